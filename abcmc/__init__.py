@@ -1,0 +1,1 @@
+"""Pulsar-timing-array inference by data compression."""

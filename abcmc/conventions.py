@@ -1,0 +1,44 @@
+"""Units and definitions shared by the simulator and the model. They are enterprise's."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import xlogy
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+DM_REFERENCE_MHZ = 1400.0
+EPOCH_SECONDS = 1.0
+
+
+def power_law(frequencies: Array, log10_A: Any, gamma: Any) -> Array:
+    """S(f) = A² / (12π²) (f yr)^-γ yr³: the one-sided spectrum of the residuals, in s³, for f in Hz."""
+    return 10.0 ** (2 * log10_A) / (12 * np.pi**2) * (frequencies * YEAR) ** -gamma * YEAR**3
+
+
+def correlation_matrix(kind: str, positions: Array) -> Array:
+    """Γ (pulsars, pulsars) for unit vectors (pulsars, 3). A pulsar's correlation with itself is 1."""
+    cosine = np.clip(positions @ positions.T, -1.0, 1.0)
+    x = (1 - cosine) / 2
+    matrix = {
+        "hd": 1.5 * xlogy(x, x) - x / 4 + 0.5,
+        "none": np.zeros_like(x),
+        "monopole": np.ones_like(x),
+        "dipole": cosine,
+    }[kind]
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def group_starts(times: Array, width: float) -> Indices:
+    """Split sorted times into groups less than `width` after their first; give each first's index."""
+    following = np.maximum(np.searchsorted(times, times + width), np.searchsorted(times, times, "right"))
+    starts, index = [], 0
+    while index < len(times):
+        starts.append(index)
+        index = following[index]
+    return np.array(starts, dtype=np.int64)

@@ -1,0 +1,9 @@
+"""The errors that end a command with one message instead of a traceback."""
+
+
+class InputError(ValueError):
+    """Something the user supplied cannot be used. The message names the file or key, and the cause."""
+
+
+class RunError(RuntimeError):
+    """The machine let a job down: a worker died, or the disk is full. What was saved is intact."""

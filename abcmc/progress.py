@@ -1,0 +1,10 @@
+"""How long jobs tell of their progress. Messages and warnings go to the `abcmc` logger instead."""
+
+from collections.abc import Callable
+
+# (stage, fraction done or None where it is not known, detail)
+Report = Callable[[str, float | None, str], None]
+
+
+def silent(stage: str, fraction: float | None, detail: str) -> None:
+    """Report nothing."""

@@ -1,0 +1,25 @@
+"""Everything a sampler has done so far, which is all that it needs to go on."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from abcmc.conventions import Array
+
+
+@dataclass(frozen=True)
+class Chain:
+    names: tuple[str, ...]
+    coords: Array  # (steps, walkers, parameters), warm-up included; steps can be 0
+    log_prob: Array  # (steps, walkers) ln posterior
+    accepted: Array  # (walkers,) steps in which the walker moved
+    warmup: int | None  # leading steps that are warm-up; None while the warm-up lasts
+    seconds: float = 0.0  # wall time spent sampling
+    evaluations: int = 0  # proposals that needed a factorisation
+    failures: int = 0  # those whose factorisation failed, and so were rejected
+    state: dict[str, np.ndarray] = field(default_factory=dict)  # adaptation, as numeric arrays
+
+    @property
+    def draws(self) -> Array:
+        """(steps, walkers, parameters) after warm-up; while that lasts, the later half of the chain."""
+        return self.coords[len(self.coords) // 2 if self.warmup is None else self.warmup :]

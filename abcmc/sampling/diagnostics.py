@@ -1,0 +1,73 @@
+"""Rank-normalised ESS and R-hat (Vehtari et al. 2021), and the rule that calls a run converged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcmc.conventions import Array
+from abcmc.sampling.chain import Chain
+
+MIN_STEPS = 8
+RHAT_LEADING = 1.01
+RHAT_NOISE = 1.05
+NOISE_ESS_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    ess: Array  # (parameters,) bulk ESS; 0 where it cannot be measured
+    rhat: Array  # (parameters,) inf where it cannot be measured
+    problems: tuple[str, ...]  # why the run has not converged
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+
+def leading(names: Sequence[str]) -> np.ndarray:
+    """Mask of the parameters that the ESS target is for: the GWB's, or all where the GWB is fixed."""
+    mask = np.array([name in ("gw_log10_A", "gw_gamma") for name in names])
+    return mask if mask.any() else ~mask
+
+
+def targets(names: Sequence[str], ess: float) -> tuple[Array, Array]:
+    """The least ESS and the greatest R-hat that each parameter may have."""
+    mask = leading(names)
+    noise_ess = min(ess, max(100.0, NOISE_ESS_SHARE * ess))
+    return np.where(mask, float(ess), noise_ess), np.where(mask, RHAT_LEADING, RHAT_NOISE)
+
+
+def measure(draws: Array) -> tuple[Array, Array]:
+    """ESS and R-hat of each parameter of draws (steps, walkers, parameters)."""
+    from arviz_stats.base import array_stats  # slow to import, and not needed before sampling starts
+
+    ess, rhat = np.zeros(draws.shape[2]), np.full(draws.shape[2], np.inf)
+    if len(draws) < MIN_STEPS:
+        return ess, rhat
+    moving = (np.ptp(draws, axis=0) > 0).all(axis=0)
+    if moving.any():
+        series = np.ascontiguousarray(draws[:, :, moving].T)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess[moving] = array_stats.ess(series, chain_axis=1, draw_axis=2, method="bulk")
+            rhat[moving] = array_stats.rhat(series, chain_axis=1, draw_axis=2, method="rank")
+    return np.nan_to_num(ess), np.where(np.isnan(rhat), np.inf, rhat)
+
+
+def diagnose(chain: Chain, target_ess: float) -> Diagnostics:
+    ess, rhat = measure(chain.draws)
+    if chain.warmup is None:
+        return Diagnostics(ess, rhat, ("the warm-up has not finished",))
+    least_ess, most_rhat = targets(chain.names, target_ess)
+    problems = []
+    if (short := ess < least_ess).any():
+        i = int(np.argmin(ess / least_ess))
+        problems.append(f"ESS of {chain.names[i]} is {ess[i]:.0f}, under {least_ess[i]:.0f}{_others(short)}")
+    if (apart := rhat > most_rhat).any():
+        i = int(np.argmax((rhat - 1) / (most_rhat - 1)))
+        problems.append(f"R-hat of {chain.names[i]} is {rhat[i]:.3f}, over {most_rhat[i]}{_others(apart)}")
+    return Diagnostics(ess, rhat, tuple(problems))
+
+
+def _others(failing: np.ndarray) -> str:
+    return f" (and {failing.sum() - 1} more)" if failing.sum() > 1 else ""

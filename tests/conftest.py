@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ABCMC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not os.environ.get("ABCMC_DATA"):
+        pytest.skip("needs the public data sets: set ABCMC_DATA (see docs/data.md)")
+    return Path(os.environ["ABCMC_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def reference_dir(data_dir):
+    folder = data_dir.parent / "reference"
+    if not folder.is_dir():
+        pytest.skip("needs the reference values, in a folder `reference` beside $ABCMC_DATA")
+    return folder
