@@ -1,4 +1,6 @@
-"""The errors that end a command with one message instead of a traceback."""
+"""The errors that end a command with one message instead of a traceback, and the exit statuses."""
+
+FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
 class InputError(ValueError):

@@ -1,0 +1,1 @@
+"""From pulsars and a model to generalised residuals and their stored covariances."""

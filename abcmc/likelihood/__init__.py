@@ -1,0 +1,1 @@
+"""ln L, compressed and exact."""

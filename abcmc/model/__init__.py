@@ -1,0 +1,1 @@
+"""What is modelled: spectra, white noise, priors and the names of the parameters."""

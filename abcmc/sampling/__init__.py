@@ -1,0 +1,1 @@
+"""emcee moves, the driver and its diagnostics."""

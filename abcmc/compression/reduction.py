@@ -1,0 +1,114 @@
+"""The lossless step: whiten [M | B | residuals] and take its QR, a slab of TOAs at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack, svd
+
+from abcmc.compression.reduced import Reduced
+from abcmc.conventions import Array
+from abcmc.data.pulsar import Pulsar
+from abcmc.errors import InputError
+from abcmc.model.model import Model
+from abcmc.model.white import Whitener, epoch_starts
+
+# Real directions of a normalised design matrix go down to 1e-7 of the largest; dependent ones are at 1e-16.
+DESIGN_CUT = 1e-12
+# A direction of the basis this weak holds 1e-20 of the strongest signal's variance.
+BASIS_CUT = 1e-10
+SLAB = 2048
+PICTURE_TIMES = 300
+
+
+class Columns:
+    """[M | B | residuals] of one pulsar, with its TOAs by backend and then by time, so epochs are runs."""
+
+    def __init__(self, model: Model, a: int, pulsar: Pulsar) -> None:
+        if model.pulsars[a].chromatic and not (pulsar.radio_frequencies >= 0).all():
+            raise InputError(
+                f"{pulsar.name}: DM noise needs radio frequencies, and some are negative or NaN."
+            )
+        self._model, self._a, self.pulsar = model, a, pulsar
+        backend = np.searchsorted(model.pulsars[a].white.backends, pulsar.backends)
+        self.order = np.lexsort((pulsar.toas, backend))
+        self.backend, self.errors = backend[self.order], pulsar.errors[self.order]
+        self.starts = epoch_starts(pulsar.toas[self.order], self.backend)
+        self.basis = model.pulsars[a].columns
+        self.design = self.rows(self.order[:1]).shape[1] - self.basis - 1
+
+    def rows(self, toas: np.ndarray) -> Array:
+        """The rows of these TOAs, numbered as in the pulsar."""
+        pulsar = self.pulsar
+        where = self._a, pulsar.toas[toas], pulsar.radio_frequencies[toas]
+        extra, basis = self._model.marginalised(*where), self._model.basis(*where)
+        return np.hstack([pulsar.design_matrix[toas], extra, basis, pulsar.residuals[toas, None]])
+
+    def timing_terms(self, parameters: Array) -> Array:
+        """M · parameters."""
+        pulsar, given = self.pulsar, self.pulsar.design_matrix.shape[1]
+        extra = self._model.marginalised(self._a, pulsar.toas, pulsar.radio_frequencies)
+        return pulsar.design_matrix @ parameters[:given] + extra @ parameters[given:]
+
+    def slabs(self, amplitudes: Array) -> Iterator[tuple[Array, Whitener]]:
+        """Runs of whole epochs."""
+        firsts = np.unique(self.starts // SLAB, return_index=True)[1]
+        edges = np.append(self.starts[firsts], len(self.order))
+        for starts, low, high in zip(np.split(self.starts, firsts[1:]), edges[:-1], edges[1:], strict=True):
+            whitener = Whitener(self.errors[low:high], self.backend[low:high], starts - low, amplitudes)
+            yield self.rows(self.order[low:high]), whitener
+
+
+def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) -> Reduced:
+    """Reduce at fixed white noise. `rank` is that of the design matrix, where it is known already."""
+    m, pulsar = columns.design, columns.pulsar
+    width = m + columns.basis + 1
+    triangle, squares, white_log_determinant = np.zeros((width, width), order="F"), np.zeros(m), 0.0
+    for rows, whitener in columns.slabs(amplitudes):
+        squares += np.einsum("ij,ij->j", rows[:, :m], rows[:, :m])
+        white_log_determinant += whitener.log_determinant
+        whitened = np.asfortranarray(whitener.whiten(rows))
+        triangle = lapack.dtpqrt(0, min(32, width), triangle, whitened, overwrite_a=True, overwrite_b=True)[0]
+
+    # The scale of the columns does not depend on the white noise, so determinants at different noise compare.
+    norms = np.sqrt(np.where(squares > 0, squares, 1.0))
+    left, singular, right = singular_vectors(triangle[:m, :m] / norms)
+    if rank is None:
+        rank = int(np.count_nonzero(singular > DESIGN_CUT * singular.max(initial=0)))
+    rotated = left.T @ triangle[:m, m:]
+    fit = right[:rank].T @ (rotated[:rank] / singular[:rank, None]) / norms[:, None]
+    after = np.vstack([rotated[rank:], triangle[m:, m:]])
+
+    residuals = len(pulsar.toas) - rank
+    directions, strengths, _ = singular_vectors(after[:, :-1])
+    size = min(residuals, np.count_nonzero(strengths > BASIS_CUT * np.linalg.norm(triangle[:, m:-1])))
+    if size < 1:
+        raise InputError(
+            f"{pulsar.name}: nothing is left of its {len(pulsar.toas)} TOAs once {rank} timing parameters are "
+            "fitted. Leave it out with data.pulsars."
+        )
+    directions = directions[:, :size]
+    data = after[:, -1] @ directions
+
+    shown = np.argsort(pulsar.toas)[:: -(-len(pulsar.toas) // PICTURE_TIMES)]
+    picture = columns.rows(shown)
+    postfit = pulsar.residuals - columns.timing_terms(fit[:, -1])
+    return Reduced(
+        response=directions.T @ after[:, :-1],
+        data=data,
+        reference=amplitudes,
+        toas=len(pulsar.toas),
+        residuals=residuals,
+        white_log_determinant=white_log_determinant,
+        timing_log_determinant=2 * float(np.log(singular[:rank]).sum()),
+        rest=float(np.sum((after[:, -1] - directions @ data) ** 2)),
+        rms=float(np.sqrt(np.average(postfit**2, weights=pulsar.errors**-2))),
+        times=pulsar.toas[shown],
+        waveforms=picture[:, m:-1] - picture[:, :m] @ fit[:, :-1],
+    )
+
+
+def singular_vectors(matrix: Array) -> tuple[Array, Array, Array]:
+    try:
+        return svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # the fast driver now and then fails to converge
+        return svd(matrix, full_matrices=False, lapack_driver="gesvd")

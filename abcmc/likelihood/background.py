@@ -1,0 +1,106 @@
+"""The GWB's covariance over the whole array, Γ_ab G_ab, in three ways.
+
+`fill` writes the lower triangle of a Fortran-ordered matrix that has one spare row and column.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+from scipy.linalg import blas
+
+from abcmc.compression.spline import spline_weights
+from abcmc.compression.tables import ArrayTable, Kind
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
+from abcmc.model.spectra import Fourier
+
+
+class FourierBackground:
+    """G = F Φ Fᵀ, with F the stacked responses to the GWB's sines and cosines."""
+
+    def __init__(self, model: Model, spectrum: Fourier, responses: Sequence[Array]) -> None:
+        self._spectrum, self._signal = spectrum, model.pulsars[0].background
+        self._stacked = np.asfortranarray(np.vstack([*responses, np.zeros(self._signal.count)]))
+        self._owners = np.repeat(np.arange(len(responses)), [len(response) for response in responses])
+        self._correlations = np.ascontiguousarray(model.correlation[:, self._owners])
+
+    def _root(self, values: Array) -> Array:
+        signal = self._signal
+        variances = self._spectrum.variances(signal.count, values[signal.amplitude], values[signal.index])
+        return self._stacked * np.sqrt(variances)
+
+    def fill(self, values: Array, matrix: Array) -> None:
+        blas.dsyrk(1.0, self._root(values), c=matrix, lower=True, overwrite_c=True)
+        _correlate(matrix.T, self._correlations, self._owners)
+
+    def draw(self, values: Array, mixing: Array, rng: np.random.Generator) -> Array:
+        """A GWB whose correlations are mixing · mixingᵀ."""
+        coefficients = mixing @ rng.standard_normal((len(mixing), self._signal.count))
+        return np.einsum("ij,ij->i", self._root(values)[:-1], coefficients[self._owners])
+
+
+@njit(cache=True)
+def _correlate(columns: Array, correlations: Array, owners: Indices) -> None:
+    for j in range(len(owners)):
+        column, factors = columns[j, j:], correlations[owners[j], j:]
+        for i in range(len(factors)):
+            column[i] *= factors[i]
+
+
+class StoredBackground:
+    """One pass over four rows of a spline table, or over the single row of a fixed index."""
+
+    def __init__(self, plan: ArrayTable, table: Array) -> None:
+        self._signal, self._table = plan.model.pulsars[0].background, table
+        self._knots = plan.spline.knots if plan.kind == Kind.SPLINE else None
+
+    def fill(self, values: Array, matrix: Array) -> None:
+        weights, first = np.full(4, 100.0 ** values[self._signal.amplitude]), 0
+        if self._knots is not None:
+            first = spline_weights(self._knots, values[self._signal.index], weights[0], weights)
+        _expand(self._table[first : first + 4], weights, matrix.T)
+
+
+@njit(cache=True)
+def _expand(rows: Array, weights: Array, columns: Array) -> None:
+    size, at = len(columns) - 1, 0
+    w0, w1, w2, w3 = weights
+    for j in range(size):
+        column, r0 = columns[j, j:], rows[0, at:]
+        if len(rows) == 1:
+            for i in range(size - j):
+                column[i] = w0 * r0[i]
+        else:
+            r1, r2, r3 = rows[1, at:], rows[2, at:], rows[3, at:]
+            for i in range(size - j):
+                column[i] = w0 * r0[i] + w1 * r1[i] + w2 * r2[i] + w3 * r3[i]
+        at += size - j
+
+
+class DirectBackground:
+    """Straight from the spectrum, with no table and no interpolation."""
+
+    def __init__(self, model: Model, responses: Sequence[Array]) -> None:
+        self._model, self._responses = model, responses
+        edges = np.cumsum([0, *map(len, responses)])
+        self._rows = [slice(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
+
+    def fill(self, values: Array, matrix: Array) -> None:
+        model, responses, signal = self._model, self._responses, self._model.pulsars[0].background
+        squared, gammas = 100.0 ** values[signal.amplitude], [values[signal.index]]
+        for a in range(len(responses)):
+            for b in range(a, len(responses)):
+                (unit,) = model.spectrum.covariances(a, responses[a], b, responses[b], gammas)
+                np.multiply(
+                    unit, squared * model.correlation[a, b], out=matrix.T[self._rows[a], self._rows[b]]
+                )
+
+
+Background = FourierBackground | StoredBackground | DirectBackground
+
+
+def untabulated_background(model: Model, responses: Sequence[Array]) -> Background:
+    if isinstance(model.spectrum, Fourier):
+        return FourierBackground(model, model.spectrum, responses)
+    return DirectBackground(model, responses)

@@ -1,0 +1,89 @@
+"""The exact likelihood: no lossy step, no table and no interpolation in the index.
+
+Each pulsar is whitened with its own noise and rotated onto the directions that the GWB reaches, which
+for the fourier spectrum are few. Only those enter the joint matrix. Free white noise is not linearised:
+the pulsar is reduced again from its TOAs.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from abcmc.compression.reduced import Reduced
+from abcmc.compression.reduction import Columns, reduce_pulsar
+from abcmc.conventions import Array
+from abcmc.data.pulsar import Pulsar
+from abcmc.likelihood.background import untabulated_background
+from abcmc.model.model import Model
+from abcmc.numerics import bordered
+
+# Bytes of design matrices that are held between calls; beyond that, pulsars are read again.
+HELD_BYTES = 300 * 2**20
+
+
+class Exact:
+    def __init__(
+        self, model: Model, pulsars: Sequence[Reduced], loaders: Sequence[Callable[[], Pulsar]]
+    ) -> None:
+        self.model, self._pulsars, self._loaders = model, pulsars, loaders
+        self._held: dict[int, Columns] = {}
+
+    @property
+    def size(self) -> int:
+        """The side of the joint matrix."""
+        pairs = zip(self.model.pulsars, self._pulsars, strict=True)
+        return sum(min(pulsar.background.count, reduced.size) for pulsar, reduced in pairs)
+
+    def __call__(self, values: Array) -> float:
+        """ln L; NaN where a factorisation fails."""
+        try:
+            responses, data, offsets = zip(
+                *(self._whitened(a, values) for a in range(len(self._pulsars))), strict=True
+            )
+        except np.linalg.LinAlgError:
+            return np.nan
+        if not self.model.correlated:
+            return sum(offsets) + sum(self._alone(a, responses[a], data[a], values) for a in range(len(data)))
+        matrix = bordered.bordered_matrix(sum(map(len, data)))
+        untabulated_background(self.model, responses).fill(values, matrix)
+        matrix[np.diag_indices_from(matrix)] += 1.0
+        return sum(offsets) + bordered.log_density(matrix, np.concatenate(data))
+
+    def _alone(self, a: int, response: Array, data: Array, values: Array) -> float:
+        matrix = bordered.bordered_matrix(len(data))
+        matrix[:-1, :-1] = self.model.covariance(a, self.model.pulsars[a].background, response, values)
+        matrix[np.diag_indices_from(matrix)] += 1.0
+        return bordered.log_density(matrix, data)
+
+    def _whitened(self, a: int, values: Array) -> tuple[Array, Array, float]:
+        """Pulsar a as x = U c + unit noise, for the GWB's c: gives U, x and the rest of its ln L."""
+        pulsar, reduced = self.model.pulsars[a], self._pulsars[a]
+        offset = 0.0
+        if pulsar.white.free:
+            first = reduced
+            reduced = reduce_pulsar(
+                self._columns(a), pulsar.white.amplitudes(values), first.toas - first.residuals
+            )
+            offset -= 0.5 * (reduced.timing_log_determinant - first.timing_log_determinant)
+        both = np.column_stack([reduced.response[:, pulsar.background.columns], reduced.data])
+        if pulsar.noise:
+            covariance = np.eye(reduced.size)
+            for signal in pulsar.noise:
+                covariance += self.model.covariance(a, signal, reduced.response, values)
+            factor = cholesky(covariance, lower=True, check_finite=False)
+            both = solve_triangular(factor, both, lower=True, check_finite=False)
+            offset -= np.log(factor.diagonal()).sum()
+        if reduced.size > pulsar.background.count:
+            both = np.linalg.qr(both, mode="r")
+            offset -= 0.5 * both[-1, -1] ** 2
+            both = both[:-1]
+        return np.ascontiguousarray(both[:, :-1]), both[:, -1], reduced.constant + offset
+
+    def _columns(self, a: int) -> Columns:
+        if a in self._held:
+            return self._held[a]
+        columns = Columns(self.model, a, self._loaders[a]())
+        if sum(held.pulsar.design_matrix.nbytes for held in self._held.values()) < HELD_BYTES:
+            self._held[a] = columns
+        return columns

@@ -1,0 +1,38 @@
+"""Whether a pulsar's errors describe its scatter."""
+
+import numpy as np
+
+from abcmc.compression.design import GWB_INDEX, basis_for_laws
+from abcmc.compression.reduced import Reduced
+from abcmc.conventions import Array
+from abcmc.model.model import Model
+
+ENOUGH_RESIDUALS = 100
+FLATTEST_RED = 2.0
+
+
+def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -> tuple[float, int]:
+    """χ² per degree of freedom after the timing model and the slow signals are fitted, and those degrees.
+
+    Directions that no slow signal reaches are the clean measure. Where they are few, the quieter half
+    of the others is added, with no credit to a red process so flat that it may stand in for white noise.
+    """
+    pulsar, chi_squared, freedom = model.pulsars[a], reduced.rest, reduced.residuals - reduced.size
+    if freedom < ENOUGH_RESIDUALS:
+        covariance = np.eye(reduced.size)
+        if pulsar.white.free:
+            covariance += reduced.white_change(pulsar.white.amplitudes(values))
+        for signal in (pulsar.background, *pulsar.noise):
+            if signal.first or values[signal.index] >= FLATTEST_RED:
+                covariance += model.covariance(a, signal, reduced.response, values)
+        steep = basis_for_laws(model, a, reduced, np.array([[-13.0, GWB_INDEX]]))
+        quiet = steep.vectors[:, reduced.size // 2 :]
+        data = reduced.data @ quiet
+        chi_squared += float(data @ np.linalg.solve(quiet.T @ covariance @ quiet, data))
+        freedom += len(data)
+    return chi_squared / freedom, freedom
+
+
+def far_from_one(reduced: float, freedom: int) -> bool:
+    """Both large, and beyond chance."""
+    return abs(np.log(max(reduced, 1e-300))) > max(np.log(1.5), 5 * np.sqrt(2 / freedom))

@@ -1,0 +1,89 @@
+"""The likelihood as users call it."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.exact import Exact
+from abcmc.model.spectra import Continuous
+from abcmc.parallel.team import single_threaded
+
+Parameters = Mapping[str, float] | ArrayLike
+
+
+class Likelihood:
+    """ln L of the free parameters, given as a mapping by name or as an array in the order of `parameter_names`.
+
+    It is -inf where the covariance cannot be factorised. It reuses its memory, so it is not for several
+    threads at once; it can be pickled for other processes.
+    """
+
+    def __init__(self, fast: FastLikelihood, exact: Exact) -> None:
+        self._fast, self._exact, self._model = fast, exact, fast.model
+        slots = {
+            signal.index for pulsar in self._model.pulsars for signal in (pulsar.background, *pulsar.noise)
+        }
+        is_index = np.isin(self._model.free_slots, list(slots))
+        self._indices = np.flatnonzero(is_index & isinstance(self._model.spectrum, Continuous))
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return list(self._model.names)
+
+    def __call__(self, params: Parameters) -> float:
+        """The compressed ln L. With the continuous spectrum an index must lie within its prior."""
+        theta = self._theta(params)
+        priors, indices = self._model.priors, self._indices
+        self._refuse(
+            theta,
+            (theta[indices] < priors.low[indices]) | (theta[indices] > priors.high[indices]),
+            "its prior, over which the covariances are tabulated",
+        )
+        with single_threaded():
+            return _finite(self._fast(self._model.values(theta)))
+
+    def exact(self, params: Parameters) -> float:
+        """ln L of the same model with no lossy step and no interpolation in the index."""
+        theta = self._theta(params)
+        self._refuse(
+            theta, np.abs(theta[self._indices] - 4) > 3, "1 to 7, where the continuous spectrum exists"
+        )
+        with single_threaded():
+            return _finite(self._exact(self._model.values(theta)))
+
+    def _theta(self, params: Parameters) -> Array:
+        names = self._model.names
+        if isinstance(params, Mapping):
+            if missing := [name for name in names if name not in params]:
+                close = get_close_matches(
+                    missing[0], [key for key in map(str, params) if key not in names], 1
+                )
+                hint = f" Is {close[0]!r} meant for it?" if close else ""
+                raise InputError(
+                    f"No value for {missing[0]!r} ({len(missing)} of {len(names)} are missing).{hint}"
+                )
+            params = [params[name] for name in names]
+        theta = np.asarray(params, dtype=float)
+        if theta.shape != (len(names),):
+            raise InputError(
+                f"Expected {len(names)} values, in the order of parameter_names; got shape {theta.shape}."
+            )
+        if not (finite := np.isfinite(theta)).all():
+            raise InputError(
+                f"{names[np.argmin(finite)]} is {theta[np.argmin(finite)]}, not a finite number."
+            )
+        return theta
+
+    def _refuse(self, theta: Array, outside: np.ndarray, limits: str) -> None:
+        if outside.any():
+            parameter = self._indices[np.argmax(outside)]
+            raise InputError(f"{self._model.names[parameter]} = {theta[parameter]:g} is outside {limits}.")
+
+
+def _finite(value: float) -> float:
+    return float(value) if np.isfinite(value) else -np.inf

@@ -1,0 +1,38 @@
+"""The priors of all free parameters, as arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from abcmc.config.settings import Prior
+from abcmc.conventions import Array
+
+
+class Priors:
+    """Each density is exp(slope · x - precision · (x - centre)² / 2) between low and high, normalised."""
+
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        self.settings = tuple(priors)
+        self.low = np.array([prior.low for prior in priors], dtype=float)
+        self.high = np.array([prior.high for prior in priors], dtype=float)
+        terms = np.array([_terms(prior) for prior in priors]).reshape(-1, 4)
+        self._slope, self._precision, self._centre, self._log_norm = terms.T.copy()
+
+    def log_densities(self, theta: Array) -> Array:
+        """ln of each parameter's prior density; -inf outside its range."""
+        inside = (theta >= self.low) & (theta <= self.high)
+        value = self._slope * theta - 0.5 * self._precision * (theta - self._centre) ** 2 - self._log_norm
+        return np.where(inside, value, -np.inf)
+
+
+def _terms(prior: Prior) -> tuple[float, float, float, float]:
+    if prior.kind == "uniform_amplitude":
+        slope = np.log(10)
+        norm = slope * prior.high + np.log(-np.expm1(slope * (prior.low - prior.high)) / slope)
+        return slope, 0.0, 0.0, norm
+    if prior.kind == "normal":
+        a, b = (prior.low - prior.mean) / prior.sd, (prior.high - prior.mean) / prior.sd
+        mass = ndtr(-a) - ndtr(-b) if a > 0 else ndtr(b) - ndtr(a)
+        return 0.0, prior.sd**-2, prior.mean, np.log(max(mass, 1e-300) * prior.sd * np.sqrt(2 * np.pi))
+    return 0.0, 0.0, 0.0, np.log(prior.high - prior.low)

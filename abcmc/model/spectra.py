@@ -1,0 +1,69 @@
+"""The two ways to write a power-law signal as B c, with B a basis at the TOAs and c Gaussian."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from abcmc.conventions import Array, power_law
+from abcmc.model.kernel import kernel, log_lags
+from abcmc.model.nodes import interpolation_matrix
+
+
+@dataclass(frozen=True)
+class Fourier:
+    """c holds the amplitudes of a sine and a cosine at each k / T, of variance S(k / T) / T."""
+
+    start: float
+    span: float  # T, of the whole array, in seconds
+
+    def basis(self, pulsar: int, toas: Array, columns: int) -> Array:
+        phases = 2 * np.pi * np.outer((toas - self.start) / self.span, np.arange(1, columns // 2 + 1))
+        return np.stack([np.sin(phases), np.cos(phases)], axis=2).reshape(len(toas), columns)
+
+    def marginalised(self, pulsar: int, toas: Array) -> Array:
+        return np.empty((len(toas), 0))
+
+    def variances(self, columns: int, log10_A: Any, gamma: Any) -> Array:
+        return power_law((np.arange(columns) // 2 + 1) / self.span, log10_A, gamma) / self.span
+
+    def log_terms(self, frequencies: int) -> Array:
+        """(2, frequencies) p and q, such that the variance at each frequency is A² exp(p + γ q)."""
+        flat, sloped = (np.log(self.variances(2 * frequencies, 0.0, gamma)[::2]) for gamma in (0.0, 1.0))
+        return np.array([flat, sloped - flat])
+
+    def covariances(
+        self, a: int, left: Array, b: int, right: Array, gammas: Iterable[float]
+    ) -> Iterator[Array]:
+        """left · cov(c of pulsar a, c of pulsar b) · rightᵀ at each γ, for A = 1 and full correlation."""
+        for gamma in gammas:
+            yield (left * self.variances(left.shape[1], 0.0, gamma)) @ right.T
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """c holds the signal at each pulsar's nodes."""
+
+    nodes: tuple[Array, ...]
+    days: float
+
+    def basis(self, pulsar: int, toas: Array, columns: int) -> Array:
+        return interpolation_matrix(self.nodes[pulsar], toas)
+
+    def marginalised(self, pulsar: int, toas: Array) -> Array:
+        """1, t and t², which the kernel needs removed exactly; F0 and F1 only come close, or are missing."""
+        first, last = self.nodes[pulsar][[0, -1]]
+        return np.vander((2 * toas - first - last) / max(last - first, 1.0), 3)
+
+    def covariances(
+        self, a: int, left: Array, b: int, right: Array, gammas: Iterable[float]
+    ) -> Iterator[Array]:
+        """As `Fourier.covariances`. left and right must annihilate quadratics."""
+        lags = log_lags(self.nodes[a], self.nodes[b])
+        for gamma in gammas:
+            factor, matrix = kernel(lags, gamma)
+            yield factor * (left @ matrix @ right.T)
+
+
+Spectrum = Fourier | Continuous

@@ -1,0 +1,50 @@
+"""One large Gaussian density, factorised in place.
+
+The data goes in a spare last row of the covariance, so the Cholesky factorisation whitens it on the way.
+"""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from abcmc.conventions import Array
+
+# The last pivot is this less χ², so it only has to be out of any χ²'s reach.
+CORNER = 1e150
+
+
+def bordered_matrix(size: int) -> Array:
+    return np.zeros((size + 1, size + 1), order="F")
+
+
+def log_density(matrix: Array, data: Array) -> float:
+    """ln N(data; 0, C) without its 2π, or NaN. C is the lower triangle of `matrix`, which becomes its factor."""
+    matrix[-1, :-1], matrix[-1, -1] = data, CORNER
+    if lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)[1]:
+        return np.nan
+    whitened = matrix[-1, :-1]
+    return float(-0.5 * (whitened @ whitened) - np.log(matrix.diagonal()[:-1]).sum())
+
+
+def solve(factor: Array, vector: Array) -> Array:
+    """C⁻¹ vector, from the factor that `log_density` left."""
+    half = blas.dtrsv(factor, np.append(vector, 0.0), lower=True)
+    half[-1] = 0.0
+    return blas.dtrsv(factor, half, lower=True, trans=True)[:-1]
+
+
+def correlate(matrix: Array, normals: Array, pivot: bool) -> Array | None:
+    """Turn unit normals into a draw from N(0, C), spoiling `matrix`.
+
+    None if C is singular, unless `pivot`, which is slower and takes any positive semi-definite C.
+    """
+    size = len(normals)
+    matrix[-1] = 0.0
+    if not pivot:
+        matrix[-1, -1] = 1.0
+        if lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)[1]:
+            return None
+        return blas.dtrmv(matrix, np.append(normals, 0.0), lower=True)[:-1]
+    factor, order, rank, _ = lapack.dpstrf(matrix, lower=True, overwrite_a=True)
+    draw = np.empty(size + 1)
+    draw[order - 1] = np.tril(factor[:, :rank]) @ normals[:rank]
+    return draw[:-1]

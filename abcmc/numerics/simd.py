@@ -1,0 +1,90 @@
+"""A SIMD vector of float64 for numba, whose own vectoriser will not keep a tile of sums in registers.
+
+LLVM maps the vector onto whatever the processor has. Lanes never mix, so results don't depend on LANES.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+def _has_avx512() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot list the features of every processor
+        return False
+
+
+LANES = 8 if _has_avx512() else 4
+_IR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float64x{LANES}")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _IR)
+
+
+_VECTOR = VectorType()
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _IR.as_pointer()), [index])
+
+
+def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
+    signature = ir.FunctionType(_IR, [_IR] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, arguments)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Row `index` of a C-contiguous (rows, LANES) array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=8)
+
+    return _VECTOR(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _VECTOR), generate
+
+
+def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda context, builder, signature, arguments: build(builder, *arguments)
+
+
+@intrinsic
+def times(_: Any, a: Any, b: Any) -> Any:
+    return _VECTOR(a, b), _lanewise(lambda builder, a, b: builder.fmul(a, b))
+
+
+@intrinsic
+def minus_product(_: Any, c: Any, a: Any, b: Any) -> Any:
+    """c - a b."""
+    return _VECTOR(c, a, b), _lanewise(
+        lambda builder, c, a, b: _llvm(builder, "fmuladd", builder.fneg(a), b, c)
+    )
+
+
+@intrinsic
+def inverse_root(_: Any, a: Any) -> Any:
+    one = ir.Constant(_IR, [1.0] * LANES)
+    return _VECTOR(a), _lanewise(lambda builder, a: builder.fdiv(one, _llvm(builder, "sqrt", a)))

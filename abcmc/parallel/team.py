@@ -1,0 +1,90 @@
+"""Choosing the workers: MPI ranks under mpirun, else a process for each core."""
+
+import multiprocessing
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from typing import Any
+
+from abcmc.errors import INTERRUPTED, InputError
+from abcmc.parallel.base import Serial, Workers
+from abcmc.parallel.mpi import Ranks
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_ranks: Ranks | None = None
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  (only libraries that are loaded can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """One BLAS thread: a process a core is faster, and rounding then never depends on the number of cores."""
+    return _controller().limit(limits=1)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def local_workers(processes: int | None) -> Workers:
+    size = processes or cores()
+    if size == 1 or not hasattr(os, "fork") or multiprocessing.current_process().daemon:
+        return Serial()
+    from abcmc.parallel.forked import Forked
+
+    return Forked(size)
+
+
+def workers_for(processes: int | None) -> Workers:
+    """Inside `leading` under mpirun these are the ranks."""
+    return _ranks or local_workers(processes)
+
+
+@contextmanager
+def leading() -> Iterator[bool]:
+    """Wrap a job that all ranks enter. True where it is to run; False, once it is over, on the other ranks."""
+    global _ranks
+    ranks = _join()
+    with single_threaded():
+        if ranks is None:
+            yield True
+        elif ranks.rank:
+            ranks.serve()
+            yield False
+        else:
+            _ranks = ranks
+            try:
+                yield True
+            except (KeyboardInterrupt, SystemExit) as stop:
+                # The other ranks may be deep in long tasks, and a scheduler will not wait for those.
+                if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:
+                    ranks.abort(INTERRUPTED)
+                raise
+            finally:
+                _ranks = None
+                ranks.dismiss()
+
+
+def _join() -> Ranks | None:
+    announced = max(int(os.environ.get(name) or 1) for name in _SIZE_VARIABLES)
+    if "PMIX_RANK" in os.environ:  # srun --mpi=pmix
+        announced = max(announced, int(os.environ.get("SLURM_STEP_NUM_TASKS") or 1))
+    if announced == 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f'Started as one of {announced} MPI ranks, but mpi4py does not load ({error}). Install it with `pip install ".[mpi]"`.'
+        ) from None
+    if MPI.COMM_WORLD.Get_size() == 1:
+        raise InputError(
+            f"Started as one of {announced} MPI ranks, but mpi4py sees no others: it uses another MPI than this mpirun."
+        )
+    return Ranks(MPI.COMM_WORLD)

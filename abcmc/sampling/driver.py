@@ -1,0 +1,146 @@
+"""The driver: warm up, adapt, sample, and stop on ESS and R-hat.
+
+Every decision is taken at a step number fixed in advance, from the chain alone. The clock only decides
+how many steps are asked for at once, so a resumed run is the run that was interrupted.
+"""
+
+import time
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from abcmc.conventions import Array
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.model.model import Model
+from abcmc.parallel.base import Workers
+from abcmc.sampling.chain import Chain
+from abcmc.sampling.coordinates import to_normal
+from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose, leading, measure, targets
+from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of
+from abcmc.sampling.steppers import stepper
+from abcmc.sampling.walker import Steps
+
+FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
+LONGEST_WARMUP = 2560
+WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
+FIRST_CHECK, CHECK_GROWTH = 40, 1.12
+STUCK_STEPS = 500
+BATCH_SECONDS = 2.0
+
+Status = Literal["running", "converged", "step limit", "stuck"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    move: str
+    seed: int
+    ess: float
+    max_steps: int
+
+
+@dataclass(frozen=True)
+class Update:
+    chain: Chain
+    status: Status = "running"
+    ess: float = 0.0  # of the worst leading parameter, at the last check
+    steps_needed: float | None = None  # a forecast of the chain's final length
+
+
+def drive(like: FastLikelihood, chain: Chain, plan: Plan, workers: Workers) -> Generator[Update, None, None]:
+    """Go on with a chain. Each update is a state to resume from, and the last one is no longer running."""
+    began, batch = time.perf_counter() - chain.seconds, 1
+    update = _review(Update(chain), plan)
+    with stepper(like, plan.move, chain.coords.shape[1], plan.seed, workers) as sampler:
+        while update.status == "running":
+            chain, before = update.chain, time.perf_counter()
+            done = len(chain.coords)
+            steps = range(done, min(done + batch, _next_decision(chain), plan.max_steps))
+            mixtures = Mixtures(*(chain.state[name] for name in Mixtures._fields))
+            chain = _extended(chain, sampler.advance(*_position(chain), steps, mixtures))
+            batch = max(1, min(4 * batch, int(BATCH_SECONDS * len(steps) / (time.perf_counter() - before))))
+            if chain.warmup is None and steps.stop == _next_decision(update.chain):
+                chain = _end_round(like.model, chain)
+            update = _review(replace(update, chain=chain), plan)
+            update = replace(update, chain=replace(chain, seconds=time.perf_counter() - began))
+            if update.status == "running":
+                yield update
+    yield update
+
+
+def stuck_parameter(chain: Chain) -> str | None:
+    """A parameter that some walker has not changed in a long time."""
+    if len(chain.coords) < STUCK_STEPS:
+        return None
+    frozen = (np.ptp(chain.coords[-STUCK_STEPS:], axis=0) == 0).any(axis=0)
+    return chain.names[int(np.argmax(frozen))] if frozen.any() else None
+
+
+def _position(chain: Chain) -> tuple[Array, Array]:
+    if len(chain.coords):
+        return chain.coords[-1], chain.log_prob[-1]
+    return chain.state["start"], chain.state["start_log_prob"]
+
+
+def _extended(chain: Chain, new: Steps) -> Chain:
+    moves = np.diff(new.coords, axis=0, prepend=_position(chain)[0][None]).any(axis=2).sum(axis=0)
+    return replace(
+        chain,
+        coords=np.concatenate([chain.coords, new.coords]),
+        log_prob=np.concatenate([chain.log_prob, new.log_prob]),
+        accepted=chain.accepted + moves,
+        evaluations=chain.evaluations + new.evaluations,
+        failures=chain.failures + new.failures,
+    )
+
+
+def _first_at_least(step: int, origin: int, first: int, growth: float) -> int:
+    while origin + first < step:
+        first = int(np.ceil(first * growth))
+    return origin + first
+
+
+def _next_decision(chain: Chain) -> int:
+    if chain.warmup is None:
+        return _first_at_least(len(chain.coords) + 1, 0, FIRST_ROUND, 2)
+    return _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
+
+
+def _end_round(model: Model, chain: Chain) -> Chain:
+    """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
+    done, lead = len(chain.coords), leading(chain.names)
+    ess, rhat = measure(chain.draws[:, :, lead])
+    warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
+    if warm and not lead.all():
+        warm = done >= 8 * FIRST_ROUND and measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
+    state = chain.state
+    if done >= state["adapt_from"]:
+        fitted = fit_mixtures(members_of(model.blocks), to_normal(model.priors, chain.coords[done // 3 :]))
+        state = {**state, **fitted._asdict()}
+    return replace(chain, state=state, warmup=done if warm or done >= LONGEST_WARMUP else None)
+
+
+def _review(update: Update, plan: Plan) -> Update:
+    chain = update.chain
+    done = len(chain.coords)
+    if chain.warmup is not None and done == _first_at_least(done, chain.warmup, FIRST_CHECK, CHECK_GROWTH):
+        update = _check(update, plan, chain.warmup)
+    if update.status == "running" and done >= plan.max_steps:
+        return replace(update, status="step limit")
+    return update
+
+
+def _check(update: Update, plan: Plan, warmup: int) -> Update:
+    chain = update.chain
+    if stuck_parameter(chain):
+        return replace(update, status="stuck")
+    ess, rhat = measure(chain.draws[:, :, leading(chain.names)])
+    share = ess.min() / plan.ess
+    if share >= 1 and rhat.max() <= RHAT_LEADING:  # only then is it worth going through all the noise
+        diagnostics = diagnose(chain, plan.ess)
+        if diagnostics.converged:
+            return Update(chain, "converged", ess.min(), len(chain.coords))
+        share = (diagnostics.ess / targets(chain.names, plan.ess)[0]).min()
+    growth = max(CHECK_GROWTH, 1 / max(share, 1e-3))
+    return Update(chain, "running", ess.min(), warmup + growth * len(chain.draws))

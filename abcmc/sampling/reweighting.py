@@ -1,0 +1,86 @@
+"""Importance weights from the compressed posterior to the exact one, and the Bayes factor that they give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcmc.conventions import Array
+
+BATCHES = 20
+FEWEST_EFFECTIVE = 30
+LARGEST_TAIL_SHAPE = 0.7  # Vehtari et al. (2024): past it, the mean of the weights cannot be trusted
+
+
+def spread_evenly(draws: Array, count: int) -> Array:
+    """Up to `count` of draws (steps, walkers, parameters), as far apart as can be, walker by walker."""
+    flat = draws.transpose(1, 0, 2).reshape(-1, draws.shape[2])
+    count = min(count, len(flat))
+    return flat[((np.arange(count) + 0.5) * len(flat) / count).astype(int)]
+
+
+def _weights(log_weights: Array) -> tuple[Array, float]:
+    """Weights scaled to a largest of 1, with 0 for a failed evaluation, and ln of that scale."""
+    finite = np.isfinite(log_weights)
+    top = float(log_weights[finite].max()) if finite.any() else 0.0
+    return np.exp(np.where(finite, log_weights - top, -np.inf)), top
+
+
+def efficiency(log_weights: Array) -> float:
+    """(Σw)² / (n Σw²)."""
+    weights, _ = _weights(log_weights)
+    return float(weights.sum() ** 2 / (len(weights) * (weights @ weights))) if weights.any() else 0.0
+
+
+def reweighted(values: Array, log_weights: Array, everything: Array) -> dict[str, float]:
+    """A parameter's summary under the exact likelihood.
+
+    The weighted values are few, so only the change that the weights make is taken from them, and applied
+    to the summary of `everything` that the chain drew. Equal weights then give back that summary.
+    """
+    weights, _ = _weights(log_weights)
+    order = np.argsort(values)
+    mean = np.average(values, weights=weights)
+    sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
+    levels = np.array([0.05, 0.5, 0.95])
+
+    def quantiles(masses: Array) -> Array:
+        return np.interp(levels, (np.cumsum(masses) - masses / 2) / masses.sum(), values[order])
+
+    change = quantiles(weights[order]) - quantiles(np.ones(len(values)))
+    moved = np.sort(np.clip(np.quantile(everything, levels) + change, everything.min(), everything.max()))
+    return {
+        "mean": float(everything.mean() + mean - values.mean()),
+        "sd": float(everything.std() * sd / values.std()) if values.std() else 0.0,
+        **{name: float(value) for name, value in zip(("q05", "q50", "q95"), moved, strict=True)},
+    }
+
+
+@dataclass(frozen=True)
+class LogMean:
+    """ln of the mean of some weights, which is ln of a ratio of evidences."""
+
+    value: float
+    error: float
+    doubt: str  # why it cannot be trusted; empty if it can
+
+    @classmethod
+    def of(cls, log_weights: Array) -> "LogMean":
+        """The weights are in chain order, so the means of batches show the error with the autocorrelation in it."""
+        weights, top = _weights(log_weights)
+        if not weights.any() or len(weights) < 2:
+            return cls(0.0, 0.0, "too few of the draws could be evaluated")
+        means = [batch.mean() for batch in np.array_split(weights, min(BATCHES, len(weights)))]
+        error = np.std(means, ddof=1) / np.sqrt(len(means)) / weights.mean()
+        effective, doubt = efficiency(log_weights) * len(weights), ""
+        if effective < FEWEST_EFFECTIVE:
+            doubt = f"its weights rest on {effective:.1f} effective draws of {len(weights)}"
+        elif effective < len(weights) / 2 and (shape := _tail_shape(weights)) > LARGEST_TAIL_SHAPE:
+            doubt = f"its weights have too heavy a tail (Pareto k = {shape:.2f})"
+        return cls(top + float(np.log(weights.mean())), float(error), doubt)
+
+
+def _tail_shape(weights: Array) -> float:
+    from scipy.stats import genpareto
+
+    tail = np.sort(weights)[-int(min(len(weights) / 5, 3 * np.sqrt(len(weights)))) - 1 :]
+    return float(genpareto.fit((tail[1:] - tail[0]) / tail.mean(), floc=0)[0])

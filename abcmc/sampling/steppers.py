@@ -1,0 +1,94 @@
+"""emcee's EnsembleSampler with each of the moves, behind one way to ask for more steps."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from abcmc.conventions import Array
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.parallel.base import Mapper, Workers
+from abcmc.sampling.block import BlockMove
+from abcmc.sampling.mixtures import Mixtures
+from abcmc.sampling.walker import Steps, Walker, random_stream
+
+
+@dataclass(frozen=True)
+class LogPosterior:
+    like: FastLikelihood
+
+    def __call__(self, positions: Array) -> Array:
+        """For (positions, parameters): -inf outside the prior, and NaN where a factorisation fails."""
+        model = self.like.model
+        result = model.priors.log_densities(positions).sum(axis=1)
+        for row in np.flatnonzero(np.isfinite(result)):
+            result[row] += self.like(model.values(positions[row]))
+        return result
+
+
+class BlockStepper:
+    def __init__(self, like: FastLikelihood, mapper: Mapper, walkers: int, seed: int) -> None:
+        self._move = BlockMove(mapper, seed)
+        self._sampler = emcee.EnsembleSampler(
+            walkers, len(like.model.names), LogPosterior(like), moves=self._move, vectorize=True
+        )
+
+    def advance(self, coords: Array, log_prob: Array, steps: range, mixtures: Mixtures) -> Steps:
+        """Gives coords (steps, walkers, parameters) and log_prob (steps, walkers)."""
+        move = self._move
+        move.evaluations = move.failures = 0
+        move.plan(steps, mixtures)
+        start = emcee.State(coords, log_prob=log_prob)
+        # The check that is skipped asks for more walkers than dimensions, which independent chains don't need.
+        states = list(
+            self._sampler.sample(start, iterations=len(steps), store=False, skip_initial_state_check=True)
+        )
+        return Steps(
+            np.array([s.coords for s in states]),
+            np.array([s.log_prob for s in states]),
+            move.evaluations,
+            move.failures,
+        )
+
+
+class EnsembleStepper:
+    """The stretch or differential-evolution move. They mix slowly, so a step is several of emcee's."""
+
+    def __init__(self, move: str, mapper: Mapper, shape: tuple[int, int], seed: int, pieces: int) -> None:
+        self._mapper, self._seed, self._pieces = mapper, seed, pieces
+        self._thin = max(1, shape[1] // 2)
+        moves = emcee.moves.StretchMove() if move == "stretch" else emcee.moves.DEMove()
+        self._sampler = emcee.EnsembleSampler(*shape, self._log_posterior, moves=moves, vectorize=True)
+
+    def _log_posterior(self, positions: Array) -> Array:
+        result = np.concatenate(list(self._mapper(np.array_split(positions, self._pieces))))
+        self._record.evaluations += int(np.count_nonzero(result != -np.inf))
+        self._record.failures += int(np.count_nonzero(np.isnan(result)))
+        return np.where(np.isnan(result), -np.inf, result)
+
+    def advance(self, coords: Array, log_prob: Array, steps: range, mixtures: Mixtures) -> Steps:
+        self._record = record = Steps(
+            np.empty((len(steps), *coords.shape)), np.empty((len(steps), len(coords)))
+        )
+        for row, step in enumerate(steps):
+            stream = np.random.RandomState(random_stream(self._seed, 0, step).integers(2**32, size=4))
+            start = emcee.State(coords, log_prob=log_prob, random_state=stream.get_state())
+            *_, state = self._sampler.sample(
+                start, iterations=self._thin, store=False, skip_initial_state_check=True
+            )
+            record.coords[row], record.log_prob[row] = coords, log_prob = state.coords, state.log_prob
+        return record
+
+
+@contextmanager
+def stepper(
+    like: FastLikelihood, move: str, walkers: int, seed: int, workers: Workers
+) -> Iterator[BlockStepper | EnsembleStepper]:
+    if move == "block":
+        with workers.running(Walker(like)) as mapper:
+            yield BlockStepper(like, mapper, walkers, seed)
+    else:
+        with workers.running(LogPosterior(like)) as mapper:
+            yield EnsembleStepper(move, mapper, (walkers, len(like.model.names)), seed, workers.size)
