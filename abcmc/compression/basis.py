@@ -10,24 +10,31 @@ from abcmc.conventions import Array
 
 
 @dataclass(frozen=True)
-class Eigenbasis:
-    eigenvalues: Array  # (d,) signal-to-noise ratios, the paper's aλ, largest first
-    vectors: Array  # (d, d) as columns
+class Design:
+    """The covariances, in a pulsar's reduced frame, that its compression is built for."""
 
-    @classmethod
-    def of(cls, signal: Array, noise: Array | None) -> "Eigenbasis":
-        """For covariances in a pulsar's reduced frame. The noise is the identity unless given."""
-        eigenvalues, vectors = eigh(signal, noise)
-        return cls(np.maximum(eigenvalues[::-1], 0.0), vectors[:, ::-1])
+    signal: Array
+    noise: Array
 
-    @property
-    def information(self) -> Array:
-        """Each generalised residual's share in the Fisher information on the amplitude: (aλ / (1 + aλ))²."""
-        return (self.eigenvalues / (1 + self.eigenvalues)) ** 2
+    def eigenbasis(self) -> tuple[Array, Array]:
+        """Signal-to-noise ratios, which are the paper's aλ, largest first, and their filters as columns."""
+        eigenvalues, vectors = eigh(self.signal, self.noise)
+        return np.maximum(eigenvalues[::-1], 0.0), vectors[:, ::-1]
 
-    def leading(self, count: int) -> Array:
-        """W (d, count), orthonormal. Only the span matters to the likelihood."""
-        return np.linalg.qr(self.vectors[:, :count])[0]
+    def information_in(self, basis: Array) -> float:
+        """The Fisher information that any basis (d, l) keeps, in the units of `information`."""
+        kept = Design(basis.T @ self.signal @ basis, basis.T @ self.noise @ basis)
+        return float(information(kept.eigenbasis()[0]).sum())
+
+
+def information(eigenvalues: Array) -> Array:
+    """Each generalised residual's share in the Fisher information on the amplitude: (aλ / (1 + aλ))²."""
+    return (eigenvalues / (1 + eigenvalues)) ** 2
+
+
+def leading(filters: Array, count: int) -> Array:
+    """W (d, count), orthonormal. Only the span matters to the likelihood."""
+    return np.linalg.qr(filters[:, :count])[0]
 
 
 def cumulative_share(information: Array) -> Array:
@@ -43,7 +50,8 @@ def count_for(information: Array, fidelity: float) -> int:
     return int(np.searchsorted(cumulative_share(information), fidelity)) + 1
 
 
-def array_fidelity(bases: Sequence[Eigenbasis], counts: Sequence[int]) -> float:
-    kept = sum(basis.information[:count].sum() for basis, count in zip(bases, counts, strict=True))
-    total = sum(basis.information.sum() for basis in bases)
-    return float(kept / total) if total > 0 else 1.0
+def counts_for_array(information: Sequence[Array], fidelity: float) -> list[int]:
+    """One cut for all pulsars, which keeps the fewest terms for the array's fidelity."""
+    merged = np.sort(np.concatenate(information))[::-1]
+    cut = merged[count_for(merged, fidelity) - 1]
+    return [max(1, int(np.count_nonzero(terms >= cut))) for terms in information]

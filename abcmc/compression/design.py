@@ -1,24 +1,22 @@
-"""The design signal, which a pulsar's basis is built for."""
+"""The design signal and noise: given, estimated from the rms, or taken from a fit."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from abcmc.compression.basis import Eigenbasis
+from abcmc.compression.basis import Design
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import YEAR, Array
-from abcmc.model.model import Model
+from abcmc.model.model import Model, Signal
 
 GWB_INDEX = 13 / 3
 FIT_DRAWS = 16
 
 
-def basis_for_laws(
-    model: Model, a: int, pulsar: Reduced, laws: Array, noise: Array | None = None
-) -> Eigenbasis:
-    """For the mean covariance of some power laws, given as rows of (log10_A, γ)."""
-    response = pulsar.response[:, model.pulsars[a].background.columns]
-    units = model.spectrum.covariances(a, response, a, response, laws[:, 1])
-    signal = sum(100.0**log10_A * unit for log10_A, unit in zip(laws[:, 0], units, strict=True))
-    return Eigenbasis.of(np.asarray(signal) / len(laws), noise)
+def design_for_laws(model: Model, a: int, pulsar: Reduced, laws: Array) -> Design:
+    """The mean covariance of power laws given as rows of (log10_A, γ), against white noise alone."""
+    response = model.background_response(a, pulsar.response)
+    return Design(model.spectrum.mean_covariance(a, response, a, response, laws), np.eye(pulsar.size))
 
 
 def rms_law(pulsar: Reduced, span: float) -> Array:
@@ -30,20 +28,27 @@ def rms_law(pulsar: Reduced, span: float) -> Array:
 def fitted_values(model: Model, draws: Array) -> Array:
     """(FIT_DRAWS, slots) evenly spread over draws (steps, walkers, parameters)."""
     flat = draws.reshape(-1, draws.shape[2])
-    return np.array(
-        [model.values(theta) for theta in flat[np.linspace(0, len(flat) - 1, FIT_DRAWS).astype(int)]]
-    )
+    chosen = flat[np.linspace(0, len(flat) - 1, FIT_DRAWS).astype(int)]
+    return np.array([model.values(theta) for theta in chosen])
 
 
-def basis_for_fit(model: Model, a: int, pulsar: Reduced, values: Array) -> Eigenbasis:
-    """For the GWB's mean covariance over a posterior.
+def background_laws(model: Model, values: Array) -> Array:
+    signal = model.pulsars[0].background
+    return values[:, [signal.amplitude, signal.index]]
 
-    At each frequency the mean follows the loudest draws, so the basis serves the whole posterior and not
-    only its peak. As in the paper, red noise is left out, which errs towards keeping more.
+
+def precisions(model: Model, a: int, pulsar: Reduced, signals: Sequence[Signal], values: Array) -> Iterator[Array]:
+    """The inverse covariance of white noise and some signals, at each row of values."""
+    for row in values:
+        yield np.linalg.inv(pulsar.covariance(model, a, signals, row))
+
+
+def design_for_fit(model: Model, a: int, pulsar: Reduced, values: Array) -> Design:
+    """The GWB's mean covariance over a posterior, against the harmonic mean of the noise's.
+
+    At each frequency these follow the loudest signal and the quietest noise among the draws, so the basis
+    serves the whole posterior and not only its peak.
     """
-    signal, white, noise = model.pulsars[a].background, model.pulsars[a].white, None
-    if white.free:
-        noise = np.eye(pulsar.size) + pulsar.white_change(
-            np.median(list(map(white.amplitudes, values)), axis=0)
-        )
-    return basis_for_laws(model, a, pulsar, values[:, [signal.amplitude, signal.index]], noise)
+    signal = design_for_laws(model, a, pulsar, background_laws(model, values)).signal
+    precision = sum(precisions(model, a, pulsar, model.pulsars[a].noise, values), np.zeros_like(signal))
+    return Design(signal, np.linalg.inv(precision / len(values)))

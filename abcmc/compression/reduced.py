@@ -1,10 +1,12 @@
 """A pulsar once nothing depends on its number of TOAs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.model.model import Model, Signal
 
 
 def _absent(dimensions: int) -> Array:
@@ -45,9 +47,15 @@ class Reduced:
         """What ln N(z), without its 2π, lacks to be ln L of all the residuals at the reference white noise."""
         return -0.5 * float(self.rest + self.white_log_determinant + self.residuals * np.log(2 * np.pi))
 
-    def white_change(self, amplitudes: Array) -> Array:
-        """cov(z) - I from free white noise at these (backends, 3) amplitudes."""
-        return np.tensordot((amplitudes - self.reference).ravel(), self.units, 1)
+    def covariance(self, model: Model, a: int, signals: Sequence[Signal], values: Array) -> Array:
+        """cov(z) of white noise and some signals, straight from the spectrum, for this being pulsar a."""
+        covariance = np.eye(self.size)
+        if len(self.units):
+            change = model.pulsars[a].white.amplitudes(values) - self.reference
+            covariance += np.tensordot(change.ravel(), self.units, 1)
+        for signal in signals:
+            covariance += model.covariance(a, signal, self.response, values)
+        return covariance
 
     def project(self, basis: Array) -> "Reduced":
         """The generalised residuals x = Wᵀ z, for W (d, l) with orthonormal columns."""

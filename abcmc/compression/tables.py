@@ -109,9 +109,7 @@ class ArrayTable:
 
     def piece(self, a: int) -> Array:
         """The columns of pulsar a, from the diagonal down."""
-        responses = [
-            r.response[:, p.background.columns] for p, r in zip(self.model.pulsars, self.pulsars, strict=True)
-        ]
+        responses = [self.model.background_response(b, p.response) for b, p in enumerate(self.pulsars)]
         blocks = [
             self.model.correlation[a, b]
             * np.array(list(self.model.spectrum.covariances(a, responses[a], b, responses[b], self._gammas)))

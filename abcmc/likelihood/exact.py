@@ -68,9 +68,7 @@ class Exact:
             offset -= 0.5 * (reduced.timing_log_determinant - first.timing_log_determinant)
         both = np.column_stack([reduced.response[:, pulsar.background.columns], reduced.data])
         if pulsar.noise:
-            covariance = np.eye(reduced.size)
-            for signal in pulsar.noise:
-                covariance += self.model.covariance(a, signal, reduced.response, values)
+            covariance = reduced.covariance(self.model, a, pulsar.noise, values)
             factor = cholesky(covariance, lower=True, check_finite=False)
             both = solve_triangular(factor, both, lower=True, check_finite=False)
             offset -= np.log(factor.diagonal()).sum()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abcmc.compression.design import GWB_INDEX, basis_for_laws
+from abcmc.compression.design import GWB_INDEX, design_for_laws
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array
 from abcmc.model.model import Model
@@ -19,14 +19,10 @@ def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -
     """
     pulsar, chi_squared, freedom = model.pulsars[a], reduced.rest, reduced.residuals - reduced.size
     if freedom < ENOUGH_RESIDUALS:
-        covariance = np.eye(reduced.size)
-        if pulsar.white.free:
-            covariance += reduced.white_change(pulsar.white.amplitudes(values))
-        for signal in (pulsar.background, *pulsar.noise):
-            if signal.first or values[signal.index] >= FLATTEST_RED:
-                covariance += model.covariance(a, signal, reduced.response, values)
-        steep = basis_for_laws(model, a, reduced, np.array([[-13.0, GWB_INDEX]]))
-        quiet = steep.vectors[:, reduced.size // 2 :]
+        signals = [s for s in (pulsar.background, *pulsar.noise) if s.first or values[s.index] >= FLATTEST_RED]
+        covariance = reduced.covariance(model, a, signals, values)
+        steep = design_for_laws(model, a, reduced, np.array([[-13.0, GWB_INDEX]]))
+        quiet = steep.eigenbasis()[1][:, reduced.size // 2 :]
         data = reduced.data @ quiet
         chi_squared += float(data @ np.linalg.solve(quiet.T @ covariance @ quiet, data))
         freedom += len(data)

@@ -104,6 +104,9 @@ class Model:
         (unit,) = self.spectrum.covariances(a, part, a, part, [values[signal.index]])
         return 100.0 ** values[signal.amplitude] * unit
 
+    def background_response(self, a: int, response: Array) -> Array:
+        return response[:, self.pulsars[a].background.columns]
+
 
 def _dispersion(radio_frequencies: Array) -> Array:
     """(TOAs, 1) scale of a DM signal. tempo2 writes an infinite radio frequency as 0."""

@@ -40,6 +40,10 @@ class Fourier:
         for gamma in gammas:
             yield (left * self.variances(left.shape[1], 0.0, gamma)) @ right.T
 
+    def mean_covariance(self, a: int, left: Array, b: int, right: Array, laws: Array) -> Array:
+        """As `covariances`, averaged over power laws given as rows of (log10_A, γ)."""
+        return (left * self.variances(left.shape[1], laws[:, :1], laws[:, 1:]).mean(axis=0)) @ right.T
+
 
 @dataclass(frozen=True)
 class Continuous:
@@ -64,6 +68,14 @@ class Continuous:
         for gamma in gammas:
             factor, matrix = kernel(lags, gamma)
             yield factor * (left @ matrix @ right.T)
+
+    def mean_covariance(self, a: int, left: Array, b: int, right: Array, laws: Array) -> Array:
+        lags = log_lags(self.nodes[a], self.nodes[b])
+        total = np.zeros_like(lags)
+        for log10_A, gamma in laws:
+            factor, matrix = kernel(lags, gamma)
+            total += 100.0**log10_A * factor * matrix
+        return left @ total @ right.T / len(laws)
 
 
 Spectrum = Fourier | Continuous

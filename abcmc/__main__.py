@@ -1,0 +1,5 @@
+"""`python -m abcmc`."""
+
+from abcmc.cli import main
+
+main()

@@ -1,0 +1,202 @@
+"""The set-up that all compression levels share: the data, its reduction, and the pilot run."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abcmc.cache import Arrays, cached
+from abcmc.compression.free_white import reduce_free_white, widened_size
+from abcmc.compression.reduced import Reduced
+from abcmc.compression.reduction import Columns, reduce_pulsar
+from abcmc.compression.tables import ArrayTable, PulsarTables
+from abcmc.config.settings import Prior, Settings
+from abcmc.conventions import Array
+from abcmc.data.array import open_array
+from abcmc.data.pulsar import Source
+from abcmc.jobs.memory import GB, Memory
+from abcmc.likelihood.compressed import Uncorrelated
+from abcmc.likelihood.exact import Exact
+from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
+from abcmc.likelihood.pulsars import FourierPulsars, PulsarBlocks
+from abcmc.model.build import build_model
+from abcmc.model.model import Model
+from abcmc.model.priors import Priors
+from abcmc.model.spectra import Fourier
+from abcmc.parallel.base import Workers
+from abcmc.progress import Report
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+class Analysis:
+    """Each part is worked out when first needed, once, and kept in the cache."""
+
+    def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
+        self.settings, self.workers, self.report = settings, workers, report
+        self.memory = Memory(settings.resources.memory_gb)
+        self.sources = open_array(settings.data, workers, report)
+        self.model = build_model(settings.model, self.sources, settings.data.equad_convention)
+        self.inputs = {
+            source.name: {
+                "file": source.origin,
+                "sha256": source.digest,
+                "noise_sha256": digest(dict(source.noise)),
+            }
+            for source in self.sources
+        }
+        # Only an uncompressed run pays for keeping every direction of a pulsar with free white noise.
+        self.whole = self.model.free_white and settings.compression is None
+        content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in self.inputs.items()]
+        key = digest([content, repr(settings.model), settings.data.equad_convention, self.whole])
+        self._key = key if settings.resources.cache else None
+
+    def serves(self, settings: Settings) -> bool:
+        """Whether this set-up suits settings that differ from its own in the compression alone."""
+        return self.whole == (self.model.free_white and settings.compression is None)
+
+    def cached(self, part: str, compute: Callable[[], Arrays]) -> Arrays:
+        return cached(self._key and f"{self._key} {part}", compute)
+
+    def each_pulsar(self, stage: str, task: Callable[[int], Result]) -> Iterator[Result]:
+        with self.workers.running(task) as mapper:
+            for a, result in enumerate(mapper(range(len(self.sources)))):
+                self.report(stage, (a + 1) / len(self.sources), self.sources[a].name)
+                yield result
+
+    @cached_property
+    def reduced(self) -> list[Reduced]:
+        self._check_size()
+        names = [field.name for field in fields(Reduced)]
+
+        def compute() -> Arrays:
+            pulsars = self.each_pulsar("Reducing", partial(_reduce, self.model, self.sources, self.whole))
+            return _flatten([[np.asarray(getattr(pulsar, name)) for name in names] for pulsar in pulsars])
+
+        return [Reduced(*values) for values in _unflatten(self.cached("reduced", compute))]
+
+    @cached_property
+    def exact(self) -> Exact:
+        return Exact(self.model, self.reduced, [source.load for source in self.sources])
+
+    @cached_property
+    def uncorrelated(self) -> Uncorrelated:
+        """The pulsars' own full likelihoods."""
+        model = self.model
+        if isinstance(model.spectrum, Fourier) and not model.free_white:
+            return Uncorrelated(model, FourierPulsars(model, model.spectrum, self.reduced))
+        return Uncorrelated(model, self.blocks("whole", self.reduced))
+
+    @cached_property
+    def pilot(self) -> Array:
+        """Draws (steps, walkers, parameters) from a short run without correlations."""
+        from abcmc.sampling.start import pilot_run
+
+        def compute() -> Arrays:
+            for update in pilot_run(self.uncorrelated, self.workers):
+                self.report("Fitting without correlations", None, f"step {len(update.chain.coords)}")
+            return {"draws": update.chain.coords[len(update.chain.coords) // 2 :]}
+
+        return self.cached("pilot", compute)["draws"]
+
+    @cached_property
+    def typical(self) -> Array:
+        """The free parameters of the pilot draw nearest to the pilot's median."""
+        draws = self.pilot.reshape(-1, self.pilot.shape[2])
+        distances = np.abs(draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-12)
+        return draws[np.argmin(distances.sum(axis=1))]
+
+    def warn_of_misfits(self) -> None:
+        values = self.model.values(self.typical)
+        for a, (source, reduced) in enumerate(zip(self.sources, self.reduced, strict=True)):
+            chi_squared, freedom = reduced_chi_squared(self.model, a, reduced, values)
+            if far_from_one(chi_squared, freedom):
+                log.warning(
+                    "%s: the reduced chi-squared of %s after the fit is %.3g (%d degrees of freedom). Check its "
+                    "TOA errors and noise values, or free them with model.white_noise.",
+                    *(source.origin, source.name, chi_squared, freedom),
+                )
+
+    def narrowed(self) -> "Analysis":
+        """The same with priors only a hair around `typical`: calls cost as much, and tables next to nothing."""
+        narrow, priors = copy(self), self.model.priors
+        lows, highs = (
+            np.maximum(self.typical - 0.01, priors.low),
+            np.minimum(self.typical + 0.01, priors.high),
+        )
+        ranges = [Prior.model_construct(low=low, high=high) for low, high in zip(lows, highs, strict=True)]
+        narrow.model, narrow._key = replace(self.model, priors=Priors(ranges)), None
+        return narrow
+
+    def blocks(self, part: str, pulsars: Sequence[Reduced]) -> PulsarBlocks:
+        plan = PulsarTables(self.model, pulsars)
+        storage = self.table(f"{part} pulsars", plan)
+        return PulsarBlocks(self.model, pulsars, None if storage is None else (plan, storage))
+
+    def table(self, part: str, plan: PulsarTables | ArrayTable) -> Array | None:
+        """None where it would not fit."""
+        if not self.memory.holds_table(plan.size):
+            log.warning(
+                "A covariance table would take %.3g GB, too much of the %.3g GB allowed (resources.memory_gb). "
+                "Those covariances will be evaluated at every call instead, which is slower.",
+                8 * plan.size / GB,
+                self.memory.limit / GB,
+            )
+            return None
+        pieces = self.each_pulsar("Tabulating covariances", plan.piece)
+        return self.cached(f"table {part}", lambda: {"table": plan.assemble(pieces)})["table"]
+
+    def _check_size(self) -> None:
+        model, held, working = self.model, 0.0, 0.0
+        for a, (pulsar, source) in enumerate(zip(model.pulsars, self.sources, strict=True)):
+            size = min(pulsar.columns, len(source.toas))
+            working = max(working, 8.0 * pulsar.columns**2)
+            if pulsar.white.free:
+                size = widened_size(model, a, source.toas, self.whole)
+                held += 5.0 * len(source.backends) * size**2
+                working = max(working, 6.0 * len(source.toas) * size)
+            held += 2.0 * (size + 2) * pulsar.columns + 2.0 * size**2
+        advice = "Use fewer frequencies, a larger model.grid_days, fixed white noise, or fewer pulsars."
+        self.memory.require(held + working, "This model", advice)
+
+
+def _reduce(model: Model, sources: Sequence[Source], whole: bool, a: int) -> Reduced:
+    columns, white = Columns(model, a, sources[a].load()), model.pulsars[a].white
+    if white.free:
+        return reduce_free_white(model, a, columns, whole)
+    return reduce_pulsar(columns, white.amplitudes(model.template))
+
+
+def _flatten(rows: list[list[np.ndarray]]) -> Arrays:
+    """Many small arrays as two: an archive is slow to open member by member."""
+    shapes = [
+        [(array.ndim, array.dtype.kind == "i", *array.shape, 0, 0, 0)[:5] for array in row] for row in rows
+    ]
+    return {
+        "shapes": np.array(shapes),
+        "numbers": np.concatenate([array.ravel() for row in rows for array in row]),
+    }
+
+
+def _unflatten(arrays: Arrays) -> Iterator[list[Any]]:
+    at = 0
+    for row in arrays["shapes"]:
+        values = []
+        for dimensions, whole_number, *shape in row:
+            size = int(np.prod(shape[:dimensions]))
+            array = arrays["numbers"][at : at + size].reshape(shape[:dimensions])
+            values.append(array if dimensions else int(array) if whole_number else float(array))
+            at += size
+        yield values

@@ -1,0 +1,60 @@
+"""Building a likelihood without sampling it."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from abcmc.config.settings import Settings
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.level import build_level
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.public import Likelihood
+from abcmc.parallel.team import local_workers, single_threaded, workers_for
+from abcmc.progress import Report, silent
+
+TIMED_CALLS = 20
+TIMED_SECONDS = 0.1
+
+
+def build_likelihood(settings: Settings) -> Likelihood:
+    with single_threaded():
+        analysis = Analysis(settings, local_workers(settings.resources.processes), silent)
+        level = build_level(analysis, settings.compression)
+        if level.description["design"] == "fit":
+            analysis.warn_of_misfits()
+        return Likelihood(level.likelihood, analysis.exact)
+
+
+def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
+    """`abcmc run --check`: set up as a run would, and evaluate."""
+    analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    level = build_level(analysis, settings.compression)
+    analysis.warn_of_misfits()
+    value = level.likelihood(analysis.model.values(analysis.typical))
+    if not np.isfinite(value):
+        raise InputError(
+            "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
+        )
+    return {
+        "parameters": len(analysis.model.names),
+        "compression": level.description,
+        "log_likelihood": value,
+        "seconds_per_call": seconds_per_call(level.likelihood, analysis.typical),
+    }
+
+
+def seconds_per_call(like: FastLikelihood, theta: Array) -> float:
+    """The median, with every parameter changed from one call to the next."""
+    priors, rng = like.model.priors, np.random.default_rng(0)
+    times: list[float] = []
+    while len(times) < 2 or (len(times) <= TIMED_CALLS and sum(times[1:]) < TIMED_SECONDS):
+        values = like.model.values(
+            np.clip(theta + 1e-3 * rng.standard_normal(len(theta)), priors.low, priors.high)
+        )
+        before = time.perf_counter()
+        like(values)
+        times.append(time.perf_counter() - before)
+    return float(np.median(times[1:]))  # the first loads compiled code

@@ -1,0 +1,90 @@
+"""One compression level of an analysis: its generalised residuals, its tables and its likelihood."""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from abcmc.compression.reduced import Reduced
+from abcmc.compression.tables import ArrayTable
+from abcmc.config.settings import Compression
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.bases import kept_bases, level_label
+from abcmc.likelihood.background import StoredBackground, untabulated_background
+from abcmc.likelihood.compressed import Compressed, FastLikelihood, Uncorrelated
+from abcmc.likelihood.pulsars import PulsarBlocks
+from abcmc.model.spectra import Continuous
+
+log = logging.getLogger(__name__)
+
+# Past this side the factorisation costs so much that evaluating the kernel adds little, and a table is gigabytes.
+LARGEST_TABULATED = 2000
+
+
+@dataclass(frozen=True)
+class Level:
+    likelihood: FastLikelihood
+    description: dict[str, Any]  # the `compression` entry of a summary
+
+
+def build_level(analysis: Analysis, settings: Compression | None) -> Level:
+    if settings is None:
+        facts: dict[str, Any] = {"fidelity": 1.0, "remainder": "none", "level": "uncompressed", "design": None}
+        likelihood = _likelihood(analysis, analysis.reduced, keep=False, tabulate=False)
+        return Level(likelihood, _describe(analysis, analysis.reduced, [1.0] * len(analysis.reduced), facts))
+
+    if analysis.model.free_white and settings.remainder == "discard":
+        log.warning("The remainder is kept after all: free white noise cannot be measured without it.")
+        settings = settings.model_copy(update={"remainder": "keep"})
+    bases, information, total = kept_bases(analysis, settings)
+    kept = [pulsar.project(basis) for pulsar, basis in zip(analysis.reduced, bases, strict=True)]
+    facts = {
+        "fidelity": _share(information.sum(), total.sum()),
+        "remainder": settings.remainder,
+        "level": level_label(analysis, settings),
+        "design": settings.design if isinstance(settings.design, str) else dict(settings.design),
+    }
+    likelihood = _likelihood(analysis, kept, settings.remainder == "keep", tabulate=True)
+    return Level(likelihood, _describe(analysis, kept, list(map(_share, information, total)), facts))
+
+
+def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: bool) -> FastLikelihood:
+    model, size = analysis.model, sum(pulsar.size for pulsar in kept)
+    if model.correlated:
+        advice = "Compress further, with compression.fidelity or compression.per_pulsar."
+        matrices = 2 * min(analysis.workers.size, 4)
+        analysis.memory.require(matrices * size**2, f"The joint matrix of {size} generalised residuals", advice)
+    elif keep:
+        return analysis.uncorrelated
+    part = hashlib.sha256(b"".join(pulsar.response.tobytes() for pulsar in kept)).hexdigest()
+    continuous = isinstance(model.spectrum, Continuous)
+    blocks = analysis.blocks(part, kept) if tabulate or not continuous else PulsarBlocks(model, kept, None)
+    if not model.correlated:
+        return Uncorrelated(model, blocks)
+
+    responses = [model.background_response(a, pulsar.response) for a, pulsar in enumerate(kept)]
+    background = untabulated_background(model, responses)
+    if continuous and tabulate and size <= LARGEST_TABULATED:
+        plan = ArrayTable(model, kept)
+        if (table := analysis.table(f"{part} array", plan)) is not None:
+            background = StoredBackground(plan, table)
+    leftover = keep and size < sum(pulsar.size for pulsar in analysis.reduced)
+    return Compressed(model, blocks, background, analysis.uncorrelated.pulsars if leftover else None)
+
+
+def _share(part: float, whole: float) -> float:
+    return 1.0 if part >= whole * (1 - 1e-12) else float(part / whole)
+
+
+def _describe(analysis: Analysis, kept: list[Reduced], fidelities: list[float], facts: dict[str, Any]) -> dict[str, Any]:
+    spectrum = analysis.model.spectrum
+    return {
+        "toas": sum(pulsar.toas for pulsar in kept),
+        "kept": sum(pulsar.size for pulsar in kept),
+        **facts,
+        "grid_days": spectrum.days if isinstance(spectrum, Continuous) else None,
+        "pulsars": {
+            source.name: {"toas": pulsar.toas, "kept": pulsar.size, "fidelity": fidelity}
+            for source, pulsar, fidelity in zip(analysis.sources, kept, fidelities, strict=True)
+        },
+    }

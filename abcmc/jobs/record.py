@@ -1,0 +1,97 @@
+"""What a run records about itself, and the check that a job matches a saved run."""
+
+import logging
+import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from abcmc.config import differences, settings_to_mapping
+from abcmc.errors import InputError
+from abcmc.jobs.analysis import Analysis
+from abcmc.version import __version__
+
+LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
+MOST_CHANGES_SHOWN = 12
+
+
+def new_record(analysis: Analysis) -> dict[str, Any]:
+    settings, model = analysis.settings, analysis.model
+    injected = {name: value for source in analysis.sources for name, value in source.injected.items()}
+    return {
+        "versions": {
+            "abcmc": __version__,
+            "python": platform.python_version(),
+            **{
+                name: getattr(sys.modules.get(name), "__version__", None) or version(name)
+                for name in LIBRARIES
+            },
+        },
+        "seed": settings.sampler.seed,
+        "target_ess": settings.sampler.ess,
+        "config": settings_to_mapping(settings),
+        "inputs": analysis.inputs,
+        "priors": {name: dict(prior) for name, prior in zip(model.names, model.priors.settings, strict=True)},
+        "fixed": model.fixed,
+        "injected": {name: value for name, value in injected.items() if name in model.names},
+        "status": "running",
+    }
+
+
+def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, action: str) -> None:
+    """Data is known by its content, so files may move. The limits, the ESS and the resources may change."""
+    before, now = (
+        _chain_settings(config) for config in (saved["config"], settings_to_mapping(analysis.settings))
+    )
+    changes = differences(before, now) + list(_changed_inputs(saved["inputs"], analysis.inputs))
+    if len(changes) > MOST_CHANGES_SHOWN:
+        changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]
+    if changes:
+        raise InputError(
+            f"{folder} cannot be {action}, because this has changed since it was run:\n  "
+            + "\n  ".join(changes)
+            + "\nUndo the change, run into another folder with -o, or start again with --force."
+        )
+
+
+def _chain_settings(config: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "data": {"equad_convention": config["data"].get("equad_convention")},
+        "model": config["model"],
+        "compression": config["compression"],
+        "sampler": {key: config["sampler"].get(key) for key in ("seed", "move", "walkers")},
+    }
+
+
+def _changed_inputs(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
+    for name in sorted(before.keys() | now.keys()):
+        if name not in before or name not in now:
+            yield f"data: {name} was {'added' if name in now else 'removed'}"
+        elif before[name]["sha256"] != now[name]["sha256"]:
+            yield f"data: the content of {name} ({now[name]['file']})"
+        elif before[name]["noise_sha256"] != now[name]["noise_sha256"]:
+            yield f"data: the noise values of {name}"
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The warnings logged meanwhile, for the summary."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+            # With any handler in place, Python no longer shows warnings to a script that set up no logging.
+            if logging.lastResort and unheard:
+                logging.lastResort.handle(record)
+
+    logger, handler = logging.getLogger("abcmc"), Collector(logging.WARNING)
+    unheard = not logger.hasHandlers()
+    logger.addHandler(handler)
+    try:
+        yield messages
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,193 @@
+"""`abcmc run`: set up, sample with checkpoints, verify, plot."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from abcmc.config import dump_settings
+from abcmc.config.settings import Sampler, Settings
+from abcmc.errors import InputError, RunError
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.check import seconds_per_call
+from abcmc.jobs.level import Level, build_level
+from abcmc.jobs.record import collected_warnings, new_record, refuse_changes
+from abcmc.jobs.signals import interruptible
+from abcmc.jobs.verify import SHORT, verification
+from abcmc.parallel.team import workers_for
+from abcmc.progress import Report, silent
+from abcmc.results.folder import RunWriter
+from abcmc.results.run import Run, open_run
+from abcmc.sampling.chain import Chain
+from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, drive, stuck_parameter
+from abcmc.sampling.start import start_chain
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_SECONDS = 20.0
+BLOCK_WALKERS = 4
+
+
+def default_folder(config: str | os.PathLike[str] | Mapping[str, Any]) -> Path:
+    return Path("runs") / ("run" if isinstance(config, Mapping) else Path(config).stem)
+
+
+def run(
+    settings: Settings,
+    folder: Path,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    report: Report = silent,
+    prepare: Callable[[Settings], Analysis] | None = None,
+) -> Run:
+    """`prepare` supplies a set-up that other runs share."""
+    began = time.perf_counter()
+    with (
+        interruptible() as check_signals,
+        collected_warnings() as warnings,
+        RunWriter(folder, resume=resume, force=force) as writer,
+    ):
+        saved = writer.previous() if resume else None
+        analysis = (
+            prepare(settings)
+            if prepare
+            else Analysis(settings, workers_for(settings.resources.processes), report)
+        )
+        walkers = _walkers(settings.sampler, analysis)
+        if saved:
+            refuse_changes(folder, saved[1], analysis, "resumed")
+        level = build_level(analysis, settings.compression)
+        analysis.warn_of_misfits()
+        call = seconds_per_call(level.likelihood, analysis.typical)
+        chain = (
+            saved[0]
+            if saved
+            else start_chain(level.likelihood, analysis.pilot, walkers, settings.sampler.seed)
+        )
+        record = new_record(analysis) | {
+            "compression": level.description,
+            "seconds": saved[1]["seconds"] if saved else {"setup": time.perf_counter() - began, "call": call},
+            "warnings": list(warnings),
+        }
+        if saved and "verify" in saved[1]:
+            record["verify"] = saved[1]["verify"]
+        log.info(
+            "%d pulsars, %d TOAs kept as %d generalised residuals, %d parameters, %d walkers; from step %d.",
+            *(len(analysis.sources), level.description["toas"], level.description["kept"]),
+            *(len(chain.names), walkers, len(chain.coords)),
+        )
+        check_signals()
+        writer.start(dump_settings(settings))
+        minutes = settings.sampler.max_minutes
+        chain = _sample(
+            analysis, level, chain, record, writer, began + 60 * minutes if minutes else None, check_signals
+        )
+        if record["status"] == "stuck":
+            raise InputError(
+                f"{folder}: the chain is stuck. A walker has not changed {stuck_parameter(chain)} in {STUCK_STEPS} "
+                f"steps, and {chain.failures} of {chain.evaluations} factorisations failed. Check that the priors "
+                "cover the data, and the units of the TOA errors."
+            )
+        if record["status"] != "time limit" and "verify" not in record:
+            _verify(analysis, level, chain, record)
+            writer.save(chain, record)
+        return _plotted(folder, report)
+
+
+def _walkers(sampler: Sampler, analysis: Analysis) -> int:
+    """Not a function of the number of cores, or the chain would be one too."""
+    parameters = len(analysis.model.names)
+    if sampler.move == "block":
+        walkers = sampler.walkers or BLOCK_WALKERS
+    else:
+        walkers = sampler.walkers or max(16, 2 * parameters + 12)
+        if walkers < (fewest := max(4, 2 * parameters)):
+            raise InputError(
+                f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
+            )
+    analysis.memory.require(
+        3e3 * walkers * parameters, f"A chain of {walkers} walkers", "Lower sampler.walkers."
+    )
+    return walkers
+
+
+def _sample(
+    analysis: Analysis,
+    level: Level,
+    chain: Chain,
+    record: dict[str, Any],
+    writer: RunWriter,
+    deadline: float | None,
+    check_signals: Callable[[], None],
+) -> Chain:
+    """Sample to the end, leaving how it ended in the record. The last state is saved whatever happens."""
+    sampler = analysis.settings.sampler
+    plan = Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps)
+    try:
+        writer.save(chain, record)
+        saved_at = time.perf_counter()
+        analysis.report("Sampling", None, "starting")
+        with closing(drive(level.likelihood, chain, plan, analysis.workers)) as updates:
+            for update in updates:
+                if len(update.chain.coords) > len(chain.coords):
+                    record.pop("verify", None)
+                    chain = update.chain
+                record["status"] = update.status
+                analysis.report("Sampling", *_progress(update, plan))
+                check_signals()
+                if update.status == "running" and deadline and time.perf_counter() > deadline:
+                    record["status"] = "time limit"
+                    break
+                if time.perf_counter() - saved_at > CHECKPOINT_SECONDS:
+                    saved_at = time.perf_counter()
+                    writer.save(chain, record)
+    except BaseException as error:
+        record["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        log.info("Stopped at step %d: %r", len(chain.coords), error)
+        with suppress(
+            RunError if record["status"] == "failed" else ()
+        ):  # the first failure is the one to tell
+            writer.save(chain, record)
+        raise
+    log.info("Sampling ended at step %d: %s.", len(chain.coords), record["status"])
+    writer.save(chain, record)
+    return chain
+
+
+def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
+    steps = len(update.chain.coords)
+    if update.steps_needed is None:
+        return None, f"step {steps}, {'warming up' if update.chain.warmup is None else 'warm-up over'}"
+    fraction = min(1.0, steps / min(update.steps_needed, plan.max_steps))
+    left = round(update.chain.seconds * (1 / fraction - 1))
+    return (
+        fraction,
+        f"step {steps}, ESS {update.ess:.0f} of {plan.ess:.0f}, about {left // 60}:{left % 60:02} left",
+    )
+
+
+def _verify(analysis: Analysis, level: Level, chain: Chain, record: dict[str, Any]) -> None:
+    samples = analysis.settings.sampler.verify_samples
+    if samples == 0:
+        return
+    try:
+        record["verify"] = verification(analysis, level, chain, samples, SHORT)
+    except InputError as error:  # the chain is good all the same
+        record["warnings"].append(f"The run is not verified. {error}")
+        log.warning("%s", record["warnings"][-1])
+
+
+def _plotted(folder: Path, report: Report) -> Run:
+    from abcmc.plots.run import plot_run
+
+    report("Plotting", None, "")
+    finished = open_run(folder)
+    try:
+        plot_run(finished)
+    except InputError as error:  # too few steps to draw
+        log.warning("No plots were made. %s", error)
+    return finished

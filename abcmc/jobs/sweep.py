@@ -1,0 +1,81 @@
+"""`abcmc sweep`: one run for each compression level, from one set-up."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from abcmc.config.settings import Compression, Settings
+from abcmc.errors import InputError
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.record import refuse_changes
+from abcmc.jobs.run import run
+from abcmc.parallel.team import workers_for
+from abcmc.progress import Report, silent
+from abcmc.results.run import Run, open_run
+from abcmc.text import parse_number
+
+log = logging.getLogger(__name__)
+
+
+def levels_of(settings: Settings, key: str, words: Sequence[str]) -> dict[str, Settings]:
+    """Settings by folder name, for values of `per_pulsar` or `fidelity`. The remainder and design stay."""
+    base, levels = settings.compression or Compression(), {}
+    for word in words:
+        name, compression = "none", None
+        if word.strip().lower() != "none":
+            value = _level(key, word)
+            name, compression = (
+                str(value),
+                base.model_copy(update={"fidelity": None, "per_pulsar": None, key: value}),
+            )
+        levels[name] = settings.model_copy(update={"compression": compression})
+    return levels
+
+
+def _level(key: str, word: str) -> float:
+    try:
+        value = parse_number(word)
+    except ValueError:
+        value = -1.0
+    if key == "per_pulsar" and value >= 1 and value == int(value):
+        return int(value)
+    if key == "fidelity" and 0 < value <= 1:
+        return value if value < 1 else 1
+    wanted = "a whole number from 1" if key == "per_pulsar" else "a number above 0 and up to 1"
+    raise InputError(f"--{key.replace('_', '-')}: {word!r} is not a level. Give {wanted}, or none.")
+
+
+def sweep(
+    levels: dict[str, Settings], folder: Path, force: bool = False, report: Report = silent
+) -> list[Run]:
+    """Finished levels are left as they are, and unfinished ones go on."""
+    shared: list[Analysis] = []
+
+    def prepare(settings: Settings) -> Analysis:
+        if not shared or not shared[0].serves(settings):
+            shared[:] = [Analysis(settings, workers_for(settings.resources.processes), report)]
+        shared[0].settings = settings
+        return shared[0]
+
+    runs = []
+    for name, settings in levels.items():
+        if not force and (folder / name / "summary.json").exists():
+            earlier = open_run(folder / name)
+            refuse_changes(folder / name, earlier.record, prepare(settings), "reused")
+            if _finished(earlier, settings):
+                log.info("Level %s is finished already.", name)
+                runs.append(earlier)
+                continue
+
+        def labelled(stage: str, fraction: float | None, detail: str, name: str = name) -> None:
+            report(f"Level {name}: {stage}", fraction, detail)
+
+        runs.append(
+            run(settings, folder / name, resume=not force, force=force, report=labelled, prepare=prepare)
+        )
+    return runs
+
+
+def _finished(earlier: Run, settings: Settings) -> bool:
+    verified = "verify" in earlier.record or settings.sampler.verify_samples == 0
+    return verified and earlier.summary["converged"] and earlier.record["target_ess"] >= settings.sampler.ess

@@ -1,0 +1,157 @@
+"""`abcmc verify`: reweight a chain to the exact likelihood."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcmc.config import dump_settings, load_settings
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.level import Level, build_level
+from abcmc.jobs.record import refuse_changes
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.exact import Exact
+from abcmc.parallel.team import workers_for
+from abcmc.progress import Report, silent
+from abcmc.results.folder import RunWriter
+from abcmc.results.run import Run, open_run
+from abcmc.sampling.chain import Chain
+from abcmc.sampling.reweighting import LogMean, efficiency, reweighted, spread_evenly
+
+log = logging.getLogger(__name__)
+
+LOW_EFFICIENCY = 0.5
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A number of draws: as many as some floating-point operations buy, within limits."""
+
+    operations: float
+    fewest: int
+    most: int
+
+    def draws(self, cost: float) -> int:
+        return int(np.clip(self.operations / cost, self.fewest, self.most))
+
+
+SHORT, FULL = Effort(3e11, 40, 200), Effort(3e12, 100, 1000)
+
+
+def verify_run(folder: Path, samples: int | None = None, report: Report = silent) -> Run:
+    if samples is not None and samples < 2:
+        raise InputError(f"--samples must be at least 2, not {samples}.")
+    settings = load_settings(open_run(folder).record["config"])
+    with RunWriter(folder, resume=True, force=False) as writer:
+        saved = writer.previous()
+        assert saved is not None  # open_run has just read it
+        chain, record = saved
+        if not chain.draws.size:
+            raise InputError(f"{folder}: the run has no samples yet.")
+        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+        refuse_changes(folder, record, analysis, "verified")
+        level = build_level(analysis, settings.compression)
+        writer.start(dump_settings(settings))
+        writer.save(chain, {**record, "verify": verification(analysis, level, chain, samples, FULL)})
+    return open_run(folder)
+
+
+def verification(
+    analysis: Analysis, level: Level, chain: Chain, samples: int | None, effort: Effort
+) -> dict[str, Any]:
+    """The `verify` entry of a summary."""
+    exact, model = analysis.exact, analysis.model
+    side = exact.size if model.correlated else 0
+    analysis.memory.require(
+        side**2, "The exact likelihood", "Allow more memory, or use a larger model.grid_days."
+    )
+    cost = side**3 / 3 + sum(10 * p.size**3 + p.toas * 2e5 * bool(len(p.units)) for p in analysis.reduced)
+    draws = spread_evenly(chain.draws, samples or effort.draws(cost))
+    log_weights = _log_ratios(
+        analysis, "Reweighting to the exact likelihood", exact, level.likelihood, draws, side
+    )
+    if not np.isfinite(log_weights).any():
+        raise InputError("The exact likelihood could not be factorised at any draw of this run.")
+    if failed := np.count_nonzero(~np.isfinite(log_weights)):
+        log.warning("The exact likelihood could not be factorised at %d of %d draws.", failed, len(draws))
+    result = efficiency(log_weights)
+    advice = _advice(level.description) if result < LOW_EFFICIENCY else None
+    if advice:
+        log.warning("The reweighting efficiency is %.3f: this is not the exact posterior. %s", result, advice)
+    return {
+        "samples": len(draws),
+        "efficiency": result,
+        "parameters": {
+            name: reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
+            for i, name in enumerate(chain.names)
+        },
+        "bayes_factor": _bayes_factor(analysis, level, chain, log_weights) if model.correlated else None,
+        "advice": advice,
+    }
+
+
+def _bayes_factor(analysis: Analysis, level: Level, chain: Chain, log_weights: Array) -> dict[str, Any]:
+    """Z_exact / Z_uncorrelated, each as a ratio to Z_compressed. The second is cheap, so it gets more draws."""
+    draws = spread_evenly(chain.draws, max(len(log_weights), min(20 * len(log_weights), _affordable(level))))
+    stage = "Reweighting to no correlation"
+    correlated = LogMean.of(log_weights)
+    uncorrelated = LogMean.of(_log_ratios(analysis, stage, analysis.uncorrelated, level.likelihood, draws, 0))
+    doubts = {"no correlation": uncorrelated.doubt, "the exact likelihood": correlated.doubt}
+    reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
+    return {
+        "correlation": analysis.settings.model.gwb.correlation,
+        "ln": None if reason else correlated.value - uncorrelated.value,
+        "error": None if reason else float(np.hypot(correlated.error, uncorrelated.error)),
+        "reliable": not reason,
+        "reason": reason,
+    }
+
+
+def _affordable(level: Level) -> int:
+    return int(3e11 / (level.description["kept"] ** 3 / 3 + 1))
+
+
+@dataclass(frozen=True)
+class _LogRatio:
+    target: Exact | FastLikelihood
+    sampled: FastLikelihood
+
+    def __call__(self, draws: Array) -> list[float]:
+        return [
+            self.target(values) - self.sampled(values) for values in map(self.sampled.model.values, draws)
+        ]
+
+
+def _log_ratios(
+    analysis: Analysis,
+    stage: str,
+    target: Exact | FastLikelihood,
+    sampled: FastLikelihood,
+    draws: Array,
+    side: int,
+) -> Array:
+    """`side` is that of the matrix that each worker will hold."""
+    processes = min(analysis.workers.size, analysis.memory.copies(side**2))
+    batches, ratios = np.array_split(draws, min(len(draws), 20 * processes)), []
+    with workers_for(processes).running(_LogRatio(target, sampled)) as mapper:
+        for batch in mapper(batches):
+            ratios += batch
+            analysis.report(stage, len(ratios) / len(draws), f"{len(ratios)} of {len(draws)} draws")
+    return np.array(ratios)
+
+
+def _advice(compression: dict[str, Any]) -> str:
+    changes = []
+    if compression["remainder"] == "discard":
+        changes.append("set compression.remainder to keep")
+    if compression["design"] not in ("fit", None):
+        changes.append("leave out compression.design")
+    if compression["level"] == "automatic":
+        changes.append("set compression.fidelity to 0.9999, or use `compression: none`")
+    else:
+        changes.append("keep more, with a higher compression.fidelity or per_pulsar (or leave both out)")
+    return f"To mend it, {'; '.join(changes)}."
