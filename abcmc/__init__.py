@@ -32,7 +32,11 @@ def load_likelihood(config: _Config) -> Likelihood:
 
 
 def sample(
-    config: _Config, output: str | os.PathLike[str] | None = None, *, resume: bool = False, force: bool = False
+    config: _Config,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    force: bool = False,
 ) -> Run:
     """Do what `abcmc run` does. A run that stops at a limit is returned too: see `summary["converged"]`."""
     from abcmc.config import load_settings

@@ -1,10 +1,12 @@
-"""Writing a file so that a kill or a full disk never spoils it, and hashing one."""
+"""Writing files so that a kill or a full disk never spoils them, and hashing them."""
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from abcmc.errors import InputError
 
 PARTIAL_SUFFIX = ".abcmc-partial"
 
@@ -25,3 +27,23 @@ def replacing(path: Path) -> Iterator[Path]:
 def sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path} cannot be a folder: a file is in the way.") from None
+    except PermissionError:
+        raise InputError(f"{path}: no permission to make this folder.") from None
+
+
+def refuse_existing(paths: Iterable[Path], force: bool) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise InputError(f"{path} exists already. Replace it with --force, or choose another name.")

@@ -27,9 +27,13 @@ def precision_root(model: Model, pulsars: Sequence[Reduced], values: Array, a: i
 
 
 class CrossBasis:
-    def __init__(self, model: Model, pulsars: Sequence[Reduced], values: Array, roots: Sequence[Array]) -> None:
+    def __init__(
+        self, model: Model, pulsars: Sequence[Reduced], values: Array, roots: Sequence[Array]
+    ) -> None:
         self._model, self._pulsars, self._values, self._roots = model, pulsars, values, roots
-        self._whitened = [root.T @ model.background_response(a, pulsars[a].response) for a, root in enumerate(roots)]
+        self._whitened = [
+            root.T @ model.background_response(a, pulsars[a].response) for a, root in enumerate(roots)
+        ]
 
     def __call__(self, a: int) -> tuple[Array, Array]:
         """Each direction's information, largest first, and its filter as a column."""

@@ -37,7 +37,9 @@ def background_laws(model: Model, values: Array) -> Array:
     return values[:, [signal.amplitude, signal.index]]
 
 
-def precisions(model: Model, a: int, pulsar: Reduced, signals: Sequence[Signal], values: Array) -> Iterator[Array]:
+def precisions(
+    model: Model, a: int, pulsar: Reduced, signals: Sequence[Signal], values: Array
+) -> Iterator[Array]:
     """The inverse covariance of white noise and some signals, at each row of values."""
     for row in values:
         yield np.linalg.inv(pulsar.covariance(model, a, signals, row))

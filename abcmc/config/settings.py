@@ -1,155 +1,122 @@
 """The frozen settings that a config file turns into."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import PlainValidator, model_validator
 
+from abcmc.config.model import Model, check_index
+from abcmc.config.paths import existing_path, matching_files
+from abcmc.config.section import Section, Switchable
+from abcmc.config.simulation import Seed, Simulation
+from abcmc.config.values import (
+    INDEX,
+    LOG_AMPLITUDE,
+    Quantity,
+    is_list,
+    one_of,
+    positive,
+    switch,
+    whole,
+    word_of,
+)
+from abcmc.text import shortened
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Prior(Section):
-    """YAML: `[low, high]`, `{uniform_amplitude: [low, high]}` or `{normal: [mean, sd], range: [low, high]}`.
-
-    low and high are always finite: a normal prior without a range is cut at 8 sd, or at the key's limits.
-    """
-
-    kind: Literal["uniform", "uniform_amplitude", "normal"] = "uniform"
-    low: float
-    high: float
-    mean: float = 0.0
-    sd: float = 1.0
-
-
-# A number fixes a parameter; "noise" fixes it at its value in the pulsar's noise dictionary.
-Value = float | Prior
-NoiseValue = float | Prior | Literal["noise"]
-Correlation = Literal["hd", "none", "monopole", "dipole"]
+_Existing = Annotated[Path | None, PlainValidator(existing_path)]
+HORIZON_CUT = Quantity(0, 90, unit=" degrees")
 
 
-class Background(Section):
-    correlation: Correlation = "hd"
-    log10_A: Value = Prior(low=-18, high=-11)
-    gamma: Value = Prior(low=1.09, high=6.91)  # [0, 7] with the fourier spectrum
-    frequencies: int = 14
+def _name(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"expected a name, not {shortened(value)}")
+    return value.strip()
 
 
-class PowerLaw(Section):
-    log10_A: NoiseValue = Prior(low=-20, high=-11)
-    gamma: NoiseValue = Prior(low=1.09, high=6.91)  # [0, 7] with the fourier spectrum
-    frequencies: int | Literal["noise"] = 30
-
-
-class WhiteNoise(Section):
-    """None leaves a kind of white noise at the noise values."""
-
-    efac: Value | None = None
-    log10_t2equad: Value | None = None
-    log10_tnequad: Value | None = None
-    log10_ecorr: Value | None = None
-
-
-class PulsarNoise(Section):
-    """The complete noise settings of one pulsar. None is off."""
-
-    red_noise: PowerLaw | None = None
-    dm_noise: PowerLaw | None = None
-    white_noise: WhiteNoise = WhiteNoise()
-
-
-class Model(PulsarNoise):
-    spectrum: Literal["continuous", "fourier"] = "continuous"
-    grid_days: float | Literal["auto"] = "auto"
-    gwb: Background = Background()
-    # In YAML an entry gives only what differs (`red_noise: off`, `dm_noise: on`, `red_noise: {gamma: 3}`);
-    # here it is already merged with the array's settings.
-    pulsars: dict[str, PulsarNoise] = {}
-
-
-class InjectedPowerLaw(Section):
-    """A pair draws the value uniformly from that range."""
-
-    log10_A: float | tuple[float, float]
-    gamma: float | tuple[float, float] = 13 / 3
-    frequencies: int = 30
-
-
-class InjectedBackground(InjectedPowerLaw):
-    correlation: Correlation = "hd"
-
-
-class InjectedWhiteNoise(Section):
-    efac: float = 1.0
-    log10_t2equad: float | None = None
-    log10_tnequad: float | None = None
-    log10_ecorr: float | None = None
-
-
-class Simulation(Section):
-    seed: int = 0
-    pulsars: int = 36
-    toas: int = 130
-    years: float = 5.0
-    toa_error: float | tuple[float, float] = 1e-7  # seconds; a pair is a log-uniform draw for each pulsar
-    sampling: Literal["even", "uneven"] = "even"
-    toas_per_epoch: int = 1
-    backends: int = 1
-    spectrum: Literal["continuous", "fourier"] = "continuous"
-    gwb: InjectedBackground | None = None
-    red_noise: InjectedPowerLaw | None = None
-    dm_noise: InjectedPowerLaw | None = None
-    white_noise: InjectedWhiteNoise = InjectedWhiteNoise()
+def _names(value: Any) -> tuple[str, ...]:
+    if not (names := sorted({_name(name) for name in (value if is_list(value) else [value])})):
+        raise ValueError("the list is empty; leave the key out to use every pulsar")
+    return tuple(names)
 
 
 class Data(Section):
-    files: tuple[Path, ...] = ()  # absolute, sorted, with the globs expanded
-    noise: Path | None = None  # a JSON file or a folder of them
-    pulsars: tuple[str, ...] | None = None
-    simulate: Simulation | None = None
-    backend_flag: str | None = None
-    equad_convention: Literal["t2equad", "tnequad"] | None = None
-    ephemeris: Path | None = None
-    clock_dir: Path | None = None
-    horizon_cut: float | None = None  # degrees; par/tim TOAs this close to the horizon are dropped
+    files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
+    noise: _Existing = None  # a JSON file or a folder of them
+    pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
+    simulate: Annotated[Simulation | None, Switchable] = None
+    backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None
+    equad_convention: Annotated[Literal["t2equad", "tnequad"] | None, one_of("t2equad", "tnequad")] = None
+    ephemeris: _Existing = None
+    clock_dir: _Existing = None
+    horizon_cut: Annotated[float | None, PlainValidator(lambda value: HORIZON_CUT.number(value))] = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.files) == bool(self.simulate):
+            raise ValueError(f"give either files or simulate{', not both' if self.files else ''}")
+        return self
 
 
 class DesignSignal(Section):
-    log10_A: float
-    gamma: float = 13 / 3
+    log10_A: Annotated[float, PlainValidator(lambda value: LOG_AMPLITUDE.number(value))]
+    gamma: Annotated[float, PlainValidator(lambda value: INDEX.number(value))] = 13 / 3
+
+
+def _design(value: object) -> DesignSignal | str:
+    if (word := word_of(value)) is None:
+        return DesignSignal.model_validate(value)
+    if word not in ("fit", "rms"):
+        raise ValueError(f"give fit, rms or {{log10_A: ..., gamma: ...}}, not {shortened(value)}")
+    return word
 
 
 class Compression(Section):
     """At most one of fidelity and per_pulsar; with neither, the level is chosen for the array as a whole."""
 
-    fidelity: float | None = None
-    per_pulsar: int | None = None
-    remainder: Literal["keep", "discard"] = "keep"
-    design: DesignSignal | Literal["fit", "rms"] = "fit"
+    fidelity: Annotated[float | None, positive(1)] = None
+    per_pulsar: Annotated[int | None, PlainValidator(whole(1, 10**9))] = None
+    remainder: Annotated[Literal["keep", "discard"], one_of("keep", "discard")] = "keep"
+    design: Annotated[DesignSignal | Literal["fit", "rms"], PlainValidator(_design)] = "fit"
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if self.fidelity and self.per_pulsar:
+            raise ValueError("give fidelity or per_pulsar, not both")
+        return self
 
 
 class Sampler(Section):
-    seed: int = 0
-    ess: int = 1000
-    move: Literal["block", "stretch", "de"] = "block"
-    walkers: int | None = None
-    max_steps: int = 200_000
-    max_minutes: float | None = None
-    verify_samples: int | None = None  # for the check that ends a run; None: by cost; 0: skip it
+    seed: Seed = 0
+    ess: Annotated[int, PlainValidator(whole(1, 10**9))] = 1000
+    move: Annotated[Literal["block", "stretch", "de"], one_of("block", "stretch", "de")] = "block"
+    walkers: Annotated[int | None, PlainValidator(whole(2, 100_000))] = None
+    max_steps: Annotated[int, PlainValidator(whole(1, 10**9))] = 200_000
+    max_minutes: Annotated[float | None, positive(1e7)] = None
+    # For the check that ends a run. None: by its cost; 0: skip it.
+    verify_samples: Annotated[int | None, PlainValidator(whole(0, 10**7))] = None
 
 
 class Resources(Section):
-    """What a job may use. None of it changes a result."""
+    """What a job may use. None of it changes the posterior."""
 
-    processes: int | None = None
-    memory_gb: float | None = None
-    cache: bool = True
+    processes: Annotated[int | None, PlainValidator(whole(1, 1024))] = None
+    memory_gb: Annotated[float | None, positive(1e6)] = None
+    cache: Annotated[bool, PlainValidator(switch)] = True
 
 
 class Settings(Section):
     data: Data
-    model: Model = Model()
-    compression: Compression | None = Compression()  # None is `compression: none`
+    model: Model
+    compression: Annotated[Compression | None, Switchable] = Compression()  # None is `compression: none`
     sampler: Sampler = Sampler()
     resources: Resources = Resources()
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {"model": {}} | given
+
+    @model_validator(mode="after")
+    def _design_exists(self) -> Self:
+        design = self.compression and self.compression.design
+        if isinstance(design, DesignSignal) and self.model.spectrum == "continuous":
+            check_index("compression.design.gamma", design.gamma)
+        return self

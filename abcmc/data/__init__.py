@@ -1,0 +1,1 @@
+"""Pulsars as plain arrays, from files or from a seed."""

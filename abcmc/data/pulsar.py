@@ -40,4 +40,5 @@ class Source:
     epoch_backends: tuple[str, ...]  # those with an epoch of more than one TOA, where ECORR has an effect
     noise: Mapping[str, float]  # its entries of the noise dictionary, over those stored with it
     injected: Mapping[str, float]
+    notes: tuple[str, ...]
     load: Callable[[], Pulsar]  # can be pickled; gives the checked pulsar

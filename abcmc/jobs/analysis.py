@@ -16,7 +16,8 @@ from abcmc.compression.free_white import reduce_free_white, widened_size
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.compression.tables import ArrayTable, PulsarTables
-from abcmc.config.settings import Prior, Settings
+from abcmc.config.settings import Settings
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source

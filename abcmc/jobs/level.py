@@ -29,7 +29,12 @@ class Level:
 
 def build_level(analysis: Analysis, settings: Compression | None) -> Level:
     if settings is None:
-        facts: dict[str, Any] = {"fidelity": 1.0, "remainder": "none", "level": "uncompressed", "design": None}
+        facts: dict[str, Any] = {
+            "fidelity": 1.0,
+            "remainder": "none",
+            "level": "uncompressed",
+            "design": None,
+        }
         likelihood = _likelihood(analysis, analysis.reduced, keep=False, tabulate=False)
         return Level(likelihood, _describe(analysis, analysis.reduced, [1.0] * len(analysis.reduced), facts))
 
@@ -53,7 +58,9 @@ def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: b
     if model.correlated:
         advice = "Compress further, with compression.fidelity or compression.per_pulsar."
         matrices = 2 * min(analysis.workers.size, 4)
-        analysis.memory.require(matrices * size**2, f"The joint matrix of {size} generalised residuals", advice)
+        analysis.memory.require(
+            matrices * size**2, f"The joint matrix of {size} generalised residuals", advice
+        )
     elif keep:
         return analysis.uncorrelated
     part = hashlib.sha256(b"".join(pulsar.response.tobytes() for pulsar in kept)).hexdigest()
@@ -76,7 +83,9 @@ def _share(part: float, whole: float) -> float:
     return 1.0 if part >= whole * (1 - 1e-12) else float(part / whole)
 
 
-def _describe(analysis: Analysis, kept: list[Reduced], fidelities: list[float], facts: dict[str, Any]) -> dict[str, Any]:
+def _describe(
+    analysis: Analysis, kept: list[Reduced], fidelities: list[float], facts: dict[str, Any]
+) -> dict[str, Any]:
     spectrum = analysis.model.spectrum
     return {
         "toas": sum(pulsar.toas for pulsar in kept),

@@ -51,7 +51,7 @@ def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, acti
         changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]
     if changes:
         raise InputError(
-            f"{folder} cannot be {action}, because this has changed since it was run:\n  "
+            f"{folder} cannot be {action}, because this has changed since it was run (then against now):\n  "
             + "\n  ".join(changes)
             + "\nUndo the change, run into another folder with -o, or start again with --force."
         )

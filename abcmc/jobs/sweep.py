@@ -11,7 +11,7 @@ from abcmc.jobs.record import refuse_changes
 from abcmc.jobs.run import run
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
-from abcmc.results.run import Run, open_run
+from abcmc.results.run import Run, checkpoint_of, open_run
 from abcmc.text import parse_number
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ def sweep(
     for name, settings in levels.items():
         if not force and (folder / name / "summary.json").exists():
             earlier = open_run(folder / name)
-            refuse_changes(folder / name, earlier.record, prepare(settings), "reused")
+            refuse_changes(folder / name, checkpoint_of(earlier).record, prepare(settings), "reused")
             if _finished(earlier, settings):
                 log.info("Level %s is finished already.", name)
                 runs.append(earlier)
@@ -77,5 +77,9 @@ def sweep(
 
 
 def _finished(earlier: Run, settings: Settings) -> bool:
-    verified = "verify" in earlier.record or settings.sampler.verify_samples == 0
-    return verified and earlier.summary["converged"] and earlier.record["target_ess"] >= settings.sampler.ess
+    verified = "verify" in earlier.summary or settings.sampler.verify_samples == 0
+    return (
+        verified
+        and earlier.summary["converged"]
+        and earlier.summary["sampling"]["target_ess"] >= settings.sampler.ess
+    )

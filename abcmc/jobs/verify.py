@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.config import dump_settings, load_settings
+from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.jobs.analysis import Analysis
@@ -17,8 +17,8 @@ from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.exact import Exact
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
-from abcmc.results.folder import RunWriter
-from abcmc.results.run import Run, open_run
+from abcmc.results.folder import CONFIG, RunWriter
+from abcmc.results.run import Run, checkpoint_of, open_run
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.reweighting import LogMean, efficiency, reweighted, spread_evenly
 
@@ -45,7 +45,9 @@ SHORT, FULL = Effort(3e11, 40, 200), Effort(3e12, 100, 1000)
 def verify_run(folder: Path, samples: int | None = None, report: Report = silent) -> Run:
     if samples is not None and samples < 2:
         raise InputError(f"--samples must be at least 2, not {samples}.")
-    settings = load_settings(open_run(folder).record["config"])
+    recorded = checkpoint_of(open_run(folder)).record["config"]
+    # The file comes first, so that a user can point it at data that has moved.
+    settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else recorded)
     with RunWriter(folder, resume=True, force=False) as writer:
         saved = writer.previous()
         assert saved is not None  # open_run has just read it
@@ -55,7 +57,7 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
         analysis = Analysis(settings, workers_for(settings.resources.processes), report)
         refuse_changes(folder, record, analysis, "verified")
         level = build_level(analysis, settings.compression)
-        writer.start(dump_settings(settings))
+        writer.start(None)
         writer.save(chain, {**record, "verify": verification(analysis, level, chain, samples, FULL)})
     return open_run(folder)
 

@@ -19,7 +19,9 @@ def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -
     """
     pulsar, chi_squared, freedom = model.pulsars[a], reduced.rest, reduced.residuals - reduced.size
     if freedom < ENOUGH_RESIDUALS:
-        signals = [s for s in (pulsar.background, *pulsar.noise) if s.first or values[s.index] >= FLATTEST_RED]
+        signals = [
+            s for s in (pulsar.background, *pulsar.noise) if s.first or values[s.index] >= FLATTEST_RED
+        ]
         covariance = reduced.covariance(model, a, signals, values)
         steep = design_for_laws(model, a, reduced, np.array([[-13.0, GWB_INDEX]]))
         quiet = steep.eigenbasis()[1][:, reduced.size // 2 :]

@@ -6,8 +6,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from abcmc.config import settings
-from abcmc.config.settings import Prior
+from abcmc.config import model as settings
+from abcmc.config.values import Prior
 from abcmc.conventions import correlation_matrix
 from abcmc.data.noise import power_law_value, white_values
 from abcmc.data.pulsar import Source

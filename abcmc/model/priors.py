@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from abcmc.config.settings import Prior
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array, power_law
-from abcmc.model.kernel import kernel, log_lags
+from abcmc.kernel import kernel, log_lags
 from abcmc.model.nodes import interpolation_matrix
 
 

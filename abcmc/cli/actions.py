@@ -1,0 +1,168 @@
+"""What each command does with its arguments. Each gives the text to print and the exit status."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import abcmc
+from abcmc.cli.display import Display
+from abcmc.errors import UNCONVERGED, InputError
+from abcmc.files import make_folder, refuse_existing, write_text
+
+if TYPE_CHECKING:
+    from abcmc.config.settings import Settings
+    from abcmc.results.run import Run
+
+Outcome = tuple[str, int]
+
+
+def _settings(config: Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Settings:
+    """First, so that a slip is answered before the numerical libraries load."""
+    from abcmc.config import load_settings
+
+    return load_settings(config, overrides)
+
+
+def _status(runs: Sequence[Run]) -> int:
+    return 0 if all(run.summary["converged"] for run in runs) else UNCONVERGED
+
+
+def _warn_if_unconverged(run: Run, display: Display) -> None:
+    from abcmc.results.report import verdict
+
+    if not run.summary["converged"]:
+        display.say(f"Warning: {run.path} has {verdict(run)}", "yellow")
+
+
+def init(config: Path, force: bool) -> Outcome:
+    refuse_existing([config], force)
+    make_folder(config.parent)
+    write_text(config, files("abcmc").joinpath("config/starter.yaml").read_text("utf-8"))
+    return f"Wrote {config}. Run it with: abcmc run {config}", 0
+
+
+def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:
+    settings = _settings(config, overrides)
+    from abcmc.jobs.check import check
+
+    found = check(settings, display.report)
+    compression = found["compression"]
+    return (
+        f"{config} is ready to run: {len(compression['pulsars'])} pulsars, {compression['toas']} TOAs kept as "
+        f"{compression['kept']} generalised residuals, {found['parameters']} parameters.\n"
+        f"ln L is {found['log_likelihood']:.4f} at a typical point, and takes {1e3 * found['seconds_per_call']:.3g} ms."
+    ), 0
+
+
+def run(
+    config: Path, overrides: Sequence[str], output: Path | None, resume: bool, force: bool, display: Display
+) -> Outcome:
+    settings = _settings(config, overrides)
+    from abcmc.jobs.run import default_folder, run
+    from abcmc.results.report import report
+
+    finished = run(
+        settings, output or default_folder(config), resume=resume, force=force, report=display.report
+    )
+    ending = (
+        "" if finished.summary["converged"] else "\n\nGo on with --resume, with a higher limit if need be."
+    )
+    return report(finished) + ending, _status([finished])
+
+
+def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
+    from abcmc.results.report import report
+
+    return report(abcmc.open_run(folder), patterns), 0
+
+
+def plot(folder: Path, patterns: Sequence[str], output: Path | None, display: Display) -> Outcome:
+    opened = abcmc.open_run(folder)
+    from abcmc.plots.run import plot_run
+
+    corner = plot_run(opened, patterns, output)
+    _warn_if_unconverged(opened, display)
+    return f"Wrote {corner} and {corner.with_name('trace.png')}, and both as PDF.", 0
+
+
+def verify(folder: Path, samples: int | None, display: Display) -> Outcome:
+    from abcmc.jobs.verify import verify_run
+    from abcmc.results.report import report
+
+    return report(verify_run(folder, samples, display.report)), 0
+
+
+def _compared(runs: Sequence[Run], folder: Path) -> str:
+    from abcmc.plots.compare import plot_comparison
+    from abcmc.results.compare import compare
+    from abcmc.results.tables import write_csv
+
+    comparison = compare(runs)
+    plot_comparison(comparison, folder / "compare")
+    write_csv(folder / "compare.csv", comparison.rows())
+    return f"{comparison.text()}\nWrote {folder / 'compare.png'}, .pdf and .csv."
+
+
+def compare(folders: Sequence[Path], output: Path) -> Outcome:
+    if len(folders) < 2:
+        raise InputError("compare needs at least two runs.")
+    return _compared([abcmc.open_run(folder) for folder in folders], output), 0
+
+
+def sweep(
+    config: Path,
+    overrides: Sequence[str],
+    output: Path | None,
+    levels: Mapping[str, Sequence[str] | None],
+    force: bool,
+    display: Display,
+) -> Outcome:
+    if len(given := [(key, words) for key, words in levels.items() if words]) != 1:
+        raise InputError(
+            "Give the levels with either --per-pulsar or --fidelity, as in --per-pulsar 6 10 none."
+        )
+    settings, folder = _settings(config, overrides), output or Path("runs") / f"{config.stem}-sweep"
+    from abcmc.jobs.sweep import levels_of, sweep
+
+    runs = sweep(levels_of(settings, *given[0]), folder, force, display.report)
+    return _compared(runs, folder), _status(runs)
+
+
+def fidelity(config: Path, overrides: Sequence[str], output: Path | None, display: Display) -> Outcome:
+    settings, folder = _settings(config, overrides), output or Path("runs") / f"{config.stem}-fidelity"
+    from abcmc.jobs.fidelity import study_fidelity
+
+    study = study_fidelity(settings, folder, display.report)
+    return f"{study.text()}\nWrote fidelity.csv, and fidelity and basis as PNG and PDF, in {folder}.", 0
+
+
+def simulate(config: Path, overrides: Sequence[str], output: Path, force: bool) -> Outcome:
+    settings = _settings(config, overrides)
+    from abcmc.jobs.simulate import write_simulation
+
+    return f"Wrote {len(write_simulation(settings, config, output, force))} feather files in {output}.", 0
+
+
+def convert(data: Mapping[str, Any], output: Path, force: bool, display: Display) -> Outcome:
+    try:
+        settings = _settings({"data": data})
+    except InputError as error:  # say it in the words of the command line
+        message = str(error).replace("config: data.files: ", "")
+        for key in data:
+            message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
+        raise InputError(message) from None
+    from abcmc.jobs.convert import convert
+
+    return f"Wrote {len(convert(settings.data, output, force, display.report))} feather files in {output}.", 0
+
+
+def export(folder: Path, style: str, output: Path, force: bool, display: Display) -> Outcome:
+    opened = abcmc.open_run(folder)
+    from abcmc.results.export import export
+
+    export(opened, style, output, force)
+    _warn_if_unconverged(opened, display)
+    return f"Wrote {output}.", 0

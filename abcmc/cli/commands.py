@@ -1,0 +1,203 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from abcmc.cli import actions
+from abcmc.cli.guard import perform
+from abcmc.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _output(text: str, metavar: str = "DIR") -> typer.models.OptionInfo:
+    return Option("--output", "-o", metavar=metavar, help=text, show_default=False)
+
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="The YAML file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sampler.ess=2000.")
+]
+Params = Annotated[list[str] | None, Option("--params", metavar="GLOB", help="The parameters to show.")]
+Force = Annotated[bool, Option("--force", help="Replace what abcmc wrote there before.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the log as well.")]
+RESUME = "The last checkpoint, if there is one, is saved; "
+
+
+class Format(StrEnum):
+    arviz = "arviz"
+    ptmcmc = "ptmcmc"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"abcmc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Infer the gravitational-wave background from a pulsar timing array, by data compression.
+
+    Exit status: 0 done, 1 the machine failed, 2 bad input, 3 not converged, 130 interrupted.
+    """
+
+
+@app.command()
+def init(
+    config: Annotated[Path, Argument(metavar="[CONFIG]", help="The file to write.")] = Path("config.yaml"),
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented starter config."""
+    perform(lambda display: actions.init(config, force))
+
+
+@app.command()
+def run(
+    config: Config,
+    output: Annotated[Path | None, _output("The run folder. Default: runs/<config name>.")] = None,
+    overrides: Overrides = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run there, if there is one.")] = False,
+    force: Force = False,
+    check: Annotated[bool, Option("--check", help="Build and evaluate once, then stop.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Sample the posterior until it has converged."""
+    if check:
+        perform(lambda display: actions.check(config, overrides or [], display), verbose=verbose)
+    else:
+        perform(
+            lambda display: actions.run(config, overrides or [], output, resume, force, display),
+            verbose=verbose,
+            interrupted=RESUME + "go on with --resume.",
+        )
+
+
+@app.command()
+def summary(run: RunFolder, params: Params = None) -> None:
+    """Print a run's result, also while it is going."""
+    perform(lambda display: actions.summary(run, params or []))
+
+
+@app.command()
+def plot(
+    run: RunFolder,
+    params: Params = None,
+    output: Annotated[Path | None, _output("Where the pictures go. Default: the run folder.")] = None,
+) -> None:
+    """Draw the corner plot and the traces."""
+    perform(lambda display: actions.plot(run, params or [], output, display))
+
+
+@app.command()
+def verify(
+    run: RunFolder,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Draws to reweight. Default: up to 1000.")
+    ] = None,
+) -> None:
+    """Reweight a run to the exact likelihood."""
+    perform(lambda display: actions.verify(run, samples, display))
+
+
+@app.command()
+def compare(
+    runs: Annotated[list[Path], Argument(metavar="RUN RUN...", help="Run folders.")],
+    output: Annotated[Path, _output("Where the picture and table go. Default: runs/compare.")] = Path(
+        "runs/compare"
+    ),
+) -> None:
+    """Overlay the credible regions of runs, and tabulate them."""
+    perform(lambda display: actions.compare(runs, output))
+
+
+@app.command()
+def sweep(
+    config: Config,
+    output: Annotated[
+        Path | None, _output("The folder of the runs. Default: runs/<config name>-sweep.")
+    ] = None,
+    per_pulsar: Annotated[
+        list[str] | None, Option(metavar="L...", help="Generalised residuals per pulsar, or none.")
+    ] = None,
+    fidelity: Annotated[list[str] | None, Option(metavar="F...", help="Fidelities, or none.")] = None,
+    overrides: Overrides = None,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
+    """Run each compression level, then compare them."""
+    levels = {"per_pulsar": per_pulsar, "fidelity": fidelity}
+    perform(
+        lambda display: actions.sweep(config, overrides or [], output, levels, force, display),
+        verbose=verbose,
+        interrupted=RESUME + "the same command goes on from it.",
+    )
+
+
+@app.command()
+def fidelity(
+    config: Config,
+    output: Annotated[
+        Path | None, _output("Where the results go. Default: runs/<config name>-fidelity.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show fidelity against compression, without sampling."""
+    perform(lambda display: actions.fidelity(config, overrides or [], output, display))
+
+
+@app.command()
+def simulate(
+    config: Config,
+    output: Annotated[Path, _output("The folder for the feather files.")],
+    overrides: Overrides = None,
+    force: Force = False,
+) -> None:
+    """Write a config's mock array as feather files."""
+    perform(lambda display: actions.simulate(config, overrides or [], output, force))
+
+
+@app.command()
+def convert(
+    pars: Annotated[list[Path], Argument(metavar="PAR...", help="Par files, each with its .tim beside it.")],
+    output: Annotated[Path, _output("The folder for the feather files.")],
+    ephemeris: Annotated[Path | None, Option(metavar="FILE.bsp", help="The solar-system ephemeris.")] = None,
+    clock_dir: Annotated[Path | None, Option(metavar="DIR", help="A folder of clock corrections.")] = None,
+    horizon_cut: Annotated[
+        str | None, Option(metavar="DEGREES", help="Drop TOAs taken this close to the horizon.")
+    ] = None,
+    backend_flag: Annotated[
+        str | None, Option(metavar="FLAG", help="The TOA flag that names the backend.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Also replace files that abcmc did not write.")] = False,
+) -> None:
+    """Turn par/tim files into feather files, with PINT."""
+    options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
+    data = {"files": pars, "backend_flag": backend_flag, **options}
+    perform(lambda display: actions.convert(data, output, force, display), verbose=True)
+
+
+@app.command()
+def export(
+    run: RunFolder,
+    style: Annotated[Format, Option("--format", case_sensitive=False, help="The tool to export for.")],
+    output: Annotated[Path, _output("A netCDF file for arviz; a folder for ptmcmc.", "PATH")],
+    force: Annotated[bool, Option("--force", help="Replace the files if they exist.")] = False,
+) -> None:
+    """Write a run's draws for other tools."""
+    perform(lambda display: actions.export(run, style.value, output, force, display))

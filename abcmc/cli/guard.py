@@ -1,0 +1,66 @@
+"""What surrounds every command: the display, the MPI ranks, and one message with a status for each failure."""
+
+import errno
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from abcmc.cli.display import Display, displayed
+from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError, RunError
+from abcmc.text import printable
+
+_BAD_PATH = (
+    errno.ENOENT,
+    errno.EACCES,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.ENAMETOOLONG,
+    errno.EROFS,
+    errno.ELOOP,
+)
+# Gives the text to print, and the exit status.
+Job = Callable[[Display], tuple[str, int]]
+
+
+def perform(job: Job, *, verbose: bool = False, interrupted: str = "") -> None:
+    """Under mpirun the first rank does the job and prints, and the others work for it."""
+    with displayed(verbose) as display, _explained(display, interrupted):
+        from abcmc.parallel.team import leading
+
+        # Explained inside too, because leaving `leading` after a signal ends all ranks at once.
+        with leading() as leader, _explained(display, interrupted):
+            if leader:
+                text, status = job(display)
+                display.clear()
+                _print(text)
+                if status:
+                    raise SystemExit(status)
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    with suppress(BrokenPipeError):
+        print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+@contextmanager
+def _explained(display: Display, interrupted: str) -> Iterator[None]:
+    try:
+        yield
+        return
+    except InputError as error:
+        message, status = f"Error: {error}", BAD_INPUT
+    except RunError as error:
+        message, status = f"Error: {error}", FAILED
+    except MemoryError as error:
+        message, status = (
+            f"Error: out of memory ({error}). Set resources.memory_gb to what the job may use.",
+            FAILED,
+        )
+    except OSError as error:
+        message, status = f"Error: {error}", BAD_INPUT if error.errno in _BAD_PATH else FAILED
+    except KeyboardInterrupt:
+        message, status = f"Interrupted. {interrupted}".strip(), INTERRUPTED
+    display.clear()
+    display.say(message, "red")
+    raise SystemExit(status)

@@ -1,0 +1,56 @@
+"""Settings as a config again, with every default filled in, and the differences between two configs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from abcmc.config.model import WhiteNoise
+from abcmc.config.section import Section
+from abcmc.config.settings import Settings
+from abcmc.config.values import Prior
+
+HEADER = "# Written by abcmc"
+_WORDS_FOR_NONE = {"compression": "none", "red_noise": "off", "dm_noise": "off"}
+
+
+def settings_to_mapping(settings: Settings) -> dict[str, Any]:
+    """Plain JSON types, from which `load_settings` gives the same settings back."""
+    return _plain(settings)
+
+
+def dump_settings(settings: Settings) -> str:
+    body = yaml.safe_dump(_plain(settings), sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return f"{HEADER}: the settings of this run, with every default filled in.\n{body}"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Prior):
+        ends = [value.low, value.high]
+        if value.kind == "normal":
+            return {"normal": [value.mean, value.sd], "range": ends}
+        return ends if value.kind == "uniform" else {value.kind: ends}
+    if isinstance(value, Section):
+        empty = dict.fromkeys(dict(value), "noise") if isinstance(value, WhiteNoise) else _WORDS_FOR_NONE
+        return {key: empty.get(key) if item is None else _plain(item) for key, item in value}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return str(value) if isinstance(value, Path) else value
+
+
+def differences(before: Any, after: Any, key: str = "") -> list[str]:
+    """One line for each key whose value differs."""
+    if isinstance(before, Mapping) and isinstance(after, Mapping):
+        return [
+            line
+            for name in {**before, **after}
+            for line in differences(before.get(name), after.get(name), f"{key}.{name}" if key else name)
+        ]
+    return [] if before == after else [f"{key}: {_shown(before)} against {_shown(after)}"]
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value is None else str(value).replace("'", "")

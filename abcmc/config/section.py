@@ -1,0 +1,58 @@
+"""What all sections of a config share: no unknown keys, and an empty value is a key left out."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from abcmc.config.values import is_off, is_on
+from abcmc.text import shortened, suggestion
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        keys = ", ".join(cls.model_fields)
+        if not isinstance(given, Mapping):
+            raise ValueError(f"expected keys ({keys}), not {shortened(given)}")
+        for key in given:
+            if key not in cls.model_fields:
+                hint = _home_of(key) or suggestion(str(key), cls.model_fields)
+                raise ValueError(f"unknown key {shortened(key)}.{hint} The keys here are {keys}")
+        return cls.completed({key: value for key, value in given.items() if value is not None})
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A section's chance to fill in what depends on its other keys."""
+        return given
+
+
+def _sections(base: type[Section]) -> Iterator[type[Section]]:
+    for section in base.__subclasses__():
+        yield section
+        yield from _sections(section)
+
+
+def _home_of(key: object) -> str:
+    """For a key that is only indented wrongly."""
+    homes = {"Settings": "at the top level"}
+    homes |= {
+        name: f"under {name.lower()}" for name in ("Data", "Model", "Compression", "Sampler", "Resources")
+    }
+    for section in _sections(Section):
+        if section.__name__ in homes and key in section.model_fields and key != "pulsars":
+            return f" It belongs {homes[section.__name__]}."
+    return ""
+
+
+def _switched(value: object) -> object:
+    return None if is_off(value) else {} if is_on(value) else value
+
+
+# For a section that can be `off`, or `on` with its defaults.
+Switchable = BeforeValidator(_switched)

@@ -1,0 +1,160 @@
+"""The kinds of value in a config: numbers, words, ranges and priors. Each parser raises ValueError."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from abcmc.text import parse_number, shortened, suggestion
+
+NORMAL_REACH = 8.0  # in sd; a normal prior is cut there, so that every parameter has a finite range
+_ON, _OFF = ("on", "true", "yes"), ("off", "false", "no", "none")
+
+
+class Prior(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    kind: Literal["uniform", "uniform_amplitude", "normal"] = "uniform"
+    low: float
+    high: float
+    mean: float = 0.0
+    sd: float = 1.0
+
+
+def word_of(value: object) -> str | None:
+    return str(value).strip().lower() if isinstance(value, str | bool) else None
+
+
+def is_on(value: object) -> bool:
+    return word_of(value) in _ON
+
+
+def is_off(value: object) -> bool:
+    return word_of(value) in _OFF
+
+
+def switch(value: object) -> bool:
+    if not is_on(value) and not is_off(value):
+        raise ValueError(f"give on or off, not {shortened(value)}")
+    return is_on(value)
+
+
+def one_of(*words: str) -> PlainValidator:
+    def parse(value: object) -> str:
+        if (word := "none" if is_off(value) else word_of(value)) not in words:
+            hint = suggestion(str(value), words)
+            raise ValueError(f"{shortened(value)} is not one of {', '.join(words)}.{hint}")
+        return str(word)
+
+    return PlainValidator(parse)
+
+
+def word_or(word: str, parse: Callable[[Any], Any], meaning: Any = ...) -> PlainValidator:
+    def either(value: object) -> Any:
+        if word_of(value) == word:
+            return word if meaning is ... else meaning
+        return parse(value)
+
+    return PlainValidator(either)
+
+
+def whole(low: int, high: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        number = parse_number(value)
+        if number == int(number):
+            # A long seed has more digits than a float.
+            count = int(value) if str(value).strip().isdecimal() else int(number)
+            if low <= count <= high:
+                return count
+        raise ValueError(f"give a whole number from {low} to {high}, not {shortened(value)}")
+
+    return parse
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number with limits. Its methods parse the forms in which it may be given."""
+
+    low: float
+    high: float
+    logarithm: bool = False
+    above_low: bool = False  # the limit itself may only be the end of a range
+    unit: str = ""
+
+    def number(self, value: object, end: bool = False) -> float:
+        number = parse_number(value)
+        if self.low <= number <= self.high and (end or not self.above_low or number > self.low):
+            return number
+        if self.logarithm and 0 < number < 1:
+            raise ValueError(
+                f"this is a base-10 logarithm, and {number:g} looks like the amplitude itself. "
+                f"Did you mean {math.log10(number):.4g}?"
+            )
+        start = f"above {self.low:g} and up" if self.above_low else f"from {self.low:g}"
+        raise ValueError(f"{number:g} is out of range: it must be {start} to {self.high:g}{self.unit}")
+
+    def pair(self, value: Any, ends: bool = True) -> tuple[float, float]:
+        if not is_list(value) or len(value) != 2:
+            raise ValueError(f"a range is two numbers, [low, high], not {shortened(value)}")
+        low, high = (self.number(number, ends) for number in value)
+        if low > high:
+            raise ValueError(f"the range [{low:g}, {high:g}] is reversed; write [{high:g}, {low:g}]")
+        if high - low <= 1e-9 * abs(high):
+            raise ValueError(f"the range [{low:g}, {high:g}] is empty; to fix the value, write {low:g}")
+        return low, high
+
+    def number_or_pair(self, value: object) -> float | tuple[float, float]:
+        return self.pair(value, ends=False) if is_list(value) else self.number(value)
+
+    def value(self, value: object) -> float | Prior:
+        """A number fixes a parameter, and anything else is its prior."""
+        if isinstance(value, Prior):
+            return value
+        if is_list(value):
+            low, high = self.pair(value)
+            return Prior(low=low, high=high)
+        return self._prior(value) if isinstance(value, Mapping) else self.number(value)
+
+    def _prior(self, given: Mapping[str, Any]) -> Prior:
+        keys = set(given)
+        if keys == {"uniform_amplitude"}:
+            if not self.logarithm:
+                raise ValueError("uniform_amplitude is only for parameters that are logarithms")
+            low, high = self.pair(given["uniform_amplitude"])
+            return Prior(kind="uniform_amplitude", low=low, high=high)
+        if keys == {"uniform"}:
+            low, high = self.pair(given["uniform"])
+            return Prior(low=low, high=high)
+        if keys - {"range"} == {"normal"}:
+            return self._normal(given["normal"], given.get("range", (self.low, self.high)))
+        known = ("uniform", "uniform_amplitude", "normal", "range")
+        hint = "".join(suggestion(str(key), known) for key in keys if key not in known)
+        raise ValueError(
+            "a prior is [low, high], {uniform_amplitude: [low, high]} or {normal: [mean, sd]}, "
+            f"the last with an optional range; not {shortened(given)}.{hint}"
+        )
+
+    def _normal(self, moments: Any, limits: Any) -> Prior:
+        if not is_list(moments) or len(moments) != 2 or parse_number(moments[1]) < 1e-9:
+            raise ValueError(f"a normal prior is [mean, sd], with a positive sd, not {shortened(moments)}")
+        mean, sd, (low, high) = self.number(moments[0]), parse_number(moments[1]), self.pair(limits)
+        if not low - NORMAL_REACH * sd < mean < high + NORMAL_REACH * sd:
+            raise ValueError(f"a normal prior at {mean:g} ± {sd:g} has no weight in [{low:g}, {high:g}]")
+        low, high = max(low, mean - NORMAL_REACH * sd), min(high, mean + NORMAL_REACH * sd)
+        return Prior(kind="normal", low=low, high=high, mean=mean, sd=sd)
+
+
+LOG_AMPLITUDE = Quantity(-40, -6, logarithm=True)
+LOG_SECONDS = Quantity(-20, -1, logarithm=True, unit=" (log10 of seconds)")
+INDEX = Quantity(-10, 20)
+EFAC = Quantity(0, 1000, above_low=True)
+
+
+def positive(high: float, unit: str = "") -> PlainValidator:
+    return PlainValidator(lambda value: Quantity(0, high, above_low=True, unit=unit).number(value))

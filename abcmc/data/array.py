@@ -1,0 +1,113 @@
+"""The pulsars of a config, checked, with their noise values and without their bulk."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from abcmc.config.settings import Data
+from abcmc.conventions import EPOCH_SECONDS
+from abcmc.data.checks import check_array
+from abcmc.data.noise_files import entries_of, read_noise
+from abcmc.data.pulsar import Pulsar, Source
+from abcmc.data.readers import check_kind, in_order, read_pulsar
+from abcmc.errors import InputError
+from abcmc.files import sha256
+from abcmc.parallel.base import Workers
+from abcmc.progress import Report
+from abcmc.text import suggestion
+
+log = logging.getLogger(__name__)
+
+
+def open_array(data: Data, workers: Workers, report: Report) -> list[Source]:
+    """Sorted by name, so that nothing depends on the order of the files."""
+    given = read_noise(data.noise) if data.noise else {}
+    sources = _simulated(data) if data.simulate else _from_files(data, workers, report)
+    sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
+    check_array(sources)
+    for note in (note for source in sources for note in source.notes):
+        log.warning("%s", note)
+    if data.noise:
+        _check_coverage(data.noise, given, sources)
+    return [replace(source, noise=entries_of(source.name, source.noise, given)) for source in sources]
+
+
+def _simulated(data: Data) -> list[Source]:
+    from abcmc.data.simulate import simulate
+
+    assert data.simulate is not None
+    # The settings name the content: the last digits of a draw differ from one machine to the next.
+    digest = hashlib.sha256(repr(data.simulate).encode()).hexdigest()
+    return [_source(p, "data.simulate", digest, partial(in_order, p)) for p in simulate(data.simulate)]
+
+
+def _from_files(data: Data, workers: Workers, report: Report) -> list[Source]:
+    for path in data.files:
+        check_kind(path)
+    entries = [(path, path, None) for path in data.files if path.suffix.lower() != ".par"]
+    converted = []
+    if pars := [path for path in data.files if path.suffix.lower() == ".par"]:
+        from abcmc.data.partim.convert import cached_feathers
+
+        converted = cached_feathers(pars, data, workers, report)
+    sources = []
+    with workers.running(partial(_open_file, data.backend_flag)) as mapper:
+        for source in mapper([*entries, *converted]):
+            sources.append(source)
+            report("Reading", len(sources) / (len(entries) + len(converted)), source.name)
+    return sources
+
+
+def _open_file(flag: str | None, entry: tuple[Path, Path, str | None]) -> Source:
+    """The entry is the file that the user named, the one to read, and its content's hash if that is known."""
+    origin, path, digest = entry
+    digest = digest or sha256(path)
+    if flag is not None:
+        digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
+    load = partial(read_pulsar, path, flag, origin=str(origin))
+    return _source(load(design=False), str(origin), digest, load)
+
+
+def _source(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsar]) -> Source:
+    backends = tuple(map(str, np.unique(pulsar.backends)))
+    times = {backend: np.sort(pulsar.toas[pulsar.backends == backend]) for backend in backends}
+    return Source(
+        name=pulsar.name,
+        origin=origin,
+        digest=digest,
+        position=pulsar.position / np.linalg.norm(pulsar.position),
+        toas=np.sort(pulsar.toas),
+        backends=backends,
+        epoch_backends=tuple(b for b in backends if (np.diff(times[b]) < EPOCH_SECONDS).any()),
+        noise=pulsar.noise,
+        injected=pulsar.injected,
+        notes=pulsar.notes,
+        load=load,
+    )
+
+
+def _chosen(sources: list[Source], wanted: Sequence[str] | None) -> list[Source]:
+    names = [source.name for source in sources]
+    for name in wanted or ():
+        if name not in names:
+            raise InputError(f"data.pulsars: {name!r} is not in the data.{suggestion(name, names)}")
+    return [source for source in sources if wanted is None or source.name in wanted]
+
+
+def _check_coverage(path: Path, given: Mapping[str, float], sources: Sequence[Source]) -> None:
+    absent = [source.name for source in sources if not entries_of(source.name, {}, given)]
+    if len(absent) == len(sources):
+        raise InputError(
+            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
+            f"name, as in {absent[0]}_efac."
+        )
+    if absent:
+        log.warning(
+            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
+            *(path, ", ".join(absent)),
+        )

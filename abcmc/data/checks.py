@@ -1,0 +1,101 @@
+"""Checks on one pulsar and on an array. Each names the file, the pulsar and the cause."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from string import ascii_letters
+
+import numpy as np
+
+from abcmc.conventions import DAY
+from abcmc.data.pulsar import Pulsar, Source
+from abcmc.errors import InputError
+
+LARGEST_SECONDS = 0.01  # of a typical TOA error: one this large was meant as microseconds
+ARCSECOND = np.pi / 648_000
+# Releases give positions at different epochs, and pulsars move by up to 0.15 arcseconds a year.
+SAME_PULSAR = 10 * ARCSECOND
+# Pulsars of a globular cluster can be less than an arcsecond apart.
+SAME_POSITION = 0.01 * ARCSECOND
+# Precession from B1950 to J2000. enterprise stores B1950 positions for some pulsars with B names.
+_FROM_B1950 = np.array(
+    [
+        [0.9999257, -0.0111789, -0.0048590],
+        [0.0111789, 0.9999375, -0.0000272],
+        [0.0048590, -0.0000272, 0.9999882],
+    ]
+)
+
+
+def check_pulsar(pulsar: Pulsar, origin: str) -> None:
+    if not isinstance(pulsar.name, str) or not pulsar.name.strip():
+        raise InputError(f"{origin}: the pulsar has no name.")
+    if cause := _shape_fault(pulsar) or _value_fault(pulsar) or _unit_fault(pulsar):
+        raise InputError(f"{origin}: {pulsar.name}: {cause}.")
+
+
+def _shape_fault(pulsar: Pulsar) -> str | None:
+    count, design = pulsar.toas.size, pulsar.design_matrix
+    columns = (pulsar.toas, pulsar.residuals, pulsar.errors, pulsar.radio_frequencies, pulsar.backends)
+    if not count:
+        return "it has no TOAs"
+    if any(column.shape != (count,) for column in columns) or design.ndim != 2 or len(design) != count:
+        return f"its residuals, errors, frequencies, flags and design matrix do not all have {count} rows, as its TOAs do"
+    if pulsar.position.shape != (3,) or not abs(np.linalg.norm(pulsar.position) - 1) < 1e-4:
+        return f"its position {pulsar.position.tolist()} is not a unit vector"
+    return None
+
+
+def _value_fault(pulsar: Pulsar) -> str | None:
+    faults = {
+        "NaN or infinite times": ~np.isfinite(pulsar.toas),
+        "NaN or infinite residuals": ~np.isfinite(pulsar.residuals),
+        "NaN or infinite errors": ~np.isfinite(pulsar.errors),
+        "zero or negative errors": pulsar.errors <= 0,
+        "NaN or infinite entries in the design matrix": ~np.isfinite(pulsar.design_matrix).all(axis=1),
+    }
+    count, parameters = pulsar.design_matrix.shape
+    for fault, where in faults.items():
+        if where.any():
+            return f"{where.sum()} of its {count} TOAs have {fault}, the first in row {np.argmax(where)} (from 0)"
+    if count <= parameters:
+        norms = np.linalg.norm(pulsar.design_matrix, axis=0)
+        if np.linalg.matrix_rank(pulsar.design_matrix / np.where(norms > 0, norms, 1), rtol=1e-12) == count:
+            return f"it has {count} TOAs and {parameters} timing parameters, so nothing is left after the fit"
+    return None
+
+
+def _unit_fault(pulsar: Pulsar) -> str | None:
+    if (span := np.ptp(pulsar.toas)) < DAY:
+        return f"its TOAs span only {span:.6g} seconds. They look like days, and must be in seconds (MJD × 86400)"
+    if (error := np.median(pulsar.errors)) > LARGEST_SECONDS:
+        return f"its median TOA error is {error:.3g} s. That looks like microseconds, and must be in seconds"
+    if (residual := np.median(np.abs(pulsar.residuals))) > max(LARGEST_SECONDS, 1e5 * error):
+        return (
+            f"its median residual is {residual:.3g} s. That looks like microseconds, and must be in seconds"
+        )
+    return None
+
+
+def check_array(sources: Sequence[Source]) -> None:
+    positions = np.array([source.position for source in sources])
+    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
+    precessed = np.linalg.norm((positions @ _FROM_B1950.T)[:, None] - positions, axis=2)
+    for (a, first), (b, second) in combinations(enumerate(sources), 2):
+        if first.name == second.name:
+            cause = f"both hold {first.name}: the same pulsar twice"
+        elif (
+            _aliases(first.name, second.name)
+            and min(apart[a, b], precessed[a, b], precessed[b, a]) < SAME_PULSAR
+        ):
+            cause = f"hold the same pulsar twice, as {first.name} and {second.name}, at one position"
+        elif apart[a, b] < SAME_POSITION:
+            cause = f"put {first.name} and {second.name} at one position"
+        else:
+            continue
+        raise InputError(f"{first.origin} and {second.origin} {cause}. Leave one of them out.")
+
+
+def _aliases(first: str, second: str) -> bool:
+    """Whether two names could be one pulsar's. Those of a cluster differ in their last letters."""
+    letters = [name[len(name.rstrip(ascii_letters)) :] for name in (first, second)]
+    return letters[0] == letters[1] or (first[0] != second[0] and not all(letters))

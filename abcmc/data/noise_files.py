@@ -1,0 +1,74 @@
+"""Noise dictionaries as they are published: one JSON file, or a folder of them."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from abcmc.errors import InputError
+from abcmc.text import parse_number, read_text, shortened
+
+MAX_BYTES = 32 * 2**20
+WHITE_KEY = re.compile(r".+_(efac|(log10_)?(t2equad|tnequad|equad|ecorr))", re.DOTALL)
+_EQUAD = re.compile(r"_log10_(t2|tn)?equad$")
+
+
+def read_noise(path: Path) -> dict[str, float]:
+    files = [path]
+    if path.is_dir():
+        files = sorted(
+            f for f in path.iterdir() if f.suffix.lower() == ".json" and not f.name.startswith(".")
+        )
+        if not files:
+            raise InputError(f"{path}: this folder of noise dictionaries has no .json file (data.noise).")
+    values: dict[str, float] = {}
+    origins: dict[str, Path] = {}
+    for file in files:
+        for key, value in _read_file(file).items():
+            if values.setdefault(key, value) != value:
+                raise InputError(f"{origins[key]} and {file} give different values for {key}.")
+            origins[key] = file
+    return values
+
+
+def _read_file(path: Path) -> dict[str, float]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in seen and seen[key] != value:
+                raise InputError(f"{path}: the key {key!r} is a duplicate, with another value.")
+            seen[key] = value
+        return seen
+
+    try:
+        content = json.loads(read_text(path, "noise dictionary", MAX_BYTES), object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: this noise dictionary is not valid JSON ({error}).") from None
+    return numeric_entries(content, str(path))
+
+
+def numeric_entries(content: Any, origin: str) -> dict[str, float]:
+    """The entries that are numbers. Others are left alone, unless they stand for white noise."""
+    if not isinstance(content, Mapping):
+        raise InputError(f"{origin}: a noise dictionary maps names to numbers; this is {shortened(content)}.")
+    entries = {}
+    for key, value in content.items():
+        try:
+            entries[key.strip()] = value if value == -math.inf else parse_number(value)
+        except ValueError as error:
+            if value is not None and WHITE_KEY.fullmatch(key.strip()):
+                raise InputError(f"{origin}: {key}: {error}.") from None
+    return entries
+
+
+def entries_of(name: str, stored: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:
+    """One pulsar's values. A given EQUAD replaces the stored one in whichever convention."""
+    stored, given = (
+        {k: v for k, v in source.items() if k.startswith(f"{name}_")} for source in (stored, given)
+    )
+    replaced = {_EQUAD.sub("_equad", key) for key in given}
+    return {key: value for key, value in stored.items() if _EQUAD.sub("_equad", key) not in replaced} | given

@@ -1,0 +1,49 @@
+"""Smooth densities of samples, and the levels of their credible regions."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.signal import fftconvolve
+
+from abcmc.conventions import Array
+
+CREDIBLE = (0.683, 0.954, 0.997)
+# Few samples lie near an outer contour, so it is smoothed more.
+SMOOTHING = (1.0, 1.25, 1.6)
+CELLS = 121
+Limits = tuple[float, float]
+
+
+def limits_of(samples: Sequence[Array], bounds: Limits) -> Limits:
+    """A range that shows all the samples, within the prior's bounds."""
+    low, high = min(map(np.min, samples)), max(map(np.max, samples))
+    margin = 0.12 * (high - low) or 1e-3
+    return max(low - margin, bounds[0]), min(high + margin, bounds[1])
+
+
+def marginal(samples: Array, bounds: Limits) -> tuple[Array, Array]:
+    counts, edges = np.histogram(samples, CELLS, limits_of([samples], bounds), density=True)
+    spread = min(samples.std(), np.subtract(*np.quantile(samples, [0.75, 0.25])) / 1.35)
+    width = max(1.2 * spread * len(samples) ** -0.2 / (edges[1] - edges[0]), 0.5)
+    return np.linspace(edges[0], edges[-1], CELLS), gaussian_filter1d(counts, width, mode="reflect")
+
+
+def regions(x: Array, y: Array, bounds: Sequence[Limits]) -> Iterator[tuple[Array, Array, Array, float]]:
+    """For each of CREDIBLE: two axes, a density (y, x), and the level that holds that share of the samples.
+
+    Levels are set by counting samples, so smoothing rounds a region off without widening it.
+    """
+    ranges = [limits_of([values], limits) for values, limits in zip((x, y), bounds, strict=True)]
+    counts = np.histogram2d(x, y, CELLS, ranges)[0]
+    cells = np.array(
+        [CELLS * (v - low) / (high - low) - 0.5 for v, (low, high) in zip((x, y), ranges, strict=True)]
+    )
+    offsets = np.moveaxis(np.mgrid[-CELLS // 2 + 1 : CELLS // 2 + 1, -CELLS // 2 + 1 : CELLS // 2 + 1], 0, -1)
+    axes = [np.linspace(low, high, CELLS) for low, high in ranges]
+    for share, smoothing in zip(CREDIBLE, SMOOTHING, strict=True):
+        spread = np.cov(cells) * (1.3 * smoothing) ** 2 * len(x) ** (-1 / 3) + 0.25 * np.eye(2)
+        kernel = np.exp(-0.5 * ((offsets @ np.linalg.inv(spread)) * offsets).sum(axis=-1))
+        density = fftconvolve(counts, kernel, "same") / fftconvolve(np.ones_like(counts), kernel, "same")
+        at_samples = map_coordinates(density, cells, order=1, mode="nearest")
+        yield axes[0], axes[1], density.T, float(np.quantile(at_samples, 1 - share))

@@ -1,0 +1,119 @@
+"""Runs side by side, measured against the least compressed one."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from abcmc.config import differences
+from abcmc.errors import InputError
+from abcmc.results.report import verdict
+from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.summary import GWB
+from abcmc.results.tables import aligned, mean_and_sd, shown
+
+MOST_DIFFERENCES = 4
+
+
+@dataclass(frozen=True)
+class Comparison:
+    runs: dict[str, Run]  # by label
+    reference: str
+    parameters: list[str]  # one or two that all runs have
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._row(label, run) for label, run in self.runs.items()]
+
+    def _row(self, label: str, run: Run) -> dict[str, Any]:
+        summary, compression = run.summary, run.summary["compression"]
+        row = {
+            "run": label,
+            "reference": label == self.reference,
+            "converged": summary["converged"],
+            **{key: compression[key] for key in ("level", "remainder", "toas", "kept")},
+            "compression_factor": compression["toas"] / compression["kept"],
+            "fidelity": compression["fidelity"],
+        }
+        for name in self.parameters:
+            mine, theirs = summary["parameters"][name], self.runs[self.reference].summary["parameters"][name]
+            row |= {f"{name}_{key}": mine[key] for key in ("mean", "sd", "q05", "q50", "q95")}
+            row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / theirs["sd"] if theirs["sd"] else None
+            row[f"{name}_width_ratio"] = mine["sd"] / theirs["sd"] if theirs["sd"] else None
+        ess = min(summary["parameters"][name]["ess"] for name in self.parameters)
+        return row | {
+            "efficiency": summary.get("verify", {}).get("efficiency"),
+            "seconds_per_call": summary["seconds"]["call"],
+            "ess_per_second": ess / summary["seconds"]["sampling"],
+            "notes": "; ".join(self._notes(label)),
+        }
+
+    def _notes(self, label: str) -> Iterator[str]:
+        run = self.runs[label]
+        if not run.summary["converged"]:
+            yield verdict(run)
+        mine, theirs = (checkpoint_of(self.runs[name]).record for name in (label, self.reference))
+        if mine["inputs"].keys() != theirs["inputs"].keys():
+            yield f"different data: other pulsars ({len(mine['inputs'])} against {len(theirs['inputs'])})"
+        for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
+            shared = mine["inputs"].keys() & theirs["inputs"].keys()
+            if names := sorted(
+                name for name in shared if mine["inputs"][name][key] != theirs["inputs"][name][key]
+            ):
+                yield f"different data: the {what} of {_some(names)}"
+        changes = differences(*(_model_of(record["config"]) for record in (mine, theirs)))
+        if changes:
+            yield f"different model or priors: {_some(changes)}"
+
+    def text(self) -> str:
+        head = ["run", "kept", "factor", "fidelity"]
+        head += [title for name in self.parameters for title in (name, "shift/sd", "width")]
+        table, rows = [[*head, "efficiency", "ms/call", "ESS/s"]], self.rows()
+        for row, run in zip(rows, self.runs.values(), strict=True):
+            cells = [row["run"] + ("" if row["converged"] else " (not converged)"), str(row["kept"])]
+            cells += [f"{row['compression_factor']:.1f}", f"{row['fidelity']:.4f}"]
+            for name in self.parameters:
+                cells.append(mean_and_sd(run.summary["parameters"][name]))
+                cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
+            speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
+            table.append([*cells, shown(row["efficiency"], ".3f"), *speeds])
+        notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
+        against = f"Shifts, widths and differences are against the least compressed run, {self.reference}."
+        return "\n".join([*aligned(table), "", against, *notes])
+
+
+def _model_of(config: dict[str, Any]) -> dict[str, Any]:
+    return {"model": config["model"], "data": {"equad_convention": config["data"]["equad_convention"]}}
+
+
+def _some(items: Sequence[str]) -> str:
+    more = f" and {len(items) - MOST_DIFFERENCES} more" if len(items) > MOST_DIFFERENCES else ""
+    return ", ".join(items[:MOST_DIFFERENCES]) + more
+
+
+def compare(runs: Sequence[Run]) -> Comparison:
+    for run in runs:
+        if not run.summary["parameters"]:
+            raise InputError(f"{run.path}: the run has no samples yet.")
+    shared = [name for name in runs[0].samples if all(name in run.samples for run in runs)]
+    if not shared:
+        raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
+    labelled = dict(zip(_labels([run.path for run in runs]), runs, strict=True))
+
+    def completeness(label: str) -> tuple[float, bool]:
+        compression = labelled[label].summary["compression"]
+        return compression["kept"], compression["remainder"] != "discard"
+
+    parameters = [name for name in shared if name in GWB] or shared[:2]
+    return Comparison(labelled, max(labelled, key=completeness), parameters)
+
+
+def _labels(paths: Sequence[Path]) -> list[str]:
+    """As little of each path as tells them apart."""
+    whole = [path.resolve() for path in paths]
+    if len(set(whole)) < len(whole):
+        raise InputError(f"{next(path for path in whole if whole.count(path) > 1)} is named twice.")
+    if len({path.name for path in whole}) == len(whole):
+        return [path.name for path in whole]
+    common = os.path.commonpath([path.parent for path in whole])
+    return [str(path.relative_to(common)) for path in whole]

@@ -1,0 +1,142 @@
+"""Writing a run folder. Every file is replaced whole, so a kill at any instant leaves the last checkpoint."""
+
+import json
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from abcmc.config.dump import HEADER
+from abcmc.errors import InputError, RunError
+from abcmc.files import PARTIAL_SUFFIX, make_folder, write_text
+from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
+from abcmc.results.lock import locked
+from abcmc.results.summary import summarise
+from abcmc.sampling.chain import Chain
+from abcmc.text import printable
+
+CONFIG, CHAIN, SUMMARY, LOG = "config.yaml", "chain.h5", "summary.json", "run.log"
+PICTURES = ("corner.png", "corner.pdf", "trace.png", "trace.pdf")
+# The chain goes last, so that a kill while they are being removed leaves a run that opens.
+RESULTS = (*PICTURES, SUMMARY, CHAIN)
+
+
+class RunWriter:
+    """A context that holds the folder's lock. Nothing in the folder changes before `start`."""
+
+    def __init__(self, path: Path, *, resume: bool, force: bool) -> None:
+        if resume and force:
+            raise InputError(
+                "Choose one of --resume, which goes on with a run, and --force, which replaces it."
+            )
+        self._path, self._resume, self._force = path, resume, force
+        self._log = _RunLog()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if not self._path.exists():
+                stack.callback(self._remove_if_empty)
+            make_folder(self._path)
+            with self._writing():
+                stack.enter_context(locked(self._path))
+            self._refuse_to_overwrite()
+            stack.enter_context(self._log.listening())
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        self._stack.close()
+
+    def previous(self) -> tuple[Chain, dict[str, Any]] | None:
+        if not (self._path / CHAIN).exists():
+            return None
+        checkpoint = read_checkpoint(self._path / CHAIN)
+        return checkpoint.chain, checkpoint.record
+
+    def start(self, config: str | None) -> None:
+        """None keeps the config that is there."""
+        with self._writing():
+            for name in (*RESULTS, LOG) if self._force else ():
+                (self._path / name).unlink(missing_ok=True)
+            for name in (CHAIN, SUMMARY, CONFIG):
+                for partial in self._path.glob(f".{name}.*{PARTIAL_SUFFIX}"):
+                    partial.unlink()
+            if config is not None:
+                write_text(self._path / CONFIG, config)
+        self._log.start(self._path / LOG)
+
+    def save(self, chain: Chain, record: dict[str, Any]) -> None:
+        summary = summarise(chain, record)
+        with self._writing():
+            write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary))
+            write_text(self._path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+
+    def _refuse_to_overwrite(self) -> None:
+        config = self._path / CONFIG
+        found = [name for name in RESULTS if (self._path / name).exists()]
+        resuming = self._resume and CHAIN in found
+        if config.exists() and not (config.is_file() and config.read_bytes().startswith(HEADER.encode())):
+            raise InputError(
+                f"{config} was not written by abcmc, and a run would replace it. Choose another folder."
+            )
+        if found and not self._force and not resuming:
+            advice = "Go on with it with --resume, replace" if CHAIN in found else "Replace"
+            raise InputError(
+                f"{self._path} already holds a run ({found[-1]}). {advice} it with --force, or choose another "
+                "folder with -o."
+            )
+
+    def _remove_if_empty(self) -> None:
+        with suppress(OSError):
+            self._path.rmdir()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except PermissionError as error:
+            raise InputError(f"{self._path}: cannot write to this folder ({error.strerror}).") from None
+        except OSError as error:
+            raise RunError(
+                f"Could not write to {self._path} ({error.strerror}). What was saved before is intact: "
+                "make room, and go on with --resume."
+            ) from None
+
+
+class _RunLog(logging.Handler):
+    """Holds messages back until the run has a right to its folder."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        self._waiting: list[str] = []
+        self._path: Path | None = None
+        self._process = os.getpid()
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        logger = logging.getLogger("abcmc")
+        level = logger.level
+        logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
+        logger.addHandler(self)
+        try:
+            yield
+        finally:
+            logger.removeHandler(self)
+            logger.setLevel(level)
+
+    def start(self, path: Path) -> None:
+        self._path = path
+        self._append()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._waiting.append(printable(self.format(record)) + "\n")
+        self._append()
+
+    def _append(self) -> None:
+        if self._path is not None and os.getpid() == self._process:
+            with suppress(OSError), self._path.open("a", encoding="utf-8") as stream:  # the checkpoint tells
+                stream.writelines(self._waiting)
+                self._waiting.clear()

@@ -1,0 +1,101 @@
+"""A run's summary, as text."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from abcmc.errors import InputError
+from abcmc.results.run import Run
+from abcmc.results.summary import GWB
+from abcmc.results.tables import aligned, decimals, mean_and_sd, shown
+from abcmc.text import suggestion
+
+FEW = 6
+
+
+def chosen_parameters(run: Run, patterns: Sequence[str] = ()) -> list[str]:
+    """Those that match the globs. With none, the GWB's; where that is fixed, the first few."""
+    names = list(run.samples)
+    if not patterns:
+        return [name for name in names if name in GWB] or names[:FEW]
+    chosen = []
+    for pattern in patterns:
+        if not (matches := [name for name in names if name == pattern or fnmatchcase(name, pattern)]):
+            raise InputError(
+                f"--params: no parameter of {run.path} matches {pattern!r}.{suggestion(pattern, names)}"
+            )
+        chosen += matches
+    return list(dict.fromkeys(chosen))
+
+
+def verdict(run: Run) -> str:
+    return "converged" if run.summary["converged"] else f"NOT CONVERGED: {'; '.join(run.summary['problems'])}"
+
+
+def report(run: Run, patterns: Sequence[str] = ()) -> str:
+    summary, names = run.summary, chosen_parameters(run, patterns)
+    parts = [[f"{run.path}: {verdict(run)}"]]
+    if summary["parameters"]:
+        parts.append([*_table(summary, names), *_notes(summary, names)])
+    parts.append([*_costs(summary), *_verification(summary, names)])
+    parts.append([f"Warning: {warning}" for warning in summary["warnings"]])
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _table(summary: dict[str, Any], names: list[str]) -> list[str]:
+    injected = summary["injected"]
+    rows = [["parameter", "mean ± sd", "5%", "50%", "95%", "ESS", "R-hat", "injected" if injected else ""]]
+    for name in names:
+        entry = summary["parameters"][name]
+        style = decimals(entry["sd"])
+        quantiles = [format(entry[key], style) for key in ("q05", "q50", "q95")]
+        truth = shown(injected.get(name), style) if injected else ""
+        rows.append(
+            [name, mean_and_sd(entry), *quantiles, f"{entry['ess']:.0f}", shown(entry["rhat"], ".3f"), truth]
+        )
+    return aligned(rows)
+
+
+def _notes(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
+    if others := [entry for name, entry in summary["parameters"].items() if name not in names]:
+        rhats = [entry["rhat"] for entry in others]
+        worst = shown(None if None in rhats else max(rhats), ".3f")
+        least = min(entry["ess"] for entry in others)
+        yield f"{len(others)} more (--params '*' lists them): least ESS {least:.0f}, greatest R-hat {worst}"
+    for name in names:
+        if limit := summary["parameters"][name].get("upper_limit_95"):
+            yield f"95% upper limit on {name.replace('log10_', '')}: {limit:.3g}"
+
+
+def _costs(summary: dict[str, Any]) -> Iterator[str]:
+    compression, sampling, seconds = summary["compression"], summary["sampling"], summary["seconds"]
+    remainder = {"keep": ", remainder kept", "discard": ", remainder discarded"}.get(
+        compression["remainder"], ""
+    )
+    yield (
+        f"Compression: {compression['toas']} TOAs of {len(compression['pulsars'])} pulsars to {compression['kept']} "
+        f"generalised residuals ({compression['level']}{remainder})"
+    )
+    yield (
+        f"Sampling: {sampling['walkers']} walkers, {sampling['steps']} steps ({sampling['warmup']} of warm-up); "
+        f"{sampling['failed_factorisations']} of {sampling['evaluations']} factorisations failed"
+    )
+    yield (
+        f"Time: {seconds['setup']:.1f} s of set-up, {seconds['sampling']:.1f} s of sampling, "
+        f"{1e3 * seconds['call']:.3g} ms a call"
+    )
+
+
+def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
+    if not (verify := summary.get("verify")):
+        yield "Exact likelihood: not checked yet (abcmc verify)"
+        return
+    yield f"Exact likelihood: reweighting efficiency {verify['efficiency']:.3f} on {verify['samples']} draws"
+    for name in names:
+        yield f"  {name} reweighted: {mean_and_sd(verify['parameters'][name])}"
+    if factor := verify["bayes_factor"]:
+        value = f"{factor['ln']:.2f} ± {factor['error']:.2f}" if factor["reliable"] else None
+        value = value or f"the weights cannot support one ({factor['reason']})"
+        yield f"ln Bayes factor, {factor['correlation']} against no correlation: {value}"
+    if verify["advice"]:
+        yield f"Warning: the efficiency is under 0.5, so this is not the exact posterior. {verify['advice']}"

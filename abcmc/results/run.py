@@ -1,0 +1,48 @@
+"""Reading a run folder. It needs neither the data nor the lock."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.results.chain_file import Checkpoint, read_checkpoint
+from abcmc.results.folder import CHAIN
+from abcmc.results.lock import LOCK
+
+
+class Run:
+    """A run as it was when opened. `path`, `summary` and `samples` are public."""
+
+    def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
+        self.path = path
+        self.summary: dict[str, Any] = checkpoint.summary
+        self._checkpoint = checkpoint
+
+    @cached_property
+    def samples(self) -> dict[str, Array]:
+        """Each parameter's draws after warm-up, flat."""
+        chain = self._checkpoint.chain
+        return {name: chain.draws[:, :, i].ravel() for i, name in enumerate(chain.names)}
+
+    def __repr__(self) -> str:
+        return (
+            f"<abcmc run {str(self.path)!r}: {'converged' if self.summary['converged'] else 'NOT CONVERGED'}>"
+        )
+
+
+def open_run(path: Path) -> Run:
+    if not (path / CHAIN).is_file():
+        if (path / LOCK).exists():
+            raise InputError(
+                f"{path}: the run is still setting up, or was killed doing so. It has no chain yet."
+            )
+        raise InputError(
+            f"{path} is not a run folder: {f'it has no {CHAIN}' if path.is_dir() else 'no such folder'}."
+        )
+    return Run(path, read_checkpoint(path / CHAIN))
+
+
+def checkpoint_of(run: Run) -> Checkpoint:
+    """The chain and the record, for abcmc's own use."""
+    return run._checkpoint
