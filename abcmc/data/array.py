@@ -13,8 +13,11 @@ from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
 from abcmc.data.checks import check_array
 from abcmc.data.noise_files import entries_of, read_noise
+from abcmc.data.partim.conversion import Conversion, conversions
+from abcmc.data.partim.par import read_par
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, in_order, read_pulsar
+from abcmc.data.remarks import log_remarks
 from abcmc.errors import InputError
 from abcmc.files import sha256
 from abcmc.parallel.base import Workers
@@ -24,14 +27,13 @@ from abcmc.text import suggestion
 log = logging.getLogger(__name__)
 
 
-def open_array(data: Data, workers: Workers, report: Report) -> list[Source]:
+def open_array(data: Data, workers: Workers, report: Report, cache: bool = True) -> list[Source]:
     """Sorted by name, so that nothing depends on the order of the files."""
     given = read_noise(data.noise) if data.noise else {}
-    sources = _simulated(data) if data.simulate else _from_files(data, workers, report)
+    sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache)
     sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
     check_array(sources)
-    for note in (note for source in sources for note in source.notes):
-        log.warning("%s", note)
+    log_remarks(sources)
     if data.noise:
         _check_coverage(data.noise, given, sources)
     return [replace(source, noise=entries_of(source.name, source.noise, given)) for source in sources]
@@ -43,37 +45,38 @@ def _simulated(data: Data) -> list[Source]:
     assert data.simulate is not None
     # The settings name the content: the last digits of a draw differ from one machine to the next.
     digest = hashlib.sha256(repr(data.simulate).encode()).hexdigest()
-    return [_source(p, "data.simulate", digest, partial(in_order, p)) for p in simulate(data.simulate)]
+    return [source_of(p, "data.simulate", digest, partial(in_order, p)) for p in simulate(data.simulate)]
 
 
-def _from_files(data: Data, workers: Workers, report: Report) -> list[Source]:
+def _from_files(data: Data, workers: Workers, report: Report, cache: bool) -> list[Source]:
     for path in data.files:
         check_kind(path)
-    entries = [(path, path, None) for path in data.files if path.suffix.lower() != ".par"]
-    converted = []
+    entries: list[Path | Conversion] = [path for path in data.files if path.suffix.lower() != ".par"]
     if pars := [path for path in data.files if path.suffix.lower() == ".par"]:
-        from abcmc.data.partim.convert import cached_feathers
-
-        converted = cached_feathers(pars, data, workers, report)
+        wanted = [path for path in pars if not data.pulsars or read_par(path).name in data.pulsars]
+        entries += conversions(wanted, data, cache)
     sources = []
-    with workers.running(partial(_open_file, data.backend_flag)) as mapper:
-        for source in mapper([*entries, *converted]):
+    with workers.running(partial(_open, data.backend_flag)) as mapper:
+        for source in mapper(entries):
             sources.append(source)
-            report("Reading", len(sources) / (len(entries) + len(converted)), source.name)
+            report("Reading", len(sources) / len(entries), source.name)
     return sources
 
 
-def _open_file(flag: str | None, entry: tuple[Path, Path, str | None]) -> Source:
-    """The entry is the file that the user named, the one to read, and its content's hash if that is known."""
-    origin, path, digest = entry
-    digest = digest or sha256(path)
+def _open(flag: str | None, entry: Path | Conversion) -> Source:
+    if isinstance(entry, Conversion):
+        return source_of(entry.load(), str(entry.par), entry.digest, partial(_converted, entry))
+    digest = sha256(entry)
     if flag is not None:
         digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
-    load = partial(read_pulsar, path, flag, origin=str(origin))
-    return _source(load(design=False), str(origin), digest, load)
+    return source_of(read_pulsar(entry, flag, design=False), str(entry), digest, partial(read_pulsar, entry, flag))
 
 
-def _source(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsar]) -> Source:
+def _converted(conversion: Conversion) -> Pulsar:
+    return in_order(conversion.load())
+
+
+def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsar]) -> Source:
     backends = tuple(map(str, np.unique(pulsar.backends)))
     times = {backend: np.sort(pulsar.toas[pulsar.backends == backend]) for backend in backends}
     return Source(
@@ -87,6 +90,7 @@ def _source(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsar]
         noise=pulsar.noise,
         injected=pulsar.injected,
         notes=pulsar.notes,
+        assumptions=pulsar.assumptions,
         load=load,
     )
 

@@ -21,9 +21,7 @@ _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radi
 
 def read_feather(path: Path, flag: str | None, design: bool) -> Pulsar:
     """Without `design`, the design matrix is left with no columns."""
-    with pa.OSFile(str(path)) as stream:
-        schema = pa.ipc.open_file(stream).schema
-    about = json.loads((schema.metadata or {}).get(b"json", "{}"))
+    schema, about = _header(path)
     matrix = sorted(
         (name for name in schema.names if re.fullmatch(r"Mmat_\d+", name)), key=lambda n: int(n[5:])
     )
@@ -58,11 +56,25 @@ def read_feather(path: Path, flag: str | None, design: bool) -> Pulsar:
         noise=numeric_entries(about.get("noisedict") or {}, str(path)),
         injected=numeric_entries(ours.get("injected", {}), str(path)),
         notes=tuple(map(str, ours.get("notes", ()))),
+        assumptions=tuple(map(str, ours.get("assumptions", ()))),
         toas=_times(table["toas"], origin),
         residuals=_numbers(table["residuals"]),
         errors=_numbers(table["toaerrs"]),
         radio_frequencies=_numbers(table["freqs"]),
     )
+
+
+def _header(path: Path) -> tuple[Any, dict[str, Any]]:
+    with pa.OSFile(str(path)) as stream:
+        schema = pa.ipc.open_file(stream).schema
+    return schema, json.loads((schema.metadata or {}).get(b"json", "{}"))
+
+
+def written_by_abcmc(path: Path) -> bool:
+    try:
+        return "abcmc" in _header(path)[1]
+    except (OSError, ValueError, TypeError):
+        return False
 
 
 def _numbers(column: Any) -> np.ndarray:
@@ -80,7 +92,7 @@ def _words(column: Any) -> Words:
     return np.array(coded.dictionary.to_pylist(), dtype=str)[coded.indices.to_numpy()]
 
 
-def write_feather(pulsar: Pulsar, path: Path, assumptions: tuple[str, ...] = ()) -> None:
+def write_feather(pulsar: Pulsar, path: Path) -> None:
     columns = {name: getattr(pulsar, field) for field, name in _COLUMNS.items()}
     columns["backend_flags"] = pulsar.backends
     columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.design_matrix.T)}
@@ -96,7 +108,7 @@ def write_feather(pulsar: Pulsar, path: Path, assumptions: tuple[str, ...] = ())
             "format": FORMAT,
             "injected": dict(pulsar.injected),
             "notes": pulsar.notes,
-            "assumptions": assumptions,
+            "assumptions": pulsar.assumptions,
         },
     }
     with replacing(path) as partial:

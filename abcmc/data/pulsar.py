@@ -25,6 +25,7 @@ class Pulsar:
     injected: Mapping[str, float] = field(default_factory=dict)  # true values of a simulation, by parameter
     flags: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)  # TOA flags, to be written out
     notes: tuple[str, ...] = ()  # warnings from the making of the file, to be shown whenever it is used
+    assumptions: tuple[str, ...] = ()  # made in timing it, for the log
 
 
 @dataclass(frozen=True)
@@ -41,4 +42,5 @@ class Source:
     noise: Mapping[str, float]  # its entries of the noise dictionary, over those stored with it
     injected: Mapping[str, float]
     notes: tuple[str, ...]
+    assumptions: tuple[str, ...]
     load: Callable[[], Pulsar]  # can be pickled; gives the checked pulsar

@@ -36,10 +36,8 @@ def check_kind(path: Path) -> None:
         raise InputError(f"{path} is only a Git LFS pointer. Fetch the data with `git lfs pull`.")
 
 
-def read_pulsar(
-    path: Path, flag: str | None = None, design: bool = True, origin: str | None = None
-) -> Pulsar:
-    """A feather or HDF5 file. `origin` is the name that the user knows it by."""
+def read_pulsar(path: Path, flag: str | None = None, design: bool = True) -> Pulsar:
+    """A feather or HDF5 file. Without `design`, the design matrix is left with no columns."""
     if path.suffix.lower() in HDF5_SUFFIXES:
         from abcmc.data.hdf5 import read_hdf5 as read
     else:
@@ -52,7 +50,7 @@ def read_pulsar(
         raise InputError(
             f"{path}: this is truncated, damaged or no {path.suffix[1:]} file of a pulsar ({error})."
         ) from None
-    check_pulsar(pulsar, origin or str(path))
+    check_pulsar(pulsar, str(path))
     return in_order(pulsar) if design else pulsar
 
 

@@ -48,7 +48,7 @@ class Analysis:
     def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
         self.settings, self.workers, self.report = settings, workers, report
         self.memory = Memory(settings.resources.memory_gb)
-        self.sources = open_array(settings.data, workers, report)
+        self.sources = open_array(settings.data, workers, report, settings.resources.cache)
         self.model = build_model(settings.model, self.sources, settings.data.equad_convention)
         self.inputs = {
             source.name: {

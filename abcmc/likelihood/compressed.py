@@ -3,7 +3,6 @@
 Methods take the model's values by slot, and give NaN where a factorisation fails.
 """
 
-import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.likelihood.background import Background
