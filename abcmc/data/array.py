@@ -69,7 +69,9 @@ def _open(flag: str | None, entry: Path | Conversion) -> Source:
     digest = sha256(entry)
     if flag is not None:
         digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
-    return source_of(read_pulsar(entry, flag, design=False), str(entry), digest, partial(read_pulsar, entry, flag))
+    return source_of(
+        read_pulsar(entry, flag, design=False), str(entry), digest, partial(read_pulsar, entry, flag)
+    )
 
 
 def _converted(conversion: Conversion) -> Pulsar:

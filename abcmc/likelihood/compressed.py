@@ -3,7 +3,6 @@
 Methods take the model's values by slot, and give NaN where a factorisation fails.
 """
 
-
 from abcmc.conventions import Array
 from abcmc.likelihood.background import Background
 from abcmc.likelihood.pulsars import Noise, PulsarBlocks, Pulsars

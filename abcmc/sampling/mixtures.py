@@ -10,9 +10,11 @@ from abcmc.conventions import Array, Indices
 from abcmc.model.model import Block
 
 WIDTH = 3  # the most parameters in a block
-COMPONENTS = 5  # the first is the unit normal, which is the prior box; it finds modes that the fit missed
-PRIOR_WEIGHT = 0.08
-INFLATION = 1.1
+# Component 0 is the unit normal, which is the prior box: it finds modes that the fit missed. Component 1 is
+# a widened Gaussian over all the draws: without it a chain sticks in tails that the warm-up did not reach.
+COMPONENTS, FITTED = 6, 4
+PRIOR_WEIGHT, WIDE_WEIGHT = 0.05, 0.2
+INFLATION, WIDENING = 1.15, 1.7
 MOST_DRAWS = 1200
 ITERATIONS = 15
 
@@ -46,11 +48,13 @@ def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
         # Slices along the main axis are a start that needs no random numbers.
         centred = mine - mine.mean(axis=0)
         axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-        slices = np.argsort(np.argsort(centred @ axis, kind="stable")) * (COMPONENTS - 1) // len(mine)
-        _expect_and_maximise(mine, np.eye(COMPONENTS - 1)[slices], *(part[block, 1:] for part in mixtures))
-    mixtures.weights[:, 0] = PRIOR_WEIGHT
-    mixtures.weights[:, 1:] *= 1 - PRIOR_WEIGHT
-    mixtures.roots[:, 1:] *= INFLATION
+        slices = np.argsort(np.argsort(centred @ axis, kind="stable")) * FITTED // len(mine)
+        _expect_and_maximise(mine, np.eye(FITTED)[slices], *(part[block, 2:] for part in mixtures))
+        _expect_and_maximise(mine, np.ones((len(mine), 1)), *(part[block, 1:2] for part in mixtures))
+    mixtures.weights[:, :2] = PRIOR_WEIGHT, WIDE_WEIGHT
+    mixtures.weights[:, 2:] *= 1 - PRIOR_WEIGHT - WIDE_WEIGHT
+    mixtures.roots[:, 1] *= WIDENING
+    mixtures.roots[:, 2:] *= INFLATION
     return mixtures
 
 

@@ -61,14 +61,20 @@ def conversions(pars: Iterable[Path], options: Data, cache: bool) -> list[Conver
     try:
         pint = version("pint-pulsar")
     except PackageNotFoundError:
-        raise InputError('par/tim files need PINT. Install the extra: pip install ".[pint]" in abcmc\'s folder.') from None
+        raise InputError(
+            'par/tim files need PINT. Install the extra: pip install ".[pint]" in abcmc\'s folder.'
+        ) from None
     supplies = [_ephemeris_digest(options.ephemeris), _clock_digest(options.clock_dir)]
     found = []
     for path in pars:
         par = read_par(path)
         content = [par.timing, par.noise, read_tim(tim_beside(path)).lines, supplies]
-        digest = hashlib.sha256(json.dumps([*content, options.horizon_cut, options.backend_flag]).encode()).hexdigest()
-        found.append(Conversion(path, par.name, options, digest, f"par/tim {pint} {digest}" if cache else None))
+        digest = hashlib.sha256(
+            json.dumps([*content, options.horizon_cut, options.backend_flag]).encode()
+        ).hexdigest()
+        found.append(
+            Conversion(path, par.name, options, digest, f"par/tim {pint} {digest}" if cache else None)
+        )
     return found
 
 

@@ -15,9 +15,22 @@ WHITE_NOISE = {
     **dict.fromkeys(("ECORR", "TNECORR"), "ecorr"),
 }
 _OTHER_NOISE = ("TN", "RNAMP", "RNIDX", "DMEFAC", "DMEQUAD")
-_TEMPO2_DEFAULTS = {"UNITS": "TCB", "NE_SW": "4", "PLANET_SHAPIRO": "Y", "CORRECT_TROPOSPHERE": "Y", "CLK": "TT(TAI)"}
+_TEMPO2_DEFAULTS = {
+    "UNITS": "TCB",
+    "NE_SW": "4",
+    "PLANET_SHAPIRO": "Y",
+    "CORRECT_TROPOSPHERE": "Y",
+    "CLK": "TT(TAI)",
+}
 _PINT_DEFAULTS = {"UNITS": "TDB", "NE_SW": "0", "PLANET_SHAPIRO": "N", "CORRECT_TROPOSPHERE": "N"}
-_SYNONYMS = {"PSRJ": "PSR", "PSRB": "PSR", "CLOCK": "CLK", "SOLARN0": "NE_SW", "NE1AU": "NE_SW", "LAMBDA": "ELONG"}
+_SYNONYMS = {
+    "PSRJ": "PSR",
+    "PSRB": "PSR",
+    "CLOCK": "CLK",
+    "SOLARN0": "NE_SW",
+    "NE1AU": "NE_SW",
+    "LAMBDA": "ELONG",
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,9 @@ def read_par(path: Path) -> Par:
     lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] not in ("C", "c")]
     given = {_SYNONYMS.get(line[0], line[0]): line[1] for line in lines if len(line) > 1}
     if "PSR" not in given or not given.keys() & {"F0", "P0", "P"}:
-        raise InputError(f"{path}: this is not a par file: it lacks {'F0' if 'PSR' in given else 'PSR or PSRJ'}.")
+        raise InputError(
+            f"{path}: this is not a par file: it lacks {'F0' if 'PSR' in given else 'PSR or PSRJ'}."
+        )
     noise = [line for line in lines if line[0] in WHITE_NOISE or line[0].startswith(_OTHER_NOISE)]
     # A par file may have both a B and a J name, and PINT takes only one.
     timing = [line for line in lines if line not in noise and _SYNONYMS.get(line[0], line[0]) != "PSR"]

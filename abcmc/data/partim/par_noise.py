@@ -32,7 +32,9 @@ def white_noise_by_toa(par: Par, toas: Any) -> Array:
             if kind == "efac":
                 values[kind][chosen] *= value
             else:
-                values[kind][chosen] = np.hypot(values[kind][chosen], 10**value if kind == "tnequad" else 1e-6 * value)
+                values[kind][chosen] = np.hypot(
+                    values[kind][chosen], 10**value if kind == "tnequad" else 1e-6 * value
+                )
     # A backend has one EQUAD, so where there are both they are added, after the EFAC.
     both = (values["t2equad"] > 0) & (values["tnequad"] > 0)
     values["tnequad"][both] = np.hypot(values["tnequad"], values["efac"] * values["t2equad"])[both]
@@ -77,5 +79,7 @@ def red_noise(par: Par) -> tuple[dict[str, float], list[str]]:
     if "RNAMP" in given and "RNIDX" in given and not values:
         # tempo's amplitude is in µs yr^½, and its spectrum lacks the 12π².
         amplitude = _number(given.pop("RNAMP")) * 1e-6 * math.sqrt(12) * math.pi / YEAR
-        values = {"log10_A": math.log10(amplitude), "gamma": -_number(given.pop("RNIDX"))} if amplitude > 0 else {}
+        values = (
+            {"log10_A": math.log10(amplitude), "gamma": -_number(given.pop("RNIDX"))} if amplitude > 0 else {}
+        )
     return {f"{par.name}_red_noise_{key}": value for key, value in values.items()}, sorted(given)

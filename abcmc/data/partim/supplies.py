@@ -88,5 +88,7 @@ class _ClockFinder:
                     "the IPTA's pulsar-clock-corrections with --clock-dir, or data.clock_dir in a config."
                 ) from None
         if not (found := sorted(path for path in self._folder.rglob("*") if path.name == name)):
-            raise InputError(f"the clock file {name} is needed, and is not under {self._folder} (--clock-dir).")
+            raise InputError(
+                f"the clock file {name} is needed, and is not under {self._folder} (--clock-dir)."
+            )
         return ClockFile.read(found[0], format=format, friendly_name=name, **options)

@@ -75,7 +75,9 @@ def _read(path: Path, tim: Tim, parents: tuple[Path, ...], free_format: bool) ->
             try:
                 _take(line, command, settings, tim, free_format)
             except (ValueError, IndexError) as error:
-                raise InputError(f"{path}, line {number}: cannot read {shortened(line.strip())}: {error}.") from None
+                raise InputError(
+                    f"{path}, line {number}: cannot read {shortened(line.strip())}: {error}."
+                ) from None
 
 
 def _is_toa(words: list[str]) -> bool:
@@ -117,7 +119,11 @@ def _free_format_toa(words: list[str], tim: Tim) -> tuple[str, float]:
         raise ValueError("its frequency is negative, or its error zero or negative")
     flags: dict[str, str] = {}
     for word, following in zip(words[5:], words[6:], strict=False):
-        if _FLAG.fullmatch(word) and not _FLAG.fullmatch(following) and word[1:].lower() not in _RESERVED_FLAGS:
+        if (
+            _FLAG.fullmatch(word)
+            and not _FLAG.fullmatch(following)
+            and word[1:].lower() not in _RESERVED_FLAGS
+        ):
             if flags.setdefault(word, following) != following:
                 tim.repeated_flags.add(word)
     offset = sum(parse_number(flags.pop(name, 0)) for name in ("-addsat", "-to"))

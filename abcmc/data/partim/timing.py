@@ -25,7 +25,7 @@ from abcmc.data.partim.tim import Tim
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 
-NEAR_HORIZON = 5.0  # degrees
+NEAR_HORIZON = 3.0  # degrees; the troposphere's mapping function has its pole about 1.4° below the horizon
 WIDEST_PHASES = 0.9  # turns; residuals spread wider than this have lost count of the pulses
 
 
@@ -42,7 +42,9 @@ class Timing:
         wanted = next(iter(par.words("EPHEM")), None)
         with self._listening(), supplied(options.ephemeris, wanted, options.clock_dir) as ephemeris:
             if wanted is None or wanted.upper() != ephemeris.upper():
-                self._notes.append(f"the ephemeris {ephemeris} is used, where the par file names {wanted or 'none'}")
+                self._notes.append(
+                    f"the ephemeris {ephemeris} is used, where the par file names {wanted or 'none'}"
+                )
             self._describe()
             model = get_model(_stream(map(" ".join, par.timing)), allow_tcb=True, allow_T2=True)
             toas = get_TOAs(_stream(self._tim.lines), model=model, ephem=ephemeris)
@@ -57,7 +59,8 @@ class Timing:
         par, tim = self._par, self._tim
         said = {
             "its TCB values are converted to TDB": par.words("UNITS") == ["TCB"],
-            "CLK UNCORR is taken as TT(TAI), with any observatory's corrections": par.words("CLK") == ["UNCORR"],
+            "CLK UNCORR is taken as TT(TAI), with any observatory's corrections": par.words("CLK")
+            == ["UNCORR"],
             f"CLK names no year, so TT({bipm_default}) is used": par.words("CLK") in ([], ["TT(BIPM)"]),
             f"{tim.commented} TOAs are commented out, and left out": tim.commented > 0,
         }
@@ -93,17 +96,18 @@ class Timing:
             troposphere._validate_altitudes = lambda altitudes, *_: np.ones(len(altitudes), dtype=bool)
             self._assumptions.append("the troposphere is mapped below the horizon too, as tempo2 does")
         dates, distances = toas.get_mjds().value, np.abs(altitudes)
-        if corrected and cut is None and (near := distances < NEAR_HORIZON).any():
+        if corrected and cut is None and (near := (altitudes < 0) & (distances < NEAR_HORIZON)).any():
             self._notes.append(
-                f"{near.sum()} TOAs are within {NEAR_HORIZON:g}° of the horizon, where the troposphere's delay "
-                f"can be off by microseconds: MJD {_dates(dates[near])}. Leave them out with --horizon-cut "
-                f"{NEAR_HORIZON:g} or data.horizon_cut"
+                f"the TOAs at MJD {_dates(dates[near])} are just below the horizon, and can be off by "
+                f"microseconds. Leave them out with --horizon-cut {NEAR_HORIZON:g} or data.horizon_cut"
             )
         if not cut or not (near := distances < cut).any():
             return toas
         if near.all():
             raise InputError(f"every TOA is within {cut:g}° of the horizon (--horizon-cut), so none is left.")
-        self._assumptions.append(f"{near.sum()} TOAs within {cut:g}° of the horizon are left out: MJD {_dates(dates[near])}")
+        self._assumptions.append(
+            f"{near.sum()} TOAs within {cut:g}° of the horizon are left out: MJD {_dates(dates[near])}"
+        )
         return toas[~near]
 
     def _timed(self, model: Any, toas: Any) -> Pulsar:
@@ -112,6 +116,11 @@ class Timing:
             raise InputError(
                 "the residuals fill a whole turn, so the timing model does not fit these TOAs. Check that the "
                 f"files belong together, and that UNITS is {self._par.words('UNITS')[0]}."
+            )
+        if "SINI" in model.free_params and model.SINI.value >= 1:
+            self._notes.append(
+                "SINI is fitted but stands at its limit, 1, where the fit is not linear. Residuals near "
+                "conjunction can be off by microseconds: refit it, or leave the pulsar out"
             )
         if toas.is_wideband():
             self._notes.append("the TOAs are wideband, and their DM measurements are not used")
@@ -139,7 +148,9 @@ class Timing:
         named = backends_from_flags(flags, flags.__getitem__, len(toas), flag, "the tim file")
         backends, white = by_backend(par.name, named, white_noise_by_toa(par, toas))
         if (backends != named).any():
-            self._notes.append("backends within which the par file's white noise differs are split, as name.1, name.2")
+            self._notes.append(
+                "backends within which the par file's white noise differs are split, as name.1, name.2"
+            )
         red, unused = red_noise(par)
         if white:
             self._assumptions.append("the par file's white noise is stored as the pulsar's noise values")

@@ -1,0 +1,40 @@
+"""The benchmark. Every figure is measured in this one run, at changing parameter values."""
+
+import argparse
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from abcmc.errors import InputError
+from abcmc.parallel.team import cores
+from abcmc.results.tables import aligned
+from scripts.studies.benchmark import mock_challenge, nanograv, scale
+
+PARTS = {
+    "ng15": nanograv.measure,
+    "mock": mock_challenge.measure,
+    "toas": scale.more_toas,
+    "pulsars": scale.more_pulsars,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all")
+    parts = parser.parse_args().parts or list(PARTS)
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no part is called {unknown.pop()}")
+    print(f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["ABCMC_CACHE"] = str(Path(scratch) / "cache")
+        for part in parts:
+            try:
+                rows = [(part, "measured", "ratio", "target"), *PARTS[part](Path(scratch))]
+            except InputError as error:
+                parser.exit(2, f"Error: {error}\n")
+            print("", *aligned(rows), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

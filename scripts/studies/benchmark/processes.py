@@ -1,0 +1,49 @@
+"""Running a command as a user would, with its time and memory."""
+
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+Row = tuple[str, str, str, str]  # the measure, its figures, their ratio, and the target
+
+# A child's peak memory starts at its parent's, so the command is started by a small process in between.
+_METER = (
+    "import resource, subprocess, sys; status = subprocess.call(sys.argv[1:]);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+)
+
+
+@dataclass(frozen=True)
+class Finished:
+    output: str
+    seconds: float
+    seconds_to_sampling: float
+    megabytes: float  # the peak of its largest process
+
+
+def run_python(*arguments: object) -> Finished:
+    command = [sys.executable, "-c", _METER, sys.executable, *map(str, arguments)]
+    began, sampling, messages = time.perf_counter(), float("nan"), []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stdout and process.stderr
+        for line in process.stderr:
+            messages.append(line)
+            if line.startswith("Sampling: starting"):
+                sampling = time.perf_counter() - began
+        *lines, peak = process.stdout.read().splitlines()
+    if process.returncode:
+        raise SystemExit(f"{' '.join(command[3:])} failed:\n{''.join(messages[-20:])}")
+    megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3 / 1.024)
+    return Finished("\n".join(lines), time.perf_counter() - began, sampling, megabytes)
+
+
+def run_abcmc(config: Path, folder: Path, *overrides: str) -> tuple[Finished, dict[str, Any]]:
+    """`abcmc run`, and its summary."""
+    finished = run_python(
+        "-m", "abcmc", "run", config, "-o", folder, *(f"--set={text}" for text in overrides)
+    )
+    return finished, json.loads((folder / "summary.json").read_text())
