@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlogy
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # float64 throughout; NumPy's stubs lose track of that
 Indices = NDArray[np.int64]
 
 DAY = 86400.0

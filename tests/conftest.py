@@ -1,8 +1,13 @@
 import os
+import shutil
+import socket
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support import tiny
+
+import abcmc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
 settings.load_profile("seeded")
@@ -28,3 +33,24 @@ def reference_dir(data_dir):
     if not folder.is_dir():
         pytest.skip("needs the reference values, in a folder `reference` beside $ABCMC_DATA")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    def refuse(*arguments, **options):
+        raise socket.gaierror(socket.EAI_NONAME, "tests never reach for the network")
+
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+
+
+@pytest.fixture(scope="session")
+def finished_run(tmp_path_factory):
+    """Shared: copy it before changing it."""
+    folder = tmp_path_factory.mktemp("finished") / "run"
+    abcmc.sample(tiny(), folder)
+    return folder
+
+
+@pytest.fixture
+def run_copy(finished_run, tmp_path):
+    return shutil.copytree(finished_run, tmp_path / "run")

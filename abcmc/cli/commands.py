@@ -79,11 +79,14 @@ def run(
 ) -> None:
     """Sample the posterior until it has converged."""
     if check:
-        perform(lambda display: actions.check(config, overrides or [], display), verbose=verbose)
+        perform(
+            lambda display: actions.check(config, overrides or [], display), verbose=verbose, config=config
+        )
     else:
         perform(
             lambda display: actions.run(config, overrides or [], output, resume, force, display),
             verbose=verbose,
+            config=config,
             interrupted=RESUME + "go on with --resume.",
         )
 
@@ -145,6 +148,7 @@ def sweep(
     perform(
         lambda display: actions.sweep(config, overrides or [], output, levels, force, display),
         verbose=verbose,
+        config=config,
         interrupted=RESUME + "the same command goes on from it.",
     )
 
@@ -158,7 +162,7 @@ def fidelity(
     overrides: Overrides = None,
 ) -> None:
     """Show fidelity against compression, without sampling."""
-    perform(lambda display: actions.fidelity(config, overrides or [], output, display))
+    perform(lambda display: actions.fidelity(config, overrides or [], output, display), config=config)
 
 
 @app.command()
@@ -169,7 +173,7 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Write a config's mock array as feather files."""
-    perform(lambda display: actions.simulate(config, overrides or [], output, force))
+    perform(lambda display: actions.simulate(config, overrides or [], output, force), config=config)
 
 
 @app.command()

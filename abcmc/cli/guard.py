@@ -1,9 +1,11 @@
 """What surrounds every command: the display, the MPI ranks, and one message with a status for each failure."""
 
 import errno
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from abcmc.cli.display import Display, displayed
 from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError, RunError
@@ -18,17 +20,18 @@ _BAD_PATH = (
     errno.EROFS,
     errno.ELOOP,
 )
+_KEY = re.compile(r"(data|model|compression|sampler|resources)(\.\w+)*: ")
 # Gives the text to print, and the exit status.
 Job = Callable[[Display], tuple[str, int]]
 
 
-def perform(job: Job, *, verbose: bool = False, interrupted: str = "") -> None:
+def perform(job: Job, *, verbose: bool = False, interrupted: str = "", config: Path | None = None) -> None:
     """Under mpirun the first rank does the job and prints, and the others work for it."""
-    with displayed(verbose) as display, _explained(display, interrupted):
+    with displayed(verbose) as display, _explained(display, interrupted, config):
         from abcmc.parallel.team import leading
 
         # Explained inside too, because leaving `leading` after a signal ends all ranks at once.
-        with leading() as leader, _explained(display, interrupted):
+        with leading() as leader, _explained(display, interrupted, config):
             if leader:
                 text, status = job(display)
                 display.clear()
@@ -44,12 +47,18 @@ def _print(text: str) -> None:
 
 
 @contextmanager
-def _explained(display: Display, interrupted: str) -> Iterator[None]:
+def _explained(display: Display, interrupted: str, config: Path | None) -> Iterator[None]:
     try:
         yield
         return
     except InputError as error:
-        message, status = f"Error: {error}", BAD_INPUT
+        # The stages after the first know a key at fault, but not the file that it came from.
+        origin = (
+            f"{config}: "
+            if config and _KEY.match(str(error)) and not str(error).startswith(str(config))
+            else ""
+        )
+        message, status = f"Error: {origin}{error}", BAD_INPUT
     except RunError as error:
         message, status = f"Error: {error}", FAILED
     except MemoryError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lapack, svd
+from scipy.linalg import lapack, qr, svd
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array
@@ -14,6 +14,9 @@ from abcmc.model.white import Whitener, epoch_starts
 
 # Real directions of a normalised design matrix go down to 1e-7 of the largest; dependent ones are at 1e-16.
 DESIGN_CUT = 1e-12
+# A polynomial this close to the design matrix is in it already. F0 and F1 typically miss t and t² by 1e-10, and
+# adding those beside them would cost two residuals for nothing.
+QUADRATIC_CUT = 1e-7
 # A direction of the basis this weak holds 1e-20 of the strongest signal's variance.
 BASIS_CUT = 1e-10
 SLAB = 2048
@@ -24,9 +27,11 @@ class Columns:
     """[M | B | residuals] of one pulsar, with its TOAs by backend and then by time, so epochs are runs."""
 
     def __init__(self, model: Model, a: int, pulsar: Pulsar) -> None:
-        if model.pulsars[a].chromatic and not (pulsar.radio_frequencies >= 0).all():
+        radio = pulsar.radio_frequencies
+        if model.pulsars[a].chromatic and not ((radio >= 0).all() and 10 < np.median(radio) < 1e6):
             raise InputError(
-                f"{pulsar.name}: DM noise needs radio frequencies, and some are negative or NaN."
+                f"{pulsar.name}: DM noise needs radio frequencies in MHz, but they run from {radio.min():g} "
+                f"to {radio.max():g}. Mend them, or set dm_noise to off for it under model.pulsars."
             )
         self._model, self._a, self.pulsar = model, a, pulsar
         backend = np.searchsorted(model.pulsars[a].white.backends, pulsar.backends)
@@ -34,20 +39,21 @@ class Columns:
         self.backend, self.errors = backend[self.order], pulsar.errors[self.order]
         self.starts = epoch_starts(pulsar.toas[self.order], self.backend)
         self.basis = model.pulsars[a].columns
+        self._lacking = _lacking(pulsar.design_matrix, model.marginalised(a, pulsar.toas, radio))
         self.design = self.rows(self.order[:1]).shape[1] - self.basis - 1
 
     def rows(self, toas: np.ndarray) -> Array:
         """The rows of these TOAs, numbered as in the pulsar."""
         pulsar = self.pulsar
         where = self._a, pulsar.toas[toas], pulsar.radio_frequencies[toas]
-        extra, basis = self._model.marginalised(*where), self._model.basis(*where)
+        extra, basis = self._model.marginalised(*where) @ self._lacking, self._model.basis(*where)
         return np.hstack([pulsar.design_matrix[toas], extra, basis, pulsar.residuals[toas, None]])
 
     def timing_terms(self, parameters: Array) -> Array:
         """M · parameters."""
         pulsar, given = self.pulsar, self.pulsar.design_matrix.shape[1]
         extra = self._model.marginalised(self._a, pulsar.toas, pulsar.radio_frequencies)
-        return pulsar.design_matrix @ parameters[:given] + extra @ parameters[given:]
+        return pulsar.design_matrix @ parameters[:given] + extra @ (self._lacking @ parameters[given:])
 
     def slabs(self, amplitudes: Array) -> Iterator[tuple[Array, Whitener]]:
         """Runs of whole epochs."""
@@ -56,6 +62,20 @@ class Columns:
         for starts, low, high in zip(np.split(self.starts, firsts[1:]), edges[:-1], edges[1:], strict=True):
             whitener = Whitener(self.errors[low:high], self.backend[low:high], starts - low, amplitudes)
             yield self.rows(self.order[low:high]), whitener
+
+
+def _lacking(design: Array, wanted: Array) -> Array:
+    """The combinations of the wanted columns that the design matrix cannot make, as columns of weights."""
+    if not wanted.size:
+        return np.empty((0, 0))
+    both, m = np.hstack([design, wanted]), design.shape[1]
+    norms = np.linalg.norm(both, axis=0)
+    norms[norms == 0] = 1.0
+    triangle = qr(np.divide(both, norms, order="F"), overwrite_a=True, mode="raw")[1]
+    left, singular, _ = singular_vectors(triangle[:, :m])
+    spanned = left[:, singular > DESIGN_CUT * singular.max(initial=0)]
+    _, distances, right = singular_vectors(triangle[:, m:] - spanned @ (spanned.T @ triangle[:, m:]))
+    return right[distances > QUADRATIC_CUT].T / norms[m:, None]
 
 
 def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) -> Reduced:
@@ -80,7 +100,7 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
 
     residuals = len(pulsar.toas) - rank
     directions, strengths, _ = singular_vectors(after[:, :-1])
-    size = min(residuals, np.count_nonzero(strengths > BASIS_CUT * np.linalg.norm(triangle[:, m:-1])))
+    size = min(residuals, int(np.sum(strengths > BASIS_CUT * np.linalg.norm(triangle[:, m:-1]))))
     if size < 1:
         raise InputError(
             f"{pulsar.name}: nothing is left of its {len(pulsar.toas)} TOAs once {rank} timing parameters are "

@@ -43,7 +43,7 @@ class IndexSpline:
 @njit(cache=True)
 def spline_weights(knots: Array, gamma: float, scale: float, weights: Array) -> int:
     """Fill in the weights of four coefficients that give scale · C(γ), and return the first one's number."""
-    span = min(max(np.searchsorted(knots, gamma, side="right") - 1, 3), len(knots) - 5)
+    span = min(max(int(np.searchsorted(knots, gamma, side="right")) - 1, 3), len(knots) - 5)
     weights[0] = scale / (max(gamma - 1, EDGE) * max(7 - gamma, EDGE))
     for degree in range(1, 4):  # de Boor's recurrence
         carried = 0.0

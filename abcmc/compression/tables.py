@@ -116,7 +116,7 @@ class ArrayTable:
             for b in range(a, len(responses))
         ]
         strip = np.concatenate(blocks, axis=2)
-        rows = strip[:, ~np.tri(*strip.shape[1:], k=-1, dtype=bool)]
+        rows = strip[:, ~np.tri(strip.shape[1], strip.shape[2], k=-1, dtype=bool)]
         return self.spline.coefficients(rows) if self.kind == Kind.SPLINE else rows
 
     def assemble(self, pieces: Iterator[Array]) -> Array:

@@ -105,7 +105,7 @@ class Model(PulsarNoise):
 
 def check_index(key: str, gamma: Any) -> None:
     free = isinstance(gamma, Prior)
-    if not (1 <= gamma.low and gamma.high <= 7 if free else 1 < gamma < 7):
+    if not (gamma.low >= 1 and gamma.high <= 7 if free else 1 < gamma < 7):
         shown = f"[{gamma.low:g}, {gamma.high:g}]" if free else f"{gamma:g}"
         raise ValueError(
             f"{key} is {shown}, but the continuous spectrum exists only between 1 and 7. "

@@ -56,7 +56,7 @@ def existing_path(value: object, info: ValidationInfo) -> Path:
 
 
 def matching_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
-    files = set()
+    files: set[Path] = set()
     for pattern in value if is_list(value) else [value]:
         path = _expanded(pattern, info)
         found = [Path(path.anchor)]

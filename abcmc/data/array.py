@@ -11,7 +11,7 @@ import numpy as np
 
 from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
-from abcmc.data.checks import check_array
+from abcmc.data.checks import check_array, has_b1950_position
 from abcmc.data.noise_files import entries_of, read_noise
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.partim.par import read_par
@@ -34,6 +34,11 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
     sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
     check_array(sources)
     log_remarks(sources)
+    for source in filter(has_b1950_position, sources):
+        log.warning(
+            "%s: the position of %s looks like B1950, not ICRS, and so is up to 0.7° off. Convert its par/tim files.",
+            *(source.origin, source.name),
+        )
     if data.noise:
         _check_coverage(data.noise, given, sources)
     return [replace(source, noise=entries_of(source.name, source.noise, given)) for source in sources]

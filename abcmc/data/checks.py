@@ -1,5 +1,6 @@
 """Checks on one pulsar and on an array. Each names the file, the pulsar and the cause."""
 
+import re
 from collections.abc import Sequence
 from itertools import combinations
 from string import ascii_letters
@@ -39,7 +40,7 @@ def _shape_fault(pulsar: Pulsar) -> str | None:
     if not count:
         return "it has no TOAs"
     if any(column.shape != (count,) for column in columns) or design.ndim != 2 or len(design) != count:
-        return f"its residuals, errors, frequencies, flags and design matrix do not all have {count} rows, as its TOAs do"
+        return f"its residuals, errors, frequencies, flags and design matrix do not all have {count} rows"
     if pulsar.position.shape != (3,) or not abs(np.linalg.norm(pulsar.position) - 1) < 1e-4:
         return f"its position {pulsar.position.tolist()} is not a unit vector"
     return None
@@ -74,6 +75,18 @@ def _unit_fault(pulsar: Pulsar) -> str | None:
             f"its median residual is {residual:.3g} s. That looks like microseconds, and must be in seconds"
         )
     return None
+
+
+def has_b1950_position(source: Source) -> bool:
+    """Whether a B name gives the right ascension of the position as it is stored, and not as it was in 1950."""
+    if not (match := re.match(r"B(\d\d)(\d\d)[+-]", source.name)):
+        return False
+    named = 60 * int(match[1]) + int(match[2])
+    stored, earlier = (
+        int(np.arctan2(y, x) % (2 * np.pi) * 720 / np.pi)
+        for x, y, _ in (source.position, source.position @ _FROM_B1950)
+    )
+    return stored == named != earlier
 
 
 def check_array(sources: Sequence[Source]) -> None:

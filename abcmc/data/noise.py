@@ -86,7 +86,8 @@ def _family(key: str) -> str:
 def _check_complete(source: Source, values: dict[str, dict[str, float]], needed: set[str]) -> None:
     keys = [key for key in source.noise if WHITE_KEY.fullmatch(key) and _family(key) in needed]
     kinds = {_family(key): kind for key in keys for kind in _FAMILIES[_family(key)] if key.endswith(kind)}
-    missing, doubtful = [], []
+    missing: list[str] = []
+    doubtful: list[str] = []
     for backend, mine in values.items():
         for family in sorted(kinds.keys() - set(map(_family, mine))):
             if family != "ecorr" or backend in source.epoch_backends:

@@ -25,7 +25,8 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
     positions = sky.standard_normal((settings.pulsars, 3))
     positions /= np.linalg.norm(positions, axis=1, keepdims=True)
     lattice, epochs = _schedule(settings, sampling)
-    background, truth = np.zeros((settings.pulsars, len(lattice))), {}
+    background = np.zeros((settings.pulsars, len(lattice)))
+    truth: dict[str, float] = {}
     if settings.gwb:
         root, truth = _signal(settings, settings.gwb, "gw", lattice, common)
         mixing = _root(correlation_matrix(settings.gwb.correlation, positions))

@@ -170,7 +170,7 @@ class Analysis:
                 working = max(working, 6.0 * len(source.toas) * size)
             held += 2.0 * (size + 2) * pulsar.columns + 2.0 * size**2
         advice = "Use fewer frequencies, a larger model.grid_days, fixed white noise, or fewer pulsars."
-        self.memory.require(held + working, "This model", advice)
+        self.memory.require(held + working, "this model", advice)
 
 
 def _reduce(model: Model, sources: Sequence[Source], whole: bool, a: int) -> Reduced:

@@ -59,7 +59,7 @@ def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: b
         advice = "Compress further, with compression.fidelity or compression.per_pulsar."
         matrices = 2 * min(analysis.workers.size, 4)
         analysis.memory.require(
-            matrices * size**2, f"The joint matrix of {size} generalised residuals", advice
+            matrices * size**2, f"the joint matrix of {size} generalised residuals", advice
         )
     elif keep:
         return analysis.uncorrelated

@@ -26,8 +26,8 @@ class Memory:
     def require(self, numbers: float, what: str, advice: str) -> None:
         if not self.copies(numbers):
             raise InputError(
-                f"{what} would need about {8 * numbers / GB:.3g} GB of memory, and the limit is "
-                f"{self.limit / GB:.3g} GB (resources.memory_gb). {advice}"
+                f"resources.memory_gb: {what} would need about {8 * numbers / GB:.3g} GB of memory, and the "
+                f"limit is {self.limit / GB:.3g} GB. {advice}"
             )
 
 

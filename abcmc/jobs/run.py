@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +110,7 @@ def _walkers(sampler: Sampler, analysis: Analysis) -> int:
                 f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
             )
     analysis.memory.require(
-        3e3 * walkers * parameters, f"A chain of {walkers} walkers", "Lower sampler.walkers."
+        3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
     )
     return walkers
 
@@ -148,10 +148,11 @@ def _sample(
     except BaseException as error:
         record["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         log.info("Stopped at step %d: %r", len(chain.coords), error)
-        with suppress(
-            RunError if record["status"] == "failed" else ()
-        ):  # the first failure is the one to tell
+        try:
             writer.save(chain, record)
+        except RunError:
+            if record["status"] != "failed":  # else the first failure is the one to tell
+                raise
         raise
     log.info("Sampling ended at step %d: %s.", len(chain.coords), record["status"])
     writer.save(chain, record)

@@ -69,7 +69,7 @@ def verification(
     exact, model = analysis.exact, analysis.model
     side = exact.size if model.correlated else 0
     analysis.memory.require(
-        side**2, "The exact likelihood", "Allow more memory, or use a larger model.grid_days."
+        side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
     )
     cost = side**3 / 3 + sum(10 * p.size**3 + p.toas * 2e5 * bool(len(p.units)) for p in analysis.reduced)
     draws = spread_evenly(chain.draws, samples or effort.draws(cost))

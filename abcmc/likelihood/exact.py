@@ -73,7 +73,7 @@ class Exact:
             both = solve_triangular(factor, both, lower=True, check_finite=False)
             offset -= np.log(factor.diagonal()).sum()
         if reduced.size > pulsar.background.count:
-            both = np.linalg.qr(both, mode="r")
+            both = np.asarray(np.linalg.qr(both, mode="r"))
             offset -= 0.5 * both[-1, -1] ** 2
             both = both[:-1]
         return np.ascontiguousarray(both[:, :-1]), both[:, -1], reduced.constant + offset

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from abcmc.model.nodes import automatic_days, choose_nodes
 from abcmc.model.priors import Priors
 from abcmc.model.spectra import Continuous, Fourier, Spectrum
 from abcmc.model.white import WhiteModel
+from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
@@ -98,8 +98,7 @@ def _check_overrides(config: settings.Model, sources: Sequence[Source]) -> None:
     names = [source.name for source in sources]
     for name in config.pulsars:
         if name not in names:
-            close = get_close_matches(name, names, 1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = suggestion(name, names)
             raise InputError(f"model.pulsars: {name!r} is not among the pulsars of this run.{hint}")
 
 

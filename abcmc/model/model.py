@@ -75,7 +75,7 @@ class Model:
 
     @property
     def correlated(self) -> bool:
-        return np.count_nonzero(self.correlation) > len(self.pulsars)
+        return int(np.count_nonzero(self.correlation)) > len(self.pulsars)
 
     @property
     def free_white(self) -> bool:

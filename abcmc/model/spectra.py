@@ -53,10 +53,14 @@ class Continuous:
     days: float
 
     def basis(self, pulsar: int, toas: Array, columns: int) -> Array:
-        return interpolation_matrix(self.nodes[pulsar], toas)
+        """Interpolation from the nodes, less the quadratic through them, which the kernel leaves undefined."""
+        basis = interpolation_matrix(self.nodes[pulsar], toas)
+        quadratics = np.linalg.qr(self.marginalised(pulsar, self.nodes[pulsar]))[0]
+        basis -= basis @ quadratics @ quadratics.T
+        return basis
 
     def marginalised(self, pulsar: int, toas: Array) -> Array:
-        """1, t and t², which the kernel needs removed exactly; F0 and F1 only come close, or are missing."""
+        """1, t and t², which the timing model must be able to absorb. F1 can be missing from it."""
         first, last = self.nodes[pulsar][[0, -1]]
         return np.vander((2 * toas - first - last) / max(last - first, 1.0), 3)
 

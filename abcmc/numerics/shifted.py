@@ -25,8 +25,8 @@ class ShiftedGrams:
         self._diagonals = np.zeros((len(self._groups), self.width, LANES))
         self._projections = np.zeros_like(self._diagonals)
         self._squares = np.array([z @ z for z in data])
-        for (group, lane), member in np.ndenumerate(self._groups):
-            if member >= 0:
+        for (group, lane), number in np.ndenumerate(self._groups):
+            if (member := int(number)) >= 0:
                 response, size = responses[member], sizes[member]
                 gram = response.T @ response
                 rows, columns = np.tril_indices(size)

@@ -35,6 +35,8 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _VECTOR = VectorType()
+# Callers leave out the first argument, the typing context, which numba's own annotation does not know.
+_intrinsic: Any = intrinsic
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -48,7 +50,7 @@ def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Row `index` of a C-contiguous (rows, LANES) array. Bounds are not checked."""
 
@@ -58,7 +60,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _VECTOR(array, types.intp), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
@@ -71,12 +73,12 @@ def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, arguments: build(builder, *arguments)
 
 
-@intrinsic
+@_intrinsic
 def times(_: Any, a: Any, b: Any) -> Any:
     return _VECTOR(a, b), _lanewise(lambda builder, a, b: builder.fmul(a, b))
 
 
-@intrinsic
+@_intrinsic
 def minus_product(_: Any, c: Any, a: Any, b: Any) -> Any:
     """c - a b."""
     return _VECTOR(c, a, b), _lanewise(
@@ -84,7 +86,7 @@ def minus_product(_: Any, c: Any, a: Any, b: Any) -> Any:
     )
 
 
-@intrinsic
+@_intrinsic
 def inverse_root(_: Any, a: Any) -> Any:
     one = ir.Constant(_IR, [1.0] * LANES)
     return _VECTOR(a), _lanewise(lambda builder, a: builder.fdiv(one, _llvm(builder, "sqrt", a)))

@@ -81,7 +81,8 @@ def _join() -> Ranks | None:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
-            f'Started as one of {announced} MPI ranks, but mpi4py does not load ({error}). Install it with `pip install ".[mpi]"`.'
+            f"Started as one of {announced} MPI ranks, but mpi4py does not load ({error}). "
+            'Install it with `pip install ".[mpi]"`.'
         ) from None
     if MPI.COMM_WORLD.Get_size() == 1:
         raise InputError(

@@ -58,7 +58,7 @@ def line(number: int) -> dict[str, Any]:
 
 
 @contextmanager
-def figure(stem: Path, width: float, height: float, layout: str | None = "constrained") -> Iterator[Figure]:
+def figure(stem: Path, width: float, height: float, layout: Any = "constrained") -> Iterator[Figure]:
     """Draw on it, and it is saved as stem.png and stem.pdf."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -61,7 +61,7 @@ class Comparison:
                 name for name in shared if mine["inputs"][name][key] != theirs["inputs"][name][key]
             ):
                 yield f"different data: the {what} of {_some(names)}"
-        changes = differences(*(_model_of(record["config"]) for record in (mine, theirs)))
+        changes = differences(_model_of(mine["config"]), _model_of(theirs["config"]))
         if changes:
             yield f"different model or priors: {_some(changes)}"
 

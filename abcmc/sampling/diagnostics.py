@@ -40,11 +40,11 @@ def targets(names: Sequence[str], ess: float) -> tuple[Array, Array]:
 
 def measure(draws: Array) -> tuple[Array, Array]:
     """ESS and R-hat of each parameter of draws (steps, walkers, parameters)."""
-    from arviz_stats.base import array_stats  # slow to import, and not needed before sampling starts
-
     ess, rhat = np.zeros(draws.shape[2]), np.full(draws.shape[2], np.inf)
     if len(draws) < MIN_STEPS:
         return ess, rhat
+    from arviz_stats.base import array_stats  # slow to import, and not needed before sampling starts
+
     moving = (np.ptp(draws, axis=0) > 0).all(axis=0)
     if moving.any():
         series = np.ascontiguousarray(draws[:, :, moving].T)

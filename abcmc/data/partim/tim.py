@@ -119,13 +119,13 @@ def _free_format_toa(words: list[str], tim: Tim) -> tuple[str, float]:
         raise ValueError("its frequency is negative, or its error zero or negative")
     flags: dict[str, str] = {}
     for word, following in zip(words[5:], words[6:], strict=False):
+        is_pair = _FLAG.fullmatch(word) and not _FLAG.fullmatch(following)
         if (
-            _FLAG.fullmatch(word)
-            and not _FLAG.fullmatch(following)
+            is_pair
             and word[1:].lower() not in _RESERVED_FLAGS
+            and flags.setdefault(word, following) != following
         ):
-            if flags.setdefault(word, following) != following:
-                tim.repeated_flags.add(word)
+            tim.repeated_flags.add(word)
     offset = sum(parse_number(flags.pop(name, 0)) for name in ("-addsat", "-to"))
     # The underscore keeps PINT from taking a name for a command, or the line for another format.
     return " ".join([f"_{words[0]}", *words[1:5], *(word for pair in flags.items() for word in pair)]), offset

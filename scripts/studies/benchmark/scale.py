@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,9 @@ def _write_repeated(folder: Path, times: int) -> int:
     for path in settings_of("ng15").data.files:
         pulsar = read_pulsar(path)
         fields = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix")
-        repeated = {field: np.repeat(getattr(pulsar, field), times, axis=0) for field in fields}
+        repeated: dict[str, Any] = {
+            field: np.repeat(getattr(pulsar, field), times, axis=0) for field in fields
+        }
         repeated["errors"] *= np.sqrt(times)
         write_feather(replace(pulsar, **repeated), folder / f"{pulsar.name}.feather")
         total += len(repeated["toas"])

@@ -1,0 +1,127 @@
+"""Is the posterior calibrated? For arrays drawn from the prior, the true value's rank in it must be uniform."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import binom, kstest
+
+from abcmc.config import load_settings
+from abcmc.conventions import Array
+from abcmc.jobs.analysis import Analysis
+from abcmc.jobs.level import build_level
+from abcmc.parallel.base import Serial
+from abcmc.parallel.team import local_workers, single_threaded
+from abcmc.plots.style import figure, label, line
+from abcmc.progress import silent
+from abcmc.results.summary import GWB
+from abcmc.results.tables import aligned, write_csv
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
+
+# The simulator draws from the very priors that the model has.
+PRIORS = {
+    "gwb": {"log10_A": [-14.5, -13.2], "gamma": [2.5, 6]},
+    "red_noise": {"log10_A": [-16, -13.5], "gamma": [1.5, 5]},
+}
+ARRAY = {"pulsars": 6, "toas": 48, "years": 8, "toa_error": [1e-7, 5e-7], "sampling": "uneven"}
+# The designs are fixed in advance: one fitted to the data would make the calibration only approximate.
+DESIGN = {"log10_A": -13.8, "gamma": 13 / 3}
+COMPRESSIONS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "keep": {"fidelity": 0.99, "design": DESIGN},
+    "discard": {"fidelity": 0.99, "design": DESIGN, "remainder": "discard"},
+    "wrong design": {"fidelity": 0.9, "design": {"log10_A": -16, "gamma": 6.5}, "remainder": "discard"},
+}
+ESS, MOST_STEPS = 200, 4000
+SIGNIFICANCE = 0.05  # for all the tests together
+
+
+def one_array(seed: int) -> list[dict[str, Any]]:
+    data = {"simulate": {"seed": seed, **ARRAY, **PRIORS}}
+    config = {"data": data, "model": PRIORS, "resources": {"cache": False}}
+    analysis = Analysis(load_settings(config), Serial(), silent)
+    truth, rows = analysis.sources[0].injected, []
+    for name, compression in COMPRESSIONS.items():
+        level = build_level(analysis, load_settings(config | {"compression": compression}).compression)
+        start = start_chain(level.likelihood, analysis.pilot, 4, seed)
+        *_, last = drive(level.likelihood, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
+        row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
+        for parameter in GWB:
+            draws = last.chain.draws[:, :, last.chain.names.index(parameter)]
+            row |= {f"{parameter}_rank": np.mean(draws < truth[parameter]), f"{parameter}_sd": draws.std()}
+        rows.append(row)
+    return rows
+
+
+def column(rows: list[dict[str, Any]], compression: str, key: str) -> Array:
+    return np.array([row[key] for row in rows if row["compression"] == compression])
+
+
+def p_value(rows: list[dict[str, Any]], compression: str, parameter: str) -> float:
+    return float(kstest(column(rows, compression, f"{parameter}_rank"), "uniform").pvalue)
+
+
+def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
+    yield [
+        "compression",
+        "mean kept",
+        "converged",
+        *(f"{name} {what}" for name in GWB for what in ("KS p", "mean sd")),
+    ]
+    for name in COMPRESSIONS:
+        cells = [
+            name,
+            f"{column(rows, name, 'kept').mean():.0f}",
+            str(np.sum(column(rows, name, "status") == "converged")),
+        ]
+        for parameter in GWB:
+            cells += [
+                f"{p_value(rows, name, parameter):.2f}",
+                f"{column(rows, name, f'{parameter}_sd').mean():.3f}",
+            ]
+        yield cells
+
+
+def plot(rows: list[dict[str, Any]], stem: Path) -> None:
+    arrays, levels = len(rows) // len(COMPRESSIONS), np.linspace(0, 1, 201)
+    with figure(stem, 9, 4.6) as drawing:
+        for axes, parameter in zip(drawing.subplots(1, 2), GWB, strict=True):
+            for share, shade in ((0.997, "0.92"), (0.95, "0.82")):
+                low, high = np.array(binom.interval(share, arrays, levels)) / arrays
+                axes.fill_between(levels, low, high, color=shade, label=f"{100 * share:g}% by chance")
+            for number, name in enumerate(COMPRESSIONS):
+                ranks = column(rows, name, f"{parameter}_rank")
+                axes.ecdf(ranks, label=f"{name} (p = {p_value(rows, name, parameter):.2f})", **line(number))
+            axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=label(parameter))
+            axes.set(xlabel="posterior probability below the true value", ylabel=f"share of {arrays} arrays")
+            axes.legend(loc="upper left", fontsize=8)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/calibration", description=__doc__)
+    parser.add_argument("--arrays", type=int, default=200)
+    parser.add_argument("-o", "--output", type=Path, default=Path("runs/calibration"))
+    options = parser.parse_args()
+    logging.getLogger("abcmc").setLevel(logging.ERROR)
+    rows: list[dict[str, Any]] = []
+    with single_threaded(), local_workers(None).running(one_array) as mapper:
+        for done, mine in enumerate(mapper(range(options.arrays)), 1):
+            rows += mine
+            if done % 10 == 0:
+                print(f"{done} of {options.arrays} arrays", flush=True)
+    plot(rows, options.output / "calibration")
+    write_csv(options.output / "ranks.csv", rows)
+    p_values = [p_value(rows, name, parameter) for name in COMPRESSIONS for parameter in GWB]
+    threshold = SIGNIFICANCE / len(p_values)
+    passed = min(p_values) > threshold
+    print(*aligned(list(table(rows))), sep="\n")
+    print(f"{'Passed' if passed else 'FAILED'}: the least p is {min(p_values):.4f}, against {threshold:.4f}.")
+    raise SystemExit(not passed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""Moves are tested by the distribution that they sample."""
+
+import numpy as np
+import pytest
+from support import analysis_of, merged, tiny
+
+import abcmc
+from abcmc.jobs.level import build_level
+from abcmc.likelihood.compressed import Compressed
+from abcmc.parallel.base import Serial
+from abcmc.sampling.diagnostics import measure
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
+
+
+def sampled(config):
+    analysis = analysis_of(config)
+    sampler, like = analysis.settings.sampler, build_level(analysis, analysis.settings.compression).likelihood
+    start = start_chain(like, analysis.pilot, sampler.walkers or 4, sampler.seed)
+    *_, last = drive(like, start, Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps), Serial())
+    assert last.status == "converged"
+    return like, last.chain
+
+
+def assert_matches_grid(config, log_prior=lambda grid: 0, points=26):
+    like, chain = sampled(config)
+    priors = like.model.priors
+    axes = [
+        low + (high - low) * (np.arange(points) + 0.5) / points for low, high in zip(priors.low, priors.high)
+    ]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    heights = np.array([like(like.model.values(theta)) for theta in grid]) + log_prior(grid)
+    weights = np.exp(heights - heights.max())
+    mean = np.average(grid, 0, weights)
+    # Each first and second moment, within four of its Monte Carlo errors.
+    pairs = np.triu_indices(len(axes))
+    on_grid, drawn = (
+        np.concatenate([x, x[..., pairs[0]] * x[..., pairs[1]]], axis=-1)
+        for x in (grid - mean, chain.draws - mean)
+    )
+    errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
+    np.testing.assert_array_less(
+        np.abs(drawn.mean(axis=(0, 1)) - np.average(on_grid, 0, weights)), 4 * errors
+    )
+
+
+@pytest.mark.parametrize(
+    ("spectrum", "correlation", "remainder"),
+    [
+        ("continuous", "hd", "keep"),
+        ("continuous", "hd", "discard"),
+        ("continuous", "monopole", "keep"),
+        ("fourier", "hd", "keep"),
+        ("fourier", "dipole", "discard"),
+        ("fourier", "none", "keep"),
+    ],
+)
+def test_the_block_move_samples_a_posterior_known_from_a_grid(spectrum, correlation, remainder):
+    config = tiny({"gwb": {"correlation": correlation}, "red_noise": {"log10_A": -13.7, "gamma": 4}})
+    names = [source.name for source in analysis_of(config).sources]
+    model = {
+        "spectrum": spectrum,
+        "gwb": {"correlation": correlation, "log10_A": [-14.2, -13.0], "gamma": 13 / 3},
+        "red_noise": {"log10_A": [-14.8, -12.9], "gamma": 4},
+        "pulsars": {name: {"red_noise": {"log10_A": -13.7}} for name in names[2:]},
+    }
+    compression = {"per_pulsar": 4, "remainder": remainder}
+    assert_matches_grid(
+        merged(config, {"model": model, "compression": compression, "sampler": {"ess": 3000}})
+    )
+
+
+@pytest.mark.parametrize(("move", "walkers"), [("block", 4), ("stretch", 16), ("de", 16)])
+def test_each_move_samples_the_background(move, walkers):
+    model = {"red_noise": "off", "gwb": {"log10_A": [-14.2, -13], "gamma": [2, 6.5]}}
+    assert_matches_grid(tiny(model=model, sampler={"move": move, "walkers": walkers, "ess": 1500}), points=60)
+
+
+def test_priors_uniform_in_amplitude_and_normal():
+    gwb = {"log10_A": {"uniform_amplitude": [-17, -13.5]}, "gamma": {"normal": [4, 0.3]}}
+    config = tiny(
+        {"gwb": "off", "red_noise": "off"}, model={"red_noise": "off", "gwb": gwb}, sampler={"ess": 3000}
+    )
+    assert_matches_grid(
+        config, lambda grid: np.log(10) * grid[:, 0] - 0.5 * ((grid[:, 1] - 4) / 0.3) ** 2, 70
+    )
+
+
+def test_an_injected_efac_is_recovered_and_the_background_unbiased(tmp_path):
+    simulation = {"pulsars": 6, "toas": 100, "red_noise": "off", "white_noise": {"efac": 1.5}}
+    config = tiny(
+        simulation, model={"red_noise": "off", "white_noise": {"efac": [0.3, 4]}}, sampler={"ess": 400}
+    )
+    summary = abcmc.sample(config, tmp_path).summary
+    efacs = [entry for name, entry in summary["parameters"].items() if name.endswith("_efac")]
+    assert len(efacs) == 6
+    assert all(entry["sd"] < 0.15 for entry in efacs)
+    assert np.mean([entry["mean"] for entry in efacs]) == pytest.approx(1.5, abs=3 * 0.12 / np.sqrt(6))
+    for name, truth in summary["injected"].items():
+        assert summary["parameters"][name]["mean"] == pytest.approx(
+            truth, abs=3.3 * summary["parameters"][name]["sd"]
+        )
+    assert summary["verify"]["efficiency"] > 0.9
+
+
+def test_a_failed_factorisation_is_a_counted_rejection(monkeypatch):
+    joint = Compressed.joint
+    monkeypatch.setattr(
+        Compressed, "joint", lambda self, v, *rest: np.nan if v[1] > 4.5 else joint(self, v, *rest)
+    )
+    _, chain = sampled(tiny())
+    assert 0 < chain.failures < chain.evaluations
+    assert chain.coords[:, :, 1].max() <= 4.5
+
+
+def test_no_other_error_is_swallowed(monkeypatch):
+    monkeypatch.setattr(Compressed, "joint", lambda *arguments: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        sampled(tiny())

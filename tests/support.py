@@ -1,0 +1,147 @@
+"""Small arrays, configs and ways to call the command line, for all tests."""
+
+import contextlib
+import io
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import yaml
+
+import abcmc
+from abcmc.cli import main
+from abcmc.config import load_settings
+from abcmc.data.feather import write_feather
+from abcmc.data.simulate import simulate
+from abcmc.jobs.analysis import Analysis
+from abcmc.parallel.base import Serial
+from abcmc.progress import silent
+from abcmc.results.run import checkpoint_of
+
+RED = {"log10_A": [-15, -13.5], "gamma": [2, 5]}
+SIMULATION = {
+    "seed": 3,
+    "pulsars": 4,
+    "toas": 40,
+    "sampling": "uneven",
+    "gwb": {"log10_A": -13.6},
+    "red_noise": RED,
+}
+
+
+def merged(base, changes):
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both else value
+    return result
+
+
+def tiny(simulate=None, **changes):
+    """A config that converges in a second or two."""
+    base = {
+        "data": {"simulate": merged(SIMULATION, simulate or {})},
+        "model": {"red_noise": {}},
+        "sampler": {"seed": 1, "ess": 100},
+        "resources": {"processes": 1},
+    }
+    return merged(base, changes)
+
+
+def on_files(folder, **changes):
+    return tiny(**changes) | {"data": {"files": str(folder / "*.feather"), **changes.get("data", {})}}
+
+
+def mock_pulsars(**simulation):
+    return list(simulate(load_settings(tiny(simulation)).data.simulate))
+
+
+def write_pulsars(folder, pulsars):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, pulsar in enumerate(pulsars):
+        write_feather(pulsar, folder / f"{number}.feather")
+    return folder
+
+
+def write_config(path, config):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(yaml.safe_dump(config, allow_unicode=True), encoding="utf-8")
+    return path
+
+
+def analysis_of(config):
+    return Analysis(load_settings(config), Serial(), silent)
+
+
+def points_for(like, count, seed=0):
+    """Plausible values of every parameter, by the ending of its name."""
+    ranges = {
+        "log10_A": (-14.6, -13.3),
+        "gamma": (1.5, 6),
+        "efac": (0.8, 1.6),
+        "equad": (-7.6, -6.8),
+        "ecorr": (-7.6, -6.8),
+    }
+    rng = np.random.default_rng(seed)
+    limits = {
+        name: next(r for end, r in ranges.items() if name.endswith(end)) for name in like.parameter_names
+    }
+    return [{name: rng.uniform(*limits[name]) for name in sorted(limits)} for _ in range(count)]
+
+
+def changes_of(function, points):
+    """ln L is only defined up to a constant."""
+    values = np.array([function(point) for point in points])
+    return values[1:] - values[0]
+
+
+def chain_of(folder):
+    return checkpoint_of(abcmc.open_run(folder)).chain
+
+
+def assert_same_chain(first, second):
+    first, second = chain_of(first), chain_of(second)
+    np.testing.assert_array_equal(first.coords, second.coords)
+    np.testing.assert_array_equal(first.log_prob, second.log_prob)
+    np.testing.assert_array_equal(first.accepted, second.accepted)
+    assert first.warmup == second.warmup
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """In this process, so an exception that the command lets through fails the test."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main(list(map(str, arguments)))
+        except SystemExit as stop:
+            return Result(stop.code or 0, out.getvalue(), err.getvalue())
+    raise AssertionError("the command line returned without a status")
+
+
+def refused(*arguments):
+    """The message of a command that must end with status 2."""
+    result = cli(*arguments)
+    assert result.status == 2, result
+    return result.err
+
+
+def spawn(*arguments, launcher=(), **options):
+    command = [*launcher, sys.executable, "-m", "abcmc", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return result
