@@ -28,7 +28,10 @@ def _expanded(value: object, info: ValidationInfo) -> Path:
         return os.environ[name]
 
     try:
-        if (base / text).exists():
+        literal = _literal_part(Path(text))
+        if (base / text).exists() or (
+            str(literal).count("$") == text.count("$") > 0 and (base / literal).exists()
+        ):
             return base / text
         expanded = Path(_VARIABLE.sub(variable, text)).expanduser()
         # A variable was set in a shell, so a relative path in it may well start where that shell is.

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from abcmc.cache import Arrays, cached
+from abcmc.compression.design import fitted_values
 from abcmc.compression.free_white import reduce_free_white, widened_size
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
@@ -118,6 +119,11 @@ class Analysis:
         draws = self.pilot.reshape(-1, self.pilot.shape[2])
         distances = np.abs(draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-12)
         return draws[np.argmin(distances.sum(axis=1))]
+
+    @cached_property
+    def fit(self) -> Array:
+        """The pilot's draws that a basis is designed for, by slot. A resumed run sets its own."""
+        return fitted_values(self.model, self.pilot)
 
     def warn_of_misfits(self) -> None:
         values = self.model.values(self.typical)

@@ -7,7 +7,7 @@ import numpy as np
 from abcmc.cache import Arrays
 from abcmc.compression.basis import Design, count_for, counts_for_array, information, leading
 from abcmc.compression.cross import CROSS_FIDELITY, CrossBasis, precision_root
-from abcmc.compression.design import design_for_fit, design_for_laws, fitted_values, rms_law
+from abcmc.compression.design import design_for_fit, design_for_laws, rms_law
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
 from abcmc.jobs.analysis import Analysis
@@ -23,8 +23,7 @@ def designs(analysis: Analysis, design: DesignSignal | str) -> list[Design]:
     if design == "rms":
         spans = [np.ptp(source.toas) for source in analysis.sources]
         return [design_for_laws(model, a, pulsar, rms_law(pulsar, spans[a])) for a, pulsar in pulsars]
-    values = fitted_values(model, analysis.pilot)
-    return [design_for_fit(model, a, pulsar, values) for a, pulsar in pulsars]
+    return [design_for_fit(model, a, pulsar, analysis.fit) for a, pulsar in pulsars]
 
 
 def level_label(analysis: Analysis, settings: Compression) -> str:
@@ -37,7 +36,8 @@ def level_label(analysis: Analysis, settings: Compression) -> str:
 
 def kept_bases(analysis: Analysis, settings: Compression) -> tuple[list[Array], Array, Array]:
     """Each pulsar's W (d, l), the Fisher information on the amplitude that it keeps, and all that there is."""
-    arrays = analysis.cached(f"bases {settings!r}", partial(_choose, analysis, settings))
+    fit = analysis.fit.tobytes().hex() if settings.design == "fit" else ""
+    arrays = analysis.cached(f"bases {settings!r} {fit}", partial(_choose, analysis, settings))
     return [arrays[str(a)] for a in range(len(analysis.sources))], arrays["kept"], arrays["total"]
 
 
@@ -46,7 +46,7 @@ def _choose(analysis: Analysis, settings: Compression) -> Arrays:
     eigenvalues, filters = zip(*(design.eigenbasis() for design in chosen), strict=True)
     terms = list(map(information, eigenvalues))
     if level_label(analysis, settings) == "automatic":
-        shared = analysis.model, analysis.reduced, fitted_values(analysis.model, analysis.pilot)
+        shared = analysis.model, analysis.reduced, analysis.fit
         roots = list(analysis.each_pulsar("Weighing the noise", partial(precision_root, *shared)))
         cross, filters = zip(*analysis.each_pulsar("Choosing bases", CrossBasis(*shared, roots)), strict=True)
         counts = counts_for_array(cross, CROSS_FIDELITY)

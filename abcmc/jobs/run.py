@@ -60,6 +60,8 @@ def run(
         walkers = _walkers(settings.sampler, analysis)
         if saved:
             refuse_changes(folder, saved[1], analysis, "resumed")
+            # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
+            analysis.fit = saved[0].state["fit"]
         level = build_level(analysis, settings.compression)
         analysis.warn_of_misfits()
         call = seconds_per_call(level.likelihood, analysis.typical)
@@ -68,6 +70,7 @@ def run(
             if saved
             else start_chain(level.likelihood, analysis.pilot, walkers, settings.sampler.seed)
         )
+        chain.state["fit"] = analysis.fit
         record = new_record(analysis) | {
             "compression": level.description,
             "seconds": saved[1]["seconds"] if saved else {"setup": time.perf_counter() - began, "call": call},
@@ -93,7 +96,7 @@ def run(
                 "cover the data, and the units of the TOA errors."
             )
         if record["status"] != "time limit" and "verify" not in record:
-            _verify(analysis, level, chain, record)
+            _verify(analysis, chain, record)
             writer.save(chain, record)
         return _plotted(folder, report)
 
@@ -171,12 +174,12 @@ def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
     )
 
 
-def _verify(analysis: Analysis, level: Level, chain: Chain, record: dict[str, Any]) -> None:
+def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any]) -> None:
     samples = analysis.settings.sampler.verify_samples
     if samples == 0:
         return
     try:
-        record["verify"] = verification(analysis, level, chain, samples, SHORT)
+        record["verify"] = verification(analysis, record["compression"], chain, samples, SHORT)
     except InputError as error:  # the chain is good all the same
         record["warnings"].append(f"The run is not verified. {error}")
         log.warning("%s", record["warnings"][-1])

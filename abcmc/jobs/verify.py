@@ -1,7 +1,11 @@
-"""`abcmc verify`: reweight a chain to the exact likelihood."""
+"""`abcmc verify`: reweight a chain to the exact likelihood.
+
+The weights are against the ln posterior that the chain stored, so they test what was really sampled.
+"""
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +15,6 @@ from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.level import Level, build_level
 from abcmc.jobs.record import refuse_changes
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.exact import Exact
@@ -56,14 +59,14 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
             raise InputError(f"{folder}: the run has no samples yet.")
         analysis = Analysis(settings, workers_for(settings.resources.processes), report)
         refuse_changes(folder, record, analysis, "verified")
-        level = build_level(analysis, settings.compression)
         writer.start(None)
-        writer.save(chain, {**record, "verify": verification(analysis, level, chain, samples, FULL)})
+        record["verify"] = verification(analysis, record["compression"], chain, samples, FULL)
+        writer.save(chain, record)
     return open_run(folder)
 
 
 def verification(
-    analysis: Analysis, level: Level, chain: Chain, samples: int | None, effort: Effort
+    analysis: Analysis, compression: dict[str, Any], chain: Chain, samples: int | None, effort: Effort
 ) -> dict[str, Any]:
     """The `verify` entry of a summary."""
     exact, model = analysis.exact, analysis.model
@@ -72,16 +75,14 @@ def verification(
         side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
     )
     cost = side**3 / 3 + sum(10 * p.size**3 + p.toas * 2e5 * bool(len(p.units)) for p in analysis.reduced)
-    draws = spread_evenly(chain.draws, samples or effort.draws(cost))
-    log_weights = _log_ratios(
-        analysis, "Reweighting to the exact likelihood", exact, level.likelihood, draws, side
-    )
+    draws = _draws(chain, samples or effort.draws(cost))
+    log_weights = _log_ratios(analysis, "Reweighting to the exact likelihood", exact, draws, side)
     if not np.isfinite(log_weights).any():
         raise InputError("The exact likelihood could not be factorised at any draw of this run.")
     if failed := np.count_nonzero(~np.isfinite(log_weights)):
         log.warning("The exact likelihood could not be factorised at %d of %d draws.", failed, len(draws))
     result = efficiency(log_weights)
-    advice = _advice(level.description) if result < LOW_EFFICIENCY else None
+    advice = _advice(compression) if result < LOW_EFFICIENCY else None
     if advice:
         log.warning("The reweighting efficiency is %.3f: this is not the exact posterior. %s", result, advice)
     return {
@@ -91,17 +92,17 @@ def verification(
             name: reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
             for i, name in enumerate(chain.names)
         },
-        "bayes_factor": _bayes_factor(analysis, level, chain, log_weights) if model.correlated else None,
+        "bayes_factor": _bayes_factor(analysis, chain, log_weights) if model.correlated else None,
         "advice": advice,
     }
 
 
-def _bayes_factor(analysis: Analysis, level: Level, chain: Chain, log_weights: Array) -> dict[str, Any]:
+def _bayes_factor(analysis: Analysis, chain: Chain, log_weights: Array) -> dict[str, Any]:
     """Z_exact / Z_uncorrelated, each as a ratio to Z_compressed. The second is cheap, so it gets more draws."""
-    draws = spread_evenly(chain.draws, max(len(log_weights), min(20 * len(log_weights), _affordable(level))))
+    draws = _draws(chain, 20 * len(log_weights))
     stage = "Reweighting to no correlation"
     correlated = LogMean.of(log_weights)
-    uncorrelated = LogMean.of(_log_ratios(analysis, stage, analysis.uncorrelated, level.likelihood, draws, 0))
+    uncorrelated = LogMean.of(_log_ratios(analysis, stage, analysis.uncorrelated, draws, 0))
     doubts = {"no correlation": uncorrelated.doubt, "the exact likelihood": correlated.doubt}
     reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
     return {
@@ -113,33 +114,23 @@ def _bayes_factor(analysis: Analysis, level: Level, chain: Chain, log_weights: A
     }
 
 
-def _affordable(level: Level) -> int:
-    return int(3e11 / (level.description["kept"] ** 3 / 3 + 1))
+def _draws(chain: Chain, count: int) -> Array:
+    """Rows of parameters, each with its ln posterior after them."""
+    return spread_evenly(np.dstack([chain.draws, chain.log_prob[-len(chain.draws) :]]), count)
 
 
-@dataclass(frozen=True)
-class _LogRatio:
-    target: Exact | FastLikelihood
-    sampled: FastLikelihood
-
-    def __call__(self, draws: Array) -> list[float]:
-        return [
-            self.target(values) - self.sampled(values) for values in map(self.sampled.model.values, draws)
-        ]
+def _batch(target: Exact | FastLikelihood, draws: Array) -> list[float]:
+    sampled = draws[:, -1] - target.model.priors.log_densities(draws[:, :-1]).sum(axis=1)
+    return [target(target.model.values(row[:-1])) - own for row, own in zip(draws, sampled, strict=True)]
 
 
 def _log_ratios(
-    analysis: Analysis,
-    stage: str,
-    target: Exact | FastLikelihood,
-    sampled: FastLikelihood,
-    draws: Array,
-    side: int,
+    analysis: Analysis, stage: str, target: Exact | FastLikelihood, draws: Array, side: int
 ) -> Array:
     """`side` is that of the matrix that each worker will hold."""
     processes = min(analysis.workers.size, analysis.memory.copies(side**2))
     batches, ratios = np.array_split(draws, min(len(draws), 20 * processes)), []
-    with workers_for(processes).running(_LogRatio(target, sampled)) as mapper:
+    with workers_for(processes).running(partial(_batch, target)) as mapper:
         for batch in mapper(batches):
             ratios += batch
             analysis.report(stage, len(ratios) / len(draws), f"{len(ratios)} of {len(draws)} draws")

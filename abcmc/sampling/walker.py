@@ -29,6 +29,7 @@ class Stretch:
     walker: int
     steps: range
     theta: Array
+    log_prob: float
     mixtures: Mixtures
 
 
@@ -75,16 +76,18 @@ class Walker:
             np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps))
         )
         self._factor = 0  # which of the likelihood's matrices holds the factor at the current position
-        self._log_like = self._evaluate(self._theta)
-        self._factor = 1
+        if self._turns and self._split:  # only the update of the noise needs that factor
+            self._move_to(self._theta, self._evaluate(self._theta))
+        log_prob = order.log_prob
         for row, step in enumerate(order.steps):
+            self._log_like = log_prob - self._priors.log_densities(self._theta).sum()
             self._rng = random_stream(order.seed, order.walker, step)
             if self._turns:
                 self._update_noise()
             for _ in range(GWB_STEPS if len(self._gwb) else 0):
                 self._update_gwb()
-            record.coords[row] = self._theta
-            record.log_prob[row] = self._log_like + self._priors.log_densities(self._theta).sum()
+            log_prob = self._log_like + self._priors.log_densities(self._theta).sum()
+            record.coords[row], record.log_prob[row] = self._theta, log_prob
         return record
 
     def _evaluate(self, theta: Array) -> float:

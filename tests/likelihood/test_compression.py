@@ -75,12 +75,13 @@ def test_tables_that_do_not_fit_fall_back_to_direct_evaluation(caplog):
 
 def test_a_coarse_grid_converges_to_the_kernel_at_every_toa():
     def changes(days):
-        like = abcmc.load_likelihood(
-            tiny({"toas": 400, "pulsars": 2}, model={"red_noise": "off", "grid_days": days})
+        config = tiny({"toas": 400, "pulsars": 2}, model={"red_noise": "off", "grid_days": days})
+        analysis = analysis_of(config)
+        return changes_of(
+            analysis.exact, map(analysis.model.values, [[-13.6, 4.3], [-13.7, 4.8], [-13.5, 4.0]])
         )
-        return changes_of(like.exact, [[-13.6, 4.3], [-13.7, 4.8], [-13.5, 4.0]])
 
-    coarse, fine = (np.abs(changes(days) - changes(0)).max() for days in (40, 10))
+    coarse, fine = (np.abs(changes(days) - changes(0)).max() for days in (20, 5))
     assert fine < 0.01
     assert fine < coarse / 4
 

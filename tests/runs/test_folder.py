@@ -200,3 +200,10 @@ def test_the_cache_is_used_and_rebuilt_when_damaged(tmp_path, finished_run, monk
     assert "Reducing" in cli(*command).err
     assert "is being rebuilt" in caplog.text
     assert_same_chain(tmp_path / "run", finished_run)
+
+
+def test_a_resumed_run_keeps_its_compression_when_the_pilot_run_differs(tmp_path, finished_run, monkeypatch):
+    abcmc.sample(tiny(sampler={"max_steps": 30}), tmp_path)
+    monkeypatch.setattr("abcmc.sampling.start.PILOT_WALKERS", 3)
+    abcmc.sample(tiny(resources={"cache": False}), tmp_path, resume=True)
+    assert_same_chain(tmp_path, finished_run)

@@ -45,7 +45,7 @@ def white_noise_by_toa(par: Par, toas: Any) -> Array:
 def _selection(words: list[str], toas: Any) -> tuple[Any, float]:
     if len(words) == 1:
         return slice(None), _number(words[0])
-    mask = maskParameter(name="EFAC", units="")
+    mask = maskParameter(name="EFAC", units="", convert_tcb2tdb=False)
     mask.from_parfile_line(" ".join(["EFAC", *words]))
     return mask.select_toa_mask(toas), parse_number(mask.value)
 
