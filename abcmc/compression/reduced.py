@@ -30,8 +30,6 @@ class Reduced:
     timing_log_determinant: float  # ln det(Mᵀ N⁻¹ M), up to a constant
     rest: float  # χ² of the `residuals - d` directions that no slow signal reaches
     rms: float  # weighted rms of the post-fit residuals, in seconds
-    times: Array  # (t,) a thinned set of TOAs, for pictures
-    waveforms: Array  # (t, columns) the post-fit basis at those times
     units: Array = _absent(3)  # (backends · 3, d, d)
     shifts: Array = _absent(2)  # (backends · 3, d)
     rest_errors: Array = _absent(2)  # (backends, nodes)

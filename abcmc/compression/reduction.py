@@ -20,7 +20,6 @@ QUADRATIC_CUT = 1e-7
 # A direction of the basis this weak holds 1e-20 of the strongest signal's variance.
 BASIS_CUT = 1e-10
 SLAB = 2048
-PICTURE_TIMES = 300
 
 
 class Columns:
@@ -95,7 +94,7 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
     if rank is None:
         rank = int(np.count_nonzero(singular > DESIGN_CUT * singular.max(initial=0)))
     rotated = left.T @ triangle[:m, m:]
-    fit = right[:rank].T @ (rotated[:rank] / singular[:rank, None]) / norms[:, None]
+    fit = right[:rank].T @ (rotated[:rank, -1] / singular[:rank]) / norms
     after = np.vstack([rotated[rank:], triangle[m:, m:]])
 
     residuals = len(pulsar.toas) - rank
@@ -109,9 +108,7 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
     directions = directions[:, :size]
     data = after[:, -1] @ directions
 
-    shown = np.argsort(pulsar.toas)[:: -(-len(pulsar.toas) // PICTURE_TIMES)]
-    picture = columns.rows(shown)
-    postfit = pulsar.residuals - columns.timing_terms(fit[:, -1])
+    postfit = pulsar.residuals - columns.timing_terms(fit)
     return Reduced(
         response=directions.T @ after[:, :-1],
         data=data,
@@ -122,8 +119,6 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
         timing_log_determinant=2 * float(np.log(singular[:rank]).sum()),
         rest=float(np.sum((after[:, -1] - directions @ data) ** 2)),
         rms=float(np.sqrt(np.average(postfit**2, weights=pulsar.errors**-2))),
-        times=pulsar.toas[shown],
-        waveforms=picture[:, m:-1] - picture[:, :m] @ fit[:, :-1],
     )
 
 

@@ -1,10 +1,10 @@
 """`abcmc fidelity`: the paper's basis and its fidelity for each pulsar, without sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
+from abcmc.compression.reduction import Columns
+from abcmc.compression.waveforms import Waveforms, waveforms
 from abcmc.config.settings import Compression, DesignSignal, Settings
 from abcmc.errors import InputError
 from abcmc.jobs.analysis import Analysis
@@ -17,7 +17,7 @@ from abcmc.progress import Report, silent
 from abcmc.results.fidelity import LEVELS, FidelityStudy, PulsarFidelity
 from abcmc.results.tables import write_csv
 
-VECTORS = 3
+MOST_PANELS = 6
 
 
 def study_fidelity(settings: Settings, folder: Path, report: Report = silent) -> FidelityStudy:
@@ -34,7 +34,8 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
     )
     report("Plotting", None, "")
     plot_fidelity(study, folder / "fidelity")
-    plot_basis(pulsars, folder / "basis")
+    best = sorted(pulsars, key=lambda pulsar: -pulsar.eigenvalues[0])[:MOST_PANELS]
+    plot_basis(basis_waveforms(analysis, design, [pulsar.name for pulsar in best]), folder / "basis")
     write_csv(folder / "fidelity.csv", study.rows())
     return study
 
@@ -43,14 +44,16 @@ def pulsar_fidelities(analysis: Analysis, design: DesignSignal | str) -> Iterato
     for source, reduced, own in zip(
         analysis.sources, analysis.reduced, designs(analysis, design), strict=True
     ):
-        eigenvalues, filters = own.eigenbasis()
-        # The signal that each generalised residual answers to: under equal errors, the paper's columns of GH.
-        coefficients = np.linalg.lstsq(reduced.response, own.noise @ filters[:, :VECTORS], rcond=1e-9)[0]
-        vectors = reduced.waveforms @ coefficients
-        vectors *= np.where(vectors[0] < 0, -1, 1) / (np.sqrt(np.mean(vectors**2, axis=0)) + 1e-300)
-        yield PulsarFidelity(
-            source.name, reduced.toas, reduced.residuals, eigenvalues, reduced.times, vectors
-        )
+        yield PulsarFidelity(source.name, reduced.toas, reduced.residuals, own.eigenbasis()[0])
+
+
+def basis_waveforms(analysis: Analysis, design: DesignSignal | str, names: Sequence[str]) -> list[Waveforms]:
+    chosen = designs(analysis, design)
+    return [
+        waveforms(Columns(analysis.model, a, source.load()), analysis.reduced[a], chosen[a])
+        for a, source in enumerate(analysis.sources)
+        if source.name in names
+    ]
 
 
 def _cost(analysis: Analysis, compression: Compression, fidelity: float) -> float | None:

@@ -5,13 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import ScalarFormatter
 
+from abcmc.compression.waveforms import Waveforms
 from abcmc.conventions import DAY
 from abcmc.plots.style import figure, line, literal
 from abcmc.results.fidelity import FidelityStudy, PulsarFidelity
-
-MOST_PANELS = 6
 
 
 def draw_curve(axes: Any, pulsar: PulsarFidelity, low_signal: bool = False, **style: Any) -> None:
@@ -26,7 +24,7 @@ def finish_curves(axes: Any, pulsar: PulsarFidelity, most: float) -> None:
     axes.plot(factors, incompressible, color="black", linestyle=":", label="incompressible")
     axes.set(xscale="log", xlim=(1, most), ylim=(0, 1.02), ylabel="fidelity")
     axes.set_xlabel("compression (TOAs / generalised residuals)")
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter("{x:g}")
 
 
 def plot_fidelity(study: FidelityStudy, stem: Path) -> None:
@@ -49,9 +47,7 @@ def plot_fidelity(study: FidelityStudy, stem: Path) -> None:
         drawing.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
-def plot_basis(pulsars: Sequence[PulsarFidelity], stem: Path) -> None:
-    """Of the pulsars that hear the design signal best."""
-    pulsars = sorted(pulsars, key=lambda pulsar: -pulsar.eigenvalues[0])[:MOST_PANELS]
+def plot_basis(pulsars: Sequence[Waveforms], stem: Path) -> None:
     columns = 1 if len(pulsars) < 3 else 2
     rows = -(-len(pulsars) // columns)
     with figure(stem, 2 + 4 * columns, 0.9 + 2.2 * rows) as drawing:

@@ -18,8 +18,6 @@ class PulsarFidelity:
     toas: int
     residuals: int  # those left by the timing model
     eigenvalues: Array  # the paper's aλ, largest first
-    times: Array  # (t,) seconds
-    vectors: Array  # (t, first few) how the leading basis vectors look at those times, post-fit
 
     def curve(self, low_signal: bool = False) -> Array:
         """The fidelity with 1, 2, ... generalised residuals kept."""
@@ -40,7 +38,7 @@ class FidelityStudy:
         """The array as one pulsar: a single cut through all the eigenvalues."""
         toas, residuals = (sum(getattr(p, key) for p in self.pulsars) for key in ("toas", "residuals"))
         eigenvalues = np.sort(np.concatenate([pulsar.eigenvalues for pulsar in self.pulsars]))[::-1]
-        return PulsarFidelity("array", toas, residuals, eigenvalues, np.empty(0), np.empty((0, 0)))
+        return PulsarFidelity("array", toas, residuals, eigenvalues)
 
     def rows(self) -> list[dict[str, Any]]:
         """Each pulsar, then the array with every pulsar at that fidelity."""

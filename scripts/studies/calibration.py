@@ -36,7 +36,7 @@ COMPRESSIONS: dict[str, dict[str, Any]] = {
     "discard": {"fidelity": 0.99, "design": DESIGN, "remainder": "discard"},
     "wrong design": {"fidelity": 0.9, "design": {"log10_A": -16, "gamma": 6.5}, "remainder": "discard"},
 }
-ESS, MOST_STEPS = 200, 4000
+WALKERS, ESS, MOST_STEPS = 2, 150, 6000
 SIGNIFICANCE = 0.05  # for all the tests together
 
 
@@ -47,7 +47,7 @@ def one_array(seed: int) -> list[dict[str, Any]]:
     truth, rows = analysis.sources[0].injected, []
     for name, compression in COMPRESSIONS.items():
         level = build_level(analysis, load_settings(config | {"compression": compression}).compression)
-        start = start_chain(level.likelihood, analysis.pilot, 4, seed)
+        start = start_chain(level.likelihood, analysis.pilot, WALKERS, seed)
         *_, last = drive(level.likelihood, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
         for parameter in GWB:

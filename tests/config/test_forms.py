@@ -87,4 +87,4 @@ def test_set_overrides_a_key_and_its_rival(tmp_path):
 def test_the_example_configs_load(path, request, monkeypatch):
     if "$ABCMC_DATA" in path.read_text():
         monkeypatch.setenv("ABCMC_DATA", str(request.getfixturevalue("data_dir")))
-    assert load_settings(path).model.red_noise is not None
+    assert load_settings(path).model.gwb.correlation == "hd"

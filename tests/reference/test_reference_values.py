@@ -62,7 +62,7 @@ def test_the_papers_posteriors_on_a_grid(data_dir, kept, means, sds):
     compression = {"per_pulsar": kept, "remainder": "discard", "design": {"log10_A": np.log10(5e-14)}}
     analysis = analysis_of({"data": {"files": data_dir / "mdc1/open1/*.feather"}, "compression": compression})
     like = build_level(analysis, analysis.settings.compression).likelihood
-    # The reference figures are those of a grid that ends at log10 A = -13.2, which cuts the tail at 6 residuals.
+    # The reference figures come out on a grid that ends at log10 A = -13.2, which cuts the tail at 6 residuals.
     axes = np.arange(-13.205, -13.5, -0.01), means[1] + sds[1] * np.linspace(-5, 5, 31)
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     heights = np.array([like(analysis.model.values(theta)) for theta in grid])

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from abcmc.config.settings import DesignSignal
-from abcmc.jobs.fidelity import pulsar_fidelities
+from abcmc.jobs.fidelity import basis_waveforms, pulsar_fidelities
 from abcmc.plots.fidelity import draw_curve, finish_curves, plot_basis
 from abcmc.plots.style import figure, line
 from abcmc.results.fidelity import PulsarFidelity
@@ -16,8 +16,8 @@ def _pulsars(challenge: str) -> dict[str, PulsarFidelity]:
 
 
 def basis(stem: Path) -> None:
-    pulsars = _pulsars("open1")
-    plot_basis([pulsars["J0030+0451"], pulsars["J0437-4715"]], stem)
+    design = DesignSignal(log10_A=INJECTED["open1"])
+    plot_basis(basis_waveforms(analysis_of("mdc1-open1"), design, ["J0030+0451", "J0437-4715"]), stem)
 
 
 def fidelity(stem: Path) -> None:
