@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
 from abcmc.data.checks import check_array, has_b1950_position
+from abcmc.data.noise import check_coverage
 from abcmc.data.noise_files import entries_of, read_noise
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.partim.par import read_par
@@ -29,6 +30,12 @@ log = logging.getLogger(__name__)
 
 def open_array(data: Data, workers: Workers, report: Report, cache: bool = True) -> list[Source]:
     """Sorted by name, so that nothing depends on the order of the files."""
+    if not any(path.suffix.lower() == ".par" for path in data.files):
+        for key in ("ephemeris", "clock_dir", "horizon_cut"):
+            if getattr(data, key) is not None:
+                log.warning(
+                    "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
+                )
     given = read_noise(data.noise) if data.noise else {}
     sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache)
     sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
@@ -40,7 +47,7 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
             *(source.origin, source.name),
         )
     if data.noise:
-        _check_coverage(data.noise, given, sources)
+        check_coverage(data.noise, given, sources)
     return [replace(source, noise=entries_of(source.name, source.noise, given)) for source in sources]
 
 
@@ -108,17 +115,3 @@ def _chosen(sources: list[Source], wanted: Sequence[str] | None) -> list[Source]
         if name not in names:
             raise InputError(f"data.pulsars: {name!r} is not in the data.{suggestion(name, names)}")
     return [source for source in sources if wanted is None or source.name in wanted]
-
-
-def _check_coverage(path: Path, given: Mapping[str, float], sources: Sequence[Source]) -> None:
-    absent = [source.name for source in sources if not entries_of(source.name, {}, given)]
-    if len(absent) == len(sources):
-        raise InputError(
-            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
-            f"name, as in {absent[0]}_efac."
-        )
-    if absent:
-        log.warning(
-            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
-            *(path, ", ".join(absent)),
-        )

@@ -12,6 +12,7 @@ from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
 
 LARGEST_SECONDS = 0.01  # of a typical TOA error: one this large was meant as microseconds
+FIRST_MJD = 39_000  # no pulsar was known before
 ARCSECOND = np.pi / 648_000
 # Releases give positions at different epochs, and pulsars move by up to 0.15 arcseconds a year.
 SAME_PULSAR = 10 * ARCSECOND
@@ -90,6 +91,12 @@ def has_b1950_position(source: Source) -> bool:
 
 
 def check_array(sources: Sequence[Source]) -> None:
+    early, late = (pick(sources, key=lambda source: source.toas[0]) for pick in (min, max))
+    if early.toas[0] < FIRST_MJD * DAY / 2 and late.toas[0] > FIRST_MJD * DAY:
+        raise InputError(
+            f"{early.origin}: {early.name}: its times start at {early.toas[0]:.6g} s, and those of {late.name} at "
+            f"{late.toas[0]:.6g} s. They need one origin (MJD × 86400)."
+        )
     positions = np.array([source.position for source in sources])
     apart = np.linalg.norm(positions[:, None] - positions, axis=2)
     precessed = np.linalg.norm((positions @ _FROM_B1950.T)[:, None] - positions, axis=2)
@@ -109,6 +116,6 @@ def check_array(sources: Sequence[Source]) -> None:
 
 
 def _aliases(first: str, second: str) -> bool:
-    """Whether two names could be one pulsar's. Those of a cluster differ in their last letters."""
+    """Whether two names could be one pulsar's. In a cluster the last letters differ; ao and gbt are telescopes."""
     letters = [name[len(name.rstrip(ascii_letters)) :] for name in (first, second)]
-    return letters[0] == letters[1] or (first[0] != second[0] and not all(letters))
+    return letters[0] == letters[1] or not all(letters) or bool({"ao", "gbt"} & set(letters))

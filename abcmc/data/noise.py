@@ -2,9 +2,11 @@
 
 import logging
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 
-from abcmc.data.noise_files import WHITE_KEY
+from abcmc.data.noise_files import LAW_PREFIXES, WHITE_KEY, entries_of, meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 
@@ -12,7 +14,6 @@ log = logging.getLogger(__name__)
 
 EQUADS = ("log10_t2equad", "log10_tnequad", "log10_equad")
 _FAMILIES = {"efac": ("efac",), "equad": EQUADS, "ecorr": ("log10_ecorr",)}
-_LAW_PREFIXES = {"red_noise": ("red_noise_", "red_", "rn_", ""), "dm_gp": ("dm_gp_", "dm_")}
 
 
 def white_values(
@@ -110,7 +111,7 @@ def _check_complete(source: Source, values: dict[str, dict[str, float]], needed:
 def power_law_value(source: Source, process: str, quantity: str) -> float:
     """`quantity` is log10_A, gamma or frequencies, of the process red_noise or dm_gp."""
     ending = "components" if quantity == "frequencies" else quantity
-    keys = [f"{source.name}_{prefix}{ending}" for prefix in _LAW_PREFIXES[process]]
+    keys = [f"{source.name}_{prefix}{ending}" for prefix in LAW_PREFIXES[process]]
     section = "red_noise" if process == "red_noise" else "dm_noise"
     if (key := next((key for key in keys if key in source.noise), None)) is None:
         raise InputError(
@@ -122,3 +123,41 @@ def power_law_value(source: Source, process: str, quantity: str) -> float:
     if not low <= value <= high or (quantity == "frequencies" and value != int(value)):
         raise InputError(f"{source.origin}: the noise value {key} = {value:g} is not a possible {quantity}.")
     return value
+
+
+def check_coverage(path: Path, given: Mapping[str, float], sources: Sequence[Source]) -> None:
+    absent = [source.name for source in sources if not entries_of(source.name, {}, given)]
+    if len(absent) == len(sources):
+        raise InputError(
+            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
+            f"name, as in {absent[0]}_efac."
+        )
+    if absent:
+        log.warning(
+            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
+            *(path, ", ".join(absent)),
+        )
+    for source in sources:
+        _check_fit(path, entries_of(source.name, {}, given), source)
+
+
+def _check_fit(path: Path, given: Mapping[str, float], source: Source) -> None:
+    """Keys that look like white noise and fit no backend must not give way silently to other values."""
+    white = {
+        key: meaning(key[len(source.name) + 1 :]) for key in given if re.search("(?i)efac|equad|ecorr", key)
+    }
+    covered = {backend for backend, quantity in white.values() if quantity in _FAMILIES}
+    unfit = [
+        key
+        for key, (b, quantity) in white.items()
+        if quantity not in _FAMILIES or b not in ("", *source.backends)
+    ]
+    bare = [_key(source, backend, "efac") for backend in source.backends if not covered & {"", backend}]
+    if unfit and bare:
+        message = (
+            f"{path}: {unfit[0]} fits no backend of {source.name}, and these are missing: {', '.join(bare)}. "
+            "Mend the keys, or choose another data.backend_flag."
+        )
+        if len(unfit) == len(white):
+            raise InputError(message)
+        log.warning("%s", message)

@@ -12,7 +12,7 @@ from abcmc.text import parse_number, read_text, shortened
 
 MAX_BYTES = 32 * 2**20
 WHITE_KEY = re.compile(r".+_(efac|(log10_)?(t2equad|tnequad|equad|ecorr))", re.DOTALL)
-_EQUAD = re.compile(r"_log10_(t2|tn)?equad$")
+LAW_PREFIXES = {"red_noise": ("red_noise_", "red_", "rn_", ""), "dm_gp": ("dm_gp_", "dm_")}
 
 
 def read_noise(path: Path) -> dict[str, float]:
@@ -66,9 +66,25 @@ def numeric_entries(content: Any, origin: str) -> dict[str, float]:
 
 
 def entries_of(name: str, stored: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:
-    """One pulsar's values. A given EQUAD replaces the stored one in whichever convention."""
-    stored, given = (
-        {k: v for k, v in source.items() if k.startswith(f"{name}_")} for source in (stored, given)
-    )
-    replaced = {_EQUAD.sub("_equad", key) for key in given}
-    return {key: value for key, value in stored.items() if _EQUAD.sub("_equad", key) not in replaced} | given
+    """One pulsar's values. A given one replaces those stored for the same thing, however they are spelled."""
+    prefix = f"{name}_"
+    mine = {key: value for key, value in given.items() if key.startswith(prefix)}
+    replaced = {meaning(key.removeprefix(prefix)) for key in mine}
+    for key, value in stored.items():
+        backend, quantity = meaning(key.removeprefix(prefix))
+        if key.startswith(prefix) and not replaced & {(backend, quantity), ("", quantity)}:
+            mine[key] = value
+    return dict(sorted(mine.items()))
+
+
+def meaning(ending: str) -> tuple[str, str]:
+    """The backend ("" for all) and the quantity of a key, given without its pulsar's name."""
+    if match := re.fullmatch(
+        r"(?:basis_ecorr_)?(.*?)_?(?:log10_)?(?:t2|tn)?(efac|equad|ecorr)", ending, re.DOTALL
+    ):
+        return match[1], match[2]
+    for process, prefixes in LAW_PREFIXES.items():
+        for quantity in ("log10_A", "gamma", "components"):
+            if ending in (prefix + quantity for prefix in prefixes):
+                return "", f"{process}_{quantity}"
+    return "", ending

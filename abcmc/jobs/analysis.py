@@ -33,6 +33,7 @@ from abcmc.model.priors import Priors
 from abcmc.model.spectra import Fourier
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
+from abcmc.results.log import collected_warnings
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +50,9 @@ class Analysis:
     def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
         self.settings, self.workers, self.report = settings, workers, report
         self.memory = Memory(settings.resources.memory_gb)
-        self.sources = open_array(settings.data, workers, report, settings.resources.cache)
-        self.model = build_model(settings.model, self.sources, settings.data.equad_convention)
+        with collected_warnings() as self.warnings:  # every run from this set-up records them
+            self.sources = open_array(settings.data, workers, report, settings.resources.cache)
+            self.model = build_model(settings.model, self.sources, settings.data.equad_convention)
         self.inputs = {
             source.name: {
                 "file": source.origin,

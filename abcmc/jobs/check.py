@@ -15,6 +15,7 @@ from abcmc.likelihood.public import Likelihood
 from abcmc.parallel.team import local_workers, single_threaded, workers_for
 from abcmc.progress import Report, silent
 
+BLOCK_WALKERS = 4
 TIMED_CALLS = 20
 TIMED_SECONDS = 0.1
 
@@ -31,6 +32,7 @@ def build_likelihood(settings: Settings) -> Likelihood:
 def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    walkers_for(analysis)
     level = build_level(analysis, settings.compression)
     analysis.warn_of_misfits()
     value = level.likelihood(analysis.model.values(analysis.typical))
@@ -44,6 +46,23 @@ def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
         "log_likelihood": value,
         "seconds_per_call": seconds_per_call(level.likelihood, analysis.typical),
     }
+
+
+def walkers_for(analysis: Analysis) -> int:
+    """Not a function of the number of cores, or the chain would be one too."""
+    sampler, parameters = analysis.settings.sampler, len(analysis.model.names)
+    if sampler.move == "block":
+        walkers = sampler.walkers or BLOCK_WALKERS
+    else:
+        walkers = sampler.walkers or max(16, 2 * parameters + 12)
+        if walkers < (fewest := max(4, 2 * parameters)):
+            raise InputError(
+                f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
+            )
+    analysis.memory.require(
+        3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
+    )
+    return walkers
 
 
 def seconds_per_call(like: FastLikelihood, theta: Array) -> float:

@@ -1,10 +1,8 @@
 """What a run records about itself, and the check that a job matches a saved run."""
 
-import logging
 import platform
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -74,24 +72,3 @@ def _changed_inputs(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str
             yield f"data: the content of {name} ({now[name]['file']})"
         elif before[name]["noise_sha256"] != now[name]["noise_sha256"]:
             yield f"data: the noise values of {name}"
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The warnings logged meanwhile, for the summary."""
-    messages: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            messages.append(record.getMessage())
-            # With any handler in place, Python no longer shows warnings to a script that set up no logging.
-            if logging.lastResort and unheard:
-                logging.lastResort.handle(record)
-
-    logger, handler = logging.getLogger("abcmc"), Collector(logging.WARNING)
-    unheard = not logger.hasHandlers()
-    logger.addHandler(handler)
-    try:
-        yield messages
-    finally:
-        logger.removeHandler(handler)

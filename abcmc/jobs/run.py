@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.config import dump_settings
-from abcmc.config.settings import Sampler, Settings
+from abcmc.config.settings import Settings
 from abcmc.errors import InputError, RunError
 from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.check import seconds_per_call
+from abcmc.jobs.check import seconds_per_call, walkers_for
 from abcmc.jobs.level import Level, build_level
-from abcmc.jobs.record import collected_warnings, new_record, refuse_changes
+from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.jobs.signals import interruptible
 from abcmc.jobs.verify import SHORT, verification
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.folder import RunWriter
+from abcmc.results.log import collected_warnings
 from abcmc.results.run import Run, open_run
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, drive, stuck_parameter
@@ -28,7 +29,6 @@ from abcmc.sampling.start import start_chain
 log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 20.0
-BLOCK_WALKERS = 4
 
 
 def default_folder(config: str | os.PathLike[str] | Mapping[str, Any]) -> Path:
@@ -43,8 +43,9 @@ def run(
     force: bool = False,
     report: Report = silent,
     prepare: Callable[[Settings], Analysis] | None = None,
+    clock_start: float | None = None,
 ) -> Run:
-    """`prepare` supplies a set-up that other runs share."""
+    """`prepare` supplies a set-up that other runs share, and `clock_start` the start of their time limit."""
     began = time.perf_counter()
     with (
         interruptible() as check_signals,
@@ -57,7 +58,7 @@ def run(
             if prepare
             else Analysis(settings, workers_for(settings.resources.processes), report)
         )
-        walkers = _walkers(settings.sampler, analysis)
+        walkers = walkers_for(analysis)
         if saved:
             refuse_changes(folder, saved[1], analysis, "resumed")
             # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
@@ -74,7 +75,7 @@ def run(
         record = new_record(analysis) | {
             "compression": level.description,
             "seconds": saved[1]["seconds"] if saved else {"setup": time.perf_counter() - began, "call": call},
-            "warnings": list(warnings),
+            "warnings": list(dict.fromkeys(analysis.warnings + warnings)),
         }
         if saved and "verify" in saved[1]:
             record["verify"] = saved[1]["verify"]
@@ -87,7 +88,13 @@ def run(
         writer.start(dump_settings(settings))
         minutes = settings.sampler.max_minutes
         chain = _sample(
-            analysis, level, chain, record, writer, began + 60 * minutes if minutes else None, check_signals
+            analysis,
+            level,
+            chain,
+            record,
+            writer,
+            (clock_start or began) + 60 * minutes if minutes else None,
+            check_signals,
         )
         if record["status"] == "stuck":
             raise InputError(
@@ -99,23 +106,6 @@ def run(
             _verify(analysis, chain, record)
             writer.save(chain, record)
         return _plotted(folder, report)
-
-
-def _walkers(sampler: Sampler, analysis: Analysis) -> int:
-    """Not a function of the number of cores, or the chain would be one too."""
-    parameters = len(analysis.model.names)
-    if sampler.move == "block":
-        walkers = sampler.walkers or BLOCK_WALKERS
-    else:
-        walkers = sampler.walkers or max(16, 2 * parameters + 12)
-        if walkers < (fewest := max(4, 2 * parameters)):
-            raise InputError(
-                f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
-            )
-    analysis.memory.require(
-        3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
-    )
-    return walkers
 
 
 def _sample(

@@ -1,6 +1,7 @@
 """`abcmc sweep`: one run for each compression level, from one set-up."""
 
 import logging
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -57,7 +58,7 @@ def sweep(
         shared[0].settings = settings
         return shared[0]
 
-    runs = []
+    runs, began = [], time.perf_counter()
     for name, settings in levels.items():
         if not force and (folder / name / "summary.json").exists():
             earlier = open_run(folder / name)
@@ -71,8 +72,19 @@ def sweep(
             report(f"Level {name}: {stage}", fraction, detail)
 
         runs.append(
-            run(settings, folder / name, resume=not force, force=force, report=labelled, prepare=prepare)
+            run(
+                settings,
+                folder / name,
+                resume=not force,
+                force=force,
+                report=labelled,
+                prepare=prepare,
+                clock_start=began,
+            )
         )
+        if runs[-1].summary["status"] == "time limit":
+            log.warning("The time limit came at level %s. The same command goes on from there.", name)
+            break
     return runs
 
 

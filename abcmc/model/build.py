@@ -107,6 +107,11 @@ def _spectrum(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
     if config.spectrum == "fourier":
         start, end = min(times[0] for times in toas), max(times[-1] for times in toas)
         return Fourier(float(start), float(end - start))
+    laws = [law for law in (config.gwb, config.red_noise, config.dm_noise) if law]
+    if any(law.frequencies != type(law).model_fields["frequencies"].default for law in laws):
+        log.warning(
+            "model: frequencies has no effect with the continuous spectrum. Is `spectrum: fourier` meant?"
+        )
     days = automatic_days(toas) if config.grid_days == "auto" else config.grid_days
     if days:
         log.info("The continuous kernel is evaluated on nodes %g days apart (model.grid_days).", days)

@@ -18,7 +18,7 @@ Limits = tuple[float, float]
 def limits_of(samples: Sequence[Array], bounds: Limits) -> Limits:
     """A range that shows all the samples, within the prior's bounds."""
     low, high = min(map(np.min, samples)), max(map(np.max, samples))
-    margin = 0.12 * (high - low) or 1e-3
+    margin = 0.2 * (high - low) or 1e-3
     return max(low - margin, bounds[0]), min(high + margin, bounds[1])
 
 
@@ -41,9 +41,16 @@ def regions(x: Array, y: Array, bounds: Sequence[Limits]) -> Iterator[tuple[Arra
     )
     offsets = np.moveaxis(np.mgrid[-CELLS // 2 + 1 : CELLS // 2 + 1, -CELLS // 2 + 1 : CELLS // 2 + 1], 0, -1)
     axes = [np.linspace(low, high, CELLS) for low, high in ranges]
+    # Only the prior's edges cut a kernel off, so only there is the density raised to make up for it.
+    padding = [
+        [CELLS // 2 * (end != edge) for end, edge in zip(*pair, strict=True)]
+        for pair in zip(ranges, bounds, strict=True)
+    ]
+    allowed = np.pad(np.ones_like(counts), padding)
+    inside = tuple(slice(before, before + CELLS) for before, _ in padding)
     for share, smoothing in zip(CREDIBLE, SMOOTHING, strict=True):
         spread = np.cov(cells) * (1.3 * smoothing) ** 2 * len(x) ** (-1 / 3) + 0.25 * np.eye(2)
         kernel = np.exp(-0.5 * ((offsets @ np.linalg.inv(spread)) * offsets).sum(axis=-1))
-        density = fftconvolve(counts, kernel, "same") / fftconvolve(np.ones_like(counts), kernel, "same")
+        density = fftconvolve(counts, kernel, "same") / fftconvolve(allowed, kernel, "same")[inside]
         at_samples = map_coordinates(density, cells, order=1, mode="nearest")
         yield axes[0], axes[1], density.T, float(np.quantile(at_samples, 1 - share))

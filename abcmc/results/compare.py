@@ -100,9 +100,10 @@ def compare(runs: Sequence[Run]) -> Comparison:
         raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
     labelled = dict(zip(_labels([run.path for run in runs]), runs, strict=True))
 
-    def completeness(label: str) -> tuple[float, bool]:
+    def completeness(label: str) -> tuple[bool, float, bool]:
         compression = labelled[label].summary["compression"]
-        return compression["kept"], compression["remainder"] != "discard"
+        share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
+        return remainder == "none", share, remainder == "keep"
 
     parameters = [name for name in shared if name in GWB] or shared[:2]
     return Comparison(labelled, max(labelled, key=completeness), parameters)

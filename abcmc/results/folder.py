@@ -1,8 +1,6 @@
 """Writing a run folder. Every file is replaced whole, so a kill at any instant leaves the last checkpoint."""
 
 import json
-import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,9 +11,10 @@ from abcmc.errors import InputError, RunError
 from abcmc.files import PARTIAL_SUFFIX, make_folder, write_text
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
 from abcmc.results.lock import locked
+from abcmc.results.log import RunLog
 from abcmc.results.summary import summarise
 from abcmc.sampling.chain import Chain
-from abcmc.text import printable
+from abcmc.text import read_text
 
 CONFIG, CHAIN, SUMMARY, LOG = "config.yaml", "chain.h5", "summary.json", "run.log"
 PICTURES = ("corner.png", "corner.pdf", "trace.png", "trace.pdf")
@@ -32,7 +31,7 @@ class RunWriter:
                 "Choose one of --resume, which goes on with a run, and --force, which replaces it."
             )
         self._path, self._resume, self._force = path, resume, force
-        self._log = _RunLog()
+        self._log = RunLog()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -57,8 +56,13 @@ class RunWriter:
 
     def start(self, config: str | None) -> None:
         """None keeps the config that is there."""
+        had_run, there = (self._path / CHAIN).exists(), self._path / CONFIG
+        if config and not had_run and not self._force and there.exists() and _text(there) != config:
+            raise InputError(
+                f"{there} holds other settings. Replace it with --force, or choose another folder."
+            )
         with self._writing():
-            for name in (*RESULTS, LOG) if self._force else ():
+            for name in (LOG,) * had_run + RESULTS if self._force else ():
                 (self._path / name).unlink(missing_ok=True)
             for name in (CHAIN, SUMMARY, CONFIG):
                 for partial in self._path.glob(f".{name}.*{PARTIAL_SUFFIX}"):
@@ -74,12 +78,19 @@ class RunWriter:
             write_text(self._path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
 
     def _refuse_to_overwrite(self) -> None:
-        config = self._path / CONFIG
         found = [name for name in RESULTS if (self._path / name).exists()]
         resuming = self._resume and CHAIN in found
-        if config.exists() and not (config.is_file() and config.read_bytes().startswith(HEADER.encode())):
+        ours = {
+            name: _is_ours(self._path / name)
+            for name in (CONFIG, SUMMARY, CHAIN)
+            if (self._path / name).exists()
+        }
+        # A damaged chain cannot show whose it is, so the files beside it vouch for it.
+        foreign = [CONFIG] if ours.get(CONFIG) is False else [] if any(ours.values()) else found
+        if foreign:
             raise InputError(
-                f"{config} was not written by abcmc, and a run would replace it. Choose another folder."
+                f"{self._path / foreign[-1]} was not written by abcmc, and a run would replace it. "
+                "Choose another folder."
             )
         if found and not self._force and not resuming:
             advice = "Go on with it with --resume, replace" if CHAIN in found else "Replace"
@@ -105,38 +116,14 @@ class RunWriter:
             ) from None
 
 
-class _RunLog(logging.Handler):
-    """Holds messages back until the run has a right to its folder."""
+def _text(path: Path) -> str:
+    return read_text(path, "file of a run", 2**26)
 
-    def __init__(self) -> None:
-        super().__init__(logging.INFO)
-        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-        self._waiting: list[str] = []
-        self._path: Path | None = None
-        self._process = os.getpid()
 
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        logger = logging.getLogger("abcmc")
-        level = logger.level
-        logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
-        logger.addHandler(self)
-        try:
-            yield
-        finally:
-            logger.removeHandler(self)
-            logger.setLevel(level)
-
-    def start(self, path: Path) -> None:
-        self._path = path
-        self._append()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._waiting.append(printable(self.format(record)) + "\n")
-        self._append()
-
-    def _append(self) -> None:
-        if self._path is not None and os.getpid() == self._process:
-            with suppress(OSError), self._path.open("a", encoding="utf-8") as stream:  # the checkpoint tells
-                stream.writelines(self._waiting)
-                self._waiting.clear()
+def _is_ours(path: Path) -> bool:
+    try:
+        if path.name == CHAIN:
+            return bool(read_checkpoint(path))
+        return _text(path).startswith(HEADER) if path.name == CONFIG else '"abcmc":' in _text(path)
+    except InputError:
+        return False

@@ -28,6 +28,7 @@ FAULTS = {
     "look like days": lambda p: {"toas": p.toas / 86400},
     "median TOA error": lambda p: {"errors": p.errors * 1e6},
     "median residual": lambda p: {"residuals": p.residuals * 1e6},
+    "one origin": lambda p: {"toas": p.toas - p.toas[0]},
     "not a unit vector": lambda p: {"position": np.zeros(3)},
 }
 
@@ -50,6 +51,7 @@ def test_a_fault_names_the_file_the_pulsar_and_the_cause(tmp_path, cause):
     [
         (("J1857+0943", "J1857+0943"), 5000, "same pulsar twice"),
         (("J1857+0943", "B1855+09"), 2, "same pulsar twice"),
+        (("J1713+0747", "J1713+0747ao"), 0.05, "same pulsar twice"),
         (("J0024-7204G", "J0024-7204I"), 0, "one position"),
     ],
 )
@@ -115,3 +117,10 @@ def test_a_reduced_chi_squared_far_from_one_gets_a_warning(tmp_path, scale):
         == result.err.count(f"chi-squared of {pulsars[1].name}")
         == (scale != 1)
     )
+
+
+def test_settings_that_have_no_effect_get_a_warning(tmp_path):
+    write_pulsars(tmp_path, mock_pulsars())
+    message = cli(*check(tmp_path, data={"horizon_cut": 3}, model={"gwb": {"frequencies": 5}})).err
+    assert "data.horizon_cut has no effect" in message
+    assert "frequencies has no effect" in message

@@ -153,3 +153,18 @@ def test_red_noise_and_its_frequencies_come_from_the_dictionary(tmp_path, fixed,
     assert fixed(values, model)[f"{pulsars[0].name}_red_noise_gamma"] == 3
     built = analysis_of(on_files(tmp_path, data={"noise": tmp_path / "noise.json"}, model=model)).model
     assert [pulsar.noise[0].count for pulsar in built.pulsars] == [40, 70]
+
+
+def test_a_given_value_wins_however_the_stored_one_is_spelled(tmp_path, fixed, pulsars):
+    write_pulsars(tmp_path, pulsars)
+    name = pulsars[0].name
+    found = fixed({f"{name}_efac": 3, f"{name}_basis_ecorr_backend1_log10_ecorr": -6})
+    keys = "backend1_efac", "backend2_efac", "backend1_log10_ecorr", "backend2_log10_ecorr"
+    assert [found[f"{name}_{key}"] for key in keys] == [3, 3, -6, -7]
+
+
+@pytest.mark.parametrize("ending", ["BACKEND1_efac", "backend1_EFAC", "efac_backend1"])
+def test_keys_that_fit_no_backend_do_not_give_way_to_stored_values(tmp_path, fixed, pulsars, ending):
+    write_pulsars(tmp_path, pulsars)
+    with pytest.raises(InputError, match="fits no backend"):
+        fixed({f"{pulsars[0].name}_{ending}": 3})

@@ -118,3 +118,15 @@ def test_conversions_are_cached_by_content(mock_par, monkeypatch):
 def test_the_wrong_time_scale_is_an_error_and_no_misread(mock_par):
     mock_par.write_text(mock_par.read_text() + "UNITS TDB\n")
     assert "whole turn" in refused("convert", mock_par, "-o", mock_par.parent, "--ephemeris", DE421)
+
+
+def test_what_tempo2_and_pint_read_differently(mock_par):
+    tim = mock_par.with_suffix(".tim")
+    lines = [f"{line} -sys {'AB'[i % 2]}" for i, line in enumerate(tim.read_text().splitlines()[2:])]
+    tim.write_text("\n".join(["FORMAT 1", "EFAC 2", "EQUAD 1", "CHIME" + lines[0].strip(), *lines[1:]]))
+    mock_par.write_text(mock_par.read_text() + "JUMP -sys A\nT2EFAC -sys A 2\nT2EFAC -sys Bx 3\n")
+    (source,) = analysis_of({"data": {"files": mock_par, "ephemeris": DE421}}).sources
+    assert source.load().errors == pytest.approx(2e-6 * np.hypot(0.1, 1), rel=1e-9, abs=0)
+    assert source.load().design_matrix.shape == (129, 9)
+    for note in ("start with a C", "select no TOA: T2EFAC -sys Bx", "at their TOA errors: B"):
+        assert note in " ".join(source.notes)

@@ -97,3 +97,18 @@ def test_names_from_files_stay_text(tmp_path):
     assert "[bold]x[/red]" in results[1].out
     assert "'=SUM(A1)" in [row["pulsar"] for row in rows(out / "fidelity.csv")]
     assert not list(tmp_path.rglob("up*"))
+
+
+def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tmp_path):
+    config = write_config(tmp_path / "c.yaml", tiny(data={"horizon_cut": 3}, model={"red_noise": "off"}))
+    command = "sweep", config, "-o", tmp_path, "--per-pulsar", 3, 5
+    assert cli(*command, "--set", "sampler.max_minutes=1e-6").status == 3
+    assert not (tmp_path / "5").exists()
+    assert cli(*command).status == 0
+    for level in "35":
+        assert "horizon_cut" in abcmc.open_run(tmp_path / level).summary["warnings"][0]
+
+
+def test_the_least_compressed_run_is_the_reference_whatever_its_size(tmp_path, finished_run):
+    abcmc.sample(tiny(data={"pulsars": [mock_pulsars()[0].name]}, compression="none"), tmp_path / "one")
+    assert "least compressed run, one" in cli("compare", finished_run, tmp_path / "one", "-o", tmp_path).out

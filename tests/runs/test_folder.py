@@ -207,3 +207,20 @@ def test_a_resumed_run_keeps_its_compression_when_the_pilot_run_differs(tmp_path
     monkeypatch.setattr("abcmc.sampling.start.PILOT_WALKERS", 3)
     abcmc.sample(tiny(resources={"cache": False}), tmp_path, resume=True)
     assert_same_chain(tmp_path, finished_run)
+
+
+def test_force_spares_another_programs_results(tmp_path):
+    for name in ("chain.h5", "summary.json", "run.log"):
+        (tmp_path / name).write_text("mine")
+    assert "not written by abcmc" in refused(
+        "run", write_config(tmp_path / "c.yaml", tiny()), "-o", tmp_path, "--force"
+    )
+    assert (tmp_path / "chain.h5").read_text() == "mine"
+
+
+def test_a_config_copied_from_a_run_is_the_users(tmp_path, run_copy):
+    text = (run_copy / "config.yaml").read_text() + "# my note\n"
+    (tmp_path / "config.yaml").write_text(text)
+    assert "holds other settings" in refused("run", tmp_path / "config.yaml", "-o", tmp_path)
+    (run_copy / "config.yaml").write_text(text, encoding="utf-16")
+    assert cli("verify", run_copy, "--samples", 10).status == 0

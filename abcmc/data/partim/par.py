@@ -54,11 +54,12 @@ def read_par(path: Path) -> Par:
         raise InputError(
             f"{path}: this is not a par file: it lacks {'F0' if 'PSR' in given else 'PSR or PSRJ'}."
         )
+    lines = list(map(_plain_spelling, lines))
     noise = [line for line in lines if line[0] in WHITE_NOISE or line[0].startswith(_OTHER_NOISE)]
     # A par file may have both a B and a J name, and PINT takes only one.
     timing = [line for line in lines if line not in noise and _SYNONYMS.get(line[0], line[0]) != "PSR"]
     name = next((line[1] for line in lines if line[0] == "PSRJ" and len(line) > 1), given["PSR"])
-    timing = [["PSR", name], *map(_plain_spelling, timing)]
+    timing = [["PSR", name], *timing]
 
     tempo2 = _written_by_tempo2(path, given) and not any(line[0] == "TEMPO1" for line in lines)
     defaults = (_TEMPO2_DEFAULTS if tempo2 else _PINT_DEFAULTS) | {"DM": "0"}
@@ -69,6 +70,10 @@ def read_par(path: Path) -> Par:
         f"{key} is not given, so {value} is assumed, as {'tempo2' if tempo2 else 'PINT'} does"
         for key, value in unsaid.items()
     ]
+    for line in timing:
+        if tempo2 and line[0] == "JUMP" and len(line) > 2:
+            # The value and the fit flag, where they are left out.
+            line += ["0", "1"][len(line) - (4 if line[1].upper() in ("MJD", "FREQ") else 3) :]
     par = Par(name, timing + list(map(list, unsaid.items())), noise, tempo2, assumptions)
     if (clock := par.words("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock[0]):
         raise InputError(
@@ -81,7 +86,9 @@ def read_par(path: Path) -> Par:
 def _plain_spelling(line: list[str]) -> list[str]:
     if line[0] in ("UNITS", "CLK", "CLOCK", "BINARY"):
         return ["TCB" if word.upper() == "SI" else word.upper() for word in line]
-    if line[0] == "JUMP" and len(line) > 2 and line[1].upper() == "NAME":  # names get an underscore in tim.py
+    if (
+        (line[0] == "JUMP" or line[0] in WHITE_NOISE) and len(line) > 2 and line[1].upper() == "NAME"
+    ):  # names get an underscore in tim.py
         return [*line[:2], f"_{line[2]}", *line[3:]]
     return line
 

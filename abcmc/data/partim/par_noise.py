@@ -12,6 +12,7 @@ from abcmc.data.partim.par import WHITE_NOISE, Par
 from abcmc.errors import InputError
 from abcmc.text import parse_number
 
+PLAIN = (1, 0, 0, 0)  # the TOA errors alone
 _RED = {"TNREDAMP": "log10_A", "TNREDGAM": "gamma", "TNREDC": "components"}
 
 
@@ -19,8 +20,9 @@ def _number(word: str) -> float:
     return parse_number(word.upper().replace("D", "E"))
 
 
-def white_noise_by_toa(par: Par, toas: Any) -> Array:
-    """(TOAs, 4) EFAC, then T2EQUAD, TNEQUAD and ECORR in seconds."""
+def white_noise_by_toa(par: Par, toas: Any) -> tuple[Array, list[str]]:
+    """(TOAs, 4) EFAC, then T2EQUAD, TNEQUAD and ECORR in seconds; and the lines that select no TOA."""
+    idle = []
     values = {kind: np.zeros(len(toas)) for kind in ("efac", "t2equad", "tnequad", "ecorr")}
     values["efac"] += 1
     for key, *words in par.noise:
@@ -29,6 +31,8 @@ def white_noise_by_toa(par: Par, toas: Any) -> Array:
                 chosen, value = _selection(words, toas)
             except (ValueError, IndexError, TypeError) as error:
                 raise InputError(f"cannot read the line {' '.join([key, *words])!r} ({error}).") from None
+            if not values[kind][chosen].size:
+                idle.append(" ".join([key, *words]))
             if kind == "efac":
                 values[kind][chosen] *= value
             else:
@@ -39,7 +43,7 @@ def white_noise_by_toa(par: Par, toas: Any) -> Array:
     both = (values["t2equad"] > 0) & (values["tnequad"] > 0)
     values["tnequad"][both] = np.hypot(values["tnequad"], values["efac"] * values["t2equad"])[both]
     values["t2equad"][both] = 0
-    return np.column_stack(list(values.values()))
+    return np.column_stack(list(values.values())), idle
 
 
 def _selection(words: list[str], toas: Any) -> tuple[Any, float]:
@@ -52,7 +56,7 @@ def _selection(words: list[str], toas: Any) -> tuple[Any, float]:
 
 def by_backend(name: str, backends: Words, values: Array) -> tuple[Words, dict[str, float]]:
     """The backends, split wherever the values differ within one, and the dictionary."""
-    if (values == [1, 0, 0, 0]).all():
+    if (values == PLAIN).all():
         return backends, {}
     split, noise = backends.astype(object), {}
     for backend in np.unique(backends):

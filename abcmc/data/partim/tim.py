@@ -25,6 +25,7 @@ class Tim:
     lines: list[str] = field(default_factory=lambda: ["FORMAT 1"])
     toas: int = 0
     commented: int = 0  # TOAs that are commented out or skipped
+    doubtful: list[str] = field(default_factory=list)  # names of TOAs that only their initial C comments out
     repeated_flags: set[str] = field(default_factory=set)  # given twice to one TOA, with different values
     size: int = 0
     settings: dict[str, float] = field(default_factory=lambda: dict(_SETTINGS))  # as PINT has them so far
@@ -63,6 +64,8 @@ def _read(path: Path, tim: Tim, parents: tuple[Path, ...], free_format: bool) ->
         if not words or command == "NOSKIP":
             skipping = skipping and not words
         elif skipping or _is_comment(line, words, free_format):
+            if not skipping and _is_toa(words) and re.match(r"C\w", line):
+                tim.doubtful.append(words[0])
             tim.commented += _is_toa(words) or _is_toa(words[1:])
         elif command == "SKIP":
             skipping = True
@@ -103,7 +106,9 @@ def _take(line: str, command: str, settings: dict[str, float], tim: Tim, free_fo
             line, offset = _free_format_toa(words, tim)
         elif not re.match(r"[0-9a-z@] | .{40}\.", line):
             raise ValueError("it is no TOA in Princeton or Parkes format, and the file has no FORMAT 1")
-        for name, value in (settings | {"TIME": settings["TIME"] + offset}).items():
+        # tempo2 adds EQUAD and then applies EFAC; PINT does it the other way round.
+        own = {"TIME": settings["TIME"] + offset, "EQUAD": settings["EQUAD"] * settings["EFAC"]}
+        for name, value in (settings | own).items():
             if value != tim.settings[name]:
                 tim.lines.append(f"{name} {value - tim.settings[name] if name == 'TIME' else value!r}")
                 tim.settings[name] = value

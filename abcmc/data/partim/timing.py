@@ -19,7 +19,7 @@ from abcmc.config.settings import Data
 from abcmc.conventions import DAY, Array
 from abcmc.data.flags import BACKEND_FLAGS, Words, backends_from_flags
 from abcmc.data.partim.par import Par
-from abcmc.data.partim.par_noise import by_backend, red_noise, white_noise_by_toa
+from abcmc.data.partim.par_noise import PLAIN, by_backend, red_noise, white_noise_by_toa
 from abcmc.data.partim.supplies import supplied
 from abcmc.data.partim.tim import Tim
 from abcmc.data.pulsar import Pulsar
@@ -48,6 +48,12 @@ class Timing:
             self._describe()
             model = get_model(_stream(map(" ".join, par.timing)), allow_tcb=True, allow_T2=True)
             toas = get_TOAs(_stream(self._tim.lines), model=model, ephem=ephemeris)
+            if len(toas) < self._tim.toas:
+                self._assumptions.append(
+                    f"{self._tim.toas - len(toas)} TOAs are cut by EMIN, EMAX, FMIN or FMAX"
+                )
+            if par.words("BINARY") == ["T2"]:
+                self._assumptions.append(f"BINARY T2 is timed as PINT's {model.BINARY.value}")
             toas = self._above_horizon(model, self._within_dates(toas))
             model.jump_flags_to_params(toas)
             if empty := model.find_empty_masks(toas, freeze=True):
@@ -65,6 +71,11 @@ class Timing:
             f"{tim.commented} TOAs are commented out, and left out": tim.commented > 0,
         }
         self._assumptions += [assumption for assumption, holds in said.items() if holds]
+        if tim.doubtful:
+            self._notes.append(
+                f"{len(tim.doubtful)} TOAs, such as {tim.doubtful[0]}, start with a C and so are comments, as in "
+                "tempo2. To keep them, put a space before them"
+            )
         for line in par.timing + par.noise:
             if len(line) > 1 and line[1] in tim.repeated_flags:
                 raise InputError(
@@ -117,6 +128,8 @@ class Timing:
                 "the residuals fill a whole turn, so the timing model does not fit these TOAs. Check that the "
                 f"files belong together, and that UNITS is {self._par.words('UNITS')[0]}."
             )
+        if "F0" not in model.free_params:
+            self._notes.append("F0 has no fit flag. Only parameters flagged with a 1 are marginalised")
         if "SINI" in model.free_params and model.SINI.value >= 1:
             self._notes.append(
                 "SINI is fitted but stands at its limit, 1, where the fit is not linear. Residuals near "
@@ -146,7 +159,12 @@ class Timing:
             (flag,) = selectors
             self._assumptions.append(f"the backend is the flag -{flag}, which the par file's noise lines use")
         named = backends_from_flags(flags, flags.__getitem__, len(toas), flag, "the tim file")
-        backends, white = by_backend(par.name, named, white_noise_by_toa(par, toas))
+        values, idle = white_noise_by_toa(par, toas)
+        backends, white = by_backend(par.name, named, values)
+        if idle:
+            self._notes.append(f"these noise lines select no TOA: {'; '.join(idle)}")
+        if white and (plain := np.unique(backends[(values == PLAIN).all(axis=1)])).size:
+            self._notes.append(f"the par file leaves these backends at their TOA errors: {', '.join(plain)}")
         if (backends != named).any():
             self._notes.append(
                 "backends within which the par file's white noise differs are split, as name.1, name.2"
