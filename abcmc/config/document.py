@@ -4,6 +4,7 @@ Every scalar but null stays text, and its key decides what it means: `1e-3` and 
 same number, and a pulsar called `0437` keeps its name.
 """
 
+import re
 from typing import Any
 
 import yaml
@@ -22,6 +23,8 @@ _PLAIN_TAGS = {
 
 
 def parse_document(text: str, origin: str) -> Any:
+    # Text pasted from a web page has no-break spaces where YAML wants plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+|[ \xa0]+(?=#|$)", lambda match: " " * len(match[0]), text)
     try:
         _check_depth(text)
         node = yaml.compose(text, yaml.SafeLoader)

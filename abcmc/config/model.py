@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from abcmc.config.section import Section, Switchable
+from abcmc.config.section import OneEquad, Section, Switchable
 from abcmc.config.simulation import Correlation, SpectrumKind, frequency_count
 from abcmc.config.values import (
     EFAC,
@@ -44,19 +44,13 @@ class PowerLaw(Section):
 _LogSeconds = Annotated[float | Prior | None, word_or("noise", LOG_SECONDS.value, None)]
 
 
-class WhiteNoise(Section):
+class WhiteNoise(OneEquad):
     """None, written `noise`, leaves a kind of white noise at the noise values."""
 
     efac: Annotated[float | Prior | None, word_or("noise", EFAC.value, None)] = None
     log10_t2equad: _LogSeconds = None
     log10_tnequad: _LogSeconds = None
     log10_ecorr: _LogSeconds = None
-
-    @model_validator(mode="after")
-    def _one_equad(self) -> Self:
-        if self.log10_t2equad is not None and self.log10_tnequad is not None:
-            raise ValueError("log10_t2equad and log10_tnequad are two conventions for one thing; give one")
-        return self
 
 
 def _stays_fixed(value: object) -> bool:

@@ -1,7 +1,7 @@
 """What all sections of a config share: no unknown keys, and an empty value is a key left out."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -30,6 +30,14 @@ class Section(BaseModel):
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
         """A section's chance to fill in what depends on its other keys."""
         return given
+
+
+class OneEquad(Section):
+    @model_validator(mode="after")
+    def _one_convention(self) -> Self:
+        if sum(key.endswith("equad") and value is not None for key, value in self) > 1:
+            raise ValueError("log10_t2equad and log10_tnequad are two conventions for one thing; give one")
+        return self
 
 
 def _sections(base: type[Section]) -> Iterator[type[Section]]:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-from abcmc.config.section import Section, Switchable
+from abcmc.config.section import OneEquad, Section, Switchable
 from abcmc.config.values import EFAC, INDEX, LOG_AMPLITUDE, LOG_SECONDS, Quantity, one_of, whole
 
 MOST_EPOCHS = 2000
@@ -33,17 +33,11 @@ class InjectedBackground(InjectedPowerLaw):
     correlation: Correlation = "hd"
 
 
-class InjectedWhiteNoise(Section):
+class InjectedWhiteNoise(OneEquad):
     efac: Annotated[float, PlainValidator(lambda value: EFAC.number(value))] = 1.0
     log10_t2equad: _LogSeconds = None
     log10_tnequad: _LogSeconds = None
     log10_ecorr: _LogSeconds = None
-
-    @model_validator(mode="after")
-    def _one_equad(self) -> Self:
-        if self.log10_t2equad is not None and self.log10_tnequad is not None:
-            raise ValueError("give log10_t2equad or log10_tnequad, not both")
-        return self
 
 
 class Simulation(Section):

@@ -60,7 +60,8 @@ def numeric_entries(content: Any, origin: str) -> dict[str, float]:
         try:
             entries[key.strip()] = value if value == -math.inf else parse_number(value)
         except ValueError as error:
-            if value is not None and WHITE_KEY.fullmatch(key.strip()):
+            # A null says that there is no EQUAD or ECORR, but there is no such thing as no EFAC.
+            if (value is not None or key.endswith("_efac")) and WHITE_KEY.fullmatch(key.strip()):
                 raise InputError(f"{origin}: {key}: {error}.") from None
     return entries
 

@@ -19,6 +19,7 @@ FORMS = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 big-endian without a mark": CLEAN.encode("utf-16-be"),
     "Windows": CLEAN.replace("\n", "\r\n").encode("cp1252", "replace"),
+    "pasted": CLEAN.replace(" ", "\xa0").encode(),
     "numbers": TYPED.encode(),
     "case": CLEAN.replace("fourier", "Fourier").replace("hd", "HD").replace("none", "None").encode(),
 }

@@ -115,6 +115,7 @@ def test_another_flag_can_name_the_backend(tmp_path, fixed, pulsars):
 @pytest.mark.parametrize(
     ("ending", "value", "cause"),
     [
+        ("efac", None, "not a finite number"),
         ("efac", -1, "positive"),
         ("efac", "one", "not a finite number"),
         ("log10_ecorr", 1e-7, "Did you mean -7"),
