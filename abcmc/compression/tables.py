@@ -99,10 +99,14 @@ class PulsarTables:
 class ArrayTable:
     """The plan of the GWB's table for the whole array, Γ included. Its rows are packed column by column."""
 
-    def __init__(self, model: Model, pulsars: Sequence[Reduced]) -> None:
+    def __init__(
+        self, model: Model, pulsars: Sequence[Reduced], indices: tuple[float, float] | None = None
+    ) -> None:
+        """`indices` is the range of γ to cover, if not the whole prior."""
         self.model, self.pulsars = model, pulsars
         signal = model.pulsars[0].background
-        self.kind, self.spline = kind_of(model, signal), index_spline(model, [signal])
+        self.kind = kind_of(model, signal)
+        self.spline = IndexSpline.covering(*indices) if indices else index_spline(model, [signal])
         self._gammas = self.spline.points if self.kind == Kind.SPLINE else model.template[[signal.index]]
         self.shape = len(self._gammas), triangle(sum(pulsar.size for pulsar in pulsars))
         self.size = self.shape[0] * self.shape[1]

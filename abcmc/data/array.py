@@ -43,7 +43,8 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
     log_remarks(sources)
     for source in filter(has_b1950_position, sources):
         log.warning(
-            "%s: the position of %s looks like B1950, not ICRS, and so is up to 0.7° off. Convert its par/tim files.",
+            "%s: the position of %s looks like B1950, not ICRS, and so is up to 0.7° off. It is used as "
+            "stored, as enterprise does; converting its par/tim files gives the right one.",
             *(source.origin, source.name),
         )
     if data.noise:

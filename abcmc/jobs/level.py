@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abcmc.compression.reduced import Reduced
-from abcmc.compression.tables import ArrayTable
+from abcmc.compression.tables import ArrayTable, Kind
 from abcmc.config.settings import Compression
 from abcmc.jobs.analysis import Analysis
 from abcmc.jobs.bases import kept_bases, level_label
@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # Past this side the factorisation costs so much that evaluating the kernel adds little, and a table is gigabytes.
 LARGEST_TABULATED = 2000
+# A larger table covers only the indices that the posterior is likely to reach.
+WHOLE_PRIOR_BYTES = 500e6
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,20 @@ def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: b
     background = untabulated_background(model, responses)
     if continuous and tabulate and size <= LARGEST_TABULATED:
         plan = ArrayTable(model, kept)
-        if (table := analysis.table(f"{part} array", plan)) is not None:
+        if plan.kind == Kind.SPLINE and 8 * plan.size > WHOLE_PRIOR_BYTES:
+            plan = ArrayTable(model, kept, _likely_indices(analysis))
+        if (table := analysis.table(f"{part} array {plan.spline.points.tolist()}", plan)) is not None:
             background = StoredBackground(plan, table)
     leftover = keep and size < sum(pulsar.size for pulsar in analysis.reduced)
     return Compressed(model, blocks, background, analysis.uncorrelated.pulsars if leftover else None)
+
+
+def _likely_indices(analysis: Analysis) -> tuple[float, float]:
+    """About nine sd of the pilot run on either side, within the prior."""
+    slot = analysis.model.pulsars[0].background.index
+    fitted, (low, high) = analysis.fit[:, slot], analysis.model.slot_range(slot)
+    margin = 2 * (fitted.max() - fitted.min()) + 0.05
+    return max(fitted.min() - margin, low), min(fitted.max() + margin, high)
 
 
 def _share(part: float, whole: float) -> float:

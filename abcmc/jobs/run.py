@@ -96,6 +96,7 @@ def run(
             (clock_start or began) + 60 * minutes if minutes else None,
             check_signals,
         )
+        del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":
             raise InputError(
                 f"{folder}: the chain is stuck. A walker has not changed {stuck_parameter(chain)} in {STUCK_STEPS} "

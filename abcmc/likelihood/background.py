@@ -49,15 +49,20 @@ def _correlate(columns: Array, correlations: Array, owners: Indices) -> None:
 
 
 class StoredBackground:
-    """One pass over four rows of a spline table, or over the single row of a fixed index."""
+    """One pass over four rows of a spline table, or the single row of a fixed index. Direct beyond the table."""
 
     def __init__(self, plan: ArrayTable, table: Array) -> None:
         self._signal, self._table = plan.model.pulsars[0].background, table
         self._knots = plan.spline.knots if plan.kind == Kind.SPLINE else None
+        responses = [plan.model.background_response(a, p.response) for a, p in enumerate(plan.pulsars)]
+        self._beyond = DirectBackground(plan.model, responses)
 
     def fill(self, values: Array, matrix: Array) -> None:
         weights, first = np.full(4, 100.0 ** values[self._signal.amplitude]), 0
         if self._knots is not None:
+            if not self._knots[0] <= values[self._signal.index] <= self._knots[-1]:
+                self._beyond.fill(values, matrix)
+                return
             first = spline_weights(self._knots, values[self._signal.index], weights[0], weights)
         _expand(self._table[first : first + 4], weights, matrix.T)
 

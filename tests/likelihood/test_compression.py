@@ -113,3 +113,15 @@ def test_parameters_come_as_a_mapping_or_an_array_and_slips_are_named():
     ):
         with pytest.raises(abcmc.InputError, match=message):
             like(bad)
+
+
+def test_a_table_for_the_likely_indices_is_right_beyond_them_too(monkeypatch):
+    config = tiny(
+        {"toa_error": 1e-8, "red_noise": "off"}, model={"red_noise": "off"}, compression={"per_pulsar": 20}
+    )
+    whole = abcmc.load_likelihood(config)
+    monkeypatch.setattr("abcmc.jobs.level.WHOLE_PRIOR_BYTES", 0)
+    partial = abcmc.load_likelihood(config)
+    assert len(pickle.dumps(partial)) < 0.8 * len(pickle.dumps(whole))
+    for gamma in np.linspace(1.09, 6.91, 30):
+        assert partial([-13.6, gamma]) == pytest.approx(whole([-13.6, gamma]), rel=0, abs=5e-3)

@@ -74,11 +74,9 @@ def test_the_papers_posteriors_on_a_grid(data_dir, kept, means, sds):
 def test_nanograv_converges_to_the_reference_posterior(reference_dir, tmp_path):
     assert cli("run", reference_dir / "ng15.yaml", "-o", tmp_path).status == 0
     summary = abcmc.open_run(tmp_path).summary
-    assert (summary["compression"]["toas"], len(summary["parameters"]), summary["warnings"]) == (
-        454076,
-        122,
-        [],
-    )
+    assert (summary["compression"]["toas"], len(summary["parameters"])) == (454076, 122)
+    # The release stores B1950 positions for its two pulsars with B names.
+    assert ["B1950" in warning for warning in summary["warnings"]] == [True, True]
     for name, mean, sd in (("gw_log10_A", -13.889, 0.150), ("gw_gamma", 2.74, 0.43)):
         assert summary["parameters"][name]["mean"] == pytest.approx(mean, abs=0.25 * sd)
         assert summary["parameters"][name]["sd"] == pytest.approx(sd, rel=0.15)
