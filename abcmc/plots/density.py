@@ -25,8 +25,17 @@ def limits_of(samples: Sequence[Array], bounds: Limits) -> Limits:
 def marginal(samples: Array, bounds: Limits) -> tuple[Array, Array]:
     counts, edges = np.histogram(samples, CELLS, limits_of([samples], bounds), density=True)
     spread = min(samples.std(), np.subtract(*np.quantile(samples, [0.75, 0.25])) / 1.35)
-    width = max(1.2 * spread * len(samples) ** -0.2 / (edges[1] - edges[0]), 0.5)
-    return np.linspace(edges[0], edges[-1], CELLS), gaussian_filter1d(counts, width, mode="reflect")
+    width = max(spread * len(samples) ** -0.2 / (edges[1] - edges[0]), 0.5)
+    points = np.linspace(edges[0], edges[-1], CELLS)
+    return points, gaussian_filter1d(counts, width, mode="reflect") * _taper(samples, points)
+
+
+def _taper(samples: Array, points: Array) -> Array:
+    """Falls to zero past the last samples, as fast as they thin out, so that smoothing cannot blur a cut-off."""
+    least, low, high, most = np.quantile(samples, [0, 0.01, 0.99, 1])
+    cell = points[1] - points[0]
+    beyond = np.maximum((least - points) / (low - least + cell), (points - most) / (most - high + cell))
+    return np.exp(-8 * np.maximum(beyond, 0) ** 2)
 
 
 def regions(x: Array, y: Array, bounds: Sequence[Limits]) -> Iterator[tuple[Array, Array, Array, float]]:
@@ -52,5 +61,6 @@ def regions(x: Array, y: Array, bounds: Sequence[Limits]) -> Iterator[tuple[Arra
         spread = np.cov(cells) * (1.3 * smoothing) ** 2 * len(x) ** (-1 / 3) + 0.25 * np.eye(2)
         kernel = np.exp(-0.5 * ((offsets @ np.linalg.inv(spread)) * offsets).sum(axis=-1))
         density = fftconvolve(counts, kernel, "same") / fftconvolve(allowed, kernel, "same")[inside]
+        density *= np.outer(_taper(x, axes[0]), _taper(y, axes[1]))
         at_samples = map_coordinates(density, cells, order=1, mode="nearest")
         yield axes[0], axes[1], density.T, float(np.quantile(at_samples, 1 - share))

@@ -17,3 +17,11 @@ def test_regions_have_the_areas_of_a_gaussians_ellipses_also_at_a_prior_edge(fol
 
 def test_a_pattern_that_matches_nothing_is_named(finished_run):
     assert "Did you mean 'gw_gamma'" in refused("plot", finished_run, "--params", "gw_gama")
+
+
+def test_no_region_reaches_far_past_a_sharp_cut_off():
+    rng = np.random.default_rng(0)
+    *_, (across, _, density, level) = regions(
+        rng.uniform(-20, -14, 2000), rng.normal(size=2000), [(-20, -11), (-9, 9)]
+    )
+    assert across[(density > level).any(axis=0)].max() < -13.8
