@@ -68,7 +68,7 @@ def _corner(run: Run, names: list[str], stem: Path) -> None:
                     axes.set(ylim=limits[down], ylabel=label(down) if column == 0 else "")
                     axes.yaxis.set_major_locator(MaxNLocator(5, prune="both"))
                 axes.set(xlim=limits[across], xlabel=label(across) if row == count - 1 else "")
-                axes.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
+                axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="both"))
                 axes.tick_params(labelbottom=row == count - 1, labelleft=column == 0 and row > 0)
         handles: list[Any] = [Patch(color=shade, label=f"{share} region") for share, shade in SHADES.items()]
         handles = handles if count > 1 else []
