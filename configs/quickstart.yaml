@@ -15,4 +15,4 @@ model:
   gwb: {log10_A: [-18, -11], gamma: [1.09, 6.91]}
   red_noise: {log10_A: [-20, -11], gamma: [1.09, 6.91]}
 
-sampler: {seed: 1, ess: 1000}
+sampler: {seed: 1, ess: 500}
