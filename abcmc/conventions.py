@@ -13,6 +13,12 @@ DAY = 86400.0
 YEAR = 365.25 * DAY
 DM_REFERENCE_MHZ = 1400.0
 EPOCH_SECONDS = 1.0
+GWB = ("gw_log10_A", "gw_gamma")
+
+
+def backend_prefix(pulsar: str, backend: str) -> str:
+    """How the names of a backend's white-noise values start."""
+    return f"{pulsar}_{backend}" if backend else pulsar
 
 
 def power_law(frequencies: Array, log10_A: Any, gamma: Any) -> Array:

@@ -156,5 +156,5 @@ INDEX = Quantity(-10, 20)
 EFAC = Quantity(0, 1000, above_low=True)
 
 
-def positive(high: float, unit: str = "") -> PlainValidator:
-    return PlainValidator(lambda value: Quantity(0, high, above_low=True, unit=unit).number(value))
+def positive(high: float) -> PlainValidator:
+    return PlainValidator(lambda value: Quantity(0, high, above_low=True).number(value))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+from abcmc.conventions import backend_prefix
 from abcmc.data.noise_files import LAW_PREFIXES, WHITE_KEY, entries_of, meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -27,7 +28,7 @@ def white_values(
 
 
 def _key(source: Source, backend: str, kind: str) -> str:
-    return f"{source.name}_{backend}_{kind}" if backend else f"{source.name}_{kind}"
+    return f"{backend_prefix(source.name, backend)}_{kind}"
 
 
 def _of_backend(source: Source, backend: str, needed: set[str], convention: str | None) -> dict[str, float]:

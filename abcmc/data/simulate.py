@@ -9,7 +9,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from abcmc.config.simulation import InjectedPowerLaw, Simulation
-from abcmc.conventions import DAY, DM_REFERENCE_MHZ, YEAR, Array, Indices, correlation_matrix, power_law
+from abcmc.conventions import (
+    DAY,
+    DM_REFERENCE_MHZ,
+    YEAR,
+    Array,
+    Indices,
+    backend_prefix,
+    correlation_matrix,
+    power_law,
+)
 from abcmc.data.pulsar import Pulsar
 from abcmc.kernel import kernel, log_lags
 
@@ -103,7 +112,7 @@ def _pulsar(
     errors, residuals = _white_noise(settings, epoch, white)
     residuals += background[epoch]
     noise = {
-        f"{name}_{label}_{kind}" if label else f"{name}_{kind}": value
+        f"{backend_prefix(name, label)}_{kind}": value
         for label in labels
         for kind, value in settings.white_noise
         if value is not None

@@ -7,7 +7,7 @@ import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.values import Prior
-from abcmc.conventions import correlation_matrix
+from abcmc.conventions import backend_prefix, correlation_matrix
 from abcmc.data.noise import power_law_value, white_values
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -159,7 +159,7 @@ def _white(
         equad = next((kind for given in (chosen, stored) for kind in EQUADS if kind in given), EQUADS[0])
         guesses = {"efac": 1.0, equad: -np.inf, "log10_ecorr": -np.inf}
         guesses = {kind: stored.get(kind, default) for kind, default in guesses.items()}
-        prefix = f"{source.name}_{backend}" if backend else source.name
+        prefix = backend_prefix(source.name, backend)
         entries = {f"{prefix}_{kind}": chosen.get(kind, guess) for kind, guess in guesses.items()}
         rows.append(slots.add(a, entries, list(guesses.values())))
         scaled.append(equad == EQUADS[0])

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.config import differences
+from abcmc.conventions import GWB
 from abcmc.errors import InputError
 from abcmc.results.report import verdict
 from abcmc.results.run import Run, checkpoint_of
-from abcmc.results.summary import GWB
 from abcmc.results.tables import aligned, mean_and_sd, shown
 
 MOST_DIFFERENCES = 4

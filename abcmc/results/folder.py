@@ -80,13 +80,10 @@ class RunWriter:
     def _refuse_to_overwrite(self) -> None:
         found = [name for name in RESULTS if (self._path / name).exists()]
         resuming = self._resume and CHAIN in found
-        ours = {
-            name: _is_ours(self._path / name)
-            for name in (CONFIG, SUMMARY, CHAIN)
-            if (self._path / name).exists()
-        }
-        # A damaged chain cannot show whose it is, so the files beside it vouch for it.
-        foreign = [CONFIG] if ours.get(CONFIG) is False else [] if any(ours.values()) else found
+        if (self._path / CONFIG).exists():
+            foreign = [] if _is_ours(self._path / CONFIG) else [CONFIG]
+        else:  # a damaged chain cannot show whose it is, so the summary may vouch for it
+            foreign = [] if any(_is_ours(self._path / name) for name in (SUMMARY, CHAIN)) else found
         if foreign:
             raise InputError(
                 f"{self._path / foreign[-1]} was not written by abcmc, and a run would replace it. "

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
+from abcmc.conventions import GWB
 from abcmc.errors import InputError
 from abcmc.results.run import Run
-from abcmc.results.summary import GWB
 from abcmc.results.tables import aligned, decimals, mean_and_sd, shown
 from abcmc.text import suggestion
 

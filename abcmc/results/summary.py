@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import Array
+from abcmc.conventions import GWB, Array
 from abcmc.results.chain_file import FORMAT
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import diagnose
 
-GWB = ("gw_log10_A", "gw_gamma")
 STOPS = {
     "running": "the run is still going, or was killed",
     "step limit": "it stopped at sampler.max_steps",

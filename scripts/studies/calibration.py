@@ -10,14 +10,13 @@ import numpy as np
 from scipy.stats import binom, kstest
 
 from abcmc.config import load_settings
-from abcmc.conventions import Array
+from abcmc.conventions import GWB, Array
 from abcmc.jobs.analysis import Analysis
 from abcmc.jobs.level import build_level
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line
 from abcmc.progress import silent
-from abcmc.results.summary import GWB
 from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain

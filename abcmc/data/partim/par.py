@@ -38,7 +38,6 @@ class Par:
     name: str
     timing: list[list[str]]  # the words of each line for PINT
     noise: list[list[str]]  # the words of each noise line, its key in upper case
-    tempo2: bool
     assumptions: list[str]
 
     def words(self, key: str) -> list[str]:
@@ -74,7 +73,7 @@ def read_par(path: Path) -> Par:
         if tempo2 and line[0] == "JUMP" and len(line) > 2:
             # The value and the fit flag, where they are left out.
             line += ["0", "1"][len(line) - (4 if line[1].upper() in ("MJD", "FREQ") else 3) :]
-    par = Par(name, timing + list(map(list, unsaid.items())), noise, tempo2, assumptions)
+    par = Par(name, timing + list(map(list, unsaid.items())), noise, assumptions)
     if (clock := par.words("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock[0]):
         raise InputError(
             f"{path}: PINT cannot apply CLK {clock[0]}, and abcmc never swaps a clock silently. "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pint.models.parameter import maskParameter
 
-from abcmc.conventions import YEAR, Array
+from abcmc.conventions import YEAR, Array, backend_prefix
 from abcmc.data.flags import Words
 from abcmc.data.partim.par import WHITE_NOISE, Par
 from abcmc.errors import InputError
@@ -65,7 +65,7 @@ def by_backend(name: str, backends: Words, values: Array) -> tuple[Words, dict[s
         for number, (efac, *others) in enumerate(rows):
             label = backend if len(rows) == 1 else f"{backend or 'part'}.{number + 1}"
             split[mine[which.ravel() == number]] = label
-            prefix = f"{name}_{label}" if label else name
+            prefix = backend_prefix(name, label)
             noise[f"{prefix}_efac"] = float(efac)
             t2equad, tnequad, ecorr = (math.log10(value) if value else -math.inf for value in others)
             # -inf says that the par file gives this backend none, so nothing is missing.
