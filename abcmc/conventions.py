@@ -16,6 +16,10 @@ EPOCH_SECONDS = 1.0
 GWB = ("gw_log10_A", "gw_gamma")
 
 
+def is_background(parameter: str) -> bool:
+    return parameter.startswith("gw_")
+
+
 def backend_prefix(pulsar: str, backend: str) -> str:
     """How the names of a backend's white-noise values start."""
     return f"{pulsar}_{backend}" if backend else pulsar

@@ -11,11 +11,11 @@ import numpy as np
 import yaml
 
 import abcmc
+from abcmc.analysis.array import Analysis
 from abcmc.cli import main
 from abcmc.config import load_settings
 from abcmc.data.feather import write_feather
 from abcmc.data.simulate import simulate
-from abcmc.jobs.analysis import Analysis
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
 from abcmc.results.run import checkpoint_of

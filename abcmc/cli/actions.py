@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Outcome = tuple[str, int]
 
 
-def _settings(config: Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Settings:
+def settings_of(config: Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Settings:
     """First, so that a slip is answered before the numerical libraries load."""
     from abcmc.config import load_settings
 
@@ -45,7 +45,7 @@ def init(config: Path, force: bool) -> Outcome:
 
 
 def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:
-    settings = _settings(config, overrides)
+    settings = settings_of(config, overrides)
     from abcmc.jobs.check import check
 
     found = check(settings, display.report)
@@ -60,7 +60,7 @@ def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:
 def run(
     config: Path, overrides: Sequence[str], output: Path | None, resume: bool, force: bool, display: Display
 ) -> Outcome:
-    settings = _settings(config, overrides)
+    settings = settings_of(config, overrides)
     from abcmc.jobs.run import default_folder, run
     from abcmc.results.report import report
 
@@ -124,7 +124,7 @@ def sweep(
         raise InputError(
             "Give the levels with either --per-pulsar or --fidelity, as in --per-pulsar 6 10 none."
         )
-    settings, folder = _settings(config, overrides), output or Path("runs") / f"{config.stem}-sweep"
+    settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-sweep"
     from abcmc.jobs.sweep import levels_of, sweep
 
     runs = sweep(levels_of(settings, *given[0]), folder, force, display.report)
@@ -132,7 +132,7 @@ def sweep(
 
 
 def fidelity(config: Path, overrides: Sequence[str], output: Path | None, display: Display) -> Outcome:
-    settings, folder = _settings(config, overrides), output or Path("runs") / f"{config.stem}-fidelity"
+    settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-fidelity"
     from abcmc.jobs.fidelity import study_fidelity
 
     study = study_fidelity(settings, folder, display.report)
@@ -140,23 +140,10 @@ def fidelity(config: Path, overrides: Sequence[str], output: Path | None, displa
 
 
 def simulate(config: Path, overrides: Sequence[str], output: Path, force: bool) -> Outcome:
-    settings = _settings(config, overrides)
+    settings = settings_of(config, overrides)
     from abcmc.jobs.simulate import write_simulation
 
     return f"Wrote {len(write_simulation(settings, config, output, force))} feather files in {output}.", 0
-
-
-def convert(data: Mapping[str, Any], output: Path, force: bool, display: Display) -> Outcome:
-    try:
-        settings = _settings({"data": data})
-    except InputError as error:  # say it in the words of the command line
-        message = str(error).replace("config: data.files: ", "")
-        for key in data:
-            message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
-        raise InputError(message) from None
-    from abcmc.jobs.convert import convert
-
-    return f"Wrote {len(convert(settings.data, output, force, display.report))} feather files in {output}.", 0
 
 
 def export(folder: Path, style: str, output: Path, force: bool, display: Display) -> Outcome:

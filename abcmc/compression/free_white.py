@@ -23,8 +23,8 @@ from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar, singular_vectors
 from abcmc.conventions import Array
 from abcmc.model.model import Model
-from abcmc.model.nodes import interpolation_matrix
 from abcmc.model.white import Whitener, white_amplitudes
+from abcmc.signals.nodes import interpolation_matrix
 
 LARGEST_WHOLE = 300
 ERROR_NODES = 48

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array
-from abcmc.kernel import EDGE, taming
+from abcmc.signals.kernel import EDGE, taming
 
 WIDEST_STEP = 0.1
 NARROWEST_STEP = 0.028

@@ -14,8 +14,8 @@ from abcmc.compression.reduced import Reduced
 from abcmc.compression.spline import IndexSpline
 from abcmc.conventions import Array
 from abcmc.model.model import Model, Signal
-from abcmc.model.spectra import Fourier
 from abcmc.numerics.blocks import pack, triangle
+from abcmc.signals.spectra import Fourier
 
 
 class Kind(IntEnum):

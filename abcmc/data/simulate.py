@@ -20,7 +20,7 @@ from abcmc.conventions import (
     power_law,
 )
 from abcmc.data.pulsar import Pulsar
-from abcmc.kernel import kernel, log_lags
+from abcmc.signals.kernel import kernel, log_lags
 
 START = 53000 * DAY
 BANDS_MHZ = np.array([1400.0, 820.0, 2300.0, 430.0, 1100.0])

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.level import build_level
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.level import build_level
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.public import Likelihood
 from abcmc.parallel.team import local_workers, single_threaded, workers_for

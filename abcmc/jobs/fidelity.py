@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.bases import designs
+from abcmc.analysis.level import build_level
 from abcmc.compression.reduction import Columns
 from abcmc.compression.waveforms import Waveforms, waveforms
 from abcmc.config.settings import Compression, DesignSignal, Settings
 from abcmc.errors import InputError
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.bases import designs
 from abcmc.jobs.check import seconds_per_call
-from abcmc.jobs.level import build_level
 from abcmc.parallel.team import workers_for
 from abcmc.plots.fidelity import plot_basis, plot_fidelity
 from abcmc.progress import Report, silent

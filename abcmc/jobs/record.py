@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from abcmc.analysis.array import Analysis
 from abcmc.config import differences, settings_to_mapping
 from abcmc.errors import InputError
-from abcmc.jobs.analysis import Analysis
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")

@@ -8,14 +8,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.level import Level, build_level
 from abcmc.config import dump_settings
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, RunError
-from abcmc.jobs.analysis import Analysis
 from abcmc.jobs.check import seconds_per_call, walkers_for
-from abcmc.jobs.level import Level, build_level
+from abcmc.jobs.interrupts import interruptible
 from abcmc.jobs.record import new_record, refuse_changes
-from abcmc.jobs.signals import interruptible
 from abcmc.jobs.verify import SHORT, verification
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent

@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from abcmc.analysis.array import Analysis
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
-from abcmc.jobs.analysis import Analysis
 from abcmc.jobs.record import refuse_changes
 from abcmc.jobs.run import run
 from abcmc.parallel.team import workers_for

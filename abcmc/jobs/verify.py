@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.jobs.analysis import Analysis
 from abcmc.jobs.record import refuse_changes
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.exact import Exact

@@ -13,7 +13,7 @@ from abcmc.compression.spline import spline_weights
 from abcmc.compression.tables import ArrayTable, Kind
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
-from abcmc.model.spectra import Fourier
+from abcmc.signals.spectra import Fourier
 
 
 class FourierBackground:

@@ -39,7 +39,7 @@ class Exact:
         """ln L; NaN where a factorisation fails."""
         try:
             responses, data, offsets = zip(
-                *(self._whitened(a, values) for a in range(len(self._pulsars))), strict=True
+                *(self.whitened(a, values) for a in range(len(self._pulsars))), strict=True
             )
         except np.linalg.LinAlgError:
             return np.nan
@@ -56,7 +56,7 @@ class Exact:
         matrix[np.diag_indices_from(matrix)] += 1.0
         return bordered.log_density(matrix, data)
 
-    def _whitened(self, a: int, values: Array) -> tuple[Array, Array, float]:
+    def whitened(self, a: int, values: Array) -> tuple[Array, Array, float]:
         """Pulsar a as x = U c + unit noise, for the GWB's c: gives U, x and the rest of its ln L."""
         pulsar, reduced = self.model.pulsars[a], self._pulsars[a]
         offset = 0.0

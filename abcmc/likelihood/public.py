@@ -10,7 +10,6 @@ from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.exact import Exact
-from abcmc.model.spectra import Continuous
 from abcmc.parallel.team import single_threaded
 
 Parameters = Mapping[str, float] | ArrayLike
@@ -25,11 +24,7 @@ class Likelihood:
 
     def __init__(self, fast: FastLikelihood, exact: Exact) -> None:
         self._fast, self._exact, self._model = fast, exact, fast.model
-        slots = {
-            signal.index for pulsar in self._model.pulsars for signal in (pulsar.background, *pulsar.noise)
-        }
-        is_index = np.isin(self._model.free_slots, list(slots))
-        self._indices = np.flatnonzero(is_index & isinstance(self._model.spectrum, Continuous))
+        self._indices = self._model.continuous_indices
 
     @property
     def parameter_names(self) -> list[str]:

@@ -12,9 +12,9 @@ from abcmc.conventions import Array, Indices
 from abcmc.likelihood.sums import DirectSum, Signals, StoredSum
 from abcmc.likelihood.white import FreeWhiteNoise
 from abcmc.model.model import Model
-from abcmc.model.spectra import Fourier
 from abcmc.numerics.blocks import BlockLayout
 from abcmc.numerics.shifted import ShiftedGrams
+from abcmc.signals.spectra import Fourier
 
 
 @dataclass(frozen=True)

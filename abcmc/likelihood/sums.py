@@ -14,9 +14,9 @@ from abcmc.compression.spline import spline_weights
 from abcmc.compression.tables import Kind, PulsarTables
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model, Signal
-from abcmc.model.spectra import Fourier
 from abcmc.numerics.blocks import BlockLayout, pack
 from abcmc.numerics.combine import Combination
+from abcmc.signals.spectra import Fourier
 
 Signals = Sequence[Sequence[Signal]]  # for each pulsar
 

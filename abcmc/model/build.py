@@ -12,10 +12,10 @@ from abcmc.data.noise import power_law_value, white_values
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.model import Block, Model, PulsarModel, Signal
-from abcmc.model.nodes import automatic_days, choose_nodes
 from abcmc.model.priors import Priors
-from abcmc.model.spectra import Continuous, Fourier, Spectrum
 from abcmc.model.white import WhiteModel
+from abcmc.signals.nodes import automatic_days, choose_nodes
+from abcmc.signals.spectra import Continuous, Fourier, Spectrum
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ import numpy as np
 
 from abcmc.conventions import DM_REFERENCE_MHZ, Array, Indices
 from abcmc.model.priors import Priors
-from abcmc.model.spectra import Spectrum
 from abcmc.model.white import WhiteModel
+from abcmc.signals.spectra import Continuous, Spectrum
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,12 @@ class Model:
     @property
     def correlated(self) -> bool:
         return int(np.count_nonzero(self.correlation)) > len(self.pulsars)
+
+    @property
+    def continuous_indices(self) -> Indices:
+        """The free parameters that are spectral indices of the continuous kernel."""
+        slots = {signal.index for pulsar in self.pulsars for signal in (pulsar.background, *pulsar.noise)}
+        return np.flatnonzero(np.isin(self.free_slots, list(slots)) & isinstance(self.spectrum, Continuous))
 
     @property
     def free_white(self) -> bool:

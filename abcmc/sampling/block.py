@@ -9,7 +9,7 @@ from emcee.moves import Move
 
 from abcmc.parallel.base import Mapper
 from abcmc.sampling.mixtures import Mixtures
-from abcmc.sampling.walker import Stretch
+from abcmc.sampling.walker import Order
 
 
 class BlockMove(Move):
@@ -31,7 +31,7 @@ class BlockMove(Move):
     def propose(self, model: Any, state: State) -> tuple[State, np.ndarray]:
         if not self._ready:
             orders = [
-                Stretch(self._seed, walker, self._steps, theta, state.log_prob[walker], self._mixtures)
+                Order(self._seed, walker, self._steps, theta, state.log_prob[walker], self._mixtures)
                 for walker, theta in enumerate(state.coords)
             ]
             walks = list(self._mapper(orders))

@@ -22,7 +22,7 @@ JUMP_SHARE = 0.75
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Order:
     """An order for consecutive steps of one walker."""
 
     seed: int
@@ -46,7 +46,7 @@ def random_stream(seed: int, *key: int) -> np.random.Generator:
 
 
 class Walker:
-    """Call it with a `Stretch`. Nothing carries over from one call to the next."""
+    """Call it with a `Order`. Nothing carries over from one call to the next."""
 
     def __init__(self, like: FastLikelihood) -> None:
         self._like, self._model, self._priors = like, like.model, like.model.priors
@@ -70,7 +70,7 @@ class Walker:
             np.array([numbers[turn % len(numbers)] for numbers in mine if numbers]) for turn in range(turns)
         ]
 
-    def __call__(self, order: Stretch) -> Steps:
+    def __call__(self, order: Order) -> Steps:
         self._mixtures, self._theta = order.mixtures, order.theta
         self._record = record = Steps(
             np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps))

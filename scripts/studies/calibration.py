@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom, kstest
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.level import build_level
 from abcmc.config import load_settings
 from abcmc.conventions import GWB, Array
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.level import build_level
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_factor, null_space, solve_triangular
 
+from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.config.settings import Settings
 from abcmc.conventions import YEAR, Array
-from abcmc.jobs.analysis import Analysis
-from abcmc.kernel import kernel, log_lags
 from abcmc.parallel.team import local_workers
 from abcmc.progress import silent
+from abcmc.signals.kernel import kernel, log_lags
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 INJECTED = {"open1": np.log10(5e-14), "open2": np.log10(5e-14), "open3": -14.0}

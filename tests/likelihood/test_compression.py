@@ -5,8 +5,8 @@ import pytest
 from support import analysis_of, changes_of, points_for, tiny
 
 import abcmc
+from abcmc.analysis.level import build_level
 from abcmc.compression.design import rms_law
-from abcmc.jobs.level import build_level
 
 DESIGN = {"log10_A": -13.6}
 
@@ -120,7 +120,7 @@ def test_a_table_for_the_likely_indices_is_right_beyond_them_too(monkeypatch):
         {"toa_error": 1e-8, "red_noise": "off"}, model={"red_noise": "off"}, compression={"per_pulsar": 20}
     )
     whole = abcmc.load_likelihood(config)
-    monkeypatch.setattr("abcmc.jobs.level.WHOLE_PRIOR_BYTES", 0)
+    monkeypatch.setattr("abcmc.analysis.level.WHOLE_PRIOR_BYTES", 0)
     partial = abcmc.load_likelihood(config)
     low, high = partial._fast.background._knots[[0, -1]]
     assert 1.5 < low < 13 / 3 < high  # so the first of the indices below are beyond it

@@ -5,9 +5,9 @@ from scipy.linalg import null_space
 
 from abcmc.compression.spline import IndexSpline, spline_weights
 from abcmc.conventions import DAY, YEAR
-from abcmc.kernel import NEAR_POLE
-from abcmc.model.nodes import automatic_days, choose_nodes, interpolation_matrix
-from abcmc.model.spectra import Continuous
+from abcmc.signals.kernel import NEAR_POLE
+from abcmc.signals.nodes import automatic_days, choose_nodes, interpolation_matrix
+from abcmc.signals.spectra import Continuous
 
 
 def projected(years, gammas):

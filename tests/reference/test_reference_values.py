@@ -7,10 +7,10 @@ import pytest
 from support import analysis_of, changes_of, cli, points_for
 
 import abcmc
+from abcmc.analysis.level import build_level
 from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
 from abcmc.jobs.fidelity import pulsar_fidelities
-from abcmc.jobs.level import build_level
 
 
 @pytest.mark.parametrize("name", ["ng15", "epta", "mdc1-open1-fourier"])

@@ -5,7 +5,7 @@ import pytest
 from support import analysis_of, merged, tiny
 
 import abcmc
-from abcmc.jobs.level import build_level
+from abcmc.analysis.level import build_level
 from abcmc.likelihood.compressed import Compressed
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure

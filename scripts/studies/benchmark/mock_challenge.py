@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import lapack
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.level import build_level
 from abcmc.likelihood.public import Likelihood
 from abcmc.parallel.team import single_threaded
 from scripts.studies.benchmark.processes import Row

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import NullFormatter
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.bases import kept_bases
 from abcmc.compression.tables import ArrayTable
 from abcmc.config.settings import Compression, DesignSignal
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.bases import kept_bases
 from abcmc.likelihood.background import StoredBackground
 from abcmc.numerics.bordered import bordered_matrix
 from abcmc.plots.style import figure, line

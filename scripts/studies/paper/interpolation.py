@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
+from abcmc.analysis.bases import kept_bases
 from abcmc.compression.spline import IndexSpline
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
-from abcmc.jobs.bases import kept_bases
-from abcmc.kernel import taming
 from abcmc.plots.style import figure, line
+from abcmc.signals.kernel import taming
 from scripts.studies.common import INJECTED, analysis_of
 
 GAMMAS = np.linspace(1.005, 6.995, 1500)

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 from scipy.interpolate import RectBivariateSpline
 
+from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
-from abcmc.jobs.level import build_level
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.plots.compare import WIDTHS
 from abcmc.plots.density import CREDIBLE

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from abcmc.analysis.array import Analysis
 from abcmc.cache import Arrays
 from abcmc.compression.basis import Design, count_for, counts_for_array, information, leading
 from abcmc.compression.cross import CROSS_FIDELITY, CrossBasis, precision_root
 from abcmc.compression.design import design_for_fit, design_for_laws, rms_law
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
-from abcmc.jobs.analysis import Analysis
 
 DEFAULT_FIDELITY = 0.99
 

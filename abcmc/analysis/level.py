@@ -5,15 +5,15 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.bases import kept_bases, level_label
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.tables import ArrayTable, Kind
 from abcmc.config.settings import Compression
-from abcmc.jobs.analysis import Analysis
-from abcmc.jobs.bases import kept_bases, level_label
 from abcmc.likelihood.background import StoredBackground, untabulated_background
 from abcmc.likelihood.compressed import Compressed, FastLikelihood, Uncorrelated
 from abcmc.likelihood.pulsars import PulsarBlocks
-from abcmc.model.spectra import Continuous
+from abcmc.signals.spectra import Continuous
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array, power_law
-from abcmc.kernel import kernel, log_lags
-from abcmc.model.nodes import interpolation_matrix
+from abcmc.signals.kernel import kernel, log_lags
+from abcmc.signals.nodes import interpolation_matrix
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from abcmc.analysis.memory import GB, Memory
 from abcmc.cache import Arrays, cached
 from abcmc.compression.design import fitted_values
 from abcmc.compression.free_white import reduce_free_white, widened_size
@@ -22,7 +23,6 @@ from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source
-from abcmc.jobs.memory import GB, Memory
 from abcmc.likelihood.compressed import Uncorrelated
 from abcmc.likelihood.exact import Exact
 from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
@@ -30,10 +30,10 @@ from abcmc.likelihood.pulsars import FourierPulsars, PulsarBlocks
 from abcmc.model.build import build_model
 from abcmc.model.model import Model
 from abcmc.model.priors import Priors
-from abcmc.model.spectra import Fourier
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.results.log import collected_warnings
+from abcmc.signals.spectra import Fourier
 
 log = logging.getLogger(__name__)
 

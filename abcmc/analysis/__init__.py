@@ -1,0 +1,1 @@
+"""The set-up of an analysis: from settings to reduced pulsars, bases, tables and a likelihood."""

@@ -1,0 +1,50 @@
+"""The application that the commands attach themselves to, and the arguments that they share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from abcmc.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def output_option(text: str, metavar: str = "DIR") -> typer.models.OptionInfo:
+    return Option("--output", "-o", metavar=metavar, help=text, show_default=False)
+
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="The YAML file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sampler.ess=2000.")
+]
+Params = Annotated[list[str] | None, Option("--params", metavar="GLOB", help="The parameters to show.")]
+Force = Annotated[bool, Option("--force", help="Replace what abcmc wrote there before.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the log as well.")]
+RESUME = "The last checkpoint, if there is one, is saved; "
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"abcmc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Infer the gravitational-wave background from a pulsar timing array, by data compression.
+
+    Exit status: 0 done, 1 the machine failed, 2 bad input, 3 not converged, 130 interrupted.
+    """

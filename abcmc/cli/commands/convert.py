@@ -1,0 +1,46 @@
+"""`abcmc convert`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from abcmc.cli.actions import Outcome, settings_of
+from abcmc.cli.app import app, output_option
+from abcmc.cli.display import Display
+from abcmc.cli.guard import perform
+from abcmc.errors import InputError
+
+
+@app.command()
+def convert(
+    pars: Annotated[list[Path], Argument(metavar="PAR...", help="Par files, each with its .tim beside it.")],
+    output: Annotated[Path, output_option("The folder for the feather files.")],
+    ephemeris: Annotated[Path | None, Option(metavar="FILE.bsp", help="The solar-system ephemeris.")] = None,
+    clock_dir: Annotated[Path | None, Option(metavar="DIR", help="A folder of clock corrections.")] = None,
+    horizon_cut: Annotated[
+        str | None, Option(metavar="DEGREES", help="Drop TOAs taken this close to the horizon.")
+    ] = None,
+    backend_flag: Annotated[
+        str | None, Option(metavar="FLAG", help="The TOA flag that names the backend.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Also replace files that abcmc did not write.")] = False,
+) -> None:
+    """Turn par/tim files into feather files, with PINT."""
+    options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
+    data = {"files": pars, "backend_flag": backend_flag, **options}
+    perform(lambda display: _convert(data, output, force, display), verbose=True)
+
+
+def _convert(data: Mapping[str, Any], output: Path, force: bool, display: Display) -> Outcome:
+    try:
+        settings = settings_of({"data": data})
+    except InputError as error:  # say it in the words of the command line
+        message = str(error).replace("config: data.files: ", "")
+        for key in data:
+            message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
+        raise InputError(message) from None
+    from abcmc.jobs.convert import convert
+
+    return f"Wrote {len(convert(settings.data, output, force, display.report))} feather files in {output}.", 0
