@@ -66,10 +66,19 @@ class Analysis:
         content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in self.inputs.items()]
         key = digest([content, repr(settings.model), settings.data.equad_convention, self.whole])
         self._key = key if settings.resources.cache else None
+        self._origin: Analysis | None = None
 
     def serves(self, settings: Settings) -> bool:
         """Whether this set-up suits settings that differ from its own in the compression alone."""
         return self.whole == (self.model.free_white and settings.compression is None)
+
+    def with_correlation(self, matrix: Array) -> "Analysis":
+        """The same with another Γ. What does not depend on it is shared, whichever of the two works it out."""
+        other = copy(self)
+        other.model, other._origin = replace(self.model, correlation=matrix), self._origin or self
+        other._key = self._key and f"{self._key} {hashlib.sha256(matrix.tobytes()).hexdigest()}"
+        other.__dict__.pop("exact", None)
+        return other
 
     def cached(self, part: str, compute: Callable[[], Arrays]) -> Arrays:
         return cached(self._key and f"{self._key} {part}", compute)
@@ -82,6 +91,8 @@ class Analysis:
 
     @cached_property
     def reduced(self) -> list[Reduced]:
+        if self._origin:
+            return self._origin.reduced
         self._check_size()
         names = [field.name for field in fields(Reduced)]
 
@@ -98,6 +109,8 @@ class Analysis:
     @cached_property
     def uncorrelated(self) -> Uncorrelated:
         """The pulsars' own full likelihoods."""
+        if self._origin:
+            return self._origin.uncorrelated
         model = self.model
         if isinstance(model.spectrum, Fourier) and not model.free_white:
             return Uncorrelated(model, FourierPulsars(model, model.spectrum, self.reduced))
@@ -106,6 +119,8 @@ class Analysis:
     @cached_property
     def pilot(self) -> Array:
         """Draws (steps, walkers, parameters) from a short run without correlations."""
+        if self._origin:
+            return self._origin.pilot
         from abcmc.sampling.start import pilot_run
 
         def compute() -> Arrays:
@@ -125,6 +140,8 @@ class Analysis:
     @cached_property
     def fit(self) -> Array:
         """The pilot's draws that a basis is designed for, by slot. A resumed run sets its own."""
+        if self._origin:
+            return self._origin.fit
         return fitted_values(self.model, self.pilot)
 
     def warn_of_misfits(self) -> None:

@@ -59,15 +59,24 @@ def existing_path(value: object, info: ValidationInfo) -> Path:
 
 
 def matching_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    return _matching(value, info, folders=False)
+
+
+def matching_paths(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    """Files and folders alike."""
+    return _matching(value, info, folders=True)
+
+
+def _matching(value: Any, info: ValidationInfo, folders: bool) -> tuple[Path, ...]:
     files: set[Path] = set()
     for pattern in value if is_list(value) else [value]:
         path = _expanded(pattern, info)
         found = [Path(path.anchor)]
         for part in path.parts[1:]:
             found = [match for folder in found for match in _matches(folder, part)]
-        if path.is_dir():
+        if path.is_dir() and not folders:
             raise ValueError(f"{path} is a folder; name the files in it, as in {pattern}/*.feather")
-        if not (found := [match for match in found if not match.is_dir()]):
+        if not (found := [match for match in found if folders or not match.is_dir()]):
             raise ValueError(f"no file matches {str(pattern)!r} (looked for {path})")
         files.update(map(_tidy, found))
     return tuple(sorted(files))

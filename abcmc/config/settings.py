@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from abcmc.config.model import Model, check_index
-from abcmc.config.paths import existing_path, matching_files
+from abcmc.config.paths import existing_path, matching_files, matching_paths
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation
 from abcmc.config.values import (
@@ -23,6 +23,7 @@ from abcmc.config.values import (
 from abcmc.text import shortened
 
 _Existing = Annotated[Path | None, PlainValidator(existing_path)]
+_Equad = Annotated[Literal["t2equad", "tnequad"] | None, one_of("t2equad", "tnequad")]
 HORIZON_CUT = Quantity(0, 90, unit=" degrees")
 
 
@@ -40,11 +41,13 @@ def _names(value: Any) -> tuple[str, ...]:
 
 class Data(Section):
     files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
+    tim: Annotated[tuple[Path, ...], PlainValidator(matching_paths)] = ()  # tim files, or folders of them
     noise: _Existing = None  # a JSON file or a folder of them
     pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
     simulate: Annotated[Simulation | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None
-    equad_convention: Annotated[Literal["t2equad", "tnequad"] | None, one_of("t2equad", "tnequad")] = None
+    equad_convention: _Equad = None  # what a bare log10_equad means
+    read_equad_as: _Equad = None  # what every EQUAD means, whatever its key says
     ephemeris: _Existing = None
     clock_dir: _Existing = None
     horizon_cut: Annotated[float | None, PlainValidator(lambda value: HORIZON_CUT.number(value))] = None

@@ -1,0 +1,26 @@
+"""How a shape or a delay declares its parameters, and how the files of either are found."""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str  # its key in a config, and the end of its name in the results
+    limits: tuple[float, float]  # what a config may give
+    # A pair is a uniform prior, and a number fixes it. "span" is uniform over the pulsar's TOAs, in MJD.
+    default: tuple[float, float] | float | Literal["span"]
+    guess: float | None = None  # where a fit starts; None is the middle of the prior, or an amplitude's foot
+    amplitude: bool = False  # it is log10 of a factor of the signal
+    per_frequency: bool = False
+    positive: bool = False  # the lower limit may be the end of a prior, but not a fixed value
+
+
+def modules_in(package: str) -> dict[str, ModuleType]:
+    """Every module of a package, by name."""
+    found = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    names = sorted(module.name for module in found if module.name.isidentifier() and module.name[0] != "_")
+    return {name: importlib.import_module(f"{package}.{name}") for name in names}

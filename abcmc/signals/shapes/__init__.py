@@ -1,0 +1,28 @@
+"""Spectral shapes. Each file here is one, named after the file, with its `PARAMETERS` and its `variances`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from abcmc.conventions import Array
+from abcmc.signals.parameter import Parameter, modules_in
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`variances(frequencies, widths, *parameters)` is the variance of each sine and cosine, in s².
+
+    It broadcasts. The frequencies and the widths Δf of their bins are (..., nf), in Hz. A parameter is a
+    number or (..., 1), and (..., nf) if there is one for each frequency.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    variances: Callable[..., Array]
+
+
+def find_shapes() -> dict[str, Shape]:
+    return {name: Shape(name, file.PARAMETERS, file.variances) for name, file in modules_in(__name__).items()}
+
+
+SHAPES = find_shapes()
+POWER_LAW = SHAPES["power_law"]
