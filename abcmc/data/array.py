@@ -12,12 +12,12 @@ import numpy as np
 from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
 from abcmc.data.checks import check_array, has_b1950_position
-from abcmc.data.noise import check_coverage
-from abcmc.data.noise_files import entries_of, read_noise
+from abcmc.data.noise_files import read_noise_files
+from abcmc.data.noise_owners import with_noise
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.partim.par import read_par
 from abcmc.data.pulsar import Pulsar, Source
-from abcmc.data.readers import check_kind, in_order, read_pulsar
+from abcmc.data.readers import check_kind, narrowed, read_pulsar
 from abcmc.data.remarks import log_remarks
 from abcmc.errors import InputError
 from abcmc.files import sha256
@@ -36,7 +36,7 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
                 log.warning(
                     "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
                 )
-    given = read_noise(data.noise) if data.noise else {}
+    given = read_noise_files(data.noise) if data.noise else {}
     sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache)
     sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
     check_array(sources)
@@ -47,9 +47,7 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
             "stored, as enterprise does; converting its par/tim files gives the right one.",
             *(source.origin, source.name),
         )
-    if data.noise:
-        check_coverage(data.noise, given, sources)
-    return [replace(source, noise=entries_of(source.name, source.noise, given)) for source in sources]
+    return with_noise(sources, data.noise, given)
 
 
 def _simulated(data: Data) -> list[Source]:
@@ -58,7 +56,10 @@ def _simulated(data: Data) -> list[Source]:
     assert data.simulate is not None
     # The settings name the content: the last digits of a draw differ from one machine to the next.
     digest = hashlib.sha256(repr(data.simulate).encode()).hexdigest()
-    return [source_of(p, "data.simulate", digest, partial(in_order, p)) for p in simulate(data.simulate)]
+    return [
+        source_of(p, "data.simulate", digest, partial(narrowed, partial(replace, p)))
+        for p in simulate(data.simulate)
+    ]
 
 
 def _from_files(data: Data, workers: Workers, report: Report, cache: bool) -> list[Source]:
@@ -78,7 +79,7 @@ def _from_files(data: Data, workers: Workers, report: Report, cache: bool) -> li
 
 def _open(flag: str | None, entry: Path | Conversion) -> Source:
     if isinstance(entry, Conversion):
-        return source_of(entry.load(), str(entry.par), entry.digest, partial(_converted, entry))
+        return source_of(entry.load(), str(entry.par), entry.digest, partial(narrowed, entry.load))
     digest = sha256(entry)
     if flag is not None:
         digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
@@ -87,11 +88,7 @@ def _open(flag: str | None, entry: Path | Conversion) -> Source:
     )
 
 
-def _converted(conversion: Conversion) -> Pulsar:
-    return in_order(conversion.load())
-
-
-def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsar]) -> Source:
+def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Pulsar]) -> Source:
     backends = tuple(map(str, np.unique(pulsar.backends)))
     times = {backend: np.sort(pulsar.toas[pulsar.backends == backend]) for backend in backends}
     return Source(
@@ -107,6 +104,8 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[[], Pulsa
         notes=pulsar.notes,
         assumptions=pulsar.assumptions,
         load=load,
+        ecorr_groups=tuple(pulsar.ecorr_groups),
+        further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
     )
 
 

@@ -7,7 +7,7 @@ from string import ascii_letters
 
 import numpy as np
 
-from abcmc.conventions import DAY
+from abcmc.conventions import DAY, Array
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
 
@@ -37,7 +37,14 @@ def check_pulsar(pulsar: Pulsar, origin: str) -> None:
 
 def _shape_fault(pulsar: Pulsar) -> str | None:
     count, design = pulsar.toas.size, pulsar.design_matrix
-    columns = (pulsar.toas, pulsar.residuals, pulsar.errors, pulsar.radio_frequencies, pulsar.backends)
+    columns: tuple[Array, ...] = (
+        pulsar.toas,
+        pulsar.residuals,
+        pulsar.errors,
+        pulsar.radio_frequencies,
+        pulsar.backends,
+    )
+    columns += tuple(pulsar.flags.values())
     if not count:
         return "it has no TOAs"
     if any(column.shape != (count,) for column in columns) or design.ndim != 2 or len(design) != count:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,20 @@ import pyarrow as pa
 from pyarrow import feather
 
 from abcmc.data.flags import Words, backends_from_flags
-from abcmc.data.noise_files import numeric_entries
+from abcmc.data.noise_files import entries, numbers
+from abcmc.data.positions import EARTH, known
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 from abcmc.files import replacing
 
-FORMAT = 1  # of the metadata that abcmc adds, under the key "abcmc"
+# Of the metadata that abcmc adds, under the key "abcmc". Only a file with ECORR groups is marked as
+# format 2, because a reader of format 1 would drop them.
+FORMAT = 2
+_POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
 _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radio_frequencies": "freqs"}
 
 
-def read_feather(path: Path, flag: str | None, design: bool) -> Pulsar:
-    """Without `design`, the design matrix is left with no columns."""
+def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[str] = ()) -> Pulsar:
     schema, about = _header(path)
     matrix = sorted(
         (name for name in schema.names if re.fullmatch(r"Mmat_\d+", name)), key=lambda n: int(n[5:])
@@ -39,13 +43,24 @@ def read_feather(path: Path, flag: str | None, design: bool) -> Pulsar:
         return feather.read_table(path, columns=names, memory_map=False, use_threads=False)
 
     table, origin = read(list(_COLUMNS.values())), f"{path}: {about['name']}"
+
+    def words(name: str) -> Words:
+        return _words(read([name])[0])
+
+    def vectors(field: str) -> np.ndarray | None:
+        names = [f"{_POSITIONS[field]}_{axis}" for axis in range(3)]
+        if not set(names) <= set(schema.names):
+            return None
+        columns = read(names)
+        return known(np.column_stack([_numbers(columns[name]) for name in names]), len(table))
+
+    present = [name.removeprefix("flags_") for name in schema.names if name.startswith("flags_")]
     if flag is None and "backend_flags" in schema.names:
-        backends = _words(read(["backend_flags"])[0])
+        backends = words("backend_flags")
     else:
-        flags = [name.removeprefix("flags_") for name in schema.names if name.startswith("flags_")]
-        backends = backends_from_flags(
-            flags, lambda f: _words(read([f"flags_{f}"])[0]), len(table), flag, origin
-        )
+        backends = backends_from_flags(present, lambda f: words(f"flags_{f}"), len(table), flag, origin)
+    noise = entries(about.get("noisedict") or {}, str(path))
+    groups = [str(label) for label in ours.get("ecorr_groups", ())]
     return Pulsar(
         name=about["name"],
         position=np.array(about["pos"], dtype=float),
@@ -53,14 +68,20 @@ def read_feather(path: Path, flag: str | None, design: bool) -> Pulsar:
         design_matrix=np.column_stack([_numbers(c) for c in read(matrix).columns])
         if design
         else np.empty((len(table), 0)),
-        noise=numeric_entries(about.get("noisedict") or {}, str(path)),
-        injected=numeric_entries(ours.get("injected", {}), str(path)),
+        noise=numbers(noise),
+        injected=numbers(entries(ours.get("injected", {}), str(path))),
         notes=tuple(map(str, ours.get("notes", ()))),
         assumptions=tuple(map(str, ours.get("assumptions", ()))),
         toas=_times(table["toas"], origin),
         residuals=_numbers(table["residuals"]),
         errors=_numbers(table["toaerrs"]),
         radio_frequencies=_numbers(table["freqs"]),
+        flags={name: words(f"flags_{name}") for name in present if name in flags},
+        sun=vectors("sun"),
+        earth=vectors("earth"),
+        directions=vectors("directions"),
+        ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
+        nulls=tuple(key for key, value in noise.items() if value is None),
     )
 
 
@@ -97,15 +118,22 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
     columns["backend_flags"] = pulsar.backends
     columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.design_matrix.T)}
     columns |= {f"flags_{name}": values for name, values in pulsar.flags.items()}
+    columns |= {f"ecorr_group_{i}": mask for i, mask in enumerate(pulsar.ecorr_groups.values())}
+    columns = _placeholders(pulsar) | dict(pulsar.other_columns) | columns
+    for field, name in _POSITIONS.items():
+        if (vectors := getattr(pulsar, field)) is not None:
+            columns |= {f"{name}_{axis}": vectors[:, axis] for axis in range(3)}
     x, y, z = pulsar.position
     about = {
+        **pulsar.other_metadata,
         "name": pulsar.name,
         "pos": pulsar.position.tolist(),
         "theta": float(np.arccos(z)),
         "phi": float(np.arctan2(y, x) % (2 * np.pi)),
-        "noisedict": dict(pulsar.noise),
+        "noisedict": dict(pulsar.noise) | dict.fromkeys(pulsar.nulls),
         "abcmc": {
-            "format": FORMAT,
+            "format": FORMAT if pulsar.ecorr_groups else 1,
+            "ecorr_groups": list(pulsar.ecorr_groups),
             "injected": dict(pulsar.injected),
             "notes": pulsar.notes,
             "assumptions": pulsar.assumptions,
@@ -113,3 +141,12 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
     }
     with replacing(path) as partial:
         feather.write_feather(pa.table(columns, metadata={"json": json.dumps(about)}), partial, "zstd")
+
+
+def _placeholders(pulsar: Pulsar) -> dict[str, Any]:
+    """The columns without which enterprise and discovery cannot open a file. NaN stands for the unknown."""
+    vectors = ["sunssb", *(f"planetssb_{planet}" for planet in range(9))]
+    names = [f"{name}_{axis}" for name in vectors for axis in range(6)] + [
+        f"pos_t_{axis}" for axis in range(3)
+    ]
+    return {"stoas": pulsar.toas} | dict.fromkeys(names, np.full(len(pulsar.toas), np.nan))

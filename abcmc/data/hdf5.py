@@ -1,5 +1,6 @@
 """NANOGrav's HDF5 files."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import h5py
@@ -7,6 +8,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.data.flags import Words, backends_from_flags
+from abcmc.data.positions import EARTH, known
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 
@@ -21,9 +23,9 @@ _DESIGN = "Design matrix"
 MOST_NUMBERS = 2 * 10**9  # in one dataset; a small file can declare any size
 
 
-def read_hdf5(path: Path, flag: str | None, design: bool) -> Pulsar:
-    """Without `design`, the design matrix is left with no columns."""
-    with h5py.File(path, "r", locking=False) as file:
+def read_hdf5(path: Path, flag: str | None, design: bool, flags: Collection[str] = ()) -> Pulsar:
+    # Given a stream, HDF5 takes no lock, and does not mind how the caller may have opened the same file.
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
         if missing := [name for name in ("Name", *_DATASETS.values(), _DESIGN) if name not in file]:
             raise InputError(f"{path}: this is not a pulsar's HDF5 file. It lacks {', '.join(missing)}.")
 
@@ -39,14 +41,25 @@ def read_hdf5(path: Path, flag: str | None, design: bool) -> Pulsar:
             distinct, which = np.unique(dataset(name).ravel().astype(bytes), return_inverse=True)
             return np.array([word.decode() for word in distinct], dtype=str)[which]
 
+        def vectors(name: str, planet: int | None = None) -> Array | None:
+            shape = file[name].shape if name in file else ()
+            if len(shape) != (2 if planet is None else 3) or min(shape[1:]) < 3:
+                return None
+            states = numbers(name) if planet is None else numbers(name)[:, planet]
+            return known(states[:, :3].copy(), count)
+
         arrays = {field: numbers(name) for field, name in _DATASETS.items()}
         name, count = str(words("Name")[0]), arrays["toas"].size
-        flags = list(file.get("Flags", ()))
+        names = list(file.get("Flags", ()))
         return Pulsar(
             name=name,
             backends=backends_from_flags(
-                flags, lambda f: words(f"Flags/{f}"), count, flag, f"{path}: {name}"
+                names, lambda f: words(f"Flags/{f}"), count, flag, f"{path}: {name}"
             ),
             design_matrix=numbers(_DESIGN) if design else np.empty((count, 0)),
+            flags={f: words(f"Flags/{f}") for f in names if f in flags},
+            sun=vectors("Sun positions"),
+            earth=vectors("Planet positions", EARTH),
+            directions=vectors("Pulsar sky position as a function of time"),
             **arrays,  # type: ignore[arg-type]
         )

@@ -1,164 +1,201 @@
-"""What a pulsar's noise dictionary says of each backend, and of its red and DM noise."""
+"""A pulsar's noise values as the model asks for them, and those that it never asks for."""
 
-import logging
 import math
-import re
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 
-from abcmc.conventions import backend_prefix
-from abcmc.data.noise_files import LAW_PREFIXES, WHITE_KEY, entries_of, meaning
-from abcmc.data.pulsar import Source
+import numpy as np
+from numpy.typing import NDArray
+
+from abcmc.conventions import EPOCH_SECONDS
+from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, indexed_prefix, meaning, spellings
+from abcmc.data.pulsar import Pulsar, Source
+from abcmc.data.white_values import FAMILIES, BackendValues, checked
 from abcmc.errors import InputError
+from abcmc.signals.frequencies import MOST_FREQUENCIES
+from abcmc.text import suggestion
 
-log = logging.getLogger(__name__)
+_SECTIONS = {"dm_gp": "dm_noise", "chrom_gp": "chromatic_noise", "gp_sw": "solar_wind.variation"}
 
-EQUADS = ("log10_t2equad", "log10_tnequad", "log10_equad")
-_FAMILIES = {"efac": ("efac",), "equad": EQUADS, "ecorr": ("log10_ecorr",)}
+
+@dataclass(frozen=True)
+class SpanningEcorr:
+    """A fixed ECORR that correlates the TOAs of an epoch whatever their backends."""
+
+    label: str  # "" for a key that names no backend
+    key: str  # in the noise values, and its name as a parameter
+    value: float  # log10 of seconds
+    mask: NDArray[np.bool_]  # (n,) in the order of `source.load()`
+
+
+@dataclass(frozen=True)
+class Unused:
+    white: tuple[str, ...]  # keys of white noise that fit no backend and no extra ECORR
+    other: tuple[str, ...]
+
+
+class NoiseValues:
+    """`extra_ecorrs` are the names of the model's, whose values then serve for nothing else."""
+
+    def __init__(
+        self,
+        source: Source,
+        equad_convention: str | None,
+        read_equad_as: str | None,
+        extra_ecorrs: Collection[str] = (),
+    ) -> None:
+        self._source, self._prefix = source, f"{source.name}_"
+        self._conventions = equad_convention, read_equad_as
+        self._extra = {f"{self._prefix}{name}_log10_ecorr" for name in extra_ecorrs}
+        self._values: dict[str, float | None] = {**source.noise, **source.further_noise}
+        self._endings = [key.removeprefix(self._prefix) for key in self._values]
+        self._groups = {f"{self._prefix}basis_ecorr_{g}_log10_ecorr": g for g in source.ecorr_groups}
+        self._whole, self._whole_basis = (
+            f"{self._prefix}log10_ecorr",
+            f"{self._prefix}basis_ecorr_log10_ecorr",
+        )
+        self._used: set[str] = set()
+
+    def white(self, chosen: Collection[str]) -> dict[str, dict[str, float]]:
+        """By backend, then by kind. The kinds in `chosen` are set in the config, so they need not be there."""
+        spanning = {ecorr.key for ecorr in self.spanning_ecorrs(chosen)}
+        backends = self._backends(spanning)
+        for backend in self._source.backends:
+            self._used.update(key for family in FAMILIES for key, _ in backends.keys(backend, family)[:1])
+        return backends.by_backend(chosen, bool(spanning or self._extra))
+
+    def spanning_ecorrs(self, chosen: Collection[str] = ()) -> list[SpanningEcorr]:
+        """These add to what `white` gives. An ECORR among the kinds in `chosen` takes their place."""
+        found = [] if "log10_ecorr" in chosen else self._spanning
+        self._used.update(ecorr.key for ecorr in found)
+        return list(found)
+
+    def value(self, process: str, key: str, index: float | None = None) -> float:
+        """The parameter {pulsar}_{process}_{key}, or {pulsar}_n_earth whatever the process.
+
+        `index` is the chromatic index that the model gives the process, to check against the key's.
+        """
+        if (value := self.get(process, key)) is None:
+            raise self._missing(process, key)
+        stated = indexed_prefix(process, self._endings)
+        spelled = self._key(process, key) or ""
+        if stated and index not in (None, stated[1]) and spelled.startswith(self._prefix + stated[0]):
+            raise InputError(
+                f"{self._source.origin}: the noise value {spelled} is for a chromatic index of {stated[1]:g}, "
+                f"but the model gives {process} the index {index:g}."
+            )
+        return value
+
+    def get(self, process: str, key: str) -> float | None:
+        """As `value`, but None where there is none."""
+        if (spelled := self._key(process, key)) is None:
+            stated = indexed_prefix(process, self._endings)
+            return stated[1] if stated and key == "idx" else None
+        self._used.add(spelled)
+        if (value := self._values[spelled]) is None:
+            return None
+        if key == "log10_ecorr":
+            return checked(self._source, spelled, value)
+        if not math.isfinite(value) or (key == "components" and value not in range(1, MOST_FREQUENCIES + 1)):
+            quantity = "number of frequencies" if key == "components" else key
+            raise InputError(
+                f"{self._source.origin}: the noise value {spelled} = {value:g} is not a possible {quantity}."
+            )
+        return value
+
+    def has(self, process: str, key: str) -> bool:
+        """This does not count as a use."""
+        return self._values.get(self._key(process, key) or "") is not None
+
+    def frequencies(self, process: str) -> int | None:
+        """None where the value is null or 0: the pulsar has no such process."""
+        if (spelled := self._key(process, "components")) is None:
+            raise self._missing(process, "components")
+        self._used.add(spelled)
+        return int(self.value(process, "components")) if self._values[spelled] else None
+
+    def unused(self) -> Unused:
+        """Of the keys with a value, those that have not been asked for so far."""
+        white: list[str] = []
+        other: list[str] = []
+        for key, value in sorted(self._values.items()):
+            ending = key.removeprefix(self._prefix)
+            if key in self._used or value in (None, -math.inf) or BOOKKEEPING.fullmatch(ending):
+                continue
+            backend, quantity = meaning(ending)
+            fits = quantity in FAMILIES and backend in ("", *self._source.backends)
+            unfit = LOOKS_WHITE.search(ending) and not (fits or key in self._extra or key in self._groups)
+            (white if unfit else other).append(key)
+        return Unused(tuple(white), tuple(other))
+
+    def relied_on(self) -> dict[str, float | None]:
+        """`source.noise`, and what has been asked for of `source.further_noise`: what a run depends on."""
+        further = {key: value for key, value in self._source.further_noise.items() if key in self._used}
+        return {**self._source.noise, **further}
+
+    def _key(self, process: str, key: str) -> str | None:
+        """A key of data.noise wins over one stored in the pulsar's file, however each is spelled."""
+        keys = [self._prefix + ending for ending in spellings(process, key, self._endings)]
+        found = [key for key in keys if key in self._values]
+        return min(found, key=lambda key: key not in self._source.given_keys, default=None)
+
+    def _missing(self, process: str, key: str) -> InputError:
+        source, ending = self._source, spellings(process, key, ())[0]
+        section = "solar_wind" if key == "n_earth" else _SECTIONS.get(process, process)
+        endings = [end for end in self._endings if end.endswith(key) and end != ending]
+        hint = suggestion(ending, endings)
+        if any(end.startswith("expd-") for end in endings):
+            hint = " Its dips are read by events named dmexp_1, dmexp_2 and so on, in order of time."
+        return InputError(
+            f"{source.origin}: {section}.{'frequencies' if key == 'components' else key} is to come from the "
+            f"noise values, which have no {self._prefix}{ending}.{hint} Give it under "
+            f"model.pulsars.{source.name}, or set {section} to off there."
+        )
+
+    def _backends(self, spanning: Collection[str]) -> BackendValues:
+        others = {*spanning, *self._extra, *self._groups, self._whole_basis}
+        noise = {key: value for key, value in self._source.noise.items() if key not in others}
+        return BackendValues(self._source, noise, *self._conventions)
+
+    @cached_property
+    def _pulsar(self) -> Pulsar:
+        return self._source.load(design=False)
+
+    @cached_property
+    def _spanning(self) -> list[SpanningEcorr]:
+        source = self._source
+        present = {key for key, value in source.noise.items() if value > -math.inf} - self._extra
+        own = {
+            b: keys[0][0] for b in source.backends if (keys := self._backends([self._whole]).keys(b, "ecorr"))
+        }
+        masks = {}
+        for key in sorted(present & self._groups.keys()):
+            mask = self._pulsar.ecorr_groups[self._groups[key]]
+            covered = all(
+                own.get(backend) in source.given_keys for backend in set(self._pulsar.backends[mask])
+            )
+            if key in source.given_keys or not covered:  # data.noise wins over the par file
+                masks[key] = mask
+        if self._whole_basis in present:
+            masks[self._whole_basis] = np.ones(len(source.toas), dtype=bool)
+        if self._whole in present and len(source.backends) - len(own) > 1:
+            mask = ~np.isin(self._pulsar.backends, list(own))
+            toas, backends = self._pulsar.toas[mask], self._pulsar.backends[mask]
+            # Where no epoch holds two backends, it is the same as each backend's own.
+            if ((np.diff(toas) < EPOCH_SECONDS) & (backends[1:] != backends[:-1])).any():
+                masks[self._whole] = mask
+        return [
+            SpanningEcorr(self._groups.get(key, ""), key, checked(source, key, source.noise[key]), mask)
+            for key, mask in masks.items()
+        ]
 
 
 def white_values(
     source: Source, chosen: Collection[str], convention: str | None
 ) -> dict[str, dict[str, float]]:
-    """By backend, then by kind. The kinds in `chosen` are set in the config, so they need not be there."""
-    needed = {family for family, kinds in _FAMILIES.items() if not set(kinds) & set(chosen)}
-    values = {backend: _of_backend(source, backend, needed, convention) for backend in source.backends}
-    _check_complete(source, values, needed)
-    return values
-
-
-def _key(source: Source, backend: str, kind: str) -> str:
-    return f"{backend_prefix(source.name, backend)}_{kind}"
-
-
-def _of_backend(source: Source, backend: str, needed: set[str], convention: str | None) -> dict[str, float]:
-    """A value for the whole pulsar serves each backend that has none of its own."""
-    prefixes = (f"{source.name}_{backend}_", f"{source.name}_basis_ecorr_{backend}_", f"{source.name}_")
-    values = {}
-    for family, kinds in _FAMILIES.items():
-        found = ([(prefix + k, k) for k in kinds if prefix + k in source.noise] for prefix in prefixes)
-        keys = next(filter(None, found), [])
-        if family in needed:
-            _refuse_unclear(
-                source, keys, [p + k.removeprefix("log10_") for p in prefixes for k in kinds], convention
-            )
-        for key, kind in keys[:1]:
-            kind = f"log10_{convention or 't2equad'}" if kind == "log10_equad" else kind
-            values[kind] = _checked(source, key, kind)
-    return values
-
-
-def _refuse_unclear(
-    source: Source, keys: list[tuple[str, str]], linear: list[str], convention: str | None
-) -> None:
-    if len(keys) > 1:
-        raise InputError(
-            f"{source.origin}: the noise values have both {keys[0][0]} and {keys[1][0]}. Keep one."
-        )
-    if keys and keys[0][1] == "log10_equad" and convention is None:
-        raise InputError(
-            f"{source.origin}: the noise value {keys[0][0]} is ambiguous. Set data.equad_convention to tnequad "
-            "(efac² σ² + equad²; enterprise before 3.3 and TempoNest) or t2equad (efac² (σ² + equad²); tempo2)."
-        )
-    if not keys and (unclear := [key for key in linear if key in source.noise]):
-        raise InputError(
-            f"{source.origin}: the noise value {unclear[0]} has no known unit. Give it as log10 of seconds, "
-            "under a name that ends in log10_t2equad, log10_tnequad or log10_ecorr."
-        )
-
-
-def _checked(source: Source, key: str, kind: str) -> float:
-    value = source.noise[key]
-    if kind == "efac" and value <= 0:
-        raise InputError(
-            f"{source.origin}: the noise value {key} is {value:g}, but an EFAC must be positive."
-        )
-    if kind != "efac" and value > -1:
-        hint = f" Did you mean {math.log10(value):.4g}?" if 0 < value < 0.1 else ""
-        raise InputError(
-            f"{source.origin}: the noise value {key} is {value:g}, but must be log10 of seconds.{hint}"
-        )
-    return value
-
-
-def _family(key: str) -> str:
-    return next(family for family in _FAMILIES if key.endswith(family))
-
-
-def _check_complete(source: Source, values: dict[str, dict[str, float]], needed: set[str]) -> None:
-    keys = [key for key in source.noise if WHITE_KEY.fullmatch(key) and _family(key) in needed]
-    kinds = {_family(key): kind for key in keys for kind in _FAMILIES[_family(key)] if key.endswith(kind)}
-    missing: list[str] = []
-    doubtful: list[str] = []
-    for backend, mine in values.items():
-        for family in sorted(kinds.keys() - set(map(_family, mine))):
-            if family != "ecorr" or backend in source.epoch_backends:
-                # Releases do give some backends no EQUAD or ECORR, but each has an EFAC.
-                (missing if family == "efac" or not mine else doubtful).append(
-                    _key(source, backend, kinds[family])
-                )
-    if missing:
-        unmatched = "" if any(values.values()) else f" None of its keys, such as {keys[0]}, fits a backend."
-        raise InputError(
-            f"{source.origin}: {source.name} has white-noise values, but these are missing: "
-            f"{', '.join(missing)}.{unmatched} Add them to data.noise, or choose another data.backend_flag."
-        )
-    if doubtful:
-        log.warning(
-            "%s: other backends have these, which are taken as zero: %s.", source.name, ", ".join(doubtful)
-        )
+    return BackendValues(source, source.noise, convention, None).by_backend(chosen, False)
 
 
 def power_law_value(source: Source, process: str, quantity: str) -> float:
-    """`quantity` is log10_A, gamma or frequencies, of the process red_noise or dm_gp."""
-    ending = "components" if quantity == "frequencies" else quantity
-    keys = [f"{source.name}_{prefix}{ending}" for prefix in LAW_PREFIXES[process]]
-    section = "red_noise" if process == "red_noise" else "dm_noise"
-    if (key := next((key for key in keys if key in source.noise), None)) is None:
-        raise InputError(
-            f"{source.origin}: {section}.{quantity} is to come from the noise values, which have no {keys[0]}. "
-            f"Give it under model.pulsars.{source.name}.{section}, or set that to off."
-        )
-    value = source.noise[key]
-    low, high = {"log10_A": (-100, -6), "gamma": (-10, 20), "frequencies": (1, 2000)}[quantity]
-    if not low <= value <= high or (quantity == "frequencies" and value != int(value)):
-        raise InputError(f"{source.origin}: the noise value {key} = {value:g} is not a possible {quantity}.")
-    return value
-
-
-def check_coverage(path: Path, given: Mapping[str, float], sources: Sequence[Source]) -> None:
-    absent = [source.name for source in sources if not entries_of(source.name, {}, given)]
-    if len(absent) == len(sources):
-        raise InputError(
-            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
-            f"name, as in {absent[0]}_efac."
-        )
-    if absent:
-        log.warning(
-            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
-            *(path, ", ".join(absent)),
-        )
-    for source in sources:
-        _check_fit(path, entries_of(source.name, {}, given), source)
-
-
-def _check_fit(path: Path, given: Mapping[str, float], source: Source) -> None:
-    """Keys that look like white noise and fit no backend must not give way silently to other values."""
-    white = {
-        key: meaning(key[len(source.name) + 1 :]) for key in given if re.search("(?i)efac|equad|ecorr", key)
-    }
-    covered = {backend for backend, quantity in white.values() if quantity in _FAMILIES}
-    unfit = [
-        key
-        for key, (b, quantity) in white.items()
-        if quantity not in _FAMILIES or b not in ("", *source.backends)
-    ]
-    bare = [_key(source, backend, "efac") for backend in source.backends if not covered & {"", backend}]
-    if unfit and bare:
-        message = (
-            f"{path}: {unfit[0]} fits no backend of {source.name}, and these are missing: {', '.join(bare)}. "
-            "Mend the keys, or choose another data.backend_flag."
-        )
-        if len(unfit) == len(white):
-            raise InputError(message)
-        log.warning("%s", message)
+    return NoiseValues(source, None, None).value(process, quantity.replace("frequencies", "components"))

@@ -1,12 +1,17 @@
 """A pulsar as plain arrays."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcmc.conventions import Array
+
+POSITIONS = ("sun", "earth", "directions")
+PER_TOA = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix", *POSITIONS)
+PER_TOA_MAPPINGS = ("flags", "ecorr_groups", "other_columns")
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,33 @@ class Pulsar:
     design_matrix: Array  # (n, m)
     noise: Mapping[str, float] = field(default_factory=dict)  # noise values stored with the pulsar
     injected: Mapping[str, float] = field(default_factory=dict)  # true values of a simulation, by parameter
-    flags: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)  # TOA flags, to be written out
+    # (n,) each: "" for a TOA without the flag, and "A B" for one that carries it twice
+    flags: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # warnings from the making of the file, to be shown whenever it is used
     assumptions: tuple[str, ...] = ()  # made in timing it, for the log
+    sun: Array | None = None  # (n, 3) light seconds from the barycentre
+    earth: Array | None = None  # (n, 3) the same
+    directions: Array | None = None  # (n, 3) unit vectors to the pulsar
+    # (n,) each: the TOAs of the noise value {pulsar}_basis_ecorr_{label}_log10_ecorr, by label
+    ecorr_groups: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    nulls: tuple[str, ...] = ()  # keys of the stored noise values that are null
+    # Written to its feather file for enterprise and discovery, and never read.
+    other_columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    other_metadata: Mapping[str, Any] = field(default_factory=dict)
+
+    def rows(self, index: NDArray[Any]) -> "Pulsar":
+        """With the TOAs that `index` picks, in its order."""
+        picked = {name: values[index] for name in PER_TOA if (values := getattr(self, name)) is not None}
+        for name in PER_TOA_MAPPINGS:
+            picked[name] = {key: values[index] for key, values in getattr(self, name).items()}
+        return replace(self, **picked)
+
+
+class Loader(Protocol):
+    """Gives a checked pulsar, with its TOAs always in the same order. It can be pickled."""
+
+    def __call__(self, flags: Collection[str] = (), design: bool = True) -> Pulsar:
+        """With those of `flags` that it has. Without `design`, the design matrix has no columns."""
 
 
 @dataclass(frozen=True)
@@ -43,4 +72,9 @@ class Source:
     injected: Mapping[str, float]
     notes: tuple[str, ...]
     assumptions: tuple[str, ...]
-    load: Callable[[], Pulsar]  # can be pickled; gives the checked pulsar
+    load: Loader
+    ecorr_groups: tuple[str, ...] = ()  # their labels
+    # Nulls, and values that the dictionary gives without the pulsar's name. They stand apart from `noise`,
+    # by whose hash a stored run knows its input.
+    further_noise: Mapping[str, float | None] = field(default_factory=dict)
+    given_keys: frozenset[str] = frozenset()  # those of both that come from data.noise

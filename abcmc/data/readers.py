@@ -1,5 +1,6 @@
 """Reading one pulsar's file, whatever its kind, into a checked `Pulsar`."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +28,9 @@ def check_kind(path: Path) -> None:
             "load it where enterprise is installed and call psr.to_feather(f'{psr.name}.feather') on each pulsar."
         )
     if suffix == ".tim":
-        raise InputError(f"{path}: name only the .par files; each one's .tim is found beside it.")
+        raise InputError(
+            f"{path}: name only the .par files; each one's .tim is found beside it, or by data.tim."
+        )
     if suffix not in (".feather", ".par", *HDF5_SUFFIXES):
         raise InputError(f"{path}: a pulsar's file ends in .feather, .hdf5, .h5 or .par.")
     if not start:
@@ -36,14 +39,16 @@ def check_kind(path: Path) -> None:
         raise InputError(f"{path} is only a Git LFS pointer. Fetch the data with `git lfs pull`.")
 
 
-def read_pulsar(path: Path, flag: str | None = None, design: bool = True) -> Pulsar:
-    """A feather or HDF5 file. Without `design`, the design matrix is left with no columns."""
+def read_pulsar(
+    path: Path, flag: str | None = None, flags: Collection[str] = (), design: bool = True
+) -> Pulsar:
+    """A feather or HDF5 file, with `flag` as its backend. The other arguments are a `Loader`'s."""
     if path.suffix.lower() in HDF5_SUFFIXES:
         from abcmc.data.hdf5 import read_hdf5 as read
     else:
         from abcmc.data.feather import read_feather as read  # type: ignore[assignment]
     try:
-        pulsar = read(path, flag, design)
+        pulsar = read(path, flag, design, flags)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Arrow, HDF5 and JSON each have their own errors for a damaged file
@@ -51,12 +56,17 @@ def read_pulsar(path: Path, flag: str | None = None, design: bool = True) -> Pul
             f"{path}: this is truncated, damaged or no {path.suffix[1:]} file of a pulsar ({error})."
         ) from None
     check_pulsar(pulsar, str(path))
-    return in_order(pulsar) if design else pulsar
+    return in_order(pulsar)
 
 
 def in_order(pulsar: Pulsar) -> Pulsar:
     """With its TOAs in an order of their own, so that even rounding does not depend on the file's."""
-    order = np.lexsort((pulsar.residuals, pulsar.errors, pulsar.radio_frequencies, pulsar.toas))
-    fields = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix")
-    flags = {name: values[order] for name, values in pulsar.flags.items()}
-    return replace(pulsar, flags=flags, **{field: getattr(pulsar, field)[order] for field in fields})
+    return pulsar.rows(np.lexsort((pulsar.residuals, pulsar.errors, pulsar.radio_frequencies, pulsar.toas)))
+
+
+def narrowed(whole: Callable[[], Pulsar], flags: Collection[str] = (), design: bool = True) -> Pulsar:
+    """The `Loader` of a pulsar that is made whole."""
+    pulsar = whole()
+    kept = {name: values for name, values in pulsar.flags.items() if name in flags}
+    matrix = pulsar.design_matrix if design else np.empty((len(pulsar.toas), 0))
+    return in_order(replace(pulsar, flags=kept, design_matrix=matrix))

@@ -1,0 +1,145 @@
+"""Giving each pulsar its entries of the noise files, over those stored with it."""
+
+import logging
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from abcmc.conventions import backend_prefix, is_background
+from abcmc.data.noise_files import Entries, numbers
+from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, meaning
+from abcmc.data.pulsar import Source
+from abcmc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_ANYONE = ""  # the owner of a file that names no pulsar
+
+
+class _Pool:
+    """Entries by their owner. Files must agree on each."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Entries] = {}
+        self._files: dict[tuple[str, str], Path] = {}
+
+    def add(self, owner: str, key: str, value: float | None, file: Path) -> None:
+        mine = self.entries.setdefault(owner, {})
+        if (earlier := mine.get(key)) is None:
+            mine[key], self._files[owner, key] = value, file
+        elif value is not None and value != earlier:
+            raise InputError(f"{self._files[owner, key]} and {file} give different values for {key}.")
+
+
+def with_noise(sources: Sequence[Source], path: Path | None, files: Mapping[Path, Entries]) -> list[Source]:
+    """`files` are those of `path`, which is data.noise."""
+    named, unnamed = _pools(files, {source.name for source in sources})
+    given = {source.name: named.entries.get(source.name, {}) for source in sources}
+    if path is not None:
+        _check_coverage(path, given, sources)
+    merged = []
+    for source in sources:
+        mine, loose = (
+            given[source.name],
+            unnamed.entries.get(_ANYONE, {}) | unnamed.entries.get(source.name, {}),
+        )
+        further = {key: value for end, value in loose.items() if (key := f"{source.name}_{end}") not in mine}
+        further |= {key: None for key, value in mine.items() if value is None}
+        stored = {key: value for key, value in source.further_noise.items() if key not in mine}
+        merged.append(
+            replace(
+                source,
+                noise=_over_stored(source.name, source.noise, numbers(mine)),
+                further_noise=stored | further,
+                given_keys=frozenset({*mine, *further}),
+            )
+        )
+    return merged
+
+
+def _pools(files: Mapping[Path, Entries], names: Collection[str]) -> tuple[_Pool, _Pool]:
+    """The keys that start with a pulsar's name, and the others, which belong to the pulsars of their file."""
+    named, unnamed = _Pool(), _Pool()
+    for file, content in files.items():
+        owners = {key: _owners(key, names) for key in content}
+        present = {name for found in owners.values() for name in found}
+        if not present and (present := _in_file_name(file, names)) and any(map(LOOKS_WHITE.search, content)):
+            (name,) = present
+            content = {f"{name}_{key}": value for key, value in content.items()}
+            owners = dict.fromkeys(content, present)
+        for key, value in content.items():
+            for name in owners[key]:
+                named.add(name, key, value, file)
+            if not owners[key] and _may_be_a_pulsars(key):
+                for name in present or [_ANYONE]:
+                    unnamed.add(name, key, value, file)
+    return named, unnamed
+
+
+def _owners(key: str, names: Collection[str]) -> set[str]:
+    """The pulsars of the run whose name starts the key, or else one that is not in the run."""
+    starts = {key, *(key[: match.start()] for match in re.finditer("_", key[:300]))}
+    return {start for start in starts if start in names} or (
+        {key.partition("_")[0]} if PULSAR_NAME.match(key) else set()
+    )
+
+
+def _in_file_name(file: Path, names: Collection[str]) -> set[str]:
+    return set(sorted(_owners(file.stem, names), key=len)[-1:])
+
+
+def _may_be_a_pulsars(key: str) -> bool:
+    """Beside other pulsars' keys, a bare `gamma` is the common signal's, and `x_efac` is pulsar x's."""
+    foreign = LOOKS_WHITE.search(key) or BOOKKEEPING.fullmatch(key) or is_background(key)
+    return not foreign and key not in ("log10_A", "gamma", "components")
+
+
+def _over_stored(name: str, stored: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:
+    """A given value replaces those stored for the same thing, however they are spelled."""
+    prefix = f"{name}_"
+    mine = {key: value for key, value in given.items() if key.startswith(prefix)}
+    replaced = {meaning(key.removeprefix(prefix)) for key in mine}
+    for key, value in stored.items():
+        backend, quantity = meaning(key.removeprefix(prefix))
+        if key.startswith(prefix) and not replaced & {(backend, quantity), ("", quantity)}:
+            mine[key] = value
+    return dict(sorted(mine.items()))
+
+
+def _check_coverage(path: Path, given: Mapping[str, Entries], sources: Sequence[Source]) -> None:
+    absent = [name for name, mine in given.items() if not mine.keys() - {name}]
+    if len(absent) == len(sources):
+        raise InputError(
+            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
+            f"name, as in {absent[0]}_efac, or else the file's name must, as in {absent[0]}_noise.txt."
+        )
+    if absent:
+        log.warning(
+            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
+            *(path, ", ".join(absent)),
+        )
+    for source in sources:
+        _check_fit(path, numbers(given[source.name]), source)
+
+
+def _check_fit(path: Path, given: Collection[str], source: Source) -> None:
+    """Keys that look like white noise and fit no backend must not give way silently to other values."""
+    white = {key: meaning(end) for key in given if LOOKS_WHITE.search(end := key[len(source.name) + 1 :])}
+    fitting = {
+        key: backend
+        for key, (backend, quantity) in white.items()
+        if quantity in ("efac", "equad", "ecorr") and backend in ("", *source.backends)
+    }
+    # Any other ECORR may be an extra one of the model. Those that are not are named when it is built.
+    unfit = [key for key in white if key not in fitting and not key.endswith("_log10_ecorr")]
+    bare = [b for b in source.backends if not {"", b} & set(fitting.values())]
+    if unfit and bare:
+        missing = ", ".join(f"{backend_prefix(source.name, backend)}_efac" for backend in bare)
+        message = (
+            f"{path}: {unfit[0]} fits no backend of {source.name}, and these are missing: {missing}. "
+            "Mend the keys, or choose another data.backend_flag."
+        )
+        if not fitting:
+            raise InputError(message)
+        log.warning("%s", message)
