@@ -11,6 +11,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from abcmc.logs import listening
 from abcmc.text import printable
 
 LINE_SECONDS = 10.0
@@ -63,13 +64,9 @@ class Display(logging.Handler):
 
 @contextmanager
 def displayed(verbose: bool) -> Iterator[Display]:
-    logger, display = logging.getLogger("abcmc"), Display(verbose)
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(display)
-    try:
-        yield display
-    finally:
-        display.clear()
-        logger.removeHandler(display)
-        logger.setLevel(level)
+    display = Display(verbose)
+    with listening(display):
+        try:
+            yield display
+        finally:
+            display.clear()

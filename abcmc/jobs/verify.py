@@ -1,11 +1,10 @@
-"""`abcmc verify`: reweight a chain to the exact likelihood.
+"""`abcmc verify`: reweight a chain to the exact likelihood, and to no correlation for a Bayes factor.
 
 The weights are against the ln posterior that the chain stored, so they test what was really sampled.
 """
 
 import logging
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +15,20 @@ from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.jobs.record import refuse_changes
-from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.exact import Exact
+from abcmc.jobs.weights import Weigher
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
-from abcmc.results.folder import CONFIG, RunWriter
+from abcmc.results.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, is_exact, often_failed
+from abcmc.results.folder import CONFIG, PICTURES, RunWriter
 from abcmc.results.run import Run, checkpoint_of, open_run
+from abcmc.results.summary import POSTERIOR, log_prob_of
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.reweighting import LogMean, efficiency, reweighted, spread_evenly
+from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
 
 log = logging.getLogger(__name__)
 
-LOW_EFFICIENCY = 0.5
+CHEAP_DRAWS = 20  # without correlations, for each draw that the exact likelihood gets
+OUT_OF_TIME = "sampler.max_minutes ran out first"
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,13 @@ class Effort:
     operations: float
     fewest: int
     most: int
+    largest_side: int  # of a joint matrix that is factorised for the sake of a Bayes factor alone
 
     def draws(self, cost: float) -> int:
         return int(np.clip(self.operations / cost, self.fewest, self.most))
 
 
-SHORT, FULL = Effort(3e11, 40, 200), Effort(3e12, 100, 1000)
+SHORT, FULL = Effort(3e11, 40, 200, 2500), Effort(3e12, 100, 1000, 10_000)
 
 
 def verify_run(folder: Path, samples: int | None = None, report: Report = silent) -> Run:
@@ -60,84 +62,143 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
         analysis = Analysis(settings, workers_for(settings.resources.processes), report)
         refuse_changes(folder, record, analysis, "verified")
         writer.start(None)
-        record["verify"] = verification(analysis, record["compression"], chain, samples, FULL)
+        found = verification(analysis, record, chain, samples, FULL)
+        if "verify" in record and _outweighs(record["verify"], found):
+            log.warning(
+                "The earlier check, on %d draws, stands: one on %d cannot overrule it.",
+                *map(_checked, (record["verify"], found)),
+            )
+            return open_run(folder)
+        record["verify"] = found
+        record["warnings"] = [text for text in record["warnings"] if "is not verified" not in text]
+        drawn = (folder / PICTURES[0]).exists()
         writer.save(chain, record)
-    return open_run(folder)
+        verified = open_run(folder)
+        if drawn and not (folder / PICTURES[0]).exists():  # they showed another verdict
+            from abcmc.plots.run import plot_run
+
+            report("Plotting", None, "")
+            plot_run(verified)
+    return verified
+
+
+def _checked(verify: dict[str, Any]) -> int:
+    return verify["samples"] or (verify["bayes_factor"] or {}).get("samples", 0)
+
+
+def _outweighs(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
+    """Fewer draws flatter the efficiency, so they may confirm a failed check, but not soften it."""
+    softer = earlier["efficiency"] < min(POOR_EFFICIENCY, later["efficiency"])
+    return _checked(later) < _checked(earlier) and (softer or _checked(later) < FEWEST_CHECKED)
 
 
 def verification(
-    analysis: Analysis, compression: dict[str, Any], chain: Chain, samples: int | None, effort: Effort
+    analysis: Analysis,
+    record: dict[str, Any],
+    chain: Chain,
+    samples: int | None,
+    effort: Effort,
+    deadline: float | None = None,
 ) -> dict[str, Any]:
-    """The `verify` entry of a summary."""
-    exact, model = analysis.exact, analysis.model
-    side = exact.size if model.correlated else 0
+    """The `verify` entry of a summary. At `deadline`, a time of perf_counter, it makes do with what it has."""
+    record = record if "compression" in record else {"compression": record}
+    weigher = Weigher(analysis, chain, deadline)
+    if is_exact(record):
+        return _without_loss(weigher, record, samples, effort)
     analysis.memory.require(
-        side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
+        weigher.side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
     )
-    cost = side**3 / 3 + sum(10 * p.size**3 + p.toas * 2e5 * bool(len(p.units)) for p in analysis.reduced)
-    draws = _draws(chain, samples or effort.draws(cost))
-    log_weights = _log_ratios(analysis, "Reweighting to the exact likelihood", exact, draws, side)
-    if not np.isfinite(log_weights).any():
+    count = samples or effort.draws(weigher.cost)
+    draws, log_weights = weigher.to_exact(count)
+    if len(draws) < min(count, FEWEST_CHECKED, chain.draws[:, :, 0].size):
+        raise InputError(f"{OUT_OF_TIME}. Run abcmc verify.")
+    # Where the exact likelihood fails the weight is unknown, and a 0 would be held against the compression.
+    known = np.isfinite(log_weights)
+    if not known.any():
         raise InputError("The exact likelihood could not be factorised at any draw of this run.")
-    if failed := np.count_nonzero(~np.isfinite(log_weights)):
-        log.warning("The exact likelihood could not be factorised at %d of %d draws.", failed, len(draws))
-    result = efficiency(log_weights)
-    advice = _advice(compression) if result < LOW_EFFICIENCY else None
-    if advice:
+    result, failed = efficiency(log_weights[known]), int(np.count_nonzero(~known))
+    advice = None
+    if result < POOR_EFFICIENCY:
+        rounding = often_failed(failed, len(draws)) or often_failed(chain.failures, chain.evaluations)
+        advice = _advice(record["compression"], rounding)
         log.warning("The reweighting efficiency is %.3f: this is not the exact posterior. %s", result, advice)
+    factor = None
+    if analysis.model.correlated:
+        factor = _bayes_factor(analysis, weigher.to_no_correlation(CHEAP_DRAWS * len(draws)), log_weights)
     return {
-        "samples": len(draws),
+        "measured": True,
+        "samples": len(draws) - failed,
+        "failed": failed,
         "efficiency": result,
-        "parameters": {
-            name: reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
-            for i, name in enumerate(chain.names)
-        },
-        "bayes_factor": _bayes_factor(analysis, chain, log_weights) if model.correlated else None,
+        "parameters": _parameters(analysis, chain, draws[known], log_weights[known]),
+        "bayes_factor": factor,
         "advice": advice,
     }
 
 
-def _bayes_factor(analysis: Analysis, chain: Chain, log_weights: Array) -> dict[str, Any]:
-    """Z_exact / Z_uncorrelated, each as a ratio to Z_compressed. The second is cheap, so it gets more draws."""
-    draws = _draws(chain, 20 * len(log_weights))
-    stage = "Reweighting to no correlation"
-    correlated = LogMean.of(log_weights)
-    uncorrelated = LogMean.of(_log_ratios(analysis, stage, analysis.uncorrelated, draws, 0))
-    doubts = {"no correlation": uncorrelated.doubt, "the exact likelihood": correlated.doubt}
-    reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
+def _without_loss(
+    weigher: Weigher, record: dict[str, Any], samples: int | None, effort: Effort
+) -> dict[str, Any]:
+    """The chain is the exact posterior, so only the Bayes factor is left to find."""
+    analysis, chain = weigher.analysis, weigher.chain
+    factor = None
+    if analysis.model.correlated:
+        count, side = samples or effort.draws(weigher.cost), weigher.side
+        if log_prob_of(record) == POSTERIOR:
+            factor = _bayes_factor(analysis, weigher.to_no_correlation(CHEAP_DRAWS * count))
+        elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):
+            factor = _no_factor(analysis, 0, f"the joint matrix, of side {side}, is too large to factorise")
+        else:
+            factor = _bayes_factor(analysis, weigher.from_exact_to_no_correlation(count))
     return {
-        "correlation": analysis.settings.model.gwb.correlation,
-        "ln": None if reason else correlated.value - uncorrelated.value,
-        "error": None if reason else float(np.hypot(correlated.error, uncorrelated.error)),
-        "reliable": not reason,
-        "reason": reason,
+        "measured": False,
+        "samples": 0,
+        "failed": 0,
+        "efficiency": 1.0,
+        "parameters": _parameters(analysis, chain, chain.draws[0], np.zeros(chain.draws.shape[1])),
+        "bayes_factor": factor,
+        "advice": None,
     }
 
 
-def _draws(chain: Chain, count: int) -> Array:
-    """Rows of parameters, each with its ln posterior after them."""
-    return spread_evenly(np.dstack([chain.draws, chain.log_prob[-len(chain.draws) :]]), count)
+def _parameters(
+    analysis: Analysis, chain: Chain, draws: Array, log_weights: Array
+) -> dict[str, dict[str, float]]:
+    found = {}
+    for i, name in enumerate(chain.names):
+        found[name] = reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
+        if analysis.model.priors.settings[i].kind == "uniform_amplitude":
+            found[name]["upper_limit_95"] = 10 ** found[name]["q95"]
+    return found
 
 
-def _batch(target: Exact | FastLikelihood, draws: Array) -> list[float]:
-    sampled = draws[:, -1] - target.model.priors.log_densities(draws[:, :-1]).sum(axis=1)
-    return [target(target.model.values(row[:-1])) - own for row, own in zip(draws, sampled, strict=True)]
+def _bayes_factor(analysis: Analysis, uncorrelated: Array, exact: Array | None = None) -> dict[str, Any]:
+    """Z_exact / Z_uncorrelated, from ln weights to each. An exact chain needs none to the first."""
+    if not len(uncorrelated):
+        return _no_factor(analysis, 0, OUT_OF_TIME)
+    below, above = LogMean.of(uncorrelated), LogMean(0.0, 0.0, "") if exact is None else LogMean.of(exact)
+    doubts = {"no correlation": below.doubt, "the exact likelihood": above.doubt}
+    reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
+    entry = _no_factor(analysis, len(uncorrelated), reason)
+    if not reason:
+        entry.update(ln=above.value - below.value, error=float(np.hypot(above.error, below.error)))
+    return entry
 
 
-def _log_ratios(
-    analysis: Analysis, stage: str, target: Exact | FastLikelihood, draws: Array, side: int
-) -> Array:
-    """`side` is that of the matrix that each worker will hold."""
-    processes = min(analysis.workers.size, analysis.memory.copies(side**2))
-    batches, ratios = np.array_split(draws, min(len(draws), 20 * processes)), []
-    with workers_for(processes).running(partial(_batch, target)) as mapper:
-        for batch in mapper(batches):
-            ratios += batch
-            analysis.report(stage, len(ratios) / len(draws), f"{len(ratios)} of {len(draws)} draws")
-    return np.array(ratios)
+def _no_factor(analysis: Analysis, samples: int, reason: str) -> dict[str, Any]:
+    return {
+        "correlation": analysis.settings.model.gwb.correlation,
+        "ln": None,
+        "error": None,
+        "samples": samples,
+        "reliable": not reason,
+        "reason": reason and f"{reason}; abcmc evidence computes it at any strength",
+    }
 
 
-def _advice(compression: dict[str, Any]) -> str:
+def _advice(compression: dict[str, Any], rounding: bool) -> str:
+    if rounding:
+        return f"Factorisations fail here, so rounding spoils both likelihoods. {ILL_CONDITIONED}"
     changes = []
     if compression["remainder"] == "discard":
         changes.append("set compression.remainder to keep")

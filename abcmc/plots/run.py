@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from abcmc.errors import InputError
 from abcmc.plots.density import Limits, limits_of, marginal, regions
 from abcmc.plots.style import ALERT, COLOURS, figure, label
+from abcmc.results.caveats import alerts, is_inexact
 from abcmc.results.report import chosen_parameters
 from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.summary import log_prob_of
 from abcmc.results.tables import decimals
 
 MOST_PARAMETERS = 24
@@ -43,10 +45,7 @@ def plot_run(run: Run, patterns: Sequence[str] = (), folder: Path | None = None)
 
 
 def _alerts(run: Run) -> str:
-    alerts = [] if run.summary["converged"] else ["NOT CONVERGED"]
-    if run.summary.get("verify", {}).get("advice"):
-        alerts.append(f"Not the exact posterior (efficiency {run.summary['verify']['efficiency']:.2f})")
-    return "\n".join(alerts)
+    return "\n".join(alerts(run.summary))
 
 
 def _corner(run: Run, names: list[str], stem: Path) -> None:
@@ -76,8 +75,8 @@ def _corner(run: Run, names: list[str], stem: Path) -> None:
         if truth.keys() & set(names):
             handles.append(Line2D([], [], color=ALERT, marker="x", label="injected"))
         drawing.legend(handles=handles, loc="upper right", bbox_to_anchor=(0.89, 0.87))
-        if alerts := _alerts(run):
-            drawing.suptitle(alerts, color=ALERT, fontweight="bold", y=0.88 + 0.4 / side, va="bottom")
+        if heading := _alerts(run):
+            drawing.suptitle(heading, color=ALERT, fontweight="bold", y=0.88 + 0.45 / side, va="bottom")
 
 
 def _diagonal(axes: Any, run: Run, name: str) -> None:
@@ -90,7 +89,11 @@ def _diagonal(axes: Any, run: Run, name: str) -> None:
         axes.axvline(run.summary["injected"][name], color=ALERT, linewidth=1.2)
     style = decimals(entry["sd"])
     axes.set(ylim=(0, 1.1 * density.max()), yticks=[])
-    axes.set_title(rf"${entry['mean']:{style}} \pm {entry['sd']:{style}}$", fontsize=10)
+    title = rf"${entry['mean']:{style}} \pm {entry['sd']:{style}}$"
+    if is_inexact(run.summary):
+        exact = run.summary["verify"]["parameters"][name]
+        title = f"sampled {title}\n" + rf"reweighted ${exact['mean']:{style}} \pm {exact['sd']:{style}}$"
+    axes.set_title(title, fontsize=8 if is_inexact(run.summary) else 10)
 
 
 def _panel(axes: Any, run: Run, across: str, down: str) -> None:
@@ -106,7 +109,7 @@ def _panel(axes: Any, run: Run, across: str, down: str) -> None:
 def _traces(run: Run, names: list[str], stem: Path) -> None:
     chain = checkpoint_of(run).chain
     series = {label(name): chain.coords[:, :, chain.names.index(name)] for name in names}
-    series["ln posterior"] = chain.log_prob
+    series["ln " + log_prob_of(checkpoint_of(run).record).replace(" without", "\nwithout")] = chain.log_prob
     steps = np.arange(0, len(chain.coords), -(-len(chain.coords) // TRACE_POINTS))
     with figure(stem, 7.5, 0.9 + 1.4 * len(series)) as drawing:
         panels = drawing.subplots(len(series), sharex=True)
@@ -120,5 +123,5 @@ def _traces(run: Run, names: list[str], stem: Path) -> None:
         legend = drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
         for sample in legend.get_lines():
             sample.set_linewidth(2)
-        if alerts := _alerts(run):
-            drawing.suptitle(alerts, color=ALERT, fontweight="bold")
+        if heading := _alerts(run):
+            drawing.suptitle(heading, color=ALERT, fontweight="bold")

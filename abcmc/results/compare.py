@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.config import differences
-from abcmc.conventions import GWB
+from abcmc.conventions import is_background
 from abcmc.errors import InputError
+from abcmc.results.caveats import is_exact
 from abcmc.results.report import verdict
 from abcmc.results.run import Run, checkpoint_of
 from abcmc.results.tables import aligned, mean_and_sd, shown
@@ -46,6 +47,7 @@ class Comparison:
             "seconds_per_call": summary["seconds"]["call"],
             "ess_per_second": ess / summary["seconds"]["sampling"],
             "notes": "; ".join(self._notes(label)),
+            "exact": is_exact(summary),
         }
 
     def _notes(self, label: str) -> Iterator[str]:
@@ -76,7 +78,7 @@ class Comparison:
                 cells.append(mean_and_sd(run.summary["parameters"][name]))
                 cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
-            table.append([*cells, shown(row["efficiency"], ".3f"), *speeds])
+            table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
         notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
         against = f"Shifts, widths and differences are against the least compressed run, {self.reference}."
         return "\n".join([*aligned(table), "", against, *notes])
@@ -105,7 +107,7 @@ def compare(runs: Sequence[Run]) -> Comparison:
         share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
         return remainder == "none", share, remainder == "keep"
 
-    parameters = [name for name in shared if name in GWB] or shared[:2]
+    parameters = [name for name in shared if is_background(name)][:2] or shared[:2]
     return Comparison(labelled, max(labelled, key=completeness), parameters)
 
 

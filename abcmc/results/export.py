@@ -13,6 +13,7 @@ from abcmc.files import make_folder, refuse_existing, replacing, write_text
 from abcmc.model.priors import Priors
 from abcmc.results.report import verdict
 from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.summary import log_prob_of
 
 
 def export(run: Run, style: str, path: Path, force: bool) -> None:
@@ -50,6 +51,7 @@ def _write_arviz(run: Run, path: Path) -> None:
             group.attrs["inference_library"] = "abcmc"
             group.attrs["inference_library_version"] = run.summary["versions"]["abcmc"]
             group.attrs["convergence"] = verdict(run)
+            group.attrs["lp"] = f"ln {log_prob_of(checkpoint_of(run).record)}"
             for axis, size in (("chain", draws.shape[1]), ("draw", len(draws))):
                 group.dimensions[axis] = size
                 group.create_variable(axis, (axis,), data=np.arange(size))

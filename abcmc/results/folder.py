@@ -1,7 +1,7 @@
 """Writing a run folder. Every file is replaced whole, so a kill at any instant leaves the last checkpoint."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -9,10 +9,12 @@ from typing import Any, Self
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError, RunError
 from abcmc.files import PARTIAL_SUFFIX, make_folder, write_text
+from abcmc.logs import listening
+from abcmc.results.caveats import alerts
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
 from abcmc.results.lock import locked
 from abcmc.results.log import RunLog
-from abcmc.results.summary import summarise
+from abcmc.results.summary import Statistics, summarise
 from abcmc.sampling.chain import Chain
 from abcmc.text import read_text
 
@@ -20,6 +22,8 @@ CONFIG, CHAIN, SUMMARY, LOG = "config.yaml", "chain.h5", "summary.json", "run.lo
 PICTURES = ("corner.png", "corner.pdf", "trace.png", "trace.pdf")
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.
 RESULTS = (*PICTURES, SUMMARY, CHAIN)
+# What other commands work out from the chain, and leave beside it.
+DERIVED = tuple(f"correlations*.{kind}" for kind in ("json", "csv", "png", "pdf"))
 
 
 class RunWriter:
@@ -32,6 +36,11 @@ class RunWriter:
             )
         self._path, self._resume, self._force = path, resume, force
         self._log = RunLog()
+        self._statistics: Statistics | None = None
+        # The steps and the verdict that the pictures and the derived files in the folder can be showing.
+        self._steps: int | None = None
+        self._alerts: list[str] | None = None
+        self._growing = False
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -41,7 +50,7 @@ class RunWriter:
             with self._writing():
                 stack.enter_context(locked(self._path))
             self._refuse_to_overwrite()
-            stack.enter_context(self._log.listening())
+            stack.enter_context(listening(self._log))
             self._stack = stack.pop_all()
         return self
 
@@ -52,6 +61,7 @@ class RunWriter:
         if not (self._path / CHAIN).exists():
             return None
         checkpoint = read_checkpoint(self._path / CHAIN)
+        self._steps, self._alerts = len(checkpoint.chain.coords), alerts(checkpoint.summary)
         return checkpoint.chain, checkpoint.record
 
     def start(self, config: str | None) -> None:
@@ -62,6 +72,8 @@ class RunWriter:
                 f"{there} holds other settings. Replace it with --force, or choose another folder."
             )
         with self._writing():
+            if self._force and had_run:
+                self._remove(DERIVED)
             for name in (LOG,) * had_run + RESULTS if self._force else ():
                 (self._path / name).unlink(missing_ok=True)
             for name in (CHAIN, SUMMARY, CONFIG):
@@ -72,10 +84,30 @@ class RunWriter:
         self._log.start(self._path / LOG)
 
     def save(self, chain: Chain, record: dict[str, Any]) -> None:
-        summary = summarise(chain, record)
+        if self._statistics is None or not self._statistics.describe(chain, record):
+            self._statistics = Statistics.of(chain, record)
+        summary = summarise(chain, record, self._statistics)
         with self._writing():
+            self._remove_outdated(summary)
             write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary))
             write_text(self._path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+
+    def _remove_outdated(self, summary: dict[str, Any]) -> None:
+        """What is made while the chain grows is a look at a run in progress, and stays until it stops."""
+        steps, going = summary["sampling"]["steps"], summary["status"] == "running"
+        if self._steps is None:
+            self._steps, self._alerts = steps, alerts(summary)
+        if steps != self._steps and not (going and self._growing):
+            self._remove(PICTURES + DERIVED)
+            self._steps, self._growing = steps, True
+        if alerts(summary) != self._alerts:
+            self._remove(PICTURES)
+            self._alerts = alerts(summary)
+
+    def _remove(self, patterns: Sequence[str]) -> None:
+        for pattern in patterns:
+            for path in filter(Path.is_file, list(self._path.glob(pattern))):
+                path.unlink(missing_ok=True)
 
     def _refuse_to_overwrite(self) -> None:
         found = [name for name in RESULTS if (self._path / name).exists()]

@@ -1,11 +1,11 @@
-"""Keeping what is logged: all of it in a run's log file, and the warnings for its summary."""
+"""A run's log file."""
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
+from abcmc.logs import collected_warnings  # noqa: F401
 from abcmc.text import printable
 
 
@@ -18,18 +18,6 @@ class RunLog(logging.Handler):
         self._waiting: list[str] = []
         self._path: Path | None = None
         self._process = os.getpid()
-
-    @contextmanager
-    def listening(self) -> Iterator[None]:
-        logger = logging.getLogger("abcmc")
-        level = logger.level
-        logger.setLevel(min(logger.getEffectiveLevel(), logging.INFO))
-        logger.addHandler(self)
-        try:
-            yield
-        finally:
-            logger.removeHandler(self)
-            logger.setLevel(level)
 
     def start(self, path: Path) -> None:
         self._path = path
@@ -44,24 +32,3 @@ class RunLog(logging.Handler):
             with suppress(OSError), self._path.open("a", encoding="utf-8") as stream:  # the checkpoint tells
                 stream.writelines(self._waiting)
                 self._waiting.clear()
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The warnings logged meanwhile, for the summary."""
-    messages: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            messages.append(record.getMessage())
-            # With any handler in place, Python no longer shows warnings to a script that set up no logging.
-            if logging.lastResort and unheard:
-                logging.lastResort.handle(record)
-
-    logger, handler = logging.getLogger("abcmc"), Collector(logging.WARNING)
-    unheard = not logger.hasHandlers()
-    logger.addHandler(handler)
-    try:
-        yield messages
-    finally:
-        logger.removeHandler(handler)

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from abcmc.conventions import GWB
+from abcmc.conventions import is_background
 from abcmc.errors import InputError
+from abcmc.results.caveats import caveats, is_exact, measured, reweighted_limit
 from abcmc.results.run import Run
 from abcmc.results.tables import aligned, decimals, mean_and_sd, shown
 from abcmc.text import suggestion
@@ -17,7 +18,7 @@ def chosen_parameters(run: Run, patterns: Sequence[str] = ()) -> list[str]:
     """Those that match the globs. With none, the GWB's; where that is fixed, the first few."""
     names = list(run.samples)
     if not patterns:
-        return [name for name in names if name in GWB] or names[:FEW]
+        return [name for name in names if is_background(name)] or names[:FEW]
     chosen = []
     for pattern in patterns:
         if not (matches := [name for name in names if name == pattern or fnmatchcase(name, pattern)]):
@@ -38,7 +39,9 @@ def report(run: Run, patterns: Sequence[str] = ()) -> str:
     if summary["parameters"]:
         parts.append([*_table(summary, names), *_notes(summary, names)])
     parts.append([*_costs(summary), *_verification(summary, names)])
-    parts.append([f"Warning: {warning}" for warning in summary["warnings"]])
+    parts.append(
+        [f"Warning: {warning}" for warning in dict.fromkeys([*summary["warnings"], *caveats(summary)])]
+    )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
@@ -64,7 +67,9 @@ def _notes(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
         yield f"{len(others)} more (--params '*' lists them): least ESS {least:.0f}, greatest R-hat {worst}"
     for name in names:
         if limit := summary["parameters"][name].get("upper_limit_95"):
-            yield f"95% upper limit on {name.replace('log10_', '')}: {limit:.3g}"
+            exact = reweighted_limit(summary, name)
+            beside = f" as sampled, {exact:.3g} reweighted" if exact else ""
+            yield f"95% upper limit on {name.replace('log10_', '')}: {limit:.3g}{beside}"
 
 
 def _costs(summary: dict[str, Any]) -> Iterator[str]:
@@ -87,15 +92,19 @@ def _costs(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
-    if not (verify := summary.get("verify")):
+    if verify := measured(summary):
+        yield f"Exact likelihood: reweighting efficiency {verify['efficiency']:.3f} on {verify['samples']} draws"
+        for name in names:
+            exact, sampled = (mean_and_sd(entry["parameters"][name]) for entry in (verify, summary))
+            yield f"  {name} reweighted: {exact} (sampled: {sampled})"
+    elif is_exact(summary):
+        yield "Exact likelihood: sampled with no lossy step, so there is nothing to reweight"
+    else:
         yield "Exact likelihood: not checked yet (abcmc verify)"
-        return
-    yield f"Exact likelihood: reweighting efficiency {verify['efficiency']:.3f} on {verify['samples']} draws"
-    for name in names:
-        yield f"  {name} reweighted: {mean_and_sd(verify['parameters'][name])}"
-    if factor := verify["bayes_factor"]:
-        value = f"{factor['ln']:.2f} ± {factor['error']:.2f}" if factor["reliable"] else None
-        value = value or f"the weights cannot support one ({factor['reason']})"
+    if factor := summary.get("verify", {}).get("bayes_factor"):
+        if factor["reliable"]:
+            value = f"{factor['ln']:.2f} ± {factor['error']:.2f}"
+        else:
+            lack = "not computed" if factor.get("samples") == 0 else "the weights cannot support one"
+            value = f"{lack} ({factor['reason']})"
         yield f"ln Bayes factor, {factor['correlation']} against no correlation: {value}"
-    if verify["advice"]:
-        yield f"Warning: the efficiency is under 0.5, so this is not the exact posterior. {verify['advice']}"

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import GWB, Array
+from abcmc.conventions import Array, is_background
+from abcmc.results.caveats import caveats
 from abcmc.results.chain_file import FORMAT
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import diagnose
@@ -21,27 +23,55 @@ STOPS = {
 }
 # A flat posterior has this share within a quarter of an sd of its edge, and a Gaussian that peaks there 0.12.
 FLAT_SHARE, PILED_SHARE = 0.072, 0.095
+POSTERIOR = "posterior"
 
 
-def summarise(chain: Chain, record: dict[str, Any]) -> dict[str, Any]:
-    diagnostics, draws = diagnose(chain, record["target_ess"]), chain.draws.reshape(-1, len(chain.names))
-    parameters = {}
-    if len(draws):
-        columns = (draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
-        for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
-            parameters[name] = dict(
-                zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True)
-            )
-            if record["priors"][name]["kind"] == "uniform_amplitude":
-                parameters[name]["upper_limit_95"] = 10 ** parameters[name]["q95"]
+def log_prob_of(record: dict[str, Any]) -> str:
+    """What the chain's `log_prob` is the logarithm of: the "posterior", or the "posterior without correlations"."""
+    return record.get("log_prob", POSTERIOR)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The part of a summary that is dear to work out, and changes only with the chain or its target."""
+
+    key: tuple[Any, ...]
+    parameters: dict[str, dict[str, Any]]
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, chain: Chain, record: dict[str, Any]) -> "Statistics":
+        diagnostics, draws = diagnose(chain, record["target_ess"]), chain.draws.reshape(-1, len(chain.names))
+        parameters = {}
+        if len(draws):
+            columns = (draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
+            for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
+                parameters[name] = dict(
+                    zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True)
+                )
+                if record["priors"][name]["kind"] == "uniform_amplitude":
+                    parameters[name]["upper_limit_95"] = 10 ** parameters[name]["q95"]
+        warnings = tuple(_edge_warnings(chain, record, draws, diagnostics.ess))
+        return cls(_key(chain, record), parameters, diagnostics.problems, warnings)
+
+    def describe(self, chain: Chain, record: dict[str, Any]) -> bool:
+        return self.key == _key(chain, record)
+
+
+def _key(chain: Chain, record: dict[str, Any]) -> tuple[Any, ...]:
+    return chain.coords.shape, chain.coords[-1:].tobytes(), chain.warmup, record["target_ess"]
+
+
+def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> dict[str, Any]:
     converged = record["status"] == "converged"
     summary = {
         "format": FORMAT,
         "converged": converged,
         "status": record["status"],
-        "problems": [] if converged else [STOPS[record["status"]], *diagnostics.problems],
-        "warnings": [*record["warnings"], *_edge_warnings(chain, record, draws, diagnostics.ess)],
-        "parameters": parameters,
+        "problems": [] if converged else [STOPS[record["status"]], *statistics.problems],
+        "warnings": [*record["warnings"], *statistics.warnings],
+        "parameters": statistics.parameters,
         "compression": record["compression"],
         "seconds": {**record["seconds"], "sampling": chain.seconds},
         **({"verify": record["verify"]} if "verify" in record else {}),
@@ -53,15 +83,17 @@ def summarise(chain: Chain, record: dict[str, Any]) -> dict[str, Any]:
             "target_ess": record["target_ess"],
             "evaluations": chain.evaluations,
             "failed_factorisations": chain.failures,
+            "log_prob": log_prob_of(record),
         },
         **{key: record[key] for key in ("fixed", "injected", "seed", "versions", "inputs")},
     }
+    summary["warnings"] += caveats(summary)
     return _plain(summary)
 
 
 def _edge_warnings(chain: Chain, record: dict[str, Any], draws: Array, ess: Array) -> Iterator[str]:
     for i, name in enumerate(chain.names):
-        if name not in GWB or ess[i] < 10:
+        if not is_background(name) or ess[i] < 10:
             continue
         threshold = max(PILED_SHARE, FLAT_SHARE + 3 * math.sqrt(FLAT_SHARE / ess[i]))
         for key, side in (("low", "lower"), ("high", "upper")):

@@ -8,14 +8,16 @@ from abcmc.conventions import Array
 
 BATCHES = 20
 FEWEST_EFFECTIVE = 30
+MOST_FAILED = 0.01
 LARGEST_TAIL_SHAPE = 0.7  # Vehtari et al. (2024): past it, the mean of the weights cannot be trusted
 
 
 def spread_evenly(draws: Array, count: int) -> Array:
     """Up to `count` of draws (steps, walkers, parameters), as far apart as can be, walker by walker."""
-    flat = draws.transpose(1, 0, 2).reshape(-1, draws.shape[2])
-    count = min(count, len(flat))
-    return flat[((np.arange(count) + 0.5) * len(flat) / count).astype(int)]
+    total = draws.shape[0] * draws.shape[1]
+    count = min(count, total)
+    walkers, steps = np.divmod(((np.arange(count) + 0.5) * total / count).astype(int), len(draws))
+    return draws[steps, walkers]
 
 
 def _weights(log_weights: Array) -> tuple[Array, float]:
@@ -41,16 +43,14 @@ def reweighted(values: Array, log_weights: Array, everything: Array) -> dict[str
     order = np.argsort(values)
     mean = np.average(values, weights=weights)
     sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
-    levels = np.array([0.05, 0.5, 0.95])
-
-    def quantiles(masses: Array) -> Array:
-        return np.interp(levels, (np.cumsum(masses) - masses / 2) / masses.sum(), values[order])
-
-    change = quantiles(weights[order]) - quantiles(np.ones(len(values)))
-    moved = np.sort(np.clip(np.quantile(everything, levels) + change, everything.min(), everything.max()))
+    # A quantile is moved by its rank, which the whole chain then turns into a value, even far out in a tail.
+    shares = [
+        np.append(0, np.cumsum(masses) / masses.sum()) for masses in (weights[order], np.ones(len(order)))
+    ]
+    moved = np.quantile(everything, np.interp([0.05, 0.5, 0.95], shares[0], shares[1]))
     return {
         "mean": float(everything.mean() + mean - values.mean()),
-        "sd": float(everything.std() * sd / values.std()) if values.std() else 0.0,
+        "sd": float(everything.std() * sd / values.std() if values.std() else everything.std()),
         **{name: float(value) for name, value in zip(("q05", "q50", "q95"), moved, strict=True)},
     }
 
@@ -72,7 +72,9 @@ class LogMean:
         means = [batch.mean() for batch in np.array_split(weights, min(BATCHES, len(weights)))]
         error = np.std(means, ddof=1) / np.sqrt(len(means)) / weights.mean()
         effective, doubt = efficiency(log_weights) * len(weights), ""
-        if effective < FEWEST_EFFECTIVE:
+        if (failed := np.count_nonzero(~np.isfinite(log_weights))) > MOST_FAILED * len(weights):
+            doubt = f"{failed} of {len(weights)} factorisations failed"
+        elif effective < FEWEST_EFFECTIVE:
             doubt = f"its weights rest on {effective:.1f} effective draws of {len(weights)}"
         elif effective < len(weights) / 2 and (shape := _tail_shape(weights)) > LARGEST_TAIL_SHAPE:
             doubt = f"its weights have too heavy a tail (Pareto k = {shape:.2f})"
