@@ -5,7 +5,7 @@ import pytest
 from support import cli, mock_pulsars, on_files, refused, tiny, write_config, write_pulsars
 
 import abcmc
-from abcmc.jobs import analysis
+from abcmc.analysis import array as analysis
 
 
 def rows(path):

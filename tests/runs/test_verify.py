@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from support import analysis_of, cli, tiny
+from support import analysis_of, cli
 
 import abcmc
 from abcmc.jobs import verify, weights
