@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abcmc.errors import InputError, RunError
+from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "RunError", "__version__", "load_likelihood", "open_run", "sample"]
 
 _Config = str | os.PathLike[str] | Mapping[str, Any]
+
+_make_room_for_kernels()
 
 
 def load_likelihood(config: _Config) -> Likelihood:

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,19 +9,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from platformdirs import user_cache_path
 
 from abcmc.files import PARTIAL_SUFFIX, replacing
+from abcmc.places import cache_folder
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 8 * 2**30
 Arrays = dict[str, np.ndarray]
-
-
-def cache_folder() -> Path:
-    """$ABCMC_CACHE, or else the user's cache folder. It may not exist yet."""
-    return Path(os.environ.get("ABCMC_CACHE") or user_cache_path("abcmc")).expanduser()
 
 
 @cache
@@ -51,7 +45,7 @@ def _read(path: Path, name: str) -> Arrays | None:
             arrays = dict(archive)  # checks each member's CRC
         if arrays.pop("_name") != name or arrays.pop("_count") != len(arrays):
             raise ValueError("it holds another entry")
-    except (FileNotFoundError, NotADirectoryError):
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
         return None
     except Exception as error:  # damage shows as any of a dozen zip, NumPy and OS errors
         log.warning("The cache entry %s is damaged (%s), and is being rebuilt.", path, error)

@@ -30,11 +30,14 @@ def _status(runs: Sequence[Run]) -> int:
     return 0 if all(run.summary["converged"] for run in runs) else UNCONVERGED
 
 
-def _warn_if_unconverged(run: Run, display: Display) -> None:
-    from abcmc.results.report import verdict
+def _warn_of_doubts(run: Run, display: Display) -> None:
+    from abcmc.results.caveats import caveats
+    from abcmc.results.run import verdict
 
     if not run.summary["converged"]:
         display.say(f"Warning: {run.path} has {verdict(run)}", "yellow")
+    for caveat in caveats(run.summary):
+        display.say(f"Warning: {run.path}: {caveat}", "yellow")
 
 
 def init(config: Path, force: bool) -> Outcome:
@@ -50,10 +53,12 @@ def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:
 
     found = check(settings, display.report)
     compression = found["compression"]
+    lacking = "" if found.get("correlated", True) else " without correlations"
     return (
         f"{config} is ready to run: {len(compression['pulsars'])} pulsars, {compression['toas']} TOAs kept as "
         f"{compression['kept']} generalised residuals, {found['parameters']} parameters.\n"
-        f"ln L is {found['log_likelihood']:.4f} at a typical point, and takes {1e3 * found['seconds_per_call']:.3g} ms."
+        f"ln L{lacking} is {found['log_likelihood']:.4f} at a typical point, and takes "
+        f"{1e3 * found['seconds_per_call']:.3g} ms."
     ), 0
 
 
@@ -79,13 +84,16 @@ def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
     return report(abcmc.open_run(folder), patterns), 0
 
 
-def plot(folder: Path, patterns: Sequence[str], output: Path | None, display: Display) -> Outcome:
-    opened = abcmc.open_run(folder)
+def plot(
+    folder: Path, patterns: Sequence[str], output: Path | None, power_law: Path | None, display: Display
+) -> Outcome:
+    opened, other = abcmc.open_run(folder), abcmc.open_run(power_law) if power_law else None
     from abcmc.plots.run import plot_run
 
-    corner = plot_run(opened, patterns, output)
-    _warn_if_unconverged(opened, display)
-    return f"Wrote {corner} and {corner.with_name('trace.png')}, and both as PDF.", 0
+    pictures = plot_run(opened, patterns, output, other)
+    for drawn in filter(None, (opened, other)):
+        _warn_of_doubts(drawn, display)
+    return f"Wrote {', '.join(map(str, pictures))}, and each as PDF.", 0
 
 
 def verify(folder: Path, samples: int | None, display: Display) -> Outcome:
@@ -151,5 +159,7 @@ def export(folder: Path, style: str, output: Path, force: bool, display: Display
     from abcmc.results.export import export
 
     export(opened, style, output, force)
-    _warn_if_unconverged(opened, display)
-    return f"Wrote {output}.", 0
+    _warn_of_doubts(opened, display)
+    held = opened.summary["sampling"].get("log_prob", "posterior")
+    note = "" if style == "ceffyl" or held == "posterior" else f" Its ln posterior is that of the {held}."
+    return f"Wrote {output}.{note}", 0

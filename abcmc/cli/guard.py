@@ -61,6 +61,13 @@ def _explained(display: Display, interrupted: str, config: Path | None) -> Itera
         message, status = f"Error: {origin}{error}", BAD_INPUT
     except RunError as error:
         message, status = f"Error: {error}", FAILED
+    except RuntimeError as error:
+        if "no locator available" not in str(error):  # numba's words
+            raise
+        message, status = (
+            "Error: nowhere to keep compiled code. Set NUMBA_CACHE_DIR to a writable folder.",
+            FAILED,
+        )
     except MemoryError as error:
         message, status = (
             f"Error: out of memory ({error}). Set resources.memory_gb to what the job may use.",

@@ -20,7 +20,7 @@ from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, is_exact, often_failed
 from abcmc.results.folder import CONFIG, PICTURES, RunWriter
-from abcmc.results.run import Run, checkpoint_of, open_run
+from abcmc.results.run import Run, checkpoint_of, open_run, require_samples
 from abcmc.results.summary import POSTERIOR, log_prob_of
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
@@ -50,15 +50,15 @@ SHORT, FULL = Effort(3e11, 40, 200, 2500), Effort(3e12, 100, 1000, 10_000)
 def verify_run(folder: Path, samples: int | None = None, report: Report = silent) -> Run:
     if samples is not None and samples < 2:
         raise InputError(f"--samples must be at least 2, not {samples}.")
-    recorded = checkpoint_of(open_run(folder)).record["config"]
+    opened = open_run(folder)
+    require_samples(opened)
+    recorded = checkpoint_of(opened).record["config"]
     # The file comes first, so that a user can point it at data that has moved.
     settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else recorded)
     with RunWriter(folder, resume=True, force=False) as writer:
         saved = writer.previous()
         assert saved is not None  # open_run has just read it
         chain, record = saved
-        if not chain.draws.size:
-            raise InputError(f"{folder}: the run has no samples yet.")
         analysis = Analysis(settings, workers_for(settings.resources.processes), report)
         refuse_changes(folder, record, analysis, "verified")
         writer.start(None)

@@ -1,13 +1,15 @@
-"""The credible regions of several runs, overlaid."""
+"""The credible regions of several runs, or their spectra, overlaid."""
 
 from pathlib import Path
 from typing import Any
 
 from matplotlib.lines import Line2D
 
+from abcmc.plots.corner import bounds_of
 from abcmc.plots.density import limits_of, marginal, regions
-from abcmc.plots.run import bounds_of
+from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import figure, label, line, literal
+from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison
 from abcmc.results.run import Run
 
@@ -15,8 +17,11 @@ WIDTHS = (1.9, 1.2, 0.6)  # of the contours, from the inside out
 
 
 def plot_comparison(comparison: Comparison, stem: Path) -> None:
+    if comparison.spectra:
+        plot_spectra(comparison.runs, stem)
+        return
     # As in the paper, the index runs across and the amplitude up.
-    names, runs = comparison.parameters[::-1], comparison.runs
+    names, runs = comparison.parameters[:2][::-1], comparison.runs
     others = [name for name in runs if name != comparison.reference]
     with figure(stem, 6.4, 5.6) as drawing:
         axes, handles = drawing.subplots(), []
@@ -53,7 +58,7 @@ def _legend(name: str, run: Run) -> str:
     compression = run.summary["compression"]
     level = compression["level"]
     text = level if name == "none" or name in level.split() else f"{literal(name)}: {level}"
-    return f"{text} ({compression['kept']} kept){'' if run.summary['converged'] else ', NOT CONVERGED'}"
+    return "\n".join([f"{text} ({compression['kept']} kept)", *alerts(run.summary)])
 
 
 def _contours(axes: Any, run: Run, names: list[str], style: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """What all figures share: colours, labels and saving. pyplot is not used, so no display is needed."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,17 +28,34 @@ _STYLE: Any = {
     "text.usetex": False,
     "pdf.fonttype": 42,
 }
-_LABELS = {
-    "_red_noise_log10_A": r"$\log_{10} A_\mathrm{red}$",
-    "_red_noise_gamma": r"$\gamma_\mathrm{red}$",
-    "_dm_gp_log10_A": r"$\log_{10} A_\mathrm{DM}$",
-    "_dm_gp_gamma": r"$\gamma_\mathrm{DM}$",
-    "_efac": "EFAC",
-    "_log10_t2equad": r"$\log_{10}$ (T2EQUAD / s)",
-    "_log10_tnequad": r"$\log_{10}$ (TNEQUAD / s)",
-    "_log10_ecorr": r"$\log_{10}$ (ECORR / s)",
+
+# A process's name in a parameter, and its subscript.
+_PROCESSES = {"red_noise": "red", "dm_gp": "DM", "chrom_gp": "chrom", "gp_sw": "SW"}
+# @ is where that subscript goes.
+_SPECTRAL = {
+    "log10_A": r"$\log_{10} A@$",
+    "gamma": r"$\gamma@$",
+    "delta": r"$\delta@$",
+    "kappa": r"$\kappa@$",
+    "log10_fb": r"$\log_{10} (f^\mathrm{\,break}@$ / Hz)",
+    "log10_fbend": r"$\log_{10} (f^\mathrm{\,bend}@$ / Hz)",
+    "log10_rho": r"$\log_{10} (\rho^{(#)}@$ / s)",
 }
-_GWB_LABELS = {"gw_log10_A": r"$\log_{10} A_\mathrm{GWB}$", "gw_gamma": r"$\gamma_\mathrm{GWB}$"}
+_OTHERS = {
+    "efac": "EFAC",
+    "log10_t2equad": r"$\log_{10}$ (T2EQUAD / s)",
+    "log10_tnequad": r"$\log_{10}$ (TNEQUAD / s)",
+    "log10_ecorr": r"$\log_{10}$ (ECORR / s)",
+    "n_earth": r"$n_\oplus$ (cm$^{-3}$)",
+    "idx": "chromatic index",
+    "log10_Amp": r"$\log_{10}$ (amplitude / s)",
+    "log10_tau": r"$\log_{10} (\tau$ / day)",
+    "log10_sigma": r"$\log_{10} (\sigma$ / day)",
+    "t0": "$t_0$ (MJD)",
+    "epoch": "epoch (MJD)",
+    "phase": "phase (rad)",
+}
+_NAME = re.compile(rf"(?:(.*)_)?({'|'.join([*_SPECTRAL, *_OTHERS])})(?:(?<=rho)_(\d+))?", re.DOTALL)
 
 
 def literal(name: str) -> str:
@@ -47,10 +65,22 @@ def literal(name: str) -> str:
 
 
 def label(parameter: str) -> str:
-    for ending, symbol in _LABELS.items():
-        if parameter.endswith(ending):
-            return f"{literal(parameter.removesuffix(ending))}\n{symbol}"
-    return _GWB_LABELS.get(parameter) or literal(parameter)
+    """Whose it is on one line, unless it is the background's, and its symbol on the next."""
+    if not (match := _NAME.fullmatch(parameter)):
+        return literal(parameter)
+    owner, key, number = match.groups("")
+    subscript = ""
+    if owner == "gw":
+        owner, subscript = "", "GWB"
+    for process, short in _PROCESSES.items():
+        if key in _SPECTRAL and not subscript and owner.endswith(f"_{process}"):
+            owner, subscript = owner.removesuffix(f"_{process}"), short
+    symbol = (
+        (_SPECTRAL | _OTHERS)[key]
+        .replace("@", subscript and rf"_\mathrm{{{subscript}}}")
+        .replace("#", number)
+    )
+    return f"{literal(owner)}\n{symbol}" if owner else symbol
 
 
 def line(number: int) -> dict[str, Any]:

@@ -1,17 +1,18 @@
 """Runs side by side, measured against the least compressed one."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import zip_longest
 from typing import Any
 
 from abcmc.config import differences
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.results.caveats import is_exact
-from abcmc.results.report import verdict
-from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.report import BIN_KEY, chosen_parameters, stated_bin
+from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.tables import aligned, mean_and_sd, shown
 
 MOST_DIFFERENCES = 4
@@ -21,7 +22,14 @@ MOST_DIFFERENCES = 4
 class Comparison:
     runs: dict[str, Run]  # by label
     reference: str
-    parameters: list[str]  # one or two that all runs have
+    parameters: list[str]  # those to compare, of the ones that all runs have
+
+    @property
+    def spectra(self) -> dict[str, list[dict[str, Any]]]:
+        """The bins of the runs that have a free spectrum."""
+        return {
+            label: run.summary["spectrum"] for label, run in self.runs.items() if "spectrum" in run.summary
+        }
 
     def rows(self) -> list[dict[str, Any]]:
         return [self._row(label, run) for label, run in self.runs.items()]
@@ -41,7 +49,7 @@ class Comparison:
             row |= {f"{name}_{key}": mine[key] for key in ("mean", "sd", "q05", "q50", "q95")}
             row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / theirs["sd"] if theirs["sd"] else None
             row[f"{name}_width_ratio"] = mine["sd"] / theirs["sd"] if theirs["sd"] else None
-        ess = min(summary["parameters"][name]["ess"] for name in self.parameters)
+        ess = min(summary["parameters"][name]["ess"] for name in self.parameters or chosen_parameters(run))
         return row | {
             "efficiency": summary.get("verify", {}).get("efficiency"),
             "seconds_per_call": summary["seconds"]["call"],
@@ -69,19 +77,34 @@ class Comparison:
 
     def text(self) -> str:
         head = ["run", "kept", "factor", "fidelity"]
-        head += [title for name in self.parameters for title in (name, "shift/sd", "width")]
+        columns = [] if self.spectra else self.parameters
+        head += [title for name in columns for title in (name, "shift/sd", "width")]
         table, rows = [[*head, "efficiency", "ms/call", "ESS/s"]], self.rows()
         for row, run in zip(rows, self.runs.values(), strict=True):
             cells = [row["run"] + ("" if row["converged"] else " (not converged)"), str(row["kept"])]
             cells += [f"{row['compression_factor']:.1f}", f"{row['fidelity']:.4f}"]
-            for name in self.parameters:
+            for name in columns:
                 cells.append(mean_and_sd(run.summary["parameters"][name]))
                 cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
             table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
         notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
         against = f"Shifts, widths and differences are against the least compressed run, {self.reference}."
-        return "\n".join([*aligned(table), "", against, *notes])
+        if self.spectra:
+            against = f"Differences are against the least compressed run, {self.reference}."
+        return "\n".join([*aligned(table), "", *self._bins(), against, *notes])
+
+    def _bins(self) -> list[str]:
+        if not self.spectra:
+            return []
+        table = [["bin", *(title for label in self.spectra for title in ("nHz", f"log10 rho, {label}"))]]
+        for number, entries in enumerate(zip_longest(*self.spectra.values())):
+            table.append([str(number)])
+            for entry in entries:
+                table[-1] += (
+                    [f"{1e9 * entry['frequency']:.2f}", stated_bin(entry["log10_rho"])] if entry else ["", ""]
+                )
+        return [*aligned(table), BIN_KEY, ""]
 
 
 def _model_of(config: dict[str, Any]) -> dict[str, Any]:
@@ -95,25 +118,29 @@ def _some(items: Sequence[str]) -> str:
 
 def compare(runs: Sequence[Run]) -> Comparison:
     for run in runs:
-        if not run.summary["parameters"]:
-            raise InputError(f"{run.path}: the run has no samples yet.")
+        require_samples(run)
     shared = [name for name in runs[0].samples if all(name in run.samples for run in runs)]
-    if not shared:
+    spectra = [[entry["frequency"] for entry in run.summary.get("spectrum", ())] for run in runs]
+    if not shared and not any(spectra):
         raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
-    labelled = dict(zip(_labels([run.path for run in runs]), runs, strict=True))
+    labelled = dict(zip(labels_of(runs), runs, strict=True))
 
     def completeness(label: str) -> tuple[bool, float, bool]:
         compression = labelled[label].summary["compression"]
         share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
         return remainder == "none", share, remainder == "keep"
 
-    parameters = [name for name in shared if is_background(name)][:2] or shared[:2]
+    parameters = [name for name in shared if is_background(name)]
+    if not any(spectra):
+        parameters = parameters or shared[:2]
+    elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
+        parameters = []  # bins of one name are at different frequencies
     return Comparison(labelled, max(labelled, key=completeness), parameters)
 
 
-def _labels(paths: Sequence[Path]) -> list[str]:
+def labels_of(runs: Sequence[Run]) -> list[str]:
     """As little of each path as tells them apart."""
-    whole = [path.resolve() for path in paths]
+    whole = [run.path.resolve() for run in runs]
     if len(set(whole)) < len(whole):
         raise InputError(f"{next(path for path in whole if whole.count(path) > 1)} is named twice.")
     if len({path.name for path in whole}) == len(whole):

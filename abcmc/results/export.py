@@ -1,8 +1,9 @@
 """A run's draws after warm-up, in the formats of other tools."""
 
 import io
-import re
 from pathlib import Path
+from string import punctuation
+from urllib.parse import quote
 
 import numpy as np
 
@@ -11,21 +12,25 @@ from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.files import make_folder, refuse_existing, replacing, write_text
 from abcmc.model.priors import Priors
-from abcmc.results.report import verdict
-from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.ceffyl import write_ceffyl
+from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.summary import log_prob_of
+
+# la_forge reads names as ASCII words, in which # starts a comment, and netCDF takes / for a path.
+_PLAIN = "".join(mark for mark in punctuation if mark not in "/#%")
 
 
 def export(run: Run, style: str, path: Path, force: bool) -> None:
-    """`path` is a file for arviz, and a folder for ptmcmc."""
-    if not run.summary["parameters"]:
-        raise InputError(f"{run.path}: the run has no samples yet.")
+    """`path` is a file for arviz, and a folder for the others."""
+    require_samples(run)
     if style == "arviz":
         if path.is_dir() or path.resolve() == (run.path / "chain.h5").resolve():
             raise InputError(f"{path} cannot take the export. Name a new file, such as posterior.nc.")
         refuse_existing([path], force)
         make_folder(path.parent)
         _write_arviz(run, path)
+    elif style == "ceffyl":
+        write_ceffyl(run, path, force)
     else:
         refuse_existing([path / "chain_1.txt", path / "pars.txt"], force)
         make_folder(path)
@@ -33,9 +38,9 @@ def export(run: Run, style: str, path: Path, force: bool) -> None:
 
 
 def _draws(run: Run) -> tuple[list[str], Array, Array]:
-    """Names that are one word and no path, draws (steps, walkers, parameters) and their ln posterior."""
+    """Names that are one ASCII word and no path, draws (steps, walkers, parameters) and their ln posterior."""
     chain = checkpoint_of(run).chain
-    names = [re.sub(r"[\s/#%\x00-\x1f]", lambda match: f"%{ord(match[0]):02X}", name) for name in chain.names]
+    names = [quote(name, _PLAIN, errors="backslashreplace") for name in chain.names]
     return names, chain.draws, chain.log_prob[-len(chain.draws) :]
 
 

@@ -20,6 +20,7 @@ from abcmc.text import read_text
 
 CONFIG, CHAIN, SUMMARY, LOG = "config.yaml", "chain.h5", "summary.json", "run.log"
 PICTURES = ("corner.png", "corner.pdf", "trace.png", "trace.pdf")
+SPECTRUM = ("spectrum.png", "spectrum.pdf")  # ours only in the folder of a free spectrum
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.
 RESULTS = (*PICTURES, SUMMARY, CHAIN)
 # What other commands work out from the chain, and leave beside it.
@@ -73,7 +74,7 @@ class RunWriter:
             )
         with self._writing():
             if self._force and had_run:
-                self._remove(DERIVED)
+                self._remove(DERIVED + SPECTRUM * _had_spectrum(self._path / SUMMARY))
             for name in (LOG,) * had_run + RESULTS if self._force else ():
                 (self._path / name).unlink(missing_ok=True)
             for name in (CHAIN, SUMMARY, CONFIG):
@@ -95,13 +96,14 @@ class RunWriter:
     def _remove_outdated(self, summary: dict[str, Any]) -> None:
         """What is made while the chain grows is a look at a run in progress, and stays until it stops."""
         steps, going = summary["sampling"]["steps"], summary["status"] == "running"
+        pictures = PICTURES + SPECTRUM * ("spectrum" in summary)
         if self._steps is None:
             self._steps, self._alerts = steps, alerts(summary)
         if steps != self._steps and not (going and self._growing):
-            self._remove(PICTURES + DERIVED)
+            self._remove(pictures + DERIVED)
             self._steps, self._growing = steps, True
         if alerts(summary) != self._alerts:
-            self._remove(PICTURES)
+            self._remove(pictures)
             self._alerts = alerts(summary)
 
     def _remove(self, patterns: Sequence[str]) -> None:
@@ -147,6 +149,13 @@ class RunWriter:
 
 def _text(path: Path) -> str:
     return read_text(path, "file of a run", 2**26)
+
+
+def _had_spectrum(summary: Path) -> bool:
+    try:
+        return '"spectrum": [' in _text(summary)
+    except InputError:
+        return False
 
 
 def _is_ours(path: Path) -> bool:

@@ -7,11 +7,15 @@ from typing import Any
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.results.caveats import caveats, is_exact, measured, reweighted_limit
-from abcmc.results.run import Run
+from abcmc.results.run import Run, verdict
+from abcmc.results.spectrum import is_limit
 from abcmc.results.tables import aligned, decimals, mean_and_sd, shown
 from abcmc.text import suggestion
 
 FEW = 6
+BIN_KEY = (
+    "Bins give the median and the 90% interval, or < the 95% upper limit where they have no lower bound."
+)
 
 
 def chosen_parameters(run: Run, patterns: Sequence[str] = ()) -> list[str]:
@@ -29,20 +33,41 @@ def chosen_parameters(run: Run, patterns: Sequence[str] = ()) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def verdict(run: Run) -> str:
-    return "converged" if run.summary["converged"] else f"NOT CONVERGED: {'; '.join(run.summary['problems'])}"
-
-
 def report(run: Run, patterns: Sequence[str] = ()) -> str:
     summary, names = run.summary, chosen_parameters(run, patterns)
     parts = [[f"{run.path}: {verdict(run)}"]]
     if summary["parameters"]:
-        parts.append([*_table(summary, names), *_notes(summary, names)])
+        bins = [entry for entry in summary.get("spectrum", ()) if entry["parameter"] in names]
+        others = [name for name in names if name not in {entry["parameter"] for entry in bins}]
+        parts.append([*_spectrum(summary, bins), *_table(summary, others), *_notes(summary, names, others)])
     parts.append([*_costs(summary), *_verification(summary, names)])
     parts.append(
         [f"Warning: {warning}" for warning in dict.fromkeys([*summary["warnings"], *caveats(summary)])]
     )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def stated_bin(points: dict[str, Any]) -> str:
+    if points["q50"] is None:
+        return f"< {points['q95']:.2f}"
+    return "{q50:.2f} [{q05:.2f}, {q95:.2f}]".format(**points)
+
+
+def _spectrum(summary: dict[str, Any], bins: list[dict[str, Any]]) -> list[str]:
+    rows = [["parameter", "nHz", "log10 (rho / s)", "log10 strain", "ESS", "R-hat"]]
+    for entry in bins:
+        own = summary["parameters"][entry["parameter"]]
+        figures = [stated_bin(entry[key]) for key in ("log10_rho", "log10_strain")]
+        rows.append(
+            [
+                entry["parameter"],
+                f"{1e9 * entry['frequency']:.2f}",
+                *figures,
+                f"{own['ess']:.0f}",
+                shown(own["rhat"], ".3f"),
+            ]
+        )
+    return [*aligned(rows), BIN_KEY] if bins else []
 
 
 def _table(summary: dict[str, Any], names: list[str]) -> list[str]:
@@ -56,16 +81,16 @@ def _table(summary: dict[str, Any], names: list[str]) -> list[str]:
         rows.append(
             [name, mean_and_sd(entry), *quantiles, f"{entry['ess']:.0f}", shown(entry["rhat"], ".3f"), truth]
         )
-    return aligned(rows)
+    return aligned(rows) if names else []
 
 
-def _notes(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
+def _notes(summary: dict[str, Any], names: list[str], tabled: list[str]) -> Iterator[str]:
     if others := [entry for name, entry in summary["parameters"].items() if name not in names]:
         rhats = [entry["rhat"] for entry in others]
         worst = shown(None if None in rhats else max(rhats), ".3f")
         least = min(entry["ess"] for entry in others)
         yield f"{len(others)} more (--params '*' lists them): least ESS {least:.0f}, greatest R-hat {worst}"
-    for name in names:
+    for name in tabled:
         if limit := summary["parameters"][name].get("upper_limit_95"):
             exact = reweighted_limit(summary, name)
             beside = f" as sampled, {exact:.3g} reweighted" if exact else ""
@@ -74,6 +99,9 @@ def _notes(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
 
 def _costs(summary: dict[str, Any]) -> Iterator[str]:
     compression, sampling, seconds = summary["compression"], summary["sampling"], summary["seconds"]
+    if not compression["kept"]:
+        yield f"Time: {seconds['setup']:.1f} s of a set-up that was not finished"
+        return
     remainder = {"keep": ", remainder kept", "discard": ", remainder discarded"}.get(
         compression["remainder"], ""
     )
@@ -95,11 +123,14 @@ def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
     if verify := measured(summary):
         yield f"Exact likelihood: reweighting efficiency {verify['efficiency']:.3f} on {verify['samples']} draws"
         for name in names:
-            exact, sampled = (mean_and_sd(entry["parameters"][name]) for entry in (verify, summary))
+            exact, sampled = (
+                f"< {own['q95']:.2f}" if is_limit(summary, name) else mean_and_sd(own)
+                for own in (verify["parameters"][name], summary["parameters"][name])
+            )
             yield f"  {name} reweighted: {exact} (sampled: {sampled})"
     elif is_exact(summary):
         yield "Exact likelihood: sampled with no lossy step, so there is nothing to reweight"
-    else:
+    elif summary["parameters"]:
         yield "Exact likelihood: not checked yet (abcmc verify)"
     if factor := summary.get("verify", {}).get("bayes_factor"):
         if factor["reliable"]:

@@ -43,6 +43,15 @@ def open_run(path: Path) -> Run:
     return Run(path, read_checkpoint(path / CHAIN))
 
 
+def verdict(run: Run) -> str:
+    return "converged" if run.summary["converged"] else f"NOT CONVERGED: {'; '.join(run.summary['problems'])}"
+
+
+def require_samples(run: Run) -> None:
+    if not run.summary["parameters"]:
+        raise InputError(f"{run.path}: the run has no samples yet ({verdict(run)}).")
+
+
 def checkpoint_of(run: Run) -> Checkpoint:
     """The chain and the record, for abcmc's own use."""
     return run._checkpoint

@@ -10,6 +10,7 @@ import numpy as np
 from abcmc.conventions import Array, is_background
 from abcmc.results.caveats import caveats
 from abcmc.results.chain_file import FORMAT
+from abcmc.results.spectrum import bin_number, describe_bins
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import diagnose
 
@@ -37,6 +38,7 @@ class Statistics:
 
     key: tuple[Any, ...]
     parameters: dict[str, dict[str, Any]]
+    spectrum: list[dict[str, Any]]
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -52,8 +54,13 @@ class Statistics:
                 )
                 if record["priors"][name]["kind"] == "uniform_amplitude":
                     parameters[name]["upper_limit_95"] = 10 ** parameters[name]["q95"]
+        bins = {name: draws[:, i] for i, name in enumerate(parameters) if bin_number(name) is not None}
+        spectrum = describe_bins(bins, record)
+        for entry in spectrum:
+            if entry["upper_limit"]:
+                parameters[entry["parameter"]]["upper_limit_95"] = 10 ** entry["log10_rho"]["q95"]
         warnings = tuple(_edge_warnings(chain, record, draws, diagnostics.ess))
-        return cls(_key(chain, record), parameters, diagnostics.problems, warnings)
+        return cls(_key(chain, record), parameters, spectrum, diagnostics.problems, warnings)
 
     def describe(self, chain: Chain, record: dict[str, Any]) -> bool:
         return self.key == _key(chain, record)
@@ -72,6 +79,7 @@ def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> d
         "problems": [] if converged else [STOPS[record["status"]], *statistics.problems],
         "warnings": [*record["warnings"], *statistics.warnings],
         "parameters": statistics.parameters,
+        **({"spectrum": statistics.spectrum} if statistics.spectrum else {}),
         "compression": record["compression"],
         "seconds": {**record["seconds"], "sampling": chain.seconds},
         **({"verify": record["verify"]} if "verify" in record else {}),
@@ -96,12 +104,15 @@ def _edge_warnings(chain: Chain, record: dict[str, Any], draws: Array, ess: Arra
         if not is_background(name) or ess[i] < 10:
             continue
         threshold = max(PILED_SHARE, FLAT_SHARE + 3 * math.sqrt(FLAT_SHARE / ess[i]))
-        for key, side in (("low", "lower"), ("high", "upper")):
+        sides, setting = {"low": "lower", "high": "upper"}, name.removeprefix("gw_")
+        if bin_number(name) is not None:  # a bin that reaches the lower edge is an upper limit, and says so
+            sides, setting = {"high": "upper"}, "log10_rho"
+        for key, side in sides.items():
             edge = record["priors"][name][key]
             if np.mean(np.abs(draws[:, i] - edge) < draws[:, i].std() / 4) > threshold:
                 yield (
                     f"The posterior of {name} is piled against the {side} edge of its prior, {edge:g}, so it "
-                    f"depends on that edge. Widen model.gwb.{name.removeprefix('gw_')} unless this is meant."
+                    f"depends on that edge. Widen model.gwb.{setting} unless this is meant."
                 )
 
 

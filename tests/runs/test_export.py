@@ -1,8 +1,12 @@
+from dataclasses import replace
+from urllib.parse import unquote
+
 import numpy as np
 import pytest
 from support import cli, refused, tiny
 
 import abcmc
+from abcmc.results.folder import RunWriter
 
 
 def test_arviz_opens_the_export(finished_run, tmp_path):
@@ -28,3 +32,17 @@ def test_la_forge_opens_the_export(finished_run, tmp_path):
     assert opened.get_param("lnlike")[-1] == pytest.approx(
         abcmc.load_likelihood(tiny())(last), rel=0, abs=1e-8
     )
+
+
+@pytest.mark.parametrize("names", [["J0437\u22124715_efac", "a b/c#d%é\u00a0\"'"], ["\u2212"]])
+def test_any_name_survives_an_export(run_copy, tmp_path, names):
+    core, arviz = pytest.importorskip("la_forge.core"), pytest.importorskip("arviz")
+    with RunWriter(run_copy, resume=True, force=False) as writer:
+        chain, record = writer.previous()
+        record["priors"] = dict(zip(names, record["priors"].values()))
+        del record["verify"]
+        writer.save(replace(chain, names=tuple(names), coords=chain.coords[:, :, : len(names)]), record)
+    assert cli("export", run_copy, "--format", "ptmcmc", "-o", tmp_path / "chains").status == 0
+    assert cli("export", run_copy, "--format", "arviz", "-o", tmp_path / "posterior.nc").status == 0
+    assert list(map(unquote, core.Core(chaindir=str(tmp_path / "chains"), burn=0).params[:-4])) == names
+    assert set(map(unquote, arviz.from_netcdf(tmp_path / "posterior.nc").posterior.data_vars)) == set(names)

@@ -14,6 +14,7 @@ from abcmc.cli.guard import perform
 class Format(StrEnum):
     arviz = "arviz"
     ptmcmc = "ptmcmc"
+    ceffyl = "ceffyl"
 
 
 @app.command()
@@ -60,9 +61,12 @@ def plot(
     run: RunFolder,
     params: Params = None,
     output: Annotated[Path | None, output_option("Where the pictures go. Default: the run folder.")] = None,
+    power_law: Annotated[
+        Path | None, Option(metavar="RUN", help="Draw this run's band over the free spectrum.")
+    ] = None,
 ) -> None:
-    """Draw the corner plot and the traces."""
-    perform(lambda display: actions.plot(run, params or [], output, display))
+    """Draw the corner plot, the traces, and a free spectrum's violins."""
+    perform(lambda display: actions.plot(run, params or [], output, power_law, display))
 
 
 @app.command()
@@ -83,7 +87,7 @@ def compare(
         "runs/compare"
     ),
 ) -> None:
-    """Overlay the credible regions of runs, and tabulate them."""
+    """Overlay the credible regions or the spectra of runs, and tabulate them."""
     perform(lambda display: actions.compare(runs, output))
 
 
@@ -138,8 +142,8 @@ def simulate(
 def export(
     run: RunFolder,
     style: Annotated[Format, Option("--format", case_sensitive=False, help="The tool to export for.")],
-    output: Annotated[Path, output_option("A netCDF file for arviz; a folder for ptmcmc.", "PATH")],
+    output: Annotated[Path, output_option("A netCDF file for arviz; a folder for the others.", "PATH")],
     force: Annotated[bool, Option("--force", help="Replace the files if they exist.")] = False,
 ) -> None:
-    """Write a run's draws for other tools."""
+    """Write a run's draws, or its free spectrum's densities, for other tools."""
     perform(lambda display: actions.export(run, style.value, output, force, display))
