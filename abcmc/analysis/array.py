@@ -11,13 +11,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abcmc.analysis.memory import GB, Memory
+from abcmc.analysis.memory import GB, Memory, model_numbers
+from abcmc.analysis.misfits import warn_of_misfits
 from abcmc.cache import Arrays, cached
 from abcmc.compression.design import fitted_values
-from abcmc.compression.free_white import reduce_free_white, widened_size
+from abcmc.compression.frame import Frame
+from abcmc.compression.free_white import reduce_free_white
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.compression.tables import ArrayTable, PulsarTables
+from abcmc.config import model_of, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
@@ -25,14 +28,13 @@ from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source
 from abcmc.likelihood.compressed import Uncorrelated
 from abcmc.likelihood.exact import Exact
-from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
 from abcmc.likelihood.pulsars import FourierPulsars, PulsarBlocks
+from abcmc.logs import collected_warnings
 from abcmc.model.build import build_model
 from abcmc.model.model import Model
 from abcmc.model.priors import Priors
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
-from abcmc.results.log import collected_warnings
 from abcmc.signals.spectra import Fourier
 
 log = logging.getLogger(__name__)
@@ -52,19 +54,19 @@ class Analysis:
         self.memory = Memory(settings.resources.memory_gb)
         with collected_warnings() as self.warnings:  # every run from this set-up records them
             self.sources = open_array(settings.data, workers, report, settings.resources.cache)
-            self.model = build_model(settings.model, self.sources, settings.data.equad_convention)
+            self.model, noise = build_model(settings.model, settings.data, self.sources)
         self.inputs = {
             source.name: {
                 "file": source.origin,
                 "sha256": source.digest,
-                "noise_sha256": digest(dict(source.noise)),
+                "noise_sha256": digest(values),
             }
-            for source in self.sources
+            for source, values in zip(self.sources, noise, strict=True)
         }
         # Only an uncompressed run pays for keeping every direction of a pulsar with free white noise.
         self.whole = self.model.free_white and settings.compression is None
         content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in self.inputs.items()]
-        key = digest([content, repr(settings.model), settings.data.equad_convention, self.whole])
+        key = digest([content, model_of(settings_to_mapping(settings)), self.whole])
         self._key = key if settings.resources.cache else None
         self._origin: Analysis | None = None
 
@@ -93,7 +95,11 @@ class Analysis:
     def reduced(self) -> list[Reduced]:
         if self._origin:
             return self._origin.reduced
-        self._check_size()
+        advice = (
+            "Use fewer frequencies, a larger model.grid_days, fixed white noise, fixed chromatic indices or "
+            "extra ECORRs, or fewer pulsars."
+        )
+        self.memory.require(model_numbers(self.model, self.sources, self.whole), "this model", advice)
         names = [field.name for field in fields(Reduced)]
 
         def compute() -> Arrays:
@@ -146,14 +152,7 @@ class Analysis:
 
     def warn_of_misfits(self) -> None:
         values = self.model.values(self.typical)
-        for a, (source, reduced) in enumerate(zip(self.sources, self.reduced, strict=True)):
-            chi_squared, freedom = reduced_chi_squared(self.model, a, reduced, values)
-            if far_from_one(chi_squared, freedom):
-                log.warning(
-                    "%s: the reduced chi-squared of %s after the fit is %.3g (%d degrees of freedom). Check its "
-                    "TOA errors and noise values, or free them with model.white_noise.",
-                    *(source.origin, source.name, chi_squared, freedom),
-                )
+        warn_of_misfits(self.settings.model, self.model, self.sources, self.reduced, values)
 
     def narrowed(self) -> "Analysis":
         """The same with priors only a hair around `typical`: calls cost as much, and tables next to nothing."""
@@ -184,25 +183,13 @@ class Analysis:
         pieces = self.each_pulsar("Tabulating covariances", plan.piece)
         return self.cached(f"table {part}", lambda: {"table": plan.assemble(pieces)})["table"]
 
-    def _check_size(self) -> None:
-        model, held, working = self.model, 0.0, 0.0
-        for a, (pulsar, source) in enumerate(zip(model.pulsars, self.sources, strict=True)):
-            size = min(pulsar.columns, len(source.toas))
-            working = max(working, 8.0 * pulsar.columns**2)
-            if pulsar.white.free:
-                size = widened_size(model, a, source.toas, self.whole)
-                held += 5.0 * len(source.backends) * size**2
-                working = max(working, 6.0 * len(source.toas) * size)
-            held += 2.0 * (size + 2) * pulsar.columns + 2.0 * size**2
-        advice = "Use fewer frequencies, a larger model.grid_days, fixed white noise, or fewer pulsars."
-        self.memory.require(held + working, "this model", advice)
-
 
 def _reduce(model: Model, sources: Sequence[Source], whole: bool, a: int) -> Reduced:
     columns, white = Columns(model, a, sources[a].load()), model.pulsars[a].white
     if white.free:
         return reduce_free_white(model, a, columns, whole)
-    return reduce_pulsar(columns, white.amplitudes(model.template))
+    reduced = reduce_pulsar(columns, white.amplitudes(model.template))
+    return Frame(columns, reduced).reduced() if model.pulsars[a].events else reduced
 
 
 def _flatten(rows: list[list[np.ndarray]]) -> Arrays:

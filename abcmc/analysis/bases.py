@@ -8,7 +8,7 @@ from abcmc.analysis.array import Analysis
 from abcmc.cache import Arrays
 from abcmc.compression.basis import Design, count_for, counts_for_array, information, leading
 from abcmc.compression.cross import CROSS_FIDELITY, CrossBasis, precision_root
-from abcmc.compression.design import design_for_fit, design_for_laws, rms_law
+from abcmc.compression.design import design_for_fit, design_for_law, rms_law
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
 
@@ -18,11 +18,10 @@ DEFAULT_FIDELITY = 0.99
 def designs(analysis: Analysis, design: DesignSignal | str) -> list[Design]:
     model, pulsars = analysis.model, list(enumerate(analysis.reduced))
     if isinstance(design, DesignSignal):
-        law = np.array([[design.log10_A, design.gamma]])
-        return [design_for_laws(model, a, pulsar, law) for a, pulsar in pulsars]
+        return [design_for_law(model, a, pulsar, design.log10_A, design.gamma) for a, pulsar in pulsars]
     if design == "rms":
         spans = [np.ptp(source.toas) for source in analysis.sources]
-        return [design_for_laws(model, a, pulsar, rms_law(pulsar, spans[a])) for a, pulsar in pulsars]
+        return [design_for_law(model, a, pulsar, *rms_law(pulsar, spans[a])) for a, pulsar in pulsars]
     return [design_for_fit(model, a, pulsar, analysis.fit) for a, pulsar in pulsars]
 
 

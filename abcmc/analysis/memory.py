@@ -1,14 +1,19 @@
 """How much memory a job may use. Sizes are estimated, and refused, before anything is allocated."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from abcmc.compression.free_white import widened_size
+from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
+from abcmc.model.model import Model
 
 GB = 1e9
 MACHINE_SHARE = 0.8
 TABLE_SHARE = 0.4  # of the limit, for any one set of stored covariances
+TIMING_COLUMNS = 200  # a guess, since the design matrices are not read yet
 CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -29,6 +34,24 @@ class Memory:
                 f"resources.memory_gb: {what} would need about {8 * numbers / GB:.3g} GB of memory, and the "
                 f"limit is {self.limit / GB:.3g} GB. {advice}"
             )
+
+
+def model_numbers(model: Model, sources: Sequence[Source], whole: bool) -> float:
+    """How many float64 the reduced pulsars hold, with the most that the reduction of any one takes."""
+    held = working = 0.0
+    for a, (pulsar, source) in enumerate(zip(model.pulsars, sources, strict=True)):
+        toas, columns = len(source.toas), pulsar.all_columns
+        size = min(columns, toas)
+        working = max(working, 8.0 * columns**2)
+        if pulsar.white.free:
+            size = widened_size(model, a, source.toas, whole)
+            held += 5.0 * len(source.backends) * size**2
+        if pulsar.white.free or pulsar.events:
+            working = max(working, 6.0 * toas * max(size, columns))
+        if pulsar.events:
+            held += 2.0 * toas * min(size + TIMING_COLUMNS, toas)
+        held += 2.0 * (size + 2) * columns + 2.0 * size**2
+    return held + working
 
 
 def _machine_bytes() -> float:

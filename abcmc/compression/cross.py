@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from abcmc.compression.design import background_laws, precisions
+from abcmc.compression.design import precisions
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array
 from abcmc.model.model import Model
@@ -34,16 +34,13 @@ class CrossBasis:
         self._whitened = [
             root.T @ model.background_response(a, pulsars[a].response) for a, root in enumerate(roots)
         ]
+        if not (background := model.pulsars[0].background).continuous:
+            self._variances = background.variances(values).mean(axis=0)
+            self._grams = np.array([other.T @ other for other in self._whitened])
 
     def __call__(self, a: int) -> tuple[Array, Array]:
         """Each direction's information, largest first, and its filter as a column."""
-        model, pulsar, root = self._model, self._pulsars[a], self._roots[a]
-        laws, response = background_laws(model, self._values), model.background_response(a, pulsar.response)
-        heard = np.zeros_like(root)
-        for b, other in enumerate(self._whitened):
-            if b != a:
-                shared = model.spectrum.mean_covariance(a, response, b, other, laws)
-                heard += model.correlation[a, b] ** 2 * (shared @ shared.T)
+        model, pulsar, root, heard = self._model, self._pulsars[a], self._roots[a], self._heard(a)
         spread = np.zeros_like(root)
         signals = model.pulsars[a].background, *model.pulsars[a].noise
         for precision in precisions(model, a, pulsar, signals, self._values):
@@ -51,3 +48,16 @@ class CrossBasis:
             spread += scaled @ heard @ scaled.T
         eigenvalues, vectors = np.linalg.eigh(spread / len(self._values))
         return np.maximum(eigenvalues[::-1], 0.0), root @ vectors[:, ::-1]
+
+    def _heard(self, a: int) -> Array:
+        """Q of pulsar a."""
+        model, weights = self._model, self._model.correlation[a] ** 2
+        response, weights[a] = model.background_response(a, self._pulsars[a].response), 0.0
+        if not model.pulsars[a].background.continuous:
+            shaped = response * self._variances
+            return shaped @ np.tensordot(weights, self._grams, 1) @ shaped.T
+        heard = np.zeros((len(response),) * 2)
+        for b in map(int, np.flatnonzero(weights)):
+            shared = model.background_covariance(a, response, b, self._whitened[b], self._values)
+            heard += weights[b] * (shared @ shared.T)
+        return heard

@@ -7,22 +7,22 @@ import numpy as np
 from abcmc.compression.basis import Design
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import YEAR, Array
-from abcmc.model.model import Model, Signal
+from abcmc.model.model import Model
+from abcmc.model.process import Process
 
 GWB_INDEX = 13 / 3
 FIT_DRAWS = 16
 
 
-def design_for_laws(model: Model, a: int, pulsar: Reduced, laws: Array) -> Design:
-    """The mean covariance of power laws given as rows of (log10_A, γ), against white noise alone."""
-    response = model.background_response(a, pulsar.response)
-    return Design(model.spectrum.mean_covariance(a, response, a, response, laws), np.eye(pulsar.size))
+def design_for_law(model: Model, a: int, pulsar: Reduced, log10_A: float, gamma: float) -> Design:
+    """A power law against white noise alone."""
+    return Design(model.power_law_covariance(a, pulsar.response, log10_A, gamma), np.eye(pulsar.size))
 
 
-def rms_law(pulsar: Reduced, span: float) -> Array:
+def rms_law(pulsar: Reduced, span: float) -> tuple[float, float]:
     """The paper's conservative estimate: the GWB that would explain all of the residuals' rms on its own."""
     amplitude = 1e-15 * pulsar.rms / (1.37e-9 * (span / YEAR) ** (5 / 3))
-    return np.array([[np.log10(max(amplitude, 1e-30)), GWB_INDEX]])
+    return float(np.log10(max(amplitude, 1e-30))), GWB_INDEX
 
 
 def fitted_values(model: Model, draws: Array) -> Array:
@@ -32,17 +32,12 @@ def fitted_values(model: Model, draws: Array) -> Array:
     return np.array([model.values(theta) for theta in chosen])
 
 
-def background_laws(model: Model, values: Array) -> Array:
-    signal = model.pulsars[0].background
-    return values[:, [signal.amplitude, signal.index]]
-
-
 def precisions(
-    model: Model, a: int, pulsar: Reduced, signals: Sequence[Signal], values: Array
+    model: Model, a: int, pulsar: Reduced, processes: Sequence[Process], values: Array
 ) -> Iterator[Array]:
-    """The inverse covariance of white noise and some signals, at each row of values."""
+    """The inverse covariance of white noise and some processes, at each row of values."""
     for row in values:
-        yield np.linalg.inv(pulsar.covariance(model, a, signals, row))
+        yield np.linalg.inv(pulsar.covariance(model, a, processes, row))
 
 
 def design_for_fit(model: Model, a: int, pulsar: Reduced, values: Array) -> Design:
@@ -51,6 +46,7 @@ def design_for_fit(model: Model, a: int, pulsar: Reduced, values: Array) -> Desi
     At each frequency these follow the loudest signal and the quietest noise among the draws, so the basis
     serves the whole posterior and not only its peak.
     """
-    signal = design_for_laws(model, a, pulsar, background_laws(model, values)).signal
+    response = model.background_response(a, pulsar.response)
+    signal = model.background_covariance(a, response, a, response, values)
     precision = sum(precisions(model, a, pulsar, model.pulsars[a].noise, values), np.zeros_like(signal))
     return Design(signal, np.linalg.inv(precision / len(values)))

@@ -19,15 +19,15 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
 
+from abcmc.compression.frame import Frame
 from abcmc.compression.reduced import Reduced
-from abcmc.compression.reduction import Columns, reduce_pulsar, singular_vectors
+from abcmc.compression.reduction import Columns, reduce_pulsar
+from abcmc.compression.rest import RestSums, rest_terms
 from abcmc.conventions import Array
 from abcmc.model.model import Model
-from abcmc.model.white import Whitener, white_amplitudes
-from abcmc.signals.nodes import interpolation_matrix
+from abcmc.model.white import Toas, white_amplitudes
 
 LARGEST_WHOLE = 300
-ERROR_NODES = 48
 REFITS = 2
 
 
@@ -36,7 +36,9 @@ def widened_size(model: Model, a: int, toas: Array, whole: bool) -> int:
     if whole or len(toas) <= LARGEST_WHOLE:
         return len(toas)
     epochs = np.count_nonzero(np.diff((np.diff(toas) < 1.0).astype(int), prepend=0) == 1)
-    return min(len(toas), model.pulsars[a].columns + int(epochs))
+    pulsar = model.pulsars[a]
+    extra = 0 if pulsar.white.jitter is None else pulsar.white.jitter.shape[1]
+    return min(len(toas), pulsar.all_columns + int(epochs) + extra)
 
 
 def reduce_free_white(model: Model, a: int, columns: Columns, whole: bool) -> Reduced:
@@ -53,86 +55,43 @@ def reduce_free_white(model: Model, a: int, columns: Columns, whole: bool) -> Re
     return reduced
 
 
-def rest_terms(
-    errors: Array, counts: Array, squares: Array, reference: Array, amplitudes: Array
-) -> tuple[Array, Array]:
-    """For each backend, ln p(y) less its value at the reference, and the mean of ρ."""
-    ratio = (amplitudes[:, :1] * errors**2 + amplitudes[:, 1:2]) / (
-        reference[:, :1] * errors**2 + reference[:, 1:2]
-    )
-    change = -0.5 * (squares * (1 / ratio - 1) + counts * np.log(ratio)).sum(axis=1)
-    weights = np.abs(counts) + 1e-12
-    return change, (weights * ratio).sum(axis=1) / weights.sum(axis=1)
-
-
 def _widen(model: Model, a: int, columns: Columns, narrow: Reduced, keep_all: bool) -> Reduced:
-    m, backends = columns.design, len(narrow.reference)
-    whitener = Whitener(columns.errors, columns.backend, columns.starts, narrow.reference)
-    rows = whitener.whiten(columns.rows(columns.order))
-    norms = np.linalg.norm(rows[:, :m], axis=0)
-    frame = singular_vectors(rows[:, :m] / np.where(norms > 0, norms, 1.0))[0][
-        :, : narrow.toas - narrow.residuals
-    ]
-    rank = frame.shape[1]
-    frame = _extend(frame, rows[:, m:-1], narrow.size)
-    epochs, epoch_backend = _jitter_epochs(model, a, columns)
+    toas, backends, frame = columns.toas, len(narrow.reference), Frame(columns, narrow)
+    epochs, epoch_backend = _jitter_epochs(model, a, toas)
     if keep_all:
-        frame = np.hstack([frame, qr(frame)[0][:, frame.shape[1] :]])
-    elif len(epoch_backend):
-        means = whitener.whiten(epochs.T.toarray())
-        frame = _extend(frame, means / np.linalg.norm(means, axis=0), None)
+        frame.vectors = np.hstack([frame.vectors, qr(frame.vectors)[0][:, frame.vectors.shape[1] :]])
+    elif len(epoch_backend) or toas.jitter is not None:
+        indicators = epochs.T if toas.jitter is None else sparse.hstack([epochs.T, toas.jitter])
+        means = frame.whitener.whiten(indicators.toarray())
+        frame.extend(means / np.linalg.norm(means, axis=0), None)
 
-    directions = frame[:, rank:]
-    rest = rows[:, -1] - frame @ (rows[:, -1] @ frame)
-    freedom = 1 - np.einsum("ij,ij->i", frame, frame)
-    filters = whitener.filters(directions)
-    sums = epochs @ filters
-    units = np.zeros((backends, 3, directions.shape[1], directions.shape[1]))
-    shifts = np.zeros(units.shape[:3])
-    errors, counts, squares = np.zeros((3, backends, ERROR_NODES))
+    filters, rest = frame.whitener.filters(frame.directions), frame.leftover()
+    means, size = epochs @ filters, filters.shape[1]
+    units = np.zeros((backends, 3, size, size))
     for b in range(backends):
-        mine = columns.backend == b
-        sigma, part, jitter = columns.errors[mine], filters[mine], sums[epoch_backend == b]
-        for kind, scale in enumerate((sigma, np.ones_like(sigma))):
-            scaled = part * scale[:, None]
-            units[b, kind] = scaled.T @ scaled
-            shifts[b, kind] = (rest[mine] * scale / np.sqrt(whitener.variances[mine])) @ scaled
-        units[b, 2] = jitter.T @ jitter
-        errors[b] = np.geomspace(sigma.min() / 1.01, sigma.max() * 1.01, ERROR_NODES)
-        weights = interpolation_matrix(np.log(errors[b]), np.log(sigma))
-        counts[b], squares[b] = freedom[mine] @ weights, rest[mine] ** 2 @ weights
-
-    response = directions.T @ rows[:, m:-1]
-    response[narrow.size :] = 0.0
+        mine = toas.backend == b
+        parts = filters[mine] * toas.errors[mine, None], filters[mine], means[epoch_backend == b]
+        for kind, part in enumerate(parts):
+            units[b, kind] = part.T @ part
+    sums = RestSums(toas, frame.whitener, filters, backends)
     return replace(
-        narrow,
-        response=response,
-        data=rows[:, -1] @ directions,
-        rest=float(rest @ rest),
-        units=units.reshape(3 * backends, *units.shape[2:]),
-        shifts=shifts.reshape(3 * backends, -1),
-        rest_errors=errors,
-        rest_counts=counts,
-        rest_squares=squares,
+        frame.reduced(),
+        units=units.reshape(3 * backends, size, size),
+        shifts=sums.shifts(rest),
+        rest_errors=sums.errors,
+        rest_counts=sums.collected(1 - np.einsum("ij,ij->i", frame.vectors, frame.vectors)),
+        rest_squares=sums.collected(rest**2),
     )
 
 
-def _jitter_epochs(model: Model, a: int, columns: Columns) -> tuple[sparse.csr_array, np.ndarray]:
-    """The (epochs, TOAs) indicators of the epochs that have ECORR, and their backends."""
-    n = len(columns.order)
-    indicators = sparse.csr_array((np.ones(n), np.arange(n), np.append(columns.starts, n)))
+def _jitter_epochs(model: Model, a: int, toas: Toas) -> tuple[sparse.csr_array, np.ndarray]:
+    """The (epochs, TOAs) indicators of the epochs that have their backend's ECORR, and their backends."""
+    n = len(toas.order)
+    indicators = sparse.csr_array((np.ones(n), np.arange(n), np.append(toas.starts, n)))
     has_jitter = np.isfinite(model.template[model.pulsars[a].white.slots[:, 2]])
-    backend = columns.backend[columns.starts]
+    backend = toas.backend[toas.starts]
     chosen = np.flatnonzero((np.diff(indicators.indptr) > 1) & has_jitter[backend])
     return indicators[chosen], backend[chosen]
-
-
-def _extend(frame: Array, vectors: Array, count: int | None) -> Array:
-    """Add the strongest `count` directions of `vectors` that an orthonormal frame lacks; None adds all."""
-    directions, strengths, _ = singular_vectors(vectors - frame @ (frame.T @ vectors))
-    directions = directions[:, : np.count_nonzero(strengths > 1e-8) if count is None else count]
-    # Weak directions come out of the first projection with their rounding errors magnified.
-    return np.hstack([frame, np.linalg.qr(directions - frame @ (frame.T @ directions))[0]])
 
 
 def _best_fit(

@@ -1,16 +1,19 @@
 """The lossless step: whiten [M | B | residuals] and take its QR, a slab of TOAs at a time."""
 
 from collections.abc import Iterator
+from copy import copy
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack, qr, svd
 
 from abcmc.compression.reduced import Reduced
-from abcmc.conventions import Array
+from abcmc.conventions import Array, Indices
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 from abcmc.model.model import Model
-from abcmc.model.white import Whitener, epoch_starts
+from abcmc.model.white import Toas, Whitener
+from abcmc.signals.chromatic import check_radio
 
 # Real directions of a normalised design matrix go down to 1e-7 of the largest; dependent ones are at 1e-16.
 DESIGN_CUT = 1e-12
@@ -23,44 +26,50 @@ SLAB = 2048
 
 
 class Columns:
-    """[M | B | residuals] of one pulsar, with its TOAs by backend and then by time, so epochs are runs."""
+    """[M | B | residuals] of one pulsar, with its fixed delays subtracted."""
 
     def __init__(self, model: Model, a: int, pulsar: Pulsar) -> None:
-        radio = pulsar.radio_frequencies
-        if model.pulsars[a].chromatic and not ((radio >= 0).all() and 10 < np.median(radio) < 1e6):
-            raise InputError(
-                f"{pulsar.name}: DM noise needs radio frequencies in MHz, but they run from {radio.min():g} "
-                f"to {radio.max():g}. Mend them, or set dm_noise to off for it under model.pulsars."
-            )
-        self._model, self._a, self.pulsar = model, a, pulsar
-        backend = np.searchsorted(model.pulsars[a].white.backends, pulsar.backends)
-        self.order = np.lexsort((pulsar.toas, backend))
-        self.backend, self.errors = backend[self.order], pulsar.errors[self.order]
-        self.starts = epoch_starts(pulsar.toas[self.order], self.backend)
-        self.basis = model.pulsars[a].columns
-        self._lacking = _lacking(pulsar.design_matrix, model.marginalised(a, pulsar.toas, radio))
-        self.design = self.rows(self.order[:1]).shape[1] - self.basis - 1
+        self._model, self._a, self.pulsar, self.modelled = model, a, pulsar, model.pulsars[a]
+        own = self.modelled
+        if any(process.name == "dm_gp" for process in own.noise):
+            check_radio(pulsar.name, "DM noise (dm_noise)", pulsar.radio_frequencies)
+        self.toas = own.toas or Toas.of(pulsar, own.white, by_time=False)
+        self.residuals = pulsar.residuals if own.fixed_delay is None else pulsar.residuals - own.fixed_delay
+        self.basis = own.all_columns
+        self.weights = np.concatenate([np.full(basis.count, 1 / basis.size) for basis in own.bases])
+        self._lacking = _lacking(pulsar.design_matrix, self._marginalised(np.arange(len(pulsar.toas))))
+        self.design = pulsar.design_matrix.shape[1] + self._lacking.shape[1]
 
-    def rows(self, toas: np.ndarray) -> Array:
+    def without_events(self, values: Array) -> "Columns":
+        other, pulsar = copy(self), self.pulsar
+        other.residuals = self.residuals - self.modelled.event_delay(
+            pulsar.toas, pulsar.radio_frequencies, values
+        )
+        return other
+
+    def rows(self, where: Indices) -> Array:
         """The rows of these TOAs, numbered as in the pulsar."""
         pulsar = self.pulsar
-        where = self._a, pulsar.toas[toas], pulsar.radio_frequencies[toas]
-        extra, basis = self._model.marginalised(*where) @ self._lacking, self._model.basis(*where)
-        return np.hstack([pulsar.design_matrix[toas], extra, basis, pulsar.residuals[toas, None]])
+        basis = self._model.basis(self._a, where, pulsar.toas[where], pulsar.radio_frequencies[where])
+        extra = self._marginalised(where) @ self._lacking
+        return np.hstack([pulsar.design_matrix[where], extra, basis, self.residuals[where, None]])
 
     def timing_terms(self, parameters: Array) -> Array:
         """M · parameters."""
         pulsar, given = self.pulsar, self.pulsar.design_matrix.shape[1]
-        extra = self._model.marginalised(self._a, pulsar.toas, pulsar.radio_frequencies)
+        extra = self._marginalised(np.arange(len(pulsar.toas)))
         return pulsar.design_matrix @ parameters[:given] + extra @ (self._lacking @ parameters[given:])
 
     def slabs(self, amplitudes: Array) -> Iterator[tuple[Array, Whitener]]:
         """Runs of whole epochs."""
-        firsts = np.unique(self.starts // SLAB, return_index=True)[1]
-        edges = np.append(self.starts[firsts], len(self.order))
-        for starts, low, high in zip(np.split(self.starts, firsts[1:]), edges[:-1], edges[1:], strict=True):
-            whitener = Whitener(self.errors[low:high], self.backend[low:high], starts - low, amplitudes)
-            yield self.rows(self.order[low:high]), whitener
+        toas = self.toas
+        firsts = np.unique(toas.breaks // SLAB, return_index=True)[1]
+        for low, high in pairwise([*toas.breaks[firsts], len(toas.order)]):
+            yield self.rows(toas.order[low:high]), toas.whitener(amplitudes, low, high)
+
+    def _marginalised(self, where: Indices) -> Array:
+        pulsar = self.pulsar
+        return self._model.marginalised(self._a, where, pulsar.toas[where], pulsar.radio_frequencies[where])
 
 
 def _lacking(design: Array, wanted: Array) -> Array:
@@ -98,8 +107,10 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
     after = np.vstack([rotated[rank:], triangle[m:, m:]])
 
     residuals = len(pulsar.toas) - rank
-    directions, strengths, _ = singular_vectors(after[:, :-1])
-    size = min(residuals, int(np.sum(strengths > BASIS_CUT * np.linalg.norm(triangle[:, m:-1]))))
+    directions, strengths, _ = singular_vectors(after[:, :-1] * columns.weights)
+    size = min(
+        residuals, int(np.sum(strengths > BASIS_CUT * np.linalg.norm(triangle[:, m:-1] * columns.weights)))
+    )
     if size < 1:
         raise InputError(
             f"{pulsar.name}: nothing is left of its {len(pulsar.toas)} TOAs once {rank} timing parameters are "
@@ -108,9 +119,10 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
     directions = directions[:, :size]
     data = after[:, -1] @ directions
 
-    postfit = pulsar.residuals - columns.timing_terms(fit)
+    postfit = columns.residuals - columns.timing_terms(fit)
     return Reduced(
-        response=directions.T @ after[:, :-1],
+        response=directions.T @ after[:, : columns.modelled.columns],
+        terms=directions.T @ after[:, columns.modelled.columns : -1],
         data=data,
         reference=amplitudes,
         toas=len(pulsar.toas),

@@ -1,6 +1,6 @@
 """Stored unit-amplitude covariances, from which a call gets any covariance as a short weighted sum.
 
-A table has one row where the index is fixed. Where it is free it has a spline coefficient a row
+A table has one row where only an amplitude is free. Otherwise it has a spline coefficient a row
 (continuous) or a frequency a row (fourier). A row is a packed triangle.
 """
 
@@ -13,9 +13,15 @@ import numpy as np
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.spline import IndexSpline
 from abcmc.conventions import Array
-from abcmc.model.model import Model, Signal
+from abcmc.model.model import Model
+from abcmc.model.process import Process
 from abcmc.numerics.blocks import pack, triangle
-from abcmc.signals.spectra import Fourier
+from abcmc.signals.jitter import JITTER
+from abcmc.signals.shapes import POWER_LAW
+from abcmc.signals.spectra import Continuous
+
+# Past this many numbers, a table by frequency is slower to read than its sum is to work out.
+LARGEST_BY_FREQUENCY = 300_000
 
 
 class Kind(IntEnum):
@@ -24,25 +30,25 @@ class Kind(IntEnum):
     FREQUENCIES = 2
 
 
-def kind_of(model: Model, signal: Signal) -> Kind:
-    if signal.index not in model.free_slots:
+def kind_of(model: Model, process: Process) -> Kind:
+    if process.shape == JITTER or (process.shape == POWER_LAW and not model.is_free[process.index]):
         return Kind.SINGLE
-    return Kind.FREQUENCIES if isinstance(model.spectrum, Fourier) else Kind.SPLINE
+    return Kind.SPLINE if process.continuous else Kind.FREQUENCIES
 
 
-def index_spline(model: Model, signals: Sequence[Signal]) -> IndexSpline:
-    """One spline over the priors of all these signals' indices."""
-    ranges = [model.slot_range(signal.index) for signal in signals if kind_of(model, signal) == Kind.SPLINE]
+def index_spline(model: Model, processes: Sequence[Process]) -> IndexSpline:
+    """One spline over the priors of all these processes' indices."""
+    ranges = [model.slot_range(p.index) for p in processes if kind_of(model, p) == Kind.SPLINE]
     return IndexSpline.covering(np.min(ranges), np.max(ranges)) if ranges else IndexSpline.covering(3, 3.1)
 
 
 @dataclass(frozen=True)
 class Table:
     kind: Kind
-    signal: Signal
+    process: Process
     start: int  # in the storage
     rows: int
-    side: int  # of the leading corner that the signal reaches
+    side: int  # of the leading corner that the process reaches
 
     @property
     def length(self) -> int:
@@ -50,60 +56,68 @@ class Table:
 
 
 class PulsarTables:
-    """The plan of every pulsar's tables in one flat array, whose size is known before it is filled."""
+    """The plan of every pulsar's tables in one flat array, whose size is known before it is filled.
+
+    A process with a free chromatic index has no table, and nor has one whose table would be slow.
+    """
 
     def __init__(self, model: Model, pulsars: Sequence[Reduced]) -> None:
         self.model, self.pulsars = model, pulsars
         self.spline = index_spline(model, [s for p in model.pulsars for s in (p.background, *p.noise)])
         self.size = 0
-        self.tables: list[dict[Signal, Table]] = []
+        self.tables: list[dict[Process, Table]] = []
         for pulsar, reduced in zip(model.pulsars, pulsars, strict=True):
             side = int(np.flatnonzero(reduced.response.any(axis=1)).max(initial=0)) + 1
+            moving = [index.columns for index in pulsar.free_indices]
             shared: dict[tuple[object, ...], Table] = {}
             self.tables.append({})
-            for signal in (pulsar.background, *pulsar.noise):
-                kind = kind_of(model, signal)
-                key = (
-                    signal.first,
-                    signal.count,
-                    model.template[signal.index] if kind == Kind.SINGLE else None,
-                )
+            for process in (pulsar.background, *pulsar.noise):
+                kind = kind_of(model, process)
+                rows = (1, len(self.spline.points), len(process.frequencies))[kind]
+                slow = kind == Kind.FREQUENCIES and rows * triangle(side) > LARGEST_BY_FREQUENCY
+                if slow or process.columns in moving:
+                    continue
+                fixed = [model.template[slot] for (slot,) in process.slots[1:]] if kind == Kind.SINGLE else []
+                key = process.first, process.count, kind, *fixed
                 if key not in shared:
-                    rows = (1, len(self.spline.points), signal.count // 2)[kind]
-                    shared[key] = Table(kind, signal, self.size, rows, side)
+                    shared[key] = Table(kind, process, self.size, rows, side)
                     self.size += rows * triangle(side)
-                self.tables[-1][signal] = shared[key]
+                self.tables[-1][process] = shared[key]
 
     def piece(self, a: int) -> Array:
-        """Pulsar a's stretch of the storage."""
-        return np.concatenate(
-            [self._rows(a, table).ravel() for table in dict.fromkeys(self.tables[a].values())]
-        )
+        """Pulsar a's part of the storage."""
+        tables = dict.fromkeys(self.tables[a].values())
+        return np.concatenate([np.empty(0), *(self._rows(a, table).ravel() for table in tables)])
 
     def assemble(self, pieces: Iterator[Array]) -> Array:
         return _side_by_side(pieces, (self.size,))
 
     def _rows(self, a: int, table: Table) -> Array:
-        spectrum = self.model.spectrum
-        response = self.pulsars[a].response[: table.side, table.signal.columns]
+        model, process, response = self.model, table.process, self.pulsars[a].response[: table.side]
+        if table.kind == Kind.SINGLE:
+            unit = model.template.copy()
+            unit[process.amplitude] = 0.0
+            return pack(model.covariance(a, process, response, unit))
+        part = response[:, process.columns]
         if table.kind == Kind.FREQUENCIES:
-            pairs = response.reshape(table.side, table.rows, 2).transpose(1, 0, 2)
+            pairs = part.reshape(table.side, table.rows, -1).transpose(1, 0, 2)
             return pack(pairs @ pairs.transpose(0, 2, 1))
-        gammas = (
-            self.spline.points if table.kind == Kind.SPLINE else self.model.template[[table.signal.index]]
+        assert isinstance(model.spectrum, Continuous)
+        return self.spline.coefficients(
+            map(pack, model.spectrum.covariances(a, part, a, part, self.spline.points))
         )
-        rows = map(pack, spectrum.covariances(a, response, a, response, gammas))
-        return self.spline.coefficients(rows) if table.kind == Kind.SPLINE else next(rows)
 
 
 class ArrayTable:
-    """The plan of the GWB's table for the whole array, Γ included. Its rows are packed column by column."""
+    """The plan of the continuous GWB's table for the array, Γ included. Its rows are packed column by column."""
 
     def __init__(
         self, model: Model, pulsars: Sequence[Reduced], indices: tuple[float, float] | None = None
     ) -> None:
         """`indices` is the range of γ to cover, if not the whole prior."""
-        self.model, self.pulsars = model, pulsars
+        assert isinstance(model.spectrum, Continuous)
+        self.model, self._spectrum = model, model.spectrum
+        self.responses = [model.background_response(a, pulsar.response) for a, pulsar in enumerate(pulsars)]
         signal = model.pulsars[0].background
         self.kind = kind_of(model, signal)
         self.spline = IndexSpline.covering(*indices) if indices else index_spline(model, [signal])
@@ -113,10 +127,10 @@ class ArrayTable:
 
     def piece(self, a: int) -> Array:
         """The columns of pulsar a, from the diagonal down."""
-        responses = [self.model.background_response(b, p.response) for b, p in enumerate(self.pulsars)]
+        responses = self.responses
         blocks = [
             self.model.correlation[a, b]
-            * np.array(list(self.model.spectrum.covariances(a, responses[a], b, responses[b], self._gammas)))
+            * np.array(list(self._spectrum.covariances(a, responses[a], b, responses[b], self._gammas)))
             for b in range(a, len(responses))
         ]
         strip = np.concatenate(blocks, axis=2)

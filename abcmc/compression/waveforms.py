@@ -8,7 +8,6 @@ from abcmc.compression.basis import Design
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import DESIGN_CUT, Columns
 from abcmc.conventions import Array, group_starts
-from abcmc.model.white import Whitener
 
 VECTORS = 3
 MOST_TIMES, BINS = 300, 40
@@ -27,14 +26,16 @@ def waveforms(columns: Columns, reduced: Reduced, design: Design) -> Waveforms:
     Many TOAs are averaged in bins, because a fit of DM scatters those of one day by their radio frequency.
     """
     responses = design.noise @ design.eigenbasis()[1][:, :VECTORS]
-    rows, m = columns.rows(columns.order), columns.design
-    signals = rows[:, m:-1] @ np.linalg.lstsq(reduced.response, responses, rcond=1e-9)[0]
+    rows, m = columns.rows(columns.toas.order), columns.design
+    own = columns.modelled.columns
+    amplitudes = np.linalg.lstsq(reduced.response * columns.weights[:own], responses, rcond=1e-9)[0]
+    signals = (rows[:, m : m + own] * columns.weights[:own]) @ amplitudes
     norms = np.linalg.norm(rows[:, :m], axis=0)
     timing = rows[:, :m] / np.where(norms > 0, norms, 1.0)
-    whitener = Whitener(columns.errors, columns.backend, columns.starts, reduced.reference)
+    whitener = columns.toas.whitener(reduced.reference)
     signals -= timing @ np.linalg.lstsq(whitener.whiten(timing), whitener.whiten(signals), DESIGN_CUT)[0]
 
-    toas = columns.pulsar.toas[columns.order]
+    toas = columns.toas.times
     order, weights = np.argsort(toas), whitener.filters(whitener.whiten(np.ones((len(toas), 1))))
     starts = group_starts(toas[order], np.ptp(toas) / BINS if len(toas) > MOST_TIMES else 0.0)
     sums = np.add.reduceat((weights * np.column_stack([toas, signals]))[order], starts)

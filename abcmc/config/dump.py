@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import ValidationError
 
-from abcmc.config.model import WhiteNoise
+from abcmc.config.model import Model, WhiteNoise
 from abcmc.config.section import Section
 from abcmc.config.settings import Settings
 from abcmc.config.values import Prior
 
 HEADER = "# Written by abcmc"
-_WORDS_FOR_NONE = {"compression": "none", "red_noise": "off", "dm_noise": "off"}
+_EQUAD_KEYS = ("equad_convention", "read_equad_as")
+_SWITCHED = ("red_noise", "dm_noise", "chromatic_noise", "solar_wind", "variation")
+_WORDS_FOR_NONE = {"compression": "none"} | dict.fromkeys(_SWITCHED, "off")
 
 
 def settings_to_mapping(settings: Settings) -> dict[str, Any]:
@@ -35,10 +38,19 @@ def _plain(value: Any) -> Any:
         empty = dict.fromkeys(dict(value), "noise") if isinstance(value, WhiteNoise) else _WORDS_FOR_NONE
         return {key: empty.get(key) if item is None else _plain(item) for key, item in value}
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: "off" if item is None else _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return list(map(_plain, value))
     return str(value) if isinstance(value, Path) else value
+
+
+def model_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """What makes the model in a run's stored config, with the defaults of any keys that it predates."""
+    try:
+        model = _plain(Model.model_validate(config["model"]))
+    except ValidationError:  # such as a shape that only another installation has
+        model = config["model"]
+    return {"model": model, "data": {key: config["data"].get(key) for key in _EQUAD_KEYS}}
 
 
 def differences(before: Any, after: Any, key: str = "") -> list[str]:

@@ -1,45 +1,35 @@
 """The settings under `model`."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
+from abcmc.config.continuous import check_continuous, with_index_prior
+from abcmc.config.overlay import NAMED, overlaid
 from abcmc.config.section import OneEquad, Section, Switchable
-from abcmc.config.simulation import Correlation, SpectrumKind, frequency_count
-from abcmc.config.values import (
-    EFAC,
-    INDEX,
-    LOG_AMPLITUDE,
-    LOG_SECONDS,
-    Prior,
-    Quantity,
-    is_off,
-    is_on,
-    word_of,
-    word_or,
+from abcmc.config.signals import (
+    Background,
+    ChromaticNoise,
+    DmNoise,
+    Event,
+    ExtraEcorr,
+    ExtraNoise,
+    Process,
+    SolarWind,
 )
+from abcmc.config.values import EFAC, LOG_SECONDS, Prior, Quantity, SpectrumKind, is_off, word_of, word_or
+from abcmc.text import shortened
 
-INDEX_PRIORS = {"continuous": (1.09, 6.91), "fourier": (0.0, 7.0)}
-PROCESSES = ("red_noise", "dm_noise")
-
-
-class Background(Section):
-    correlation: Correlation = "hd"
-    log10_A: Annotated[float | Prior, PlainValidator(LOG_AMPLITUDE.value)] = Prior(low=-18, high=-11)
-    gamma: Annotated[float | Prior, PlainValidator(INDEX.value)]
-    frequencies: Annotated[int, PlainValidator(frequency_count)] = 14
-
-
-# "noise" fixes a value at the one in the pulsar's noise dictionary.
-_NoiseValue = float | Prior | Literal["noise"]
-
-
-class PowerLaw(Section):
-    log10_A: Annotated[_NoiseValue, word_or("noise", LOG_AMPLITUDE.value)] = Prior(low=-20, high=-11)
-    gamma: Annotated[_NoiseValue, word_or("noise", INDEX.value)]
-    frequencies: Annotated[int | Literal["noise"], word_or("noise", frequency_count)] = 30
-
+# The name that each built-in process has in its parameters.
+PROCESS_NAMES = {
+    "red_noise": "red_noise",
+    "dm_noise": "dm_gp",
+    "chromatic_noise": "chrom_gp",
+    "solar_wind.variation": "gp_sw",
+}
+MOST_NAMED = 100
 
 _LogSeconds = Annotated[float | Prior | None, word_or("noise", LOG_SECONDS.value, None)]
 
@@ -57,12 +47,52 @@ def _stays_fixed(value: object) -> bool:
     return is_off(value) or word_of(value) == "noise"
 
 
+def by_name(given: Any) -> Any:
+    if is_off(given):
+        return {}
+    if not isinstance(given, Mapping):
+        raise ValueError(f"expected names of your choice, each with its settings, not {shortened(given)}")
+    if len(given) > MOST_NAMED:
+        raise ValueError(f"{len(given)} entries pass the limit of {MOST_NAMED}")
+    for name in given:
+        if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]{1,100}", name):
+            raise ValueError(f"a name is letters, digits and _ . + -, not {shortened(name)}")
+    # By name, so that the order of the parameters does not depend on that of the config.
+    return {name: given[name] for name in sorted(given) if given[name] is not None}
+
+
 class PulsarNoise(Section):
     """The complete noise settings of one pulsar. None is off."""
 
-    red_noise: Annotated[PowerLaw | None, Switchable] = None
-    dm_noise: Annotated[PowerLaw | None, Switchable] = None
+    red_noise: Annotated[Process | None, Switchable] = None
+    dm_noise: Annotated[DmNoise | None, Switchable] = None
+    chromatic_noise: Annotated[ChromaticNoise | None, Switchable] = None
+    solar_wind: Annotated[SolarWind | None, Switchable] = None
+    extra_noise: Annotated[dict[str, Annotated[ExtraNoise | None, Switchable]], BeforeValidator(by_name)] = {}
+    extra_ecorr: Annotated[dict[str, Annotated[ExtraEcorr | None, Switchable]], BeforeValidator(by_name)] = {}
+    events: Annotated[dict[str, Annotated[Event | None, Switchable]], BeforeValidator(by_name)] = {}
     white_noise: Annotated[WhiteNoise, BeforeValidator(lambda v: {} if _stays_fixed(v) else v)] = WhiteNoise()
+
+    def processes(self) -> Iterator[tuple[str, str, Process]]:
+        """Those that are on, each after its key in the config and its name in parameters."""
+        variation = self.solar_wind.variation if self.solar_wind else None
+        built_in = self.red_noise, self.dm_noise, self.chromatic_noise, variation
+        for (key, name), process in zip(PROCESS_NAMES.items(), built_in, strict=True):
+            if process:
+                yield key, name, process
+        for name, extra in self.extra_noise.items():
+            if extra:
+                yield f"extra_noise.{name}", name, extra
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        owners = {name: key for key, name in PROCESS_NAMES.items()}
+        for key in NAMED:
+            for name in (name for name, entry in getattr(self, key).items() if entry):
+                if name in owners:
+                    raise ValueError(f"{key}.{name} has a name that {owners[name]} uses; rename it")
+                owners[name] = f"{key}.{name}"
+        return self
 
 
 class Model(PulsarNoise):
@@ -76,63 +106,34 @@ class Model(PulsarNoise):
 
     @classmethod
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
-        indices = INDEX_PRIORS.get(word_of(given.get("spectrum")) or "", INDEX_PRIORS["continuous"])
-        result = _with_indices(given, indices) | {"gwb": _with_index(given.get("gwb", {}), indices)}
+        continuous = word_of(given.get("spectrum")) != "fourier"
+        result = _with_index_priors({"gwb": {}} | given, continuous)
         if isinstance(overrides := given.get("pulsars"), Mapping):
             result["pulsars"] = {
-                name: _with_indices(_overlaid(given, own), indices) if isinstance(own, Mapping) else own
+                name: _with_index_priors(overlaid(given, own, PulsarNoise.model_fields), continuous)
+                if isinstance(own, Mapping)
+                else own
                 for name, own in overrides.items()
             }
         return result
 
     @model_validator(mode="after")
-    def _indices_exist(self) -> Self:
-        laws = {"gwb": self.gwb} | {name: getattr(self, name) for name in PROCESSES}
-        laws |= {
-            f"pulsars.{p}.{name}": getattr(own, name) for p, own in self.pulsars.items() for name in PROCESSES
-        }
-        for name, law in laws.items():
-            if self.spectrum == "continuous" and law and law.gamma != "noise":
-                check_index(f"{name}.gamma", law.gamma)
+    def _spectrum_serves(self) -> Self:
+        if self.spectrum == "continuous":
+            check_continuous("gwb", self.gwb)
+            everyone: dict[str, PulsarNoise] = {"": self}
+            for prefix, noise in (
+                everyone | {f"pulsars.{p}.": own for p, own in self.pulsars.items()}
+            ).items():
+                for key, _, process in noise.processes():
+                    check_continuous(prefix + key, process)
         return self
 
 
-def check_index(key: str, gamma: Any) -> None:
-    free = isinstance(gamma, Prior)
-    if not (gamma.low >= 1 and gamma.high <= 7 if free else 1 < gamma < 7):
-        shown = f"[{gamma.low:g}, {gamma.high:g}]" if free else f"{gamma:g}"
-        raise ValueError(
-            f"{key} is {shown}, but the continuous spectrum exists only between 1 and 7. "
-            "Keep it within those, as in [1.09, 6.91], or use `spectrum: fourier`"
-        )
-
-
-def _with_index(law: Any, indices: tuple[float, float]) -> Any:
-    """The default prior of γ depends on the spectrum, and so does the default range of a normal one."""
-    law = {} if is_on(law) else law
-    if not isinstance(law, Mapping):
-        return law
-    gamma = indices if law.get("gamma") is None else law["gamma"]
-    if isinstance(gamma, Mapping) and "normal" in gamma:
-        gamma = {"range": indices, **gamma}
-    return {**law, "gamma": gamma}
-
-
-def _with_indices(noise: Mapping[str, Any], indices: tuple[float, float]) -> dict[str, Any]:
-    return {key: _with_index(value, indices) if key in PROCESSES else value for key, value in noise.items()}
-
-
-def _overlaid(array: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    result = {key: array[key] for key in PulsarNoise.model_fields if key in array}
-    for key, value in own.items():
-        shared = result.get(key)
-        if isinstance(shared, Mapping) and (is_on(value) or isinstance(value, Mapping)):
-            mine = {} if is_on(value) else {name: item for name, item in value.items() if item is not None}
-            # A pulsar's EQUAD replaces the array's, in whichever convention.
-            equad = any(str(name).endswith("equad") for name in mine)
-            value = {
-                name: item for name, item in shared.items() if not (equad and "equad" in str(name))
-            } | mine
-        if value is not None:
-            result[key] = value
+def _with_index_priors(noise: Mapping[str, Any], continuous: bool) -> dict[str, Any]:
+    result = dict(noise)
+    for key in {"gwb", *PROCESS_NAMES} & result.keys():
+        result[key] = with_index_prior(result[key], continuous)
+    if isinstance(extra := result.get("extra_noise"), Mapping):
+        result["extra_noise"] = {name: with_index_prior(entry, continuous) for name, entry in extra.items()}
     return result

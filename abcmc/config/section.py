@@ -1,9 +1,10 @@
 """What all sections of a config share: no unknown keys, and an empty value is a key left out."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from abcmc.config.values import is_off, is_on
 from abcmc.text import shortened, suggestion
@@ -17,14 +18,18 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if isinstance(given, cls):
             return given
-        keys = ", ".join(cls.model_fields)
+        keys = cls.keys_for(given if isinstance(given, Mapping) else {})
         if not isinstance(given, Mapping):
-            raise ValueError(f"expected keys ({keys}), not {shortened(given)}")
+            raise ValueError(f"expected keys ({', '.join(keys)}), not {shortened(given)}")
         for key in given:
-            if key not in cls.model_fields:
-                hint = _home_of(key) or suggestion(str(key), cls.model_fields)
-                raise ValueError(f"unknown key {shortened(key)}.{hint} The keys here are {keys}")
+            if key not in keys:
+                hint = _home_of(key) or suggestion(str(key), keys)
+                raise ValueError(f"unknown key {shortened(key)}.{hint} The keys here are {', '.join(keys)}")
         return cls.completed({key: value for key, value in given.items() if value is not None})
+
+    @classmethod
+    def keys_for(cls, given: Mapping[str, Any]) -> list[str]:
+        return list(cls.model_fields)
 
     @classmethod
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -38,6 +43,16 @@ class OneEquad(Section):
         if sum(key.endswith("equad") and value is not None for key, value in self) > 1:
             raise ValueError("log10_t2equad and log10_tnequad are two conventions for one thing; give one")
         return self
+
+
+@contextmanager
+def fault_at(key: str) -> Iterator[None]:
+    """Within a section's validator, lay a ValueError at one of its keys."""
+    try:
+        yield
+    except ValueError as error:
+        fault: Any = {"type": "value_error", "loc": (key,), "input": None, "ctx": {"error": error}}
+        raise ValidationError.from_exception_data(key, [fault]) from None
 
 
 def _sections(base: type[Section]) -> Iterator[type[Section]]:

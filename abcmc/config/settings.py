@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-from abcmc.config.model import Model, check_index
+from abcmc.config.continuous import check_index
+from abcmc.config.model import Model
 from abcmc.config.paths import existing_path, matching_files, matching_paths
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation

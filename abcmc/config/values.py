@@ -1,12 +1,15 @@
 """The kinds of value in a config: numbers, words, ranges and priors. Each parser raises ValueError."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
+from abcmc.signals.frequencies import MOST_FREQUENCIES
+from abcmc.signals.parameter import Parameter
+from abcmc.signals.shapes import POWER_LAW
 from abcmc.text import parse_number, shortened, suggestion
 
 NORMAL_REACH = 8.0  # in sd; a normal prior is cut there, so that every parameter has a finite range
@@ -41,14 +44,15 @@ def switch(value: object) -> bool:
     return is_on(value)
 
 
-def one_of(*words: str) -> PlainValidator:
-    def parse(value: object) -> str:
-        if (word := "none" if is_off(value) else word_of(value)) not in words:
-            hint = suggestion(str(value), words)
-            raise ValueError(f"{shortened(value)} is not one of {', '.join(words)}.{hint}")
-        return str(word)
+def choice(value: object, words: Collection[str]) -> str:
+    if (word := "none" if is_off(value) else word_of(value)) not in words:
+        hint = suggestion(str(value), words)
+        raise ValueError(f"{shortened(value)} is not one of {', '.join(words)}.{hint}")
+    return str(word)
 
-    return PlainValidator(parse)
+
+def one_of(*words: str) -> PlainValidator:
+    return PlainValidator(lambda value: choice(value, words))
 
 
 def word_or(word: str, parse: Callable[[Any], Any], meaning: Any = ...) -> PlainValidator:
@@ -93,7 +97,7 @@ class Quantity:
             return number
         if self.logarithm and 0 < number < 1:
             raise ValueError(
-                f"this is a base-10 logarithm, and {number:g} looks like the amplitude itself. "
+                f"this is a base-10 logarithm, and {number:g} looks like the value itself. "
                 f"Did you mean {math.log10(number):.4g}?"
             )
         start = f"above {self.low:g} and up" if self.above_low else f"from {self.low:g}"
@@ -150,10 +154,19 @@ class Quantity:
         return Prior(kind="normal", low=low, high=high, mean=mean, sd=sd)
 
 
-LOG_AMPLITUDE = Quantity(-40, -6, logarithm=True)
+def quantity_of(parameter: Parameter) -> Quantity:
+    logarithm = parameter.name.startswith("log10_")
+    return Quantity(*parameter.limits, logarithm=logarithm, above_low=parameter.positive)
+
+
+LOG_AMPLITUDE, INDEX = map(quantity_of, POWER_LAW.parameters)
 LOG_SECONDS = Quantity(-20, -1, logarithm=True, unit=" (log10 of seconds)")
-INDEX = Quantity(-10, 20)
 EFAC = Quantity(0, 1000, above_low=True)
+Correlation = Annotated[
+    Literal["hd", "none", "monopole", "dipole"], one_of("hd", "none", "monopole", "dipole")
+]
+SpectrumKind = Annotated[Literal["continuous", "fourier"], one_of("continuous", "fourier")]
+frequency_count = whole(1, MOST_FREQUENCIES)
 
 
 def positive(high: float) -> PlainValidator:

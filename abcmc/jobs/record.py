@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.analysis.array import Analysis
-from abcmc.config import differences, settings_to_mapping
+from abcmc.config import differences, model_of, settings_to_mapping
 from abcmc.errors import InputError
+from abcmc.model.presence import some
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
@@ -18,6 +19,7 @@ MOST_CHANGES_SHOWN = 12
 
 def new_record(analysis: Analysis) -> dict[str, Any]:
     settings, model = analysis.settings, analysis.model
+    background = model.pulsars[0].background
     injected = {name: value for source in analysis.sources for name, value in source.injected.items()}
     return {
         "versions": {
@@ -34,6 +36,10 @@ def new_record(analysis: Analysis) -> dict[str, Any]:
         "inputs": analysis.inputs,
         "priors": {name: dict(prior) for name, prior in zip(model.names, model.priors.settings, strict=True)},
         "fixed": model.fixed,
+        "background": {
+            "shape": background.shape.name,
+            "frequencies": None if background.continuous else background.frequencies.tolist(),
+        },
         "injected": {name: value for name, value in injected.items() if name in model.names},
         "status": "running",
     }
@@ -53,12 +59,24 @@ def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, acti
             + "\n  ".join(changes)
             + "\nUndo the change, run into another folder with -o, or start again with --force."
         )
+    if spanning := _spanning_since(saved, analysis):
+        raise InputError(
+            f"{folder} cannot be {action}: it was run when an ECORR did not reach across backends, and these now "
+            f"correlate all the TOAs of an epoch that they select: {some(spanning)}. Its samples are of another "
+            "model. Run it again, into another folder with -o or with --force."
+        )
+
+
+def _spanning_since(saved: dict[str, Any], analysis: Analysis) -> list[str]:
+    """The ECORRs that act now and that a run from before `extra_ecorr` split by backend, or left out."""
+    if "extra_ecorr" in saved["config"]["model"]:
+        return []
+    return [name for pulsar in analysis.model.pulsars for name in pulsar.white.jitter_names]
 
 
 def _chain_settings(config: dict[str, Any]) -> dict[str, Any]:
     return {
-        "data": {"equad_convention": config["data"].get("equad_convention")},
-        "model": config["model"],
+        **model_of(config),
         "compression": config["compression"],
         "sampler": {key: config["sampler"].get(key) for key in ("seed", "move", "walkers")},
     }
@@ -69,6 +87,8 @@ def _changed_inputs(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str
         if name not in before or name not in now:
             yield f"data: {name} was {'added' if name in now else 'removed'}"
         elif before[name]["sha256"] != now[name]["sha256"]:
-            yield f"data: the content of {name} ({now[name]['file']})"
+            file = now[name]["file"]
+            reading = ", or how abcmc reads it (docs/partim.md, Upgrading)" * file.lower().endswith(".par")
+            yield f"data: the content of {name} ({file}){reading}"
         elif before[name]["noise_sha256"] != now[name]["noise_sha256"]:
             yield f"data: the noise values of {name}"

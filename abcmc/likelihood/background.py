@@ -19,16 +19,14 @@ from abcmc.signals.spectra import Fourier
 class FourierBackground:
     """G = F Φ Fᵀ, with F the stacked responses to the GWB's sines and cosines."""
 
-    def __init__(self, model: Model, spectrum: Fourier, responses: Sequence[Array]) -> None:
-        self._spectrum, self._signal = spectrum, model.pulsars[0].background
+    def __init__(self, model: Model, responses: Sequence[Array]) -> None:
+        self._signal = model.pulsars[0].background
         self._stacked = np.asfortranarray(np.vstack([*responses, np.zeros(self._signal.count)]))
         self._owners = np.repeat(np.arange(len(responses)), [len(response) for response in responses])
         self._correlations = np.ascontiguousarray(model.correlation[:, self._owners])
 
     def _root(self, values: Array) -> Array:
-        signal = self._signal
-        variances = self._spectrum.variances(signal.count, values[signal.amplitude], values[signal.index])
-        return self._stacked * np.sqrt(variances)
+        return self._stacked * np.sqrt(self._signal.variances(values))
 
     def fill(self, values: Array, matrix: Array) -> None:
         blas.dsyrk(1.0, self._root(values), c=matrix, lower=True, overwrite_c=True)
@@ -54,8 +52,7 @@ class StoredBackground:
     def __init__(self, plan: ArrayTable, table: Array) -> None:
         self._signal, self._table = plan.model.pulsars[0].background, table
         self._knots = plan.spline.knots if plan.kind == Kind.SPLINE else None
-        responses = [plan.model.background_response(a, p.response) for a, p in enumerate(plan.pulsars)]
-        self._beyond = DirectBackground(plan.model, responses)
+        self._beyond = DirectBackground(plan.model, plan.responses)
 
     def fill(self, values: Array, matrix: Array) -> None:
         weights, first = np.full(4, 100.0 ** values[self._signal.amplitude]), 0
@@ -92,14 +89,11 @@ class DirectBackground:
         self._rows = [slice(low, high) for low, high in zip(edges[:-1], edges[1:], strict=True)]
 
     def fill(self, values: Array, matrix: Array) -> None:
-        model, responses, signal = self._model, self._responses, self._model.pulsars[0].background
-        squared, gammas = 100.0 ** values[signal.amplitude], [values[signal.index]]
+        model, responses = self._model, self._responses
         for a in range(len(responses)):
             for b in range(a, len(responses)):
-                (unit,) = model.spectrum.covariances(a, responses[a], b, responses[b], gammas)
-                np.multiply(
-                    unit, squared * model.correlation[a, b], out=matrix.T[self._rows[a], self._rows[b]]
-                )
+                block = model.background_covariance(a, responses[a], b, responses[b], values)
+                np.multiply(block, model.correlation[a, b], out=matrix.T[self._rows[a], self._rows[b]])
 
 
 Background = FourierBackground | StoredBackground | DirectBackground
@@ -107,5 +101,5 @@ Background = FourierBackground | StoredBackground | DirectBackground
 
 def untabulated_background(model: Model, responses: Sequence[Array]) -> Background:
     if isinstance(model.spectrum, Fourier):
-        return FourierBackground(model, model.spectrum, responses)
+        return FourierBackground(model, responses)
     return DirectBackground(model, responses)

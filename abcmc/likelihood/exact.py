@@ -8,7 +8,7 @@ the pulsar is reduced again from its TOAs.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
@@ -20,6 +20,8 @@ from abcmc.numerics import bordered
 
 # Bytes of design matrices that are held between calls; beyond that, pulsars are read again.
 HELD_BYTES = 300 * 2**20
+# Noise this far above the white noise would lose it to rounding in their sum, so a QR takes the place of that.
+LOUD = 1e8
 
 
 class Exact:
@@ -62,21 +64,29 @@ class Exact:
         offset = 0.0
         if pulsar.white.free:
             first = reduced
-            reduced = reduce_pulsar(
-                self._columns(a), pulsar.white.amplitudes(values), first.toas - first.residuals
-            )
+            columns = self._columns(a).without_events(values)
+            reduced = reduce_pulsar(columns, pulsar.white.amplitudes(values), first.toas - first.residuals)
             offset -= 0.5 * (reduced.timing_log_determinant - first.timing_log_determinant)
+        reduced = reduced.at(self.model, a, values)
         both = np.column_stack([reduced.response[:, pulsar.background.columns], reduced.data])
         if pulsar.noise:
-            covariance = reduced.covariance(self.model, a, pulsar.noise, values)
-            factor = cholesky(covariance, lower=True, check_finite=False)
+            factor = self._noise_factor(a, reduced, values)
             both = solve_triangular(factor, both, lower=True, check_finite=False)
-            offset -= np.log(factor.diagonal()).sum()
+            offset -= np.log(np.abs(factor.diagonal())).sum()
         if reduced.size > pulsar.background.count:
             both = np.asarray(np.linalg.qr(both, mode="r"))
             offset -= 0.5 * both[-1, -1] ** 2
             both = both[:-1]
         return np.ascontiguousarray(both[:, :-1]), both[:, -1], reduced.constant + offset
+
+    def _noise_factor(self, a: int, reduced: Reduced, values: Array) -> Array:
+        """L with L Lᵀ the covariance of all of a pulsar's noise."""
+        noise = self.model.pulsars[a].noise
+        covariance = reduced.covariance(self.model, a, noise, values)
+        if covariance.diagonal().max() < LOUD or any(process.continuous for process in noise):
+            return cholesky(covariance, lower=True, check_finite=False)
+        roots = np.hstack([reduced.response[:, p.columns] * np.sqrt(p.variances(values)) for p in noise])
+        return lapack.dtpqrt(0, min(32, reduced.size), np.eye(reduced.size), roots.T)[0].T
 
     def _columns(self, a: int) -> Columns:
         if a in self._held:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abcmc.compression.design import GWB_INDEX, design_for_laws
+from abcmc.compression.design import GWB_INDEX, design_for_law
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array
 from abcmc.model.model import Model
@@ -17,13 +17,17 @@ def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -
     Directions that no slow signal reaches are the clean measure. Where they are few, the quieter half
     of the others is added, with no credit to a red process so flat that it may stand in for white noise.
     """
-    pulsar, chi_squared, freedom = model.pulsars[a], reduced.rest, reduced.residuals - reduced.size
+    pulsar, reduced = model.pulsars[a], reduced.at(model, a, values)
+    chi_squared, freedom = reduced.rest, reduced.residuals - reduced.size
     if freedom < ENOUGH_RESIDUALS:
-        signals = [
-            s for s in (pulsar.background, *pulsar.noise) if s.first or values[s.index] >= FLATTEST_RED
+        processes = [
+            process
+            for process in (pulsar.background, *pulsar.noise)
+            if not process.achromatic
+            or all(values[slot] >= FLATTEST_RED for slot in process.slots_of("gamma"))
         ]
-        covariance = reduced.covariance(model, a, signals, values)
-        steep = design_for_laws(model, a, reduced, np.array([[-13.0, GWB_INDEX]]))
+        covariance = reduced.covariance(model, a, processes, values)
+        steep = design_for_law(model, a, reduced, -13.0, GWB_INDEX)
         quiet = steep.eigenbasis()[1][:, reduced.size // 2 :]
         data = reduced.data @ quiet
         chi_squared += float(data @ np.linalg.solve(quiet.T @ covariance @ quiet, data))

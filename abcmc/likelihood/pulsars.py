@@ -4,14 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.tables import PulsarTables
-from abcmc.conventions import Array, Indices
-from abcmc.likelihood.sums import DirectSum, Signals, StoredSum
+from abcmc.conventions import Array
+from abcmc.likelihood.sums import DirectSum, Processes, StoredSum
+from abcmc.likelihood.varying import Varying
 from abcmc.likelihood.white import FreeWhiteNoise
 from abcmc.model.model import Model
+from abcmc.model.spectra import Spectra
+from abcmc.numerics import bordered
 from abcmc.numerics.blocks import BlockLayout
 from abcmc.numerics.shifted import ShiftedGrams
 from abcmc.signals.spectra import Fourier
@@ -34,21 +36,25 @@ class PulsarBlocks:
     ) -> None:
         self.layout = BlockLayout([pulsar.size for pulsar in pulsars])
 
-        def summed(signals: Signals) -> Callable[[Array], Array]:
+        def summed(processes: Processes) -> Callable[[Array], Array]:
             if tables is None:
-                return DirectSum(model, pulsars, self.layout, signals)
-            return StoredSum(*tables, self.layout, signals)
+                return DirectSum(model, pulsars, self.layout, processes)
+            return StoredSum(*tables, self.layout, processes)
 
         self.background = summed([[pulsar.background] for pulsar in model.pulsars])
         self._red = summed([pulsar.noise for pulsar in model.pulsars])
         self._white = FreeWhiteNoise(model, pulsars, self.layout) if model.free_white else None
         self._data = np.concatenate([pulsar.data for pulsar in pulsars])
         self._constants = np.array([pulsar.constant for pulsar in pulsars])
+        self._varying = Varying(model, pulsars)
 
     def noise(self, values: Array) -> Noise:
+        varied, rows = self._varying(values), self.layout.rows
+        for a, pulsar in varied.items():
+            self._data[rows[a] : rows[a + 1]], self._constants[a] = pulsar.data, pulsar.constant
         if self._white is None:
             return Noise(self._red(values), self._data, self._constants)
-        blocks, shift, rest = self._white(values)
+        blocks, shift, rest = self._white(values, varied)
         return Noise(self._red(values) + blocks, self._data + shift, self._constants + rest)
 
     def log_likelihoods(self, values: Array) -> Array:
@@ -67,30 +73,30 @@ class FourierPulsars:
             [pulsar.response for pulsar in pulsars], [pulsar.data for pulsar in pulsars]
         )
         self._constants = np.array([pulsar.constant for pulsar in pulsars])
-        self._logs = spectrum.log_terms(self._grams.width // 2)
-        self._padding = 1.0 * (np.arange(self._grams.width) >= [[pulsar.columns] for pulsar in model.pulsars])
-        signals = [(a, pulsar.background) for a, pulsar in enumerate(model.pulsars)]
-        signals += [(a, signal) for a, pulsar in enumerate(model.pulsars) for signal in pulsar.noise]
-        self._terms = np.array([(a, s.amplitude, s.index, s.first, s.count // 2) for a, s in signals])
+        self._model, self._varying, width = model, Varying(model, pulsars), self._grams.width
+        self._padding = 1.0 * (np.arange(width) >= [[pulsar.columns] for pulsar in model.pulsars])
+        terms = [(a, p) for a, pulsar in enumerate(model.pulsars) for p in (pulsar.background, *pulsar.noise)]
+        self._spectra = Spectra({row: process for row, (_, process) in enumerate(terms)})
+        self._rows = np.zeros((len(terms), width))
+        self._sources = np.concatenate(
+            [
+                row * width + np.arange(p.count) * len(p.frequencies) // p.count
+                for row, (_, p) in enumerate(terms)
+            ]
+        )
+        self._targets = np.concatenate([a * width + p.first + np.arange(p.count) for a, p in terms])
 
     def log_likelihoods(self, values: Array) -> Array:
         """(pulsars,) NaN where a factorisation fails."""
-        return self._constants + self._grams.log_densities(
-            _variances(values, self._terms, self._logs, self._padding)
-        )
-
-
-@njit(cache=True)
-def _variances(values: Array, terms: Indices, logs: Array, padding: Array) -> Array:
-    variances, spectrum, last = padding.copy(), np.empty(logs.shape[1]), -1
-    for pulsar, amplitude, index, first, frequencies in terms:
-        if amplitude != last:  # the GWB's terms come together, and share one spectrum
-            last, log_squared = amplitude, np.log(100.0) * values[amplitude]
-            for k in range(frequencies):
-                spectrum[k] = np.exp(log_squared + logs[0, k] + values[index] * logs[1, k])
-        for k in range(2 * frequencies):
-            variances[pulsar, first + k] += spectrum[k // 2]
-    return variances
+        self._spectra.fill(values, self._rows)
+        summed = np.bincount(self._targets, self._rows.ravel()[self._sources], self._padding.size)
+        variances = self._padding + summed.reshape(self._padding.shape)
+        result = self._constants + self._grams.log_densities(variances)
+        for a, pulsar in self._varying(values).items():
+            own, matrix = self._model.pulsars[a], bordered.bordered_matrix(pulsar.size)
+            matrix[:-1, :-1] = pulsar.covariance(self._model, a, (own.background, *own.noise), values)
+            result[a] = pulsar.constant + bordered.log_density(matrix, pulsar.data)
+        return result
 
 
 Pulsars = PulsarBlocks | FourierPulsars

@@ -1,12 +1,12 @@
 """What free white noise does to the pulsars' covariances, data and constants (see compression.free_white)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from abcmc.compression.free_white import rest_terms
 from abcmc.compression.reduced import Reduced
+from abcmc.compression.rest import rest_terms
 from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.model.white import white_amplitudes
@@ -17,7 +17,7 @@ from abcmc.numerics.combine import Combination
 class FreeWhiteNoise:
     def __init__(self, model: Model, pulsars: Sequence[Reduced], layout: BlockLayout) -> None:
         free = [a for a, pulsar in enumerate(model.pulsars) if pulsar.white.free]
-        self._pulsars = len(pulsars)
+        self._pulsars, self._rows = len(pulsars), layout.rows
         self._owners = np.concatenate([np.full(len(pulsars[a].reference), a) for a in free])
         self._slots = np.concatenate([model.pulsars[a].white.slots for a in free])
         self._scaled = np.concatenate([model.pulsars[a].white.scaled for a in free])
@@ -36,14 +36,24 @@ class FreeWhiteNoise:
         storage = np.concatenate([pack(pulsars[a].units).ravel() for a in free])
         self._combination = Combination(storage, layout.starts, terms)
 
-    def __call__(self, values: Array) -> tuple[Array, Array, Array]:
-        """The changes from the reference: of the packed covariances, of the data, and of each pulsar's ln L."""
+    def __call__(self, values: Array, varied: Mapping[int, Reduced]) -> tuple[Array, Array, Array]:
+        """The changes from the reference: of the packed covariances, of the data, and of each pulsar's ln L.
+
+        `varied` are the pulsars that depend on the values, as they are at these.
+        """
         amplitudes = white_amplitudes(values[self._slots], self._scaled)
         errors, counts, squares = self._sums
+        moved = {a: pulsar for a, pulsar in varied.items() if len(pulsar.units)}
+        for a, pulsar in moved.items():
+            squares[self._owners == a] = pulsar.rest_squares
         rest, ratio = rest_terms(errors, counts, squares, self._reference, amplitudes)
         change = amplitudes - self._reference
+        relative = change / ratio[:, None]
+        shift = self._shifts @ relative.ravel()
+        for a, pulsar in moved.items():
+            shift[self._rows[a] : self._rows[a + 1]] = relative[self._owners == a].ravel() @ pulsar.shifts
         return (
             self._combination(np.zeros_like(self._owners), change),
-            -(self._shifts @ (change / ratio[:, None]).ravel()),
+            -shift,
             np.bincount(self._owners, rest, self._pulsars),
         )

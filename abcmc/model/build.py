@@ -2,89 +2,85 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from abcmc.config import model as settings
-from abcmc.config.values import Prior
-from abcmc.conventions import backend_prefix, correlation_matrix
-from abcmc.data.noise import power_law_value, white_values
+from abcmc.config.settings import Data
+from abcmc.conventions import correlation_matrix
+from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
-from abcmc.model.model import Block, Model, PulsarModel, Signal
+from abcmc.model.build_processes import grid_of
+from abcmc.model.build_pulsar import PulsarBuilder
+from abcmc.model.model import Model
+from abcmc.model.presence import Presence, some
 from abcmc.model.priors import Priors
-from abcmc.model.white import WhiteModel
+from abcmc.model.process import Process
+from abcmc.model.pulsar_input import PulsarInput
+from abcmc.model.slots import Slots
 from abcmc.signals.nodes import automatic_days, choose_nodes
+from abcmc.signals.shapes import SHAPES
 from abcmc.signals.spectra import Continuous, Fourier, Spectrum
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
-EQUADS = ("log10_t2equad", "log10_tnequad")
+MOST_UNUSED_SHOWN = 200
 
 
-class _Slots:
-    """Hands out a slot for each parameter, and keeps the list of the free ones."""
-
-    def __init__(self) -> None:
-        self.template: list[float] = []
-        self.priors: dict[str, Prior] = {}
-        self.free: list[int] = []
-        self.fixed: dict[str, float] = {}
-        self.blocks: list[Block] = []
-
-    def add(
-        self, pulsar: int | None, entries: dict[str, float | Prior], guesses: Sequence[float]
-    ) -> list[int]:
-        first_slot, first_free = len(self.template), len(self.free)
-        for (name, value), guess in zip(entries.items(), guesses, strict=True):
-            if name in self.priors or name in self.fixed:
-                raise InputError(f"Two parameters would both be named {name!r}; rename a pulsar or backend.")
-            if isinstance(value, Prior):
-                self.priors[name] = value
-                self.free.append(len(self.template))
-                self.template.append(float(np.clip(guess, value.low, value.high)))
-            else:
-                self.template.append(value)
-                if np.isfinite(value):
-                    self.fixed[name] = value
-        if len(self.free) > first_free:
-            self.blocks.append(Block(pulsar, tuple(range(first_free, len(self.free)))))
-        return list(range(first_slot, len(self.template)))
-
-    def power_law(
-        self, pulsar: int | None, prefix: str, log10_A: float | Prior, gamma: float | Prior
-    ) -> list[int]:
-        return self.add(
-            pulsar,
-            {f"{prefix}_log10_A": log10_A, f"{prefix}_gamma": gamma},
-            (-15.0 if pulsar is None else -17.0, 4.0),
-        )
-
-
-def build_model(config: settings.Model, sources: Sequence[Source], equad_convention: str | None) -> Model:
+def build_model(
+    config: settings.Model, data: Data, sources: Sequence[Source]
+) -> tuple[Model, list[dict[str, float | None]]]:
+    """The model, and for each pulsar the noise values that it rests on."""
     _check_overrides(config, sources)
-    spectrum = _spectrum(config, sources)
-    slots = _Slots()
-    gw = slots.power_law(None, "gw", config.gwb.log10_A, config.gwb.gamma)
-    pulsars = []
+    spectrum, gwb = _spectrum(config, sources), config.gwb
+    slots, presence = Slots(), Presence()
+    span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
+    grid, frequencies, widths = grid_of(spectrum, span, gwb.frequencies, gwb.spacing)
+    values: Any = {
+        p: [value] * (gwb.frequencies if p.per_frequency else 1) for p, value in gwb.parameters.items()
+    }
+    gw = tuple(slots.declare(None, "gw", values))
+    background = Process("gw", SHAPES[gwb.shape], gw, 0, 2 * len(frequencies), frequencies, widths, True)
+    pulsars, relied_on, unused, idle, reads_noise = [], [], [], [], False
     for a, source in enumerate(sources):
-        noise = config.pulsars.get(source.name, config)
-        background = Signal(gw[0], gw[1], 0, _columns(spectrum, a, config.gwb.frequencies))
-        red = _signal(slots, spectrum, a, source, "red_noise", noise.red_noise, 0)
-        achromatic = max(background.count, red.count if red else 0)
-        dm = _signal(slots, spectrum, a, source, "dm_gp", noise.dm_noise, achromatic)
-        white = _white(slots, a, source, noise.white_noise, equad_convention)
-        signals = tuple(signal for signal in (red, dm) if signal)
-        pulsars.append(
-            PulsarModel(source.name, background, signals, achromatic, dm.count if dm else 0, white)
-        )
+        extra = [name for name, entry in config.pulsars.get(source.name, config).extra_ecorr.items() if entry]
+        noise = NoiseValues(source, data.equad_convention, data.read_equad_as, extra)
+        given = PulsarInput(config, source, noise, presence)
+        if isinstance(spectrum, Continuous):
+            background = replace(background, count=len(spectrum.nodes[a]))
+        builder = PulsarBuilder(given, a, slots)
+        pulsars.append(builder.build(spectrum, background, grid))
+        relied_on.append(noise.relied_on())
+        unused.append(noise.unused())
+        idle += builder.idle_ecorrs
+        reads_noise |= given.reads_noise
+    presence.check()
     if not slots.free:
         raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
-    return Model(
+    if idle:
+        log.warning(
+            "These have no epoch of more than one TOA to act on, and will follow their priors: %s.",
+            some(idle),
+        )
+    if keys := [key for mine in unused for key in mine.white]:
+        log.warning(
+            "These white-noise values fit no backend and no extra ECORR, and are not used: %s.",
+            some(keys, MOST_UNUSED_SHOWN),
+        )
+    if keys := [key for mine in unused for key in mine.other]:
+        # Where the model fixes signals at the noise values, one that is left over is probably a signal missed.
+        level = logging.WARNING if reads_noise else logging.INFO
+        log.log(level, "The model does not use these noise values: %s.", some(keys, MOST_UNUSED_SHOWN))
+    positions = np.array([source.position for source in sources])
+    model = Model(
         spectrum=spectrum,
         pulsars=tuple(pulsars),
-        correlation=correlation_matrix(config.gwb.correlation, np.array([s.position for s in sources])),
+        positions=positions,
+        correlation=correlation_matrix(gwb.correlation, positions),
         names=tuple(slots.priors),
         priors=Priors(list(slots.priors.values())),
         free_slots=np.array(slots.free),
@@ -92,13 +88,14 @@ def build_model(config: settings.Model, sources: Sequence[Source], equad_convent
         fixed=slots.fixed,
         blocks=tuple(slots.blocks),
     )
+    return model, relied_on
 
 
 def _check_overrides(config: settings.Model, sources: Sequence[Source]) -> None:
-    names = [source.name for source in sources]
+    names = {source.name for source in sources}
     for name in config.pulsars:
         if name not in names:
-            hint = suggestion(name, names)
+            hint = suggestion(name, sorted(names))
             raise InputError(f"model.pulsars: {name!r} is not among the pulsars of this run.{hint}")
 
 
@@ -107,8 +104,8 @@ def _spectrum(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
     if config.spectrum == "fourier":
         start, end = min(times[0] for times in toas), max(times[-1] for times in toas)
         return Fourier(float(start), float(end - start))
-    laws = [law for law in (config.gwb, config.red_noise, config.dm_noise) if law]
-    if any(law.frequencies != type(law).model_fields["frequencies"].default for law in laws):
+    laws = [config.gwb, *(process for *_, process in config.processes())]
+    if any(dict(law)["frequencies"] != type(law).model_fields["frequencies"].default for law in laws):
         log.warning(
             "model: frequencies has no effect with the continuous spectrum. Is `spectrum: fourier` meant?"
         )
@@ -116,54 +113,3 @@ def _spectrum(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
     if days:
         log.info("The continuous kernel is evaluated on nodes %g days apart (model.grid_days).", days)
     return Continuous(tuple(choose_nodes(times, days) for times in toas), days)
-
-
-def _columns(spectrum: Spectrum, a: int, frequencies: int) -> int:
-    return 2 * frequencies if isinstance(spectrum, Fourier) else len(spectrum.nodes[a])
-
-
-def _signal(
-    slots: _Slots,
-    spectrum: Spectrum,
-    a: int,
-    source: Source,
-    kind: str,
-    law: settings.PowerLaw | None,
-    first: int,
-) -> Signal | None:
-    if law is None:
-        return None
-    log10_A = power_law_value(source, kind, "log10_A") if law.log10_A == "noise" else law.log10_A
-    gamma = power_law_value(source, kind, "gamma") if law.gamma == "noise" else law.gamma
-    frequencies = 0
-    if isinstance(spectrum, Fourier):
-        wanted = law.frequencies
-        frequencies = int(power_law_value(source, kind, "frequencies")) if wanted == "noise" else wanted
-    elif not isinstance(gamma, Prior) and not 1 < gamma < 7:
-        raise InputError(
-            f"{source.origin}: the noise values fix {source.name}_{kind}_gamma at {gamma:g}, but the continuous "
-            "spectrum needs 1 < gamma < 7. Use `spectrum: fourier`, or set it under model.pulsars."
-        )
-    amplitude, index = slots.power_law(a, f"{source.name}_{kind}", log10_A, gamma)
-    return Signal(amplitude, index, first, _columns(spectrum, a, frequencies))
-
-
-def _white(
-    slots: _Slots, a: int, source: Source, config: settings.WhiteNoise, convention: str | None
-) -> WhiteModel:
-    chosen = {kind: value for kind, value in config if value is not None}
-    known = white_values(source, set(chosen), convention)
-    rows, scaled = [], []
-    for backend in source.backends:
-        stored = known.get(backend, {})
-        equad = next((kind for given in (chosen, stored) for kind in EQUADS if kind in given), EQUADS[0])
-        guesses = {"efac": 1.0, equad: -np.inf, "log10_ecorr": -np.inf}
-        guesses = {kind: stored.get(kind, default) for kind, default in guesses.items()}
-        prefix = backend_prefix(source.name, backend)
-        entries = {f"{prefix}_{kind}": chosen.get(kind, guess) for kind, guess in guesses.items()}
-        rows.append(slots.add(a, entries, list(guesses.values())))
-        scaled.append(equad == EQUADS[0])
-        if "log10_ecorr" in chosen and backend not in source.epoch_backends:
-            log.info("%s has no epoch with more than one TOA, so its ECORR has no effect.", prefix)
-    free = any(isinstance(value, Prior) for value in chosen.values())
-    return WhiteModel(source.backends, np.array(rows), np.array(scaled), free)

@@ -5,46 +5,61 @@ free and fixed parameters alike, so the numerical code never asks which is which
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from abcmc.conventions import DM_REFERENCE_MHZ, Array, Indices
+from abcmc.conventions import Array, Indices
+from abcmc.model.events import Event
+from abcmc.model.free_index import FreeIndex
 from abcmc.model.priors import Priors
-from abcmc.model.white import WhiteModel
+from abcmc.model.process import Basis, Process, Waves
+from abcmc.model.white import Toas, WhiteModel
+from abcmc.signals.shapes import POWER_LAW
 from abcmc.signals.spectra import Continuous, Spectrum
 
 
-@dataclass(frozen=True)
-class Signal:
-    """A power law in one pulsar."""
-
-    amplitude: int  # slot of log10_A
-    index: int  # slot of gamma
-    first: int  # its columns in the pulsar's basis
-    count: int
-
-    @property
-    def columns(self) -> slice:
-        return slice(self.first, self.first + self.count)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PulsarModel:
+    """Its basis starts with the GWB's columns, and ends with any that belong to no process.
+
+    Those are the terms of each free chromatic index, and then the solar wind's delay if n_earth is free.
+    """
+
     name: str
-    background: Signal
-    noise: tuple[Signal, ...]
-    achromatic: int  # leading columns of the basis, shared by the GWB and red noise
-    chromatic: int  # the columns after those, for DM noise
+    background: Process
+    noise: tuple[Process, ...]
+    columns: int  # of the processes
+    bases: tuple[Basis, ...]  # side by side
     white: WhiteModel
+    free_indices: tuple[FreeIndex, ...] = ()
+    n_earth: int | None = None  # its slot, if it is free
+    events: tuple[Event, ...] = ()  # those with a free parameter
+    toas: Toas | None = None  # where there are such events
+    fixed_delay: Array | None = None  # (n,) seconds: all the delays that have no free parameter
 
     @property
-    def columns(self) -> int:
-        return self.achromatic + self.chromatic
+    def all_columns(self) -> int:
+        return sum(basis.count for basis in self.bases)
+
+    @cached_property
+    def delay_slots(self) -> tuple[int, ...]:
+        """Those that change the data."""
+        wind = () if self.n_earth is None else (self.n_earth,)
+        return (*wind, *(slot for event in self.events for slot in event.slots))
+
+    @cached_property
+    def index_slots(self) -> tuple[int, ...]:
+        """Those that change the response."""
+        return tuple(index.slot for index in self.free_indices)
+
+    def event_delay(self, toas: Array, radio: Array, values: Array) -> Array:
+        return sum((event.delay(toas, radio, values) for event in self.events), np.zeros(len(toas)))
 
 
 @dataclass(frozen=True)
 class Block:
-    """Up to three free parameters that are proposed together."""
+    """Free parameters that are proposed together."""
 
     pulsar: int | None  # None for the GWB
     parameters: tuple[int, ...]
@@ -54,6 +69,7 @@ class Block:
 class Model:
     spectrum: Spectrum
     pulsars: tuple[PulsarModel, ...]
+    positions: Array  # (pulsars, 3) unit vectors
     correlation: Array  # Γ (pulsars, pulsars)
     names: tuple[str, ...]  # of the free parameters
     priors: Priors
@@ -66,6 +82,11 @@ class Model:
         values = self.template.copy()
         values[self.free_slots] = theta
         return values
+
+    @cached_property
+    def is_free(self) -> np.ndarray:
+        """By slot."""
+        return np.isin(np.arange(len(self.template)), self.free_slots)
 
     def slot_range(self, slot: int) -> tuple[float, float]:
         """The least and greatest value that a slot can take."""
@@ -80,40 +101,54 @@ class Model:
     @property
     def continuous_indices(self) -> Indices:
         """The free parameters that are spectral indices of the continuous kernel."""
-        slots = {signal.index for pulsar in self.pulsars for signal in (pulsar.background, *pulsar.noise)}
-        return np.flatnonzero(np.isin(self.free_slots, list(slots)) & isinstance(self.spectrum, Continuous))
+        processes = (process for pulsar in self.pulsars for process in (pulsar.background, *pulsar.noise))
+        return np.flatnonzero(np.isin(self.free_slots, [p.index for p in processes if p.continuous]))
 
     @property
     def free_white(self) -> bool:
         return any(pulsar.white.free for pulsar in self.pulsars)
 
-    def marginalised(self, a: int, toas: Array, radio_frequencies: Array) -> Array:
-        """Columns that the spectrum needs added to pulsar a's design matrix."""
+    def marginalised(self, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        """Columns that the spectrum needs added to pulsar a's design matrix, at some TOAs as for `basis`."""
         extra = self.spectrum.marginalised(a, toas)
-        return (
-            np.hstack([extra, extra * _dispersion(radio_frequencies)]) if self.pulsars[a].chromatic else extra
-        )
+        if not extra.size:
+            return extra
+        waves = (basis for basis in self.pulsars[a].bases if isinstance(basis, Waves))
+        return np.hstack([extra * basis.scale(where, radio) for basis in waves])
 
-    def basis(self, a: int, toas: Array, radio_frequencies: Array) -> Array:
-        """B (TOAs, columns) of pulsar a."""
-        pulsar = self.pulsars[a]
-        basis = self.spectrum.basis(a, toas, pulsar.achromatic)
-        if not pulsar.chromatic:
-            return basis
+    def basis(self, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        """B (TOAs, all columns) at the TOAs numbered `where`, which have these times and radio frequencies."""
         return np.hstack(
-            [basis, self.spectrum.basis(a, toas, pulsar.chromatic) * _dispersion(radio_frequencies)]
+            [basis.rows(self.spectrum, a, where, toas, radio) for basis in self.pulsars[a].bases]
         )
 
-    def covariance(self, a: int, signal: Signal, response: Array, values: Array) -> Array:
-        """R K Rᵀ of one signal of pulsar a, straight from the spectrum."""
-        part = response[:, signal.columns]
-        (unit,) = self.spectrum.covariances(a, part, a, part, [values[signal.index]])
-        return 100.0 ** values[signal.amplitude] * unit
+    def covariance(self, a: int, process: Process, response: Array, values: Array) -> Array:
+        """R K Rᵀ of one process of pulsar a, straight from the spectrum."""
+        part = response[:, process.columns]
+        if process.continuous:
+            return self._between(process, a, part, a, part, values)
+        root = part * np.sqrt(process.variances(values))
+        return root @ root.T
 
     def background_response(self, a: int, response: Array) -> Array:
         return response[:, self.pulsars[a].background.columns]
 
+    def background_covariance(self, a: int, left: Array, b: int, right: Array, values: Array) -> Array:
+        """left · cov(c_a, c_b) · rightᵀ at full correlation. For rows of values it is their mean."""
+        return self._between(self.pulsars[a].background, a, left, b, right, values)
 
-def _dispersion(radio_frequencies: Array) -> Array:
-    """(TOAs, 1) scale of a DM signal. tempo2 writes an infinite radio frequency as 0."""
-    return (DM_REFERENCE_MHZ / np.where(radio_frequencies == 0, np.inf, radio_frequencies))[:, None] ** 2
+    def power_law_covariance(self, a: int, response: Array, log10_A: float, gamma: float) -> Array:
+        """R K Rᵀ of a power law on the GWB's columns, whatever the GWB's own shape."""
+        own, part = self.pulsars[a].background, self.background_response(a, response)
+        law = Process("", POWER_LAW, ((0,), (1,)), 0, own.count, own.frequencies, own.widths, True)
+        return self._between(law, a, part, a, part, np.array([log10_A, gamma]))
+
+    def _between(self, process: Process, a: int, left: Array, b: int, right: Array, values: Array) -> Array:
+        rows = np.atleast_2d(values)
+        if not (process.continuous and isinstance(self.spectrum, Continuous)):
+            return (left * process.variances(rows).mean(axis=0)) @ right.T
+        laws = rows[:, [process.amplitude, process.index]]
+        if len(laws) > 1:
+            return self.spectrum.mean_covariance(a, left, b, right, laws)
+        (unit,) = self.spectrum.covariances(a, left, b, right, laws[:, 1])
+        return 100.0 ** laws[0, 0] * unit

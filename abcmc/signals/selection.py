@@ -41,7 +41,15 @@ class Selection:
 
 def _matching(words: NDArray[np.str_], patterns: tuple[str, ...]) -> Mask:
     distinct, inverse = np.unique(words, return_inverse=True)
-    fits = [word != "" and any(word == p or fnmatchcase(word, p) for p in patterns) for word in distinct]
+    fits = [  # a TOA that carries a flag twice has both values
+        any(
+            word == pattern or fnmatchcase(word, pattern)
+            for word in (text, *text.split())
+            if word
+            for pattern in patterns
+        )
+        for text in distinct
+    ]
     return np.array(fits, dtype=bool)[inverse]
 
 

@@ -20,3 +20,13 @@ def solar_wind_delay(radio_frequencies: Array, sun: Array, earth: Array, directi
     away = np.arccos(np.clip(-cosine, -1.0, 1.0))  # π - θ
     column = AU_SECONDS * AU_PARSECS / (distance * np.sinc(away / np.pi))
     return DISPERSION * column / megahertz(radio_frequencies) ** 2
+
+
+def as_density(parameter: Parameter) -> Parameter:
+    """A shape's parameter as the wind's variation takes it, whose amplitudes are of n_earth and not of time."""
+    if parameter.name == "gamma":
+        return parameter.changed(default=(-4, 4), guess=2)
+    if not parameter.amplitude:
+        return parameter
+    default = (-10, 1) if parameter.name == "log10_A" else (-4, 2)
+    return parameter.changed(limits=(parameter.limits[0], 5), default=default, guess=None)

@@ -49,7 +49,7 @@ def test_a_level_reaches_its_fidelity_with_the_fewest_residuals():
 
 def test_the_rms_estimate_is_the_papers_formula():
     pulsar = analysis_of(tiny()).reduced[0]
-    ((log10_A, gamma),) = rms_law(pulsar, 5 * 365.25 * 86400)
+    log10_A, gamma = rms_law(pulsar, 5 * 365.25 * 86400)
     assert 1.37e-9 * (10**log10_A / 1e-15) * 5 ** (5 / 3) == pytest.approx(pulsar.rms, rel=1e-12, abs=0)
     assert gamma == 13 / 3
 

@@ -13,7 +13,9 @@ from abcmc.config.settings import DesignSignal
 from abcmc.jobs.fidelity import pulsar_fidelities
 
 
-@pytest.mark.parametrize("name", ["ng15", "epta", "mdc1-open1-fourier"])
+@pytest.mark.parametrize(
+    "name", ["ng15", "epta", "mdc1-open1-fourier", "epta-published", "epta-free", "shapes", "every-signal"]
+)
 def test_exact_likelihood_matches_enterprise(reference_dir, name):
     reference = json.loads((reference_dir / f"{name}.json").read_text())
     settings = load_settings(reference_dir / f"{name}.yaml", ["compression={per_pulsar: 2, design: rms}"])

@@ -11,6 +11,7 @@ from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
 from abcmc.plots.style import figure, line
 from abcmc.signals.kernel import taming
+from abcmc.signals.spectra import Continuous
 from scripts.studies.common import INJECTED, analysis_of
 
 GAMMAS = np.linspace(1.005, 6.995, 1500)
@@ -22,6 +23,7 @@ def draw(stem: Path) -> None:
     pulsar = analysis.reduced[0].project(basis)
 
     def direct(gammas: Array) -> Array:
+        assert isinstance(analysis.model.spectrum, Continuous)
         units = analysis.model.spectrum.covariances(0, pulsar.response, 0, pulsar.response, gammas)
         return 100.0**log10_A * np.array(list(units))
 

@@ -1,0 +1,57 @@
+"""Warnings where the data are far from the values that the model fixes."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+from abcmc.compression.reduced import Reduced
+from abcmc.config import model as settings
+from abcmc.conventions import Array
+from abcmc.data.pulsar import Source
+from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
+from abcmc.likelihood.misfit import Misfit, misfits
+from abcmc.model.model import Model
+from abcmc.model.presence import some
+from abcmc.signals.chromatic import TEMPONEST_DM
+
+log = logging.getLogger(__name__)
+
+_CAUSES = {
+    "enterprise": "That is what amplitudes in TempoNest's units look like, as the EPTA's are: they are 1.64 "
+    "higher. If these are, set model.dm_noise.units to temponest.",
+    "temponest": "That is what amplitudes in enterprise's units look like when read as TempoNest's. If these "
+    "are, leave out model.dm_noise.units.",
+    None: "Check the noise values, their frequencies and their span, or give these a prior.",
+}
+
+
+def warn_of_misfits(
+    config: settings.Model, model: Model, sources: Sequence[Source], pulsars: Sequence[Reduced], values: Array
+) -> None:
+    found: dict[str | None, list[str]] = {cause: [] for cause in _CAUSES}
+    for a, (source, reduced) in enumerate(zip(sources, pulsars, strict=True)):
+        chi_squared, freedom = reduced_chi_squared(model, a, reduced, values)
+        if far_from_one(chi_squared, freedom):
+            log.warning(
+                "%s: the reduced chi-squared of %s after the fit is %.3g (%d degrees of freedom). Check its "
+                "TOA errors and noise values, or free them with model.white_noise.",
+                *(source.origin, source.name, chi_squared, freedom),
+            )
+        for misfit in misfits(model, a, reduced, values):
+            change = f"{abs(misfit.shift):.1f} {'higher' if misfit.shift > 0 else 'lower'}"
+            cause = _units_at_fault(config.pulsars.get(source.name, config), misfit)
+            found[cause].append(f"{source.name}_{misfit.process.name} ({change})")
+    for cause, items in found.items():
+        if items:
+            log.warning(
+                "These fixed amplitudes are far from what the data say, which prefer another log10: %s. %s",
+                *(some(items, 30), _CAUSES[cause]),
+            )
+
+
+def _units_at_fault(config: settings.PulsarNoise, misfit: Misfit) -> str | None:
+    if misfit.process.name != "dm_gp" or config.dm_noise is None:
+        return None
+    units = config.dm_noise.units
+    shift = math.log10(TEMPONEST_DM) * (1 if units == "enterprise" else -1)
+    return units if misfit.explained_by(shift) else None

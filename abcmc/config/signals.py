@@ -1,0 +1,161 @@
+"""The settings of one signal. Its keys beyond those named here are the parameters of its shape or its kind."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ConfigDict, PlainValidator, model_validator
+
+from abcmc.config.section import Section, Switchable, fault_at
+from abcmc.config.toas import ChosenToas, Toas
+from abcmc.config.values import (
+    Correlation,
+    Prior,
+    Quantity,
+    choice,
+    frequency_count,
+    is_off,
+    one_of,
+    quantity_of,
+    word_of,
+    word_or,
+)
+from abcmc.signals.chromatic import INDEX
+from abcmc.signals.delays import DELAYS
+from abcmc.signals.jitter import JITTER
+from abcmc.signals.parameter import Parameter
+from abcmc.signals.shapes import SHAPES
+from abcmc.signals.solar_wind import N_EARTH, as_density
+
+# "noise" is the pulsar's noise value, and "span" is uniform over its TOAs.
+Value = float | Prior | Literal["noise", "span"]
+_Index = Annotated[Value, word_or("noise", quantity_of(INDEX).value)]
+
+
+class Signal(Section):
+    model_config = ConfigDict(extra="allow")
+    reads_noise: ClassVar[bool] = True
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> dict[Parameter, Value]:
+        return {parameter: getattr(self, parameter.name) for parameter in self.declared(dict(self))}
+
+    @classmethod
+    def keys_for(cls, given: Mapping[str, Any]) -> list[str]:
+        return [*cls.model_fields, *(parameter.name for parameter in cls.declared(given))]
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        values = {}
+        for parameter in cls.declared(given):
+            with fault_at(parameter.name):
+                values[parameter.name] = cls._value(parameter, given.get(parameter.name, parameter.default))
+        return {key: value for key, value in given.items() if key not in values} | values
+
+    @classmethod
+    def _value(cls, parameter: Parameter, given: object) -> Value:
+        if cls.reads_noise and word_of(given) == "noise":
+            return "noise"
+        if parameter.default == "span" == word_of(given):
+            return "span"
+        return quantity_of(parameter).value(given)
+
+
+class Shaped(Signal):
+    shape: Annotated[str, PlainValidator(lambda value: choice(value, SHAPES))] = "power_law"
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        with fault_at("shape"):
+            return SHAPES[choice(given.get("shape") or "power_law", SHAPES)].parameters
+
+
+_Spacing = Annotated[Literal["linear", "log"], one_of("linear", "log")]
+
+
+class Background(Shaped):
+    reads_noise = False
+    correlation: Correlation = "hd"
+    frequencies: Annotated[int, PlainValidator(frequency_count)] = 14
+    spacing: _Spacing = "linear"
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        return tuple(
+            p.changed(default=(-18, -11), guess=-15) if p.name == "log10_A" else p
+            for p in super().declared(given)
+        )
+
+
+class Cadence(Section):
+    cadence_days: Annotated[float, PlainValidator(lambda v: Quantity(0.01, 40_000, unit=" days").number(v))]
+
+
+def _frequencies(value: object) -> int | Cadence:
+    return Cadence.model_validate(value) if isinstance(value, Mapping | Cadence) else frequency_count(value)
+
+
+class Process(Shaped):
+    frequencies: Annotated[int | Cadence | Literal["noise"], word_or("noise", _frequencies)] = 30
+    span: Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")] = "array"
+    spacing: _Spacing = "linear"
+
+
+class DmNoise(Process):
+    units: Annotated[Literal["enterprise", "temponest"], one_of("enterprise", "temponest")] = "enterprise"
+
+    @model_validator(mode="after")
+    def _has_amplitude(self) -> Self:
+        if self.units == "temponest" and not hasattr(self, "log10_A"):
+            raise ValueError(f"units: temponest is a scale for log10_A, which the shape {self.shape} lacks")
+        return self
+
+
+class ChromaticNoise(Process):
+    index: _Index = 4.0
+
+
+class ExtraNoise(Process):
+    index: _Index = 0.0
+    toas: ChosenToas = Toas()
+
+
+class Variation(Process):
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        return tuple(map(as_density, super().declared(given)))
+
+
+class SolarWind(Signal):
+    variation: Annotated[Variation | None, Switchable] = None
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        return (N_EARTH,)
+
+    @classmethod
+    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return super().completed(given | {"n_earth": 0.0} if is_off(given.get("n_earth")) else given)
+
+
+class ExtraEcorr(Signal):
+    toas: ChosenToas = Toas()
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        return JITTER.parameters
+
+
+class Event(Signal):
+    kind: Annotated[str, PlainValidator(lambda value: choice(value, DELAYS))]
+    index: _Index = 2.0
+
+    @classmethod
+    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        with fault_at("kind"):
+            if given.get("kind") is None:
+                raise ValueError(f"an event needs a kind: one of {', '.join(DELAYS)}")
+            return DELAYS[choice(given["kind"], DELAYS)].parameters

@@ -1,0 +1,143 @@
+"""From one pulsar's settings to its `PulsarModel`."""
+
+import logging
+from collections.abc import Hashable
+
+import numpy as np
+from scipy import sparse
+
+from abcmc.config.values import Prior
+from abcmc.conventions import Array, Indices, backend_prefix
+from abcmc.model.build_processes import Processes
+from abcmc.model.events import Event
+from abcmc.model.model import PulsarModel
+from abcmc.model.process import Column, Process
+from abcmc.model.pulsar_input import PulsarInput
+from abcmc.model.slots import Slots
+from abcmc.model.white import Toas, WhiteModel
+from abcmc.signals.chromatic import INDEX
+from abcmc.signals.delays import DELAYS
+from abcmc.signals.selection import epochs_of
+from abcmc.signals.spectra import Spectrum
+
+log = logging.getLogger(__name__)
+
+EQUADS = ("log10_t2equad", "log10_tnequad")
+
+
+class PulsarBuilder:
+    """Slots are handed out in a fixed order, since a stored run keeps its fit by slot."""
+
+    def __init__(self, given: PulsarInput, a: int, slots: Slots) -> None:
+        self._given, self._a, self._slots, self._name = given, a, slots, given.source.name
+        self._chosen = {kind: value for kind, value in given.config.white_noise if value is not None}
+        self._fixed_delays: list[Array] = []
+        self.idle_ecorrs: list[str] = []  # free, but with no epoch to act on
+
+    def build(self, spectrum: Spectrum, background: Process, grid: Hashable) -> PulsarModel:
+        given = self._given
+        processes = Processes(given, self._a, self._slots, spectrum, background, grid)
+        for key, name, config in given.config.processes():
+            processes.add(key, name, config)
+        rows, scaled = self._backends()
+        free = any(isinstance(value, Prior) for value in self._chosen.values())
+        fixed = self._extra_ecorrs(processes)
+        jitter = sparse.csr_array(sparse.hstack(list(fixed.values()))) if fixed else None
+        white = WhiteModel(given.source.backends, rows, scaled, free, jitter, tuple(fixed))
+        n_earth, events = self._n_earth(), self._events()
+        noise, bases, indices, terms = processes.finish()
+        if n_earth is not None:
+            terms.append(Column(given.wind, float(np.abs(given.wind).max()) or 1.0))
+        return PulsarModel(
+            name=self._name,
+            background=background,
+            noise=noise,
+            columns=sum(basis.count for basis in bases),
+            bases=(*bases, *terms),
+            white=white,
+            free_indices=indices,
+            n_earth=n_earth,
+            events=events,
+            toas=Toas.of(given.pulsar, white, by_time=True) if events else None,
+            fixed_delay=np.sum(self._fixed_delays, axis=0) if self._fixed_delays else None,
+        )
+
+    def _backends(self) -> tuple[Indices, np.ndarray]:
+        source, chosen = self._given.source, self._chosen
+        known = self._given.noise.white(set(chosen))
+        rows, scaled = [], []
+        for backend in source.backends:
+            stored = known.get(backend, {})
+            equad = next((kind for given in (chosen, stored) for kind in EQUADS if kind in given), EQUADS[0])
+            guesses = {"efac": 1.0, equad: -np.inf, "log10_ecorr": -np.inf}
+            guesses = {kind: stored.get(kind, default) for kind, default in guesses.items()}
+            prefix = backend_prefix(source.name, backend)
+            entries = {
+                f"{prefix}_{kind}": (chosen.get(kind, guess), guess) for kind, guess in guesses.items()
+            }
+            rows.append(self._slots.add(self._a, entries))
+            scaled.append(equad == EQUADS[0])
+            if isinstance(chosen.get("log10_ecorr"), Prior) and backend not in source.epoch_backends:
+                self.idle_ecorrs.append(f"{prefix}_log10_ecorr")
+        return np.array(rows), np.array(scaled)
+
+    def _extra_ecorrs(self, processes: Processes) -> dict[str, sparse.csr_array]:
+        """A free one is a process. The fixed ones join the white noise, where they cost a call nothing."""
+        given, fixed = self._given, {}
+        for ecorr in given.noise.spanning_ecorrs(set(self._chosen)):
+            self._slots.add(self._a, {ecorr.key: (ecorr.value, ecorr.value)})
+            fixed[ecorr.key] = _jitter(epochs_of(given.pulsar.toas, ecorr.mask), ecorr.value)
+        for name, config in given.config.extra_ecorr.items():
+            key = f"extra_ecorr.{name}"
+            if not config or not given.has(
+                key, name, config, mask := given.mask(key, config.toas.selection())
+            ):
+                continue
+            values, epochs = given.settings(name, config), epochs_of(given.pulsar.toas, mask)
+            ((slot,),), ((value,),) = (
+                self._slots.declare(self._a, f"{self._name}_{name}", values),
+                values.values(),
+            )
+            if not isinstance(value, Prior):
+                fixed[f"{self._name}_{name}_log10_ecorr"] = _jitter(epochs, value)
+            elif epochs.max() < 0:
+                self.idle_ecorrs.append(f"{self._name}_{name}_log10_ecorr")
+            else:
+                processes.add_ecorr(name, slot, epochs)
+        return {name: columns for name, columns in fixed.items() if columns.nnz}
+
+    def _n_earth(self) -> int | None:
+        given = self._given
+        if not (config := given.config.solar_wind):
+            return None
+        values, wind = given.settings("", config), given.wind
+        ((slot,),), ((value,),) = self._slots.declare(self._a, self._name, values), values.values()
+        if isinstance(value, Prior):
+            return slot
+        self._fixed_delays.append(value * wind)
+        return None
+
+    def _events(self) -> tuple[Event, ...]:
+        given, events = self._given, []
+        for name, config in given.config.events.items():
+            if not config or not given.has(f"events.{name}", name, config):
+                continue
+            values = given.settings(name, config)
+            free = any(isinstance(value, Prior) for (value,) in values.values())
+            (index,) = values[INDEX]
+            radio = given.radio(f"events.{name}") if index else given.pulsar.radio_frequencies
+            slots = [slot for (slot,) in self._slots.declare(self._a, f"{self._name}_{name}", values)]
+            event = Event(name, DELAYS[config.kind], tuple(slots))
+            if free:
+                events.append(event)
+            else:
+                self._fixed_delays.append(
+                    event.delay(given.pulsar.toas, radio, np.array(self._slots.template))
+                )
+        return tuple(events)
+
+
+def _jitter(epochs: Indices, log10_ecorr: float) -> sparse.csr_array:
+    (rows,) = np.nonzero(epochs >= 0)
+    entries = np.full(len(rows), 10.0**log10_ecorr), (rows, epochs[rows])
+    return sparse.csr_array(entries, shape=(len(epochs), max(int(epochs.max()) + 1, 1)))

@@ -1,0 +1,100 @@
+"""A Gaussian process in one pulsar, and the columns that it acts through."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from abcmc.conventions import Array, Indices
+from abcmc.signals.chromatic import chromatic_scale
+from abcmc.signals.shapes import Shape
+from abcmc.signals.spectra import Spectrum
+
+
+@dataclass(frozen=True)
+class Process:
+    """With no frequencies it is a power law of the continuous spectrum, whose columns are not independent."""
+
+    name: str
+    shape: Shape
+    slots: tuple[tuple[int, ...], ...]  # for each parameter of the shape: one, or one for each frequency
+    first: int  # its columns in the pulsar's basis
+    count: int
+    frequencies: Array = field(compare=False)  # (nf,) Hz; each serves count // nf consecutive columns
+    widths: Array = field(compare=False)  # (nf,) Hz
+    achromatic: bool  # unscaled and on all TOAs, so that it can trade with the GWB
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.first + self.count)
+
+    @property
+    def continuous(self) -> bool:
+        return not len(self.frequencies)
+
+    @property
+    def amplitude(self) -> int:
+        """The slot of a power law's log10_A."""
+        return self.slots[0][0]
+
+    @property
+    def index(self) -> int:
+        """The slot of a power law's γ."""
+        return self.slots[1][0]
+
+    def slots_of(self, name: str) -> tuple[int, ...]:
+        """Empty if the shape has no such parameter."""
+        pairs = zip(self.shape.parameters, self.slots, strict=True)
+        return next((slots for parameter, slots in pairs if parameter.name == name), ())
+
+    def variances(self, values: Array) -> Array:
+        """(..., count) for values (..., slots)."""
+        parameters = (values[..., list(slots)] for slots in self.slots)
+        spectrum = self.shape.variances(self.frequencies, self.widths, *parameters)
+        return np.repeat(spectrum, self.count // len(self.frequencies), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The spectrum's columns, with each TOA's row scaled by factor · (1400 MHz / ν)^index · weight."""
+
+    count: int
+    frequencies: Array
+    index: float = 0.0
+    factor: float = 1.0
+    weights: Array | None = None  # (n,) a selection, or the solar wind's delay
+    size: float = 1.0  # of the scale, roughly: what tells a weak direction from a small unit
+
+    def rows(self, spectrum: Spectrum, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        """Of the pulsar's TOAs numbered `where`, which have these times and radio frequencies."""
+        return spectrum.basis(a, toas, self.frequencies) * self.scale(where, radio)
+
+    def scale(self, where: Indices, radio: Array) -> Array:
+        scale = self.factor * chromatic_scale(radio, self.index)
+        return (scale if self.weights is None else scale * self.weights[where])[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """A column for each epoch, which is 1 at its TOAs."""
+
+    count: int
+    epochs: Indices  # (n,) -1 for a TOA in none
+    size: float = 1.0
+
+    def rows(self, spectrum: Spectrum, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        return 1.0 * (self.epochs[where, None] == np.arange(self.count))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One given column."""
+
+    values: Array  # (n,)
+    size: float
+    count: int = 1
+
+    def rows(self, spectrum: Spectrum, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        return self.values[where, None]
+
+
+Basis = Waves | Epochs | Column

@@ -1,0 +1,153 @@
+"""What the building of one pulsar's model reads: its settings, its TOAs and its noise values."""
+
+from functools import cached_property
+
+import numpy as np
+
+from abcmc.config import model as settings
+from abcmc.config.signals import Cadence, ExtraEcorr, ExtraNoise, Process, Signal, Value
+from abcmc.config.values import Prior
+from abcmc.conventions import DAY, Array
+from abcmc.data.noise import NoiseValues
+from abcmc.data.pulsar import Pulsar, Source
+from abcmc.errors import InputError
+from abcmc.model.presence import Presence, some
+from abcmc.signals.chromatic import INDEX, check_radio
+from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
+from abcmc.signals.parameter import Parameter
+from abcmc.signals.selection import Mask, Selection
+from abcmc.signals.solar_wind import solar_wind_delay
+
+FAINTEST = -100  # a noise value may put an amplitude far below any prior, to switch its signal off
+ALWAYS_NEED_VALUES = ("red_noise", "dm_noise", "solar_wind")
+
+
+class PulsarInput:
+    """A signal's `key` is its place in the config, and its `name` is that in its parameters."""
+
+    def __init__(
+        self, config: settings.Model, source: Source, noise: NoiseValues, presence: Presence
+    ) -> None:
+        self.source, self.noise, self._presence = source, noise, presence
+        self.config, self._shared = config.pulsars.get(source.name, config), config
+        self.reads_noise = False
+
+    @cached_property
+    def pulsar(self) -> Pulsar:
+        """Only models that go beyond the times of the TOAs load it."""
+        selected = (*self.config.extra_noise.values(), *self.config.extra_ecorr.values())
+        flags = {name for entry in selected if entry for name in entry.toas.selection().flag_names}
+        return self.source.load(flags=sorted(flags), design=False)
+
+    def radio(self, key: str) -> Array:
+        """The radio frequencies, for a signal that depends on them."""
+        radio = self.pulsar.radio_frequencies
+        check_radio(self.source.name, key, radio)
+        return radio
+
+    @cached_property
+    def wind(self) -> Array:
+        """The solar wind's delay for n_earth = 1."""
+        pulsar = self.pulsar
+        if pulsar.sun is None or pulsar.earth is None or pulsar.directions is None:
+            raise InputError(
+                f"{self.source.origin}: solar_wind needs the positions of the Sun and the Earth (sunssb, "
+                f"planetssb and pos_t), which {pulsar.name} lacks. Convert its par/tim files again, or set "
+                "solar_wind to off for it under model.pulsars."
+            )
+        delay = solar_wind_delay(self.radio("solar_wind"), pulsar.sun, pulsar.earth, pulsar.directions)
+        if not np.isfinite(delay).all():
+            raise InputError(
+                f"{self.source.origin}: solar_wind cannot use the positions of the Sun and the Earth at "
+                f"{np.count_nonzero(~np.isfinite(delay))} TOAs of {pulsar.name}."
+            )
+        return delay
+
+    def has(self, key: str, name: str, signal: Signal, mask: Mask | None = None) -> bool:
+        """Whether the pulsar gets a signal. One from under `model` skips those without its TOAs or values."""
+        shared = self._under_model(key)
+        wanted = [
+            f"{p.name}_0" if p.per_frequency else p.name for p, v in signal.parameters.items() if v == "noise"
+        ]
+        valueless = bool(wanted) and not any(self.noise.has(name, wanted_key) for wanted_key in wanted)
+        unmatched = mask is not None and not mask.any()
+        if valueless and signal == shared and key not in ALWAYS_NEED_VALUES:
+            self._presence.without_values[key] += [] if unmatched else [self.source.name]
+            return False
+        if unmatched:
+            assert isinstance(signal, ExtraNoise | ExtraEcorr)
+            hint = self._choices(signal.toas.selection())
+            if signal.toas != getattr(shared, "toas", None):
+                raise InputError(f"model.pulsars.{self.source.name}.{key}.toas matches no TOA.{hint}")
+            self._presence.unmatched.setdefault(key, hint)
+            return False
+        self._presence.given.add(key)
+        return True
+
+    def mask(self, key: str, selection: Selection) -> Mask:
+        radio = self.radio(key) if selection.mhz else self.pulsar.radio_frequencies
+        self._presence.flags_wanted |= dict.fromkeys(selection.flag_names, key)
+        self._presence.flags_seen |= self.pulsar.flags.keys()
+        return selection.mask(radio, self.pulsar.flags)
+
+    def frequencies(self, key: str, name: str, process: Process, span: float) -> int | None:
+        """None where the noise values say that the pulsar has no such process."""
+        if process.frequencies == "noise":
+            return self.noise.frequencies(name)
+        if not isinstance(process.frequencies, Cadence):
+            return process.frequencies
+        days = process.frequencies.cadence_days
+        if not 1 <= (count := count_for_cadence(span, days)) <= MOST_FREQUENCIES:
+            raise InputError(
+                f"{key}.frequencies: cadence_days {days:g} gives {self.source.name} {count} frequencies over "
+                f"{span / DAY:.0f} days, and there must be 1 to {MOST_FREQUENCIES}."
+            )
+        return count
+
+    def settings(
+        self, name: str, signal: Signal, frequencies: int = 1
+    ) -> dict[Parameter, list[float | Prior]]:
+        """The value or the prior of each parameter, at each frequency where it has several; the index last."""
+        index = self._setting(name, INDEX, "idx", signal.index) if hasattr(signal, "index") else None
+        stated = index if isinstance(index, float) else None
+        result = {}
+        for parameter, value in signal.parameters.items():
+            keys = [f"{parameter.name}_{k}" for k in range(frequencies)]
+            result[parameter] = [
+                self._setting(name, parameter, key, value, stated)
+                for key in (keys if parameter.per_frequency else [parameter.name])
+            ]
+        return result if index is None else result | {INDEX: [index]}
+
+    def _setting(
+        self, name: str, parameter: Parameter, key: str, value: Value, index: float | None = None
+    ) -> float | Prior:
+        if value == "span":
+            return Prior(low=self.source.toas[0] / DAY, high=self.source.toas[-1] / DAY)
+        if value != "noise":
+            return value
+        self.reads_noise = True
+        number, (low, high) = float(self.noise.value(name, key, index)), parameter.limits
+        if number > high or number < (FAINTEST if parameter.amplitude else low):
+            raise InputError(
+                f"{self.source.origin}: the noise value {'_'.join(filter(None, (self.source.name, name, key)))} = "
+                f"{number:g} is not a possible {key}, which is from {low:g} to {high:g}."
+            )
+        return number
+
+    def _under_model(self, key: str) -> object:
+        section, _, entry = key.partition(".")
+        shared = getattr(self._shared, section)
+        return dict(shared or {}).get(entry) if entry else shared
+
+    def _choices(self, selection: Selection) -> str:
+        """What a selection could have matched."""
+        pulsar, facts = self.pulsar, []
+        if selection.mhz:
+            facts.append(
+                f"TOAs from {pulsar.radio_frequencies.min():.0f} to {pulsar.radio_frequencies.max():.0f} MHz"
+            )
+        for flag in selection.flag_names:
+            values = sorted(set(map(str, pulsar.flags.get(flag, ()))) - {""})
+            facts.append(f"-{flag} {some(values)}" if values else f"no flag {flag!r}")
+        return f" {pulsar.name} has {'; '.join(facts)}."

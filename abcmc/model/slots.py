@@ -1,0 +1,71 @@
+"""Handing out a slot for each parameter, and keeping the list of the free ones."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from abcmc.config.values import Prior
+from abcmc.errors import InputError
+from abcmc.model.model import Block
+from abcmc.signals.parameter import Parameter
+
+MOST_PARAMETERS = 200_000
+
+
+class Slots:
+    def __init__(self) -> None:
+        self.template: list[float] = []
+        self.priors: dict[str, Prior] = {}
+        self.free: list[int] = []
+        self.fixed: dict[str, float] = {}
+        self.blocks: list[Block] = []
+
+    def add(self, pulsar: int | None, entries: Mapping[str, tuple[float | Prior, float]]) -> list[int]:
+        """Each entry is a name, with its setting and a first guess. The free ones make a block."""
+        first_slot, first_free = len(self.template), len(self.free)
+        for name, (value, guess) in entries.items():
+            if name in self.priors or name in self.fixed:
+                raise InputError(
+                    f"Two parameters would both be named {name!r}; rename a signal, a pulsar or a backend."
+                )
+            if isinstance(value, Prior):
+                self.priors[name] = value
+                self.free.append(len(self.template))
+                self.template.append(float(np.clip(guess, value.low, value.high)))
+            else:
+                self.template.append(value)
+                if np.isfinite(value):
+                    self.fixed[name] = value
+        if len(self.template) > MOST_PARAMETERS:
+            raise InputError(f"model: it passes the limit of {MOST_PARAMETERS} parameters, free and fixed.")
+        if len(self.free) > first_free:
+            self.blocks.append(Block(pulsar, tuple(range(first_free, len(self.free)))))
+        return list(range(first_slot, len(self.template)))
+
+    def unnamed(self, value: float) -> int:
+        self.template.append(value)
+        return len(self.template) - 1
+
+    def declare(
+        self, pulsar: int | None, prefix: str, settings: Mapping[Parameter, list[float | Prior]]
+    ) -> list[tuple[int, ...]]:
+        """The slots of each parameter of one signal: a block for its single ones, and one for each frequency."""
+        slots: dict[Parameter, list[int]] = {parameter: [] for parameter in settings}
+        blocks = [[(p, p.name, values[0]) for p, values in settings.items() if not p.per_frequency]]
+        blocks += [
+            [(p, f"{p.name}_{k}", values[k]) for p, values in settings.items() if p.per_frequency]
+            for k in range(max(map(len, settings.values())))
+        ]
+        for block in blocks:
+            entries = {f"{prefix}_{name}": (value, first_guess(p, value)) for p, name, value in block}
+            for (parameter, _, _), slot in zip(block, self.add(pulsar, entries), strict=True):
+                slots[parameter].append(slot)
+        return list(map(tuple, slots.values()))
+
+
+def first_guess(parameter: Parameter, value: float | Prior) -> float:
+    if not isinstance(value, Prior):
+        return value
+    if parameter.guess is not None:
+        return parameter.guess
+    return value.low if parameter.amplitude else (value.low + value.high) / 2
