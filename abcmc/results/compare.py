@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from abcmc.config import differences
+from abcmc.config import differences, model_of
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.results.caveats import is_exact
@@ -71,7 +71,7 @@ class Comparison:
                 name for name in shared if mine["inputs"][name][key] != theirs["inputs"][name][key]
             ):
                 yield f"different data: the {what} of {_some(names)}"
-        changes = differences(_model_of(mine["config"]), _model_of(theirs["config"]))
+        changes = differences(model_of(mine["config"]), model_of(theirs["config"]))
         if changes:
             yield f"different model or priors: {_some(changes)}"
 
@@ -105,10 +105,6 @@ class Comparison:
                     [f"{1e9 * entry['frequency']:.2f}", stated_bin(entry["log10_rho"])] if entry else ["", ""]
                 )
         return [*aligned(table), BIN_KEY, ""]
-
-
-def _model_of(config: dict[str, Any]) -> dict[str, Any]:
-    return {"model": config["model"], "data": {"equad_convention": config["data"]["equad_convention"]}}
 
 
 def _some(items: Sequence[str]) -> str:
