@@ -24,12 +24,9 @@ def _white(pulsar, values):
         t2, tn, ecorr = (
             100 ** values.get(f"{prefix}log10_{kind}", -np.inf) for kind in ("t2equad", "tnequad", "ecorr")
         )
-        mine = sorted(np.flatnonzero(pulsar.backends == backend), key=lambda i: pulsar.toas[i])
-        matrix[mine, mine] = values.get(f"{prefix}efac", 1) ** 2 * (pulsar.errors[mine] ** 2 + t2) + tn
-        while mine:
-            epoch = [i for i in mine if pulsar.toas[i] - pulsar.toas[mine[0]] < 1]
-            matrix[np.ix_(epoch, epoch)] += ecorr * (len(epoch) > 1)
-            mine = mine[len(epoch) :]
+        mine = pulsar.backends == backend
+        matrix += np.diag(mine * (values.get(f"{prefix}efac", 1) ** 2 * (pulsar.errors**2 + t2) + tn))
+        matrix += ecorr * epochs(pulsar.toas, mine)
     return matrix
 
 
@@ -39,32 +36,55 @@ def _correlation(kind, first, second):
     return {"hd": 1.5 * x * np.log(x) - x / 4 + 0.5, "none": 0, "monopole": 1, "dipole": cosine}[kind]
 
 
-def dense_log_likelihood(pulsars, values, spectrum="continuous", correlation="hd"):
-    """Signals are on where `values`, or a pulsar's white-noise values, have their parameters."""
+def waves(left, right, frequencies, variances):
+    return np.cos(2 * np.pi * (left[:, None] - right)[..., None] * frequencies) @ variances
+
+
+def epochs(toas, chosen):
+    """1 for each two TOAs that share an epoch among the chosen."""
+    matrix, mine = np.zeros((len(toas),) * 2), sorted(np.flatnonzero(chosen), key=lambda i: toas[i])
+    while mine:
+        epoch = [i for i in mine if toas[i] - toas[mine[0]] < 1]
+        matrix[np.ix_(epoch, epoch)] = len(epoch) > 1
+        mine = mine[len(epoch) :]
+    return matrix
+
+
+def dense_log_likelihood(
+    pulsars, values, spectrum="continuous", correlation="hd", background=None, further=None
+):
+    """Power laws are on where `values`, or a pulsar's white-noise values, have their parameters.
+
+    `background(values, span)` gives the GWB's frequencies and variances, in place of a power law.
+    `further(pulsar, its values without its name, span)` gives a "covariance", a "delay", or the "scales" of
+    more power laws by name.
+    """
     span = np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars]))
-    rows, bases = [], []
+    rows, bases, residuals = [], [], []
+
+    def common(p, q):
+        if background:
+            return waves(p.toas, q.toas, *background(values, span))
+        return _power_law(spectrum, p.toas, q.toas, span, values["gw_log10_A"], values["gw_gamma"], 14)
+
     for p in pulsars:
-        law = values["gw_log10_A"], values["gw_gamma"], 14
-        row = [
-            (1 if q is p else _correlation(correlation, p, q))
-            * _power_law(spectrum, p.toas, q.toas, span, *law)
-            for q in pulsars
-        ]
+        mine = {key[len(p.name) + 1 :]: value for key, value in values.items() if key.startswith(p.name)}
+        more = further(p, mine, span) if further else {}
+        row = [(1 if q is p else _correlation(correlation, p, q)) * common(p, q) for q in pulsars]
         own, design = row[len(rows)], p.design_matrix
-        own += _white(p, p.noise | values)
+        own += _white(p, p.noise | values) + more.get("covariance", 0)
         quadratics, scales = np.vander((p.toas - p.toas.mean()) / span, 3), [np.ones(len(p.toas))]
-        for process, scale in (("red_noise", scales[0]), ("dm_gp", (1400 / p.radio_frequencies) ** 2)):
-            if f"{p.name}_{process}_gamma" in values:
-                law = values[f"{p.name}_{process}_log10_A"], values[f"{p.name}_{process}_gamma"], 30
+        laws = {"red_noise": scales[0], "dm_gp": (1400 / p.radio_frequencies) ** 2} | more.get("scales", {})
+        for process, scale in laws.items():
+            if f"{process}_gamma" in mine and scale is not None:
+                law = mine[f"{process}_log10_A"], mine[f"{process}_gamma"], 30
                 own += np.outer(scale, scale) * _power_law(spectrum, p.toas, p.toas, span, *law)
                 scales.append(scale)
         if spectrum == "continuous":
             design = np.hstack([design, *(quadratics * scale[:, None] for scale in scales)])
         bases.append(null_space(design.T, 1e-12))
         rows.append(row)
+        residuals.append(p.residuals - more.get("delay", 0))
     basis = block_diag(*bases)
-    covariance, data = (
-        basis.T @ np.block(rows) @ basis,
-        np.concatenate([p.residuals for p in pulsars]) @ basis,
-    )
+    covariance, data = basis.T @ np.block(rows) @ basis, np.concatenate(residuals) @ basis
     return -0.5 * (data @ np.linalg.solve(covariance, data) + np.linalg.slogdet(covariance)[1])

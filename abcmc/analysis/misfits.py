@@ -11,7 +11,7 @@ from abcmc.data.pulsar import Source
 from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
 from abcmc.likelihood.misfit import Misfit, misfits
 from abcmc.model.model import Model
-from abcmc.model.presence import some
+from abcmc.model.remarks import some
 from abcmc.signals.chromatic import TEMPONEST_DM
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from typing import Any
 from abcmc.analysis.array import Analysis
 from abcmc.config import differences, model_of, settings_to_mapping
 from abcmc.errors import InputError
-from abcmc.model.presence import some
+from abcmc.model.remarks import some
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")

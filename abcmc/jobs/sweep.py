@@ -5,6 +5,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from abcmc.analysis.array import Analysis
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
@@ -13,7 +15,6 @@ from abcmc.jobs.run import run
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.run import Run, checkpoint_of, open_run
-from abcmc.text import parse_number
 
 log = logging.getLogger(__name__)
 
@@ -35,15 +36,11 @@ def levels_of(settings: Settings, key: str, words: Sequence[str]) -> dict[str, S
 
 def _level(key: str, word: str) -> float:
     try:
-        value = parse_number(word)
-    except ValueError:
-        value = -1.0
-    if key == "per_pulsar" and value >= 1 and value == int(value):
-        return int(value)
-    if key == "fidelity" and 0 < value <= 1:
-        return value if value < 1 else 1
-    wanted = "a whole number from 1" if key == "per_pulsar" else "a number above 0 and up to 1"
-    raise InputError(f"--{key.replace('_', '-')}: {word!r} is not a level. Give {wanted}, or none.")
+        value = getattr(Compression.model_validate({key: word}), key)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"--{key.replace('_', '-')}: {word!r} is not a level, nor none: {reason}.") from None
+    return 1 if value == 1 else value
 
 
 def sweep(

@@ -16,10 +16,10 @@ from abcmc.errors import InputError
 from abcmc.model.build_processes import grid_of
 from abcmc.model.build_pulsar import PulsarBuilder
 from abcmc.model.model import Model
-from abcmc.model.presence import Presence, some
 from abcmc.model.priors import Priors
 from abcmc.model.process import Process
 from abcmc.model.pulsar_input import PulsarInput
+from abcmc.model.remarks import Remarks
 from abcmc.model.slots import Slots
 from abcmc.signals.nodes import automatic_days, choose_nodes
 from abcmc.signals.shapes import SHAPES
@@ -28,8 +28,6 @@ from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
-MOST_UNUSED_SHOWN = 200
-
 
 def build_model(
     config: settings.Model, data: Data, sources: Sequence[Source]
@@ -37,7 +35,7 @@ def build_model(
     """The model, and for each pulsar the noise values that it rests on."""
     _check_overrides(config, sources)
     spectrum, gwb = _spectrum(config, sources), config.gwb
-    slots, presence = Slots(), Presence()
+    slots, remarks = Slots(), Remarks()
     span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
     grid, frequencies, widths = grid_of(spectrum, span, gwb.frequencies, gwb.spacing)
     values: Any = {
@@ -45,36 +43,20 @@ def build_model(
     }
     gw = tuple(slots.declare(None, "gw", values))
     background = Process("gw", SHAPES[gwb.shape], gw, 0, 2 * len(frequencies), frequencies, widths, True)
-    pulsars, relied_on, unused, idle, reads_noise = [], [], [], [], False
+    pulsars, relied_on = [], []
     for a, source in enumerate(sources):
         extra = [name for name, entry in config.pulsars.get(source.name, config).extra_ecorr.items() if entry]
         noise = NoiseValues(source, data.equad_convention, data.read_equad_as, extra)
-        given = PulsarInput(config, source, noise, presence)
+        given = PulsarInput(config, source, noise, remarks)
         if isinstance(spectrum, Continuous):
             background = replace(background, count=len(spectrum.nodes[a]))
-        builder = PulsarBuilder(given, a, slots)
-        pulsars.append(builder.build(spectrum, background, grid))
+        pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, background, grid))
         relied_on.append(noise.relied_on())
-        unused.append(noise.unused())
-        idle += builder.idle_ecorrs
-        reads_noise |= given.reads_noise
-    presence.check()
+        given.remark_on_unused()
+    remarks.refuse()
     if not slots.free:
         raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
-    if idle:
-        log.warning(
-            "These have no epoch of more than one TOA to act on, and will follow their priors: %s.",
-            some(idle),
-        )
-    if keys := [key for mine in unused for key in mine.white]:
-        log.warning(
-            "These white-noise values fit no backend and no extra ECORR, and are not used: %s.",
-            some(keys, MOST_UNUSED_SHOWN),
-        )
-    if keys := [key for mine in unused for key in mine.other]:
-        # Where the model fixes signals at the noise values, one that is left over is probably a signal missed.
-        level = logging.WARNING if reads_noise else logging.INFO
-        log.log(level, "The model does not use these noise values: %s.", some(keys, MOST_UNUSED_SHOWN))
+    remarks.log()
     positions = np.array([source.position for source in sources])
     model = Model(
         spectrum=spectrum,

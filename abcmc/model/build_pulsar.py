@@ -1,6 +1,5 @@
 """From one pulsar's settings to its `PulsarModel`."""
 
-import logging
 from collections.abc import Hashable
 
 import numpy as np
@@ -20,8 +19,6 @@ from abcmc.signals.delays import DELAYS
 from abcmc.signals.selection import epochs_of
 from abcmc.signals.spectra import Spectrum
 
-log = logging.getLogger(__name__)
-
 EQUADS = ("log10_t2equad", "log10_tnequad")
 
 
@@ -32,7 +29,6 @@ class PulsarBuilder:
         self._given, self._a, self._slots, self._name = given, a, slots, given.source.name
         self._chosen = {kind: value for kind, value in given.config.white_noise if value is not None}
         self._fixed_delays: list[Array] = []
-        self.idle_ecorrs: list[str] = []  # free, but with no epoch to act on
 
     def build(self, spectrum: Spectrum, background: Process, grid: Hashable) -> PulsarModel:
         given = self._given
@@ -78,7 +74,7 @@ class PulsarBuilder:
             rows.append(self._slots.add(self._a, entries))
             scaled.append(equad == EQUADS[0])
             if isinstance(chosen.get("log10_ecorr"), Prior) and backend not in source.epoch_backends:
-                self.idle_ecorrs.append(f"{prefix}_log10_ecorr")
+                self._given.remarks.idle_ecorrs.append(f"{prefix}_log10_ecorr")
         return np.array(rows), np.array(scaled)
 
     def _extra_ecorrs(self, processes: Processes) -> dict[str, sparse.csr_array]:
@@ -101,7 +97,7 @@ class PulsarBuilder:
             if not isinstance(value, Prior):
                 fixed[f"{self._name}_{name}_log10_ecorr"] = _jitter(epochs, value)
             elif epochs.max() < 0:
-                self.idle_ecorrs.append(f"{self._name}_{name}_log10_ecorr")
+                self._given.remarks.idle_ecorrs.append(f"{self._name}_{name}_log10_ecorr")
             else:
                 processes.add_ecorr(name, slot, epochs)
         return {name: columns for name, columns in fixed.items() if columns.nnz}

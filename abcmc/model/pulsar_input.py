@@ -11,7 +11,7 @@ from abcmc.conventions import DAY, Array
 from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
-from abcmc.model.presence import Presence, some
+from abcmc.model.remarks import Remarks, some
 from abcmc.signals.chromatic import INDEX, check_radio
 from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
 from abcmc.signals.parameter import Parameter
@@ -19,18 +19,16 @@ from abcmc.signals.selection import Mask, Selection
 from abcmc.signals.solar_wind import solar_wind_delay
 
 FAINTEST = -100  # a noise value may put an amplitude far below any prior, to switch its signal off
-ALWAYS_NEED_VALUES = ("red_noise", "dm_noise", "solar_wind")
+ALWAYS_NEED_VALUES = ("red_noise", "dm_noise")
 
 
 class PulsarInput:
     """A signal's `key` is its place in the config, and its `name` is that in its parameters."""
 
-    def __init__(
-        self, config: settings.Model, source: Source, noise: NoiseValues, presence: Presence
-    ) -> None:
-        self.source, self.noise, self._presence = source, noise, presence
+    def __init__(self, config: settings.Model, source: Source, noise: NoiseValues, remarks: Remarks) -> None:
+        self.source, self.noise, self.remarks = source, noise, remarks
         self.config, self._shared = config.pulsars.get(source.name, config), config
-        self.reads_noise = False
+        self._set_here: list[tuple[str, str]] = []  # what the config gives itself, by name and key
 
     @cached_property
     def pulsar(self) -> Pulsar:
@@ -71,29 +69,32 @@ class PulsarInput:
         ]
         valueless = bool(wanted) and not any(self.noise.has(name, wanted_key) for wanted_key in wanted)
         unmatched = mask is not None and not mask.any()
-        if valueless and signal == shared and key not in ALWAYS_NEED_VALUES:
-            self._presence.without_values[key] += [] if unmatched else [self.source.name]
+        # A number of frequencies among the noise values says by itself which pulsars have the process.
+        optional = key not in ALWAYS_NEED_VALUES and getattr(signal, "frequencies", None) != "noise"
+        if valueless and optional and signal == shared:
+            self.remarks.without_values[key] += [] if unmatched else [self.source.name]
             return False
         if unmatched:
             assert isinstance(signal, ExtraNoise | ExtraEcorr)
             hint = self._choices(signal.toas.selection())
             if signal.toas != getattr(shared, "toas", None):
                 raise InputError(f"model.pulsars.{self.source.name}.{key}.toas matches no TOA.{hint}")
-            self._presence.unmatched.setdefault(key, hint)
+            self.remarks.unmatched.setdefault(key, hint)
             return False
-        self._presence.given.add(key)
+        self.remarks.given.add(key)
         return True
 
     def mask(self, key: str, selection: Selection) -> Mask:
         radio = self.radio(key) if selection.mhz else self.pulsar.radio_frequencies
-        self._presence.flags_wanted |= dict.fromkeys(selection.flag_names, key)
-        self._presence.flags_seen |= self.pulsar.flags.keys()
+        self.remarks.flags_wanted |= dict.fromkeys(selection.flag_names, key)
+        self.remarks.flags_seen |= self.pulsar.flags.keys()
         return selection.mask(radio, self.pulsar.flags)
 
     def frequencies(self, key: str, name: str, process: Process, span: float) -> int | None:
         """None where the noise values say that the pulsar has no such process."""
         if process.frequencies == "noise":
             return self.noise.frequencies(name)
+        self._set_here.append((name, "components"))
         if not isinstance(process.frequencies, Cadence):
             return process.frequencies
         days = process.frequencies.cadence_days
@@ -119,14 +120,25 @@ class PulsarInput:
             ]
         return result if index is None else result | {INDEX: [index]}
 
+    def remark_on_unused(self) -> None:
+        """Call it last: it counts the noise values that the config overrides as used."""
+        before = self.noise.unused()
+        for name, key in self._set_here if before.other else ():
+            self.noise.get(name, key)
+        after = self.noise.unused()
+        self.remarks.unfit += after.white
+        self.remarks.unused += after.other
+        self.remarks.overridden += [key for key in before.other if key not in after.other]
+
     def _setting(
         self, name: str, parameter: Parameter, key: str, value: Value, index: float | None = None
     ) -> float | Prior:
+        if value != "noise":
+            self._set_here.append((name, key))
         if value == "span":
             return Prior(low=self.source.toas[0] / DAY, high=self.source.toas[-1] / DAY)
         if value != "noise":
             return value
-        self.reads_noise = True
         number, (low, high) = float(self.noise.value(name, key, index)), parameter.limits
         if number > high or number < (FAINTEST if parameter.amplitude else low):
             raise InputError(

@@ -1,0 +1,57 @@
+"""What is refused or remarked on once for the whole array, as its model is built."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+
+from abcmc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+MOST_KEYS_SHOWN = 200
+
+
+class Remarks:
+    """Signals are known by their keys in the config. One under `model` need not reach every pulsar."""
+
+    def __init__(self) -> None:
+        self.given: set[str] = set()  # to some pulsar
+        self.unmatched: dict[str, str] = {}  # with a hint
+        self.without_values: dict[str, list[str]] = defaultdict(list)
+        self.flags_wanted: dict[str, str] = {}  # with the key that wants each
+        self.flags_seen: set[str] = set()
+        self.idle_ecorrs: list[str] = []
+        # Keys of the noise values.
+        self.unfit: list[str] = []
+        self.unused: list[str] = []
+        self.overridden: list[str] = []
+
+    def refuse(self) -> None:
+        for key, hint in self.unmatched.items():
+            if key not in self.given:
+                raise InputError(f"model.{key}.toas matches no TOA of any pulsar.{hint}")
+        for flag, key in self.flags_wanted.items():
+            if flag not in self.flags_seen and key in self.given:
+                raise InputError(f"{key}.toas: no pulsar that it is for has the TOA flag {flag!r}.")
+
+    def log(self) -> None:
+        nowhere = [key for key in self.without_values if key not in self.given]
+        warnings = {
+            "No pulsar has noise values for these, so they are left out": nowhere,
+            "These have no epoch of more than one TOA to act on, and will follow their priors": self.idle_ecorrs,
+            "These white-noise values fit no backend and no extra ECORR, and are not used": self.unfit,
+            "These noise values are of nothing in the model, and are not used": self.unused,
+        }
+        notes = {"The config sets these itself, so their noise values are not used": self.overridden}
+        for key in sorted(self.given & self.without_values.keys()):
+            notes[f"{key} is left out of the pulsars that have no noise values for it"] = self.without_values[
+                key
+            ]
+        for level, remarks in ((logging.WARNING, warnings), (logging.INFO, notes)):
+            for remark, items in remarks.items():
+                if items:
+                    log.log(level, "%s: %s.", remark, some(items, MOST_KEYS_SHOWN))
+
+
+def some(items: Sequence[str], most: int = 12) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
