@@ -14,6 +14,7 @@ import abcmc
 from abcmc.analysis.array import Analysis
 from abcmc.cli import main
 from abcmc.config import load_settings
+from abcmc.data.array import open_array
 from abcmc.data.feather import write_feather
 from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
@@ -69,6 +70,10 @@ def write_config(path, config):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(yaml.safe_dump(config, allow_unicode=True), encoding="utf-8")
     return path
+
+
+def sources_of(config):
+    return open_array(load_settings(config).data, Serial(), silent)
 
 
 def analysis_of(config):

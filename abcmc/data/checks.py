@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
 from string import ascii_letters
 
 import numpy as np
@@ -105,21 +104,25 @@ def check_array(sources: Sequence[Source]) -> None:
             f"{late.toas[0]:.6g} s. They need one origin (MJD × 86400)."
         )
     positions = np.array([source.position for source in sources])
-    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
-    precessed = np.linalg.norm((positions @ _FROM_B1950.T)[:, None] - positions, axis=2)
-    for (a, first), (b, second) in combinations(enumerate(sources), 2):
+    names = np.array([source.name for source in sources])
+    apart = _distances(positions, positions)
+    precessed = _distances(positions @ _FROM_B1950.T, positions)
+    close = np.minimum(apart, np.minimum(precessed, precessed.T)) < SAME_PULSAR
+    for a, b in np.argwhere(np.triu(close | (names[:, None] == names), 1)):
+        first, second = sources[a], sources[b]
         if first.name == second.name:
             cause = f"both hold {first.name}: the same pulsar twice"
-        elif (
-            _aliases(first.name, second.name)
-            and min(apart[a, b], precessed[a, b], precessed[b, a]) < SAME_PULSAR
-        ):
+        elif _aliases(first.name, second.name):
             cause = f"hold the same pulsar twice, as {first.name} and {second.name}, at one position"
         elif apart[a, b] < SAME_POSITION:
             cause = f"put {first.name} and {second.name} at one position"
         else:
             continue
         raise InputError(f"{first.origin} and {second.origin} {cause}. Leave one of them out.")
+
+
+def _distances(left: Array, right: Array) -> Array:
+    return np.array([np.linalg.norm(right - position, axis=1) for position in left])
 
 
 def _aliases(first: str, second: str) -> bool:

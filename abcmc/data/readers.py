@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from abcmc.data.checks import check_pulsar
+from abcmc.data.positions import with_sound_positions
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 
@@ -56,7 +57,7 @@ def read_pulsar(
             f"{path}: this is truncated, damaged or no {path.suffix[1:]} file of a pulsar ({error})."
         ) from None
     check_pulsar(pulsar, str(path))
-    return in_order(pulsar)
+    return in_order(with_sound_positions(pulsar))
 
 
 def in_order(pulsar: Pulsar) -> Pulsar:
