@@ -25,11 +25,6 @@ def backend_prefix(pulsar: str, backend: str) -> str:
     return f"{pulsar}_{backend}" if backend else pulsar
 
 
-def power_law(frequencies: Array, log10_A: Any, gamma: Any) -> Array:
-    """S(f) = A² / (12π²) (f yr)^-γ yr³: the one-sided spectrum of the residuals, in s³, for f in Hz."""
-    return 10.0 ** (2 * log10_A) / (12 * np.pi**2) * (frequencies * YEAR) ** -gamma * YEAR**3
-
-
 def correlation_matrix(kind: str, positions: Array) -> Array:
     """Γ (pulsars, pulsars) for unit vectors (pulsars, 3). A pulsar's correlation with itself is 1."""
     cosine = np.clip(positions @ positions.T, -1.0, 1.0)

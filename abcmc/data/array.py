@@ -52,10 +52,10 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
 
 def _simulated(data: Data) -> list[Source]:
     from abcmc.data.simulate import simulate
+    from abcmc.data.simulate.digest import digest_of
 
     assert data.simulate is not None
-    # The settings name the content: the last digits of a draw differ from one machine to the next.
-    digest = hashlib.sha256(repr(data.simulate).encode()).hexdigest()
+    digest = digest_of(data.simulate)
     return [
         source_of(p, "data.simulate", digest, partial(narrowed, partial(replace, p)))
         for p in simulate(data.simulate)

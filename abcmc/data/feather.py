@@ -21,6 +21,8 @@ from abcmc.files import replacing
 # format 2, because a reader of format 1 would drop them.
 FORMAT = 2
 _POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
+# What enterprise stores for a pulsar whose distance (kpc, with its error) and dispersion it does not know.
+_UNKNOWN = {"pdist": [1.0, 0.2], "_pdist": [1.0, 0.2], "dm": None, "dmx": None, "setpars": []}
 _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radio_frequencies": "freqs"}
 
 
@@ -125,6 +127,8 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
             columns |= {f"{name}_{axis}": vectors[:, axis] for axis in range(3)}
     x, y, z = pulsar.position
     about = {
+        **_UNKNOWN,
+        "fitpars": [f"column_{i}" for i in range(pulsar.design_matrix.shape[1])],
         **pulsar.other_metadata,
         "name": pulsar.name,
         "pos": pulsar.position.tolist(),
@@ -149,4 +153,4 @@ def _placeholders(pulsar: Pulsar) -> dict[str, Any]:
     names = [f"{name}_{axis}" for name in vectors for axis in range(6)] + [
         f"pos_t_{axis}" for axis in range(3)
     ]
-    return {"stoas": pulsar.toas} | dict.fromkeys(names, np.full(len(pulsar.toas), np.nan))
+    return dict.fromkeys(["stoas", *names], np.full(len(pulsar.toas), np.nan))

@@ -78,6 +78,8 @@ class NoiseValues:
         """
         if (value := self.get(process, key)) is None:
             raise self._missing(process, key)
+        if index is not None and self._values.get(index_key := f"{self._prefix}{process}_idx") == index:
+            self._used.add(index_key)
         stated = indexed_prefix(process, self._endings)
         spelled = self._key(process, key) or ""
         if stated and index not in (None, stated[1]) and spelled.startswith(self._prefix + stated[0]):
@@ -189,13 +191,3 @@ class NoiseValues:
             SpanningEcorr(self._groups.get(key, ""), key, checked(source, key, source.noise[key]), mask)
             for key, mask in masks.items()
         ]
-
-
-def white_values(
-    source: Source, chosen: Collection[str], convention: str | None
-) -> dict[str, dict[str, float]]:
-    return BackendValues(source, source.noise, convention, None).by_backend(chosen, False)
-
-
-def power_law_value(source: Source, process: str, quantity: str) -> float:
-    return NoiseValues(source, None, None).value(process, quantity.replace("frequencies", "components"))

@@ -5,6 +5,7 @@ from pathlib import Path
 from abcmc.config.settings import Settings
 from abcmc.data.array import open_array
 from abcmc.data.feather import write_feather
+from abcmc.data.flags import BACKEND_FLAGS
 from abcmc.errors import InputError
 from abcmc.files import make_folder, refuse_existing
 from abcmc.parallel.base import Serial
@@ -24,5 +25,5 @@ def write_simulation(settings: Settings, origin: Path, folder: Path, force: bool
     refuse_existing(paths, force)
     make_folder(folder)
     for source, path in zip(sources, paths, strict=True):
-        write_feather(source.load(), path)
+        write_feather(source.load(flags=BACKEND_FLAGS), path)
     return paths

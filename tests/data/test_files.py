@@ -34,8 +34,12 @@ def metadata(path):
 
 def test_every_column_follows_its_toa_into_order(pulsar, rewritten):
     flags = {"j": np.resize(["A", "A B", ""], 40), "be": np.resize(["x", "y"], 40)}
-    pulsar = replace(pulsar, flags=flags, ecorr_groups={"UWL": np.arange(40) < 9}, nulls=("J_red_components",))
-    read = rewritten(pulsar.rows(np.random.default_rng(0).permutation(40)), flags=["j", "absent"], design=False)
+    pulsar = replace(
+        pulsar, flags=flags, ecorr_groups={"UWL": np.arange(40) < 9}, nulls=("J_red_components",)
+    )
+    read = rewritten(
+        pulsar.rows(np.random.default_rng(0).permutation(40)), flags=["j", "absent"], design=False
+    )
     for field in ("toas", *POSITIONS):
         np.testing.assert_array_equal(getattr(read, field), getattr(pulsar, field))
     np.testing.assert_equal(read.flags, {"j": flags["j"]})
@@ -117,7 +121,9 @@ def test_a_written_file_has_what_enterprise_and_discovery_read(written):
     assert starting("pos_t") == [f"pos_t_{i}" for i in range(3)]
     assert starting("planetssb") == [f"planetssb_{i}_{j}" for i in range(9) for j in range(6)]
     about = metadata(written)
-    assert {"name", "dm", "dmx", "pdist", "_pdist", "pos", "phi", "theta", "setpars", "noisedict"} <= set(about)
+    assert {"name", "dm", "dmx", "pdist", "_pdist", "pos", "phi", "theta", "setpars", "noisedict"} <= set(
+        about
+    )
     assert len(about["fitpars"]) == 8
 
 

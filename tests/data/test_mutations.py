@@ -24,11 +24,36 @@ FLAT = {f"{NAME}_{ending}": value for ending, value in ENDINGS.items()} | {"n_ea
 NESTED = {NAME: ENDINGS | {"rn_spec_ind": 3}}
 TEXT = "efac-backend1 1.1\nefac-backend2 1.2\njitter_q-backend1 -7\nequad-backend2 -7\nRN-Amplitude -14\n"
 PROCESS = {"log10_A": -14, "gamma": [2, 5], "frequencies": 8}
-CONFIG = tiny({"spectrum": "fourier", "dm_noise": PROCESS}, model={"spectrum": "fourier", "dm_noise": PROCESS})
+SIGNALS = {
+    "spectrum": "fourier",
+    "dm_noise": PROCESS | {"units": "temponest", "span": "pulsar", "frequencies": {"cadence_days": 99}},
+    "chromatic_noise": {"shape": "free", "log10_rho": [-8, -7], "index": [3, 5], "spacing": "log"},
+    "solar_wind": {"n_earth": 4, "variation": PROCESS},
+    "extra_noise": {"band": PROCESS | {"toas": {"mhz": [0, 960], "not_flags": {"f": ["x*"]}}}},
+    "extra_ecorr": {"all": {"log10_ecorr": -7}},
+    "events": {"dip": {"kind": "dip", "log10_Amp": -6, "t0": [53100, 53200]}},
+}
+ONE_PULSAR = {NAME: {"dm_noise": {"gamma": 3}, "events": {"dip": "off"}}}
+CONFIG = tiny(SIGNALS | {"by_pulsar": ONE_PULSAR}, model=SIGNALS | {"pulsars": ONE_PULSAR})
 
 ODD = [None, True, 0, -1, 0.5, 1e308, -1e308, 10**400, float("nan"), float("inf"), -float("inf")]
 ODD += ["", "noise", "off", "1/0", "é\0\n", "*", "~", "$X", [], [1], [2, 1], [[1, 2], [3, 4]], {}, {"a": {}}]
-SCRAPS = [b"", b"\n", b" ", b"\t", b"\0", b"\xff", b"-", b"_", b"9" * 30, b"e99", b"null", b"&a ", b"*a", b"!!"]
+SCRAPS = [
+    b"",
+    b"\n",
+    b" ",
+    b"\t",
+    b"\0",
+    b"\xff",
+    b"-",
+    b"_",
+    b"9" * 30,
+    b"e99",
+    b"null",
+    b"&a ",
+    b"*a",
+    b"!!",
+]
 SCRAPS += [bytes([byte]) for byte in b"{}[]:,\"'#"]
 
 
@@ -74,7 +99,11 @@ def refusal(action):
 
 @pytest.mark.parametrize(
     ("suffix", "contents"),
-    [("json", mutated(FLAT, json.dumps)), ("json", mutated(NESTED, json.dumps)), ("txt", with_other_bytes(TEXT))],
+    [
+        ("json", mutated(FLAT, json.dumps)),
+        ("json", mutated(NESTED, json.dumps)),
+        ("txt", with_other_bytes(TEXT)),
+    ],
     ids=["flat", "nested", "text"],
 )
 @settings(max_examples=150)
@@ -95,7 +124,11 @@ def test_noise_files(tmp_path_factory, sources, suffix, contents, data):
     assert message is None or NAME in message
 
 
-@settings(max_examples=300)
+def test_the_config_that_is_mutated_is_sound():
+    assert load_settings(CONFIG).model.pulsars[NAME].dm_noise.gamma == 3
+
+
+@settings(max_examples=150)
 @given(content=mutated(CONFIG, lambda content: yaml.safe_dump(content, sort_keys=False)))
 def test_configs(tmp_path_factory, content):
     (path := tmp_path_factory.getbasetemp() / "mutated.yaml").write_bytes(content)

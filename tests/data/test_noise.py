@@ -146,7 +146,7 @@ def test_broken_dictionaries_are_named(fixed, content, cause):
 def test_red_noise_and_its_frequencies_come_from_the_dictionary(tmp_path, fixed, values, pulsars):
     law = {"log10_A": "noise", "gamma": "noise", "frequencies": "noise"}
     model = {"spectrum": "fourier", "red_noise": law}
-    with pytest.raises(InputError, match="red_noise_log10_A"):
+    with pytest.raises(InputError, match="which have no J0021-3622_red_noise_"):
         fixed(values, model)
     for count, pulsar in zip((20, 35), sorted(pulsars, key=lambda pulsar: pulsar.name)):
         values |= {f"{pulsar.name}_red_noise_log10_A": -14, f"{pulsar.name}_red_noise_gamma": 3}

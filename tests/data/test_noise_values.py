@@ -121,7 +121,12 @@ def test_a_par_files_ecorr_gives_way_to_the_dictionary_and_to_the_model(given):
 
 
 def test_an_ecorr_fits_a_backend_or_an_extra_ecorr_or_is_named(given, caplog):
-    content = {f"{A}_efac": 1, f"{A}_basis_ecorr_x_log10_ecorr": -7, f"{A}_UWL_log10_ecorr": -6, f"{B}_efac": 1}
+    content = {
+        f"{A}_efac": 1,
+        f"{A}_basis_ecorr_x_log10_ecorr": -7,
+        f"{A}_UWL_log10_ecorr": -6,
+        f"{B}_efac": 1,
+    }
     values, _ = given({"n.json": content}, extra=["basis_ecorr_x"])
     assert values.white(()) == {"x": {"efac": 1}, "y": {"efac": 1}}
     assert values.value("basis_ecorr_x", "log10_ecorr") == -7
@@ -153,7 +158,10 @@ def test_the_eptas_and_pptas_spellings(given):
 
 
 def test_the_dictionary_wins_over_other_spellings_and_nulls(given):
-    stored = {"noise": {f"{A}_chrom_gp_gamma": 1, f"{A}_dm_gp_components": 9}, "nulls": (f"{A}_red_components",)}
+    stored = {
+        "noise": {f"{A}_chrom_gp_gamma": 1, f"{A}_dm_gp_components": 9},
+        "nulls": (f"{A}_red_components",),
+    }
     content = {f"{A}_cn_4.0_gp_gamma": 2, f"{A}_dm_components": None, f"{A}_rn_components": 7}
     values, _ = given({"n.json": content}, **stored)
     assert values.value("chrom_gp", "gamma") == 2
@@ -162,7 +170,9 @@ def test_the_dictionary_wins_over_other_spellings_and_nulls(given):
 
 def test_every_value_of_the_eptas_release_is_found(data_dir):
     names = "J0030+0451", "J0613-0200", "J1713+0747"
-    for source in sources_of({"data": {"files": [data_dir / f"epta-dr2new/{name}.feather" for name in names]}}):
+    for source in sources_of(
+        {"data": {"files": [data_dir / f"epta-dr2new/{name}.feather" for name in names]}}
+    ):
         values = NoiseValues(source, None, "tnequad")
         values.white(())
         for process in filter(values.frequencies, ("red_noise", "dm_gp", "chrom_gp")):

@@ -1,6 +1,17 @@
 import numpy as np
 import pytest
-from support import changes_of, cli, mock_pulsars, on_files, points_for, refused, tiny, write_config
+from support import (
+    RED,
+    changes_of,
+    cli,
+    mock_pulsars,
+    on_files,
+    points_for,
+    refused,
+    sources_of,
+    tiny,
+    write_config,
+)
 
 import abcmc
 
@@ -11,6 +22,37 @@ def test_a_seed_gives_one_array_and_sampling_is_as_asked():
     assert not np.array_equal(first[0].residuals, other[0].residuals)
     assert np.diff(first[0].toas).std() > 86400
     assert np.diff(mock_pulsars(sampling="even")[0].toas).std() < 1e-3
+
+
+EVERY_FIRST_KEY = {
+    **{"seed": 2**63 + 5, "pulsars": 3, "toas": 101, "toas_per_epoch": 3, "backends": 3, "years": 11.3},
+    **{"toa_error": [1e-7, 1e-6], "spectrum": "fourier", "sampling": "uneven", "red_noise": RED},
+    "gwb": {"log10_A": [-15, -14], "gamma": [3, 5], "frequencies": 9, "correlation": "dipole"},
+    "dm_noise": {"log10_A": -13, "frequencies": 50},
+    "white_noise": {"efac": 1.2, "log10_tnequad": -7, "log10_ecorr": -6.5},
+}
+
+
+@pytest.mark.parametrize(
+    ("simulation", "digest", "ends"),
+    [
+        ({}, "7389f52ba8b56cbe", [3.1425915163446357e-07, 7.250569440634327e-07]),
+        (EVERY_FIRST_KEY, "1ba2d164f72a6d2c", [-1.4082050819845068e-05, 3.123889738313933e-06]),
+    ],
+)
+def test_settings_give_the_array_and_the_hash_that_stored_runs_were_made_with(simulation, digest, ends):
+    source = sources_of(tiny(simulation))[0]
+    assert source.digest.startswith(digest)
+    np.testing.assert_allclose(source.load().residuals[[0, -1]], ends, rtol=1e-6)
+
+
+def test_every_other_setting_changes_the_hash():
+    changes = [{}, {"gwb": {"spacing": "log"}}, {"red_noise": {"span": "pulsar"}}, {"years": [4, 5]}]
+    changes += [{"solar_wind": {"n_earth": n_earth}} for n_earth in (4, 5)]
+    changes += [{"extra_noise": {"a": RED | {"toas": {"mhz": [0, high]}}}} for high in (900, 2000)]
+    changes += [{"by_pulsar": {"J0021-3622": {"red_noise": own}}} for own in ("off", {"gamma": 3})]
+    digests = {sources_of(tiny({"spectrum": "fourier"} | change))[0].digest for change in changes}
+    assert len(digests) == len(changes)
 
 
 @pytest.mark.parametrize("spectrum", ["continuous", "fourier"])
