@@ -143,7 +143,8 @@ def _without_loss(
     analysis, chain = weigher.analysis, weigher.chain
     factor = None
     if analysis.model.correlated:
-        count, side = samples or effort.draws(weigher.cost), weigher.side
+        # It is worth half the effort of a check, since `abcmc evidence` does it better.
+        count, side = samples or effort.draws(2 * weigher.cost), weigher.side
         if log_prob_of(record) == POSTERIOR:
             factor = _bayes_factor(analysis, weigher.to_no_correlation(CHEAP_DRAWS * count))
         elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):

@@ -12,7 +12,7 @@ LIMIT_TOLERANCE = 0.1
 FAILED_SHARE = 0.01
 MOST_QUOTED = 3
 ILL_CONDITIONED = (
-    "Narrow the priors: such covariances come of amplitudes or indices far above what the data allow, and "
+    "Lower the priors: such covariances come of amplitudes or indices far above what the data allow, and "
     "soonest with a monopole or a dipole. Check the units of the TOA errors too."
 )
 
