@@ -18,6 +18,8 @@ def wide_pulsars(pulsars=2, toas=96, **simulation):
         orbit = 499 * np.column_stack([np.cos(angle), 0.917 * np.sin(angle), 0.398 * np.sin(angle)])
         changes = {"toas": times, "radio_frequencies": rng.uniform(600, 3200, toas), "sun": sun}
         changes |= {"earth": sun + orbit, "directions": np.tile(p.position, (toas, 1))}
+        spin = np.vander((times - times.mean()) / YEAR, 3)  # for the new times
+        changes |= {"design_matrix": np.hstack([spin, p.design_matrix[:, 3:]])}
         changes |= {"flags": {"group": rng.choice(GROUPS, toas)}}
         result.append(replace(p, backends=rng.choice(["backend1", "backend2"], toas), **changes))
     return result
