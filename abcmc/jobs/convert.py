@@ -20,7 +20,9 @@ def convert(data: Data, folder: Path, force: bool, report: Report = silent) -> l
     """Earlier conversions in the folder are replaced. Other files are only with `force`."""
     for path in data.files:
         if path.suffix.lower() != ".par":
-            raise InputError(f"{path}: convert takes .par files; each one's .tim is found beside it.")
+            raise InputError(
+                f"{path}: convert takes .par files; each one's .tim is found beside it, or given with --tim."
+            )
     jobs: dict[Path, Conversion] = {}
     for job in conversions(data.files, data, cache=True):
         if (other := jobs.setdefault(_target(folder, job), job)) is not job:

@@ -15,8 +15,14 @@ from abcmc.errors import InputError
 
 @app.command()
 def convert(
-    pars: Annotated[list[Path], Argument(metavar="PAR...", help="Par files, each with its .tim beside it.")],
+    pars: Annotated[
+        list[Path],
+        Argument(metavar="PAR...", help="Par files. Each one's .tim is beside it, or given with --tim."),
+    ],
     output: Annotated[Path, output_option("The folder for the feather files.")],
+    tim: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="A tim file, or a folder of them. Can be repeated.")
+    ] = None,
     ephemeris: Annotated[Path | None, Option(metavar="FILE.bsp", help="The solar-system ephemeris.")] = None,
     clock_dir: Annotated[Path | None, Option(metavar="DIR", help="A folder of clock corrections.")] = None,
     horizon_cut: Annotated[
@@ -29,7 +35,7 @@ def convert(
 ) -> None:
     """Turn par/tim files into feather files, with PINT."""
     options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
-    data = {"files": pars, "backend_flag": backend_flag, **options}
+    data = {"files": pars, "tim": tim or None, "backend_flag": backend_flag, **options}
     perform(lambda display: _convert(data, output, force, display), verbose=True)
 
 

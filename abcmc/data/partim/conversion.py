@@ -2,48 +2,66 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from abcmc.cache import Arrays, cached
 from abcmc.config.settings import Data
 from abcmc.data.checks import check_pulsar
+from abcmc.data.partim.pairing import tim_of
 from abcmc.data.partim.par import read_par
-from abcmc.data.partim.tim import read_tim, tim_beside
-from abcmc.data.pulsar import Pulsar
+from abcmc.data.partim.tim import read_tim
+from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
 from abcmc.errors import InputError
 from abcmc.files import sha256
 
-_TEXTS = ("name", "noise", "injected", "notes", "assumptions")
+log = logging.getLogger(__name__)
+
+_TEXTS = ("name", "noise", "notes", "assumptions", "other_metadata")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Conversion:
     """A pair of files with the options that they are read with. It is small, and can be pickled."""
 
     par: Path
+    tim: Path
     name: str
     options: Data
-    digest: str
+    plain_digest: str  # of as much of the content as PINT's own reading depends on
+    whole_digest: str
     key: str | None  # in the cache
+    _corrections: list[str] | None = field(default=None, init=False)
+
+    @property
+    def digest(self) -> str:
+        """What stored runs know the pulsar by. Only a correction that applies to it changes that."""
+        if self._corrections is None:
+            self.load()
+        return _hash([self.whole_digest, self._corrections]) if self._corrections else self.plain_digest
 
     def load(self) -> Pulsar:
-        arrays = cached(self.key, self._convert)
+        arrays: dict[str, Any] = dict(cached(self.key, self._convert))
         texts = json.loads(str(arrays.pop("texts")))
-        flags = {key[1:]: arrays.pop(key) for key in list(arrays) if key.startswith("-")}
+        self._corrections = texts.pop("corrections")
         texts |= {key: tuple(texts[key]) for key in ("notes", "assumptions")}
-        return Pulsar(**arrays, **texts, flags=flags)  # type: ignore[arg-type]
+        for name in PER_TOA_MAPPINGS:
+            texts[name] = {key: arrays.pop(f"{name} {index}") for index, key in enumerate(texts[name])}
+        return Pulsar(**arrays, **texts)
 
     def _convert(self) -> Arrays:
         from abcmc.data.partim.timing import Timing
 
-        par, tim = read_par(self.par), read_tim(tim_beside(self.par))
+        par, tim = read_par(self.par), read_tim(self.tim)
         try:
-            pulsar = Timing(par, tim, self.options).pulsar()
+            timing = Timing(par, tim, self.options)
+            pulsar = timing.pulsar()
         except MemoryError:
             raise
         except Exception as error:  # PINT refuses a file with errors of many kinds, and wraps ours in them
@@ -51,12 +69,19 @@ class Conversion:
             reason = ours or f"PINT cannot time it: {error} ({type(error).__name__})."
             raise InputError(f"{self.par}: {par.name}: {reason}") from None
         check_pulsar(pulsar, str(self.par))
-        arrays = {f.name: getattr(pulsar, f.name) for f in fields(Pulsar) if f.name not in (*_TEXTS, "flags")}
-        arrays |= {f"-{name}": values for name, values in pulsar.flags.items()}
-        return arrays | {"texts": np.array(json.dumps({key: getattr(pulsar, key) for key in _TEXTS}))}
+        arrays = {name: getattr(pulsar, name) for name in ("position", *PER_TOA)}
+        texts = {key: getattr(pulsar, key) for key in _TEXTS} | {
+            "corrections": sorted(timing.account.corrections)
+        }
+        for name in PER_TOA_MAPPINGS:
+            texts[name] = list(getattr(pulsar, name))
+            arrays |= {
+                f"{name} {index}": values for index, values in enumerate(getattr(pulsar, name).values())
+            }
+        return arrays | {"texts": np.array(json.dumps(texts))}
 
 
-def conversions(pars: Iterable[Path], options: Data, cache: bool) -> list[Conversion]:
+def conversions(pars: Sequence[Path], options: Data, cache: bool) -> list[Conversion]:
     """Reads the files as text, so that most slips show before PINT starts."""
     try:
         pint = version("pint-pulsar")
@@ -65,17 +90,29 @@ def conversions(pars: Iterable[Path], options: Data, cache: bool) -> list[Conver
             'par/tim files need PINT. Install the extra: pip install ".[pint]" in abcmc\'s folder.'
         ) from None
     supplies = [_ephemeris_digest(options.ephemeris), _clock_digest(options.clock_dir)]
+    alone = sum(path.suffix.lower() == ".par" for path in options.files) == 1
     found = []
     for path in pars:
         par = read_par(path)
-        content = [par.timing, par.noise, read_tim(tim_beside(path)).lines, supplies]
-        digest = hashlib.sha256(
-            json.dumps([*content, options.horizon_cut, options.backend_flag]).encode()
-        ).hexdigest()
-        found.append(
-            Conversion(path, par.name, options, digest, f"par/tim {pint} {digest}" if cache else None)
+        tim_path = tim_of(path, par.name, options.tim, alone)
+        tim = read_tim(tim_path)
+        plain = _hash(
+            [par.timing, par.noise, tim.canonical, supplies, options.horizon_cut, options.backend_flag]
         )
+        toas = [(toa.flags, toa.error) for toa in tim.toas]
+        whole = _hash([plain, par.tempo2, toas])
+        key = f"par/tim {pint} {whole} {_hash([par.assumptions, tim.weighted, tim.commented, tim.doubtful])}"
+        found.append(Conversion(path, tim_path, par.name, options, plain, whole, key if cache else None))
+    used = {job.tim for job in found}
+    if not options.pulsars and (
+        idle := [str(path) for path in options.tim if path.is_file() and path not in used]
+    ):
+        log.warning("These tim files match no par file by name, and are not used: %s.", ", ".join(idle))
     return found
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 def _ephemeris_digest(path: Path | None) -> str | None:

@@ -21,8 +21,17 @@ _TEMPO2_DEFAULTS = {
     "PLANET_SHAPIRO": "Y",
     "CORRECT_TROPOSPHERE": "Y",
     "CLK": "TT(TAI)",
+    "DM": "0",
+    "ECL": "IERS2003",
 }
-_PINT_DEFAULTS = {"UNITS": "TDB", "NE_SW": "0", "PLANET_SHAPIRO": "N", "CORRECT_TROPOSPHERE": "N"}
+_PINT_DEFAULTS = {
+    "UNITS": "TDB",
+    "NE_SW": "0",
+    "PLANET_SHAPIRO": "N",
+    "CORRECT_TROPOSPHERE": "N",
+    "DM": "0",
+    "ECL": "IERS2010",
+}
 _SYNONYMS = {
     "PSRJ": "PSR",
     "PSRB": "PSR",
@@ -36,20 +45,21 @@ _SYNONYMS = {
 @dataclass(frozen=True)
 class Par:
     name: str
-    timing: list[list[str]]  # the words of each line for PINT
+    tempo2: bool  # whether it means what tempo2 means, where that is not what PINT does
+    timing: list[list[str]]  # the words of each line of the timing model
     noise: list[list[str]]  # the words of each noise line, its key in upper case
     assumptions: list[str]
 
     def words(self, key: str) -> list[str]:
-        """Those after a key; none if it is absent."""
-        return next((line[1:] for line in self.timing if _SYNONYMS.get(line[0], line[0]) == key), [])
+        """Those after a key, on its last line; none if it is absent."""
+        return next((line[1:] for line in self.timing[::-1] if _SYNONYMS.get(line[0], line[0]) == key), [])
 
 
 def read_par(path: Path) -> Par:
     split = (line.partition("#")[0].split() for line in read_text(path, "par file", MAX_BYTES).split("\n"))
     lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] not in ("C", "c")]
     given = {_SYNONYMS.get(line[0], line[0]): line[1] for line in lines if len(line) > 1}
-    if "PSR" not in given or not given.keys() & {"F0", "P0", "P"}:
+    if "PSR" not in given or not given.keys() & {"F0", "F", "P0", "P"}:
         raise InputError(
             f"{path}: this is not a par file: it lacks {'F0' if 'PSR' in given else 'PSR or PSRJ'}."
         )
@@ -60,20 +70,22 @@ def read_par(path: Path) -> Par:
     name = next((line[1] for line in lines if line[0] == "PSRJ" and len(line) > 1), given["PSR"])
     timing = [["PSR", name], *timing]
 
-    tempo2 = _written_by_tempo2(path, given) and not any(line[0] == "TEMPO1" for line in lines)
-    defaults = (_TEMPO2_DEFAULTS if tempo2 else _PINT_DEFAULTS) | {"DM": "0"}
-    if "ELONG" in given:
-        defaults["ECL"] = "IERS2003" if tempo2 else "IERS2010"
-    unsaid = {key: value for key, value in defaults.items() if key not in given}
+    tempo2, defaults = _dialect(path, given, any(line[0] == "TEMPO1" for line in lines))
+    unsaid = {
+        key: value
+        for key, value in defaults.items()
+        if key not in given and (key != "ECL" or "ELONG" in given)
+    }
     assumptions = [
         f"{key} is not given, so {value} is assumed, as {'tempo2' if tempo2 else 'PINT'} does"
         for key, value in unsaid.items()
     ]
     for line in timing:
         if tempo2 and line[0] == "JUMP" and len(line) > 2:
-            # The value and the fit flag, where they are left out.
-            line += ["0", "1"][len(line) - (4 if line[1].upper() in ("MJD", "FREQ") else 3) :]
-    par = Par(name, timing + list(map(list, unsaid.items())), noise, assumptions)
+            # A jump with no value is fitted, and one with a value but no fit flag is not.
+            given_words = len(line) - (4 if line[1].upper() in ("MJD", "FREQ") else 3)
+            line += {0: ["0", "1"], 1: ["0"]}.get(given_words, [])
+    par = Par(name, tempo2, timing + list(map(list, unsaid.items())), noise, assumptions)
     if (clock := par.words("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock[0]):
         raise InputError(
             f"{path}: PINT cannot apply CLK {clock[0]}, and abcmc never swaps a clock silently. "
@@ -92,10 +104,18 @@ def _plain_spelling(line: list[str]) -> list[str]:
     return line
 
 
-def _written_by_tempo2(path: Path, given: dict[str, str]) -> bool:
-    if "EPHVER" not in given:
-        return given.get("UNITS", "").upper() in ("TCB", "SI") or given.get("BINARY", "").upper() == "T2"
-    try:
-        return parse_number(given["EPHVER"]) >= 5
-    except ValueError as error:
-        raise InputError(f"{path}: EPHVER: {error}.") from None
+def _dialect(path: Path, given: dict[str, str], tempo1: bool) -> tuple[bool, dict[str, str]]:
+    """Whether the file is tempo2's, and the values of what it leaves unsaid."""
+    if "EPHVER" in given:
+        word = given["EPHVER"]
+        try:
+            version = {"TEMPO1": 2, "TEMPO2": 5}.get(word.upper()) or parse_number(word)
+        except ValueError as error:
+            raise InputError(f"{path}: EPHVER: {error}.") from None
+        if version < 5:  # tempo2, emulating tempo
+            return True, _PINT_DEFAULTS | {"NE_SW": "9.961", "ECL": "IERS1992"}
+    if tempo1:
+        return True, _PINT_DEFAULTS | {"NE_SW": "4", "ECL": "IERS2003"}
+    if "EPHVER" in given or given.get("UNITS", "").upper() in ("TCB", "SI"):
+        return True, _TEMPO2_DEFAULTS
+    return (True, _TEMPO2_DEFAULTS) if given.get("BINARY", "").upper() == "T2" else (False, _PINT_DEFAULTS)

@@ -1,65 +1,75 @@
-"""One pulsar through PINT: its residuals, barycentric times and design matrix."""
+"""A par/tim pair timed by PINT, with tempo2's behaviour wherever the two differ."""
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from astropy.time import Time
 from loguru import logger
 from pint.models import get_model
 from pint.observatory import bipm_default, get_observatory
-from pint.observatory.topo_obs import TopoObs
-from pint.residuals import Residuals
+from pint.solar_system_ephemerides import objPosVel_wrt_SSB
 from pint.toa import get_TOAs
 
 from abcmc.config.settings import Data
 from abcmc.conventions import DAY, Array
-from abcmc.data.flags import BACKEND_FLAGS, Words, backends_from_flags
+from abcmc.data.flags import Words, backends_from_flags
+from abcmc.data.partim.account import Account
+from abcmc.data.partim.agreement import disagreement
+from abcmc.data.partim.horizon import clear_of_horizon
 from abcmc.data.partim.par import Par
-from abcmc.data.partim.par_noise import PLAIN, by_backend, red_noise, white_noise_by_toa
+from abcmc.data.partim.par_noise import WhiteNoise, red_noise
+from abcmc.data.partim.parameters import number
+from abcmc.data.partim.pulses import Pulses
+from abcmc.data.partim.residuals import Residuals
+from abcmc.data.partim.selection import Mask, Selector
 from abcmc.data.partim.supplies import supplied
-from abcmc.data.partim.tim import Tim
+from abcmc.data.partim.terms import Terms
+from abcmc.data.partim.tim import Tim, Toa
+from abcmc.data.partim.translation import translate
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
 
-NEAR_HORIZON = 3.0  # degrees; the troposphere's mapping function has its pole about 1.4° below the horizon
-WIDEST_PHASES = 0.9  # turns; residuals spread wider than this have lost count of the pulses
+SAME_DATE = 1e-9  # days
+_PLANETS = {4: "jupiter", 5: "saturn", 6: "uranus", 7: "neptune"}  # by enterprise's numbers
 
 
 class Timing:
-    """Collects assumptions and notes on the way, which stay with the pulsar."""
-
     def __init__(self, par: Par, tim: Tim, options: Data) -> None:
         self._par, self._tim, self._options = par, tim, options
-        self._assumptions: list[str] = list(par.assumptions)
-        self._notes: list[str] = []
+        self.account = Account(list(par.assumptions), [], set(tim.corrections))
+        self._translation = translate(par, self.account)
 
     def pulsar(self) -> Pulsar:
-        par, options = self._par, self._options
-        wanted = next(iter(par.words("EPHEM")), None)
+        options, account = self._options, self.account
+        wanted = next(iter(self._par.words("EPHEM")), None)
         with self._listening(), supplied(options.ephemeris, wanted, options.clock_dir) as ephemeris:
             if wanted is None or wanted.upper() != ephemeris.upper():
-                self._notes.append(
+                account.notes.append(
                     f"the ephemeris {ephemeris} is used, where the par file names {wanted or 'none'}"
                 )
             self._describe()
-            model = get_model(_stream(map(" ".join, par.timing)), allow_tcb=True, allow_T2=True)
-            toas = get_TOAs(_stream(self._tim.lines), model=model, ephem=ephemeris)
-            if len(toas) < self._tim.toas:
-                self._assumptions.append(
-                    f"{self._tim.toas - len(toas)} TOAs are cut by EMIN, EMAX, FMIN or FMAX"
-                )
-            if par.words("BINARY") == ["T2"]:
-                self._assumptions.append(f"BINARY T2 is timed as PINT's {model.BINARY.value}")
-            toas = self._above_horizon(model, self._within_dates(toas))
-            model.jump_flags_to_params(toas)
-            if empty := model.find_empty_masks(toas, freeze=True):
-                self._assumptions.append(f"these apply to no TOA, and are not fitted: {', '.join(empty)}")
-            pulsar = self._timed(model, toas)
-        return replace(pulsar, notes=tuple(self._notes), assumptions=tuple(self._assumptions))
+            model = self._model()
+            rows = list(zip(self._tim.toas, self._phase_steps(), strict=True))
+            toas = get_TOAs(
+                _stream(["FORMAT 1", *map(_pint_line, self._tim.toas)]), model=model, ephem=ephemeris
+            )
+            for rule in (
+                self._within_dates,
+                lambda toas: clear_of_horizon(model, toas, options.horizon_cut, account),
+            ):
+                if not (keep := rule(toas)).all():
+                    toas, rows = toas[keep], list(compress(rows, keep))
+            pulsar = self._timed(
+                model, toas, [row[0] for row in rows], np.array([row[1] for row in rows]), ephemeris
+            )
+        return replace(pulsar, notes=tuple(account.notes), assumptions=tuple(account.assumptions))
 
     def _describe(self) -> None:
         par, tim = self._par, self._tim
@@ -69,112 +79,137 @@ class Timing:
             == ["UNCORR"],
             f"CLK names no year, so TT({bipm_default}) is used": par.words("CLK") in ([], ["TT(BIPM)"]),
             f"{tim.commented} TOAs are commented out, and left out": tim.commented > 0,
+            f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX": tim.cut > 0,
         }
-        self._assumptions += [assumption for assumption, holds in said.items() if holds]
+        self.account.assumptions += [assumption for assumption, holds in said.items() if holds]
         if tim.doubtful:
-            self._notes.append(
+            self.account.notes.append(
                 f"{len(tim.doubtful)} TOAs, such as {tim.doubtful[0]}, start with a C and so are comments, as in "
                 "tempo2. To keep them, put a space before them"
             )
-        for line in par.timing + par.noise:
-            if len(line) > 1 and line[1] in tim.repeated_flags:
-                raise InputError(
-                    f"{line[0]} selects by the flag {line[1]}, which some TOAs have twice. PINT keeps only one "
-                    "value of a flag, so give the second another name, in both files."
-                )
 
-    def _within_dates(self, toas: Any) -> Any:
+    def _model(self) -> Any:
+        translation = self._translation
+        model = get_model(_stream(translation.lines()), allow_tcb=True)
+        if translation.orbit and translation.orbit.mirrored:
+            model.A1.value = -model.A1.value
+        if "NO_SS_SHAPIRO" in translation.own:
+            self.account.correct("NO_SS_SHAPIRO")
+            model.remove_component("SolarSystemShapiro")
+        if "F0" not in model.free_params:
+            self.account.notes.append("F0 has no fit flag. Only parameters flagged with a 1 are marginalised")
+        return model
+
+    def _phase_steps(self) -> Array:
+        """A PHASE command holds from its line on; in tempo2, from the date of the TOA before it."""
+        dates = np.array([toa.date for toa in self._tim.toas])
+        steps = np.zeros(len(dates))
+        for before, turns in self._tim.phases:
+            later = (
+                dates > dates[before - 1] if self._par.tempo2 and before else np.arange(len(dates)) >= before
+            )
+            steps += turns * later
+        return steps
+
+    def _within_dates(self, toas: Any) -> Mask:
         """tempo2 fits only between START and FINISH where those are flagged with a 1."""
-        dates, keep = toas.get_mjds().value, np.ones(len(toas), dtype=bool)
+        dates, keep = np.array([toa.date for toa in self._tim.toas]), np.ones(len(toas), dtype=bool)
         for key, sign in (("START", 1), ("FINISH", -1)):
             if (words := self._par.words(key))[1:2] == ["1"]:
-                keep &= sign * (dates - float(words[0])) >= 0
-        if keep.all():
-            return toas
-        self._assumptions.append(f"{np.sum(~keep)} TOAs outside START and FINISH are left out")
-        return toas[keep]
+                within = sign * (dates - number(key, words[0])) >= -SAME_DATE
+                by_clock = sign * (toas.get_mjds().value - number(key, words[0])) >= 0
+                self.account.correct("START and FINISH come before the clock", (within != by_clock).any())
+                keep &= within
+        if not keep.any():
+            raise InputError("no TOA lies between START and FINISH.")
+        if not keep.all():
+            self.account.assumptions.append(f"{np.sum(~keep)} TOAs outside START and FINISH are left out")
+        return keep
 
-    def _above_horizon(self, model: Any, toas: Any) -> Any:
-        cut, troposphere = self._options.horizon_cut, model.components.get("TroposphereDelay")
-        corrected = troposphere is not None and troposphere.CORRECT_TROPOSPHERE.value
-        if not corrected and not cut:
-            return toas
-        toas.compute_altitude(model)
-        grounded = np.array([isinstance(get_observatory(site), TopoObs) for site in toas.get_obss()])
-        altitudes = np.where(grounded, toas.table["alt"].quantity.to_value("deg"), 90.0)
-        if corrected and (altitudes < 0).any():
-            # Only mock data has such TOAs, and tempo2 made it. PINT would set their delay to zero.
-            troposphere._validate_altitudes = lambda altitudes, *_: np.ones(len(altitudes), dtype=bool)
-            self._assumptions.append("the troposphere is mapped below the horizon too, as tempo2 does")
-        dates, distances = toas.get_mjds().value, np.abs(altitudes)
-        if corrected and cut is None and (near := (altitudes < 0) & (distances < NEAR_HORIZON)).any():
-            self._notes.append(
-                f"the TOAs at MJD {_dates(dates[near])} are just below the horizon, and can be off by "
-                f"microseconds. Leave them out with --horizon-cut {NEAR_HORIZON:g} or data.horizon_cut"
-            )
-        if not cut or not (near := distances < cut).any():
-            return toas
-        if near.all():
-            raise InputError(f"every TOA is within {cut:g}° of the horizon (--horizon-cut), so none is left.")
-        self._assumptions.append(
-            f"{near.sum()} TOAs within {cut:g}° of the horizon are left out: MJD {_dates(dates[near])}"
-        )
-        return toas[~near]
+    def _timed(self, model: Any, toas: Any, rows: list[Toa], steps: Array, ephemeris: str) -> Pulsar:
+        par, translation, account = self._par, self._translation, self.account
+        selector = Selector(rows, par.tempo2, _site, account)
+        if selector.has("pp_dm"):
+            account.notes.append("the TOAs are wideband, and their DM measurements are not used")
+        times = Time(_floats(toas.table["tdbld"]), format="mjd", scale="tdb")
+        bodies = {
+            body: _floats(objPosVel_wrt_SSB(body, times, ephemeris).pos.to_value("lsec").T)
+            for body in ("sun", "earth", *_PLANETS.values())
+        }
+        mhz = _floats(model.barycentric_radio_freq(toas).to_value("MHz"))
+        errors = 1e-6 * np.array([toa.error for toa in rows])
+        white = WhiteNoise(par.noise + self._tim.noise, selector, account)
 
-    def _timed(self, model: Any, toas: Any) -> Pulsar:
-        residuals = Residuals(toas, model, use_weighted_mean=False)
-        if residuals.track_mode == "nearest" and np.ptp(residuals.phase_resids.value) > WIDEST_PHASES:
-            raise InputError(
-                "the residuals fill a whole turn, so the timing model does not fit these TOAs. Check that the "
-                f"files belong together, and that UNITS is {self._par.words('UNITS')[0]}."
-            )
-        if "F0" not in model.free_params:
-            self._notes.append("F0 has no fit flag. Only parameters flagged with a 1 are marginalised")
-        if "SINI" in model.free_params and model.SINI.value >= 1:
-            self._notes.append(
-                "SINI is fitted but stands at its limit, 1, where the fit is not linear. Residuals near "
-                "conjunction can be off by microseconds: refit it, or leave the pulsar out"
-            )
-        if toas.is_wideband():
-            self._notes.append("the TOAs are wideband, and their DM measurements are not used")
-        flags = _flags(toas, self._options.backend_flag)
-        backends, noise = self._noise(toas, flags)
-        return Pulsar(
-            name=self._par.name,
-            position=_floats(model.ssb_to_psb_xyz_ICRS()),
-            toas=_floats(model.get_barycentric_toas(toas).value * DAY),
-            residuals=_floats(residuals.time_resids.to_value("s")),
-            errors=_floats(toas.get_errors().to_value("s")),
-            radio_frequencies=_floats(model.barycentric_radio_freq(toas).to_value("MHz")),
-            backends=backends,
-            design_matrix=_floats(model.designmatrix(toas)[0]),
-            noise=noise,
-            flags=flags,
-        )
+        terms = Terms(translation, par.tempo2, selector, mhz, account)
+        timed = Residuals(model, toas, translation, terms, bodies["earth"], account)
+        columns, dates, scaled = timed.design(), _floats(timed.dates * DAY), white.scaled(errors)
+        design_matrix = np.column_stack(list(columns.values()))
+        if broken := [name for name, column in columns.items() if not np.isfinite(column).all()]:
+            raise InputError(f"its timing model is not finite in {', '.join(broken[:8])}. Check its values.")
+        pulses = Pulses(translation, par.tempo2, rows, selector, steps, account)
+        residuals = timed.seconds(pulses, par.tempo2, design_matrix, scaled)
+        if np.isfinite(residuals).all() and (
+            note := disagreement(par, residuals, design_matrix, scaled, self._weighted())
+        ):
+            account.notes.append(note)
 
-    def _noise(self, toas: Any, flags: dict[str, Words]) -> tuple[Words, dict[str, float]]:
-        par, flag = self._par, self._options.backend_flag
-        selectors = {line[1][1:] for line in par.noise if len(line) > 3} & flags.keys()
-        if flag is None and len(selectors) == 1:
-            (flag,) = selectors
-            self._assumptions.append(f"the backend is the flag -{flag}, which the par file's noise lines use")
-        named = backends_from_flags(flags, flags.__getitem__, len(toas), flag, "the tim file")
-        values, idle = white_noise_by_toa(par, toas)
-        backends, white = by_backend(par.name, named, values)
-        if idle:
-            self._notes.append(f"these noise lines select no TOA: {'; '.join(idle)}")
-        if white and (plain := np.unique(backends[(values == PLAIN).all(axis=1)])).size:
-            self._notes.append(f"the par file leaves these backends at their TOA errors: {', '.join(plain)}")
-        if (backends != named).any():
-            self._notes.append(
-                "backends within which the par file's white noise differs are split, as name.1, name.2"
-            )
+        flags, named = self._backends(selector)
+        backends, noise, groups = white.by_backend(par.name, named, dates)
         red, unused = red_noise(par)
-        if white:
-            self._assumptions.append("the par file's white noise is stored as the pulsar's noise values")
-        if unused:
-            self._assumptions.append(f"these noise lines are not used: {', '.join(unused)}")
-        return backends, white | red
+        if unused := unused + translation.unused_noise:
+            account.assumptions.append(f"these noise lines are not used: {', '.join(unused)}")
+        others = {
+            f"planetssb_{i}_{axis}": bodies[body][:, axis]
+            for i, body in _PLANETS.items()
+            for axis in range(3)
+        }
+        return Pulsar(
+            name=par.name,
+            position=_floats(model.ssb_to_psb_xyz_ICRS()),
+            toas=dates,
+            residuals=residuals,
+            errors=errors,
+            radio_frequencies=mhz,
+            backends=backends,
+            design_matrix=design_matrix,
+            noise=noise | red,
+            flags=flags,
+            sun=bodies["sun"],
+            earth=bodies["earth"],
+            directions=np.broadcast_to(
+                _floats(model.ssb_to_psb_xyz_ICRS(epoch=times.mjd)), (len(rows), 3)
+            ).copy(),
+            ecorr_groups=groups,
+            other_columns=others
+            | {"stoas": selector.dates * DAY, "telescope": np.array(toas.get_obss(), dtype=str)},
+            other_metadata={"dm": translation.pint.number("DM"), "fitpars": list(columns)},
+        )
+
+    def _weighted(self) -> bool:
+        """Whether the fit that wrote the par file was. tempo2's is not unless it is told."""
+        mode = self._par.words("MODE") or self._par.words("WEIGHT")
+        if self._tim.weighted is not None:
+            return self._tim.weighted
+        return mode == ["1"] if mode else not self._par.tempo2
+
+    def _backends(self, selector: Selector) -> tuple[dict[str, Words], Words]:
+        """The flags to store, and each TOA's backend."""
+        flag = self._options.backend_flag
+        used = {line[1][1:] for line in self._par.noise + self._tim.noise if len(line) > 3}
+        if flag is not None:
+            flag = selector.spelled(flag)
+        elif len(selecting := used & selector.flags(None).keys()) == 1:
+            (flag,) = selecting
+            self.account.correct("flags keep their case", not flag.islower())
+            self.account.assumptions.append(
+                f"the backend is the flag -{flag}, which the par file's noise lines use"
+            )
+        flags = selector.flags(flag)
+
+        def first_value(name: str) -> Words:
+            return np.char.partition(flags[name], " ")[:, 0]
+
+        return flags, backends_from_flags(flags, first_value, len(selector.dates), flag, "the tim file")
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
@@ -187,28 +222,29 @@ class Timing:
         finally:
             logger.enable("pint")
         for message in dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning)):
-            if message.startswith("Unrecognized parfile line 'EPHVER"):
-                continue
             serious = "clock file" in message or message.startswith("Unrecognized")
-            (self._notes if serious else self._assumptions).append(f"PINT: {message.rstrip('.')}")
+            (self.account.notes if serious else self.account.assumptions).append(
+                f"PINT: {message.rstrip('.')}"
+            )
 
 
-def _stream(lines: Any) -> io.StringIO:
+@cache
+def _site(alias: str) -> str:
+    try:
+        return str(get_observatory(alias).name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"PINT does not know the observatory {alias!r}.") from None
+
+
+def _pint_line(toa: Toa) -> str:
+    return f"_ {toa.mhz!r} {toa.mjd} {toa.error!r} {_site(toa.site)}" + f" -to {toa.offset!r}" * bool(
+        toa.offset
+    )
+
+
+def _stream(lines: Iterable[str]) -> io.StringIO:
     return io.StringIO("\n".join(lines) + "\n")
 
 
 def _floats(values: Any) -> Array:
     return np.array(values, dtype=float)
-
-
-def _dates(dates: Array) -> str:
-    return ", ".join(f"{date:.2f}" for date in dates)
-
-
-def _flags(toas: Any, chosen: str | None) -> dict[str, Words]:
-    """Those that could name a backend: the usual ones, and any other with few values."""
-    rows = toas.table["flags"]
-    names = {name for row in rows for name in row} - {"format", "name", "clkcorr"}
-    columns = {name: np.array([row.get(name, "") for row in rows]) for name in sorted(names)}
-    wanted = (*BACKEND_FLAGS, "fe", "be", chosen)
-    return {name: values for name, values in columns.items() if name in wanted or len(set(values)) <= 100}
