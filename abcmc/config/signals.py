@@ -155,6 +155,8 @@ class Event(Signal):
 
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        if not given:
+            return ()
         with fault_at("kind"):
             if given.get("kind") is None:
                 raise ValueError(f"an event needs a kind: one of {', '.join(DELAYS)}")

@@ -27,6 +27,7 @@ model:
     log10_A: [-20, -11]
     gamma: [1.09, 6.91]
   # dm_noise: on                   # takes the same keys as red_noise
+  # chromatic_noise: {index: 4}    # docs/config.md has more: solar wind, events, band and system noise
   # white_noise: {efac: [0.5, 2]}  # otherwise fixed at the noise values
   # pulsars:
   #   J0030+0451: {red_noise: off} # settings for one pulsar

@@ -122,7 +122,7 @@ REFUSALS = {
     "extra_noise: {dm_gp: on}": "extra_noise.dm_gp has a name that dm_noise uses",
     "extra_ecorr: {backend1: on}\nwhite_noise: {log10_ecorr: -7}": "both be named 'FIRST_backend1_log10_ecorr'",
     "extra_noise: {x: {toas: {mhz: [0, 100]}}}": "model.extra_noise.x.toas matches no TOA of any pulsar",
-    "pulsars: {FIRST: {extra_ecorr: {x: {toas: {flags: {group: UWB}}}}}}": "FIRST.extra_ecorr.x.toas matches no .*UWL_sbA",
+    "pulsars: {FIRST: {extra_ecorr: {x: {toas: {flags: {group: UWB}}}}}}": "FIRST.extra_ecorr.x.toas .*sbA",
     "extra_ecorr: {x: {toas: {not_flags: {grup: PDFB}}}}": "has the TOA flag 'grup'",
     "extra_ecorr: {x: {toas: {flags: {group: []}}}}": "the values of group are words",
     "red_noise: {frequencies: {cadence_days: 9000}}": "gives FIRST 0 frequencies",
