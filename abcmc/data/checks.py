@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from string import ascii_letters
 
 import numpy as np
+from numpy.typing import NDArray
 
-from abcmc.conventions import DAY, Array
+from abcmc.conventions import DAY, EPOCH_SECONDS, Array, backend_prefix
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
 
@@ -94,6 +95,22 @@ def has_b1950_position(source: Source) -> bool:
         for x, y, _ in (source.position, source.position @ _FROM_B1950)
     )
     return stored == named != earlier
+
+
+def has_ecorrs_in_one_epoch(pulsar: Pulsar) -> bool:
+    """Whether any epoch holds two backends that each have an ECORR of their own."""
+    backends = [
+        backend
+        for backend in np.unique(pulsar.backends)
+        if pulsar.noise.get(f"{backend_prefix(pulsar.name, backend)}_log10_ecorr", -np.inf) > -np.inf
+    ]
+    return backends_share_epochs(pulsar, np.isin(pulsar.backends, backends))
+
+
+def backends_share_epochs(pulsar: Pulsar, chosen: NDArray[np.bool_]) -> bool:
+    order = np.flatnonzero(chosen)[np.argsort(pulsar.toas[chosen], kind="stable")]
+    toas, backends = pulsar.toas[order], pulsar.backends[order]
+    return bool(((np.diff(toas) < EPOCH_SECONDS) & (backends[1:] != backends[:-1])).any())
 
 
 def check_array(sources: Sequence[Source]) -> None:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
+from abcmc.data.checks import has_ecorrs_in_one_epoch
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.positions import EARTH, known
@@ -23,6 +25,10 @@ FORMAT = 2
 _POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
 # What enterprise stores for a pulsar whose distance (kpc, with its error) and dispersion it does not know.
 _UNKNOWN = {"pdist": [1.0, 0.2], "_pdist": [1.0, 0.2], "dm": None, "dmx": None, "setpars": []}
+_CUT_ECORR = (
+    "an older abcmc converted it, and cut up any ECORR that spans several backends. If its par file has one, "
+    "convert it again"
+)
 _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radio_frequencies": "freqs"}
 
 
@@ -49,6 +55,11 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
     def words(name: str) -> Words:
         return _words(read([name])[0])
 
+    def first_values(name: str) -> Words:
+        """Of a flag that a TOA of a converted pulsar carries twice."""
+        values = words(f"flags_{name}")
+        return np.char.partition(values, " ")[:, 0] if ours and values.size else values
+
     def vectors(field: str) -> np.ndarray | None:
         names = [f"{_POSITIONS[field]}_{axis}" for axis in range(3)]
         if not set(names) <= set(schema.names):
@@ -60,10 +71,10 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
     if flag is None and "backend_flags" in schema.names:
         backends = words("backend_flags")
     else:
-        backends = backends_from_flags(present, lambda f: words(f"flags_{f}"), len(table), flag, origin)
+        backends = backends_from_flags(present, first_values, len(table), flag, origin)
     noise = entries(about.get("noisedict") or {}, str(path))
     groups = [str(label) for label in ours.get("ecorr_groups", ())]
-    return Pulsar(
+    pulsar = Pulsar(
         name=about["name"],
         position=np.array(about["pos"], dtype=float),
         backends=backends,
@@ -85,6 +96,10 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
         nulls=tuple(key for key, value in noise.items() if value is None),
     )
+    # Files that lack this key were converted with one ECORR for each backend, whatever the par file said.
+    if ours and "ecorr_groups" not in ours and has_ecorrs_in_one_epoch(pulsar):
+        return replace(pulsar, notes=(*pulsar.notes, _CUT_ECORR))
+    return pulsar
 
 
 def _header(path: Path) -> tuple[Any, dict[str, Any]]:

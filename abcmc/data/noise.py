@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from abcmc.conventions import EPOCH_SECONDS
+from abcmc.data.checks import backends_share_epochs
 from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, indexed_prefix, meaning, spellings
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.white_values import FAMILIES, BackendValues, checked
@@ -183,9 +183,8 @@ class NoiseValues:
             masks[self._whole_basis] = np.ones(len(source.toas), dtype=bool)
         if self._whole in present and len(source.backends) - len(own) > 1:
             mask = ~np.isin(self._pulsar.backends, list(own))
-            toas, backends = self._pulsar.toas[mask], self._pulsar.backends[mask]
             # Where no epoch holds two backends, it is the same as each backend's own.
-            if ((np.diff(toas) < EPOCH_SECONDS) & (backends[1:] != backends[:-1])).any():
+            if backends_share_epochs(self._pulsar, mask):
                 masks[self._whole] = mask
         return [
             SpanningEcorr(self._groups.get(key, ""), key, checked(source, key, source.noise[key]), mask)

@@ -53,6 +53,24 @@ def test_only_a_file_that_an_older_abcmc_would_misread_has_the_newer_format(tmp_
         assert metadata(tmp_path / "p.feather")["abcmc"]["format"] == expected
 
 
+def test_the_backend_is_the_first_value_of_a_flag_given_twice(pulsar, rewritten):
+    read = rewritten(replace(pulsar, flags={"j": np.resize(["A B", "B"], 40)}), flag="j")
+    assert read.backends.tolist() == ["A", "B"] * 20
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_an_older_conversion_whose_ecorr_may_be_cut_up_opens_with_a_warning(tmp_path, rewritten, shared):
+    (pulsar,) = mock_pulsars(pulsars=1, toas_per_epoch=2, backends=2, white_noise={"log10_ecorr": -7})
+    if shared:
+        pulsar = replace(pulsar, backends=np.resize(["backend1", "backend2"], 40))
+    assert rewritten(pulsar).notes == ()
+    about = metadata(path := tmp_path / "p.feather")
+    del about["abcmc"]["ecorr_groups"]
+    table = feather.read_table(path, memory_map=False)
+    feather.write_feather(table.replace_schema_metadata({"json": json.dumps(about)}), path)
+    assert any("convert it again" in note for note in read_pulsar(path).notes) == shared
+
+
 def test_a_simulation_loads_only_the_flags_asked_for():
     source = sources_of(tiny({"backends": 2}))[0]
     assert source.load().flags == {}
