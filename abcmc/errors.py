@@ -9,3 +9,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The machine let a job down: a worker died, or the disk is full. What was saved is intact."""
+
+
+class OutOfTime(RunError):
+    """The time limit came before there was a run to return."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import fields, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,8 @@ from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source
 from abcmc.likelihood.compressed import Uncorrelated
 from abcmc.likelihood.exact import Exact
-from abcmc.likelihood.pulsars import FourierPulsars, PulsarBlocks
+from abcmc.likelihood.nested import Nested
+from abcmc.likelihood.pulsars import PulsarBlocks
 from abcmc.logs import collected_warnings
 from abcmc.model.build import build_model
 from abcmc.model.model import Model
@@ -36,6 +37,9 @@ from abcmc.model.priors import Priors
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.signals.spectra import Fourier
+
+if TYPE_CHECKING:
+    from abcmc.sampling.start import Survey
 
 log = logging.getLogger(__name__)
 
@@ -119,22 +123,30 @@ class Analysis:
             return self._origin.uncorrelated
         model = self.model
         if isinstance(model.spectrum, Fourier) and not model.free_white:
-            return Uncorrelated(model, FourierPulsars(model, model.spectrum, self.reduced))
+            return Uncorrelated(model, Nested(model, self.reduced))
         return Uncorrelated(model, self.blocks("whole", self.reduced))
 
     @cached_property
-    def pilot(self) -> Array:
-        """Draws (steps, walkers, parameters) from a short run without correlations."""
+    def survey(self) -> "Survey":
+        """What a short run without correlations finds."""
         if self._origin:
-            return self._origin.pilot
-        from abcmc.sampling.start import pilot_run
+            return self._origin.survey
+        from abcmc.sampling.pilot import pilot_run  # emcee is slow to import
+        from abcmc.sampling.start import Survey
+        from abcmc.sampling.trades import find_trades
 
         def compute() -> Arrays:
-            for update in pilot_run(self.uncorrelated, self.workers):
-                self.report("Fitting without correlations", None, f"step {len(update.chain.coords)}")
-            return {"draws": update.chain.coords[len(update.chain.coords) // 2 :]}
+            report = partial(self.report, "Fitting without correlations", None)
+            return pilot_run(
+                self.uncorrelated, find_trades(self.model, self.reduced), self.workers, report
+            ).arrays()
 
-        return self.cached("pilot", compute)["draws"]
+        return Survey.of(self.cached("pilot", compute))
+
+    @property
+    def pilot(self) -> Array:
+        """Its draws (steps, walkers, parameters)."""
+        return self.survey.draws
 
     @cached_property
     def typical(self) -> Array:

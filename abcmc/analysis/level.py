@@ -12,6 +12,7 @@ from abcmc.compression.tables import ArrayTable, Kind
 from abcmc.config.settings import Compression
 from abcmc.likelihood.background import StoredBackground, untabulated_background
 from abcmc.likelihood.compressed import Compressed, FastLikelihood, Uncorrelated
+from abcmc.likelihood.nested import Nested
 from abcmc.likelihood.pulsars import PulsarBlocks
 from abcmc.signals.spectra import Continuous
 
@@ -27,6 +28,7 @@ WHOLE_PRIOR_BYTES = 500e6
 class Level:
     likelihood: FastLikelihood
     description: dict[str, Any]  # the `compression` entry of a summary
+    log_prob: str = "posterior"  # what a chain stores the logarithm of
 
 
 def build_level(analysis: Analysis, settings: Compression | None) -> Level:
@@ -36,9 +38,11 @@ def build_level(analysis: Analysis, settings: Compression | None) -> Level:
             "remainder": "none",
             "level": "uncompressed",
             "design": None,
+            "exact": not analysis.model.free_white,
         }
         likelihood = _likelihood(analysis, analysis.reduced, keep=False, tabulate=False)
-        return Level(likelihood, _describe(analysis, analysis.reduced, [1.0] * len(analysis.reduced), facts))
+        sizes = [pulsar.size for pulsar in analysis.reduced]
+        return Level(likelihood, describe(analysis, sizes, [1.0] * len(sizes), facts))
 
     if analysis.model.free_white and settings.remainder == "discard":
         log.warning("The remainder is kept after all: free white noise cannot be measured without it.")
@@ -52,7 +56,9 @@ def build_level(analysis: Analysis, settings: Compression | None) -> Level:
         "design": settings.design if isinstance(settings.design, str) else dict(settings.design),
     }
     likelihood = _likelihood(analysis, kept, settings.remainder == "keep", tabulate=True)
-    return Level(likelihood, _describe(analysis, kept, list(map(_share, information, total)), facts))
+    facts["exact"] = isinstance(likelihood, Uncorrelated) and isinstance(likelihood.pulsars, Nested)
+    sizes = [pulsar.size for pulsar in kept]
+    return Level(likelihood, describe(analysis, sizes, list(map(_share, information, total)), facts))
 
 
 def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: bool) -> FastLikelihood:
@@ -95,17 +101,19 @@ def _share(part: float, whole: float) -> float:
     return 1.0 if part >= whole * (1 - 1e-12) else float(part / whole)
 
 
-def _describe(
-    analysis: Analysis, kept: list[Reduced], fidelities: list[float], facts: dict[str, Any]
+def describe(
+    analysis: Analysis, kept: list[int], fidelities: list[float], facts: dict[str, Any]
 ) -> dict[str, Any]:
     spectrum = analysis.model.spectrum
     return {
-        "toas": sum(pulsar.toas for pulsar in kept),
-        "kept": sum(pulsar.size for pulsar in kept),
+        "toas": sum(pulsar.toas for pulsar in analysis.reduced),
+        "kept": sum(kept),
         **facts,
         "grid_days": spectrum.days if isinstance(spectrum, Continuous) else None,
         "pulsars": {
-            source.name: {"toas": pulsar.toas, "kept": pulsar.size, "fidelity": fidelity}
-            for source, pulsar, fidelity in zip(analysis.sources, kept, fidelities, strict=True)
+            source.name: {"toas": pulsar.toas, "kept": size, "fidelity": fidelity}
+            for source, pulsar, size, fidelity in zip(
+                analysis.sources, analysis.reduced, kept, fidelities, strict=True
+            )
         },
     }

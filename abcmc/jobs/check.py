@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.analysis.array import Analysis
-from abcmc.analysis.level import build_level
+from abcmc.analysis.lossless import affordable, called_level, sampled_level
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
@@ -23,7 +23,7 @@ TIMED_SECONDS = 0.1
 def build_likelihood(settings: Settings) -> Likelihood:
     with single_threaded():
         analysis = Analysis(settings, local_workers(settings.resources.processes), silent)
-        level = build_level(analysis, settings.compression)
+        level = called_level(analysis)
         if level.description["design"] == "fit":
             analysis.warn_of_misfits()
         return Likelihood(level.likelihood, analysis.exact)
@@ -33,9 +33,10 @@ def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     walkers_for(analysis)
-    level = build_level(analysis, settings.compression)
+    level = sampled_level(analysis)
     analysis.warn_of_misfits()
-    value = level.likelihood(analysis.model.values(analysis.typical))
+    like = affordable(analysis, level)
+    value = like(analysis.model.values(analysis.typical))
     if not np.isfinite(value):
         raise InputError(
             "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
@@ -44,7 +45,8 @@ def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
         "parameters": len(analysis.model.names),
         "compression": level.description,
         "log_likelihood": value,
-        "seconds_per_call": seconds_per_call(level.likelihood, analysis.typical),
+        "seconds_per_call": seconds_per_call(like, analysis.typical),
+        "correlated": like is level.likelihood or not analysis.model.correlated,
     }
 
 

@@ -8,22 +8,26 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abcmc.analysis.array import Analysis
-from abcmc.analysis.level import Level, build_level
+from abcmc.analysis.level import Level
+from abcmc.analysis.lossless import affordable, sampled_level
 from abcmc.config import dump_settings
 from abcmc.config.settings import Settings
-from abcmc.errors import InputError, RunError
+from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.jobs.check import seconds_per_call, walkers_for
+from abcmc.jobs.clock import Clock
 from abcmc.jobs.interrupts import interruptible
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.jobs.verify import SHORT, verification
+from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.folder import RunWriter
-from abcmc.results.log import collected_warnings
 from abcmc.results.run import Run, open_run
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, drive, stuck_parameter
+from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, at_limit, drive, stuck_parameter
 from abcmc.sampling.start import start_chain
 
 log = logging.getLogger(__name__)
@@ -46,35 +50,37 @@ def run(
     clock_start: float | None = None,
 ) -> Run:
     """`prepare` supplies a set-up that other runs share, and `clock_start` the start of their time limit."""
-    began = time.perf_counter()
+    clock = Clock(settings.sampler.max_minutes, clock_start)
     with (
         interruptible() as check_signals,
         collected_warnings() as warnings,
         RunWriter(folder, resume=resume, force=force) as writer,
     ):
         saved = writer.previous() if resume else None
-        analysis = (
-            prepare(settings)
-            if prepare
-            else Analysis(settings, workers_for(settings.resources.processes), report)
-        )
+        workers = workers_for(settings.resources.processes)
+        analysis = prepare(settings) if prepare else Analysis(settings, workers, clock.watching(report))
         walkers = walkers_for(analysis)
         if saved:
             refuse_changes(folder, saved[1], analysis, "resumed")
-            # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
-            analysis.fit = saved[0].state["fit"]
-        level = build_level(analysis, settings.compression)
-        analysis.warn_of_misfits()
-        call = seconds_per_call(level.likelihood, analysis.typical)
-        chain = (
-            saved[0]
-            if saved
-            else start_chain(level.likelihood, analysis.pilot, walkers, settings.sampler.seed)
-        )
-        chain.state["fit"] = analysis.fit
+        saved = saved if saved and saved[0].state else None  # one that ran out of time in the set-up has none
+        try:
+            analysis.report = clock.watching(report)
+            level, chain = _set_up(analysis, walkers, saved)
+        except OutOfTime as error:
+            if saved:
+                raise
+            log.warning("%s", error)
+            writer.start(dump_settings(settings))
+            writer.save(*_not_set_up(analysis, walkers, clock.seconds, warnings))
+            return open_run(folder)
+        finally:
+            analysis.report = report
         record = new_record(analysis) | {
             "compression": level.description,
-            "seconds": saved[1]["seconds"] if saved else {"setup": time.perf_counter() - began, "call": call},
+            "log_prob": level.log_prob,
+            "seconds": saved[1]["seconds"]
+            if saved
+            else {"call": _call(analysis, level), "setup": clock.seconds},
             "warnings": list(dict.fromkeys(analysis.warnings + warnings)),
         }
         if saved and "verify" in saved[1]:
@@ -86,16 +92,7 @@ def run(
         )
         check_signals()
         writer.start(dump_settings(settings))
-        minutes = settings.sampler.max_minutes
-        chain = _sample(
-            analysis,
-            level,
-            chain,
-            record,
-            writer,
-            (clock_start or began) + 60 * minutes if minutes else None,
-            check_signals,
-        )
+        chain = _sample(analysis, level, chain, record, writer, clock, check_signals)
         del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":
             raise InputError(
@@ -104,9 +101,62 @@ def run(
                 "cover the data, and the units of the TOA errors."
             )
         if record["status"] != "time limit" and "verify" not in record:
-            _verify(analysis, chain, record)
+            _verify(analysis, chain, record, clock.deadline)
             writer.save(chain, record)
         return _plotted(folder, report)
+
+
+def _set_up(
+    analysis: Analysis, walkers: int, saved: tuple[Chain, dict[str, Any]] | None
+) -> tuple[Level, Chain]:
+    sampler = analysis.settings.sampler
+    if saved is None:
+        level = sampled_level(analysis)
+        chain = start_chain(level.likelihood, analysis.survey, walkers, sampler.seed, sampler.move)
+        chain.state["fit"] = analysis.fit
+    else:
+        chain, record = saved
+        # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
+        analysis.fit = chain.state["fit"]
+        level = sampled_level(analysis, lossless=record["compression"].get("exact", False))
+        if "log_prob" not in record:  # begun by a release that had no moves between modes
+            chain.state.update(analysis.survey.tuning(analysis.model).state() | chain.state)
+    analysis.warn_of_misfits()
+    return level, chain
+
+
+def _call(analysis: Analysis, level: Level) -> float:
+    return seconds_per_call(affordable(analysis, level), analysis.typical)
+
+
+def _not_set_up(
+    analysis: Analysis, walkers: int, seconds: float, warnings: list[str]
+) -> tuple[Chain, dict[str, Any]]:
+    names = analysis.model.names
+    pulsars = {
+        source.name: {"toas": len(source.toas), "kept": 0, "fidelity": 0.0} for source in analysis.sources
+    }
+    compression: dict[str, Any] = {
+        "toas": sum(pulsar["toas"] for pulsar in pulsars.values()),
+        "kept": 0,
+        "fidelity": 0.0,
+    }
+    compression |= {
+        "remainder": "none",
+        "level": "not set up",
+        "design": None,
+        "grid_days": None,
+        "pulsars": pulsars,
+    }
+    record = new_record(analysis) | {
+        "status": "time limit",
+        "compression": compression,
+        "seconds": {"setup": seconds, "call": 0.0},
+        "warnings": list(dict.fromkeys(analysis.warnings + warnings)),
+    }
+    return Chain(
+        names, np.empty((0, walkers, len(names))), np.empty((0, walkers)), np.zeros(walkers), None
+    ), record
 
 
 def _sample(
@@ -115,7 +165,7 @@ def _sample(
     chain: Chain,
     record: dict[str, Any],
     writer: RunWriter,
-    deadline: float | None,
+    clock: Clock,
     check_signals: Callable[[], None],
 ) -> Chain:
     """Sample to the end, leaving how it ended in the record. The last state is saved whatever happens."""
@@ -133,8 +183,8 @@ def _sample(
                 record["status"] = update.status
                 analysis.report("Sampling", *_progress(update, plan))
                 check_signals()
-                if update.status == "running" and deadline and time.perf_counter() > deadline:
-                    record["status"] = "time limit"
+                if update.status == "running" and clock.over:
+                    record["status"] = at_limit(update, plan, "time limit").status
                     break
                 if time.perf_counter() - saved_at > CHECKPOINT_SECONDS:
                     saved_at = time.perf_counter()
@@ -165,12 +215,12 @@ def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
     )
 
 
-def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any]) -> None:
+def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: float | None) -> None:
     samples = analysis.settings.sampler.verify_samples
     if samples == 0:
         return
     try:
-        record["verify"] = verification(analysis, record["compression"], chain, samples, SHORT)
+        record["verify"] = verification(analysis, record, chain, samples, SHORT, deadline)
     except InputError as error:  # the chain is good all the same
         record["warnings"].append(f"The run is not verified. {error}")
         log.warning("%s", record["warnings"][-1])

@@ -5,6 +5,7 @@ Methods take the model's values by slot, and give NaN where a factorisation fail
 
 from abcmc.conventions import Array
 from abcmc.likelihood.background import Background
+from abcmc.likelihood.lossless import Lossless
 from abcmc.likelihood.pulsars import Noise, PulsarBlocks, Pulsars
 from abcmc.model.model import Model
 from abcmc.numerics import bordered
@@ -41,10 +42,6 @@ class Compressed:
             self._matrices[number] = bordered.bordered_matrix(self.size)
         return self._matrices[number]
 
-    def release(self) -> None:
-        """Free the matrices."""
-        self._matrices.clear()
-
     def remainders(self, values: Array, noise: Noise) -> Array:
         """ln p(rest of pulsar a | x_a): the pulsar's own likelihood less that of x_a."""
         if self.whole is None:
@@ -59,4 +56,4 @@ class Compressed:
         return bordered.log_density(matrix, noise.data)
 
 
-FastLikelihood = Uncorrelated | Compressed
+FastLikelihood = Uncorrelated | Compressed | Lossless

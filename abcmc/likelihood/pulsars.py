@@ -8,15 +8,12 @@ import numpy as np
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.tables import PulsarTables
 from abcmc.conventions import Array
+from abcmc.likelihood.nested import Nested
 from abcmc.likelihood.sums import DirectSum, Processes, StoredSum
 from abcmc.likelihood.varying import Varying
 from abcmc.likelihood.white import FreeWhiteNoise
 from abcmc.model.model import Model
-from abcmc.model.spectra import Spectra
-from abcmc.numerics import bordered
 from abcmc.numerics.blocks import BlockLayout
-from abcmc.numerics.shifted import ShiftedGrams
-from abcmc.signals.spectra import Fourier
 
 
 @dataclass(frozen=True)
@@ -65,38 +62,4 @@ class PulsarBlocks:
         )
 
 
-class FourierPulsars:
-    """The fourier spectrum at fixed white noise, where a pulsar costs a constant matrix plus a diagonal."""
-
-    def __init__(self, model: Model, spectrum: Fourier, pulsars: Sequence[Reduced]) -> None:
-        self._grams = ShiftedGrams(
-            [pulsar.response for pulsar in pulsars], [pulsar.data for pulsar in pulsars]
-        )
-        self._constants = np.array([pulsar.constant for pulsar in pulsars])
-        self._model, self._varying, width = model, Varying(model, pulsars), self._grams.width
-        self._padding = 1.0 * (np.arange(width) >= [[pulsar.columns] for pulsar in model.pulsars])
-        terms = [(a, p) for a, pulsar in enumerate(model.pulsars) for p in (pulsar.background, *pulsar.noise)]
-        self._spectra = Spectra({row: process for row, (_, process) in enumerate(terms)})
-        self._rows = np.zeros((len(terms), width))
-        self._sources = np.concatenate(
-            [
-                row * width + np.arange(p.count) * len(p.frequencies) // p.count
-                for row, (_, p) in enumerate(terms)
-            ]
-        )
-        self._targets = np.concatenate([a * width + p.first + np.arange(p.count) for a, p in terms])
-
-    def log_likelihoods(self, values: Array) -> Array:
-        """(pulsars,) NaN where a factorisation fails."""
-        self._spectra.fill(values, self._rows)
-        summed = np.bincount(self._targets, self._rows.ravel()[self._sources], self._padding.size)
-        variances = self._padding + summed.reshape(self._padding.shape)
-        result = self._constants + self._grams.log_densities(variances)
-        for a, pulsar in self._varying(values).items():
-            own, matrix = self._model.pulsars[a], bordered.bordered_matrix(pulsar.size)
-            matrix[:-1, :-1] = pulsar.covariance(self._model, a, (own.background, *own.noise), values)
-            result[a] = pulsar.constant + bordered.log_density(matrix, pulsar.data)
-        return result
-
-
-Pulsars = PulsarBlocks | FourierPulsars
+Pulsars = PulsarBlocks | Nested

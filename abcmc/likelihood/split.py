@@ -9,39 +9,101 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.likelihood.background import FourierBackground
-from abcmc.likelihood.compressed import Compressed
+from abcmc.likelihood.compressed import Compressed, Uncorrelated
 from abcmc.numerics import bordered
 
 # Of the smallest eigenvalue of Γ. The larger the share, the less u pins the noise down.
 SHARE = 0.99
 
 
-class Split:
+class Independent:
+    """The `Conditional` of pulsars that need no draw to be independent. Their covariances keep their own state."""
+
+    rounds, sweeps, proposals = 1, 4, 2
+
+    def __init__(self, like: Uncorrelated | Compressed) -> None:
+        self.model, self.dear = like.model, np.zeros(len(like.model.names), dtype=bool)
+        self._own = like.pulsars if isinstance(like, Uncorrelated) else like.whole or like.kept
+
+    def noise(self, values: Array, earlier: object = None) -> object:
+        return self
+
+    def merged(self, old: object, new: object, accepted: np.ndarray) -> object:
+        return self
+
+    def tie(self, values: Array, noise: object, rng: np.random.Generator) -> None:
+        return None
+
+    def moved(self, values: Array) -> None:
+        return None
+
+    def apart(self, values: Array, noise: object) -> Array:
+        return self._own.log_likelihoods(values)
+
+    def pulsars(self, values: Array, noise: object) -> Array:
+        return self.apart(values, noise)
+
+    def together(self, values: Array, noise: object) -> float:
+        return float(self.apart(values, noise).sum())
+
+    def background(self, values: Array, noise: object) -> float:
+        return self.together(values, noise)
+
+    def recorded(self, values: Array, noise: object) -> float:
+        return self.together(values, noise)
+
+
+class Split(Independent):
+    """The `Conditional` of a compressed likelihood. The GWB moves with u marginalised."""
+
     def __init__(self, like: Compressed) -> None:
-        self._like = like
+        super().__init__(like)
+        self._like, self._has_noise = like, any(block.pulsar is not None for block in like.model.blocks)
+        # For each of the likelihood's two matrices: the values whose factor it holds, and ln L there.
+        self._factored: list[tuple[bytes, float]] = [(b"", np.nan)] * 2
+        self._current = 0
         eigenvalues, eigenvectors = np.linalg.eigh(like.model.correlation)
         self._singular = eigenvalues[0] < 1e-8
         self._share = 0.0 if self._singular else SHARE * eigenvalues[0]
         self._mixing = eigenvectors * np.sqrt(np.maximum(eigenvalues - self._share, 0.0))
 
-    def draw(self, values: Array, factor: Array, scratch: Array, rng: np.random.Generator) -> Array:
-        """u given x, by Matheron's rule, from the factor of C at these values."""
-        kept = self._like.kept
-        noise, background = kept.noise(values), kept.background(values)
-        own = kept.layout.correlate(
-            noise.blocks, background, self._share, rng.standard_normal(len(noise.data))
-        )
-        weights = bordered.solve(factor, noise.data - own - self._prior_draw(values, scratch, rng))
-        return noise.data - own - kept.layout.multiply(noise.blocks, background, self._share, weights)
+    def noise(self, values: Array, earlier: object = None) -> object:
+        if earlier is None:  # a fresh start: others may have used the matrices since
+            self._factored = [(b"", np.nan)] * 2
+        return self
 
-    def log_likelihoods(self, values: Array, common: Array) -> Array:
-        """(pulsars,) given u."""
+    def together(self, values: Array, noise: object) -> float:
+        key, spare = values.tobytes(), 1 - self._current
+        for held, log_like in self._factored:
+            if held == key:
+                return log_like
+        self._factored[spare] = key, self._like(values, spare)
+        return self._factored[spare][1]
+
+    def moved(self, values: Array) -> None:
+        if self._factored[1 - self._current][0] == values.tobytes():
+            self._current = 1 - self._current
+
+    def tie(self, values: Array, noise: object, rng: np.random.Generator) -> None:
+        """u given x, by Matheron's rule, from the factor of C at these values."""
+        if not self._has_noise:
+            return
+        self.together(values, noise)
+        self.moved(values)
+        self._factored[1 - self._current] = b"", np.nan
+        kept, factor, scratch = self._like.kept, *map(self._like.matrix, (self._current, 1 - self._current))
+        mine, background = kept.noise(values), kept.background(values)
+        own = kept.layout.correlate(mine.blocks, background, self._share, rng.standard_normal(len(mine.data)))
+        weights = bordered.solve(factor, mine.data - own - self._prior_draw(values, scratch, rng))
+        self._common = mine.data - own - kept.layout.multiply(mine.blocks, background, self._share, weights)
+
+    def pulsars(self, values: Array, noise: object) -> Array:
         kept = self._like.kept
-        noise = kept.noise(values)
+        mine = kept.noise(values)
         own = kept.layout.log_densities(
-            noise.blocks, kept.background(values), self._share, noise.data - common
+            mine.blocks, kept.background(values), self._share, mine.data - self._common
         )
-        return own + self._like.remainders(values, noise)
+        return own + self._like.remainders(values, mine)
 
     def _prior_draw(self, values: Array, scratch: Array, rng: np.random.Generator) -> Array:
         like = self._like

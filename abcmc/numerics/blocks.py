@@ -93,7 +93,7 @@ def _log_densities(
     inverse: Array,
     vector: Array,
 ) -> Array:
-    result, out, ones = np.zeros(len(rows) - 1), np.empty((2, LANES)), np.ones_like(vector)
+    result, out, ones = np.zeros(len(rows) - 1), np.empty((1, LANES)), np.ones_like(vector)
     for group in range(len(groups)):
         for i in range(4 * strips[group]):
             row = work[position(i, 0) :].ravel()
@@ -109,15 +109,15 @@ def _log_densities(
                     for j in range(i + 1):
                         row[np.uint64(4 * LANES * j + lane)] = 0.0
                     vector[i, lane] = 0.0
-                row[4 * LANES * i + lane] += 1.0
             # The diagonal tile is factorised whole: stale values in its upper half could grow into slow NaNs.
             for j in range(i + 1, (i | 3) + 1):
                 work[position(i, j)] = 0.0
-        factorise(work, work, strips[group], inverse)
-        solve(work, strips[group], inverse, vector, out, ones)
+        factorise(work, ones, work, strips[group], strips[group], inverse)
+        out[:] = 0.0
+        solve(work, ones, strips[group], strips[group], inverse, vector, out)
         for lane in range(LANES):
             if groups[group, lane] >= 0:
-                result[groups[group, lane]] = -0.5 * (out[0, lane] + out[1, lane])
+                result[groups[group, lane]] = out[0, lane] - np.sum(vector[: 4 * strips[group], lane] ** 2)
     return result
 
 

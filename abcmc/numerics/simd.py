@@ -69,8 +69,59 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, _VECTOR), generate
 
 
+def _address_from(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), _IR.as_pointer())
+
+
+@_intrinsic
+def load_from(_: Any, array: Any, offset: Any) -> Any:
+    """LANES consecutive numbers of a C-contiguous array, from any offset. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address_from(context, builder, array, *arguments), align=8)
+
+    return _VECTOR(array, types.intp), generate
+
+
+@_intrinsic
+def store_to(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address_from(context, builder, array, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, _VECTOR), generate
+
+
 def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda context, builder, signature, arguments: build(builder, *arguments)
+
+
+@_intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """One number in every lane."""
+
+    def build(builder: Any, number: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_IR, None), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+    return _VECTOR(types.float64), _lanewise(build)
+
+
+@_intrinsic
+def plus(_: Any, a: Any, b: Any) -> Any:
+    return _VECTOR(a, b), _lanewise(lambda builder, a, b: builder.fadd(a, b))
+
+
+@_intrinsic
+def reciprocal(_: Any, a: Any) -> Any:
+    return _VECTOR(a), _lanewise(lambda builder, a: builder.fdiv(ir.Constant(_IR, [1.0] * LANES), a))
+
+
+@_intrinsic
+def plus_product(_: Any, c: Any, a: Any, b: Any) -> Any:
+    """c + a b."""
+    return _VECTOR(c, a, b), _lanewise(lambda builder, c, a, b: _llvm(builder, "fmuladd", a, b, c))
 
 
 @_intrinsic

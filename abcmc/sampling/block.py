@@ -8,7 +8,7 @@ from emcee import State
 from emcee.moves import Move
 
 from abcmc.parallel.base import Mapper
-from abcmc.sampling.mixtures import Mixtures
+from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import Order
 
 
@@ -24,14 +24,14 @@ class BlockMove(Move):
         self._ready: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self.evaluations = self.failures = 0
 
-    def plan(self, steps: range, mixtures: Mixtures) -> None:
+    def plan(self, steps: range, tuning: Tuning, warming: bool) -> None:
         """Say which steps come next, and with what proposals."""
-        self._steps, self._mixtures = steps, mixtures
+        self._steps, self._tuning, self._warming = steps, tuning, warming
 
     def propose(self, model: Any, state: State) -> tuple[State, np.ndarray]:
         if not self._ready:
             orders = [
-                Order(self._seed, walker, self._steps, theta, state.log_prob[walker], self._mixtures)
+                Order(self._seed, walker, self._steps, theta, self._tuning, self._warming)
                 for walker, theta in enumerate(state.coords)
             ]
             walks = list(self._mapper(orders))

@@ -18,8 +18,3 @@ def to_normal(priors: Priors, theta: Array) -> Array:
 
 def from_normal(priors: Priors, v: Array) -> Array:
     return np.minimum(priors.low + (priors.high - priors.low) * ndtr(v), priors.high)
-
-
-def log_priors(priors: Priors, theta: Array, v: Array) -> Array:
-    """ln of each parameter's prior density in v, up to a constant."""
-    return np.where(np.abs(v) <= LIMIT, priors.log_densities(theta) - 0.5 * v**2, -np.inf)

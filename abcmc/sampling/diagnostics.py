@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcmc.conventions import GWB, Array
+from abcmc.conventions import Array, is_background
 from abcmc.sampling.chain import Chain
 
 MIN_STEPS = 8
@@ -27,7 +27,7 @@ class Diagnostics:
 
 def leading(names: Sequence[str]) -> np.ndarray:
     """Mask of the parameters that the ESS target is for: the GWB's, or all where the GWB is fixed."""
-    mask = np.array([name in GWB for name in names])
+    mask = np.array([is_background(name) for name in names])
     return mask if mask.any() else ~mask
 
 

@@ -13,23 +13,26 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.conditional import conditional_of
 from abcmc.model.model import Model
 from abcmc.parallel.base import Workers
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose, leading, measure, targets
-from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of
+from abcmc.sampling.mixtures import fit_mixtures, members_of
 from abcmc.sampling.steppers import stepper
-from abcmc.sampling.walker import Steps
+from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.walker import Moving, Steps
 
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
+SHORTEST_WARMUP = 160  # in rounds of the block move, where any noise is free
 WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
 BATCH_SECONDS = 2.0
 
-Status = Literal["running", "converged", "step limit", "stuck"]
+Status = Literal["running", "converged", "step limit", "time limit", "stuck"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Plan:
     seed: int
     ess: float
     max_steps: int
+    moving: Moving = "all"
 
 
 @dataclass(frozen=True)
@@ -51,17 +55,17 @@ class Update:
 def drive(like: FastLikelihood, chain: Chain, plan: Plan, workers: Workers) -> Generator[Update, None, None]:
     """Go on with a chain. Each update is a state to resume from, and the last one is no longer running."""
     began, batch = time.perf_counter() - chain.seconds, 1
-    update = _review(Update(chain), plan)
-    with stepper(like, plan.move, chain.coords.shape[1], plan.seed, workers) as sampler:
+    update, shortest = _review(Update(chain), plan), SHORTEST_WARMUP // conditional_of(like).rounds
+    with stepper(like, plan.move, plan.moving, chain.coords.shape[1], plan.seed, workers) as sampler:
         while update.status == "running":
             chain, before = update.chain, time.perf_counter()
             done = len(chain.coords)
             steps = range(done, min(done + batch, _next_decision(chain), plan.max_steps))
-            mixtures = Mixtures(*(chain.state[name] for name in Mixtures._fields))
-            chain = _extended(chain, sampler.advance(*_position(chain), steps, mixtures))
+            tuning, warming = Tuning.of(chain.state), chain.warmup is None
+            chain = _extended(chain, sampler.advance(*_position(chain), steps, tuning, warming))
             batch = max(1, min(4 * batch, int(BATCH_SECONDS * len(steps) / (time.perf_counter() - before))))
             if chain.warmup is None and steps.stop == _next_decision(update.chain):
-                chain = _end_round(like.model, chain)
+                chain = _end_round(like.model, chain, shortest)
             update = _review(replace(update, chain=chain), plan)
             update = replace(update, chain=replace(chain, seconds=time.perf_counter() - began))
             if update.status == "running":
@@ -107,13 +111,13 @@ def _next_decision(chain: Chain) -> int:
     return _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
 
 
-def _end_round(model: Model, chain: Chain) -> Chain:
+def _end_round(model: Model, chain: Chain, shortest: int) -> Chain:
     """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
     done, lead = len(chain.coords), leading(chain.names)
     ess, rhat = measure(chain.draws[:, :, lead])
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
     if warm and not lead.all():
-        warm = done >= 8 * FIRST_ROUND and measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
+        warm = done >= shortest and measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
     state = chain.state
     if done >= state["adapt_from"]:
         fitted = fit_mixtures(members_of(model.blocks), to_normal(model.priors, chain.coords[done // 3 :]))
@@ -127,8 +131,14 @@ def _review(update: Update, plan: Plan) -> Update:
     if chain.warmup is not None and done == _first_at_least(done, chain.warmup, FIRST_CHECK, CHECK_GROWTH):
         update = _check(update, plan, chain.warmup)
     if update.status == "running" and done >= plan.max_steps:
-        return replace(update, status="step limit")
+        return at_limit(update, plan, "step limit")
     return update
+
+
+def at_limit(update: Update, plan: Plan, status: Status) -> Update:
+    """A limit can fall between two checks, and is no reason to deny that a chain has converged."""
+    met = np.isfinite(plan.ess) and diagnose(update.chain, plan.ess).converged
+    return replace(update, status="converged" if met else status)
 
 
 def _check(update: Update, plan: Plan, warmup: int) -> Update:

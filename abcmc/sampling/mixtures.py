@@ -1,4 +1,4 @@
-"""A Gaussian mixture for each block of parameters, fitted to the warm-up, and proposals from it."""
+"""A Gaussian mixture for each block of parameters, fitted to the warm-up."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from numba import njit
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Block
 
-WIDTH = 3  # the most parameters in a block
+LEAST_WIDTH = 3  # room for this many parameters in each block, as in every stored run
 # Component 0 is the unit normal, which is the prior box: it finds modes that the fit missed. Component 1 is
 # a widened Gaussian over all the draws: without it a chain sticks in tails that the warm-up did not reach.
 COMPONENTS, FITTED = 6, 4
@@ -21,28 +21,39 @@ ITERATIONS = 15
 
 class Mixtures(NamedTuple):
     weights: Array  # (blocks, COMPONENTS)
-    means: Array  # (blocks, COMPONENTS, WIDTH)
-    roots: Array  # (blocks, COMPONENTS, WIDTH, WIDTH) Cholesky factors
+    means: Array  # (blocks, COMPONENTS, width)
+    roots: Array  # (blocks, COMPONENTS, width, width) Cholesky factors
 
 
 def members_of(blocks: Sequence[Block]) -> Indices:
-    """(blocks, WIDTH) parameter numbers, padded with -1."""
-    return np.array([block.parameters + (-1,) * (WIDTH - len(block.parameters)) for block in blocks])
+    """(blocks, width) parameter numbers, padded with -1."""
+    width = max(LEAST_WIDTH, *(len(block.parameters) for block in blocks))
+    return np.array([block.parameters + (-1,) * (width - len(block.parameters)) for block in blocks])
 
 
-def unfitted(blocks: int) -> Mixtures:
-    weights = np.zeros((blocks, COMPONENTS))
+def unfitted(members: Indices) -> Mixtures:
+    weights, width = np.zeros((len(members), COMPONENTS)), members.shape[1]
     weights[:, 0] = 1.0
     return Mixtures(
-        weights, np.zeros((blocks, COMPONENTS, WIDTH)), np.tile(np.eye(WIDTH), (*weights.shape, 1, 1))
+        weights, np.zeros((*weights.shape, width)), np.tile(np.eye(width), (*weights.shape, 1, 1))
     )
+
+
+def either(mask: np.ndarray, first: Mixtures, second: Mixtures) -> Mixtures:
+    """The first's mixtures for the blocks in the mask, and the second's for the others."""
+    return Mixtures(*(np.where(mask, a.T, b.T).T.copy() for a, b in zip(first, second, strict=True)))
+
+
+def blend(first: Mixtures, second: Mixtures) -> Mixtures:
+    weights, means, roots = (np.concatenate(both, axis=1) for both in zip(first, second, strict=True))
+    return Mixtures(weights / 2, means, roots)
 
 
 def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
     """Fit to draws (steps, walkers, parameters) in normal coordinates."""
     stride = -(-draws.shape[0] * draws.shape[1] // MOST_DRAWS)
     points = draws[::-stride].reshape(-1, draws.shape[2])
-    mixtures = unfitted(len(members))
+    mixtures = unfitted(members)
     for block, parameters in enumerate(members):
         mine = np.ascontiguousarray(points[:, parameters[parameters >= 0]])
         # Slices along the main axis are a start that needs no random numbers.
@@ -59,7 +70,8 @@ def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
 
 
 @njit(cache=True, inline="always")
-def _density(point: Array, mean: Array, root: Array, work: Array) -> float:
+def density(point: Array, mean: Array, root: Array, work: Array) -> float:
+    """Of one component, without its 2π."""
     square, volume = 0.0, 1.0
     for i in range(len(point)):
         value = point[i] - mean[i]
@@ -74,7 +86,7 @@ def _density(point: Array, mean: Array, root: Array, work: Array) -> float:
 @njit(cache=True)
 def _expect_and_maximise(points: Array, shares: Array, weights: Array, means: Array, roots: Array) -> None:
     count, size = points.shape
-    work, spread = np.empty(WIDTH), np.empty(size)
+    work, spread = np.empty(size), np.empty(size)
     for i in range(size):
         spread[i] = points[:, i].var() + 1e-12
     for _ in range(ITERATIONS):
@@ -98,53 +110,7 @@ def _expect_and_maximise(points: Array, shares: Array, weights: Array, means: Ar
         for n in range(count):
             total = 1e-300
             for k in range(len(weights)):
-                shares[n, k] = weights[k] * _density(points[n], means[k], roots[k], work)
+                shares[n, k] = weights[k] * density(points[n], means[k], roots[k], work)
                 total += shares[n, k]
             for k in range(len(weights)):
                 shares[n, k] /= total
-
-
-@njit(cache=True)
-def propose(
-    weights: Array,
-    means: Array,
-    roots: Array,
-    members: Indices,
-    blocks: Indices,
-    jump_share: float,
-    v: Array,
-    uniforms: Array,
-    normals: Array,
-) -> tuple[Array, Array]:
-    """Move these blocks of v, each by a fresh draw from its mixture or by a step of random scale.
-
-    Takes (blocks, 3) uniforms and (blocks, WIDTH) normals. Gives the new v, and each block's Hastings term.
-    """
-    proposal, hastings = v.copy(), np.zeros(len(blocks))
-    work, points = np.empty(WIDTH), np.empty((2, WIDTH))
-    for n, block in enumerate(blocks):
-        size = 0
-        while size < WIDTH and members[block, size] >= 0:
-            size += 1
-        k, left = 0, uniforms[n, 0] - weights[block, 0]
-        while left > 0 and k + 1 < COMPONENTS:
-            k += 1
-            left -= weights[block, k]
-        jump = uniforms[n, 1] < jump_share * (1.0 if weights[block, 1] else 0.3)
-        # Steps shaped like the prior span three decades, because the posterior may be that much narrower.
-        scale = 1.0 if jump else 2.0 * (0.25 if k else 1e-3) ** uniforms[n, 2]
-        for i in range(size):
-            parameter = members[block, i]
-            value = means[block, k, i] if jump else v[parameter]
-            for j in range(i + 1):
-                value += scale * roots[block, k, i, j] * normals[n, j]
-            points[0, i], points[1, i], proposal[parameter] = v[parameter], value, value
-        if jump:
-            back = forth = 0.0
-            for k in range(COMPONENTS):
-                back += weights[block, k] * _density(points[0, :size], means[block, k], roots[block, k], work)
-                forth += weights[block, k] * _density(
-                    points[1, :size], means[block, k], roots[block, k], work
-                )
-            hastings[n] = np.log(back / forth)
-    return proposal, hastings

@@ -1,95 +1,88 @@
-"""Where chains start: a short pilot run without correlations, which also designs the compression."""
+"""Where chains start: far apart, on both sides of each trade that the pilot knows of."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.likelihood.compressed import FastLikelihood, Uncorrelated
-from abcmc.parallel.base import Workers
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.conditional import conditional_of
+from abcmc.model.model import Model
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import from_normal, to_normal
-from abcmc.sampling.driver import FIRST_ROUND, Plan, Update, drive
-from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of, unfitted
-from abcmc.sampling.steppers import LogPosterior
+from abcmc.sampling.driver import FIRST_ROUND
+from abcmc.sampling.mixtures import either, fit_mixtures, members_of, unfitted
+from abcmc.sampling.trades import Trades
+from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import random_stream
 
-PILOT_WALKERS = 4
-PILOT_STEPS = 320
 START_STREAM = 2**31  # no walker has this number
 TRIES = 20
 
 
-def pilot_run(like: Uncorrelated, workers: Workers) -> Iterator[Update]:
-    """Warm up on the uncorrelated likelihood. The seed is fixed: the compression must not depend on the user's."""
-    best = _quiet_start(like)
-    mixtures = unfitted(len(like.model.blocks))
-    chain = _empty_chain(like, best[None], 0.02, PILOT_WALKERS, 0, mixtures, adapt_from=0)
-    for update in drive(like, chain, Plan("block", 0, np.inf, PILOT_STEPS), workers):
-        yield update
-        if update.chain.warmup is not None:
-            return
+class Survey(NamedTuple):
+    """What the pilot found. Draws are (steps, walkers, parameters)."""
+
+    draws: Array
+    alone: Array  # of the noise, with the GWB held quiet
+    trades: Trades
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"draws": self.draws, "alone": self.alone, **self.trades._asdict()}
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, np.ndarray]) -> "Survey":
+        return cls(arrays["draws"], arrays["alone"], Trades(*(arrays[name] for name in Trades._fields)))
+
+    def tuning(self, model: Model) -> Tuning:
+        members, shared = members_of(model.blocks), np.array([block.pulsar is None for block in model.blocks])
+        fitted, alone = (
+            fit_mixtures(members, to_normal(model.priors, draws)) for draws in (self.draws, self.alone)
+        )
+        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades)
 
 
-def start_chain(like: FastLikelihood, pilot: Array, walkers: int, seed: int) -> Chain:
-    """A chain with no steps yet, from the pilot's draws (steps, walkers, parameters)."""
-    v = to_normal(like.model.priors, pilot)
-    mixtures = fit_mixtures(members_of(like.model.blocks), v)
-    points = v.reshape(-1, v.shape[2])
-    return _empty_chain(
-        like, points, 0.1 * points.std(axis=0) + 1e-6, walkers, seed, mixtures, 4 * FIRST_ROUND
-    )
+def start_chain(like: FastLikelihood, survey: Survey, walkers: int, seed: int, move: str = "block") -> Chain:
+    """A chain with no steps yet.
+
+    Every other walker starts with no GWB, and every other pair has two processes of each pulsar exchanged. Only the
+    block move can cross between those, so the walkers of the others start where the pilot, which can, was.
+    """
+    priors, rng = like.model.priors, random_stream(seed, START_STREAM, 0)
+    sides = [draws.reshape(-1, draws.shape[2]) for draws in (survey.draws, survey.alone)]
+    starts = np.empty((TRIES, walkers, len(priors.low)))
+    for attempt, walker in np.ndindex(TRIES, walkers):
+        apart = move == "block" and attempt < TRIES // 2
+        theta = rng.choice(sides[walker % 2 * apart])
+        if apart and walker // 2 % 2:
+            theta = survey.trades.exchanged(theta, survey.trades.one_in_each_pulsar(rng))
+        starts[attempt, walker] = np.clip(theta, *from_normal(priors, np.array([[-5.0], [5.0]])))
+    scatter = 0.1 * to_normal(priors, sides[0]).std(axis=0) + 1e-6
+    adapt_from = 4 * FIRST_ROUND // conditional_of(like).rounds
+    return empty_chain(like, to_normal(priors, starts), scatter, seed, survey.tuning(like.model), adapt_from)
 
 
-def _empty_chain(
-    like: FastLikelihood,
-    points: Array,
-    scatter: Array | float,
-    walkers: int,
-    seed: int,
-    mixtures: Mixtures,
-    adapt_from: int,
+def empty_chain(
+    like: FastLikelihood, starts: Array, scatter: Array | float, seed: int, tuning: Tuning, adapt_from: int
 ) -> Chain:
-    model, rng = like.model, random_stream(seed, START_STREAM)
-    start, log_prob = np.empty((walkers, len(model.names))), np.full(walkers, np.nan)
-    for _ in range(TRIES):
-        if not len(bad := np.flatnonzero(~np.isfinite(log_prob))):
-            break
-        v = rng.choice(points, len(bad)) + scatter * rng.standard_normal(start[bad].shape)
-        start[bad] = from_normal(model.priors, v)
-        log_prob[bad] = LogPosterior(like)(start[bad])
+    """`starts` is (attempts, walkers, parameters) in normal coordinates. A walker takes its first that works."""
+    model, rng, walkers = like.model, random_stream(seed, START_STREAM), starts.shape[1]
+    conditional, start, log_prob = conditional_of(like), np.empty(starts.shape[1:]), np.full(walkers, np.nan)
+    for attempt in range(TRIES):
+        for walker in np.flatnonzero(~np.isfinite(log_prob)):
+            v = starts[attempt % len(starts), walker] + scatter * rng.standard_normal(len(model.names))
+            start[walker] = from_normal(model.priors, v)
+            values = model.values(start[walker])
+            log_like = conditional.recorded(values, conditional.noise(values))
+            log_prob[walker] = log_like + model.priors.log_densities(start[walker]).sum()
     if not np.isfinite(log_prob).all():
         raise InputError(
             "model: the covariance cannot be factorised at any starting point. An amplitude is probably fixed, "
             "or confined, far above what the data allow."
         )
-    state = {
-        "start": start,
-        "start_log_prob": log_prob,
-        "adapt_from": np.array(adapt_from),
-        **mixtures._asdict(),
-    }
+    state = {"start": start, "start_log_prob": log_prob, "adapt_from": np.array(adapt_from), **tuning.state()}
     return Chain(
         model.names, np.empty((0, *start.shape)), np.empty((0, walkers)), np.zeros(walkers), None, state=state
     )
-
-
-def _quiet_start(like: Uncorrelated) -> Array:
-    """In normal coordinates: little noise, and the GWB that then fits best.
-
-    From loud noise a chain must wait for every pulsar to hand the common signal over.
-    """
-    model = like.model
-    v = np.clip(to_normal(model.priors, model.template[model.free_slots]), -2.0, 2.0)
-    gwb = [parameter for block in model.blocks if block.pulsar is None for parameter in block.parameters]
-    if not gwb:
-        return v
-    # A shrinking grid only compares values, so rounding errors in ln L cannot move the result.
-    offsets = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * len(gwb)), axis=-1).reshape(-1, len(gwb))
-    for reach in 1.6 * 0.5 ** np.arange(6):
-        grid = np.tile(v, (len(offsets), 1))
-        grid[:, gwb] += reach * offsets
-        heights = np.nan_to_num(LogPosterior(like)(from_normal(model.priors, grid)), nan=-np.inf)
-        v = grid[np.argmax(heights - 0.5 * (grid**2).sum(axis=1) + 1e-3 * np.arange(len(grid)))]
-    return v

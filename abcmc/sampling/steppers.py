@@ -11,8 +11,8 @@ from abcmc.conventions import Array
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.parallel.base import Mapper, Workers
 from abcmc.sampling.block import BlockMove
-from abcmc.sampling.mixtures import Mixtures
-from abcmc.sampling.walker import Steps, Walker, random_stream
+from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.walker import Moving, Steps, Walker, random_stream
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ class BlockStepper:
             walkers, len(like.model.names), LogPosterior(like), moves=self._move, vectorize=True
         )
 
-    def advance(self, coords: Array, log_prob: Array, steps: range, mixtures: Mixtures) -> Steps:
+    def advance(self, coords: Array, log_prob: Array, steps: range, tuning: Tuning, warming: bool) -> Steps:
         """Gives coords (steps, walkers, parameters) and log_prob (steps, walkers)."""
         move = self._move
         move.evaluations = move.failures = 0
-        move.plan(steps, mixtures)
+        move.plan(steps, tuning, warming)
         start = emcee.State(coords, log_prob=log_prob)
         # The check that is skipped asks for more walkers than dimensions, which independent chains don't need.
         states = list(
@@ -68,7 +68,7 @@ class EnsembleStepper:
         self._record.failures += int(np.count_nonzero(np.isnan(result)))
         return np.where(np.isnan(result), -np.inf, result)
 
-    def advance(self, coords: Array, log_prob: Array, steps: range, mixtures: Mixtures) -> Steps:
+    def advance(self, coords: Array, log_prob: Array, steps: range, tuning: Tuning, warming: bool) -> Steps:
         self._record = record = Steps(
             np.empty((len(steps), *coords.shape)), np.empty((len(steps), len(coords)))
         )
@@ -84,10 +84,10 @@ class EnsembleStepper:
 
 @contextmanager
 def stepper(
-    like: FastLikelihood, move: str, walkers: int, seed: int, workers: Workers
+    like: FastLikelihood, move: str, moving: Moving, walkers: int, seed: int, workers: Workers
 ) -> Iterator[BlockStepper | EnsembleStepper]:
     if move == "block":
-        with workers.running(Walker(like)) as mapper:
+        with workers.running(Walker(like, moving, max(1, workers.size // walkers))) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)
     else:
         with workers.running(LogPosterior(like)) as mapper:

@@ -1,24 +1,31 @@
-"""One walker's steps under the block move: all pulsars' noise at once, then the GWB.
+"""One walker's steps under the block move: all pulsars' noise at once, then the GWB, then moves between modes.
 
 A step is a function of the position, the proposals and its own random stream alone. So a chain does not
 depend on which process takes a step, on how steps are batched, or on where a run was interrupted.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.compressed import Compressed, FastLikelihood
-from abcmc.likelihood.split import Split
-from abcmc.sampling.coordinates import from_normal, log_priors, to_normal
-from abcmc.sampling.mixtures import WIDTH, Mixtures, members_of, propose
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.conditional import conditional_of
+from abcmc.model.model import Model
+from abcmc.numerics.threads import threads
+from abcmc.sampling.crossing import HandOver, swap
+from abcmc.sampling.mixtures import blend
+from abcmc.sampling.position import Position
+from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.tuning import Tuning
 
-NOISE_SWEEPS = 4
-GWB_STEPS = 2
 JUMP_SHARE = 0.75
+# In rounds, how often the GWB is swapped with a process, and handed over.
+SWAP_EVERY, HAND_OVER_EVERY = 2, 4
+
+Moving = Literal["all", "noise", "background"]
+Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,8 @@ class Order:
     walker: int
     steps: range
     theta: Array
-    log_prob: float
-    mixtures: Mixtures
+    tuning: Tuning
+    warming: bool
 
 
 @dataclass
@@ -46,109 +53,102 @@ def random_stream(seed: int, *key: int) -> np.random.Generator:
 
 
 class Walker:
-    """Call it with a `Order`. Nothing carries over from one call to the next."""
+    """Call it with an `Order`. Nothing carries over from one call to the next."""
 
-    def __init__(self, like: FastLikelihood) -> None:
-        self._like, self._model, self._priors = like, like.model, like.model.priors
-        self._split = Split(like) if isinstance(like, Compressed) else None
-        blocks = self._model.blocks
-        self._members = members_of(blocks)
-        self._gwb = np.array(
-            [number for number, block in enumerate(blocks) if block.pulsar is None], dtype=np.int64
+    def __init__(self, like: FastLikelihood, moving: Moving = "all", threads: int = 1) -> None:
+        self._like, self._model, self._moving, self._threads = (
+            conditional_of(like),
+            like.model,
+            moving,
+            threads,
         )
-        pulsars = len(self._model.pulsars)
-        # The GWB's parameters belong to one more pulsar, which never accepts.
-        self._owners = np.full(len(self._model.names), pulsars)
-        mine: list[list[int]] = [[] for _ in range(pulsars)]
-        for number, block in enumerate(blocks):
-            if block.pulsar is not None:
-                mine[block.pulsar].append(number)
-                self._owners[list(block.parameters)] = block.pulsar
-        self._movers = np.flatnonzero([len(numbers) for numbers in mine])
-        turns = NOISE_SWEEPS * max(map(len, mine))
-        self._turns = [
-            np.array([numbers[turn % len(numbers)] for numbers in mine if numbers]) for turn in range(turns)
-        ]
+        model, self._propose = like.model, Proposer(like.model)
+        self._hand_over = HandOver(model, self._propose)
+        self._owners = np.full(len(model.names), len(model.pulsars))
+        for block in model.blocks:
+            self._owners[list(block.parameters)] = (
+                len(model.pulsars) if block.pulsar is None else block.pulsar
+            )
+        shared = np.array([block.pulsar is None for block in model.blocks])
+        dear = np.array([self._like.dear[list(block.parameters)].any() for block in model.blocks])
+        own = ~shared & (moving != "background")
+        self._gwb = np.flatnonzero(shared & (moving != "noise"))[:, None]
+        self._quick_turns, self._dear_turns = (
+            _turns(model, own & ~dear, True),
+            _turns(model, own & dear, False),
+        )
 
     def __call__(self, order: Order) -> Steps:
-        self._mixtures, self._theta = order.mixtures, order.theta
-        self._record = record = Steps(
-            np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps))
-        )
-        self._factor = 0  # which of the likelihood's matrices holds the factor at the current position
-        if self._turns and self._split:  # only the update of the noise needs that factor
-            self._move_to(self._theta, self._evaluate(self._theta))
-        log_prob = order.log_prob
-        for row, step in enumerate(order.steps):
-            self._log_like = log_prob - self._priors.log_densities(self._theta).sum()
-            self._rng = random_stream(order.seed, order.walker, step)
-            if self._turns:
-                self._update_noise()
-            for _ in range(GWB_STEPS if len(self._gwb) else 0):
-                self._update_gwb()
-            log_prob = self._log_like + self._priors.log_densities(self._theta).sum()
-            record.coords[row], record.log_prob[row] = self._theta, log_prob
+        record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
+        self._order, self._both = order, blend(order.tuning.mixtures, order.tuning.alone)
+        with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
+            at = Position(self._like, self._owners, order.theta)
+            for row, step in enumerate(order.steps):
+                at.begin(random_stream(order.seed, order.walker, step))
+                for number in range(self._like.rounds):
+                    self._round(at, step * self._like.rounds + number)
+                log_prior = self._model.priors.log_densities(at.theta).sum()
+                record.coords[row], record.log_prob[row] = (
+                    at.theta,
+                    log_prior + self._like.recorded(at.values, at.noise),
+                )
+        record.evaluations, record.failures = at.evaluations, at.failures
         return record
 
-    def _evaluate(self, theta: Array) -> float:
-        """ln L, with the joint factor left in the spare matrix."""
-        like, values = self._like, self._model.values(theta)
-        return like(values, 1 - self._factor) if isinstance(like, Compressed) else like(values)
-
-    def _move_to(self, theta: Array, log_like: float) -> None:
-        self._theta, self._log_like, self._factor = theta, log_like, 1 - self._factor
-
-    def _count(self, results: Array | float) -> None:
-        self._record.evaluations += np.size(results)
-        self._record.failures += int(np.size(results) - np.count_nonzero(np.isfinite(results)))
-
-    def _propose(self, blocks: Indices, theta: Array, v: Array) -> tuple[Array, Array, Array]:
-        randoms = self._rng.random((len(blocks), 3)), self._rng.standard_normal((len(blocks), WIDTH))
-        moved, hastings = propose(*self._mixtures, self._members, blocks, JUMP_SHARE, v, *randoms)
-        return np.where(moved == v, theta, from_normal(self._priors, moved)), moved, hastings
-
-    def _independent_pulsars(self) -> Callable[[Array], Array]:
-        """Each pulsar's ln L as a function of the values, given a fresh draw of what ties them together."""
+    def _round(self, at: Position, number: int) -> None:
         like = self._like
-        if not isinstance(like, Compressed):
-            return like.pulsars.log_likelihoods
-        assert self._split is not None
-        matrices = like.matrix(self._factor), like.matrix(1 - self._factor)
-        common = self._split.draw(self._model.values(self._theta), *matrices, self._rng)
-        return partial(self._split.log_likelihoods, common=common)
+        like.tie(at.values, at.noise, at.rng)
+        before = at.theta, at.v, at.values, at.noise
+        self._update_noise(at, number)
+        if not np.isfinite(current := at.counted(like.background(at.values, at.noise))):
+            at.go(*before)
+            return
+        like.moved(at.values)
+        self._update_gwb(at, current)
+        if self._moving == "all":
+            if number % SWAP_EVERY == 0:
+                swap(at, self._order.tuning.trades)
+            if number % HAND_OVER_EVERY == HAND_OVER_EVERY - 1:
+                self._hand_over(at, self._both)
 
-    def _update_noise(self) -> None:
-        log_likelihoods, movers = self._independent_pulsars(), self._movers
-
-        def log_targets(theta: Array, v: Array) -> tuple[Array, Array]:
-            likelihoods = log_likelihoods(self._model.values(theta))[movers]
-            return likelihoods, np.bincount(self._owners, log_priors(self._priors, theta, v))[movers]
-
-        theta, v = self._theta, to_normal(self._priors, self._theta)
-        current = np.add(*log_targets(theta, v))
-        accepted = np.zeros(len(self._model.pulsars) + 1, dtype=bool)
-        for blocks in self._turns:
-            new_theta, new_v, hastings = self._propose(blocks, theta, v)
-            likelihoods, priors = log_targets(new_theta, new_v)
-            self._count(likelihoods)
-            proposed = likelihoods + priors
-            # NaN, from a failed factorisation, compares as a rejection.
-            accepted[movers] = better = (
-                proposed + hastings + self._rng.standard_exponential(len(movers)) > current
+    def _update_noise(self, at: Position, number: int) -> None:
+        like, tuning = self._like, self._order.tuning
+        thorough = self._order.warming or number % like.rounds == 0
+        if not (turns := self._dear_turns * thorough + self._quick_turns * like.sweeps):
+            return
+        current = like.pulsars(at.values, at.noise)
+        if number % (2 * like.rounds) == 0 and len(trades := tuning.trades.one_in_each_pulsar(at.rng)):
+            new, movers = (
+                at.exchange(tuning.trades.exchanged(at.theta, trades)),
+                tuning.trades.pulsars[trades],
             )
-            taken = accepted[self._owners]
-            theta, v = np.where(taken, new_theta, theta), np.where(taken, new_v, v)
-            current = np.where(better, proposed, current)
-        log_like = self._evaluate(theta)
-        self._count(log_like)
-        if np.isfinite(log_like):
-            self._move_to(theta, log_like)
+            current = at.update_pulsars(new._replace(log_ratios=new.log_ratios[movers]), movers, current)
+        for blocks, movers in turns:
+            new = self._propose(tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
+            current = at.update_pulsars(new, movers, current)
 
-    def _update_gwb(self) -> None:
-        theta, v = self._theta, to_normal(self._priors, self._theta)
-        new_theta, new_v, hastings = self._propose(self._gwb, theta, v)
-        priors = log_priors(self._priors, new_theta, new_v).sum() - log_priors(self._priors, theta, v).sum()
-        log_like = self._evaluate(new_theta)
-        self._count(log_like)
-        if log_like + priors + hastings[0] + self._rng.standard_exponential() > self._log_like:
-            self._move_to(new_theta, log_like)
+    def _update_gwb(self, at: Position, current: float) -> None:
+        for _ in range(self._like.proposals):
+            for block in self._gwb:
+                new = self._propose(self._order.tuning.mixtures, block, JUMP_SHARE, at.theta, at.v, at.rng)
+                values = self._model.values(new.theta)
+                proposed = at.counted(self._like.background(values, at.noise))
+                if at.accepts(proposed - current + new.log_ratios[0]):
+                    at.go(new.theta, new.v, values, at.noise)
+                    current = proposed
+
+
+def _turns(model: Model, chosen: np.ndarray, repeat: bool) -> list[Turn]:
+    """Turns that take in all the chosen blocks. With `repeat`, a pulsar that has run out of blocks starts again."""
+    by_pulsar: dict[int | None, list[int]] = {}
+    for number in np.flatnonzero(chosen):
+        by_pulsar.setdefault(model.blocks[number].pulsar, []).append(int(number))
+    turns = []
+    for turn in range(max(map(len, by_pulsar.values()), default=0)):
+        mine = {
+            a: numbers[turn % len(numbers)]
+            for a, numbers in by_pulsar.items()
+            if repeat or turn < len(numbers)
+        }
+        turns.append((np.array(list(mine.values())), np.array(list(mine))))
+    return turns

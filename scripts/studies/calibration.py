@@ -46,7 +46,7 @@ def one_array(seed: int) -> list[dict[str, Any]]:
     truth, rows = analysis.sources[0].injected, []
     for name, compression in COMPRESSIONS.items():
         level = build_level(analysis, load_settings(config | {"compression": compression}).compression)
-        start = start_chain(level.likelihood, analysis.pilot, WALKERS, seed)
+        start = start_chain(level.likelihood, analysis.survey, WALKERS, seed)
         *_, last = drive(level.likelihood, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
         for parameter in GWB:

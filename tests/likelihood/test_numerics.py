@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +7,6 @@ from scipy.linalg import block_diag
 from abcmc.numerics import bordered
 from abcmc.numerics.blocks import LARGEST_BATCHED, BlockLayout, pack
 from abcmc.numerics.combine import Combination
-from abcmc.numerics.shifted import ShiftedGrams
 
 sizes = st.lists(st.integers(1, 23), min_size=1, max_size=19)
 
@@ -24,22 +21,6 @@ def random_blocks(rng, sizes):
 
 def packed(blocks):
     return np.concatenate([pack(block) for block in blocks])
-
-
-@given(sizes)
-def test_shifted_grams_give_the_dense_densities(sizes):
-    rng = np.random.default_rng(sizes)
-    responses = [rng.normal(size=(rng.integers(1, size + 1), size)) for size in sizes]
-    data = [rng.normal(size=len(response)) for response in responses]
-    grams = pickle.loads(pickle.dumps(ShiftedGrams(responses, data)))
-    variances = np.ones((len(sizes), grams.width))
-    for row, size in zip(variances, sizes):
-        row[:size] = 10 ** rng.uniform(-20, 3, size)
-    expected = [
-        log_density(np.eye(len(z)) + (r * phi[: r.shape[1]]) @ r.T, z)
-        for r, z, phi in zip(responses, data, variances)
-    ]
-    np.testing.assert_allclose(grams.log_densities(variances), expected, atol=1e-9)
 
 
 @given(sizes, st.booleans())

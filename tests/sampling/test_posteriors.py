@@ -16,7 +16,7 @@ from abcmc.sampling.start import start_chain
 def sampled(config):
     analysis = analysis_of(config)
     sampler, like = analysis.settings.sampler, build_level(analysis, analysis.settings.compression).likelihood
-    start = start_chain(like, analysis.pilot, sampler.walkers or 4, sampler.seed)
+    start = start_chain(like, analysis.survey, sampler.walkers or 4, sampler.seed, sampler.move)
     *_, last = drive(like, start, Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps), Serial())
     assert last.status == "converged"
     return like, last.chain

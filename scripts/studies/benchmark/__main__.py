@@ -9,13 +9,16 @@ from pathlib import Path
 from abcmc.errors import InputError
 from abcmc.parallel.team import cores
 from abcmc.results.tables import aligned
-from scripts.studies.benchmark import mock_challenge, nanograv, scale
+from scripts.studies.benchmark import first_release, mock_challenge, releases, scale
 
 PARTS = {
-    "ng15": nanograv.measure,
+    "ng15": releases.nanograv,
+    "epta": releases.epta,
     "mock": mock_challenge.measure,
     "toas": scale.more_toas,
-    "pulsars": scale.more_pulsars,
+    "pulsars": first_release.large_array,
+    "thousand": first_release.thousand,
+    "continuous": first_release.continuous,
 }
 
 

@@ -1,4 +1,4 @@
-"""enterprise on configs/ng15.yaml, at its fastest. Run as a process of its own; it prints JSON."""
+"""enterprise on configs/ng15.yaml or configs/epta.yaml, at its fastest. Run as a process of its own; it prints JSON."""
 
 import json
 import sys
@@ -8,53 +8,97 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from enterprise.signals import gp_signals, parameter, selections, signal_base, utils, white_signals
+from enterprise.signals import (
+    deterministic_signals,
+    gp_signals,
+    parameter,
+    selections,
+    signal_base,
+    utils,
+    white_signals,
+)
+from pyarrow import ipc
 from threadpoolctl import threadpool_limits
 
 from abcmc.config import load_settings
-from abcmc.data.hdf5 import read_hdf5
-from abcmc.data.noise_files import read_noise
+from abcmc.config.settings import Data
+from abcmc.conventions import DAY
+from abcmc.data.readers import read_pulsar
 from abcmc.parallel.team import cores
+
+BY_BACKEND = selections.Selection(selections.by_backend)
+Uniform, fixed = parameter.Uniform, parameter.Constant
 
 
 def _pulsar(path: Path) -> Any:
-    pulsar = read_hdf5(path, "f", design=True)
-    order = np.argsort(pulsar.toas, kind="stable")
+    pulsar = read_pulsar(path)
     columns = {"toas": pulsar.toas, "residuals": pulsar.residuals, "toaerrs": pulsar.errors}
-    columns |= {"freqs": pulsar.radio_frequencies, "Mmat": pulsar.design_matrix}
-    sorted_columns = {name: values[order] for name, values in columns.items()}
-    backends = pulsar.backends[order]
-    return SimpleNamespace(
-        name=pulsar.name, pos=pulsar.position, backend_flags=backends, flags={"f": backends}, **sorted_columns
-    )
+    columns |= {
+        "freqs": pulsar.radio_frequencies,
+        "Mmat": pulsar.design_matrix,
+        "backend_flags": pulsar.backends,
+    }
+    return SimpleNamespace(name=pulsar.name, pos=pulsar.position, flags={"f": pulsar.backends}, **columns)
 
 
-def _array(config: str) -> Any:
-    data = load_settings(config).data
+def _power_law() -> Any:
+    return utils.powerlaw(log10_A=Uniform(-20, -10), gamma=Uniform(0, 7))
+
+
+def _common(pulsars: list[Any], frequencies: int) -> tuple[Any, float]:
+    """The timing model and the GWB, and the array's span."""
+    span = max(p.toas[-1] for p in pulsars) - min(p.toas[0] for p in pulsars)
+    law = utils.powerlaw(log10_A=Uniform(-18, -11)("gw_log10_A"), gamma=Uniform(0, 7)("gw_gamma"))
+    gwb = gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), components=frequencies, Tspan=span, name="gw")
+    return gp_signals.MarginalizingTimingModel(use_svd=True) + gwb, span
+
+
+def _nanograv(data: Data) -> Any:
     assert data.noise is not None
     pulsars = list(map(_pulsar, data.files))
-    span = max(p.toas[-1] for p in pulsars) - min(p.toas[0] for p in pulsars)
-    by_backend, fixed = selections.Selection(selections.by_backend), parameter.Constant
-    red = utils.powerlaw(log10_A=parameter.Uniform(-20, -11), gamma=parameter.Uniform(0, 7))
-    common = utils.powerlaw(
-        log10_A=parameter.Uniform(-18, -11)("gw_log10_A"), gamma=parameter.Uniform(0, 7)("gw_gamma")
-    )
-    model = (
-        gp_signals.MarginalizingTimingModel(use_svd=True)
-        + white_signals.MeasurementNoise(efac=fixed(), log10_t2equad=fixed(), selection=by_backend)
-        + white_signals.EcorrKernelNoise(log10_ecorr=fixed(), selection=by_backend)
-        + gp_signals.FourierBasisGP(red, components=30, Tspan=span)
-        + gp_signals.FourierBasisCommonGP(common, utils.hd_orf(), components=14, Tspan=span, name="gw")
-    )
+    model, span = _common(pulsars, 14)
+    model += white_signals.MeasurementNoise(efac=fixed(), log10_t2equad=fixed(), selection=BY_BACKEND)
+    model += white_signals.EcorrKernelNoise(log10_ecorr=fixed(), selection=BY_BACKEND)
+    model += gp_signals.FourierBasisGP(_power_law(), components=30, Tspan=span)
     array = signal_base.PTA(list(map(model, pulsars)), lnlikelihood=signal_base.LogLikelihoodDenseCholesky)
-    array.set_default_params(read_noise(data.noise))
+    array.set_default_params(json.loads(data.noise.read_text()))
+    return array
+
+
+@signal_base.function
+def _dip(toas: Any, freqs: Any, log10_Amp: float = 0, log10_tau: float = 0, t0: float = 0) -> Any:
+    days = toas / DAY - t0
+    return -(10**log10_Amp) * (days >= 0) * np.exp(-np.abs(days) / 10**log10_tau) * 1400 / freqs
+
+
+def _epta(data: Data) -> Any:
+    """Its many columns that no other pulsar shares make the sparse likelihood the faster one."""
+    pulsars, models = list(map(_pulsar, data.files)), []
+    noise: dict[str, Any] = {}
+    for path, pulsar in zip(data.files, pulsars, strict=True):
+        stored = json.loads(ipc.open_file(path).schema.metadata[b"json"])["noisedict"]
+        noise |= {key.replace("t2equad", "tnequad"): value for key, value in stored.items()}
+        model = _common(pulsars, 10)[0] + white_signals.MeasurementNoise(efac=fixed(), selection=BY_BACKEND)
+        model += white_signals.TNEquadNoise(log10_tnequad=fixed(), selection=BY_BACKEND)
+        for name, key, index in (("red_noise", "red", 0), ("dm_gp", "dm_gp", 2), ("chrom_gp", "chrom", 4)):
+            if count := stored[f"{pulsar.name}_{key}_components"]:
+                basis = utils.createfourierdesignmatrix_chromatic(
+                    nmodes=count, Tspan=np.ptp(pulsar.toas), idx=index
+                )
+                model += gp_signals.BasisGP(_power_law(), basis, name=name)
+        if pulsar.name == "J1713+0747":
+            dip = _dip(log10_Amp=Uniform(-10, -2), log10_tau=Uniform(0, 2.5), t0=Uniform(57490, 57530))
+            model += deterministic_signals.Deterministic(dip, name="dmexp_1")
+        models.append(model(pulsar))
+    array = signal_base.PTA(models)
+    array.set_default_params(noise)
     return array
 
 
 def main(config: str, points_file: str) -> None:
     points, began = json.loads(Path(points_file).read_text()), time.perf_counter()
-    array = _array(config)
-    array.get_lnlikelihood(points[0])  # its first call does the set-up
+    array = {"ng15": _nanograv, "epta": _epta}[Path(config).stem](load_settings(config).data)
+    array.get_lnlikelihood(points[-1])  # its first call does the set-up
     setup, medians = time.perf_counter() - began, []
     for threads in {1, cores()}:
         with threadpool_limits(threads):

@@ -5,8 +5,12 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from abcmc.conventions import GWB
+from scripts.studies.common import CONFIGS
 
 Row = tuple[str, str, str, str]  # the measure, its figures, their ratio, and the target
 
@@ -25,10 +29,13 @@ class Finished:
     megabytes: float  # the peak of its largest process
 
 
-def run_python(*arguments: object) -> Finished:
+def run_python(*arguments: object, source: Path | None = None) -> Finished:
+    """`source` is a folder with another version of the package."""
     command = [sys.executable, "-c", _METER, sys.executable, *map(str, arguments)]
     began, sampling, messages = time.perf_counter(), float("nan"), []
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, cwd=source
+    ) as process:
         assert process.stdout and process.stderr
         for line in process.stderr:
             messages.append(line)
@@ -41,9 +48,25 @@ def run_python(*arguments: object) -> Finished:
     return Finished("\n".join(lines), time.perf_counter() - began, sampling, megabytes)
 
 
-def run_abcmc(config: Path, folder: Path, *overrides: str) -> tuple[Finished, dict[str, Any]]:
+def run_abcmc(
+    config: Path, folder: Path, *overrides: str, source: Path | None = None
+) -> tuple[Finished, dict[str, Any]]:
     """`abcmc run`, and its summary."""
     finished = run_python(
-        "-m", "abcmc", "run", config, "-o", folder, *(f"--set={text}" for text in overrides)
+        "-m", "abcmc", "run", config, "-o", folder, *(f"--set={text}" for text in overrides), source=source
     )
     return finished, json.loads((folder / "summary.json").read_text())
+
+
+@cache
+def compile_kernels(scratch: Path, source: Path | None = None) -> None:
+    """numba compiles once for each installation, which is no part of a run's time."""
+    for spectrum in ("continuous", "fourier"):
+        model = f"model={{spectrum: {spectrum}, red_noise: on, dm_noise: on}}"
+        small = "data.simulate.pulsars=4", "data.simulate.toas=40", "sampler.ess=20", "resources.cache=off"
+        folder = scratch / f"compile-{spectrum}-{source and source.name}"
+        run_abcmc(CONFIGS / "quickstart.yaml", folder, model, *small, source=source)
+
+
+def worse_ess(summary: dict[str, Any]) -> float:
+    return min(summary["parameters"][name]["ess"] for name in GWB)

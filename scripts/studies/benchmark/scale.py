@@ -1,17 +1,15 @@
-"""Arrays larger than today's: ten times the TOAs, and 200 pulsars."""
+"""Ten times today's TOAs."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from abcmc.data.feather import write_feather
 from abcmc.data.readers import read_pulsar
-from abcmc.results.tables import mean_and_sd
-from scripts.studies.benchmark.processes import Row, run_abcmc, run_python
+from scripts.studies.benchmark.processes import Row, run_python
 from scripts.studies.common import CONFIGS, settings_of
 
 FACTOR = 10
@@ -23,13 +21,11 @@ def _write_repeated(folder: Path, times: int) -> int:
     total = 0
     for path in settings_of("ng15").data.files:
         pulsar = read_pulsar(path)
-        fields = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix")
-        repeated: dict[str, Any] = {
-            field: np.repeat(getattr(pulsar, field), times, axis=0) for field in fields
-        }
-        repeated["errors"] *= np.sqrt(times)
-        write_feather(replace(pulsar, **repeated), folder / f"{pulsar.name}.feather")
-        total += len(repeated["toas"])
+        pulsar = pulsar.rows(np.repeat(np.arange(len(pulsar.toas)), times))
+        write_feather(
+            replace(pulsar, errors=pulsar.errors * np.sqrt(times)), folder / f"{pulsar.name}.feather"
+        )
+        total += len(pulsar.toas)
     return total
 
 
@@ -51,25 +47,3 @@ def more_toas(scratch: Path) -> Iterator[Row]:
     setup, call = np.divide(measured[1], measured[0])
     yield "set-up", "", f"{setup:.1f}x", f"{FACTOR}x"
     yield "one call", "", f"{call:.2f}x", "1x"
-
-
-def more_pulsars(scratch: Path) -> Iterator[Row]:
-    done, summary = run_abcmc(CONFIGS / "large-array.yaml", scratch / "large")
-    compression, seconds = summary["compression"], summary["seconds"]
-    yield (
-        f"200 pulsars, {compression['toas']} TOAs",
-        f"{compression['kept']} kept, {summary['status']}",
-        "",
-        "converged",
-    )
-    yield (
-        "time",
-        f"set-up {seconds['setup']:.0f} s, sampling {seconds['sampling']:.0f} s, all {done.seconds:.0f} s",
-        "",
-        "",
-    )
-    yield "one call, and memory", f"{1e3 * seconds['call']:.1f} ms, {done.megabytes:.0f} MB", "", ""
-    yield "reweighting efficiency", f"{summary['verify']['efficiency']:.2f}", "", ""
-    for name in ("gw_log10_A", "gw_gamma"):
-        entry = summary["parameters"][name]
-        yield name, f"{mean_and_sd(entry)}, ESS {entry['ess']:.0f}", "", f"{summary['injected'][name]:.3f}"

@@ -1,0 +1,121 @@
+"""The exact likelihood of the fourier spectrum, in a form that the sampler never has to factorise whole.
+
+The GWB's coefficients are √φ (L ξ + √s η), with ξ and η unit normals, L Lᵀ = Γ - s I, and s the least eigenvalue of Γ.
+η is always marginalised, as more noise in each pulsar. Given ξ the pulsars are independent, in their noise and in the
+GWB's parameters too. It is ξ that is held, not √φ L ξ, so the amplitude moves freely.
+"""
+
+import numpy as np
+
+from abcmc.conventions import Array
+from abcmc.likelihood.nested import Nested, Noise
+from abcmc.model.model import Model
+from abcmc.numerics import bordered, conjugate
+
+# `together` marginalises the ξ of the leading pulsars: as many as give a matrix of this side, and at least so many.
+LEADING_SIDE, FEWEST_LEADERS = 240, 4
+# With a smaller s, as for a monopole or a dipole, ξ would pin the amplitude down.
+LEAST_SHARE = 0.3
+RANK_CUT = 1e-12
+
+
+class Lossless:
+    """Called, it is ln L with ξ marginalised. The rest is the `Conditional` of the block move."""
+
+    rounds, sweeps, proposals = 4, 1, 3
+
+    def __init__(self, model: Model, pulsars: Nested) -> None:
+        self.model, self.nested, self._fronts = model, pulsars, pulsars.fronts
+        # Red noise is the last outer stage, and has to keep up with the GWB.
+        red = [
+            s
+            for pulsar in model.pulsars
+            for p in pulsar.noise
+            if p.achromatic
+            for own in p.slots
+            for s in own
+        ]
+        self.dear = np.isin(model.free_slots, np.setdiff1d(pulsars.outer_slots, red))
+        eigenvalues, vectors = np.linalg.eigh(model.correlation)
+        self._share = max(float(eigenvalues[0]), 0.0)
+        modes = eigenvalues - self._share > RANK_CUT * eigenvalues[-1]
+        mixing = vectors[:, modes] * np.sqrt(eigenvalues[modes] - self._share)
+        self._mixing = np.ascontiguousarray(self._fronts.by_lane(mixing.T).T)
+        self._shares = self._fronts.by_lane(np.full(len(mixing), self._share))
+        self._choose_leaders()
+        self._means = self._followers = pulsars.no_means
+
+    def _choose_leaders(self) -> None:
+        """L is split as [L₁ L₂], with L₂ zero for the leaders: the first steps of a Cholesky factorisation."""
+        mixing, size = self._mixing, self._fronts.common
+        most = max(FEWEST_LEADERS, LEADING_SIDE // size)
+        self._whole, self._leading = mixing.shape[1] <= most, mixing
+        if not self._whole:
+            heard = [np.sum(pulsar.response[:, :size] ** 2) for pulsar in self.nested.reduced]
+            self._leaders = self._fronts.lanes[np.argsort(heard, kind="stable")[::-1][:most]]
+            rotation, strengths, right = np.linalg.svd(mixing[self._leaders].T, full_matrices=False)
+            real = strengths > 1e-6 * strengths[0]
+            self._leading = mixing @ rotation[:, real]
+            self._regression = (right[real].T / strengths[real]) @ self._leading.T
+        self._wider_shares = self._shares + np.sum(self._leading**2, axis=1)
+
+    def __call__(self, values: Array) -> float:
+        return self._marginalised(values, self.noise(values), self._mixing, self.nested.no_means)
+
+    def noise(self, values: Array, earlier: Noise | None = None) -> Noise:
+        return self.nested.noise(values, earlier)
+
+    def merged(self, old: Noise, new: Noise, accepted: np.ndarray) -> Noise:
+        return self.nested.merged(old, new, accepted)
+
+    def tie(self, values: Array, noise: Noise, rng: np.random.Generator) -> None:
+        if not self._mixing.size:
+            return
+        matrices, vectors, _ = self._fronts.responses(noise.fronts, self.nested.shared(values), self._share)
+        self._means = means = conjugate.draw(matrices, vectors, self._mixing, rng)
+        if not self._whole:
+            self._followers = means - means[:, self._leaders] @ self._regression
+
+    def moved(self, values: Array) -> None:
+        """Nothing is kept of a position."""
+
+    def pulsars(self, values: Array, noise: Noise) -> Array:
+        return self._fronts.log_likelihoods(
+            noise.fronts, self.nested.shared(values), self._shares, self._means
+        )
+
+    def background(self, values: Array, noise: Noise) -> float:
+        if self._whole and self._share < LEAST_SHARE:
+            return self.together(values, noise)
+        return float(self.pulsars(values, noise).sum())
+
+    def together(self, values: Array, noise: Noise) -> float:
+        return self._marginalised(values, noise, self._leading, self._followers)
+
+    def apart(self, values: Array, noise: Noise) -> Array:
+        shared = self.nested.shared(values)
+        return self._fronts.log_likelihoods(noise.fronts, shared, self._wider_shares, self._followers)
+
+    def recorded(self, values: Array, noise: Noise) -> float:
+        """Without the correlations, which would take the joint factorisation."""
+        return float(self.nested.alone(values, noise).sum())
+
+    def _marginalised(self, values: Array, noise: Noise, mixing: Array, held: Array) -> float:
+        """ln L when L ξ is `held` plus `mixing` times unit normals."""
+        if not mixing.size:
+            return self.recorded(values, noise)
+        matrices, vectors, constants = self._fronts.responses(
+            noise.fronts, self.nested.shared(values), self._share
+        )
+        conjugate.apply(matrices, held, pulled := np.empty_like(held))
+        size, modes = self._fronts.common, mixing.shape[1]
+        blocks, joint = conjugate.dense(matrices, size), bordered.bordered_matrix(modes * size)
+        for i in range(modes):  # the blocks of one column, from the diagonal down
+            below = (mixing[:, i:].T * mixing[:, i]) @ blocks.reshape(len(blocks), -1)
+            joint[i * size : -1, i * size : (i + 1) * size] = below.reshape(-1, size)
+        np.einsum("ii->i", joint)[:] += 1.0
+        density = bordered.log_density(joint, ((vectors - pulled)[:size] @ mixing).T.ravel())
+        # The exponent of a Gaussian integral has the other sign than that of a density.
+        return float(
+            constants.sum() + np.vdot(held, vectors - 0.5 * pulled) + density + np.sum(joint[-1, :-1] ** 2)
+        )

@@ -1,0 +1,121 @@
+"""A draw from a Gaussian of precision I + Lᵀ Y L by conjugate gradients, with no joint factorisation.
+
+Y is block-diagonal, in the layout of `fronts`. L mixes the members alike in each of their columns, and its own
+columns are orthogonal. The right-hand side is random, with the precision as its covariance, so the solution is a draw.
+"""
+
+import numpy as np
+from numba import njit
+
+from abcmc.conventions import Array
+from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
+from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
+from abcmc.numerics.threads import spread
+
+# The rms error of a draw is under this many of its own standard deviations.
+TOLERANCE = 1e-6
+MOST_ITERATIONS = 1000
+COLUMNS = 128  # of a product, to a thread
+
+
+def draw(matrices: Array, vectors: Array, mixing: Array, rng: np.random.Generator) -> Array:
+    """u = ξ Lᵀ, for ξ a unit normal weighted by exp(xᵀu - uᵀYu / 2). NaN if that fails.
+
+    x and u are (columns, by lane), and `mixing` is L (by lane, modes).
+    """
+    strengths = np.einsum("ij,ij->j", mixing, mixing)
+    # Y may be singular, so it borrows from the identity before its root is taken.
+    loan = 0.5 / strengths.max()
+    pulls, diagonal = np.empty_like(vectors), np.empty_like(vectors)
+    _perturbed(matrices, vectors, loan, rng.standard_normal(vectors.shape), pulls, diagonal)
+    residual = _product(pulls, mixing)
+    residual += np.sqrt(1 - loan * strengths) * rng.standard_normal(residual.shape)
+    scale = 1 / (1 + _product(diagonal, mixing**2))
+    direction, result = scale * residual, np.zeros_like(vectors)
+    for _ in range(MOST_ITERATIONS):
+        mixed = _product(direction, mixing.T)
+        apply(matrices, mixed, pulls)
+        error = _step(direction, mixed, _product(pulls, mixing), scale, residual, result)
+        if not error > TOLERANCE:
+            break
+    return result if error <= TOLERANCE else result * np.nan
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Large ones are always cut in the same pieces, so that their rounding does not depend on the threads."""
+    if right.shape[1] < 3 * COLUMNS:
+        return left @ right
+    result = np.empty((len(left), right.shape[1]))
+
+    def pieces(first: int, stop: int) -> None:
+        for start in range(first * COLUMNS, stop * COLUMNS, COLUMNS):
+            np.matmul(left, right[:, start : start + COLUMNS], out=result[:, start : start + COLUMNS])
+
+    spread(pieces, -(-right.shape[1] // COLUMNS), len(left) * right.size / LANES)
+    return result
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _step(direction: Array, mixed: Array, back: Array, scale: Array, residual: Array, result: Array) -> float:
+    """One iteration, in place, given the direction's images under Lᵀ and Lᵀ Y L. Gives the rms residual."""
+    p, q, m, r = direction.ravel(), back.ravel(), scale.ravel(), residual.ravel()
+    before = curvature = after = squares = 0.0
+    for i in range(len(p)):
+        before += m[i] * r[i] ** 2
+        curvature += p[i] * (p[i] + q[i])
+    length = before / curvature
+    for i in range(len(p)):
+        r[i] -= length * (p[i] + q[i])
+        after += m[i] * r[i] ** 2
+        squares += r[i] ** 2
+    for i in range(len(p)):
+        p[i] = m[i] * r[i] + after / before * p[i]
+    u, step = result.ravel(), mixed.ravel()
+    for i in range(len(u)):
+        u[i] += length * step[i]
+    return np.sqrt(squares / len(p))
+
+
+@njit(cache=True, nogil=True)
+def apply(matrices: Array, vectors: Array, out: Array) -> None:
+    """out = Y · vectors."""
+    size, groups = len(vectors), len(matrices)
+    vector, product = aligned_empty(size), aligned_empty(size)
+    for group in range(groups):
+        for i in range(size):
+            store(vector, i, load(vectors, i * groups + group))
+        multiply(matrices[group], size // 4, vector, product)
+        for i in range(size):
+            store(out, i * groups + group, load(product, i))
+
+
+@njit(cache=True, nogil=True)
+def _perturbed(
+    matrices: Array, vectors: Array, loan: float, normals: Array, out: Array, diagonal: Array
+) -> None:
+    """out = vectors + a draw from N(0, Y + loan · I), and Y's diagonal."""
+    size, groups = len(vectors), len(matrices)
+    work, inverse, variances = aligned_empty(strip_start(size // 4)), aligned_empty(size), aligned_empty(size)
+    variances[:] = 1 / loan
+    for group in range(groups):
+        factorise(matrices[group], variances, work, size // 4, size // 4, inverse)
+        for i in range(size):
+            at = i * groups + group
+            total = times(reciprocal(load(inverse, i)), load(normals, at))
+            for j in range(i):
+                total = plus_product(total, load(work, position(i, j)), load(normals, j * groups + group))
+            store(out, at, total)
+            store(diagonal, at, load(matrices[group], position(i, i)))
+    out += vectors
+
+
+@njit(cache=True, nogil=True)
+def dense(matrices: Array, size: int) -> Array:
+    """Y as (by lane, size, size)."""
+    result = np.empty((len(matrices) * LANES, size, size))
+    for group in range(len(matrices)):
+        for i in range(size):
+            for j in range(size):
+                for lane in range(LANES):
+                    result[group * LANES + lane, i, j] = matrices[group, position(max(i, j), min(i, j)), lane]
+    return result

@@ -1,0 +1,42 @@
+"""Threads for the cores that no walker uses. They share out independent work, so no result depends on them."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+# Multiply-adds of SIMD vectors: less work than this is done before a sleeping thread has woken.
+WORTH_A_THREAD = 2e5
+
+_pool: ThreadPoolExecutor | None = None
+_count = 1
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let `spread` use this many threads, or as many as this process has cores."""
+    global _pool, _count
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if min(count, cores) < 2:
+        yield
+        return
+    with ThreadPoolExecutor(min(count, cores) - 1) as pool:
+        _pool, _count = pool, min(count, cores)
+        try:
+            yield
+        finally:
+            _pool, _count = None, 1
+
+
+def spread(task: Callable[..., None], items: int, cost: float, *arguments: Any) -> None:
+    """Call task(first, stop, *arguments) on ranges that cover the items. The task must release the GIL to gain."""
+    parts = min(_count, items, int(cost / WORTH_A_THREAD)) if _pool else 1
+    if _pool is None or parts < 2:
+        task(0, items, *arguments)
+        return
+    edges = [items * part // parts for part in range(parts + 1)]
+    others = [_pool.submit(task, edges[part], edges[part + 1], *arguments) for part in range(1, parts)]
+    task(0, edges[1], *arguments)
+    for other in others:
+        other.result()

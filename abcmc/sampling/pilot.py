@@ -1,0 +1,69 @@
+"""The pilot: a short run without correlations that looks at both sides of the trade between the GWB and the noise.
+
+Its seed is fixed, because it also designs the compression, which must not depend on the user's.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abcmc.conventions import Array
+from abcmc.likelihood.compressed import Uncorrelated
+from abcmc.likelihood.conditional import conditional_of
+from abcmc.model.model import Model, Process
+from abcmc.parallel.base import Workers
+from abcmc.sampling.coordinates import to_normal
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.mixtures import Mixtures, either, fit_mixtures, members_of, unfitted
+from abcmc.sampling.start import Survey, empty_chain
+from abcmc.sampling.trades import Trades
+from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.walker import Moving
+
+PILOT_WALKERS = 4
+# In rounds: of the noise with no GWB, of the GWB with no red noise, and at most of both.
+NOISE_ROUNDS, GWB_ROUNDS, PILOT_ROUNDS = 80, 40, 320
+QUIET = -2.0  # in normal coordinates
+
+
+def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Survey:
+    model, members, rounds = like.model, members_of(like.model.blocks), conditional_of(like).rounds
+    shared, prior = np.array([block.pulsar is None for block in model.blocks]), unfitted(members)
+
+    def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
+        chain = empty_chain(like, starts[None], 0.02, 0, Tuning(mixtures, alone, trades), adapt_from=0)
+        for update in drive(like, chain, Plan("block", 0, np.inf, length // rounds, moving), workers):
+            report(f"{moving.replace('all', 'both')}, step {len(update.chain.coords)}")
+            if update.chain.warmup is not None:
+                break
+        return update.chain.coords[len(update.chain.coords) // 2 :]
+
+    guess = np.clip(to_normal(model.priors, model.template[model.free_slots]), -2.0, 2.0)
+    starts = np.tile(np.where(_amplitudes(model, [model.pulsars[0].background]), QUIET, guess), (2, 1))
+    if shared.all() or not shared.any():
+        draws = run("all", PILOT_ROUNDS, np.tile(guess, (PILOT_WALKERS, 1)), prior, prior)
+        return Survey(draws, draws, trades)
+
+    noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
+    loud = to_normal(model.priors, noise_only)
+    alone = either(shared, prior, fit_mixtures(members, loud))
+    red = _amplitudes(
+        model, [process for pulsar in model.pulsars for process in pulsar.noise if process.achromatic]
+    )
+    common = to_normal(
+        model.priors, run("background", GWB_ROUNDS, np.where(red, QUIET, loud[-1]), prior, prior)
+    )
+    starts = np.resize([common[-1, 0], loud[-1, 0], common[-1, 1], loud[-1, 1]], (PILOT_WALKERS, len(guess)))
+    draws = run("all", PILOT_ROUNDS, starts, either(shared, fit_mixtures(members, common), prior), alone)
+    return Survey(draws, noise_only, trades)
+
+
+def _amplitudes(model: Model, processes: list[Process]) -> np.ndarray:
+    """The mask of their free amplitudes."""
+    slots = [
+        slot
+        for process in processes
+        for parameter, own in zip(process.shape.parameters, process.slots, strict=True)
+        for slot in own * parameter.amplitude
+    ]
+    return np.isin(model.free_slots, slots)

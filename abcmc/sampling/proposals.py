@@ -1,0 +1,96 @@
+"""Proposals for some blocks at once, each a fresh draw from its mixture or a step of random scale."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
+from abcmc.sampling.coordinates import LIMIT
+from abcmc.sampling.mixtures import Mixtures, density, members_of
+
+
+class Proposal(NamedTuple):
+    theta: Array
+    v: Array  # theta in normal coordinates
+    log_ratios: (
+        Array  # for each block that moved: all of ln of the Metropolis-Hastings ratio but the likelihood
+    )
+
+
+class Proposer:
+    def __init__(self, model: Model) -> None:
+        self._priors, self._members = model.priors, members_of(model.blocks)
+        self._flat = all(prior.kind == "uniform" for prior in model.priors.settings)
+
+    def __call__(
+        self,
+        mixtures: Mixtures,
+        blocks: Indices,
+        jump_share: float,
+        theta: Array,
+        v: Array,
+        rng: np.random.Generator,
+    ) -> Proposal:
+        priors, members = self._priors, self._members
+        randoms = rng.random((len(blocks), 3)), rng.standard_normal((len(blocks), members.shape[1]))
+        new = Proposal(
+            *_propose(*mixtures, members, blocks, jump_share, priors.low, priors.high, theta, v, *randoms)
+        )
+        if not self._flat:
+            change = np.append(priors.log_densities(new.theta) - priors.log_densities(theta), 0.0)
+            new.log_ratios[:] += change[members[blocks]].sum(axis=1)
+        return new
+
+
+@njit(cache=True, error_model="numpy")
+def _propose(
+    weights: Array,
+    means: Array,
+    roots: Array,
+    members: Indices,
+    blocks: Indices,
+    jump_share: float,
+    low: Array,
+    high: Array,
+    theta: Array,
+    v: Array,
+    uniforms: Array,
+    normals: Array,
+) -> tuple[Array, Array, Array]:
+    """The ratios are those of priors that are uniform in theta."""
+    new_theta, new_v, ratios = theta.copy(), v.copy(), np.zeros(len(blocks))
+    work, points = np.empty(members.shape[1]), np.empty((2, members.shape[1]))
+    for n, block in enumerate(blocks):
+        size = 0
+        while size < members.shape[1] and members[block, size] >= 0:
+            size += 1
+        k, left = 0, uniforms[n, 0] - weights[block, 0]
+        while left > 0 and k + 1 < weights.shape[1]:
+            k += 1
+            left -= weights[block, k]
+        jump = jump_share == 1 or uniforms[n, 1] < jump_share * (1.0 if weights[block, 1] else 0.3)
+        # Steps shaped like the prior span three decades, because the posterior may be that much narrower.
+        scale = 1.0 if jump else 2.0 * (0.25 if k else 1e-3) ** uniforms[n, 2]
+        for i in range(size):
+            p = members[block, i]
+            value = means[block, k, i] if jump else v[p]
+            for j in range(i + 1):
+                value += scale * roots[block, k, i, j] * normals[n, j]
+            points[0, i], points[1, i], new_v[p] = v[p], value, value
+            new_theta[p] = min(low[p] + (high[p] - low[p]) * 0.5 * math.erfc(-value / math.sqrt(2)), high[p])
+            ratios[n] += 0.5 * (v[p] ** 2 - value**2) if abs(value) <= LIMIT else -np.inf
+        if jump:
+            back = forth = 0.0
+            for k in range(weights.shape[1]):
+                if weights[block, k]:
+                    back += weights[block, k] * density(
+                        points[0, :size], means[block, k], roots[block, k], work
+                    )
+                    forth += weights[block, k] * density(
+                        points[1, :size], means[block, k], roots[block, k], work
+                    )
+            ratios[n] += np.log(back / forth)
+    return new_theta, new_v, ratios

@@ -1,0 +1,78 @@
+"""Pairs of processes that can stand in for each other, and the exchange of their parameters."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from abcmc.compression.reduced import Reduced
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model, Process
+
+
+class Trades(NamedTuple):
+    """An exchange is its own inverse and keeps volume, so only the posterior decides on it."""
+
+    pulsars: Indices  # (trades,)
+    pairs: Indices  # (trades, width, 2) parameters that change places, padded with -1
+    offsets: Array  # (trades, width) the second of a pair is as loud as the first when it is this much higher
+    chances: Array  # (trades,) of being tried, for those with the GWB; 0 for those within a pulsar
+
+    def exchanged(self, theta: Array, trades: Indices) -> Array:
+        pairs = self.pairs[trades]
+        real = pairs[:, :, 0] >= 0
+        (first, second), offsets, result = pairs[real].T, self.offsets[trades][real], theta.copy()
+        result[first], result[second] = theta[second] - offsets, theta[first] + offsets
+        return result
+
+    def one_in_each_pulsar(self, rng: np.random.Generator) -> Indices:
+        shuffled = rng.permutation(np.flatnonzero(self.chances == 0))
+        return shuffled[np.unique(self.pulsars[shuffled], return_index=True)[1]]
+
+
+def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
+    numbers = {int(slot): number for number, slot in enumerate(model.free_slots)}
+    found, heard = [], []
+    for a, (pulsar, reduced) in enumerate(zip(model.pulsars, pulsars, strict=True)):
+        response = reduced.at(model, a, model.template).response
+        for first, second in combinations((pulsar.background, *pulsar.noise), 2):
+            if pairs := list(_pairs(first, second, numbers)):
+                loudness = [_loudness(model, a, process, first, response) for process in (first, second)]
+                offset = 0.0 if first.achromatic and second.achromatic else loudness[0] - loudness[1]
+                if np.isfinite(offset) and any(amplitude for _, _, amplitude in pairs):
+                    found.append((a, [(i, j, offset * amplitude) for i, j, amplitude in pairs]))
+                    shared = first is pulsar.background
+                    heard.append(
+                        shared * (1.0 if second.achromatic else 0.2) * np.array([1.0, 100 ** loudness[0]])
+                    )
+    width = max((len(pairs) for _, pairs in found), default=1)
+    table = np.array([pairs + [(-1, -1, 0.0)] * (width - len(pairs)) for _, pairs in found]).reshape(
+        -1, width, 3
+    )
+    # Half of the tries go to the pulsars that hear the GWB best, and half to any.
+    shares = np.reshape(heard, (-1, 2))
+    chances = (shares / np.maximum(shares.sum(axis=0), 1e-300)).mean(axis=1)
+    return Trades(
+        np.array([a for a, _ in found], dtype=np.int64),
+        table[..., :2].astype(np.int64),
+        table[..., 2],
+        chances,
+    )
+
+
+def _pairs(first: Process, second: Process, numbers: dict[int, int]) -> Iterator[tuple[int, int, bool]]:
+    """The parameters that are free in both, and whether each is the logarithm of an amplitude."""
+    if first.shape.name == second.shape.name and list(map(len, first.slots)) == list(map(len, second.slots)):
+        for parameter, mine, theirs in zip(first.shape.parameters, first.slots, second.slots, strict=True):
+            for i, j in zip(mine, theirs, strict=True):
+                if i in numbers and j in numbers:
+                    yield numbers[i], numbers[j], parameter.amplitude
+
+
+def _loudness(model: Model, a: int, process: Process, like: Process, response: Array) -> float:
+    """log10 of its signal-to-noise ratio against white noise, with the first guesses of the process `like`."""
+    values = model.template.copy()
+    values[np.concatenate(process.slots)] = model.template[np.concatenate(like.slots)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 0.5 * float(np.log10(np.trace(model.covariance(a, process, response, values))))

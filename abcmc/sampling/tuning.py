@@ -1,0 +1,26 @@
+"""What the block move has learnt, and its place in a chain's state."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from abcmc.sampling.mixtures import Mixtures
+from abcmc.sampling.trades import Trades
+
+
+class Tuning(NamedTuple):
+    mixtures: Mixtures  # fitted to the posterior
+    alone: Mixtures  # to the noise with no GWB; for the GWB, its prior
+    trades: Trades
+
+    def state(self) -> dict[str, np.ndarray]:
+        parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
+        return {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
+
+    @classmethod
+    def of(cls, state: Mapping[str, np.ndarray]) -> "Tuning":
+        mixtures, alone = (
+            Mixtures(*(state[prefix + name] for name in Mixtures._fields)) for prefix in ("", "alone_")
+        )
+        return cls(mixtures, alone, Trades(*(state[f"trade_{name}"] for name in Trades._fields)))

@@ -1,0 +1,83 @@
+"""Large arrays and the continuous spectrum, beside the first release, which is taken from the checkout's history."""
+
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from abcmc.conventions import GWB
+from abcmc.results.tables import mean_and_sd
+from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
+from scripts.studies.common import CONFIGS
+
+COMMIT = "8ee7473"
+CONTINUOUS = "model={gwb: {gamma: [1.09, 6.91]}, red_noise: on}", "sampler.ess=400"
+
+
+def _source(scratch: Path) -> Path:
+    if not (folder := scratch / COMMIT).exists():
+        folder.mkdir()
+        archive = subprocess.run(
+            ["git", "archive", COMMIT, "abcmc"], cwd=CONFIGS.parent, check=True, capture_output=True
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        compile_kernels(scratch, folder)
+    return folder
+
+
+def _cost(summary: dict[str, Any]) -> float:
+    return summary["seconds"]["sampling"] / worse_ess(summary)
+
+
+def _rows(
+    label: str, done: Finished, summary: dict[str, Any], ratio: str = "", target: str = ""
+) -> Iterator[Row]:
+    seconds, verify = summary["seconds"], summary.get("verify", {})
+    figures = f"{seconds['sampling']:.1f} s for ESS {worse_ess(summary):.0f}, {summary['status']}"
+    yield f"{label}: sampling", figures, ratio, target
+    yield (
+        "  set-up, all, memory",
+        f"{seconds['setup']:.0f} s, {done.seconds:.0f} s, {done.megabytes:.0f} MB",
+        "",
+        "",
+    )
+    efficiency = (
+        f"{verify['efficiency']:.3f} on {verify['samples']}" if verify.get("samples") else "not measured"
+    )
+    yield (
+        "  level, efficiency",
+        f"{summary['compression']['level']}, {summary['compression']['kept']} kept, {efficiency}",
+        "",
+        "",
+    )
+    yield "  log10 A, gamma", ", ".join(mean_and_sd(summary["parameters"][name]) for name in GWB), "", ""
+
+
+def _both(scratch: Path, name: str, label: str, target: str, *overrides: str) -> Iterator[Row]:
+    config = CONFIGS / f"{name}.yaml"
+    compile_kernels(scratch)
+    old = run_abcmc(
+        config, scratch / f"{label}-old", *overrides, "sampler.verify_samples=0", source=_source(scratch)
+    )
+    yield from _rows(f"{label}, {COMMIT}", *old)
+    new = run_abcmc(config, scratch / label, *overrides)
+    yield from _rows(label, *new, f"{_cost(old[1]) / _cost(new[1]):.1f}x faster", target)
+
+
+def large_array(scratch: Path) -> Iterator[Row]:
+    return _both(scratch, "large-array", "200 pulsars", "15x")
+
+
+def continuous(scratch: Path) -> Iterator[Row]:
+    return _both(scratch, "ng15", "continuous", "3x", *CONTINUOUS)
+
+
+def thousand(scratch: Path) -> Iterator[Row]:
+    config = CONFIGS / "large-array.yaml"
+    compile_kernels(scratch)
+    small = run_abcmc(config, scratch / "200")
+    yield from _rows("200 pulsars", *small)
+    large = run_abcmc(config, scratch / "1000", "data.simulate.pulsars=1000")
+    yield from _rows(
+        "1,000 pulsars", *large, f"{_cost(large[1]) / _cost(small[1]):.1f}x the cost", "25x, 2 GB"
+    )
