@@ -11,6 +11,8 @@ from abcmc.errors import InputError
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.exact import Exact
 from abcmc.parallel.team import single_threaded
+from abcmc.statistics.pairs import Sky
+from abcmc.statistics.whitened import require_pairs, squared_amplitude, whiten
 
 Parameters = Mapping[str, float] | ArrayLike
 
@@ -24,7 +26,7 @@ class Likelihood:
 
     def __init__(self, fast: FastLikelihood, exact: Exact) -> None:
         self._fast, self._exact, self._model = fast, exact, fast.model
-        self._indices = self._model.continuous_indices
+        self._indices, self._sky = self._model.continuous_indices, Sky(self._model.positions)
 
     @property
     def parameter_names(self) -> list[str]:
@@ -44,12 +46,33 @@ class Likelihood:
 
     def exact(self, params: Parameters) -> float:
         """ln L of the same model with no lossy step and no interpolation in the index."""
+        values = self._exact_values(params)
+        with single_threaded():
+            return _finite(self._exact(values))
+
+    def optimal_statistic(self, params: Parameters) -> dict[str, float]:
+        """`amplitude2`, `sigma` and `snr` for Hellings-Downs, with the noise and the spectrum of this point.
+
+        There is no lossy step. `sigma` holds where there are no correlations. For a spectrum with no log10_A,
+        it and `amplitude2` are multiples of the point's own spectrum.
+        """
+        require_pairs(self._model)
+        values = self._exact_values(params)
+        try:
+            with single_threaded():
+                pairs = whiten(self._model, self._exact.whitened, values).pairs(self._sky)
+        except np.linalg.LinAlgError:
+            raise InputError("A pulsar's covariance cannot be factorised at this point.") from None
+        estimate, sigma = map(float, pairs.alone(self._sky.hd))
+        scale = squared_amplitude(self._model, values) or 1.0
+        return {"amplitude2": estimate * scale, "sigma": sigma * scale, "snr": estimate / sigma}
+
+    def _exact_values(self, params: Parameters) -> Array:
         theta = self._theta(params)
         self._refuse(
             theta, np.abs(theta[self._indices] - 4) > 3, "1 to 7, where the continuous spectrum exists"
         )
-        with single_threaded():
-            return _finite(self._exact(self._model.values(theta)))
+        return self._model.values(theta)
 
     def _theta(self, params: Parameters) -> Array:
         names = self._model.names

@@ -1,0 +1,32 @@
+"""The command that tests a run for correlations between its pulsars."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from abcmc.cli.app import RunFolder, app, output_option
+from abcmc.cli.display import Display
+from abcmc.cli.guard import perform
+
+
+@app.command()
+def correlations(
+    run: RunFolder,
+    output: Annotated[Path | None, output_option("Where the results go. Default: the run folder.")] = None,
+    draws: Annotated[int | None, Option(metavar="N", help="Draws to use. Default: up to 1000.")] = None,
+    bins: Annotated[int | None, Option(metavar="N", help="Bins of the curve. Default: up to 15.")] = None,
+    trials: Annotated[
+        int | None, Option(metavar="N", help="Phase shifts, and sky scrambles. Default: up to 10000.")
+    ] = None,
+) -> None:
+    """Find the optimal statistic and the Hellings-Downs curve."""
+
+    def job(display: Display) -> tuple[str, int]:
+        from abcmc.jobs.correlations import correlate_run
+        from abcmc.results.correlations import text
+
+        summary = correlate_run(run, output, draws=draws, bins=bins, trials=trials, report=display.report)
+        return f"{text(summary)}\nWrote correlations.json, tables and figures in {output or run}.", 0
+
+    perform(job)

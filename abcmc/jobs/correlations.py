@@ -1,0 +1,130 @@
+"""`abcmc correlations`: the optimal statistic and the Hellings-Downs curve, over the draws of a run."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abcmc.analysis.array import Analysis
+from abcmc.config import load_settings
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.files import make_folder
+from abcmc.jobs.record import refuse_changes
+from abcmc.parallel.team import workers_for
+from abcmc.plots.correlations import plot_correlations
+from abcmc.progress import Report, silent
+from abcmc.results.correlations import summarise, write_results
+from abcmc.results.folder import CONFIG
+from abcmc.results.report import verdict
+from abcmc.results.run import checkpoint_of, open_run
+from abcmc.sampling.reweighting import spread_evenly
+from abcmc.statistics import costs
+from abcmc.statistics.curve import angular_bins
+from abcmc.statistics.findings import Findings
+from abcmc.statistics.joint import MOST_MODES, strong_modes
+from abcmc.statistics.pairs import Sky
+from abcmc.statistics.survey import Measured, Study, Survey
+from abcmc.statistics.whitened import require_pairs
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+BATCH = 10  # draws. It is fixed, so that no sum depends on the number of processes.
+LIMITS = {"draws": (1, 10**6), "bins": (1, 100), "trials": (0, 10**7)}
+
+
+def correlate_run(
+    folder: Path,
+    output: Path | None = None,
+    *,
+    draws: int | None = None,
+    bins: int | None = None,
+    trials: int | None = None,
+    report: Report = silent,
+) -> dict[str, Any]:
+    """Write the results, and give what correlations.json holds."""
+    for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
+        if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
+            raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
+    output = output or folder
+    run = open_run(folder)
+    chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
+    if not chain.draws.size:
+        raise InputError(f"{folder}: the run has no draws yet. Go on with it with `abcmc run --resume`.")
+    # The file comes first, so that a user can point it at data that has moved.
+    settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
+    analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    refuse_changes(folder, record, analysis, "tested for correlations")
+    require_pairs(analysis.model)
+    make_folder(output)
+    if not run.summary["converged"]:
+        log.warning("%s has %s", folder, verdict(run))
+    found = correlations(analysis, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
+    summary = summarise(found) | {"steps": len(chain.coords), "converged": run.summary["converged"]}
+    write_results(found, summary, output)
+    report("Drawing", None, "")
+    plot_correlations(found, summary, output)
+    return summary
+
+
+def correlations(
+    analysis: Analysis,
+    chain: Array,
+    seed: int,
+    *,
+    draws: int | None = None,
+    bins: int | None = None,
+    trials: int | None = None,
+) -> Findings:
+    """`chain` is (steps, walkers, parameters). None leaves a number to the model's size."""
+    model, sky = analysis.model, Sky(analysis.model.positions)
+    if bins and bins > len(sky.first):
+        raise InputError(f"--bins {bins} is more than the number of pairs, which is {len(sky.first)}.")
+    numbers = costs.draw_numbers(model)
+    analysis.memory.require(2 * numbers, "the optimal statistic", "Allow more memory.")
+    survey = Survey(model, analysis.exact.whitened, sky, angular_bins(sky, bins))
+    thetas = spread_evenly(chain, draws or costs.default_draws(model, analysis.reduced))
+    batches = np.split(thetas, range(BATCH, len(thetas), BATCH))
+    measured = _spread(analysis, "Correlating pairs", survey.measure, batches, numbers)
+    if (failed := len(thetas) - sum(len(batch.draws) for batch in measured)) == len(thetas):
+        raise InputError("The pulsars' covariances could not be factorised at any draw of this run.")
+    if failed:
+        log.warning(
+            "A covariance could not be factorised at %d of %d draws, which are left out.", failed, len(thetas)
+        )
+    return Findings.of(survey, measured, _studies(analysis, survey, measured, seed, trials))
+
+
+def _studies(
+    analysis: Analysis, survey: Survey, measured: Sequence[Measured], seed: int, trials: int | None
+) -> list[Study]:
+    model, thetas = analysis.model, np.array([theta for batch in measured for theta, _ in batch.draws])
+    most = min(MOST_MODES, int(np.sqrt(analysis.memory.limit / 8 / 6)))
+    modes = sum(vectors.shape[1] for vectors in strong_modes(survey.at(thetas[0]), most))
+    thetas = spread_evenly(thetas[:, None], costs.studies(modes))
+    shifts = costs.default_shifts(model) if trials is None else trials
+    scrambles = (costs.TRIALS if trials is None else trials) if survey.sky.count > 2 else 0
+    count = len(thetas)
+    tasks = [
+        (theta, (shifts + i) // count, (scrambles + i) // count, np.random.SeedSequence([seed, i]))
+        for i, theta in enumerate(thetas)
+    ]
+    numbers = costs.study_numbers(model, min(2 * modes, most))  # other draws may keep more
+    return _spread(analysis, "Finding the null distribution", partial(survey.study, most), tasks, numbers)
+
+
+def _spread(
+    analysis: Analysis, stage: str, task: Callable[[Any], Result], items: Sequence[Any], numbers: float
+) -> list[Result]:
+    """`numbers` is how many each worker will hold."""
+    results = []
+    with workers_for(min(analysis.workers.size, analysis.memory.copies(numbers))).running(task) as mapper:
+        for result in mapper(items):
+            results.append(result)
+            analysis.report(stage, len(results) / len(items), "")
+    return results

@@ -1,0 +1,86 @@
+"""The optimal statistic frequency by frequency, and with each pulsar's phases shifted.
+
+Here T_ab = W_a W_bᵀ, where the columns of W_a are the whitened sine and cosine of each of some sinusoids, times
+their rms. The sinusoids fall into bands: one to a band for the fourier spectrum, several for the continuous one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abcmc.conventions import Array, Indices
+from abcmc.statistics.pairs import Pairs, Sky, ratio
+
+SHIFTS_AT_ONCE = 256
+# A band with less of the information is rounding error: the timing model has absorbed it, as it does 1/yr.
+ABSORBED = 1e-34
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    projections: Array  # (pulsars, columns) Wᵀ y
+    overlaps: Array  # (pulsars, columns, columns) Wᵀ W
+    starts: Indices  # the first sinusoid of each band
+
+    @classmethod
+    def of(cls, data: Sequence[Array], waves: Sequence[Array], starts: Indices) -> "Harmonics":
+        """From each pulsar's y and W."""
+        projections = [y @ w for y, w in zip(data, waves, strict=True)]
+        return cls(np.array(projections), np.array([w.T @ w for w in waves]), starts)
+
+    def pairs(self, sky: Sky) -> Pairs:
+        flat, which = self.overlaps.reshape(sky.count, -1), (sky.first, sky.second)
+        return Pairs((self.projections @ self.projections.T)[which], np.maximum(flat @ flat.T, 0)[which])
+
+    def by_band(self, sky: Sky, whole: float) -> dict[str, Array]:
+        """The Hellings-Downs S/N of each band alone, and of all up to it, with what Hellings-Downs at this
+        amplitude would give on average; and each band's part of an S/N whose 1/σ² is `whole`."""
+        hd, edges = sky.matrix(sky.hd), 2 * self.starts
+        products = np.add.reduceat((self.projections * (hd @ self.projections)).sum(axis=0), edges) / 2
+        flat = self.overlaps.reshape(sky.count, -1)
+        covariance = np.einsum("ai,ai->i", flat, hd**2 @ flat).reshape(self.overlaps.shape[1:]) / 2
+        covariance = _in_bands(covariance, edges)
+        means = covariance.sum(axis=1)
+        alone = np.sqrt(np.where(covariance.diagonal() > ABSORBED * whole, covariance.diagonal(), 0))
+        up_to = np.sqrt(np.maximum(covariance.cumsum(axis=0).cumsum(axis=1).diagonal(), 0))
+        return {
+            "snr": ratio(products, alone),
+            "expected_snr": ratio(means, alone),
+            "snr_up_to": ratio(products.cumsum(), up_to),
+            "expected_snr_up_to": ratio(means.cumsum(), up_to),
+            "part": ratio(products, np.sqrt(whole)),
+            "information": ratio(means, whole),
+        }
+
+    def shifted(self, sky: Sky, phases: Array) -> Array:
+        """The Hellings-Downs S/N with the templates turned by phases (shifts, pulsars, bands).
+
+        A shift destroys the correlations and leaves each pulsar's own covariance alone (Taylor et al. 2017). The
+        timing model treats sines and cosines differently, so σ changes too. With w = sine + i cosine,
+        T_ab = Re Σ_f e_f w_af w_bfᴴ for e_f = exp i(θ_af - θ_bf), and |T_ab|² is a quadratic form in e.
+        """
+        hd, overlaps = sky.matrix(sky.hd), self.overlaps
+        projections = self.projections[:, ::2] + 1j * self.projections[:, 1::2]
+        ss, sc, cs, cc = (overlaps[:, i::2, j::2] for i in (0, 1) for j in (0, 1))
+        hermitian, symmetric = ss + cc + 1j * (sc - cs), ss - cc + 1j * (sc + cs)  # wᴴ w and wᵀ w
+        turns = np.exp(1j * phases).transpose(1, 0, 2).copy()
+        products, information = np.zeros(len(phases)), np.zeros(len(phases))
+        for a in range(1, sky.count):
+            weights = hd[a, :a, None, None]
+            cross = np.add.reduceat(projections[a] * projections[:a].conj(), self.starts, axis=1)
+            first, second = (
+                weights**2 / 2 * _in_bands(matrices[a] * matrices[:a].conj(), self.starts)
+                for matrices in (hermitian, symmetric)
+            )
+            for low in range(0, len(phases), SHIFTS_AT_ONCE):
+                some = slice(low, low + SHIFTS_AT_ONCE)
+                e = turns[a, some] * turns[:a, some].conj()
+                products[some] += (e @ (weights * cross[:, :, None])).real.sum(axis=(0, 2))
+                information[some] += np.einsum("bsf,bsf->s", e.conj() @ first + e @ second, e).real
+        return ratio(products, np.sqrt(np.maximum(information, 0)))
+
+
+def _in_bands(matrices: Array, starts: Indices) -> Array:
+    """Sums over the blocks of the last two axes."""
+    return np.add.reduceat(np.add.reduceat(matrices, starts, axis=-1), starts, axis=-2)
