@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from abcmc.cli.display import Display, displayed
-from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError, RunError
+from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, UNCONVERGED, InputError, OutOfTime, RunError
 from abcmc.text import printable
 
 _BAD_PATH = (
@@ -59,6 +59,8 @@ def _explained(display: Display, interrupted: str, config: Path | None) -> Itera
             else ""
         )
         message, status = f"Error: {origin}{error}", BAD_INPUT
+    except OutOfTime as error:
+        message, status = str(error), UNCONVERGED
     except RunError as error:
         message, status = f"Error: {error}", FAILED
     except RuntimeError as error:

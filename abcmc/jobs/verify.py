@@ -101,7 +101,6 @@ def verification(
     deadline: float | None = None,
 ) -> dict[str, Any]:
     """The `verify` entry of a summary. At `deadline`, a time of perf_counter, it makes do with what it has."""
-    record = record if "compression" in record else {"compression": record}
     weigher = Weigher(analysis, chain, deadline)
     if is_exact(record):
         return _without_loss(weigher, record, samples, effort)

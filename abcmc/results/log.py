@@ -5,7 +5,6 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from abcmc.logs import collected_warnings  # noqa: F401
 from abcmc.text import printable
 
 
