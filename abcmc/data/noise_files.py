@@ -118,7 +118,3 @@ def entries(content: Any, origin: str) -> Entries:
 
 def numbers(found: Mapping[str, float | None]) -> dict[str, float]:
     return {key: value for key, value in found.items() if value is not None}
-
-
-def read_noise(path: Path) -> dict[str, float]:
-    return {key: value for found in read_noise_files(path).values() for key, value in numbers(found).items()}
