@@ -12,7 +12,7 @@ import numpy as np
 from abcmc.conventions import Array, Indices
 from abcmc.statistics.pairs import Pairs, Sky, ratio
 
-SHIFTS_AT_ONCE = 256
+CACHED_NUMBERS, FEWEST_AT_ONCE = 2**15, 32  # for the shifts that are worked on together
 # A band with less of the information is rounding error: the timing model has absorbed it, as it does 1/yr.
 ABSORBED = 1e-34
 
@@ -65,19 +65,22 @@ class Harmonics:
         ss, sc, cs, cc = (overlaps[:, i::2, j::2] for i in (0, 1) for j in (0, 1))
         hermitian, symmetric = ss + cc + 1j * (sc - cs), ss - cc + 1j * (sc + cs)  # wᴴ w and wᵀ w
         turns = np.exp(1j * phases).transpose(1, 0, 2).copy()
+        backwards = turns.conj()
         products, information = np.zeros(len(phases)), np.zeros(len(phases))
         for a in range(1, sky.count):
-            weights = hd[a, :a, None, None]
-            cross = np.add.reduceat(projections[a] * projections[:a].conj(), self.starts, axis=1)
-            first, second = (
-                weights**2 / 2 * _in_bands(matrices[a] * matrices[:a].conj(), self.starts)
-                for matrices in (hermitian, symmetric)
-            )
-            for low in range(0, len(phases), SHIFTS_AT_ONCE):
-                some = slice(low, low + SHIFTS_AT_ONCE)
-                e = turns[a, some] * turns[:a, some].conj()
-                products[some] += (e @ (weights * cross[:, :, None])).real.sum(axis=(0, 2))
-                information[some] += np.einsum("bsf,bsf->s", e.conj() @ first + e @ second, e).real
+            weights = hd[a, :a, None]
+            # As real numbers, e is a cosine and a sine for each band.
+            cross = np.add.reduceat(projections[a].conj() * projections[:a], self.starts, axis=1)
+            linear = (weights * cross).view(float)[:, :, None]
+            h, s = (_in_bands(each[a] * each[:a].conj(), self.starts) for each in (hermitian, symmetric))
+            form = np.stack([(h + s).conj(), 1j * (h - s).conj()], axis=2).view(float)
+            form = form.reshape(a, linear.shape[1], -1) * weights[:, :, None] ** 2 / 2
+            step = max(CACHED_NUMBERS // linear.size, FEWEST_AT_ONCE)
+            for low in range(0, len(phases), step):
+                some = slice(low, low + step)
+                e = (turns[a, some] * backwards[:a, some]).view(float)
+                products[some] += (e @ linear).sum(axis=(0, 2))
+                information[some] += np.einsum("bsf,bsf->s", e @ form, e)
         return ratio(products, np.sqrt(np.maximum(information, 0)))
 
 
