@@ -1,6 +1,7 @@
 """The settings of one signal. Its keys beyond those named here are the parameters of its shape or its kind."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import ConfigDict, PlainValidator, model_validator
@@ -85,7 +86,7 @@ class Background(Shaped):
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
         return tuple(
-            p.changed(default=(-18, -11), guess=-15) if p.name == "log10_A" else p
+            replace(p, default=(-18, -11), guess=-15) if p.name == "log10_A" else p
             for p in super().declared(given)
         )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from abcmc.analysis.array import Analysis
 from abcmc.analysis.bases import designs
 from abcmc.analysis.level import build_level
+from abcmc.compression.basis import Design
 from abcmc.compression.reduction import Columns
 from abcmc.compression.waveforms import Waveforms, waveforms
 from abcmc.config.settings import Compression, DesignSignal, Settings
@@ -24,7 +25,8 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
     compression = settings.compression or Compression()
     settings = settings.model_copy(update={"compression": compression})
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
-    pulsars, design = list(pulsar_fidelities(analysis, compression.design)), compression.design
+    design, chosen = compression.design, designs(analysis, compression.design)
+    pulsars = list(pulsar_fidelities(analysis, chosen))
     if isinstance(design, DesignSignal):
         described = f"basis for log10 A = {design.log10_A:.4g}, γ = {design.gamma:.3g}"
     else:
@@ -35,20 +37,17 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
     report("Plotting", None, "")
     plot_fidelity(study, folder / "fidelity")
     best = sorted(pulsars, key=lambda pulsar: -pulsar.eigenvalues[0])[:MOST_PANELS]
-    plot_basis(basis_waveforms(analysis, design, [pulsar.name for pulsar in best]), folder / "basis")
+    plot_basis(basis_waveforms(analysis, chosen, [pulsar.name for pulsar in best]), folder / "basis")
     write_csv(folder / "fidelity.csv", study.rows())
     return study
 
 
-def pulsar_fidelities(analysis: Analysis, design: DesignSignal | str) -> Iterator[PulsarFidelity]:
-    for source, reduced, own in zip(
-        analysis.sources, analysis.reduced, designs(analysis, design), strict=True
-    ):
+def pulsar_fidelities(analysis: Analysis, chosen: Sequence[Design]) -> Iterator[PulsarFidelity]:
+    for source, reduced, own in zip(analysis.sources, analysis.reduced, chosen, strict=True):
         yield PulsarFidelity(source.name, reduced.toas, reduced.residuals, own.eigenbasis()[0])
 
 
-def basis_waveforms(analysis: Analysis, design: DesignSignal | str, names: Sequence[str]) -> list[Waveforms]:
-    chosen = designs(analysis, design)
+def basis_waveforms(analysis: Analysis, chosen: Sequence[Design], names: Sequence[str]) -> list[Waveforms]:
     return [
         waveforms(Columns(analysis.model, a, source.load()), analysis.reduced[a], chosen[a])
         for a, source in enumerate(analysis.sources)

@@ -2,9 +2,9 @@
 
 import importlib
 import pkgutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Literal
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,6 @@ class Parameter:
     amplitude: bool = False  # it is log10 of a factor of the signal
     per_frequency: bool = False
     positive: bool = False  # the lower limit may be the end of a prior, but not a fixed value
-
-    def changed(self, **changes: Any) -> "Parameter":
-        return replace(self, **changes)
 
 
 def modules_in(package: str) -> dict[str, ModuleType]:

@@ -1,5 +1,7 @@
 """Dispersion by a solar wind whose density falls as the square of the distance from the Sun."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abcmc.conventions import Array
@@ -25,8 +27,8 @@ def solar_wind_delay(radio_frequencies: Array, sun: Array, earth: Array, directi
 def as_density(parameter: Parameter) -> Parameter:
     """A shape's parameter as the wind's variation takes it, whose amplitudes are of n_earth and not of time."""
     if parameter.name == "gamma":
-        return parameter.changed(default=(-4, 4), guess=2)
+        return replace(parameter, default=(-4, 4), guess=2)
     if not parameter.amplitude:
         return parameter
     default = (-10, 1) if parameter.name == "log10_A" else (-4, 2)
-    return parameter.changed(limits=(parameter.limits[0], 5), default=default, guess=None)
+    return replace(parameter, limits=(parameter.limits[0], 5), default=default, guess=None)

@@ -7,6 +7,7 @@ import pytest
 from support import analysis_of, changes_of, cli, points_for
 
 import abcmc
+from abcmc.analysis.bases import designs
 from abcmc.analysis.level import build_level
 from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
@@ -49,7 +50,7 @@ def test_feather_and_hdf5_give_the_same_likelihood(data_dir):
 )
 def test_fidelity_of_the_mock_challenge(data_dir, challenge, amplitude, fidelities, needs, array_needs):
     analysis = analysis_of({"data": {"files": data_dir / f"mdc1/{challenge}/*.feather"}})
-    pulsars = list(pulsar_fidelities(analysis, DesignSignal(log10_A=np.log10(amplitude))))
+    pulsars = list(pulsar_fidelities(analysis, designs(analysis, DesignSignal(log10_A=np.log10(amplitude)))))
     assert pulsars[0].name == "J0030+0451"
     assert pulsars[0].curve()[[5, 9, 21]] == pytest.approx(fidelities, abs=6e-4)
     assert pulsars[0].needs(0.99) == needs

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from abcmc.analysis.bases import designs
 from abcmc.config.settings import DesignSignal
 from abcmc.jobs.fidelity import basis_waveforms, pulsar_fidelities
 from abcmc.plots.fidelity import draw_curve, finish_curves, plot_basis
@@ -11,13 +12,14 @@ from scripts.studies.common import INJECTED, analysis_of
 
 
 def _pulsars(challenge: str) -> dict[str, PulsarFidelity]:
-    found = pulsar_fidelities(analysis_of(f"mdc1-{challenge}"), DesignSignal(log10_A=INJECTED[challenge]))
+    analysis = analysis_of(f"mdc1-{challenge}")
+    found = pulsar_fidelities(analysis, designs(analysis, DesignSignal(log10_A=INJECTED[challenge])))
     return {pulsar.name: pulsar for pulsar in found}
 
 
 def basis(stem: Path) -> None:
-    design = DesignSignal(log10_A=INJECTED["open1"])
-    plot_basis(basis_waveforms(analysis_of("mdc1-open1"), design, ["J0030+0451", "J0437-4715"]), stem)
+    analysis, design = analysis_of("mdc1-open1"), DesignSignal(log10_A=INJECTED["open1"])
+    plot_basis(basis_waveforms(analysis, designs(analysis, design), ["J0030+0451", "J0437-4715"]), stem)
 
 
 def fidelity(stem: Path) -> None:
