@@ -8,7 +8,7 @@ the pulsar is reduced again from its TOAs.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import lapack
 
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
@@ -71,10 +71,10 @@ class Exact:
         both = np.column_stack([reduced.response[:, pulsar.background.columns], reduced.data])
         if pulsar.noise:
             factor = self._noise_factor(a, reduced, values)
-            both = solve_triangular(factor, both, lower=True, check_finite=False)
+            both = lapack.dtrtrs(factor, both, lower=True)[0]
             offset -= np.log(np.abs(factor.diagonal())).sum()
         if reduced.size > pulsar.background.count:
-            both = np.asarray(np.linalg.qr(both, mode="r"))
+            both = np.triu(lapack.dgeqrf(both, lwork=64 * both.shape[1])[0][: both.shape[1]])
             offset -= 0.5 * both[-1, -1] ** 2
             both = both[:-1]
         return np.ascontiguousarray(both[:, :-1]), both[:, -1], reduced.constant + offset
@@ -84,7 +84,10 @@ class Exact:
         noise = self.model.pulsars[a].noise
         covariance = reduced.covariance(self.model, a, noise, values)
         if covariance.diagonal().max() < LOUD or any(process.continuous for process in noise):
-            return cholesky(covariance, lower=True, check_finite=False)
+            factor, failed = lapack.dpotrf(covariance, lower=True)
+            if failed:
+                raise np.linalg.LinAlgError("the noise's covariance is not positive definite")
+            return factor
         roots = np.hstack([reduced.response[:, p.columns] * np.sqrt(p.variances(values)) for p in noise])
         return lapack.dtpqrt(0, min(32, reduced.size), np.eye(reduced.size), roots.T)[0].T
 

@@ -306,3 +306,11 @@ def test_a_chromatic_index_far_outside_its_prior_is_refused(tmp_path, pulsars):
     assert np.isfinite(like.exact(point))
     with pytest.raises(InputError, match="chrom_gp_idx = 12 is outside its prior"):
         like.exact(point | {f"{pulsars[0].name}_chrom_gp_idx": 12})
+
+
+def test_the_exact_likelihood_holds_under_the_loudest_noise(tmp_path, pulsars):
+    """Far above the data, a tenfold amplitude costs each sine and cosine ln 10."""
+    model = {"gwb": {"log10_A": -16, "gamma": 4}, "red_noise": {"gamma": 7, "frequencies": 2}}
+    analysis = analysis_of(wide_config(tmp_path, pulsars[:1], model))
+    values = [analysis.model.values(np.array([log10_A])) for log10_A in (-7, -6)]
+    assert changes_of(analysis.exact, values) == pytest.approx([-4 * np.log(10)], abs=1e-4)
