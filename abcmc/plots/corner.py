@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from abcmc.plots.density import Limits, limits_of, marginal, regions
 from abcmc.plots.style import ALERT, COLOURS, figure, label
@@ -57,7 +58,6 @@ def plot_corner(run: Run, names: list[str], stem: Path) -> None:
             labels=list(map(label, names)),
             truths=[truth.get(name) for name in names] if count > 1 else None,
             truth_color=ALERT,
-            max_n_ticks=4,
             hist_kwargs={"density": True, "histtype": "stepfilled", "color": SHADES["99.7%"]},
             plot_datapoints=False,
             plot_density=False,
@@ -70,6 +70,12 @@ def plot_corner(run: Run, names: list[str], stem: Path) -> None:
             _diagonal(grid[row, row], run, down)
             for column, across in enumerate(names[:row]):
                 _panel(grid[row, column], run, across, down)
+            for axis in [axes.xaxis for axes in grid[row, : row + 1]] + [
+                axes.yaxis for axes in grid[row, :row]
+            ]:
+                axis.set_major_locator(
+                    MaxNLocator(5, steps=[1, 2, 5, 10], prune="both")
+                )  # clear of the next panel
             grid[-1, row].xaxis.set_label_coords(0.5, -LABEL_INCHES * count / (0.85 * side))
         for axes in grid[:, 0]:
             axes.yaxis.set_label_coords(-LABEL_INCHES * count / (0.85 * side), 0.5)

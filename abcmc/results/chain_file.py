@@ -49,8 +49,9 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
             ours.create_dataset(
                 name, data=np.frombuffer(json.dumps(content).encode(), np.uint8), fletcher32=True
             )
+        state = ours.create_group("state")
         for name, array in chain.state.items():
-            ours[f"state/{name}"] = array
+            state[name] = array
     with replacing(path) as partial:
         partial.write_bytes(image.getbuffer())
 

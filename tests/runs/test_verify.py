@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from support import analysis_of, cli
+from support import analysis_of, cli, refused, tiny, write_config
 
 import abcmc
-from abcmc.jobs import verify, weights
+from abcmc.jobs import clock, verify, weights
 from abcmc.results import summary as summaries
 from abcmc.results.folder import RunWriter
 from abcmc.results.run import checkpoint_of
@@ -214,3 +214,15 @@ def test_nothing_outlives_the_chain_that_it_describes(lossy_copy):
     with RunWriter(lossy_copy, resume=False, force=True) as writer:
         writer.start(None)
     assert not (lossy_copy / "correlations.png").exists()
+
+
+def test_running_out_of_time_in_the_set_up_is_a_verdict_and_no_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(clock, "LEAST_SETUP_SECONDS", 0)
+    config = write_config(tmp_path / "c.yaml", tiny({"seed": 77}, sampler={"max_minutes": 1e-9}))
+    result = cli("run", config, "-o", tmp_path / "run")
+    assert result.status == 3
+    assert "max_minutes" in result.err
+    assert "Error" not in result.err
+    assert "NOT CONVERGED" in cli("summary", tmp_path / "run").out
+    for command in ("verify", "plot"):
+        assert "NOT CONVERGED" in refused(command, tmp_path / "run")
