@@ -14,7 +14,7 @@ from abcmc.data.partim.pulses import Pulses
 from abcmc.data.partim.terms import Term, Terms
 from abcmc.data.partim.translation import Translation
 
-CLEARLY_BETTER = 0.9  # as a ratio of rms
+CLEAR_CHI2 = 9.0  # a difference that decides, in units of the reduced χ²
 LARGEST_COLUMN = 1e50  # the derivatives by high orders of FB would overflow when squared
 
 
@@ -81,30 +81,35 @@ class Residuals:
             taylor = self._early, self._whole, self._fraction
             self._early = self._early + extra
             self._phases()
-            if series or self._is_polynomial(pulses, taylor[2], extra, design_matrix, errors):
+            if series:
                 self._account.correct("DM_SERIES POLY")
-            else:
+            elif not self._is_polynomial(*map(pulses.nearest, (self._fraction, taylor[2])), design_matrix, errors):
                 self._early, self._whole, self._fraction = taylor
         turns = np.array(pulses.residuals(self._whole, self._fraction), dtype=float)
         return (turns - turns.mean()) / float(self._model.F0.value)
 
-    def _is_polynomial(
-        self, pulses: Pulses, taylor: Array, extra: Array, design: Array, errors: Array
-    ) -> bool:
-        """tempo2 took DM2 and above as a plain polynomial until June 2020, when it began to write DM_SERIES."""
-        rms = [weighted_rms(pulses.nearest(fraction), errors) for fraction in (self._fraction, taylor)]
-        if rms[0] < CLEARLY_BETTER * rms[1]:
-            self._account.assumptions.append(
-                "DM_SERIES is not given, and POLY is taken because it fits better"
-            )
-            return True
-        self._account.assumptions.append("DM_SERIES is not given, so TAYLOR is assumed, as tempo2 does")
-        if CLEARLY_BETTER * rms[0] < rms[1] and after_fit(extra, design, errors)[0].std() > NEGLIGIBLE:
-            self._account.notes.append(
-                "DM2 is not fitted, and the data do not show whether it is meant with its factor of ½. "
-                "If a tempo2 from before June 2020 wrote the par file, add DM_SERIES POLY"
-            )
-        return False
+    def _is_polynomial(self, polynomial: Array, taylor: Array, design: Array, errors: Array) -> bool:
+        """Which of two sets of residuals, in turns, the par file means.
+
+        tempo2 took DM2 and above as a plain polynomial until June 2020, when it began to write DM_SERIES.
+        """
+        account = self._account
+        (first, freedom), (second, _) = (after_fit(turns, design, errors) for turns in (polynomial, taylor))
+        if (first - second).std() < NEGLIGIBLE * self._model.F0.value:  # the fit takes up the difference
+            chosen = weighted_rms(polynomial, errors) < weighted_rms(taylor, errors) / 2
+        else:
+            chi2 = [np.sum((turns / errors) ** 2) for turns in (first, second)]
+            clear = abs(chi2[0] - chi2[1]) > CLEAR_CHI2 * min(chi2) / max(freedom, 1)
+            chosen = bool(clear and chi2[0] < chi2[1])
+            account.correct("DM_SERIES POLY", chosen)
+            if not clear:
+                account.notes.append(
+                    "the data do not show whether DM2 is meant with its factor of ½. If a tempo2 from before "
+                    "June 2020 wrote the par file, add DM_SERIES POLY"
+                )
+        taken = "POLY is taken because it fits better" if chosen else "TAYLOR is assumed, as tempo2 does"
+        account.assumptions.append(f"DM_SERIES is not given, and {taken}")
+        return chosen
 
 
 def _total(terms: Sequence[Term], count: int) -> Array:
