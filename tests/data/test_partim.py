@@ -1,12 +1,18 @@
+import json
 import shutil
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import analysis_of, cli, refused
 
+from abcmc.config import load_settings, settings_to_mapping
 from abcmc.data.feather import read_feather
+from abcmc.data.partim.agreement import after_fit as weighted_fit
+from abcmc.data.partim.agreement import weighted_rms
 from abcmc.data.partim.conversion import Conversion
+from abcmc.signals.solar_wind import solar_wind_delay
 
 pytest.importorskip("pint")
 DE421 = files(pytest.importorskip("skyfield_data")) / "data/de421.bsp"
@@ -32,13 +38,14 @@ def test_the_mock_challenge_agrees_with_its_released_perturbations(data_dir, tmp
     assert result.status == 0
     assert "TCB is assumed" in result.err
     assert "DE421 is used, where the par file names DE414" in result.err
-    errors = []
+    errors = {}
     for path in tmp_path.glob("*.feather"):
         pulsar = read_feather(path, None, design=True)
         released = np.loadtxt(data_dir / f"mdc1/open1-injected/{path.stem}.dat")[:, 0]
-        errors.append(after_fit(pulsar, pulsar.residuals - released).std())
+        errors[pulsar.name] = after_fit(pulsar, pulsar.residuals - released).std()
     assert len(errors) == 36
-    assert np.median(errors) < 15e-9
+    assert np.median(list(errors.values())) < 15e-9
+    assert errors["J1455-3330"] < 15e-9  # PINT's own ELL1 has further terms in e, of 0.3 µs here
 
 
 def test_real_data_converts_offline_and_agrees_with_tempo2(data_dir, tmp_path):
@@ -54,6 +61,8 @@ def test_real_data_converts_offline_and_agrees_with_tempo2(data_dir, tmp_path):
     np.testing.assert_array_equal(ours.backends[mine], theirs.backends[other])
     difference = ours.residuals - theirs.residuals[other][np.argsort(mine)]
     assert np.median(np.abs(after_fit(ours, difference))) < 30e-9
+    winds = [solar_wind_delay(p.radio_frequencies, p.sun, p.earth, p.directions) for p in (ours, theirs)]
+    np.testing.assert_allclose(winds[0][mine], winds[1][other], rtol=1e-4)
     # Its par file has a B name and ecliptic coordinates; this is J1857+0943.
     x, y, z = ours.position
     assert (np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arcsin(z))) == pytest.approx(
@@ -130,3 +139,33 @@ def test_what_tempo2_and_pint_read_differently(mock_par):
     assert source.load().design_matrix.shape == (129, 9)
     for note in ("start with a C", "select no TOA: T2EFAC -sys Bx", "at their TOA errors: B"):
         assert note in " ".join(source.notes)
+
+
+def released(config, pulsar):
+    path = Path(__file__).parents[2] / "configs" / config
+    mapping = settings_to_mapping(
+        load_settings(path, [f"data.ephemeris={DE440}", f"data.pulsars=[{pulsar}]"])
+    )
+    mapping["model"].pop("pulsars", None)
+    return analysis_of(mapping)
+
+
+def test_a_ppta_pulsar_fits_as_published_and_uses_all_its_noise_values(data_dir):
+    analysis = released("ppta.yaml", "J1741+1351")
+    (source,) = analysis.sources
+    pulsar = source.load()
+    fitted, _ = weighted_fit(pulsar.residuals, pulsar.design_matrix, pulsar.errors)
+    assert weighted_rms(fitted, pulsar.errors) == pytest.approx(0.829e-6, rel=0.02)
+    assert [note for note in source.notes if "ephemeris" not in note] == []
+    published = json.loads(next((data_dir / "ppta/noise").glob("J1741+1351*")).read_text())
+    del published["nmodel"]
+    published["J1741+1351_n_earth"] = published.pop("n_earth")
+    assert analysis.model.fixed == pytest.approx(published | {"gw_gamma": 13 / 3})
+
+
+def test_a_pulsar_of_mock_challenge_2_fits_with_its_released_noise(data_dir):
+    (source,) = released("mdc2.yaml", "J0034-0534").sources
+    pulsar = source.load()
+    errors = np.hypot(1.25984 * pulsar.errors, 10**-6.64143)
+    fitted, freedom = weighted_fit(pulsar.residuals, pulsar.design_matrix, errors)
+    assert np.sum((fitted / errors) ** 2) / freedom == pytest.approx(1, abs=2 * np.sqrt(2 / freedom))

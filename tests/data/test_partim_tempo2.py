@@ -7,10 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from support import cli
 
-from abcmc import InputError
+from abcmc import InputError, load_likelihood
 from abcmc.config.settings import Data
+from abcmc.conventions import YEAR
 from abcmc.data.feather import read_feather
 from abcmc.data.partim.conversion import conversions
 from abcmc.data.partim.par import read_par
@@ -255,6 +257,28 @@ def test_an_ecorr_is_not_cut_up_where_efacs_differ(conversion):
     assert ecorrs == pytest.approx(
         {"J1200+1000_basis_ecorr_f_UWL_log10_ecorr": 3, "J1200+1000_sb1_log10_ecorr": 2}
     )
+
+
+def test_that_ecorr_correlates_the_whole_epoch_in_the_likelihood(conversion):
+    job = conversion(EFACS + "TNECORR -f UWL 3", 3e-6 * np.sin(ROWS // 4), **EPOCHS)
+    model = {"spectrum": "fourier", "gwb": {"gamma": 13 / 3, "frequencies": 1}}
+    like = load_likelihood(
+        {"data": {"files": job.par, "ephemeris": DE440}, "model": model, "compression": "none"}
+    )
+    pulsar = job.load()
+    free = np.linalg.svd(pulsar.design_matrix / np.linalg.norm(pulsar.design_matrix, axis=0))[0][:, 3:]
+    white = np.diag((1e-6 * (1 + ROWS % 4 / 10)) ** 2) + 9e-12 * np.equal.outer(ROWS // 4, ROWS // 4)
+    span = np.ptp(pulsar.toas)
+    wave = np.cos(2 * np.pi * np.subtract.outer(pulsar.toas, pulsar.toas) / span)
+    wave *= (span / YEAR) ** (13 / 3) * YEAR**3 / (12 * np.pi**2 * span)
+
+    def dense(log10_A):
+        covariance = free.T @ (white + 10 ** (2 * log10_A) * wave) @ free
+        return multivariate_normal(cov=1e12 * covariance).logpdf(1e6 * free.T @ pulsar.residuals)
+
+    ours = like.exact({"gw_log10_A": -11.5}) - like.exact({"gw_log10_A": -16})
+    assert abs(ours) > 0.01
+    assert ours == pytest.approx(dense(-11.5) - dense(-16), abs=1e-6)
 
 
 @pytest.mark.parametrize(

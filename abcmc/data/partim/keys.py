@@ -29,7 +29,7 @@ ALIASES = {
 }
 
 # Lines that may come many times, each with its own selection of TOAs.
-SELECTING = r"JUMP|FDJUMPDM|FDJUMP[0-9]{1,2}|FD[0-9]{1,2}JUMP"
+SELECTING = r"JUMP[0-9]*|FDJUMPDM|FDJUMP[0-9]{1,2}|FD[0-9]{1,2}JUMP"
 
 # No effect on residuals once their mean is removed, or one of a few nanoseconds.
 HARMLESS = "|".join(

@@ -7,6 +7,7 @@ import numpy as np
 
 from abcmc.conventions import YEAR, Array
 from abcmc.data.partim.account import NEGLIGIBLE, Account
+from abcmc.data.partim.agreement import after_fit
 from abcmc.data.partim.binary import Orbit
 from abcmc.data.partim.parameters import Parameters
 from abcmc.data.partim.terms import Term, nonlinear
@@ -40,13 +41,24 @@ class OrbitTerms:
 
     def all(self, model: Parameters, earth: Array, direction: Array, account: Account) -> Iterator[Term]:
         if self._orbit.first_order:
-            higher = self._size * (_floats(self._state.d_delayR_da1().to_value("")) - self._across)
-            account.correct("ELL1 is of first order", higher.std() > NEGLIGIBLE)
-            yield Term(-higher, {})
+            yield self._to_first_order(model, account)
         if self._orbit.shapiro:
             yield nonlinear(self._orbit.shapiro, self._shapiro)
         if self._orbit.kopeikin:
             yield self._kopeikin(model, earth, direction)
+
+    def _to_first_order(self, model: Parameters, account: Account) -> Term:
+        """Takes out the terms in the eccentricity that PINT's Roemer delay has and tempo2's has not."""
+        size, phase = self._size, self._phase
+        rate = 2 * np.pi / _floats(self._state.pb().to_value("s"))
+        roemer, speed = size * self._across, rate * size * np.cos(phase)
+        change = roemer * (1 - speed + speed**2 - rate**2 * roemer * size * np.sin(phase) / 2)
+        change -= _floats(self._state.delayI().to_value("s"))
+        fitted = [wave(phase) for key, wave in (("A1", np.sin), ("TASC", np.cos)) if model.fitted(key)]
+        ones = np.ones(len(phase))
+        left, _ = after_fit(change, np.column_stack([ones, *fitted]), ones)
+        account.correct("ELL1 is of first order", left.std() > NEGLIGIBLE)
+        return Term(change, {})
 
     def _shapiro(self, p: dict[str, Any]) -> Any:
         """Damour and Deruelle (1986), equation 26."""

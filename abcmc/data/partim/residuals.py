@@ -83,7 +83,9 @@ class Residuals:
             self._phases()
             if series:
                 self._account.correct("DM_SERIES POLY")
-            elif not self._is_polynomial(*map(pulses.nearest, (self._fraction, taylor[2])), design_matrix, errors):
+            elif not self._is_polynomial(
+                pulses.nearest(self._fraction), pulses.nearest(taylor[2]), design_matrix, errors
+            ):
                 self._early, self._whole, self._fraction = taylor
         turns = np.array(pulses.residuals(self._whole, self._fraction), dtype=float)
         return (turns - turns.mean()) / float(self._model.F0.value)

@@ -123,7 +123,7 @@ class Terms:
                 self._account.notes.append(f"{name} is given twice, and both are applied, as in tempo2")
                 name += f" ({len(seen)})"
             seen.add(name)
-            if line[0] == "JUMP":
+            if line[0].startswith("JUMP"):
                 shape = -np.ones(len(mask))
             elif line[0] == "FDJUMPDM":
                 shape = self._per_dm

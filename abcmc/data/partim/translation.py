@@ -9,6 +9,7 @@ from abcmc.data.partim.binary import Orbit, translate_orbit
 from abcmc.data.partim.par import Par
 from abcmc.data.partim.parameters import Parameters, number
 from abcmc.errors import InputError
+from abcmc.text import shortened
 
 _OWN = r"DMX(R[12])?_[0-9]{1,9}|FD[0-9]+|FDD[CI]|FDJUMP(LOG|_SCALE)|DM_(SERIES|[SC]1YR)|TRACK|NOTRACK|NO_SS_SHAPIRO"
 _DIPS = r"EXP(EP|PH|TAU|INDEX)_[0-9]+"
@@ -49,6 +50,10 @@ def translate(par: Par, account: Account) -> Translation:
             f"these lines of the par file have no value, and are left out: {', '.join(bare)}"
         )
         model = Parameters({key: words for key, words in model.items() if key not in bare})
+    if huge := [
+        key for key in model if re.search(r"[1-9][0-9]{5}", key)
+    ]:  # PINT would list every term below it
+        raise InputError(f"{shortened(huge[0])}: the number in this key is too large.")
     _spin(model)
     if par.tempo2:
         _as_tempo2_reads(model, account)
