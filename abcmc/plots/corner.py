@@ -74,7 +74,7 @@ def plot_corner(run: Run, names: list[str], stem: Path) -> None:
                 axes.yaxis for axes in grid[row, :row]
             ]:
                 axis.set_major_locator(
-                    MaxNLocator(5, steps=[1, 2, 5, 10], prune="both")
+                    MaxNLocator(7, steps=[1, 2, 5, 10], prune="both")
                 )  # clear of the next panel
             grid[-1, row].xaxis.set_label_coords(0.5, -LABEL_INCHES * count / (0.85 * side))
         for axes in grid[:, 0]:
