@@ -1,0 +1,135 @@
+"""The models between two correlations, as rungs for a Bayes factor.
+
+Place κ > 0 has the correlation (1 - κ) I + κ Γ with the config's Γ, and place -κ the same with the other's. The path
+goes through no correlation because a direct one has a tiny least eigenvalue at full rank, where chains mix badly.
+"""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.lossless import sampled_level
+from abcmc.config.settings import Settings
+from abcmc.conventions import Array, correlation_matrix
+from abcmc.errors import InputError
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.lossless import RANK_CUT, Lossless
+from abcmc.parallel.base import Workers
+from abcmc.parallel.team import workers_for
+from abcmc.sampling.chain import Chain
+from abcmc.sampling.evidence.driver import LogLikelihood
+from abcmc.sampling.start import start_chain
+
+log = logging.getLogger(__name__)
+
+# Towards a singular Γ, each new rung has this much of the last one's least eigenvalue, down to a floor.
+SINGULAR_STEP, LEAST_EIGENVALUE = 1 / 16, 1e-10
+NARROWEST_GAP = 1e-5  # in ln of the least eigenvalue
+# In joint matrices: what a call allocates, and at most what a compressed likelihood holds with its table.
+CALL_SIZE, HELD_SIZE = 1.2, 70
+MOST_HELD = 16
+
+
+def suited(settings: Settings) -> Settings:
+    """The settings without those that only make sense for a run."""
+    sampler, compression = settings.sampler, settings.compression
+    if sampler.move != "block":
+        log.warning("The block move is used after all: the %s move cannot cross between modes.", sampler.move)
+        sampler = sampler.model_copy(update={"move": "block", "walkers": None})
+    if compression and compression.remainder == "discard":
+        log.warning("The remainder is kept after all: a Bayes factor needs all of the data.")
+        compression = compression.model_copy(update={"remainder": "keep"})
+    return settings.model_copy(update={"sampler": sampler, "compression": compression})
+
+
+class CorrelationPath:
+    def __init__(self, analysis: Analysis, against: str, walkers: int) -> None:
+        if len(analysis.sources) < 2:
+            raise InputError(
+                f"data: a correlation is between pulsars, and there is only {analysis.sources[0].name}. "
+                "A Bayes factor needs at least two."
+            )
+        self._analysis, self._walkers = analysis, walkers
+        self.model, self.workers = analysis.model, analysis.workers
+        self._names = against, analysis.settings.model.gwb.correlation
+        self._matrices = correlation_matrix(against, self.model.positions), self.model.correlation
+        self.ends = 0.0 if against == "none" else -1.0, 0.0 if self._names[1] == "none" else 1.0
+        # By place: the likelihood, the side of its joint matrix, and whether it is exact.
+        self._held: dict[float, tuple[FastLikelihood, int, bool]] = {}
+        self._room = MOST_HELD
+
+    def name(self, place: float) -> str:
+        if place == 0:
+            return "none"
+        name, share = self._names[place > 0], abs(place)
+        if share == 1:
+            return name
+        return f"{share:.3g} {name}" if share < 0.99 else f"(1 - {1 - share:.2g}) {name}"
+
+    def matrix(self, place: float) -> Array:
+        whole = self._matrices[place > 0]
+        return np.where(np.eye(len(whole), dtype=bool), 1.0, abs(place) * whole)
+
+    def between(self, lower: float, upper: float) -> float | None:
+        """Halfway in ln of the least eigenvalue, which is the variance that each pulsar has to itself."""
+        if lower < 0 < upper:
+            return 0.0
+        side = 1.0 if upper > 0 else -1.0
+        fall = 1 - max(float(np.linalg.eigvalsh(self.matrix(side))[0]), 0.0)
+        small, large = sorted(1 - abs(place) * fall for place in (lower, upper))
+        middle = max(np.sqrt(small * large), SINGULAR_STEP * large * (small < LEAST_EIGENVALUE))
+        if middle < LEAST_EIGENVALUE or np.log(large / middle) < NARROWEST_GAP:
+            return None
+        return float(side * (1 - middle) / fall)
+
+    @cached_property
+    def lossy(self) -> bool:
+        """Whether the chains' likelihoods differ from the exact ones. It sets up the ends, or refuses them."""
+        return not all(self._level(place)[2] for place in self.ends if place)
+
+    @cached_property
+    def correctable(self) -> bool:
+        return self.lossy and self._analysis.memory.copies(CALL_SIZE * self._analysis.exact.size**2) > 0
+
+    def likelihood(self, place: float) -> FastLikelihood:
+        return self._level(place)[0]
+
+    def start(self, place: float, seed: int) -> Chain:
+        return start_chain(self.likelihood(place), self._analysis.survey, self._walkers, seed)
+
+    def callable(self, place: float, exact: bool) -> tuple[LogLikelihood, Workers]:
+        function: LogLikelihood
+        if exact:
+            self._held.clear()  # the tables and the exact matrix may not fit together
+            function = self._analysis.with_correlation(self.matrix(place)).exact
+            side = self._analysis.exact.size * (place != 0)
+        else:
+            function, side, _ = self._level(place)
+        copies = self._analysis.memory.copies(CALL_SIZE * side**2)
+        return function, self.workers if copies >= self.workers.size else workers_for(max(1, copies))
+
+    def _level(self, place: float) -> tuple[FastLikelihood, int, bool]:
+        analysis = self._analysis
+        if place == 0:
+            return analysis.uncorrelated, 0, True
+        if place not in self._held:
+            while len(self._held) >= self._room:
+                self._held.popitem()  # rungs are visited in turn, so the latest is wanted last
+            level = sampled_level(analysis.with_correlation(matrix := self.matrix(place)))
+            side = level.description["kept"]
+            if isinstance(level.likelihood, Lossless):
+                eigenvalues = np.linalg.eigvalsh(matrix)
+                rank = np.count_nonzero(eigenvalues - max(eigenvalues[0], 0) > RANK_CUT * eigenvalues[-1])
+                side = int(rank) * self.model.pulsars[0].background.count
+                advice = (
+                    "Allow more, use fewer model.gwb.frequencies, or compress, with compression.fidelity."
+                )
+                analysis.memory.require(
+                    CALL_SIZE * side**2, f"a Bayes factor's joint matrix of side {side}", advice
+                )
+            else:
+                self._room = int(np.clip(analysis.memory.copies(2 * HELD_SIZE * side**2), 1, MOST_HELD))
+            self._held[place] = level.likelihood, side, bool(level.description["exact"])
+        return self._held[place]

@@ -1,0 +1,150 @@
+"""`abcmc evidence`: set up, and climb a ladder of correlations with checkpoints."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcmc.analysis.array import Analysis
+from abcmc.analysis.path import CorrelationPath, suited
+from abcmc.config.settings import Settings
+from abcmc.errors import InputError, OutOfTime, RunError
+from abcmc.jobs.check import walkers_for
+from abcmc.jobs.clock import Clock
+from abcmc.jobs.interrupts import interruptible
+from abcmc.jobs.record import new_record, refuse_changes
+from abcmc.logs import collected_warnings
+from abcmc.parallel.team import workers_for
+from abcmc.progress import Report, silent
+from abcmc.results.evidence import NO_ESTIMATE, EvidenceWriter, described, headline
+from abcmc.sampling.evidence.driver import Climb, Goal, first_rungs
+from abcmc.sampling.evidence.ladder import Rung, to_arrays
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_SECONDS = 20.0
+UNCORRECTED = (
+    "The exact likelihood does not fit in resources.memory_gb, so this is the Bayes factor of the compressed one. "
+    "What the compression loses is not in the error."
+)
+
+
+def evidence(
+    settings: Settings,
+    folder: Path,
+    against: str = "none",
+    error: float = 0.1,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    report: Report = silent,
+) -> dict[str, Any]:
+    """What it leaves in evidence.json."""
+    correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes)
+    if not 0 < error < np.inf:
+        raise InputError(f"--error must be a positive number, not {error:g}.")
+    if correlation == against:
+        raise InputError(
+            f"model.gwb.correlation: it is {against}, and so is --against, so there is nothing to compare. "
+            "Change one of them, as with --set model.gwb.correlation=hd."
+        )
+    with (
+        interruptible() as check_signals,
+        collected_warnings() as warnings,
+        EvidenceWriter(folder, resume=resume, force=force) as writer,
+    ):
+        saved, settings = writer.previous(), suited(settings)
+        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+        analysis.report = clock.watching(report)
+        path = CorrelationPath(analysis, against, walkers_for(analysis))
+        record = NO_ESTIMATE | {"problems": []}
+        if saved:
+            record = _resumed(folder, saved[0], analysis, against)
+            if "fit" in saved[2]:  # the compression must not follow another machine's pilot run
+                analysis.fit = saved[2]["fit"]
+        first = {key: record[key] for key in ("ln_bayes_factor", "error")}
+        first |= {"correlation": correlation, "against": against, "converged": False, "status": "running"}
+        facts = {key: new_record(analysis)[key] for key in ("versions", "seed", "config", "inputs")}
+        record = first | record | facts | {"target_error": error, "warnings": []}
+        rungs = saved[1] if saved else first_rungs(path)
+        try:
+            if path.lossy and not path.correctable:
+                log.warning(UNCORRECTED)
+            analysis.warn_of_misfits()
+            extra = {"fit": analysis.fit}
+        except OutOfTime as late:
+            log.warning("%s", late)
+            extra = {name: saved[2][name] for name in ("fit",) if saved and name in saved[2]}
+            record["status"] = "time limit"
+        check_signals()
+        writer.start()
+
+        def save(arrays: dict[str, np.ndarray]) -> None:
+            record["warnings"] = list(dict.fromkeys(analysis.warnings + warnings))
+            writer.save(record, arrays | extra)
+
+        save(to_arrays(rungs))
+        if record["status"] == "running":
+            goal = Goal(error, settings.sampler.seed, settings.sampler.max_steps)
+            _climb(path, rungs, goal, record, save, clock, check_signals, report)
+        return record
+
+
+def _resumed(folder: Path, saved: dict[str, Any], analysis: Analysis, against: str) -> dict[str, Any]:
+    """The last estimate, which stands until there is a new one."""
+    if saved["against"] != against:
+        raise InputError(
+            f"{folder} cannot be resumed: it is against {saved['against']}, not {against}. Give --against "
+            f"{saved['against']}, run into another folder with -o, or start again with --force."
+        )
+    refuse_changes(folder, saved, analysis, "resumed")
+    return {key: saved[key] for key in (*NO_ESTIMATE, "problems")}
+
+
+def _climb(
+    path: CorrelationPath,
+    rungs: list[Rung],
+    goal: Goal,
+    record: dict[str, Any],
+    save: Callable[[dict[str, np.ndarray]], None],
+    clock: Clock,
+    check_signals: Callable[[], None],
+    report: Report,
+) -> None:
+    """Work to the end, leaving how it ended in the record. The last whole state is saved whatever happens."""
+    state, saved_at = to_arrays(rungs), time.perf_counter()
+    try:
+        with closing(iter(Climb(path, rungs, goal))) as updates:
+            for update in updates:
+                state = to_arrays(rungs)
+                if update.estimate:
+                    record |= described(update.estimate, rungs, [path.name(rung.place) for rung in rungs])
+                    log.info("%d rungs: %s. %s", len(rungs), headline(record), "; ".join(update.problems))
+                if update.estimate or update.problems:
+                    record["problems"] = list(update.problems)
+                record |= {"status": update.status, "converged": update.status == "converged"}
+                report("Bayes factor", None, f"{headline(record)}; {update.doing or update.status}")
+                check_signals()
+                if update.status == "running" and clock.over:
+                    raise OutOfTime
+                if time.perf_counter() - saved_at > CHECKPOINT_SECONDS:
+                    saved_at = time.perf_counter()
+                    save(state)
+    except OutOfTime:
+        record["status"] = "time limit"
+    except BaseException as error:
+        record |= {
+            "status": "interrupted" if isinstance(error, KeyboardInterrupt) else "failed",
+            "converged": False,
+        }
+        log.info("Stopped: %r", error)
+        # After a failure, the first error is the one to tell.
+        with suppress(*[RunError] * (record["status"] == "failed")):
+            save(state)
+        raise
+    log.info("Ended: %s.", record["status"])
+    save(state)
