@@ -61,7 +61,7 @@ def evidence(
         analysis = Analysis(settings, workers_for(settings.resources.processes), report)
         analysis.report = clock.watching(report)
         path = CorrelationPath(analysis, against, walkers_for(analysis))
-        record = NO_ESTIMATE | {"problems": []}
+        record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:
             record = _resumed(folder, saved[0], analysis, against)
             if "fit" in saved[2]:  # the compression must not follow another machine's pilot run

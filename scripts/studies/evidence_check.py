@@ -1,4 +1,4 @@
-"""Bayes factors from many seeds, against quadrature where the model has two parameters, and against their own errors."""
+"""Bayes factors from many seeds, against their own errors, and against quadrature for two parameters."""
 
 import argparse
 import time
@@ -52,7 +52,7 @@ def ln_evidence(analysis: Analysis, correlation: str) -> float:
     exact = analysis.with_correlation(correlation_matrix(correlation, model.positions)).exact
     limits = np.array([model.priors.low, model.priors.high]).T
     for size in GRIDS:
-        axes = [np.linspace(*ends, size) for ends in limits]
+        axes = [np.linspace(low, high, size) for low, high in limits]
         heights = np.array([[exact(model.values(np.array([x, y]))) for y in axes[1]] for x in axes[0]])
         top = np.nanmax(heights)
         inside = np.nonzero(heights > top - DEPTH)

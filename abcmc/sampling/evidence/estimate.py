@@ -48,10 +48,10 @@ class Estimate:
         ]
         bridges, parts = [bridge for bridge, _ in chosen], []
         # A rung's draws serve the bridges on both sides, whose errors are therefore not independent.
-        for below, above in zip(
-            [0, *(b.upper for b in bridges)], [*(b.lower for b in bridges), 0], strict=True
-        ):
-            series = np.add(below, above)
+        for k, rung in enumerate(rungs):
+            series = np.zeros((len(rung.rows), rung.sampled.coords.shape[1]))
+            series += bridges[k - 1].upper if k else 0.0
+            series += bridges[k].lower if k < len(bridges) else 0.0
             effective = effective_size(series)
             parts.append(Part(float(series.var(ddof=1)) / effective, series.size, effective))
         losses = {k: _loss(rung) for k, rung in enumerate(rungs) if len(rung.checked_rows)}
