@@ -11,7 +11,7 @@ import numpy as np
 
 from abcmc.analysis.array import Analysis
 from abcmc.analysis.lossless import sampled_level
-from abcmc.config.settings import Settings
+from abcmc.config.settings import Compression, Settings
 from abcmc.conventions import Array, correlation_matrix
 from abcmc.errors import InputError
 from abcmc.likelihood.compressed import FastLikelihood
@@ -30,6 +30,8 @@ NARROWEST_GAP = 1e-5  # in ln of the least eigenvalue
 # In joint matrices: what a call allocates, and at most what a compressed likelihood holds with its table.
 CALL_SIZE, HELD_SIZE = 1.2, 70
 MOST_HELD = 16
+SAMPLED_SIZE = 8  # the most that the chains of a compressed likelihood allocate
+FINE_FIDELITY = 0.9999
 
 
 def suited(settings: Settings) -> Settings:
@@ -59,6 +61,25 @@ class CorrelationPath:
         # By place: the likelihood, the side of its joint matrix, and whether it is exact.
         self._held: dict[float, tuple[FastLikelihood, int, bool]] = {}
         self._room = MOST_HELD
+        self._compressions = [asked := analysis.settings.compression]
+        if asked:
+            self._compressions += [Compression(fidelity=FINE_FIDELITY)] * (
+                (asked.fidelity or 0) < FINE_FIDELITY
+            )
+            self._compressions.append(None)
+        self._compression = asked
+
+    @property
+    def finest(self) -> int:
+        fits = self._analysis.memory.copies(SAMPLED_SIZE * self._analysis.exact.size**2)
+        return len(self._compressions) - 1 if fits else 0
+
+    def compress(self, fineness: int) -> None:
+        self._compression = self._compressions[fineness]
+        self._held.clear()
+        self.__dict__.pop("lossy", None)
+        if fineness:
+            log.info("The compression lost too much, and is now %s.", self._compression or "off")
 
     def name(self, place: float) -> str:
         if place == 0:
@@ -89,7 +110,7 @@ class CorrelationPath:
         """Whether the chains' likelihoods differ from the exact ones. It sets up the ends, or refuses them."""
         return not all(self._level(place)[2] for place in self.ends if place)
 
-    @cached_property
+    @property
     def correctable(self) -> bool:
         return self.lossy and self._analysis.memory.copies(CALL_SIZE * self._analysis.exact.size**2) > 0
 
@@ -117,7 +138,9 @@ class CorrelationPath:
         if place not in self._held:
             while len(self._held) >= self._room:
                 self._held.popitem()  # rungs are visited in turn, so the latest is wanted last
-            level = sampled_level(analysis.with_correlation(matrix := self.matrix(place)))
+            other = analysis.with_correlation(matrix := self.matrix(place))
+            other.settings = analysis.settings.model_copy(update={"compression": self._compression})
+            level = sampled_level(other)
             side = level.description["kept"]
             if isinstance(level.likelihood, Lossless):
                 eigenvalues = np.linalg.eigvalsh(matrix)

@@ -71,6 +71,7 @@ def evidence(
         facts = {key: new_record(analysis)[key] for key in ("versions", "seed", "config", "inputs")}
         record = first | record | facts | {"target_error": error, "warnings": []}
         rungs = saved[1] if saved else first_rungs(path)
+        path.compress(rungs[0].fineness)
         try:
             if path.lossy and not path.correctable:
                 log.warning(UNCORRECTED)

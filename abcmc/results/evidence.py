@@ -30,7 +30,7 @@ NO_ESTIMATE: dict[str, Any] = {
 _ADVICE = {
     "stuck": "Check that the priors cover the data, and the units of the TOA errors.",
     "no overlap": "The ladder has no room for more rungs. Narrower priors may help.",
-    "too compressed": "Compress less, and start again with --force.",
+    "too compressed": "Allow more in resources.memory_gb and go on with --resume, or compress less and start again.",
     "ill-conditioned": "Lower the priors' greatest amplitudes, and start again with --force.",
 }
 

@@ -10,7 +10,10 @@ from support import cli, merged, refused, spawn, tiny, wait_until, write_config
 
 from abcmc.results.lock import locked
 
-CONFIG = tiny({"pulsars": 3, "toas": 24}, model={"gwb": {"gamma": 13 / 3}, "red_noise": "off"})
+CONFIG = tiny(
+    {"pulsars": 3, "toas": 24, "gwb": {"log10_A": -14.3}, "red_noise": None},
+    model={"gwb": {"gamma": 13 / 3}, "red_noise": "off"},
+)
 OUTCOME = ("ln_bayes_factor", "error", "rungs", "bridges", "correction", "status", "converged")
 
 

@@ -30,8 +30,6 @@ from abcmc.sampling.walker import random_stream
 
 RUNG_ESS = 200  # each chain has to converge as a run with this target would
 CHAIN_GROWTH = 1.3
-# A correction to the exact likelihood is given up if this many draws show an efficiency under this.
-HOPELESS_DRAWS, HOPELESS_EFFICIENCY = 200, 0.1
 
 Status = Literal[
     "running", "converged", "step limit", "stuck", "no overlap", "too compressed", "ill-conditioned"
@@ -49,6 +47,12 @@ class Path(Protocol):
     @property
     def correctable(self) -> bool:
         """Whether the ends' likelihoods lose something that `exact` can put back."""
+
+    @property
+    def finest(self) -> int: ...
+
+    def compress(self, fineness: int) -> None:
+        """From now on lose less, the higher this is: from 0 to `finest`."""
 
     def name(self, place: float) -> str: ...
 
@@ -83,8 +87,8 @@ class _Need(NamedTuple):
     warped: bool = False
 
 
-def first_rungs(path: Path) -> list[Rung]:
-    return [Rung(place, number) for number, place in enumerate(path.ends)]
+def first_rungs(path: Path, fineness: int = 0) -> list[Rung]:
+    return [Rung(place, number, fineness) for number, place in enumerate(path.ends)]
 
 
 class Climb:
@@ -199,11 +203,8 @@ class Climb:
             status = "converged"
         elif any(rung.steps < rung.length for rung in rungs):
             status = "step limit"
-        elif any(
-            loss.draws >= HOPELESS_DRAWS and loss.effective < HOPELESS_EFFICIENCY * loss.draws
-            for loss in estimate.losses.values()
-        ):
-            status = "too compressed"
+        elif estimate.too_compressed:
+            status = "running" if rungs[0].fineness < path.finest else "too compressed"
             problems.insert(0, "the compressed posterior is too far from the exact one")
         elif planning.gaps(rungs, estimate, path.between) is None:
             status = "no overlap"
@@ -211,6 +212,11 @@ class Climb:
 
     def _plan(self, estimate: Estimate) -> None:
         rungs = self._rungs
+        if estimate.too_compressed:
+            rungs[:] = first_rungs(self._path, rungs[0].fineness + 1)
+            self._path.compress(rungs[0].fineness)
+            self._diagnosed.clear()
+            return
         if planning.choose_ways(rungs, estimate):
             return
         if gaps := planning.gaps(rungs, estimate, self._path.between):

@@ -14,6 +14,8 @@ LEAST_OVERLAP = 0.2
 NO_OVERLAP = 0.02  # below this, not even the error means anything
 MOST_TENSION = 5.0
 FEWEST_EFFECTIVE, FEWEST_EFFECTIVE_CHECKS = 100, 20
+# A correction to the exact likelihood means nothing under this efficiency, and is given up after so many draws.
+HOPELESS_EFFICIENCY, HOPELESS_DRAWS = 0.1, 90
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,15 @@ class Estimate:
 
     @property
     def meaningful(self) -> bool:
-        return all(bridge.overlap > NO_OVERLAP for bridge in self.bridges)
+        return not self._hopeless and all(bridge.overlap > NO_OVERLAP for bridge in self.bridges)
+
+    @property
+    def too_compressed(self) -> bool:
+        return any(loss.draws >= HOPELESS_DRAWS for loss in self._hopeless)
+
+    @property
+    def _hopeless(self) -> list[Loss]:
+        return [loss for loss in self.losses.values() if loss.effective < HOPELESS_EFFICIENCY * loss.draws]
 
     def doubts(self, names: list[str]) -> list[str]:
         """`names` are the rungs'."""

@@ -23,6 +23,7 @@ _CHAIN_SCALARS = ("warmup", "seconds", "evaluations", "failures")
 class Rung:
     place: float  # on the path, from -1 to 1
     number: int  # in the order of making; it picks the random streams
+    fineness: int = 0  # of the compression, the same for a whole ladder
     length: int = FIRST_LENGTH  # steps that are wanted after the warm-up
     longest: int = 2 * SETTLING * FIRST_LENGTH
     draws: int = FIRST_DRAWS  # of each walker, that are wanted for the bridges

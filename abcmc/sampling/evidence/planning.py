@@ -51,7 +51,7 @@ def gaps(
 def refine(rungs: list[Rung], lacking: list[tuple[Rung, float]]) -> None:
     for lower, place in lacking:
         lower.way = "untried"
-        rungs.append(Rung(place, len(rungs)))
+        rungs.append(Rung(place, len(rungs), lower.fineness))
     rungs.sort(key=lambda rung: rung.place)
 
 
