@@ -82,7 +82,8 @@ def warps_of(way: Way) -> tuple[bool, ...]:
 
 
 def to_arrays(rungs: list[Rung]) -> dict[str, np.ndarray]:
-    arrays, about = {}, []
+    arrays: dict[str, np.ndarray] = {}
+    about = []
     for rung in rungs:
         entry = {f.name: getattr(rung, f.name) for f in fields(Rung) if f.name not in ("chain", "tables")}
         arrays |= {f"{rung.number}.table.{key}": table for key, table in rung.tables.items()}
