@@ -17,10 +17,10 @@ from abcmc.jobs.record import refuse_changes
 from abcmc.parallel.team import workers_for
 from abcmc.plots.correlations import plot_correlations
 from abcmc.progress import Report, silent
+from abcmc.results.caveats import alerts, caveats
 from abcmc.results.correlations import summarise, write_results
 from abcmc.results.folder import CONFIG
-from abcmc.results.report import verdict
-from abcmc.results.run import checkpoint_of, open_run
+from abcmc.results.run import checkpoint_of, open_run, require_samples, verdict
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.statistics import costs
 from abcmc.statistics.curve import angular_bins
@@ -53,9 +53,8 @@ def correlate_run(
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
     output = output or folder
     run = open_run(folder)
+    require_samples(run)
     chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
-    if not chain.draws.size:
-        raise InputError(f"{folder}: the run has no draws yet. Go on with it with `abcmc run --resume`.")
     # The file comes first, so that a user can point it at data that has moved.
     settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
@@ -64,8 +63,10 @@ def correlate_run(
     make_folder(output)
     if not run.summary["converged"]:
         log.warning("%s has %s", folder, verdict(run))
+    for caveat in caveats(run.summary):
+        log.warning("%s: %s", folder, caveat)
     found = correlations(analysis, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
-    summary = summarise(found) | {"steps": len(chain.coords), "converged": run.summary["converged"]}
+    summary = summarise(found) | {"steps": len(chain.coords), "alerts": alerts(run.summary)}
     write_results(found, summary, output)
     report("Drawing", None, "")
     plot_correlations(found, summary, output)

@@ -1,6 +1,7 @@
 """The Hellings-Downs curve, the S/N against its null distribution, and where the S/N comes from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import log_ndtr
 
 from abcmc.conventions import YEAR, Array, correlation_matrix
-from abcmc.plots.style import COLOURS, figure, line, literal
+from abcmc.plots.style import ALERT, COLOURS, figure, line, literal
 from abcmc.results.correlations import STEM, TITLES, p_text
 from abcmc.statistics.findings import Findings, Fit
 from abcmc.statistics.null import log_tails
@@ -22,14 +23,23 @@ EXPECTED = "expected of Hellings-Downs"
 def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path) -> None:
     _curve(found, summary, folder / STEM)
     _significance(found, summary, folder / f"{STEM}-snr")
-    _frequencies(found, folder / f"{STEM}-frequencies")
-    _pulsars(found, folder / f"{STEM}-pulsars")
+    _frequencies(found, summary, folder / f"{STEM}-frequencies")
+    _pulsars(found, summary, folder / f"{STEM}-pulsars")
+
+
+@contextmanager
+def _figure(summary: Mapping[str, Any], stem: Path, width: float, height: float) -> Iterator[Any]:
+    """Headed by any doubt about the run."""
+    with figure(stem, width, height) as drawing:
+        if summary["alerts"]:
+            drawing.suptitle("\n".join(summary["alerts"]), color=ALERT, fontsize=10)
+        yield drawing
 
 
 def _curve(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
     curve, hd, angles = found.curve, summary["hd"], np.radians(np.linspace(0, 180, 361))
     places = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    with figure(stem, 7, 4.6) as drawing:
+    with _figure(summary, stem, 7, 4.6) as drawing:
         axes = drawing.subplots()
         axes.axhline(0, color="0.6", linewidth=0.8)
         prediction = correlation_matrix("hd", np.vstack([places[0], places]))[0, 1:]
@@ -64,7 +74,7 @@ def _curve(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
 
 
 def _significance(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
-    with figure(stem, 10.5, 4.4) as drawing:
+    with _figure(summary, stem, 10.5, 4.4) as drawing:
         panels = drawing.subplot_mosaic(
             [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
         )
@@ -119,9 +129,9 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _frequencies(found: Findings, stem: Path) -> None:
+def _frequencies(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
-    with figure(stem, 7, 5.6) as drawing:
+    with _figure(summary, stem, 7, 5.6) as drawing:
         panels = drawing.subplots(2, 1, sharex=True)
         titles = {"snr": "S/N of each frequency alone", "snr_up_to": "S/N of all up to it"}
         for axes, (key, title) in zip(panels, titles.items(), strict=True):
@@ -133,10 +143,10 @@ def _frequencies(found: Findings, stem: Path) -> None:
                 axes.axvline(1e9 / YEAR, color="0.4", linestyle=":", linewidth=1, label="1/yr")
         panels[0].axhspan(-1, 1, color="0.92", zorder=0, label="±1σ without correlations")
         panels[1].set(xlabel="frequency (nHz)", xlim=(0, None))
-        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def _pulsars(found: Findings, stem: Path) -> None:
+def _pulsars(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
     (part, sd), expected = (
         _mean_and_sd(found.by_pulsar["part"]),
         found.by_pulsar["expected_part"].mean(axis=0),
@@ -144,7 +154,7 @@ def _pulsars(found: Findings, stem: Path) -> None:
     shown = np.argsort(-np.maximum(np.abs(part), expected))[:MOST_PULSARS_SHOWN]
     shown = shown[np.argsort(part[shown])]
     rows, others = np.arange(len(shown)), len(part) - len(shown)
-    with figure(stem, 6.5, 1.6 + 0.19 * len(shown)) as drawing:
+    with _figure(summary, stem, 6.5, 1.6 + 0.19 * len(shown)) as drawing:
         axes = drawing.subplots()
         axes.barh(rows, part[shown], xerr=sd[shown], color=COLOURS[5], label="measured, ± sd over draws")
         axes.plot(expected[shown], rows, "x", color=COLOURS[1], label=EXPECTED)

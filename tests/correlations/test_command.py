@@ -144,8 +144,10 @@ def test_a_run_without_draws_is_refused(run_copy):
     chain = replace(
         saved.chain, coords=saved.chain.coords[:0], log_prob=saved.chain.log_prob[:0], warmup=None
     )
-    write_checkpoint(run_copy / "chain.h5", replace(saved, chain=chain))
-    assert "no draws yet" in refused("correlations", run_copy)
+    write_checkpoint(
+        run_copy / "chain.h5", replace(saved, chain=chain, summary=saved.summary | {"parameters": {}})
+    )
+    assert "no samples yet" in refused("correlations", run_copy)
 
 
 @pytest.mark.parametrize(
