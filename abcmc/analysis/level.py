@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 LARGEST_TABULATED = 2000
 # A larger table covers only the indices that the posterior is likely to reach.
 WHOLE_PRIOR_BYTES = 500e6
+MOST_MATRICES = 8  # joint ones that a run is taken to hold: two for each of four walkers
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Level:
     log_prob: str = "posterior"  # what a chain stores the logarithm of
 
 
-def build_level(analysis: Analysis, settings: Compression | None) -> Level:
+def build_level(analysis: Analysis, settings: Compression | None, rungs: Sequence[float] = ()) -> Level:
+    """`rungs` are those of the automatic level that a run has climbed."""
     if settings is None:
         facts: dict[str, Any] = {
             "fidelity": 1.0,
@@ -40,14 +43,14 @@ def build_level(analysis: Analysis, settings: Compression | None) -> Level:
             "design": None,
             "exact": not analysis.model.free_white,
         }
-        likelihood = _likelihood(analysis, analysis.reduced, keep=False, tabulate=False)
+        likelihood = likelihood_of(analysis, analysis.reduced, keep=False, tabulate=False)
         sizes = [pulsar.size for pulsar in analysis.reduced]
         return Level(likelihood, describe(analysis, sizes, [1.0] * len(sizes), facts))
 
     if analysis.model.free_white and settings.remainder == "discard":
         log.warning("The remainder is kept after all: free white noise cannot be measured without it.")
         settings = settings.model_copy(update={"remainder": "keep"})
-    bases, information, total = kept_bases(analysis, settings)
+    bases, information, total = kept_bases(analysis, settings, rungs)
     kept = [pulsar.project(basis) for pulsar, basis in zip(analysis.reduced, bases, strict=True)]
     facts = {
         "fidelity": _share(information.sum(), total.sum()),
@@ -55,17 +58,17 @@ def build_level(analysis: Analysis, settings: Compression | None) -> Level:
         "level": level_label(analysis, settings),
         "design": settings.design if isinstance(settings.design, str) else dict(settings.design),
     }
-    likelihood = _likelihood(analysis, kept, settings.remainder == "keep", tabulate=True)
+    likelihood = likelihood_of(analysis, kept, settings.remainder == "keep", tabulate=True)
     facts["exact"] = isinstance(likelihood, Uncorrelated) and isinstance(likelihood.pulsars, Nested)
     sizes = [pulsar.size for pulsar in kept]
     return Level(likelihood, describe(analysis, sizes, list(map(_share, information, total)), facts))
 
 
-def _likelihood(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: bool) -> FastLikelihood:
+def likelihood_of(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: bool) -> FastLikelihood:
     model, size = analysis.model, sum(pulsar.size for pulsar in kept)
     if model.correlated:
         advice = "Compress further, with compression.fidelity or compression.per_pulsar."
-        matrices = 2 * min(analysis.workers.size, 4)
+        matrices = min(2 * analysis.workers.size, MOST_MATRICES)
         analysis.memory.require(
             matrices * size**2, f"the joint matrix of {size} generalised residuals", advice
         )

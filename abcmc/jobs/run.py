@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.analysis.array import Analysis
+from abcmc.analysis.ladder import Climb, climb, climbed_level, shortfall
 from abcmc.analysis.level import Level
 from abcmc.analysis.lossless import affordable, sampled_level
 from abcmc.config import dump_settings
@@ -111,14 +112,16 @@ def _set_up(
 ) -> tuple[Level, Chain]:
     sampler = analysis.settings.sampler
     if saved is None:
-        level = sampled_level(analysis)
+        climbed = climb(analysis)
+        level = climbed_level(analysis, climbed) if climbed else sampled_level(analysis)
         chain = start_chain(level.likelihood, analysis.survey, walkers, sampler.seed, sampler.move)
-        chain.state["fit"] = analysis.fit
+        chain.state.update(climbed.state() if climbed else {}, fit=analysis.fit)
     else:
         chain, record = saved
         # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
         analysis.fit = chain.state["fit"]
-        level = sampled_level(analysis, lossless=record["compression"].get("exact", False))
+        climbed, lossless = Climb.of(chain.state), record["compression"].get("exact", False)
+        level = climbed_level(analysis, climbed) if climbed else sampled_level(analysis, lossless)
         if "log_prob" not in record:  # begun by a release that had no moves between modes
             chain.state.update(analysis.survey.tuning(analysis.model).state() | chain.state)
     analysis.warn_of_misfits()
@@ -224,6 +227,10 @@ def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: 
     except InputError as error:  # the chain is good all the same
         record["warnings"].append(f"The run is not verified. {error}")
         log.warning("%s", record["warnings"][-1])
+        return
+    if text := shortfall(analysis, Climb.of(chain.state), record["verify"]["efficiency"]):
+        record["warnings"].append(text)
+        log.warning("%s", text)
 
 
 def _plotted(folder: Path, report: Report) -> Run:

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 from numba import njit
-from scipy.linalg import lapack
 
 from abcmc.conventions import Array, Indices
+from abcmc.numerics import tiles
+from abcmc.numerics.bordered import CORNER
 from abcmc.numerics.lanes import aligned_zeros, factorise, plan_groups, position, solve, strip_start
 from abcmc.numerics.simd import LANES
 
-# Past this size a group of matrices no longer fits the cache, and LAPACK is faster.
-LARGEST_BATCHED = 200
+# Past this size a group of matrices is too far out of the first cache, and one at a time is faster.
+LARGEST_BATCHED = 40
 
 
 def triangle(size: Any) -> Any:
@@ -47,6 +48,7 @@ class BlockLayout:
         strips = int(self._strips.max(initial=0))
         lengths = strip_start.py_func(strips), 4 * strips, 4 * strips
         self._work = tuple(aligned_zeros(length) for length in lengths)
+        self._room = tiles.room_for(self.sizes[self._large].max(initial=0) + 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BlockLayout, (self.sizes,)  # a pickled copy would lose its alignment
@@ -55,15 +57,8 @@ class BlockLayout:
         """ln N(data; 0, D) of each block, without its 2π. NaN where a factorisation fails."""
         plan = self.rows, self.starts, self._groups, self._strips
         result = _log_densities(first, second, scale, data, *plan, *self._work)
-        for block in self._large:
-            span = slice(*self.starts[block : block + 2])
-            matrix = _upper(first[span], second[span], scale, self.sizes[block]).T
-            factor, failed = lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)
-            if failed:
-                result[block] = np.nan
-                continue
-            whitened = lapack.dtrtrs(factor, data[slice(*self.rows[block : block + 2])], lower=True)[0]
-            result[block] = -0.5 * whitened @ whitened - np.log(factor.diagonal()).sum()
+        if len(self._large):
+            _one_by_one(first, second, scale, data, self.rows, self.starts, self._large, self._room, result)
         return result
 
     def correlate(self, first: Array, second: Array, scale: float, normals: Array) -> Array:
@@ -122,14 +117,37 @@ def _log_densities(
 
 
 @njit(cache=True)
-def _upper(first: Array, second: Array, scale: float, size: int) -> Array:
-    matrix, at = np.empty((size, size)), 0
-    for i in range(size):
-        for j in range(i + 1):
-            matrix[j, i] = first[at] + scale * second[at]
-            at += 1
-        matrix[i, i] += 1.0
-    return matrix
+def _one_by_one(
+    first: Array,
+    second: Array,
+    scale: float,
+    data: Array,
+    rows: Indices,
+    starts: Indices,
+    blocks: Indices,
+    work: Array,
+    result: Array,
+) -> None:
+    """The data is a last row, as in `bordered`."""
+    for block in blocks:
+        size, at = rows[block + 1] - rows[block], starts[block]
+        tiles.prepare(work, size + 1)
+        last = tiles.row_start(size)
+        for i in range(size):
+            mine = tiles.row_start(i)
+            for j in range(i + 1):
+                source = np.uint64(at + j)
+                work[np.uint64(mine + tiles.HEIGHT * j)] = first[source] + scale * second[source]
+            work[mine + tiles.HEIGHT * i] += 1.0
+            work[last + tiles.HEIGHT * i] = data[rows[block] + i]
+            at += i + 1
+        work[last + tiles.HEIGHT * size] = CORNER
+        total = 0.0 if tiles.factorise(work, size + 1) else np.nan
+        for i in range(size):
+            total -= 0.5 * work[last + tiles.HEIGHT * i] ** 2 + np.log(
+                work[tiles.row_start(i) + tiles.HEIGHT * i]
+            )
+        result[block] = total
 
 
 @njit(cache=True, error_model="numpy")
