@@ -13,7 +13,7 @@ from abcmc.model.model import Model
 from abcmc.numerics import bordered, conjugate
 
 # `together` marginalises the ξ of the leading pulsars: as many as give a matrix of this side, and at least so many.
-LEADING_SIDE, FEWEST_LEADERS = 240, 4
+LEADING_SIDE, FEWEST_LEADERS = 170, 4
 # With a smaller s, as for a monopole or a dipole, ξ would pin the amplitude down.
 LEAST_SHARE = 0.3
 RANK_CUT = 1e-12
@@ -42,6 +42,7 @@ class Lossless:
         mixing = vectors[:, modes] * np.sqrt(eigenvalues[modes] - self._share)
         self._mixing = np.ascontiguousarray(self._fronts.by_lane(mixing.T).T)
         self._shares = self._fronts.by_lane(np.full(len(mixing), self._share))
+        self._conjugate = conjugate.Conjugate(self._mixing) if modes.any() else None
         self._choose_leaders()
         self._means = self._followers = pulsars.no_means
 
@@ -69,10 +70,10 @@ class Lossless:
         return self.nested.merged(old, new, accepted)
 
     def tie(self, values: Array, noise: Noise, rng: np.random.Generator) -> None:
-        if not self._mixing.size:
+        if self._conjugate is None:
             return
         matrices, vectors, _ = self._fronts.responses(noise.fronts, self.nested.shared(values), self._share)
-        self._means = means = conjugate.draw(matrices, vectors, self._mixing, rng)
+        self._means = means = self._conjugate.draw(matrices, vectors, rng)
         if not self._whole:
             self._followers = means - means[:, self._leaders] @ self._regression
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.variances import Variances
+from abcmc.likelihood.variances import Variances, variances_of
 from abcmc.model.model import Model, Process
 from abcmc.numerics import panels
 from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts
@@ -88,6 +88,7 @@ class Nested:
         self._plan_outer()
         self._shared: tuple[bytes, Array] = b"", np.empty(0)
         self._gwb_slots = np.concatenate(model.pulsars[0].background.slots)
+        self._gwb = variances_of(model.pulsars[0].background)
         self._everything = self.fronts.by_lane(np.ones(len(pulsars)))
         self.no_means = np.zeros((4 * self.fronts.front, len(self._everything)))
         self._last = self._first()
@@ -208,7 +209,7 @@ class Nested:
     def shared(self, values: Array) -> Array:
         """The GWB's variance in each column of the front."""
         if (key := values[self._gwb_slots].tobytes()) != self._shared[0]:
-            self._shared = key, self.model.pulsars[0].background.variances(values)
+            self._shared = key, self._gwb(values)
         return self._shared[1]
 
     def alone(self, values: Array, noise: Noise) -> Array:

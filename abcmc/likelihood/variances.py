@@ -1,6 +1,6 @@
 """The prior variances of many processes' coefficients, with one call for each shape."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numba import njit
@@ -46,6 +46,15 @@ class Variances:
                 table = np.broadcast_to(table, wanted).copy()
             _scatter(table.ravel(), pairs, result)
         return result
+
+
+def variances_of(process: Process) -> Callable[[Array], Array]:
+    """As `process.variances`, with all that does not depend on the values worked out once."""
+    bins = np.arange(process.count) * len(process.frequencies) // process.count
+    shape, frequencies, widths = process.shape.variances, process.frequencies[bins], process.widths[bins]
+    pairs = zip(process.shape.parameters, process.slots, strict=True)
+    slots = [np.array(own)[bins] if parameter.per_frequency else own[0] for parameter, own in pairs]
+    return lambda values: shape(frequencies, widths, *[values[own] for own in slots])
 
 
 def _table(rows: Sequence[Sequence[float] | Array]) -> np.ndarray:

@@ -9,50 +9,42 @@ from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
+from abcmc.numerics.products import RightFactor
 from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
-from abcmc.numerics.threads import spread
 
 # The rms error of a draw is under this many of its own standard deviations.
-TOLERANCE = 1e-6
+TOLERANCE = 1e-5
 MOST_ITERATIONS = 1000
-COLUMNS = 128  # of a product, to a thread
 
 
-def draw(matrices: Array, vectors: Array, mixing: Array, rng: np.random.Generator) -> Array:
-    """u = ξ Lᵀ, for ξ a unit normal weighted by exp(xᵀu - uᵀYu / 2). NaN if that fails.
+class Conjugate:
+    def __init__(self, mixing: Array) -> None:
+        """`mixing` is L (by lane, modes)."""
+        mixing = np.pad(mixing, ((0, 0), (0, -mixing.shape[1] % LANES)))
+        self._to_modes, self._to_members, self._squares = map(RightFactor, (mixing, mixing.T, mixing**2))
+        strengths = np.sum(mixing**2, axis=0)
+        # Y may be singular, so it borrows from the identity before its root is taken.
+        self._loan = 0.5 / strengths.max()
+        self._repaid = np.sqrt(1 - self._loan * strengths)
 
-    x and u are (columns, by lane), and `mixing` is L (by lane, modes).
-    """
-    strengths = np.einsum("ij,ij->j", mixing, mixing)
-    # Y may be singular, so it borrows from the identity before its root is taken.
-    loan = 0.5 / strengths.max()
-    pulls, diagonal = np.empty_like(vectors), np.empty_like(vectors)
-    _perturbed(matrices, vectors, loan, rng.standard_normal(vectors.shape), pulls, diagonal)
-    residual = _product(pulls, mixing)
-    residual += np.sqrt(1 - loan * strengths) * rng.standard_normal(residual.shape)
-    scale = 1 / (1 + _product(diagonal, mixing**2))
-    direction, result = scale * residual, np.zeros_like(vectors)
-    for _ in range(MOST_ITERATIONS):
-        mixed = _product(direction, mixing.T)
-        apply(matrices, mixed, pulls)
-        error = _step(direction, mixed, _product(pulls, mixing), scale, residual, result)
-        if not error > TOLERANCE:
-            break
-    return result if error <= TOLERANCE else result * np.nan
+    def draw(self, matrices: Array, vectors: Array, rng: np.random.Generator) -> Array:
+        """u = ξ Lᵀ, for ξ a unit normal weighted by exp(xᵀu - uᵀYu / 2). NaN if that fails.
 
-
-def _product(left: Array, right: Array) -> Array:
-    """Large ones are always cut in the same pieces, so that their rounding does not depend on the threads."""
-    if right.shape[1] < 3 * COLUMNS:
-        return left @ right
-    result = np.empty((len(left), right.shape[1]))
-
-    def pieces(first: int, stop: int) -> None:
-        for start in range(first * COLUMNS, stop * COLUMNS, COLUMNS):
-            np.matmul(left, right[:, start : start + COLUMNS], out=result[:, start : start + COLUMNS])
-
-    spread(pieces, -(-right.shape[1] // COLUMNS), len(left) * right.size / LANES)
-    return result
+        x and u are (columns, by lane).
+        """
+        pulls, diagonal = np.empty_like(vectors), np.empty_like(vectors)
+        _perturbed(matrices, vectors, self._loan, rng.standard_normal(vectors.shape), pulls, diagonal)
+        residual = self._to_modes(pulls)
+        residual += self._repaid * rng.standard_normal(residual.shape)
+        scale = 1 / (1 + self._squares(diagonal))
+        direction, result = scale * residual, np.zeros_like(vectors)
+        for _ in range(MOST_ITERATIONS):
+            mixed = self._to_members(direction)
+            apply(matrices, mixed, pulls)
+            error = _step(direction, mixed, self._to_modes(pulls), scale, residual, result)
+            if not error > TOLERANCE:
+                break
+        return result if error <= TOLERANCE else result * np.nan
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})

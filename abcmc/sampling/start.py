@@ -60,7 +60,7 @@ def start_chain(like: FastLikelihood, survey: Survey, walkers: int, seed: int, m
             theta = survey.trades.exchanged(theta, survey.trades.one_in_each_pulsar(rng))
         starts[attempt, walker] = np.clip(theta, *from_normal(priors, np.array([[-5.0], [5.0]])))
     scatter = 0.1 * to_normal(priors, sides[0]).std(axis=0) + 1e-6
-    adapt_from = 4 * FIRST_ROUND // conditional_of(like).rounds
+    adapt_from = max(2 * FIRST_ROUND, 4 * FIRST_ROUND // conditional_of(like).rounds)
     return empty_chain(like, to_normal(priors, starts), scatter, seed, survey.tuning(like.model), adapt_from)
 
 

@@ -12,17 +12,19 @@ import numpy as np
 from abcmc.conventions import Array, Indices
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.conditional import conditional_of
+from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
 from abcmc.numerics.threads import threads
 from abcmc.sampling.crossing import HandOver, swap
 from abcmc.sampling.mixtures import blend
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.reflection import Reflection
 from abcmc.sampling.tuning import Tuning
 
 JUMP_SHARE = 0.75
 # In rounds, how often the GWB is swapped with a process, and handed over.
-SWAP_EVERY, HAND_OVER_EVERY = 2, 4
+SWAP_EVERY, HAND_OVER_EVERY = 2, 8
 
 Moving = Literal["all", "noise", "background"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -81,6 +83,11 @@ class Walker:
     def __call__(self, order: Order) -> Steps:
         record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
         self._order, self._both = order, blend(order.tuning.mixtures, order.tuning.alone)
+        # Only the lossless likelihood evaluates the GWB cheaply enough for a parabola.
+        reflecting = (
+            isinstance(self._like, Lossless) and len(self._gwb) == 1 and order.tuning.mixtures.weights[0, 1]
+        )
+        self._reflection = Reflection(self._model, 0, order.tuning.mixtures) if reflecting else None
         with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
             at = Position(self._like, self._owners, order.theta)
             for row, step in enumerate(order.steps):
@@ -104,7 +111,7 @@ class Walker:
             at.go(*before)
             return
         like.moved(at.values)
-        self._update_gwb(at, current)
+        self._update_gwb(at, current, number)
         if self._moving == "all":
             if number % SWAP_EVERY == 0:
                 swap(at, self._order.tuning.trades)
@@ -127,8 +134,13 @@ class Walker:
             new = self._propose(tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
             current = at.update_pulsars(new, movers, current)
 
-    def _update_gwb(self, at: Position, current: float) -> None:
-        for _ in range(self._like.proposals):
+    def _update_gwb(self, at: Position, current: float, number: int) -> None:
+        proposals = self._like.proposals
+        if self._reflection:
+            current = self._reflection(at, current)
+            # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
+            proposals *= number % self._like.rounds == 0
+        for _ in range(proposals):
             for block in self._gwb:
                 new = self._propose(self._order.tuning.mixtures, block, JUMP_SHARE, at.theta, at.v, at.rng)
                 values = self._model.values(new.theta)

@@ -96,9 +96,12 @@ def test_a_conjugate_gradient_draw_has_the_right_mean_and_covariance(modes):
     matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
     mixing = np.linalg.qr(batch.rng.normal(size=(5, modes)))[0] * batch.rng.uniform(0.3, 3, modes)
     mixing = batch.plan.by_lane(mixing.T).T.copy()
-    mean = conjugate.draw(matrices, vectors, mixing, stream := Units(-1))
+    mean = conjugate.Conjugate(mixing).draw(matrices, vectors, stream := Units(-1))
     root = np.array(
-        [(conjugate.draw(matrices, vectors, mixing, Units(i)) - mean).T.ravel() for i in range(stream.used)]
+        [
+            (conjugate.Conjugate(mixing).draw(matrices, vectors, Units(i)) - mean).T.ravel()
+            for i in range(stream.used)
+        ]
     )
 
     blocks, whole = conjugate.dense(matrices, 12), np.kron(mixing, np.eye(12))
@@ -115,10 +118,9 @@ def test_threads_change_no_digit(monkeypatch):
         batch = Batch([5] * 40, 6)
         matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
         mixing = np.linalg.qr(batch.rng.normal(size=(40, 40)))[0]
-        return conjugate.draw(matrices, vectors, mixing, batch.rng)
+        return conjugate.Conjugate(mixing).draw(matrices, vectors, batch.rng)
 
     monkeypatch.setattr("abcmc.numerics.threads.WORTH_A_THREAD", 1)
-    monkeypatch.setattr("abcmc.numerics.conjugate.COLUMNS", 8)
     with threads(2):
         shared = results()
     np.testing.assert_array_equal(shared, results())
