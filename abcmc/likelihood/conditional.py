@@ -21,7 +21,7 @@ class Conditional(Protocol):
     rounds: int
     sweeps: int
     proposals: int
-    # Parameters that are dear to change, and so get one proposal a step.
+    # Parameters that are dear to change, and so get few proposals.
     dear: np.ndarray
 
     def noise(self, values: Array, earlier: Any = None) -> Any:

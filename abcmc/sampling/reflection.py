@@ -20,7 +20,7 @@ MEMORY = -0.6
 
 
 class Reflection:
-    """For one block, in coordinates x that make its marginal posterior a unit normal, as far as the mixture knows it."""
+    """For one block, in coordinates where its marginal posterior is roughly a unit normal."""
 
     def __init__(self, model: Model, block: int, mixtures: Mixtures) -> None:
         self._mine = mine = np.array(model.blocks[block].parameters)

@@ -25,6 +25,7 @@ from abcmc.sampling.tuning import Tuning
 JUMP_SHARE = 0.75
 # In rounds, how often the GWB is swapped with a process, and handed over.
 SWAP_EVERY, HAND_OVER_EVERY = 2, 8
+DEAR_EVERY = 2  # in steps: the parameters that are dear to change, and exchanges within a pulsar
 
 Moving = Literal["all", "noise", "background"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -120,11 +121,12 @@ class Walker:
 
     def _update_noise(self, at: Position, number: int) -> None:
         like, tuning = self._like, self._order.tuning
-        thorough = self._order.warming or number % like.rounds == 0
+        due = number % (DEAR_EVERY * like.rounds)
+        thorough = self._order.warming or due == 0
         if not (turns := self._dear_turns * thorough + self._quick_turns * like.sweeps):
             return
         current = like.pulsars(at.values, at.noise)
-        if number % (2 * like.rounds) == 0 and len(trades := tuning.trades.one_in_each_pulsar(at.rng)):
+        if due == 0 and len(trades := tuning.trades.one_in_each_pulsar(at.rng)):
             new, movers = (
                 at.exchange(tuning.trades.exchanged(at.theta, trades)),
                 tuning.trades.pulsars[trades],

@@ -3,6 +3,8 @@
 import argparse
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from scipy.stats import binom, kstest
 
 from abcmc.analysis.array import Analysis
-from abcmc.analysis.level import build_level
+from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.conventions import GWB, Array
 from abcmc.parallel.base import Serial
@@ -22,38 +24,77 @@ from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 
 # The simulator draws from the very priors that the model has.
-PRIORS = {
+LOUD = {
     "gwb": {"log10_A": [-14.5, -13.2], "gamma": [2.5, 6]},
     "red_noise": {"log10_A": [-16, -13.5], "gamma": [1.5, 5]},
 }
-ARRAY = {"pulsars": 6, "toas": 48, "years": 8, "toa_error": [1e-7, 5e-7], "sampling": "uneven"}
+# About half of these arrays hold no GWB that they could see.
+WIDE = {
+    "spectrum": "fourier",
+    "gwb": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
+    "red_noise": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
+}
 # The designs are fixed in advance: one fitted to the data would make the calibration only approximate.
 DESIGN = {"log10_A": -13.8, "gamma": 13 / 3}
-COMPRESSIONS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "keep": {"fidelity": 0.99, "design": DESIGN},
-    "discard": {"fidelity": 0.99, "design": DESIGN, "remainder": "discard"},
-    "wrong design": {"fidelity": 0.9, "design": {"log10_A": -16, "gamma": 6.5}, "remainder": "discard"},
-}
 WALKERS, ESS, MOST_STEPS = 2, 150, 6000
-SIGNIFICANCE = 0.05  # for all the tests together
+SIGNIFICANCE = 0.05  # for all the tests of a study together
+PARAMETERS = (*GWB, "red_noise_log10_A")  # the last is that of the most precise pulsar
 
 
-def one_array(seed: int) -> list[dict[str, Any]]:
-    data = {"simulate": {"seed": seed, **ARRAY, **PRIORS}}
-    config = {"data": data, "model": PRIORS, "resources": {"cache": False}}
-    analysis = Analysis(load_settings(config), Serial(), silent)
-    truth, rows = analysis.sources[0].injected, []
-    for name, compression in COMPRESSIONS.items():
-        level = build_level(analysis, load_settings(config | {"compression": compression}).compression)
+@dataclass(frozen=True)
+class Study:
+    arrays: int
+    array: dict[str, Any]
+    priors: dict[str, Any]
+    compressions: dict[str, dict[str, Any]]
+
+
+STUDIES = {
+    "exact": Study(
+        1000,
+        {"pulsars": 5, "toas": 40, "years": [4, 15], "toa_error": [5e-8, 1e-5], "sampling": "uneven"},
+        WIDE,
+        {"default": {}},
+    ),
+    "levels": Study(
+        100,
+        {"pulsars": 6, "toas": 48, "years": 8, "toa_error": [1e-7, 5e-7], "sampling": "uneven"},
+        LOUD,
+        {
+            "default": {},
+            "keep": {"fidelity": 0.99, "design": DESIGN},
+            "discard": {"fidelity": 0.99, "design": DESIGN, "remainder": "discard"},
+            "wrong design": {
+                "fidelity": 0.9,
+                "design": {"log10_A": -16, "gamma": 6.5},
+                "remainder": "discard",
+            },
+        },
+    ),
+}
+
+
+def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
+    data = {"simulate": {"seed": seed, **study.array, **study.priors}}
+    config = {"data": data, "model": study.priors, "resources": {"cache": False}}
+    analysis, rows = Analysis(load_settings(config), Serial(), silent), []
+    best = min(analysis.sources, key=lambda source: source.load().errors[0])
+    for name, compression in study.compressions.items():
+        analysis.settings = load_settings(config | {"compression": compression})
+        level = sampled_level(analysis)
         start = start_chain(level.likelihood, analysis.survey, WALKERS, seed)
         *_, last = drive(level.likelihood, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
-        for parameter in GWB:
-            draws = last.chain.draws[:, :, last.chain.names.index(parameter)]
-            row |= {f"{parameter}_rank": np.mean(draws < truth[parameter]), f"{parameter}_sd": draws.std()}
+        for parameter in PARAMETERS:
+            full = parameter if parameter in GWB else f"{best.name}_{parameter}"
+            draws = last.chain.draws[:, :, last.chain.names.index(full)]
+            row |= {f"{parameter}_rank": np.mean(draws < best.injected[full]), f"{parameter}_sd": draws.std()}
         rows.append(row)
     return rows
+
+
+def compressions_of(rows: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(row["compression"] for row in rows))
 
 
 def column(rows: list[dict[str, Any]], compression: str, key: str) -> Array:
@@ -69,15 +110,15 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
         "compression",
         "mean kept",
         "converged",
-        *(f"{name} {what}" for name in GWB for what in ("KS p", "mean sd")),
+        *(f"{name} {what}" for name in PARAMETERS for what in ("KS p", "mean sd")),
     ]
-    for name in COMPRESSIONS:
+    for name in compressions_of(rows):
         cells = [
             name,
             f"{column(rows, name, 'kept').mean():.0f}",
             str(np.sum(column(rows, name, "status") == "converged")),
         ]
-        for parameter in GWB:
+        for parameter in PARAMETERS:
             cells += [
                 f"{p_value(rows, name, parameter):.2f}",
                 f"{column(rows, name, f'{parameter}_sd').mean():.3f}",
@@ -86,13 +127,13 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
 
 
 def plot(rows: list[dict[str, Any]], stem: Path) -> None:
-    arrays, levels = len(rows) // len(COMPRESSIONS), np.linspace(0, 1, 201)
-    with figure(stem, 9, 4.6) as drawing:
-        for axes, parameter in zip(drawing.subplots(1, 2), GWB, strict=True):
+    arrays, levels = len(rows) // len(compressions_of(rows)), np.linspace(0, 1, 201)
+    with figure(stem, 13, 4.6) as drawing:
+        for axes, parameter in zip(drawing.subplots(1, 3), PARAMETERS, strict=True):
             for share, shade in ((0.997, "0.92"), (0.95, "0.82")):
                 low, high = np.array(binom.interval(share, arrays, levels)) / arrays
                 axes.fill_between(levels, low, high, color=shade, label=f"{100 * share:g}% by chance")
-            for number, name in enumerate(COMPRESSIONS):
+            for number, name in enumerate(compressions_of(rows)):
                 ranks = column(rows, name, f"{parameter}_rank")
                 axes.ecdf(ranks, label=f"{name} (p = {p_value(rows, name, parameter):.2f})", **line(number))
             axes.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=label(parameter))
@@ -102,19 +143,22 @@ def plot(rows: list[dict[str, Any]], stem: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/calibration", description=__doc__)
-    parser.add_argument("--arrays", type=int, default=200)
+    parser.add_argument("study", nargs="?", choices=STUDIES, default="exact")
+    parser.add_argument("--arrays", type=int)
     parser.add_argument("-o", "--output", type=Path, default=Path("runs/calibration"))
     options = parser.parse_args()
+    study = STUDIES[options.study]
+    arrays, folder = options.arrays or study.arrays, options.output / options.study
     logging.getLogger("abcmc").setLevel(logging.ERROR)
     rows: list[dict[str, Any]] = []
-    with single_threaded(), local_workers(None).running(one_array) as mapper:
-        for done, mine in enumerate(mapper(range(options.arrays)), 1):
+    with single_threaded(), local_workers(None).running(partial(one_array, study)) as mapper:
+        for done, mine in enumerate(mapper(range(arrays)), 1):
             rows += mine
-            if done % 10 == 0:
-                print(f"{done} of {options.arrays} arrays", flush=True)
-    plot(rows, options.output / "calibration")
-    write_csv(options.output / "ranks.csv", rows)
-    p_values = [p_value(rows, name, parameter) for name in COMPRESSIONS for parameter in GWB]
+            if done % 50 == 0:
+                print(f"{done} of {arrays} arrays", flush=True)
+    plot(rows, folder / "calibration")
+    write_csv(folder / "ranks.csv", rows)
+    p_values = [p_value(rows, name, parameter) for name in compressions_of(rows) for parameter in PARAMETERS]
     threshold = SIGNIFICANCE / len(p_values)
     passed = min(p_values) > threshold
     print(*aligned(list(table(rows))), sep="\n")

@@ -20,7 +20,6 @@ from support import (
 
 import abcmc
 from abcmc.config import load_settings
-from abcmc.sampling.walker import Walker
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -160,7 +159,8 @@ def test_a_limit_stops_cleanly_and_says_so_everywhere(tmp_path, finished_run, li
 
 def test_a_stuck_chain_is_an_error(tmp_path, monkeypatch):
     abcmc.load_likelihood(tiny())  # the pilot run is cached, and is not to be stuck
-    monkeypatch.setattr(Walker, "_update_gwb", lambda self: None)
+    for move in ("Walker._update_gwb", "swap", "HandOver.__call__"):
+        monkeypatch.setattr(f"abcmc.sampling.walker.{move}", lambda *arguments: None)
     assert "stuck" in refused("run", write_config(tmp_path / "c.yaml", tiny()), "-o", tmp_path / "run")
     assert abcmc.open_run(tmp_path / "run").summary["status"] == "stuck"
 
@@ -204,7 +204,7 @@ def test_the_cache_is_used_and_rebuilt_when_damaged(tmp_path, finished_run, monk
 
 def test_a_resumed_run_keeps_its_compression_when_the_pilot_run_differs(tmp_path, finished_run, monkeypatch):
     abcmc.sample(tiny(sampler={"max_steps": 30}), tmp_path)
-    monkeypatch.setattr("abcmc.sampling.start.PILOT_WALKERS", 3)
+    monkeypatch.setattr("abcmc.sampling.pilot.PILOT_WALKERS", 3)
     abcmc.sample(tiny(resources={"cache": False}), tmp_path, resume=True)
     assert_same_chain(tmp_path, finished_run)
 
