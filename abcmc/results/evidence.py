@@ -1,18 +1,15 @@
 """What `abcmc evidence` leaves in its folder, and how it reads. Every file is replaced whole."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from abcmc.errors import InputError, RunError
-from abcmc.files import PARTIAL_SUFFIX, make_folder, replacing, write_text
-from abcmc.logs import listening
-from abcmc.results.lock import locked
-from abcmc.results.log import RunLog
+from abcmc.errors import InputError
+from abcmc.files import PARTIAL_SUFFIX, replacing, write_text
+from abcmc.results.writer import Writer
 from abcmc.sampling.evidence.estimate import Estimate
 from abcmc.sampling.evidence.ladder import Rung, from_arrays
 from abcmc.text import read_text
@@ -37,31 +34,7 @@ _ADVICE = {
 Arrays = dict[str, np.ndarray]
 
 
-class EvidenceWriter:
-    """A context that holds the folder's lock. Nothing in the folder changes before `start`."""
-
-    def __init__(self, path: Path, *, resume: bool, force: bool) -> None:
-        if resume and force:
-            raise InputError(
-                "Choose one of --resume, which goes on with the work, and --force, which replaces it."
-            )
-        self._path, self._resume, self._force, self._log = path, resume, force, RunLog()
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            if not self._path.exists():
-                stack.callback(self._remove_if_empty)
-            make_folder(self._path)
-            with self._writing():
-                stack.enter_context(locked(self._path))
-            self._refuse_to_overwrite()
-            stack.enter_context(listening(self._log))
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *details: Any) -> None:
-        self._stack.close()
-
+class EvidenceWriter(Writer):
     def previous(self) -> tuple[dict[str, Any], list[Rung], Arrays] | None:
         """The record, the rungs, and all the arrays that were saved."""
         path = self._path / CHECKPOINT
@@ -96,22 +69,6 @@ class EvidenceWriter:
                 f"{self._path} already holds a Bayes factor ({found[-1].name}). {advice} it with --force, or choose "
                 "another folder with -o."
             )
-
-    def _remove_if_empty(self) -> None:
-        with suppress(OSError):
-            self._path.rmdir()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except PermissionError as error:
-            raise InputError(f"{self._path}: cannot write to this folder ({error.strerror}).") from None
-        except OSError as error:
-            raise RunError(
-                f"Could not write to {self._path} ({error.strerror}). What was saved before is intact: "
-                "make room, and go on with --resume."
-            ) from None
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[Rung], Arrays]:

@@ -1,20 +1,17 @@
 """Writing a run folder. Every file is replaced whole, so a kill at any instant leaves the last checkpoint."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from abcmc.config.dump import HEADER
-from abcmc.errors import InputError, RunError
-from abcmc.files import PARTIAL_SUFFIX, make_folder, write_text
-from abcmc.logs import listening
+from abcmc.errors import InputError
+from abcmc.files import PARTIAL_SUFFIX, write_text
 from abcmc.results.caveats import alerts
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
-from abcmc.results.lock import locked
-from abcmc.results.log import RunLog
 from abcmc.results.summary import Statistics, summarise
+from abcmc.results.writer import Writer
 from abcmc.sampling.chain import Chain
 from abcmc.text import read_text
 
@@ -27,36 +24,14 @@ RESULTS = (*PICTURES, SUMMARY, CHAIN)
 DERIVED = tuple(f"correlations*.{kind}" for kind in ("json", "csv", "png", "pdf"))
 
 
-class RunWriter:
-    """A context that holds the folder's lock. Nothing in the folder changes before `start`."""
-
+class RunWriter(Writer):
     def __init__(self, path: Path, *, resume: bool, force: bool) -> None:
-        if resume and force:
-            raise InputError(
-                "Choose one of --resume, which goes on with a run, and --force, which replaces it."
-            )
-        self._path, self._resume, self._force = path, resume, force
-        self._log = RunLog()
+        super().__init__(path, resume=resume, force=force)
         self._statistics: Statistics | None = None
         # The steps and the verdict that the pictures and the derived files in the folder can be showing.
         self._steps: int | None = None
         self._alerts: list[str] | None = None
         self._growing = False
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            if not self._path.exists():
-                stack.callback(self._remove_if_empty)
-            make_folder(self._path)
-            with self._writing():
-                stack.enter_context(locked(self._path))
-            self._refuse_to_overwrite()
-            stack.enter_context(listening(self._log))
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *details: Any) -> None:
-        self._stack.close()
 
     def previous(self) -> tuple[Chain, dict[str, Any]] | None:
         if not (self._path / CHAIN).exists():
@@ -129,22 +104,6 @@ class RunWriter:
                 f"{self._path} already holds a run ({found[-1]}). {advice} it with --force, or choose another "
                 "folder with -o."
             )
-
-    def _remove_if_empty(self) -> None:
-        with suppress(OSError):
-            self._path.rmdir()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except PermissionError as error:
-            raise InputError(f"{self._path}: cannot write to this folder ({error.strerror}).") from None
-        except OSError as error:
-            raise RunError(
-                f"Could not write to {self._path} ({error.strerror}). What was saved before is intact: "
-                "make room, and go on with --resume."
-            ) from None
 
 
 def _text(path: Path) -> str:
