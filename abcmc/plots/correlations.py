@@ -122,7 +122,7 @@ def _tail(axes: Any, found: Findings, log10_p: float) -> None:
     axes.yaxis.set_major_formatter(lambda power, _: f"$10^{{{power:.0f}}}$" if power else "1")
     axes.set_ylabel("chance of a higher S/N")
     axes.set_title("Without correlations", fontsize=10)
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower left", frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def _mean_and_sd(values: Array) -> tuple[Array, Array]:

@@ -56,6 +56,11 @@ def _trials(snr: Array, observed: float) -> dict[str, Any] | None:
 
 def _notes(found: Findings) -> list[str]:
     notes, pairs, bins = [], len(found.bins), len(found.curve.angles)
+    if found.correlated:
+        notes.append(
+            "This run's model has correlations, so its draws lean to noise values that fit them, which raises "
+            "the S/N. For a p-value to quote, run with --set model.gwb.correlation=none, as papers do."
+        )
     if not found.has_amplitude:
         notes.append("This spectrum has no amplitude, so Â² and σ are multiples of each draw's own spectrum.")
     if pairs > 1 and np.mean(1 / found.alone["hd"].error) < FAINT:

@@ -51,6 +51,7 @@ class Findings:
     names: list[str]
     sky: Sky
     has_amplitude: bool
+    correlated: bool  # the model that the draws are from
     draws: int
     studied: int
     alone: dict[str, Fit]  # by pattern, without those that the pairs cannot measure
@@ -95,6 +96,7 @@ class Findings:
             names=[pulsar.name for pulsar in model.pulsars],
             sky=survey.sky,
             has_amplitude=squared_amplitude(model, model.template) is not None,
+            correlated=model.correlated,
             draws=len(draws),
             studied=len(studies),
             alone=alone,

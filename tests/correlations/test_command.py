@@ -47,6 +47,7 @@ def test_the_files_agree_with_each_other_and_with_the_likelihood(run_copy):
     found = json.loads((run_copy / "correlations.json").read_text())
     snr = found["hd"]["snr"]["mean"]
     assert f"{snr:.2f} ± {found['hd']['snr']['sd']:.2f}" in result.out
+    assert "correlation=none" in result.out
     assert set(found["joint"]) == {"hd", "monopole", "dipole"} <= set(found)
     assert found["hd"]["phase_shifts"]["trials"] == found["hd"]["sky_scrambles"]["trials"] == 50
 
