@@ -7,14 +7,13 @@ import argparse
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from scipy.stats import kstest, norm
 
-import abcmc
 from abcmc.analysis.array import Analysis
+from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.jobs.correlations import correlations
@@ -22,14 +21,16 @@ from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.progress import silent
 from abcmc.results.correlations import summarise
-from abcmc.results.run import checkpoint_of
 from abcmc.results.tables import aligned, write_csv
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
 
 ARRAY = {"pulsars": 15, "toas": 32, "years": 10, "toa_error": [1e-7, 1e-6], "sampling": "uneven"}
 # The simulator draws from the very priors that the model has.
 GWB = {"log10_A": [-14.3, -13.3], "gamma": [3, 5]}
 RED = {"log10_A": [-16, -13.8], "gamma": [1.5, 5]}
-BINS, TRIALS, DRAWS = 6, 199, 100
+BINS, TRIALS, DRAWS = 6, 199, 50
+WALKERS, ESS, MOST_STEPS = 2, 50, 300
 LIMIT = 3.5  # standard errors
 
 
@@ -44,13 +45,14 @@ def one_array(task: tuple[int, str, str, bool]) -> dict[str, Any]:
     config = {
         "data": {"simulate": {"seed": seed, **ARRAY, **model}},
         "model": model,
-        "sampler": {"seed": seed, "ess": DRAWS, "verify_samples": 0},
         "resources": {"cache": False, "processes": 1},
     }
     analysis = Analysis(load_settings(config), Serial(), silent)
     if sampled:
-        with TemporaryDirectory() as folder:
-            chain = checkpoint_of(abcmc.sample(config, folder)).chain.draws
+        like = sampled_level(analysis).likelihood
+        start = start_chain(like, analysis.survey, WALKERS, seed)
+        *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
+        chain = last.chain.draws
     else:
         truth = {name: value for source in analysis.sources for name, value in source.injected.items()}
         chain = np.array([[[truth[name] for name in analysis.model.names]]])
