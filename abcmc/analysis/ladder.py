@@ -12,13 +12,14 @@ import numpy as np
 
 from abcmc.analysis.array import Analysis
 from abcmc.analysis.bases import cross_directions, level_label
-from abcmc.analysis.level import MOST_MATRICES, Level, build_level, likelihood_of
+from abcmc.analysis.level import LARGEST_CLIMBED, MOST_MATRICES, Level, build_level, likelihood_of
 from abcmc.analysis.lossless import _can_be_lossless
 from abcmc.cache import Arrays
 from abcmc.compression.cross import nested_bases
 from abcmc.compression.reduced import Reduced
 from abcmc.config.settings import Compression
 from abcmc.conventions import Array, Indices
+from abcmc.likelihood.compressed import Compressed, FastLikelihood
 from abcmc.likelihood.rungs import MATRICES, RungGains
 from abcmc.parallel.team import workers_for
 from abcmc.sampling.coordinates import to_normal
@@ -37,20 +38,29 @@ HEADROOM = 3
 CHEAP_SIDE = 600  # a reference may always be this large
 EARLY_RUNGS, EARLY_STEPS = 2, 30
 OPERATIONS, FEWEST_DRAWS, MOST_DRAWS = 1e11, 32, 80
+# A surrogate must be this efficient, and pays if its side is at most this share of one at least this large.
+SURROGATE_EFFICIENCY, SURROGATE_SHARE, SURROGATE_FROM = 0.85, 0.65, 500
 
 
 class Climb(NamedTuple):
     rungs: tuple[float, ...]
     efficiency: float  # against the reference
+    surrogate: int = 0  # how many of the rungs the block move's surrogate has, if there is one
 
     def state(self) -> Arrays:
-        return {"rungs": np.array(self.rungs), "rung_efficiency": np.array(self.efficiency)}
+        return {
+            "rungs": np.array(self.rungs),
+            "rung_efficiency": np.array(self.efficiency),
+            "surrogate_rungs": np.array(self.surrogate),
+        }
 
     @classmethod
     def of(cls, state: Mapping[str, np.ndarray]) -> "Climb | None":
         if "rungs" not in state:
             return None
-        return cls(tuple(state["rungs"].tolist()), float(state["rung_efficiency"]))
+        return cls(
+            tuple(state["rungs"].tolist()), float(state["rung_efficiency"]), int(state["surrogate_rungs"])
+        )
 
 
 def climb(analysis: Analysis) -> Climb | None:
@@ -88,11 +98,18 @@ def climb(analysis: Analysis) -> Climb | None:
         found[rung],
         sides[top],
     )
-    return Climb(RUNGS[: rung + 1], float(found[rung]))
+    lower = int(np.argmax(found >= SURROGATE_EFFICIENCY))
+    pays = block and sides[rung] >= max(SURROGATE_FROM, sides[lower] / SURROGATE_SHARE)
+    return Climb(RUNGS[: rung + 1], float(found[rung]), lower + 1 if pays else 0)
 
 
 def climbed_level(analysis: Analysis, climbed: Climb) -> Level:
-    return build_level(analysis, Compression(), climbed.rungs)
+    level = build_level(analysis, Compression(), climbed.rungs)
+    if climbed.surrogate:
+        surrogate = _lower(analysis, climbed.rungs[: climbed.surrogate])
+        assert isinstance(level.likelihood, Compressed) and isinstance(surrogate, Compressed)
+        level.likelihood.surrogate = surrogate
+    return level
 
 
 def shortfall(analysis: Analysis, climbed: Climb | None, measured: float) -> str | None:
@@ -113,12 +130,16 @@ def _kept(analysis: Analysis, rungs: tuple[float, ...]) -> tuple[list[Reduced], 
     return [pulsar.project(basis) for pulsar, basis in zip(analysis.reduced, bases, strict=True)], sizes
 
 
+def _lower(analysis: Analysis, rungs: tuple[float, ...]) -> FastLikelihood:
+    return likelihood_of(analysis, _kept(analysis, rungs)[0], keep=True, largest=LARGEST_CLIMBED)
+
+
 def _early_draws(analysis: Analysis, rungs: tuple[float, ...]) -> Array:
     """(steps, walkers, parameters). The walkers set out from where the pilot's ended."""
 
     def compute() -> Arrays:
         model = analysis.model
-        like = likelihood_of(analysis, _kept(analysis, rungs)[0], keep=True, tabulate=True)
+        like = _lower(analysis, rungs)
         starts = to_normal(model.priors, analysis.pilot[::-1])
         chain = empty_chain(like, starts, 0.0, 0, analysis.survey.tuning(model), adapt_from=EARLY_STEPS)
         for update in drive(like, chain, Plan("block", 0, np.inf, EARLY_STEPS), analysis.workers):

@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 # Past this side the factorisation costs so much that evaluating the kernel adds little, and a table is gigabytes.
 LARGEST_TABULATED = 2000
+# A run at the automatic level makes calls enough to repay a larger one.
+LARGEST_CLIMBED = 3200
 # A larger table covers only the indices that the posterior is likely to reach.
 WHOLE_PRIOR_BYTES = 500e6
 MOST_MATRICES = 8  # joint ones that a run is taken to hold: two for each of four walkers
@@ -43,7 +45,7 @@ def build_level(analysis: Analysis, settings: Compression | None, rungs: Sequenc
             "design": None,
             "exact": not analysis.model.free_white,
         }
-        likelihood = likelihood_of(analysis, analysis.reduced, keep=False, tabulate=False)
+        likelihood = likelihood_of(analysis, analysis.reduced, keep=False, largest=0)
         sizes = [pulsar.size for pulsar in analysis.reduced]
         return Level(likelihood, describe(analysis, sizes, [1.0] * len(sizes), facts))
 
@@ -58,13 +60,16 @@ def build_level(analysis: Analysis, settings: Compression | None, rungs: Sequenc
         "level": level_label(analysis, settings),
         "design": settings.design if isinstance(settings.design, str) else dict(settings.design),
     }
-    likelihood = likelihood_of(analysis, kept, settings.remainder == "keep", tabulate=True)
+    likelihood = likelihood_of(
+        analysis, kept, settings.remainder == "keep", LARGEST_CLIMBED if rungs else LARGEST_TABULATED
+    )
     facts["exact"] = isinstance(likelihood, Uncorrelated) and isinstance(likelihood.pulsars, Nested)
     sizes = [pulsar.size for pulsar in kept]
     return Level(likelihood, describe(analysis, sizes, list(map(_share, information, total)), facts))
 
 
-def likelihood_of(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate: bool) -> FastLikelihood:
+def likelihood_of(analysis: Analysis, kept: list[Reduced], keep: bool, largest: int) -> FastLikelihood:
+    """`largest` is the largest side for which the array gets a table. At 0 the pulsars get none either."""
     model, size = analysis.model, sum(pulsar.size for pulsar in kept)
     if model.correlated:
         advice = "Compress further, with compression.fidelity or compression.per_pulsar."
@@ -76,13 +81,13 @@ def likelihood_of(analysis: Analysis, kept: list[Reduced], keep: bool, tabulate:
         return analysis.uncorrelated
     part = hashlib.sha256(b"".join(pulsar.response.tobytes() for pulsar in kept)).hexdigest()
     continuous = isinstance(model.spectrum, Continuous)
-    blocks = analysis.blocks(part, kept) if tabulate or not continuous else PulsarBlocks(model, kept, None)
+    blocks = analysis.blocks(part, kept) if largest or not continuous else PulsarBlocks(model, kept, None)
     if not model.correlated:
         return Uncorrelated(model, blocks)
 
     responses = [model.background_response(a, pulsar.response) for a, pulsar in enumerate(kept)]
     background = untabulated_background(model, responses)
-    if continuous and tabulate and size <= LARGEST_TABULATED:
+    if continuous and size <= largest:
         plan = ArrayTable(model, kept)
         if plan.kind == Kind.SPLINE and 8 * plan.size > WHOLE_PRIOR_BYTES:
             plan = ArrayTable(model, kept, _likely_indices(analysis))

@@ -29,6 +29,9 @@ class Compressed:
     ) -> None:
         self.model, self.kept, self.background, self.whole = model, kept, background, whole
         self.size = int(kept.layout.rows[-1])
+        self.surrogate: Compressed | None = (
+            None  # a much lower level, on which the block move finds proposals
+        )
         self._matrices: dict[int, Array] = {}
 
     def __call__(self, values: Array, matrix: int = 0) -> float:

@@ -9,6 +9,7 @@ from abcmc.compression.reduced import Reduced
 from abcmc.compression.tables import PulsarTables
 from abcmc.conventions import Array
 from abcmc.likelihood.nested import Nested
+from abcmc.likelihood.recent import Recent
 from abcmc.likelihood.sums import DirectSum, Processes, StoredSum
 from abcmc.likelihood.varying import Varying
 from abcmc.likelihood.white import FreeWhiteNoise
@@ -44,6 +45,7 @@ class PulsarBlocks:
         self._data = np.concatenate([pulsar.data for pulsar in pulsars])
         self._constants = np.array([pulsar.constant for pulsar in pulsars])
         self._varying = Varying(model, pulsars)
+        self._recent = Recent(model)
 
     def noise(self, values: Array) -> Noise:
         varied, rows = self._varying(values), self.layout.rows
@@ -56,10 +58,13 @@ class PulsarBlocks:
 
     def log_likelihoods(self, values: Array) -> Array:
         """(pulsars,) NaN where a factorisation fails."""
-        noise = self.noise(values)
-        return noise.offsets + self.layout.log_densities(
-            noise.blocks, self.background(values), 1.0, noise.data
-        )
+        if (result := self._recent.recall(values)) is None:
+            noise = self.noise(values)
+            result = noise.offsets + self.layout.log_densities(
+                noise.blocks, self.background(values), 1.0, noise.data
+            )
+        self._recent.note(values, result)
+        return result
 
 
 Pulsars = PulsarBlocks | Nested

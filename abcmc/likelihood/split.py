@@ -14,6 +14,7 @@ from abcmc.numerics import bordered
 
 # Of the smallest eigenvalue of Γ. The larger the share, the less u pins the noise down.
 SHARE = 0.99
+SURROGATE_ROUNDS = 2
 
 
 class Independent:
@@ -58,6 +59,7 @@ class Split(Independent):
 
     def __init__(self, like: Compressed) -> None:
         super().__init__(like)
+        self.rounds = SURROGATE_ROUNDS if like.surrogate else 1
         self._like, self._has_noise = like, any(block.pulsar is not None for block in like.model.blocks)
         # For each of the likelihood's two matrices: the values whose factor it holds, and ln L there.
         self._factored: list[tuple[bytes, float]] = [(b"", np.nan)] * 2

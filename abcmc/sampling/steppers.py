@@ -8,9 +8,10 @@ import emcee
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.likelihood.compressed import Compressed, FastLikelihood
 from abcmc.parallel.base import Mapper, Workers
 from abcmc.sampling.block import BlockMove
+from abcmc.sampling.surrogate import SurrogateWalker
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import Moving, Steps, Walker, random_stream
 
@@ -53,6 +54,19 @@ class BlockStepper:
         )
 
 
+class SurrogateStepper(BlockStepper):
+    """Its walkers are told the ln posterior where they start, which would cost them a joint factorisation."""
+
+    def __init__(self, like: FastLikelihood, mapper: Mapper, walkers: int, seed: int) -> None:
+        super().__init__(
+            like, lambda orders: mapper(list(zip(orders, self._start, strict=True))), walkers, seed
+        )
+
+    def advance(self, coords: Array, log_prob: Array, steps: range, tuning: Tuning, warming: bool) -> Steps:
+        self._start: Array = log_prob
+        return super().advance(coords, log_prob, steps, tuning, warming)
+
+
 class EnsembleStepper:
     """The stretch or differential-evolution move. They mix slowly, so a step is several of emcee's."""
 
@@ -86,7 +100,10 @@ class EnsembleStepper:
 def stepper(
     like: FastLikelihood, move: str, moving: Moving, walkers: int, seed: int, workers: Workers
 ) -> Iterator[BlockStepper | EnsembleStepper]:
-    if move == "block":
+    if move == "block" and isinstance(like, Compressed) and like.surrogate:
+        with workers.running(SurrogateWalker(like)) as mapper:
+            yield SurrogateStepper(like, mapper, walkers, seed)
+    elif move == "block":
         with workers.running(Walker(like, moving, max(1, workers.size // walkers))) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)
     else:

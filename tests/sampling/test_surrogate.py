@@ -1,0 +1,104 @@
+"""Steps that are found on a surrogate sample the true level's posterior, however poor the surrogate."""
+
+import numpy as np
+import pytest
+from support import analysis_of, merged, tiny
+
+import abcmc
+from abcmc.analysis import ladder
+from abcmc.analysis.level import build_level
+from abcmc.config.settings import Compression
+from abcmc.likelihood.compressed import Compressed
+from abcmc.likelihood.pulsars import PulsarBlocks
+from abcmc.parallel.base import Serial
+from abcmc.sampling.diagnostics import measure
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
+
+
+def two_noisy_pulsars():
+    config = tiny({"red_noise": {"log10_A": -13.7, "gamma": 4}})
+    names = [source.name for source in analysis_of(config).sources]
+    model = {
+        "gwb": {"log10_A": [-14.2, -13.0], "gamma": 13 / 3},
+        "red_noise": {"log10_A": [-14.8, -12.9], "gamma": 4},
+        "pulsars": {name: {"red_noise": {"log10_A": -13.7}} for name in names[2:]},
+    }
+    return analysis_of(merged(config, {"model": model}))
+
+
+def with_poor_surrogate(analysis):
+    like, poor = (
+        build_level(analysis, settings).likelihood
+        for settings in (Compression(per_pulsar=6), Compression(per_pulsar=2, remainder="discard"))
+    )
+    like.surrogate = poor
+    return like
+
+
+def sampled(analysis, like, ess, steps=10**5):
+    *_, last = drive(like, start_chain(like, analysis.survey, 4, 1), Plan("block", 1, ess, steps), Serial())
+    return last.chain
+
+
+def test_the_posterior_is_the_true_level_s_and_not_the_surrogate_s():
+    analysis = two_noisy_pulsars()
+    like, model = with_poor_surrogate(analysis), analysis.model
+    axes = [
+        low + (high - low) * (np.arange(16) + 0.5) / 16
+        for low, high in zip(model.priors.low, model.priors.high)
+    ]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    pairs = np.triu_indices(len(axes))
+
+    def moments(theta):
+        x = theta - grid.mean(axis=0)
+        return np.concatenate([x, x[..., pairs[0]] * x[..., pairs[1]]], axis=-1)
+
+    drawn = moments(sampled(analysis, like, 500).draws)
+    errors, misses = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0]), []
+    for target in (like, like.surrogate):
+        heights = np.array([target(model.values(theta)) for theta in grid])
+        expected = np.average(moments(grid), 0, np.exp(heights - heights.max()))
+        misses.append((np.abs(drawn.mean(axis=(0, 1)) - expected) / errors).max())
+    assert misses[0] < 4
+    assert misses[1] > 6
+
+
+def test_the_chain_stores_the_true_level_and_rejects_its_failures(monkeypatch):
+    analysis = two_noisy_pulsars()
+    like, model, joint = with_poor_surrogate(analysis), analysis.model, Compressed.joint
+    slot, most = model.free_slots[0], np.median(analysis.pilot[:, :, 0])
+    monkeypatch.setattr(
+        Compressed,
+        "joint",
+        lambda self, v, *rest: np.nan if self is like and v[slot] > most else joint(self, v, *rest),
+    )
+    chain = sampled(analysis, like, np.inf, 15)
+    assert chain.failures > 0
+    assert chain.coords[:, :, 0].max() <= most
+    for theta, log_prob in zip(chain.coords[:, 0], chain.log_prob[:, 0]):
+        assert log_prob == pytest.approx(like(model.values(theta)) + model.priors.log_densities(theta).sum())
+
+
+def test_a_run_with_a_surrogate_is_the_same_when_cut_and_on_other_processes(tmp_path, monkeypatch):
+    config = tiny(sampler={"max_steps": 24, "verify_samples": 0})
+    climbed = ladder.climb(analysis_of(config))._replace(rungs=(0.5, 0.999), surrogate=1)
+    monkeypatch.setattr("abcmc.jobs.run.climb", lambda analysis: climbed)
+    whole = abcmc.sample(config, tmp_path / "whole")
+    abcmc.sample(merged(config, {"sampler": {"max_steps": 7}}), tmp_path / "cut")
+    monkeypatch.undo()
+    resumed = abcmc.sample(merged(config, {"resources": {"processes": 2}}), tmp_path / "cut", resume=True)
+    for name, draws in whole.samples.items():
+        np.testing.assert_array_equal(resumed.samples[name], draws)
+
+
+def test_remembered_likelihoods_are_those_worked_out_afresh():
+    analysis = analysis_of(tiny(model={"white_noise": {"efac": [0.5, 2]}}))
+    model, pulsars, rng = analysis.model, analysis.uncorrelated.pulsars, np.random.default_rng(0)
+    theta, draws = analysis.typical.copy(), analysis.pilot[::5, 0]
+    for _ in range(40):
+        changed = list(model.blocks[rng.integers(len(model.blocks))].parameters)
+        theta[changed] = draws[rng.integers(2), changed]
+        fresh = PulsarBlocks(model, analysis.reduced, None).log_likelihoods(model.values(theta))
+        np.testing.assert_allclose(pulsars.log_likelihoods(model.values(theta)), fresh, atol=1e-3, rtol=0)
