@@ -37,7 +37,7 @@ PROMISED, AIM = 0.99, 0.996
 HEADROOM = 3
 CHEAP_SIDE = 600  # a reference may always be this large
 EARLY_RUNGS, EARLY_STEPS = 2, 30
-OPERATIONS, FEWEST_DRAWS, MOST_DRAWS = 1e11, 32, 80
+OPERATIONS, FEWEST_DRAWS, MOST_DRAWS = 1e11, 32, 48
 # A surrogate must be this efficient, and pays if its side is at most this share of one at least this large.
 SURROGATE_EFFICIENCY, SURROGATE_SHARE, SURROGATE_FROM = 0.85, 0.65, 500
 
