@@ -58,7 +58,7 @@ CASES = {
         (PRECISE, POOR),
         {"spectrum": "fourier", "red_noise": "on", "gwb": {"frequencies": 30}},
         _no_background,
-        21,
+        20,
     ),
     "one leader, continuous": Case(
         (SHORT, {**POOR, "pulsars": 2}),

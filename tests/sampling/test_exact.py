@@ -1,0 +1,155 @@
+"""The default run with the fourier spectrum: its posterior and the weights of its modes, against quadrature."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import analysis_of, mock_pulsars, on_files, write_pulsars
+from wide import wide_config, wide_pulsars
+
+from abcmc.analysis.lossless import sampled_level
+from abcmc.likelihood.lossless import Lossless
+from abcmc.parallel.base import Serial
+from abcmc.sampling.diagnostics import measure
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
+
+STEEP = {"gamma": 13 / 3, "frequencies": 5}
+PRECISE = {"pulsars": 1, "toas": 60, "years": 15, "spectrum": "fourier", "gwb": "off"}
+PRECISE["red_noise"] = STEEP | {"log10_A": -13.5}
+
+
+def assert_matches_quadrature(config, features=lambda x: x, points=20, ess=800, seed=1):
+    """Each feature's mean, within four of its Monte Carlo errors. Gives the means."""
+    analysis = analysis_of(config)
+    like, priors = sampled_level(analysis).likelihood, analysis.model.priors
+    assert isinstance(like, Lossless)
+    *_, last = drive(
+        like, start_chain(like, analysis.survey, 4, seed), Plan("block", seed, ess, 9000), Serial()
+    )
+    assert (last.status, last.chain.failures) == ("converged", 0)
+
+    counts = np.broadcast_to(points, len(priors.low))
+    axes = [
+        low + (high - low) * (np.arange(n) + 0.5) / n for low, high, n in zip(priors.low, priors.high, counts)
+    ]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    heights = np.array([like(like.model.values(theta)) for theta in grid])
+    assert heights[-1] == pytest.approx(analysis.exact(like.model.values(grid[-1])), abs=1e-6)
+    weights = np.exp(heights + priors.log_densities(grid).sum(axis=1) - heights.max())
+    expected, drawn = np.average(features(grid), 0, weights), 1.0 * features(last.chain.draws)
+    errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
+    np.testing.assert_array_less(np.abs(drawn.mean(axis=(0, 1)) - expected), 4 * errors)
+    return expected
+
+
+def moments(centre):
+    return lambda x: np.concatenate([x, (x - centre) ** 2], axis=-1)
+
+
+@pytest.fixture
+def one_leader(monkeypatch):
+    """As in a large array, most of ξ is then held in the moves between modes."""
+    monkeypatch.setattr("abcmc.likelihood.lossless.LEADING_SIDE", 0)
+    monkeypatch.setattr("abcmc.likelihood.lossless.FEWEST_LEADERS", 1)
+
+
+@pytest.mark.parametrize("correlation", ["hd", "monopole", "dipole"])
+def test_the_background_and_the_noise_that_it_trades_with(tmp_path, correlation, request):
+    if correlation == "hd":
+        request.getfixturevalue("one_leader")
+    gwb = {"correlation": correlation, "log10_A": -13.6, "frequencies": 5}
+    pulsars = mock_pulsars(pulsars=5, spectrum="fourier", gwb=gwb, red_noise="off")
+    model = {
+        "spectrum": "fourier",
+        "gwb": gwb | {"log10_A": [-14.4, -12.9], "gamma": {"normal": [4, 0.6], "range": [2, 6.5]}},
+        "red_noise": "off",
+        "pulsars": {
+            pulsars[0].name: {"red_noise": {"log10_A": [-14.8, -12.7], "gamma": 4, "frequencies": 8}}
+        },
+    }
+    config = on_files(write_pulsars(tmp_path, pulsars), model=model)
+    assert_matches_quadrature(config, moments(np.array([-13.6, 4.2, -14])), (22, 14, 14), ess=1500)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_one_pulsars_noise_is_no_detection(tmp_path, seed):
+    poor = mock_pulsars(seed=2, pulsars=2, years=3, toa_error=1e-5, gwb="off", red_noise="off")
+    (precise,) = mock_pulsars(**PRECISE)
+    model = {
+        "spectrum": "fourier",
+        "gwb": STEEP,
+        "red_noise": "off",
+        "pulsars": {precise.name: {"red_noise": STEEP}},
+    }
+    config = on_files(write_pulsars(tmp_path, [precise, *poor]), model=model)
+    (quiet,) = assert_matches_quadrature(config, lambda x: x[..., :1] < -14.5, (70, 90), 400, seed)
+    assert 0.2 < quiet < 0.5
+
+
+def test_two_pulsars_hand_their_noise_over_together(tmp_path, one_leader):
+    red = STEEP | {"log10_A": [-14.6, -12.8]}
+    model = {"spectrum": "fourier", "gwb": STEEP | {"log10_A": [-18, -12.6]}, "red_noise": red}
+    config = on_files(write_pulsars(tmp_path, mock_pulsars(**PRECISE | {"pulsars": 2})), model=model)
+    (quiet,) = assert_matches_quadrature(config, lambda x: x[..., :1] < -14.4, (36, 14, 14), 400)
+    assert 0.05 < quiet < 0.95
+
+
+def test_red_and_dm_noise_trade_places(tmp_path):
+    (pulsar,) = mock_pulsars(**PRECISE)
+    write_pulsars(tmp_path, [replace(pulsar, radio_frequencies=np.full(60, 700.0))])
+    model = {"spectrum": "fourier", "gwb": STEEP | {"log10_A": -20}, "red_noise": STEEP, "dm_noise": STEEP}
+    (red,) = assert_matches_quadrature(on_files(tmp_path, model=model), lambda x: x[..., :1] > -14.5, 90, 400)
+    assert 0.3 < red < 0.7
+
+
+def test_the_flat_tails_of_a_free_spectrum(tmp_path):
+    pulsars = mock_pulsars(spectrum="fourier", gwb={"log10_A": -14.1, "frequencies": 2}, red_noise="off")
+    model = {
+        "spectrum": "fourier",
+        "red_noise": "off",
+        "gwb": {"shape": "free", "log10_rho": [-10, -5], "frequencies": 2},
+    }
+    config = on_files(write_pulsars(tmp_path, pulsars), model=model)
+    shares = assert_matches_quadrature(
+        config, lambda x: np.concatenate([x[..., 1:] < [-9, -8, -7.3], x], axis=-1), 50, 1500
+    )
+    assert 0.01 < shares[0] < shares[2] < 0.99
+
+
+def test_chromatic_noise_and_an_event(tmp_path):
+    pulsars = wide_pulsars(red_noise="off")
+    dip = {"kind": "dip", "log10_Amp": [-8, -5.5], "log10_tau": 2, "t0": 53800}
+    own = {"dm_noise": STEEP | {"log10_A": [-15.5, -12.5]}, "events": {"dip": dip}}
+    model = {"gwb": STEEP | {"log10_A": [-14.5, -12.5]}, "pulsars": {pulsars[0].name: own}}
+    assert_matches_quadrature(wide_config(tmp_path, pulsars, model), points=(16, 16, 16))
+
+
+def test_the_pulsars_do_not_depend_on_how_they_were_reached(tmp_path):
+    """Every mixture of two points, by pulsar and by parameter, to the last digit."""
+    model = {
+        "red_noise": {"frequencies": 6},
+        "dm_noise": {"frequencies": 7},
+        "chromatic_noise": {"index": [3, 5], "frequencies": 3},
+        "extra_noise": {"fast": {"frequencies": 60}},
+        "solar_wind": {"n_earth": [0, 20]},
+        "events": {"bump": {"kind": "gaussian", "log10_Amp": [-8, -6], "epoch": [53500, 54000]}},
+    }
+    analysis, rng = analysis_of(wide_config(tmp_path, wide_pulsars(3), model)), np.random.default_rng(0)
+    model, nested = analysis.model, analysis.uncorrelated.pulsars
+    owners = np.array([-1 if b.pulsar is None else b.pulsar for b in model.blocks for _ in b.parameters])
+    owners = owners[np.argsort([number for block in model.blocks for number in block.parameters])]
+
+    def draw():
+        return model.priors.low + rng.uniform(0.3, 0.7, len(model.names)) * (
+            model.priors.high - model.priors.low
+        )
+
+    noise = nested.noise(model.values(theta := draw()))
+    for _ in range(40):
+        proposed, accepted = np.where(rng.random(len(theta)) < 0.1, draw(), theta), rng.random(3) < 0.5
+        noise = nested.merged(noise, nested.noise(model.values(proposed), noise), accepted)
+        values = model.values(theta := np.where(np.append(accepted, True)[owners], proposed, theta))
+        np.testing.assert_array_equal(
+            nested.alone(values, noise), type(nested)(model, analysis.reduced).log_likelihoods(values)
+        )
