@@ -114,6 +114,7 @@ class Model(PulsarNoise):
                 if isinstance(own, Mapping)
                 else own
                 for name, own in overrides.items()
+                if own is not None
             }
         return result
 

@@ -47,6 +47,7 @@ class Simulation(InjectedNoise):
         complete = {
             name: overlaid(given, own, InjectedNoise.model_fields) if isinstance(own, Mapping) else own
             for name, own in overrides.items()
+            if own is not None
         }
         return given | {"by_pulsar": complete}
 

@@ -56,10 +56,14 @@ def _simulated(data: Data) -> list[Source]:
 
     assert data.simulate is not None
     digest = digest_of(data.simulate)
-    return [
-        source_of(p, "data.simulate", digest, partial(narrowed, partial(replace, p)))
-        for p in simulate(data.simulate)
-    ]
+    sources = []
+    for pulsar in simulate(data.simulate):
+        source = source_of(pulsar, "data.simulate", digest, partial(narrowed, partial(replace, pulsar)))
+        # Stored runs hold a hash of the injected values alone, without the numbers of frequencies.
+        noise = {key: value for key, value in source.noise.items() if key in source.injected}
+        counts = {key: value for key, value in source.noise.items() if key not in noise}
+        sources.append(replace(source, noise=noise, further_noise={**source.further_noise, **counts}))
+    return sources
 
 
 def _from_files(data: Data, workers: Workers, report: Report, cache: bool) -> list[Source]:

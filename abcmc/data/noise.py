@@ -117,6 +117,15 @@ class NoiseValues:
         self._used.add(spelled)
         return int(self.value(process, "components")) if self._values[spelled] else None
 
+    def lacks(self, process: str) -> bool:
+        """Whether its number of frequencies is null or 0. Only then does this count as a use."""
+        spelled = self._key(process, "components")
+        return spelled is not None and not self._values[spelled] and self.frequencies(process) is None
+
+    def pass_over(self, process: str, key: str) -> None:
+        """Count a value as used without reading it, so that it may be anything."""
+        self._used.add(self._key(process, key) or "")
+
     def unused(self) -> Unused:
         """Of the keys with a value, those that have not been asked for so far."""
         white: list[str] = []

@@ -46,7 +46,9 @@ def _files_in(folder: Path) -> list[Path]:
 def _read_file(path: Path) -> Entries:
     text = read_text(path, "noise dictionary", MAX_BYTES)
     if path.suffix.lower() == ".txt" and not text.lstrip().startswith("{"):
-        return entries(_unique(path, _lines(path, text)), str(path))
+        if not (lines := _unique(path, _lines(path, text))):
+            raise InputError(f"{path}: this noise file has no values. Was it cut short?")
+        return entries(lines, str(path))
     try:
         content = json.loads(text, object_pairs_hook=lambda pairs: _unique(path, pairs))
     except InputError:

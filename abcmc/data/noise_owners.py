@@ -8,7 +8,7 @@ from pathlib import Path
 
 from abcmc.conventions import backend_prefix, is_background
 from abcmc.data.noise_files import Entries, numbers
-from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, meaning
+from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, WHITE_KEY, meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 
@@ -37,7 +37,7 @@ def with_noise(sources: Sequence[Source], path: Path | None, files: Mapping[Path
     named, unnamed = _pools(files, {source.name for source in sources})
     given = {source.name: named.entries.get(source.name, {}) for source in sources}
     if path is not None:
-        _check_coverage(path, given, sources)
+        _check_coverage(path, given, unnamed.entries, sources)
     merged = []
     for source in sources:
         mine, loose = (
@@ -50,7 +50,7 @@ def with_noise(sources: Sequence[Source], path: Path | None, files: Mapping[Path
         merged.append(
             replace(
                 source,
-                noise=_over_stored(source.name, source.noise, numbers(mine)),
+                noise=_over_stored(source.name, source.noise, mine),
                 further_noise=stored | further,
                 given_keys=frozenset({*mine, *further}),
             )
@@ -95,11 +95,15 @@ def _may_be_a_pulsars(key: str) -> bool:
     return not foreign and key not in ("log10_A", "gamma", "components")
 
 
-def _over_stored(name: str, stored: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:
-    """A given value replaces those stored for the same thing, however they are spelled."""
+def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict[str, float]:
+    """A given value replaces those stored for the same thing, however they are spelled.
+
+    So does a null for white noise. Other nulls take effect from `Source.further_noise`.
+    """
     prefix = f"{name}_"
-    mine = {key: value for key, value in given.items() if key.startswith(prefix)}
-    replaced = {meaning(key.removeprefix(prefix)) for key in mine}
+    mine = {key: value for key, value in numbers(given).items() if key.startswith(prefix)}
+    replacing = {*mine, *filter(WHITE_KEY.fullmatch, given)}
+    replaced = {meaning(key.removeprefix(prefix)) for key in replacing}
     for key, value in stored.items():
         backend, quantity = meaning(key.removeprefix(prefix))
         if key.startswith(prefix) and not replaced & {(backend, quantity), ("", quantity)}:
@@ -107,8 +111,11 @@ def _over_stored(name: str, stored: Mapping[str, float], given: Mapping[str, flo
     return dict(sorted(mine.items()))
 
 
-def _check_coverage(path: Path, given: Mapping[str, Entries], sources: Sequence[Source]) -> None:
-    absent = [name for name, mine in given.items() if not mine.keys() - {name}]
+def _check_coverage(
+    path: Path, given: Mapping[str, Entries], unnamed: Collection[str], sources: Sequence[Source]
+) -> None:
+    """`unnamed` are the pulsars that have keys without their name, in a file of their own."""
+    absent = [name for name, mine in given.items() if not mine.keys() - {name} and name not in unnamed]
     if len(absent) == len(sources):
         raise InputError(
             f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "

@@ -86,7 +86,8 @@ def _spectrum(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
     if config.spectrum == "fourier":
         start, end = min(times[0] for times in toas), max(times[-1] for times in toas)
         return Fourier(float(start), float(end - start))
-    laws = [config.gwb, *(process for *_, process in config.processes())]
+    noises = (config, *config.pulsars.values())
+    laws = [config.gwb, *(process for noise in noises for *_, process in noise.processes())]
     if any(dict(law)["frequencies"] != type(law).model_fields["frequencies"].default for law in laws):
         log.warning(
             "model: frequencies has no effect with the continuous spectrum. Is `spectrum: fourier` meant?"

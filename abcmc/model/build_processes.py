@@ -59,7 +59,10 @@ class Processes:
         mask = None if selection == Selection() else given.mask(key, selection)
         if not given.has(key, name, config, mask):
             return
-        if isinstance(spectrum, Fourier) and not (count := given.frequencies(key, name, config, span) or 0):
+        if not isinstance(spectrum, Fourier):
+            if given.lacks_continuous(name, config):
+                return
+        elif not (count := given.frequencies(key, name, config, span) or 0):
             return
         grid, frequencies, widths = grid_of(spectrum, span, count, config.spacing)
         values = given.settings(name, config, count)

@@ -19,6 +19,7 @@ from abcmc.signals.selection import Mask, Selection
 from abcmc.signals.solar_wind import solar_wind_delay
 
 FAINTEST = -100  # a noise value may put an amplitude far below any prior, to switch its signal off
+SAME_INDEX = 0.01  # a config may round it
 ALWAYS_NEED_VALUES = ("red_noise", "dm_noise")
 
 
@@ -105,12 +106,19 @@ class PulsarInput:
             )
         return count
 
+    def lacks_continuous(self, name: str, process: Process) -> bool:
+        """The continuous spectrum has no number of frequencies, but a null one still means no such process."""
+        self._set_here.append((name, "components"))
+        return process.frequencies == "noise" and self.noise.lacks(name)
+
     def settings(
         self, name: str, signal: Signal, frequencies: int = 1
     ) -> dict[Parameter, list[float | Prior]]:
         """The value or the prior of each parameter, at each frequency where it has several; the index last."""
         index = self._setting(name, INDEX, "idx", signal.index) if hasattr(signal, "index") else None
         stated = index if isinstance(index, float) else None
+        if stated is not None:
+            self._compare_index(name, signal, stated)
         result = {}
         for parameter, value in signal.parameters.items():
             keys = [f"{parameter.name}_{k}" for k in range(frequencies)]
@@ -124,11 +132,19 @@ class PulsarInput:
         """Call it last: it counts the noise values that the config overrides as used."""
         before = self.noise.unused()
         for name, key in self._set_here if before.other else ():
-            self.noise.get(name, key)
+            self.noise.pass_over(name, key)
         after = self.noise.unused()
         self.remarks.unfit += after.white
         self.remarks.unused += after.other
         self.remarks.overridden += [key for key in before.other if key not in after.other]
+
+    def _compare_index(self, name: str, signal: Signal, index: float) -> None:
+        """An amplitude among the noise values holds only at the chromatic index that it was fitted with."""
+        read = any(p.amplitude and value == "noise" for p, value in signal.parameters.items())
+        if read and self.noise.has(name, "idx"):
+            fitted = self.noise.value(name, "idx")
+            if abs(fitted - index) > SAME_INDEX:
+                self.remarks.other_indices.append(f"{self.source.name}_{name} ({fitted:g}, not {index:g})")
 
     def _setting(
         self, name: str, parameter: Parameter, key: str, value: Value, index: float | None = None

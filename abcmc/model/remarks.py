@@ -21,6 +21,7 @@ class Remarks:
         self.flags_wanted: dict[str, str] = {}  # with the key that wants each
         self.flags_seen: set[str] = set()
         self.idle_ecorrs: list[str] = []
+        self.other_indices: list[str] = []
         # Keys of the noise values.
         self.unfit: list[str] = []
         self.unused: list[str] = []
@@ -39,6 +40,7 @@ class Remarks:
         warnings = {
             "No pulsar has noise values for these, so they are left out": nowhere,
             "These have no epoch of more than one TOA to act on, and will follow their priors": self.idle_ecorrs,
+            "These noise values' amplitudes are for another chromatic index; set `index: noise`": self.other_indices,
             "These white-noise values fit no backend and no extra ECORR, and are not used": self.unfit,
             "These noise values are of nothing in the model, and are not used": self.unused,
         }

@@ -42,10 +42,6 @@ class Slots:
             self.blocks.append(Block(pulsar, tuple(range(first_free, len(self.free)))))
         return list(range(first_slot, len(self.template)))
 
-    def unnamed(self, value: float) -> int:
-        self.template.append(value)
-        return len(self.template) - 1
-
     def declare(
         self, pulsar: int | None, prefix: str, settings: Mapping[Parameter, list[float | Prior]]
     ) -> list[tuple[int, ...]]:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -10,12 +11,14 @@ from typing import Any
 from abcmc.config import differences, model_of
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
+from abcmc.model.remarks import some
 from abcmc.results.caveats import is_exact
 from abcmc.results.report import BIN_KEY, chosen_parameters, stated_bin
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.tables import aligned, mean_and_sd, shown
 
 MOST_DIFFERENCES = 4
+_SPANNING = re.compile(r"(.+?)(_basis_ecorr.*)?_log10_ecorr")
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,16 @@ class Comparison:
             if names := sorted(
                 name for name in shared if mine["inputs"][name][key] != theirs["inputs"][name][key]
             ):
-                yield f"different data: the {what} of {_some(names)}"
+                yield f"different data: the {what} of {some(names, MOST_DIFFERENCES)}"
         changes = differences(model_of(mine["config"]), model_of(theirs["config"]))
         if changes:
-            yield f"different model or priors: {_some(changes)}"
+            yield f"different model or priors: {some(changes, MOST_DIFFERENCES)}"
+        for name, older, newer in ((label, mine, theirs), (self.reference, theirs, mine)):
+            if names := _spanning_since(older, newer):
+                yield (
+                    f"different model: {name} was run when an ECORR did not reach across backends, as these "
+                    f"now do: {some(names, MOST_DIFFERENCES)}"
+                )
 
     def text(self) -> str:
         head = ["run", "kept", "factor", "fidelity"]
@@ -107,9 +116,16 @@ class Comparison:
         return [*aligned(table), BIN_KEY, ""]
 
 
-def _some(items: Sequence[str]) -> str:
-    more = f" and {len(items) - MOST_DIFFERENCES} more" if len(items) > MOST_DIFFERENCES else ""
-    return ", ".join(items[:MOST_DIFFERENCES]) + more
+def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
+    """The ECORRs across backends that one record fixes, if the other is from before `extra_ecorr` and lacks them."""
+    if "extra_ecorr" in older["config"]["model"] or "extra_ecorr" not in newer["config"]["model"]:
+        return []
+    pulsars = older["inputs"].keys() & newer["inputs"].keys()
+    return [
+        name
+        for name in newer["fixed"]
+        if (match := _SPANNING.fullmatch(name)) and match[1] in pulsars and name not in older["fixed"]
+    ]
 
 
 def compare(runs: Sequence[Run]) -> Comparison:

@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from support import analysis_of, mock_pulsars
+from support import analysis_of, mock_pulsars, tiny
 from wide import wide_config, wide_pulsars
 
 import abcmc
+from abcmc.analysis.array import digest
 from abcmc.analysis.misfits import warn_of_misfits
 from abcmc.config import dump_settings, load_settings, model_of, settings_to_mapping
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
 from abcmc.jobs.record import new_record, refuse_changes
+from abcmc.results.compare import _spanning_since
 
 WIDE = """
 spectrum: fourier
@@ -230,3 +232,55 @@ def test_an_older_run_is_refused_only_where_an_ecorr_now_spans_backends(tmp_path
     with pytest.raises(InputError, match=r"cannot be resumed: .* across backends.* FIRST_log10_ecorr"):
         refuse_changes(tmp_path, older(spanning), spanning, "resumed")
     assert np.isfinite(spanning.exact(spanning.model.template))
+
+
+def test_compare_notes_an_older_run_whose_ecorr_was_cut_up(tmp_path, pulsars):
+    newer = new_record(built(tmp_path, pulsars, {}, {"FIRST_log10_ecorr": -7}))
+    each = new_record(built(tmp_path, pulsars, {}, {f"FIRST_backend{b}_log10_ecorr": -7 for b in (1, 2)}))
+    older = each | {"config": {"model": {}}}
+    assert _spanning_since(older, newer) == ["FIRST_log10_ecorr"]
+    assert _spanning_since(older, each) == _spanning_since(each, newer) == _spanning_since(newer, older) == []
+
+
+def test_a_value_that_the_config_overrides_may_be_anything(tmp_path, pulsars):
+    noise = {"FIRST_red_components": 0, "FIRST_red_noise_log10_A": -np.inf, "SECOND_red_components": 5000}
+    analysis = built(tmp_path, pulsars, "red_noise: {frequencies: 3}", noise)
+    assert [pulsar.noise[0].count for pulsar in analysis.model.pulsars] == [6, 6]
+    assert not analysis.warnings
+
+
+def test_null_frequencies_switch_off_a_continuous_process_too(tmp_path, pulsars):
+    noise = {"FIRST_red_components": None, "SECOND_red_components": 7}
+    analysis = built(tmp_path, pulsars, CONTINUOUS + "red_noise: {frequencies: noise}", noise)
+    assert [len(pulsar.noise) for pulsar in analysis.model.pulsars] == [0, 1]
+
+
+def test_one_pulsars_frequencies_are_warned_of_with_the_continuous_spectrum(tmp_path, pulsars):
+    analysis = built(
+        tmp_path, pulsars, CONTINUOUS + "pulsars: {FIRST: {red_noise: {frequencies: 9}}, SECOND: }"
+    )
+    assert ["frequencies has no effect" in warning for warning in analysis.warnings] == [True]
+
+
+@pytest.mark.parametrize(("index", "warned"), [("", True), ("1.23", False), ("noise", False)])
+def test_an_amplitude_read_at_another_index_is_warned_of(tmp_path, pulsars, index, warned):
+    model = f"pulsars: {{FIRST: {{events: {{e: {{kind: dip, log10_Amp: noise, index: {index} }}}}}}}}"
+    noise = {"FIRST_e_log10_Amp": -6, "FIRST_e_idx": 1.234, "SECOND_efac": 1}
+    warnings = built(tmp_path, pulsars, model, noise).warnings
+    assert [warning.endswith("FIRST_e (1.234, not 2).") for warning in warnings] == [True] * warned
+
+
+def test_a_simulation_gives_its_numbers_of_frequencies(tmp_path):
+    names = [pulsar.name for pulsar in mock_pulsars(pulsars=2)]
+    changes = {"pulsars": 2, "spectrum": "fourier", "by_pulsar": {names[0]: {"red_noise": "off"}}}
+    changes["red_noise"] = {"frequencies": {"cadence_days": 240}}
+    model = {"spectrum": "fourier", "red_noise": {"frequencies": "noise"}}
+    direct = analysis_of(tiny(changes, model=model))
+    for analysis in (direct, built(tmp_path, mock_pulsars(**changes), model)):
+        counts = {pulsar.name: [p.count for p in pulsar.noise] for pulsar in analysis.model.pulsars}
+        assert counts == {names[0]: [], names[1]: [14]}
+    unasked = analysis_of(tiny(changes))
+    assert not unasked.warnings
+    for source in unasked.sources:  # as stored runs hashed them
+        own = {key: value for key, value in source.injected.items() if key.startswith(source.name)}
+        assert unasked.inputs[source.name]["noise_sha256"] == digest(own)

@@ -181,3 +181,22 @@ def test_every_value_of_the_eptas_release_is_found(data_dir):
         for key in ("log10_Amp", "log10_tau", "t0"):
             assert (values.get("dmexp_1", key) is not None) == (source.name == "J1713+0747")
         assert values.unused().white == values.unused().other == ()
+
+
+@pytest.mark.parametrize("text", ["", "\n# efac-x 1.1\n"])
+def test_a_text_file_without_values_is_refused(given, text):
+    with pytest.raises(InputError, match=r"2000_noise\.txt: this noise file has no values"):
+        given({f"{A}_noise.txt": text, f"{B}_noise.txt": "efac 2"})
+
+
+def test_a_file_named_after_its_pulsar_needs_no_white_noise(given):
+    first, second = given({f"{A}_noise.txt": "RN-Amplitude -14\nRN-spectral-index 3"})
+    assert first.value("red_noise", "gamma") == 3
+    assert not second.has("red_noise", "gamma")
+
+
+def test_a_null_takes_away_stored_white_noise(given):
+    stored = {f"{A}_{b}_{kind}": -7 for b in "xy" for kind in ("log10_ecorr", "log10_tnequad")}
+    content = {f"{A}_efac": 1, f"{A}_x_log10_ecorr": None, f"{A}_y_log10_t2equad": None}
+    first, _ = given({"n.json": content}, noise=stored)
+    assert first.white(()) == {"x": {"efac": 1, "log10_tnequad": -7}, "y": {"efac": 1, "log10_ecorr": -7}}

@@ -11,6 +11,7 @@ import numpy as np
 
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import YEAR, Array, correlation_matrix
+from abcmc.data.noise_files import numbers
 from abcmc.data.pulsar import Pulsar
 from abcmc.data.simulate.draws import Draws, root, stream
 from abcmc.data.simulate.injection import Injection
@@ -39,12 +40,14 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
         residuals = sum(injection.series(), residuals + background[a, chosen][epoch])
         columns = _timing_model(pulsar, bool(own.dm_noise))
         design = np.column_stack(list(columns.values()))
+        components = injection.components()
         yield replace(
             pulsar,
             residuals=residuals - design @ np.linalg.lstsq(design, residuals)[0],
             errors=errors,
             design_matrix=design,
-            noise=injection.truth,
+            noise=injection.truth | numbers(components),
+            nulls=tuple(key for key, count in components.items() if count is None),
             injected=truth | injection.truth,
             other_metadata={"fitpars": list(columns)},
         )

@@ -24,6 +24,11 @@ def root(covariance: Array) -> Array:
     return vectors * np.sqrt(np.maximum(eigenvalues, 0.0)) @ vectors.T
 
 
+def frequencies_of(process: Background | Process, span: float) -> int:
+    given: Any = process.frequencies
+    return count_for_cadence(span, given.cadence_days) if isinstance(given, Cadence) else given
+
+
 @dataclass(frozen=True)
 class Draws:
     key: str  # under data.simulate, for messages
@@ -64,8 +69,7 @@ class Draws:
             quadratics = np.linalg.qr(np.vander(elapsed / span, 3))[0]
             projector = np.eye(len(times)) - quadratics @ quadratics.T
             return 10**log10_A * root(factor * (projector @ matrix @ projector))
-        given: Any = process.frequencies
-        count = count_for_cadence(span, given.cadence_days) if isinstance(given, Cadence) else given
+        count = frequencies_of(process, span)
         if not 1 <= count <= MOST_FREQUENCIES:
             raise self.fault(f"its cadence gives {count} frequencies, and must give 1 to {MOST_FREQUENCIES}")
         frequencies, widths = frequency_grid(span, count, process.spacing)

@@ -9,7 +9,7 @@ from abcmc.config.injections import InjectedNoise
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import Array, Indices, backend_prefix
 from abcmc.data.pulsar import Pulsar
-from abcmc.data.simulate.draws import Draws, stream
+from abcmc.data.simulate.draws import Draws, frequencies_of, stream
 from abcmc.data.simulate.observations import array_span, backend_names
 from abcmc.signals.chromatic import INDEX, TEMPONEST_DM, chromatic_scale
 from abcmc.signals.delays import DELAYS
@@ -70,14 +70,26 @@ class Injection:
             if ecorr:
                 yield self._ecorr(ecorr, self._draws(f"extra_ecorr.{name}", name))
 
+    def components(self) -> dict[str, float | None]:
+        """As noise values, the number of frequencies of each process, and None for those that only others have."""
+        settings, prefix = self._settings, self._pulsar.name
+        if settings.spectrum != "fourier":
+            return {}
+        noises = (settings, *settings.by_pulsar.values())
+        counts: dict[str, float | None] = {name: None for noise in noises for _, name, _ in noise.processes()}
+        counts |= {name: frequencies_of(own, self._span(own)) for _, name, own in self._own.processes()}
+        return {f"{prefix}_{name}_components": count for name, count in counts.items()}
+
+    def _span(self, process: signals.Process) -> float:
+        return float(np.ptp(self._times)) if process.span == "pulsar" else array_span(self._settings)
+
     def _draws(self, key: str, name: str = "") -> Draws:
         numbers = [_STREAMS[key]] if key in _STREAMS else key.encode()
         prefix = f"{self._pulsar.name}_{name}" if name else self._pulsar.name
         return Draws(key, prefix, stream(self._settings.seed, self._number, *numbers), self.truth)
 
     def _process(self, process: signals.Process, draws: Draws) -> Array:
-        span = float(np.ptp(self._times)) if process.span == "pulsar" else array_span(self._settings)
-        factor = draws.process(process, self._settings.spectrum, self._times, span)
+        factor = draws.process(process, self._settings.spectrum, self._times, self._span(process))
         series = (factor @ draws.rng.standard_normal(factor.shape[1]))[self._epoch]
         match process:
             case signals.DmNoise():
