@@ -4,18 +4,20 @@ import logging
 import math
 from collections.abc import Sequence
 
+from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.compression.reduced import Reduced
 from abcmc.config import model as settings
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Source
 from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
-from abcmc.likelihood.misfit import Misfit, misfits
+from abcmc.likelihood.misfit import LEAST_GAIN, Misfit, misfits
 from abcmc.model.model import Model
 from abcmc.model.remarks import some
 from abcmc.signals.chromatic import TEMPONEST_DM
 
 log = logging.getLogger(__name__)
 
+LEAST_CHANGE = 0.5  # of a delay, as a share of it
 _CAUSES = {
     "enterprise": "That is what amplitudes in TempoNest's units look like, as the EPTA's are: they are 1.64 "
     "higher. If these are, set model.dm_noise.units to temponest.",
@@ -47,6 +49,18 @@ def warn_of_misfits(
                 "These fixed amplitudes are far from what the data say, which prefer another log10: %s. %s",
                 *(some(items, 30), _CAUSES[cause]),
             )
+    delays = [
+        f"{name} ({scale:.2g} times)"
+        for a, source in enumerate(sources)
+        for name, scale, gain in fitted_scales(model, a, source.load, values)
+        if gain > LEAST_GAIN and abs(scale - 1) >= LEAST_CHANGE
+    ]
+    if delays:
+        log.warning(
+            "These fixed delays are far from what the data say, which prefer a multiple of them: %s. Check their "
+            "values and their index, and whether the timing model has removed them already, or give them a prior.",
+            some(delays, 30),
+        )
 
 
 def _units_at_fault(config: settings.PulsarNoise, misfit: Misfit) -> str | None:

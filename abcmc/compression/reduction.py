@@ -34,7 +34,7 @@ class Columns:
         if any(process.name == "dm_gp" for process in own.noise):
             check_radio(pulsar.name, "DM noise (dm_noise)", pulsar.radio_frequencies)
         self.toas = own.toas or Toas.of(pulsar, own.white, by_time=False)
-        self.residuals = pulsar.residuals if own.fixed_delay is None else pulsar.residuals - own.fixed_delay
+        self.residuals = pulsar.residuals - sum(own.fixed_delays.values())
         self.basis = own.all_columns
         self.weights = np.concatenate([np.full(basis.count, 1 / basis.size) for basis in own.bases])
         self._lacking = _lacking(pulsar.design_matrix, self._marginalised(np.arange(len(pulsar.toas))))

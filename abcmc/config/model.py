@@ -86,7 +86,7 @@ class PulsarNoise(Section):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        owners = {name: key for key, name in PROCESS_NAMES.items()}
+        owners = {name: key for key, name in PROCESS_NAMES.items()} | {"n_earth": "solar_wind"}
         for key in NAMED:
             for name in (name for name, entry in getattr(self, key).items() if entry):
                 if name in owners:

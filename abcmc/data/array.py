@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 def open_array(data: Data, workers: Workers, report: Report, cache: bool = True) -> list[Source]:
     """Sorted by name, so that nothing depends on the order of the files."""
     if not any(path.suffix.lower() == ".par" for path in data.files):
-        for key in ("ephemeris", "clock_dir", "horizon_cut"):
-            if getattr(data, key) is not None:
+        for key in ("tim", "ephemeris", "clock_dir", "horizon_cut"):
+            if getattr(data, key) not in (None, ()):
                 log.warning(
                     "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
                 )

@@ -104,12 +104,13 @@ def has_ecorrs_in_one_epoch(pulsar: Pulsar) -> bool:
         for backend in np.unique(pulsar.backends)
         if pulsar.noise.get(f"{backend_prefix(pulsar.name, backend)}_log10_ecorr", -np.inf) > -np.inf
     ]
-    return backends_share_epochs(pulsar, np.isin(pulsar.backends, backends))
+    chosen = np.isin(pulsar.backends, backends)
+    return backends_share_epochs(pulsar.toas[chosen], pulsar.backends[chosen])
 
 
-def backends_share_epochs(pulsar: Pulsar, chosen: NDArray[np.bool_]) -> bool:
-    order = np.flatnonzero(chosen)[np.argsort(pulsar.toas[chosen], kind="stable")]
-    toas, backends = pulsar.toas[order], pulsar.backends[order]
+def backends_share_epochs(toas: Array, backends: NDArray[np.str_]) -> bool:
+    order = np.argsort(toas, kind="stable")
+    toas, backends = toas[order], backends[order]
     return bool(((np.diff(toas) < EPOCH_SECONDS) & (backends[1:] != backends[:-1])).any())
 
 

@@ -193,7 +193,7 @@ class NoiseValues:
         if self._whole in present and len(source.backends) - len(own) > 1:
             mask = ~np.isin(self._pulsar.backends, list(own))
             # Where no epoch holds two backends, it is the same as each backend's own.
-            if backends_share_epochs(self._pulsar, mask):
+            if backends_share_epochs(self._pulsar.toas[mask], self._pulsar.backends[mask]):
                 masks[self._whole] = mask
         return [
             SpanningEcorr(self._groups.get(key, ""), key, checked(source, key, source.noise[key]), mask)

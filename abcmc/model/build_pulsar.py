@@ -28,7 +28,7 @@ class PulsarBuilder:
     def __init__(self, given: PulsarInput, a: int, slots: Slots) -> None:
         self._given, self._a, self._slots, self._name = given, a, slots, given.source.name
         self._chosen = {kind: value for kind, value in given.config.white_noise if value is not None}
-        self._fixed_delays: list[Array] = []
+        self._fixed_delays: dict[str, Array] = {}
 
     def build(self, spectrum: Spectrum, background: Process, grid: Hashable) -> PulsarModel:
         given = self._given
@@ -55,7 +55,7 @@ class PulsarBuilder:
             n_earth=n_earth,
             events=events,
             toas=Toas.of(given.pulsar, white, by_time=True) if events else None,
-            fixed_delay=np.sum(self._fixed_delays, axis=0) if self._fixed_delays else None,
+            fixed_delays=self._fixed_delays,
         )
 
     def _backends(self) -> tuple[Indices, np.ndarray]:
@@ -110,7 +110,7 @@ class PulsarBuilder:
         ((slot,),), ((value,),) = self._slots.declare(self._a, self._name, values), values.values()
         if isinstance(value, Prior):
             return slot
-        self._fixed_delays.append(value * wind)
+        self._fixed_delays[f"{self._name}_n_earth"] = value * wind
         return None
 
     def _events(self) -> tuple[Event, ...]:
@@ -127,9 +127,8 @@ class PulsarBuilder:
             if free:
                 events.append(event)
             else:
-                self._fixed_delays.append(
-                    event.delay(given.pulsar.toas, radio, np.array(self._slots.template))
-                )
+                delay = event.delay(given.pulsar.toas, radio, np.array(self._slots.template))
+                self._fixed_delays[f"{self._name}_{name}"] = delay
         return tuple(events)
 
 

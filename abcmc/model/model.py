@@ -4,7 +4,7 @@ A signal refers to its parameters by slot. `Model.values` gives the array that s
 free and fixed parameters alike, so the numerical code never asks which is which.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +36,7 @@ class PulsarModel:
     n_earth: int | None = None  # its slot, if it is free
     events: tuple[Event, ...] = ()  # those with a free parameter
     toas: Toas | None = None  # where there are such events
-    fixed_delay: Array | None = None  # (n,) seconds: all the delays that have no free parameter
+    fixed_delays: dict[str, Array] = field(default_factory=dict)  # (n,) seconds: those with no free parameter
 
     @property
     def all_columns(self) -> int:

@@ -14,6 +14,7 @@ from wide import wide_config, wide_pulsars
 import abcmc
 from abcmc.analysis.array import digest
 from abcmc.analysis.misfits import warn_of_misfits
+from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.config import dump_settings, load_settings, model_of, settings_to_mapping
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
@@ -122,6 +123,7 @@ REFUSALS = {
     "extra_noise: {a b: on}": "a name is letters",
     "extra_noise: {x: on}\nevents: {x: {kind: dip}}": "events.x has a name that extra_noise.x uses",
     "extra_noise: {dm_gp: on}": "extra_noise.dm_gp has a name that dm_noise uses",
+    "events: {n_earth: {kind: dip}}": "events.n_earth has a name that solar_wind uses",
     "extra_ecorr: {backend1: on}\nwhite_noise: {log10_ecorr: -7}": "both be named 'FIRST_backend1_log10_ecorr'",
     "extra_noise: {x: {toas: {mhz: [0, 100]}}}": "model.extra_noise.x.toas matches no TOA of any pulsar",
     "pulsars: {FIRST: {extra_ecorr: {x: {toas: {flags: {group: UWB}}}}}}": "FIRST.extra_ecorr.x.toas .*sbA",
@@ -284,3 +286,33 @@ def test_a_simulation_gives_its_numbers_of_frequencies(tmp_path):
     for source in unasked.sources:  # as stored runs hashed them
         own = {key: value for key, value in source.injected.items() if key.startswith(source.name)}
         assert unasked.inputs[source.name]["noise_sha256"] == digest(own)
+
+
+@pytest.mark.parametrize(
+    ("n_earth", "log10_Amp", "expected"),
+    [(5, -5.5, {}), (20, -5.5, {"n_earth": 0.25}), (5, -6, {"e": 10**0.5}), ([0, 20], -6, {"e": 10**0.5})],
+)
+def test_a_fixed_delay_far_from_the_data_is_named(caplog, n_earth, log10_Amp, expected):
+    dip = {"kind": "dip", "log10_Amp": -5.5, "log10_tau": 1.5, "t0": 53500}
+    simulate = {"pulsars": 1, "toas": 400, "toas_per_epoch": 4, "spectrum": "fourier"}
+    simulate |= {"solar_wind": {"n_earth": 5}, "events": {"e": dip}}
+    model = {"spectrum": "fourier", "solar_wind": {"n_earth": n_earth}}
+    model["events"] = {"e": dip | {"log10_Amp": log10_Amp}, "other": {"kind": "annual"}}
+    analysis = analysis_of({"data": {"simulate": simulate}, "model": model})
+    built, (source,) = analysis.model, analysis.sources
+    theta = built.template[built.free_slots]
+    theta[np.char.endswith(built.names, "n_earth")] = 5
+    values = built.values(theta)
+    scales = {name: scale for name, scale, _ in fitted_scales(built, 0, source.load, values)}
+    with caplog.at_level(logging.WARNING):
+        warn_of_misfits(analysis.settings.model, built, [source], analysis.reduced, values)
+    warnings = [message for message in caplog.messages if "fixed delays" in message]
+    assert len(warnings) == len(expected)
+    for name, scale in expected.items():
+        assert scales[f"{source.name}_{name}"] == pytest.approx(scale, rel=0.1)
+        assert f"{source.name}_{name} (" in warnings[0]
+
+
+def test_tim_files_without_par_files_are_warned_of(tmp_path, pulsars):
+    (warning,) = built(tmp_path, pulsars, {}, data={"tim": str(tmp_path)}).warnings
+    assert "data.tim has no effect" in warning

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abcmc.conventions import EPOCH_SECONDS, YEAR, Array, backend_prefix
+from abcmc.conventions import YEAR, Array, backend_prefix
+from abcmc.data.checks import backends_share_epochs
 from abcmc.data.flags import Words
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.par import WHITE_NOISE, Par
@@ -69,7 +70,11 @@ class WhiteNoise:
         An ECORR is stored with its backends unless one of its epochs has TOAs of several. Then it is a group.
         """
         backends = _split(named, self._values(self._ecorrs))
-        spanning = {words: it for words, it in self._ecorrs.items() if _spans(toas[it[0]], backends[it[0]])}
+        spanning = {
+            words: it
+            for words, it in self._ecorrs.items()
+            if backends_share_epochs(toas[it[0]], backends[it[0]])
+        }
         self._account.correct("an ECORR correlates all that it selects", spanning)
         values = self._values({words: it for words, it in self._ecorrs.items() if words not in spanning})
         backends = _split(named, values)
@@ -105,13 +110,6 @@ class WhiteNoise:
         both = (self._t2equad > 0) & (self._tnequad > 0)
         tnequad = np.where(both, np.hypot(self._tnequad, self._efac * self._t2equad), self._tnequad)
         return np.column_stack([self._efac, self._t2equad * ~both, tnequad, ecorr])
-
-
-def _spans(toas: Array, backends: Words) -> bool:
-    order = np.argsort(toas)
-    return bool(
-        ((np.diff(toas[order]) < EPOCH_SECONDS) & (backends[order][1:] != backends[order][:-1])).any()
-    )
 
 
 def _split(backends: Words, values: Array) -> Words:
