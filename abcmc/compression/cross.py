@@ -22,8 +22,9 @@ from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
 
 CROSS_FIDELITY = 0.99
-# A filter for w must take in this share of what the least of the others does, and a rung adds this many at most.
-ECHO_WORTH, MOST_ECHOES = 0.3, 3
+# A filter for w must take this much off the variance of ln L's error, or as much as the least of the other filters.
+ECHO_WORTH = 1e-4
+MOST_ECHOES = 6  # that a rung adds to a pulsar
 
 
 class Directions(NamedTuple):
@@ -47,7 +48,7 @@ def nested_bases(pulsars: Sequence[Directions], rungs: Sequence[float]) -> tuple
     merged = np.sort(np.concatenate([pulsar.information for pulsar in pulsars]))[::-1]
     for rung, fidelity in enumerate(rungs):
         counts = counts_for_array([pulsar.information for pulsar in pulsars], fidelity)
-        worth = ECHO_WORTH * merged[count_for(merged, fidelity) - 1]
+        worth = min(ECHO_WORTH, merged[count_for(merged, fidelity) - 1])
         for a, pulsar in enumerate(pulsars):
             span = np.linalg.qr(np.hstack([spans[a], np.eye(len(spans[a]))[:, before[a] : counts[a]]]))[0]
             spans[a] = np.hstack([span, _echoes(pulsar, span, worth)])
