@@ -12,7 +12,8 @@ from abcmc.numerics.simd import LANES
 
 # The last pivot is this less χ², so it only has to be out of any χ²'s reach.
 CORNER = 1e150
-SMALLEST_TILED = 100
+# The tiled factorisation works on a copy of the triangle, which past this side would count against the memory allowed.
+SMALLEST_TILED, LARGEST_TILED = 100, 4000
 
 
 def bordered_matrix(size: int) -> Array:
@@ -20,7 +21,7 @@ def bordered_matrix(size: int) -> Array:
 
 
 def _factorised(matrix: Array) -> bool:
-    if LANES < 8 or len(matrix) < SMALLEST_TILED:
+    if LANES < 8 or not SMALLEST_TILED <= len(matrix) <= LARGEST_TILED:
         return not lapack.dpotrf(matrix, lower=True, clean=False, overwrite_a=True)[1]
     return tiles.cholesky(matrix.T)
 

@@ -104,7 +104,7 @@ def stepper(
         with workers.running(SurrogateWalker(like)) as mapper:
             yield SurrogateStepper(like, mapper, walkers, seed)
     elif move == "block":
-        with workers.running(Walker(like, moving, max(1, workers.size // walkers))) as mapper:
+        with workers.running(Walker(like, moving, -(-workers.size // walkers))) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)
     else:
         with workers.running(LogPosterior(like)) as mapper:

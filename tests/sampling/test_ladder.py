@@ -13,6 +13,11 @@ from abcmc.likelihood.rungs import RungGains
 LOUD = {"pulsars": 8, "toas": 50, "gwb": {"log10_A": -13.0, "gamma": 3}}
 
 
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run: None)
+
+
 @pytest.mark.parametrize("model", [{}, {"spectrum": "fourier"}, {"white_noise": {"efac": [0.5, 2]}}])
 def test_one_factorisation_gives_the_likelihood_of_every_rung(model):
     analysis, rungs = analysis_of(tiny(model=model)), (0.5, 0.9, 0.999, 1.0)
@@ -60,7 +65,9 @@ def test_a_resumed_run_keeps_its_level(tmp_path, monkeypatch):
         np.testing.assert_array_equal(resumed.samples[name], draws)
 
 
-def test_memory_stops_the_climb_with_a_warning(caplog):
+def test_memory_stops_the_climb_with_a_warning(caplog, monkeypatch):
+    monkeypatch.setattr(ladder, "AIM", 1 - 1e-7)
+    monkeypatch.setattr(ladder, "PROMISED", 1 - 1e-6)  # this small array keeps 0.99 at the first rung
     analysis = analysis_of(tiny(LOUD))
     free = ladder.climb(analysis)
     side = ladder._kept(analysis, free.rungs[:1])[1].sum()
