@@ -13,12 +13,11 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.conditional import conditional_of
-from abcmc.model.model import Model
+from abcmc.likelihood.conditional import Conditional, conditional_of
 from abcmc.parallel.base import Workers
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
-from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose, leading, measure, targets
+from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_LEADING, diagnose, leading, measure, targets
 from abcmc.sampling.mixtures import fit_mixtures, members_of
 from abcmc.sampling.steppers import stepper
 from abcmc.sampling.tuning import Tuning
@@ -26,7 +25,8 @@ from abcmc.sampling.walker import Moving, Steps
 
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
-SHORTEST_WARMUP = 160  # in rounds of the block move, where any noise is free
+SHORTEST_STEPS, SHORTEST_ROUNDS = 80, 160  # of the warm-up, where any noise is free
+RAREST_DEAR = 8  # rounds
 WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
@@ -55,7 +55,7 @@ class Update:
 def drive(like: FastLikelihood, chain: Chain, plan: Plan, workers: Workers) -> Generator[Update, None, None]:
     """Go on with a chain. Each update is a state to resume from, and the last one is no longer running."""
     began, batch = time.perf_counter() - chain.seconds, 1
-    update, shortest = _review(Update(chain), plan), SHORTEST_WARMUP // conditional_of(like).rounds
+    update, conditional = _review(Update(chain), plan), conditional_of(like)
     with stepper(like, plan.move, plan.moving, chain.coords.shape[1], plan.seed, workers) as sampler:
         while update.status == "running":
             chain, before = update.chain, time.perf_counter()
@@ -65,7 +65,7 @@ def drive(like: FastLikelihood, chain: Chain, plan: Plan, workers: Workers) -> G
             chain = _extended(chain, sampler.advance(*_position(chain), steps, tuning, warming))
             batch = max(1, min(4 * batch, int(BATCH_SECONDS * len(steps) / (time.perf_counter() - before))))
             if chain.warmup is None and steps.stop == _next_decision(update.chain):
-                chain = _end_round(like.model, chain, shortest)
+                chain = _end_round(conditional, chain)
             update = _review(replace(update, chain=chain), plan)
             update = replace(update, chain=replace(chain, seconds=time.perf_counter() - began))
             if update.status == "running":
@@ -111,17 +111,21 @@ def _next_decision(chain: Chain) -> int:
     return _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
 
 
-def _end_round(model: Model, chain: Chain, shortest: int) -> Chain:
+def _end_round(like: Conditional, chain: Chain) -> Chain:
     """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
-    done, lead = len(chain.coords), leading(chain.names)
+    model, done, lead, state = like.model, len(chain.coords), leading(chain.names), dict(chain.state)
     ess, rhat = measure(chain.draws[:, :, lead])
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
-    if warm and not lead.all():
-        warm = done >= shortest and measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
-    state = chain.state
+    if not lead.all() and (warm := warm and done >= max(SHORTEST_STEPS, SHORTEST_ROUNDS // like.rounds)):
+        noise_ess, noise_rhat = measure(chain.draws[:, :, ~lead])
+        if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.dear.any():
+            # The noise needs fewer effective samples than the GWB, so what is dear can wait as long as it keeps up.
+            spare = noise_ess[like.dear[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
+            state["dear_every"] = np.array(int(np.clip(spare, 1, RAREST_DEAR)))
     if done >= state["adapt_from"]:
-        fitted = fit_mixtures(members_of(model.blocks), to_normal(model.priors, chain.coords[done // 3 :]))
-        state = {**state, **fitted._asdict()}
+        state |= fit_mixtures(
+            members_of(model.blocks), to_normal(model.priors, chain.coords[done // 3 :])
+        )._asdict()
     return replace(chain, state=state, warmup=done if warm or done >= LONGEST_WARMUP else None)
 
 

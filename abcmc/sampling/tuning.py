@@ -13,6 +13,7 @@ class Tuning(NamedTuple):
     mixtures: Mixtures  # fitted to the posterior
     alone: Mixtures  # to the noise with no GWB; for the GWB, its prior
     trades: Trades
+    dear_every: int = 1  # rounds between proposals for the parameters that are dear to change
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
@@ -23,4 +24,9 @@ class Tuning(NamedTuple):
         mixtures, alone = (
             Mixtures(*(state[prefix + name] for name in Mixtures._fields)) for prefix in ("", "alone_")
         )
-        return cls(mixtures, alone, Trades(*(state[f"trade_{name}"] for name in Trades._fields)))
+        return cls(
+            mixtures,
+            alone,
+            Trades(*(state[f"trade_{name}"] for name in Trades._fields)),
+            int(state.get("dear_every", 1)),
+        )

@@ -25,7 +25,7 @@ from abcmc.sampling.tuning import Tuning
 JUMP_SHARE = 0.75
 # In rounds, how often the GWB is swapped with a process, and handed over.
 SWAP_EVERY, HAND_OVER_EVERY = 2, 8
-DEAR_EVERY = 2  # in steps: the parameters that are dear to change, and exchanges within a pulsar
+TRADE_EVERY = 2  # in steps, for the exchanges within a pulsar
 
 Moving = Literal["all", "noise", "background"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -121,12 +121,13 @@ class Walker:
 
     def _update_noise(self, at: Position, number: int) -> None:
         like, tuning = self._like, self._order.tuning
-        due = number % (DEAR_EVERY * like.rounds)
-        thorough = self._order.warming or due == 0
+        thorough = number % tuning.dear_every == 0
         if not (turns := self._dear_turns * thorough + self._quick_turns * like.sweeps):
             return
         current = like.pulsars(at.values, at.noise)
-        if due == 0 and len(trades := tuning.trades.one_in_each_pulsar(at.rng)):
+        if number % (TRADE_EVERY * like.rounds) == 0 and len(
+            trades := tuning.trades.one_in_each_pulsar(at.rng)
+        ):
             new, movers = (
                 at.exchange(tuning.trades.exchanged(at.theta, trades)),
                 tuning.trades.pulsars[trades],
