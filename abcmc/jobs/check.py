@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import affordable, called_level, sampled_level
+from abcmc.analysis.lossless import affordable, called_level
+from abcmc.analysis.outset import first_level
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
@@ -33,7 +34,7 @@ def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     walkers_for(analysis)
-    level = sampled_level(analysis)
+    level, _ = first_level(analysis)
     analysis.warn_of_misfits()
     like = affordable(analysis, level)
     value = like(analysis.model.values(analysis.typical))

@@ -58,8 +58,7 @@ def evidence(
         EvidenceWriter(folder, resume=resume, force=force) as writer,
     ):
         saved, settings = writer.previous(), suited(settings)
-        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
-        analysis.report = clock.watching(report)
+        analysis = Analysis(settings, workers_for(settings.resources.processes), clock.watching(report))
         path = CorrelationPath(analysis, against, walkers_for(analysis))
         record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from abcmc.analysis.array import Analysis
-from abcmc.analysis.ladder import Climb, climb, climbed_level, shortfall
+from abcmc.analysis.ladder import Climb, shortfall
 from abcmc.analysis.level import Level
-from abcmc.analysis.lossless import affordable, sampled_level
+from abcmc.analysis.lossless import affordable
+from abcmc.analysis.outset import afresh, resumed
 from abcmc.config import dump_settings
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
@@ -21,7 +22,7 @@ from abcmc.jobs.check import seconds_per_call, walkers_for
 from abcmc.jobs.clock import Clock
 from abcmc.jobs.interrupts import interruptible
 from abcmc.jobs.record import new_record, refuse_changes
-from abcmc.jobs.verify import SHORT, verification
+from abcmc.jobs.verify import OUT_OF_TIME, SHORT, verification
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
@@ -29,11 +30,10 @@ from abcmc.results.folder import RunWriter
 from abcmc.results.run import Run, open_run
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, at_limit, drive, stuck_parameter
-from abcmc.sampling.start import start_chain
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_SECONDS = 20.0
+CHECKPOINT_SECONDS, CHEAP_SAVE_SECONDS = 20.0, 1.0
 
 
 def default_folder(config: str | os.PathLike[str] | Mapping[str, Any]) -> Path:
@@ -66,7 +66,8 @@ def run(
         saved = saved if saved and saved[0].state else None  # one that ran out of time in the set-up has none
         try:
             analysis.report = clock.watching(report)
-            level, chain = _set_up(analysis, walkers, saved)
+            level, chain = resumed(analysis, saved[0]) if saved else afresh(analysis, walkers)
+            analysis.warn_of_misfits()
         except OutOfTime as error:
             if saved:
                 raise
@@ -101,31 +102,10 @@ def run(
                 f"steps, and {chain.failures} of {chain.evaluations} factorisations failed. Check that the priors "
                 "cover the data, and the units of the TOA errors."
             )
-        if record["status"] != "time limit" and "verify" not in record:
+        if record["status"] != "time limit" and "verify" not in record and chain.draws.size:
             _verify(analysis, chain, record, clock.deadline)
             writer.save(chain, record)
         return _plotted(folder, report)
-
-
-def _set_up(
-    analysis: Analysis, walkers: int, saved: tuple[Chain, dict[str, Any]] | None
-) -> tuple[Level, Chain]:
-    sampler = analysis.settings.sampler
-    if saved is None:
-        climbed = climb(analysis)
-        level = climbed_level(analysis, climbed) if climbed else sampled_level(analysis)
-        chain = start_chain(level.likelihood, analysis.survey, walkers, sampler.seed, sampler.move)
-        chain.state.update(climbed.state() if climbed else {}, fit=analysis.fit)
-    else:
-        chain, record = saved
-        # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
-        analysis.fit = chain.state["fit"]
-        climbed, lossless = Climb.of(chain.state), record["compression"].get("exact", False)
-        level = climbed_level(analysis, climbed) if climbed else sampled_level(analysis, lossless)
-        if "log_prob" not in record:  # begun by a release that had no moves between modes
-            chain.state.update(analysis.survey.tuning(analysis.model).state() | chain.state)
-    analysis.warn_of_misfits()
-    return level, chain
 
 
 def _call(analysis: Analysis, level: Level) -> float:
@@ -175,8 +155,7 @@ def _sample(
     sampler = analysis.settings.sampler
     plan = Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps)
     try:
-        writer.save(chain, record)
-        saved_at = time.perf_counter()
+        save_at = _checkpoint(writer, chain, record)
         analysis.report("Sampling", None, "starting")
         with closing(drive(level.likelihood, chain, plan, analysis.workers)) as updates:
             for update in updates:
@@ -189,9 +168,8 @@ def _sample(
                 if update.status == "running" and clock.over:
                     record["status"] = at_limit(update, plan, "time limit").status
                     break
-                if time.perf_counter() - saved_at > CHECKPOINT_SECONDS:
-                    saved_at = time.perf_counter()
-                    writer.save(chain, record)
+                if time.perf_counter() > save_at:
+                    save_at = _checkpoint(writer, chain, record)
     except BaseException as error:
         record["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         log.info("Stopped at step %d: %r", len(chain.coords), error)
@@ -204,6 +182,14 @@ def _sample(
     log.info("Sampling ended at step %d: %s.", len(chain.coords), record["status"])
     writer.save(chain, record)
     return chain
+
+
+def _checkpoint(writer: RunWriter, chain: Chain, record: dict[str, Any]) -> float:
+    """Gives the time for the next. That of a long chain of many parameters is dear, and so comes later."""
+    before = time.perf_counter()
+    writer.save(chain, record)
+    after = time.perf_counter()
+    return after + CHECKPOINT_SECONDS * max(1.0, (after - before) / CHEAP_SAVE_SECONDS)
 
 
 def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
@@ -223,7 +209,10 @@ def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: 
     if samples == 0:
         return
     try:
-        record["verify"] = verification(analysis, record, chain, samples, SHORT, deadline)
+        found = verification(analysis, record, chain, samples, SHORT, deadline)
+        if OUT_OF_TIME in (found["bayes_factor"] or {}).get("reason", "") and not found["measured"]:
+            raise InputError(f"{OUT_OF_TIME}. Run abcmc verify.")  # so that --resume tries again
+        record["verify"] = found
     except InputError as error:  # the chain is good all the same
         record["warnings"].append(f"The run is not verified. {error}")
         log.warning("%s", record["warnings"][-1])

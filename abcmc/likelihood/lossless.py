@@ -46,6 +46,9 @@ class Lossless:
         self._choose_leaders()
         self._means = self._followers = pulsars.no_means
 
+    def __reduce__(self) -> tuple[type, tuple[Model, Nested]]:
+        return Lossless, (self.model, self.nested)  # another rank's processor may have other lanes
+
     def _choose_leaders(self) -> None:
         """L is split as [L₁ L₂], with L₂ zero for the leaders: the first steps of a Cholesky factorisation."""
         mixing, size = self._mixing, self._fronts.common

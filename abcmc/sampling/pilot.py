@@ -23,7 +23,7 @@ from abcmc.sampling.walker import Moving
 PILOT_WALKERS = 4
 # In rounds: of the noise with no GWB, of the GWB with no red noise, and at most of both.
 NOISE_ROUNDS, GWB_ROUNDS, PILOT_ROUNDS = 80, 40, 320
-QUIET = -2.0  # in normal coordinates
+QUIET, LOUD = -2.0, 0.7  # in normal coordinates
 
 
 def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Survey:
@@ -31,7 +31,14 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
     shared, prior = np.array([block.pulsar is None for block in model.blocks]), unfitted(members)
 
     def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
-        chain = empty_chain(like, starts[None], 0.02, 0, Tuning(mixtures, alone, trades), adapt_from=0)
+        chain = empty_chain(
+            like,
+            np.array([starts, 0 * starts + guess]),
+            0.02,
+            0,
+            Tuning(mixtures, alone, trades),
+            adapt_from=0,
+        )
         for update in drive(like, chain, Plan("block", 0, np.inf, length // rounds, moving), workers):
             report(f"{moving.replace('all', 'both')}, step {len(update.chain.coords)}")
             if update.chain.warmup is not None:
@@ -39,11 +46,15 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
         return update.chain.coords[len(update.chain.coords) // 2 :]
 
     guess = np.clip(to_normal(model.priors, model.template[model.free_slots]), -2.0, 2.0)
-    starts = np.tile(np.where(_amplitudes(model, [model.pulsars[0].background]), QUIET, guess), (2, 1))
+    # Where a pulsar has several processes, each walker gives one kind the first go at its data.
+    rivals = [process for pulsar in model.pulsars if len(pulsar.noise) > 1 for process in pulsar.noise]
+    kinds = [_amplitudes(model, [p for p in rivals if p.achromatic == red]) for red in (True, False)]
+    starts = np.where(kinds, LOUD, guess)
     if shared.all() or not shared.any():
-        draws = run("all", PILOT_ROUNDS, np.tile(guess, (PILOT_WALKERS, 1)), prior, prior)
+        draws = run("all", PILOT_ROUNDS, np.resize(starts, (PILOT_WALKERS, len(guess))), prior, prior)
         return Survey(draws, draws, trades)
 
+    starts[:, _amplitudes(model, [model.pulsars[0].background])] = QUIET
     noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
     loud = to_normal(model.priors, noise_only)
     alone = either(shared, prior, fit_mixtures(members, loud))

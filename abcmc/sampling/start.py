@@ -47,19 +47,19 @@ class Survey(NamedTuple):
 def start_chain(like: FastLikelihood, survey: Survey, walkers: int, seed: int, move: str = "block") -> Chain:
     """A chain with no steps yet.
 
-    Every other walker starts with no GWB, and every other pair has two processes of each pulsar exchanged. Only the
+    Every other walker starts with no GWB, and half of either kind have two processes of each pulsar exchanged. Only the
     block move can cross between those, so the walkers of the others start where the pilot, which can, was.
     """
     priors, rng = like.model.priors, random_stream(seed, START_STREAM, 0)
-    sides = [draws.reshape(-1, draws.shape[2]) for draws in (survey.draws, survey.alone)]
+    draws = survey.draws.reshape(-1, len(priors.low))
     starts = np.empty((TRIES, walkers, len(priors.low)))
     for attempt, walker in np.ndindex(TRIES, walkers):
         apart = move == "block" and attempt < TRIES // 2
-        theta = rng.choice(sides[walker % 2 * apart])
-        if apart and walker // 2 % 2:
+        theta = rng.choice(survey.alone[:, walker // 2 % 2] if apart and walker % 2 else draws)
+        if apart and walker % 4 in (1, 2):
             theta = survey.trades.exchanged(theta, survey.trades.one_in_each_pulsar(rng))
         starts[attempt, walker] = np.clip(theta, *from_normal(priors, np.array([[-5.0], [5.0]])))
-    scatter = 0.1 * to_normal(priors, sides[0]).std(axis=0) + 1e-6
+    scatter = 0.1 * to_normal(priors, draws).std(axis=0) + 1e-6
     adapt_from = max(2 * FIRST_ROUND, 4 * FIRST_ROUND // conditional_of(like).rounds)
     return empty_chain(like, to_normal(priors, starts), scatter, seed, survey.tuning(like.model), adapt_from)
 

@@ -37,7 +37,10 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     for a, (pulsar, reduced) in enumerate(zip(model.pulsars, pulsars, strict=True)):
         response = reduced.at(model, a, model.template).response
         for first, second in combinations((pulsar.background, *pulsar.noise), 2):
-            if pairs := list(_pairs(first, second, numbers)):
+            alike = _alike(first, second)
+            if pairs := [
+                (numbers[i], numbers[j], flag) for i, j, flag in alike if i in numbers and j in numbers
+            ]:
                 loudness = [_loudness(model, a, process, first, response) for process in (first, second)]
                 offset = 0.0 if first.achromatic and second.achromatic else loudness[0] - loudness[1]
                 if np.isfinite(offset) and any(amplitude for _, _, amplitude in pairs):
@@ -61,18 +64,17 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     )
 
 
-def _pairs(first: Process, second: Process, numbers: dict[int, int]) -> Iterator[tuple[int, int, bool]]:
-    """The parameters that are free in both, and whether each is the logarithm of an amplitude."""
-    if first.shape.name == second.shape.name and list(map(len, first.slots)) == list(map(len, second.slots)):
-        for parameter, mine, theirs in zip(first.shape.parameters, first.slots, second.slots, strict=True):
-            for i, j in zip(mine, theirs, strict=True):
-                if i in numbers and j in numbers:
-                    yield numbers[i], numbers[j], parameter.amplitude
+def _alike(first: Process, second: Process) -> Iterator[tuple[int, int, bool]]:
+    """The slots of parameters that have one name in both shapes, and whether each is the logarithm of an amplitude."""
+    for parameter, mine in zip(first.shape.parameters, first.slots, strict=True):
+        for i, j in zip(mine, second.slots_of(parameter.name), strict=False):
+            yield i, j, parameter.amplitude
 
 
 def _loudness(model: Model, a: int, process: Process, like: Process, response: Array) -> float:
     """log10 of its signal-to-noise ratio against white noise, with the first guesses of the process `like`."""
     values = model.template.copy()
-    values[np.concatenate(process.slots)] = model.template[np.concatenate(like.slots)]
+    for mine, theirs, _ in _alike(process, like):
+        values[mine] = model.template[theirs]
     with np.errstate(divide="ignore", invalid="ignore"):
         return 0.5 * float(np.log10(np.trace(model.covariance(a, process, response, values))))

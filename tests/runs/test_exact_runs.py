@@ -14,7 +14,7 @@ WIDE = {
     "gwb": {"frequencies": 5},
     "red_noise": {"frequencies": 8},
     "dm_noise": {"frequencies": 6},
-    "events": {"bump": {"kind": "gaussian", "log10_Amp": [-9, -6], "epoch": [53500, 54000]}},
+    "events": {"bump": {"kind": "gaussian", "log10_Amp": [-9, -6], "log10_sigma": 2, "epoch": 53700}},
 }
 CONFIG = tiny({"pulsars": 3}, model=WIDE, sampler={"walkers": 2, "verify_samples": 0})
 
@@ -55,3 +55,10 @@ def test_an_unfinished_run_of_the_first_release_resumes(tmp_path):
     np.testing.assert_array_equal(chain_of(folder).coords[:30], before.coords)
     assert (summary["compression"]["kept"], summary["sampling"]["log_prob"]) == (21, "posterior")
     assert summary["verify"]["efficiency"] > 0.99
+    assert any("had no moves between modes" in warning for warning in summary["warnings"])
+
+
+def test_a_limit_at_the_very_end_of_the_warm_up(whole, tmp_path):
+    limit = {"sampler": {"max_steps": whole.summary["sampling"]["warmup"], "verify_samples": 20}}
+    summary = abcmc.sample(merged(CONFIG, limit), tmp_path).summary
+    assert (summary["status"], summary["parameters"]) == ("step limit", {})

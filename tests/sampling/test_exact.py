@@ -95,10 +95,16 @@ def test_two_pulsars_hand_their_noise_over_together(tmp_path, one_leader):
     assert 0.05 < quiet < 0.95
 
 
-def test_red_and_dm_noise_trade_places(tmp_path):
+@pytest.mark.parametrize("shape", [{}, {"shape": "turnover", "log10_fbend": -9, "kappa": 4}])
+def test_red_and_dm_noise_trade_places(tmp_path, shape):
     (pulsar,) = mock_pulsars(**PRECISE)
     write_pulsars(tmp_path, [replace(pulsar, radio_frequencies=np.full(60, 700.0))])
-    model = {"spectrum": "fourier", "gwb": STEEP | {"log10_A": -20}, "red_noise": STEEP, "dm_noise": STEEP}
+    model = {
+        "spectrum": "fourier",
+        "gwb": STEEP | {"log10_A": -20},
+        "red_noise": STEEP,
+        "dm_noise": STEEP | shape,
+    }
     (red,) = assert_matches_quadrature(on_files(tmp_path, model=model), lambda x: x[..., :1] > -14.5, 90, 400)
     assert 0.3 < red < 0.7
 
