@@ -13,7 +13,7 @@ from abcmc.numerics.products import RightFactor
 from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
 
 # The rms error of a draw is under this many of its own standard deviations.
-TOLERANCE = 1e-5
+TOLERANCE = 1e-6
 MOST_ITERATIONS = 1000
 
 
