@@ -13,7 +13,7 @@ import numpy as np
 from abcmc.analysis.array import Analysis
 from abcmc.analysis.bases import cross_directions, level_label
 from abcmc.analysis.level import LARGEST_CLIMBED, MOST_MATRICES, Level, build_level, likelihood_of
-from abcmc.analysis.lossless import _can_be_lossless
+from abcmc.analysis.lossless import can_be_lossless
 from abcmc.cache import Arrays
 from abcmc.compression.cross import nested_bases
 from abcmc.compression.reduced import Reduced
@@ -66,7 +66,7 @@ class Climb(NamedTuple):
 def climb(analysis: Analysis) -> Climb | None:
     """None where a run does not use the automatic level."""
     asked, block = analysis.settings.compression, analysis.settings.sampler.move == "block"
-    if asked is None or level_label(analysis, asked) != "automatic" or (block and _can_be_lossless(analysis)):
+    if asked is None or level_label(analysis, asked) != "automatic" or (block and can_be_lossless(analysis)):
         return None
     sides = nested_bases(cross_directions(analysis), RUNGS)[1].sum(axis=1)
     last = int(np.argmax(sides == sides[-1]))

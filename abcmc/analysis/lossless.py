@@ -14,7 +14,7 @@ LARGEST_TIMED = 2500
 
 def sampled_level(analysis: Analysis, lossless: bool = True) -> Level:
     """Without `lossless`, for a run that was begun at a lossy level."""
-    if lossless and analysis.settings.sampler.move == "block" and _can_be_lossless(analysis):
+    if lossless and analysis.settings.sampler.move == "block" and can_be_lossless(analysis):
         return _lossless(analysis)
     return build_level(analysis, analysis.settings.compression)
 
@@ -23,7 +23,7 @@ def called_level(analysis: Analysis) -> Level:
     """For `like(params)`. Compression pays only where the joint matrix would cost more than the pulsars' own."""
     pulsars = analysis.model.pulsars
     joint, own = sum(p.background.count for p in pulsars) ** 3, sum(p.columns**3 for p in pulsars)
-    if _can_be_lossless(analysis) and (joint <= own or analysis.settings.compression is None):
+    if can_be_lossless(analysis) and (joint <= own or analysis.settings.compression is None):
         analysis.memory.require(joint ** (2 / 3), "the exact likelihood", "Leave out `compression: none`.")
         return _lossless(analysis)
     return build_level(analysis, analysis.settings.compression)
@@ -35,7 +35,7 @@ def affordable(analysis: Analysis, level: Level) -> FastLikelihood:
     return analysis.uncorrelated if large else level.likelihood
 
 
-def _can_be_lossless(analysis: Analysis) -> bool:
+def can_be_lossless(analysis: Analysis) -> bool:
     model, asked = analysis.model, analysis.settings.compression
     return isinstance(model.spectrum, Fourier) and not model.free_white and asked in (None, Compression())
 

@@ -1,6 +1,7 @@
 """SIGINT and SIGTERM, both as a KeyboardInterrupt that comes once."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,6 +25,11 @@ def interruptible() -> Iterator[Callable[[], None]]:
         if received:
             raise KeyboardInterrupt
 
+    def dropped(details: Any) -> None:
+        if details.exc_type is not KeyboardInterrupt:
+            hook(details)
+
+    hook, sys.unraisablehook = sys.unraisablehook, dropped
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, handle) for number in numbers}
     try:
@@ -32,5 +38,6 @@ def interruptible() -> Iterator[Callable[[], None]]:
         check()  # compiled code wraps the interrupt in an error of its own
         raise
     finally:
+        sys.unraisablehook = hook
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -23,7 +23,7 @@ from abcmc.results.folder import CONFIG, PICTURES, RunWriter
 from abcmc.results.run import Run, checkpoint_of, open_run, require_samples
 from abcmc.results.summary import POSTERIOR, log_prob_of
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
+from abcmc.sampling.reweighting import FEWEST_EFFECTIVE, LogMean, efficiency, reweighted
 
 log = logging.getLogger(__name__)
 
@@ -149,7 +149,12 @@ def _without_loss(
         elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):
             factor = _no_factor(analysis, 0, f"the joint matrix, of side {side}, is too large to factorise")
         else:
-            factor = _bayes_factor(analysis, weigher.from_exact_to_no_correlation(count))
+            log_weights = weigher.from_exact_to_no_correlation(count)
+            effective = efficiency(log_weights) * len(log_weights) if len(log_weights) else 0.0
+            if not samples and FEWEST_EFFECTIVE / 3 < effective < FEWEST_EFFECTIVE:  # a value is within reach
+                more = weigher.from_exact_to_no_correlation(int(2 * count * FEWEST_EFFECTIVE / effective))
+                log_weights = max(log_weights, more, key=len)
+            factor = _bayes_factor(analysis, log_weights)
     return {
         "measured": False,
         "samples": 0,

@@ -16,13 +16,15 @@ from abcmc.numerics import bordered, conjugate
 LEADING_SIDE, FEWEST_LEADERS = 170, 4
 # With a smaller s, as for a monopole or a dipole, ξ would pin the amplitude down.
 LEAST_SHARE = 0.3
+# Within a step ξ is overrelaxed (Adler 1981): it keeps this much of its distance from its conditional mean.
+MEMORY = -0.8
 RANK_CUT = 1e-12
 
 
 class Lossless:
     """Called, it is ln L with ξ marginalised. The rest is the `Conditional` of the block move."""
 
-    rounds, sweeps, proposals = 4, 1, 3
+    rounds, sweeps, proposals = 4, 2, 3
 
     def __init__(self, model: Model, pulsars: Nested) -> None:
         self.model, self.nested, self._fronts = model, pulsars, pulsars.fronts
@@ -44,6 +46,7 @@ class Lossless:
         self._shares = self._fronts.by_lane(np.full(len(mixing), self._share))
         self._conjugate = conjugate.Conjugate(self._mixing) if modes.any() else None
         self._choose_leaders()
+        self._collapsed = self._whole and self._share < LEAST_SHARE
         self._means = self._followers = pulsars.no_means
 
     def __reduce__(self) -> tuple[type, tuple[Model, Nested]]:
@@ -72,11 +75,16 @@ class Lossless:
     def merged(self, old: Noise, new: Noise, accepted: np.ndarray) -> Noise:
         return self.nested.merged(old, new, accepted)
 
-    def tie(self, values: Array, noise: Noise, rng: np.random.Generator) -> None:
+    def tie(self, values: Array, noise: Noise, rng: np.random.Generator, again: bool = False) -> None:
+        """`again` says that only `pulsars` and `background` have decided moves since the last draw."""
         if self._conjugate is None:
             return
         matrices, vectors, _ = self._fronts.responses(noise.fronts, self.nested.shared(values), self._share)
-        self._means = means = self._conjugate.draw(matrices, vectors, rng)
+        if again and not self._collapsed:
+            means = self._conjugate.draw(matrices, vectors, rng, MEMORY) + MEMORY * self._means
+        else:
+            means = self._conjugate.draw(matrices, vectors, rng)
+        self._means = means
         if not self._whole:
             self._followers = means - means[:, self._leaders] @ self._regression
 
@@ -89,7 +97,7 @@ class Lossless:
         )
 
     def background(self, values: Array, noise: Noise) -> float:
-        if self._whole and self._share < LEAST_SHARE:
+        if self._collapsed:
             return self.together(values, noise)
         return float(self.pulsars(values, noise).sum())
 

@@ -3,7 +3,7 @@
 A pulsar's columns are marginalised from the outside in:
 
 1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
-2. the inner columns, which are those of red noise with few frequencies, for all pulsars side by side;
+2. the inner columns, which are those of red noise (or a lone process) with few frequencies, for all pulsars side by side;
 3. the front, which is the GWB's columns. A change of the GWB touches nothing else.
 """
 
@@ -24,6 +24,7 @@ from abcmc.numerics.threads import spread
 
 # Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
 MOST_INNER = 96
+MOST_INNER_ALONE = 64  # for a pulsar's only process, of whatever kind
 # Stages before the first: a parameter that changes the response, and one that changes the data.
 RESPONSE, DATA = -2, -1
 
@@ -69,7 +70,10 @@ class _Order:
                 -process.count,
             )
 
-        self.inner = take([p for p in pulsar.noise if p.achromatic and p.count <= MOST_INNER])
+        inner = [p for p in pulsar.noise if p.achromatic and p.count <= MOST_INNER]
+        if len(pulsar.noise) == 1 and pulsar.noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
+            inner = list(pulsar.noise)
+        self.inner = take(inner)
         if len(self.inner) > MOST_INNER:
             left[self.inner], self.inner = True, self.inner[:0]
         stages = [take([process]) for process in sorted(pulsar.noise, key=turn)]

@@ -9,8 +9,9 @@ from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
-from abcmc.numerics.products import RightFactor
+from abcmc.numerics.products import RightFactor, multiply_panels
 from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
+from abcmc.numerics.threads import parts_for
 
 # The rms error of a draw is under this many of its own standard deviations.
 TOLERANCE = 1e-6
@@ -27,28 +28,54 @@ class Conjugate:
         self._loan = 0.5 / strengths.max()
         self._repaid = np.sqrt(1 - self._loan * strengths)
 
-    def draw(self, matrices: Array, vectors: Array, rng: np.random.Generator) -> Array:
+    def draw(self, matrices: Array, vectors: Array, rng: np.random.Generator, memory: float = 0.0) -> Array:
         """u = ξ Lᵀ, for ξ a unit normal weighted by exp(xᵀu - uᵀYu / 2). NaN if that fails.
 
-        x and u are (columns, by lane).
+        x and u are (columns, by lane). With `memory`, adding that much of an earlier draw makes the result a draw.
         """
         pulls, diagonal = np.empty_like(vectors), np.empty_like(vectors)
-        _perturbed(matrices, vectors, self._loan, rng.standard_normal(vectors.shape), pulls, diagonal)
+        fresh = np.sqrt(1 - memory**2)
+        normals = fresh * rng.standard_normal(vectors.shape)
+        _perturbed(matrices, (1 - memory) * vectors, self._loan, normals, pulls, diagonal)
         residual = self._to_modes(pulls)
-        residual += self._repaid * rng.standard_normal(residual.shape)
+        residual += fresh * self._repaid * rng.standard_normal(residual.shape)
         scale = 1 / (1 + self._squares(diagonal))
         direction, result = scale * residual, np.zeros_like(vectors)
-        for _ in range(MOST_ITERATIONS):
-            mixed = self._to_members(direction)
-            apply(matrices, mixed, pulls)
-            error = _step(direction, mixed, self._to_modes(pulls), scale, residual, result)
-            if not error > TOLERANCE:
-                break
+        state = scale, residual, direction, result
+        if parts_for(2, vectors.size * residual.shape[1] / LANES) < 2:
+            error = _iterate(matrices, self._to_members.panels, self._to_modes.panels, *state)
+        else:
+            for _ in range(MOST_ITERATIONS):
+                apply(matrices, mixed := self._to_members(direction), pulls)
+                if not (error := _step(mixed, self._to_modes(pulls), *state)) > TOLERANCE:
+                    break
         return result if error <= TOLERANCE else result * np.nan
 
 
+@njit(cache=True, nogil=True)
+def _iterate(
+    matrices: Array,
+    to_members: Array,
+    to_modes: Array,
+    scale: Array,
+    residual: Array,
+    direction: Array,
+    result: Array,
+) -> float:
+    """The loop of `draw` on one thread, where Python would take longer than the work."""
+    mixed, pulls, back, error = np.empty_like(result), np.empty_like(result), np.empty_like(residual), np.nan
+    for _ in range(MOST_ITERATIONS):
+        multiply_panels(0, len(to_members), direction, to_members, mixed)
+        apply(matrices, mixed, pulls)
+        multiply_panels(0, len(to_modes), pulls, to_modes, back)
+        error = _step(mixed, back, scale, residual, direction, result)
+        if not error > TOLERANCE:
+            break
+    return error
+
+
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-def _step(direction: Array, mixed: Array, back: Array, scale: Array, residual: Array, result: Array) -> float:
+def _step(mixed: Array, back: Array, scale: Array, residual: Array, direction: Array, result: Array) -> float:
     """One iteration, in place, given the direction's images under Lᵀ and Lᵀ Y L. Gives the rms residual."""
     p, q, m, r = direction.ravel(), back.ravel(), scale.ravel(), residual.ravel()
     before = curvature = after = squares = 0.0

@@ -5,17 +5,14 @@ vectors can be read and written anywhere. The factor is built in panels of HEIGH
 that a HEIGHT x 4 tile of sums stays in registers. Whatever lies above the diagonal or in spare rows stays there.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty
-from abcmc.numerics.simd import LANES, load_from, minus_product, splat, store_to, times
+from abcmc.numerics.panel_columns import HEIGHT, finished, less, read, write
 
-HEIGHT = MARGIN = 2 * LANES
-_inlined = njit(inline="always")
+MARGIN = HEIGHT
 
 
 @njit(cache=True, nogil=True)
@@ -28,35 +25,6 @@ def inside(matrix: Array) -> Array:
     return matrix[:-4, MARGIN:-HEIGHT]
 
 
-@_inlined
-def _load2(array: Array, at: int) -> Any:
-    return load_from(array, at), load_from(array, at + LANES)
-
-
-@_inlined
-def _store2(array: Array, at: int, c: Any) -> None:
-    store_to(array, at, c[0])
-    store_to(array, at + LANES, c[1])
-
-
-@_inlined
-def _less(c: Any, a: Any, work: Array, at: int) -> Any:
-    b = splat(work[np.uint64(at)])
-    return minus_product(c[0], a[0], b), minus_product(c[1], a[1], b)
-
-
-@_inlined
-def _finished(c: Any, work: Array, at: int, pivot: int, variance: float, inverse: Array, column: int) -> Any:
-    """Scale a column by its pivot and store it. The pivot is worked out here if it lies in this very panel."""
-    if at <= pivot < at + HEIGHT:
-        _store2(work, at, c)
-        inverse[column] = 1 / np.sqrt(work[pivot] + 1 / variance)
-    scale = splat(inverse[column])
-    c = times(c[0], scale), times(c[1], scale)
-    _store2(work, at, c)
-    return c
-
-
 @njit(cache=True, nogil=True, error_model="numpy")
 def eliminate(matrix: Array, variances: Array) -> Array:
     """What is left of matrix + diag(1 / variances) once those leading rows, a multiple of four, are eliminated.
@@ -67,38 +35,38 @@ def eliminate(matrix: Array, variances: Array) -> Array:
     size, pivots, stride = len(matrix) - 4, len(variances), matrix.shape[1]
     rest = room_for(size - pivots)
     work = aligned_empty(2 * pivots * -(-size // HEIGHT)).ravel()
-    inverse, spare = np.empty(pivots), rest.shape[1]
+    inverse, shifts, spare = np.empty(pivots), 1 / variances, rest.shape[1]
     for top in range(0, size, HEIGHT):
         mine = top * pivots
         for j in range(0, min(top + HEIGHT, size), 4):
             other, at = j // HEIGHT * HEIGHT * pivots + j % HEIGHT, j * stride + MARGIN + top
-            c0, c1 = _load2(matrix, at), _load2(matrix, at + stride)
-            c2, c3 = _load2(matrix, at + 2 * stride), _load2(matrix, at + 3 * stride)
+            c0, c1 = read(matrix, at), read(matrix, at + stride)
+            c2, c3 = read(matrix, at + 2 * stride), read(matrix, at + 3 * stride)
             for p in range(0, HEIGHT * min(j, pivots), HEIGHT):
-                a = _load2(work, mine + p)
-                c0, c1 = _less(c0, a, work, other + p), _less(c1, a, work, other + p + 1)
-                c2, c3 = _less(c2, a, work, other + p + 2), _less(c3, a, work, other + p + 3)
+                a = read(work, mine + p)
+                c0, c1 = less(c0, a, work, other + p), less(c1, a, work, other + p + 1)
+                c2, c3 = less(c2, a, work, other + p + 2), less(c3, a, work, other + p + 3)
             if j >= pivots:
                 at = (j - pivots) * spare + MARGIN + top - pivots
-                _store2(rest, at, c0)
-                _store2(rest, at + spare, c1)
-                _store2(rest, at + 2 * spare, c2)
-                _store2(rest, at + 3 * spare, c3)
+                write(rest, at, c0)
+                write(rest, at + spare, c1)
+                write(rest, at + 2 * spare, c2)
+                write(rest, at + 3 * spare, c3)
                 continue
             at, pivot = mine + HEIGHT * j, other + HEIGHT * j
-            c0 = _finished(c0, work, at, pivot, variances[j], inverse, j)
+            c0 = finished(c0, work, at, pivot, shifts[j], inverse, j)
             c1, c2, c3 = (
-                _less(c1, c0, work, pivot + 1),
-                _less(c2, c0, work, pivot + 2),
-                _less(c3, c0, work, pivot + 3),
+                less(c1, c0, work, pivot + 1),
+                less(c2, c0, work, pivot + 2),
+                less(c3, c0, work, pivot + 3),
             )
             at, pivot = at + HEIGHT, pivot + HEIGHT
-            c1 = _finished(c1, work, at, pivot + 1, variances[j + 1], inverse, j + 1)
-            c2, c3 = _less(c2, c1, work, pivot + 2), _less(c3, c1, work, pivot + 3)
+            c1 = finished(c1, work, at, pivot + 1, shifts[j + 1], inverse, j + 1)
+            c2, c3 = less(c2, c1, work, pivot + 2), less(c3, c1, work, pivot + 3)
             at, pivot = at + HEIGHT, pivot + HEIGHT
-            c2 = _finished(c2, work, at, pivot + 2, variances[j + 2], inverse, j + 2)
-            c3 = _less(c3, c2, work, pivot + 3)
-            _finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, variances[j + 3], inverse, j + 3)
+            c2 = finished(c2, work, at, pivot + 2, shifts[j + 2], inverse, j + 2)
+            c3 = less(c3, c2, work, pivot + 3)
+            finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, shifts[j + 3], inverse, j + 3)
     last = size - pivots - 1
     for j in range(0, pivots, 4):
         product = 1.0

@@ -17,10 +17,8 @@ class RightFactor:
     def __init__(self, matrix: Array) -> None:
         self._matrix, self.columns = matrix, -(-matrix.shape[1] // LANES) * LANES
         padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % WIDTH)))
-        self._panels = aligned_zeros(padded.size // LANES).reshape(-1, 2 * len(matrix), LANES)
-        self._panels[:] = (
-            padded.reshape(len(matrix), -1, WIDTH).transpose(1, 0, 2).reshape(self._panels.shape)
-        )
+        self.panels = aligned_zeros(padded.size // LANES).reshape(-1, 2 * len(matrix), LANES)
+        self.panels[:] = padded.reshape(len(matrix), -1, WIDTH).transpose(1, 0, 2).reshape(self.panels.shape)
 
     def __reduce__(self) -> tuple[type, tuple[Array]]:
         return RightFactor, (self._matrix,)  # a pickled copy would lose its alignment
@@ -28,13 +26,13 @@ class RightFactor:
     def __call__(self, rows: Array) -> Array:
         result = np.empty((len(rows), self.columns))
         spread(
-            _multiply, len(self._panels), len(rows) * self._panels.size / LANES, rows, self._panels, result
+            multiply_panels, len(self.panels), len(rows) * self.panels.size / LANES, rows, self.panels, result
         )
         return result
 
 
 @njit(cache=True, nogil=True)
-def _multiply(first: int, stop: int, rows: Array, panels: Array, result: Array) -> None:
+def multiply_panels(first: int, stop: int, rows: Array, panels: Array, result: Array) -> None:
     vectors, zero = result.shape[1] // LANES, splat(0.0)
     for number in range(first, stop):
         panel = panels[number]

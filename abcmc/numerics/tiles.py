@@ -10,9 +10,8 @@ import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array
-from abcmc.numerics.simd import LANES, load_from, minus_product, splat, store_to, times
+from abcmc.numerics.panel_columns import HEIGHT, finished, less, read, write
 
-HEIGHT = 2 * LANES
 # Columns that are worked on together: one panel of them fits the first cache, and a square of them the second.
 WIDTH = 160
 _inlined = njit(inline="always")
@@ -41,35 +40,6 @@ def prepare(work: Array, size: int) -> None:
         work[row_start(row) + HEIGHT * row] = 1.0
 
 
-@_inlined
-def _load(work: Array, at: int) -> Any:
-    return load_from(work, at), load_from(work, at + LANES)
-
-
-@_inlined
-def _store(work: Array, at: int, c: Any) -> None:
-    store_to(work, at, c[0])
-    store_to(work, at + LANES, c[1])
-
-
-@_inlined
-def _less(c: Any, a: Any, work: Array, at: int) -> Any:
-    b = splat(work[np.uint64(at)])
-    return minus_product(c[0], a[0], b), minus_product(c[1], a[1], b)
-
-
-@_inlined
-def _finished(c: Any, work: Array, at: int, pivot: int, inverse: Array, column: int) -> Any:
-    """Scale a column by its pivot and store it. The pivot is worked out here if it lies in this very panel."""
-    if at <= pivot < at + HEIGHT:
-        _store(work, at, c)
-        inverse[column] = 1 / np.sqrt(work[pivot])
-    scale = splat(inverse[column])
-    c = times(c[0], scale), times(c[1], scale)
-    _store(work, at, c)
-    return c
-
-
 @njit(cache=True, nogil=True, error_model="numpy")
 def factorise(work: Array, size: int) -> bool:
     """Replace the matrix by its factor, and say whether that worked."""
@@ -80,29 +50,29 @@ def factorise(work: Array, size: int) -> bool:
                 mine = row_start(top)
                 for j in range(left, min(left + WIDTH, top + HEIGHT, size), 4):
                     other, at = row_start(j), mine + HEIGHT * j
-                    c0, c1 = _load(work, at), _load(work, at + HEIGHT)
-                    c2, c3 = _load(work, at + 2 * HEIGHT), _load(work, at + 3 * HEIGHT)
+                    c0, c1 = read(work, at), read(work, at + HEIGHT)
+                    c2, c3 = read(work, at + 2 * HEIGHT), read(work, at + 3 * HEIGHT)
                     for p in range(HEIGHT * first, HEIGHT * min(first + WIDTH, j), HEIGHT):
-                        a = _load(work, mine + p)
-                        c0, c1 = _less(c0, a, work, other + p), _less(c1, a, work, other + p + 1)
-                        c2, c3 = _less(c2, a, work, other + p + 2), _less(c3, a, work, other + p + 3)
+                        a = read(work, mine + p)
+                        c0, c1 = less(c0, a, work, other + p), less(c1, a, work, other + p + 1)
+                        c2, c3 = less(c2, a, work, other + p + 2), less(c3, a, work, other + p + 3)
                     if first < left:
-                        _store(work, at, c0)
-                        _store(work, at + HEIGHT, c1)
-                        _store(work, at + 2 * HEIGHT, c2)
-                        _store(work, at + 3 * HEIGHT, c3)
+                        write(work, at, c0)
+                        write(work, at + HEIGHT, c1)
+                        write(work, at + 2 * HEIGHT, c2)
+                        write(work, at + 3 * HEIGHT, c3)
                         continue
                     pivot = other + HEIGHT * j
-                    c0 = _finished(c0, work, at, pivot, inverse, j)
-                    c1, c2 = _less(c1, c0, work, pivot + 1), _less(c2, c0, work, pivot + 2)
-                    c3 = _less(c3, c0, work, pivot + 3)
+                    c0 = finished(c0, work, at, pivot, 0.0, inverse, j)
+                    c1, c2 = less(c1, c0, work, pivot + 1), less(c2, c0, work, pivot + 2)
+                    c3 = less(c3, c0, work, pivot + 3)
                     at, pivot = at + HEIGHT, pivot + HEIGHT
-                    c1 = _finished(c1, work, at, pivot + 1, inverse, j + 1)
-                    c2, c3 = _less(c2, c1, work, pivot + 2), _less(c3, c1, work, pivot + 3)
+                    c1 = finished(c1, work, at, pivot + 1, 0.0, inverse, j + 1)
+                    c2, c3 = less(c2, c1, work, pivot + 2), less(c3, c1, work, pivot + 3)
                     at, pivot = at + HEIGHT, pivot + HEIGHT
-                    c2 = _finished(c2, work, at, pivot + 2, inverse, j + 2)
-                    c3 = _less(c3, c2, work, pivot + 3)
-                    _finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, inverse, j + 3)
+                    c2 = finished(c2, work, at, pivot + 2, 0.0, inverse, j + 2)
+                    c3 = less(c3, c2, work, pivot + 3)
+                    finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, 0.0, inverse, j + 3)
     return bool(np.isfinite(inverse[:size]).all())
 
 
@@ -126,9 +96,9 @@ def _copy(columns: Array, work: Array, inwards: bool) -> None:
             for j in range(left, min(left + HEIGHT, size)):
                 at = mine + HEIGHT * j
                 if whole and inwards:
-                    _store(work, at, _load(columns, j * size + top))
+                    write(work, at, read(columns, j * size + top))
                 elif whole:
-                    _store(columns, j * size + top, _load(work, at))
+                    write(columns, j * size + top, read(work, at))
                 else:
                     for i in range(max(top, j), min(top + HEIGHT, size)):
                         if inwards:

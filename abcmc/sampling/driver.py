@@ -121,7 +121,7 @@ def _end_round(like: Conditional, chain: Chain) -> Chain:
         if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.dear.any():
             # The noise needs fewer effective samples than the GWB, so what is dear can wait as long as it keeps up.
             spare = noise_ess[like.dear[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
-            state["dear_every"] = np.array(int(np.clip(spare, 1, RAREST_DEAR)))
+            state["dear_every"] = np.array(int(np.clip(spare * Tuning.of(state).dear_every, 1, RAREST_DEAR)))
     if done >= state["adapt_from"]:
         state |= fit_mixtures(
             members_of(model.blocks), to_normal(model.priors, chain.coords[done // 3 :])

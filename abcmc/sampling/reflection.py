@@ -16,26 +16,29 @@ from abcmc.sampling.mixtures import WIDENING, Mixtures
 from abcmc.sampling.position import Position
 
 # Of the distance from the peak. 0 is a fresh draw; near -1, a direction that nothing follows would only flip.
-MEMORY = -0.6
+MEMORY = -0.8
+# A peak further than this from the middle of the stencil, in its units, is looked for again from there.
+TRUSTED, FURTHEST, MOST_FITS = 1.0, 2.0, 3
 
 
 class Reflection:
-    """For one block, in coordinates where its marginal posterior is roughly a unit normal."""
+    """For one block, in normal coordinates. The first stencil is laid over its marginal posterior."""
 
     def __init__(self, model: Model, block: int, mixtures: Mixtures) -> None:
         self._mine = mine = np.array(model.blocks[block].parameters)
         self._slots, self._priors = model.free_slots[mine], Priors([model.priors.settings[i] for i in mine])
         size, unit = len(mine), np.eye(len(mine))
+        self._stencil = np.array([0 * unit[0], *unit, *-unit, *(a + b for a, b in combinations(unit, 2))])
+        squares = (self._stencil[:, :, None] * self._stencil[:, None]).reshape(len(self._stencil), -1)
+        # From heights on the stencil to the parabola's slopes and curvatures.
+        self._fit = np.linalg.pinv(np.column_stack([np.ones(len(squares)), self._stencil, -0.5 * squares]))[
+            1:
+        ]
         self._centre, self._root = (
             mixtures.means[block, 1, :size],
             mixtures.roots[block, 1, :size, :size] / WIDENING,
         )
-        self._inverse = np.linalg.inv(self._root)
-        stencil = np.array([0 * unit[0], *unit, *-unit, *(a + b for a, b in combinations(unit, 2))])
-        squares = (stencil[:, :, None] * stencil[:, None]).reshape(len(stencil), -1)
-        # From heights on the stencil to the parabola's slopes and curvatures.
-        self._fit = np.linalg.pinv(np.column_stack([np.ones(len(stencil)), stencil, -0.5 * squares]))[1:]
-        self._stencil, self._log_priors = self._located(self._centre + stencil @ self._root.T)
+        self._first = self._located(self._centre + self._stencil @ self._root.T)
 
     def _located(self, v: Array) -> tuple[Array, Array]:
         """θ, and ln of the prior density in v."""
@@ -47,19 +50,34 @@ class Reflection:
         values[self._slots] = theta
         return values
 
-    def __call__(self, at: Position, current: float) -> float:
-        """Takes and gives the GWB's ln L."""
-        heights = [at.like.background(self._values(at, theta), at.noise) for theta in self._stencil]
-        terms, size = self._fit @ (heights + self._log_priors), len(self._mine)
-        if not np.isfinite(terms[0]):
-            return current
-        curvatures, axes = np.linalg.eigh(terms[size:].reshape(size, size))
-        if not curvatures[0] > 0:
-            return current
-        here, sharpness = at.v[self._mine], np.sqrt(curvatures)
-        old = self._inverse @ (here - self._centre) @ axes * sharpness - terms[:size] @ axes / sharpness
-        new = MEMORY * old + np.sqrt(1 - MEMORY**2) * at.rng.standard_normal(size)
-        there = here + self._root @ (axes @ ((new - old) / sharpness))
+    def _peak(self, at: Position) -> tuple[Array, Array] | None:
+        """The mean, and a root of the covariance, of a Gaussian like the conditional posterior, if there is one."""
+        centre, root, size = self._centre, self._root, len(self._mine)
+        for fit in range(MOST_FITS):
+            points, log_priors = self._located(centre + self._stencil @ root.T) if fit else self._first
+            heights = [at.like.background(self._values(at, theta), at.noise) for theta in points]
+            terms = self._fit @ (heights + log_priors)
+            if not np.isfinite(terms[0]):
+                return None
+            curvatures, axes = np.linalg.eigh(terms[size:].reshape(size, size))
+            if not curvatures[0] > 0:
+                return None
+            axes = axes / np.sqrt(curvatures)
+            shift = axes @ (terms[:size] @ axes)
+            distance = np.sqrt(shift @ shift)
+            centre, root = centre + root @ shift * (FURTHEST / max(distance, FURTHEST)), root @ axes
+            if distance < TRUSTED:
+                break
+        return centre, root
+
+    def __call__(self, at: Position, current: float) -> float | None:
+        """Takes and gives the GWB's ln L. None if there is no peak to reflect about, wherever the GWB is."""
+        if (peak := self._peak(at)) is None:
+            return None
+        (centre, root), here = peak, at.v[self._mine]
+        old = np.linalg.solve(root, here - centre)
+        new = MEMORY * old + np.sqrt(1 - MEMORY**2) * at.rng.standard_normal(len(old))
+        there = centre + root @ new
         if np.abs(there).max() > LIMIT:
             return current
         (_, moved), (before, after) = self._located(np.array([here, there]))

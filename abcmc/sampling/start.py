@@ -20,6 +20,7 @@ from abcmc.sampling.walker import random_stream
 
 START_STREAM = 2**31  # no walker has this number
 TRIES = 20
+FIRST_DEAR_EVERY = 4  # rounds, until the warm-up has shown how often they are needed
 
 
 class Survey(NamedTuple):
@@ -41,7 +42,7 @@ class Survey(NamedTuple):
         fitted, alone = (
             fit_mixtures(members, to_normal(model.priors, draws)) for draws in (self.draws, self.alone)
         )
-        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades)
+        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades, FIRST_DEAR_EVERY)
 
 
 def start_chain(like: FastLikelihood, survey: Survey, walkers: int, seed: int, move: str = "block") -> Chain:

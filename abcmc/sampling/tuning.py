@@ -17,7 +17,8 @@ class Tuning(NamedTuple):
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
-        return {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
+        arrays = {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
+        return arrays | {"dear_every": np.array(self.dear_every)}
 
     @classmethod
     def of(cls, state: Mapping[str, np.ndarray]) -> "Tuning":
@@ -28,5 +29,5 @@ class Tuning(NamedTuple):
             mixtures,
             alone,
             Trades(*(state[f"trade_{name}"] for name in Trades._fields)),
-            int(state.get("dear_every", 1)),
+            int(state["dear_every"]),
         )

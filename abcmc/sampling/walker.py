@@ -23,9 +23,9 @@ from abcmc.sampling.reflection import Reflection
 from abcmc.sampling.tuning import Tuning
 
 JUMP_SHARE = 0.75
-# In rounds, how often the GWB is swapped with a process, and handed over.
+# In rounds, how often the GWB is swapped with a process (once a step at most), and handed over.
 SWAP_EVERY, HAND_OVER_EVERY = 2, 8
-TRADE_EVERY = 2  # in steps, for the exchanges within a pulsar
+TRADE_EVERY = 4  # in turns of what is dear, for the exchanges within a pulsar
 
 Moving = Literal["all", "noise", "background"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -105,7 +105,10 @@ class Walker:
 
     def _round(self, at: Position, number: int) -> None:
         like = self._like
-        like.tie(at.values, at.noise, at.rng)
+        if isinstance(like, Lossless):
+            like.tie(at.values, at.noise, at.rng, again=number % like.rounds > 0)
+        else:
+            like.tie(at.values, at.noise, at.rng)
         before = at.theta, at.v, at.values, at.noise
         self._update_noise(at, number)
         if not np.isfinite(current := at.counted(like.background(at.values, at.noise))):
@@ -113,8 +116,9 @@ class Walker:
             return
         like.moved(at.values)
         self._update_gwb(at, current, number)
-        if self._moving == "all":
-            if number % SWAP_EVERY == 0:
+        # These leave the tie out of date, so they end a step.
+        if self._moving == "all" and (number + 1) % like.rounds == 0:
+            if (number + 1) % SWAP_EVERY == 0:
                 swap(at, self._order.tuning.trades)
             if number % HAND_OVER_EVERY == HAND_OVER_EVERY - 1:
                 self._hand_over(at, self._both)
@@ -125,7 +129,7 @@ class Walker:
         if not (turns := self._dear_turns * thorough + self._quick_turns * like.sweeps):
             return
         current = like.pulsars(at.values, at.noise)
-        if number % (TRADE_EVERY * like.rounds) == 0 and len(
+        if number % (TRADE_EVERY * tuning.dear_every if self._dear_turns else TRADE_EVERY) == 0 and len(
             trades := tuning.trades.one_in_each_pulsar(at.rng)
         ):
             new, movers = (
@@ -139,10 +143,9 @@ class Walker:
 
     def _update_gwb(self, at: Position, current: float, number: int) -> None:
         proposals = self._like.proposals
-        if self._reflection:
-            current = self._reflection(at, current)
+        if self._reflection and (reflected := self._reflection(at, current)) is not None:
             # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
-            proposals *= number % self._like.rounds == 0
+            current, proposals = reflected, proposals * (number % self._like.rounds == 0)
         for _ in range(proposals):
             for block in self._gwb:
                 new = self._propose(self._order.tuning.mixtures, block, JUMP_SHARE, at.theta, at.v, at.rng)

@@ -124,3 +124,14 @@ def test_threads_change_no_digit(monkeypatch):
     with threads(2):
         shared = results()
     np.testing.assert_array_equal(shared, results())
+
+
+def test_an_overrelaxed_draw_keeps_the_mean_and_the_covariance():
+    batch = Batch([3, 0, 7], 4)
+    matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
+    solver = conjugate.Conjugate(batch.plan.by_lane(np.linalg.qr(batch.rng.normal(size=(3, 2)))[0].T).T)
+    mean, fresh = (solver.draw(matrices, vectors, Units(place)) for place in (-1, 0))
+    kept, moved = (solver.draw(matrices, vectors, Units(place), -0.8) for place in (-1, 0))
+    np.testing.assert_allclose(kept - 0.8 * mean, mean, atol=1e-4)
+    np.testing.assert_allclose(moved - kept, 0.6 * (fresh - mean), atol=1e-4)
+    assert np.abs(fresh - mean).max() > 0.01

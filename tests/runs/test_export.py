@@ -22,15 +22,17 @@ def test_arviz_opens_the_export(finished_run, tmp_path):
     assert "--force" in refused(*command)
 
 
-def test_la_forge_opens_the_export(finished_run, tmp_path):
+def test_la_forge_opens_the_export(tmp_path):
     core = pytest.importorskip("la_forge.core")
+    config = tiny(compression={"per_pulsar": 8})  # a run raises the default level above that of `like`
+    finished_run = abcmc.sample(config, tmp_path / "run").path
     assert cli("export", finished_run, "--format", "ptmcmc", "-o", tmp_path / "chains").status == 0
     opened, run = core.Core(chaindir=str(tmp_path / "chains"), burn=0), abcmc.open_run(finished_run)
     for name, samples in run.samples.items():
         np.testing.assert_array_equal(opened.get_param(name, to_burn=False), samples)
     last = {name: samples[-1] for name, samples in run.samples.items()}
     assert opened.get_param("lnlike")[-1] == pytest.approx(
-        abcmc.load_likelihood(tiny())(last), rel=0, abs=1e-8
+        abcmc.load_likelihood(config)(last), rel=0, abs=1e-8
     )
 
 

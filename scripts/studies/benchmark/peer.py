@@ -75,10 +75,11 @@ def _epta(data: Data) -> Any:
     """Its many columns that no other pulsar shares make the sparse likelihood the faster one."""
     pulsars, models = list(map(_pulsar, data.files)), []
     noise: dict[str, Any] = {}
+    common, _ = _common(pulsars, 10)  # once: enterprise correlates only the signals of one class
     for path, pulsar in zip(data.files, pulsars, strict=True):
         stored = json.loads(ipc.open_file(path).schema.metadata[b"json"])["noisedict"]
         noise |= {key.replace("t2equad", "tnequad"): value for key, value in stored.items()}
-        model = _common(pulsars, 10)[0] + white_signals.MeasurementNoise(efac=fixed(), selection=BY_BACKEND)
+        model = common + white_signals.MeasurementNoise(efac=fixed(), selection=BY_BACKEND)
         model += white_signals.TNEquadNoise(log10_tnequad=fixed(), selection=BY_BACKEND)
         for name, key, index in (("red_noise", "red", 0), ("dm_gp", "dm_gp", 2), ("chrom_gp", "chrom", 4)):
             if count := stored[f"{pulsar.name}_{key}_components"]:

@@ -49,11 +49,6 @@ def _beside_enterprise(name: str, scratch: Path, call_target: str, sample_target
         figures = f"{seconds:.1f} s for ESS {ess:.0f}, {summary['compression']['level']}"
         yield f"{what}, per effective sample", figures, f"{seconds / ess / peer['call']:.3f} calls", target
     yield from _set_up(first, theirs, peer["setup"])
-    _, serial = run_abcmc(config, scratch / f"{name}-serial", "resources.processes=1")
-    one = serial["seconds"]["sampling"]
-    yield "all cores against one", f"{sampling:.1f} s against {one:.1f} s", f"{one / sampling:.2f}x", ""
-    again, _ = run_abcmc(config, scratch / f"{name}-again", "sampler.ess=50")
-    yield "a second run starts sampling", f"{again.seconds_to_sampling:.1f} s", "", ""
 
 
 def _set_up(ours: Finished, theirs: Finished, peer: float) -> Iterator[Row]:
@@ -63,7 +58,13 @@ def _set_up(ours: Finished, theirs: Finished, peer: float) -> Iterator[Row]:
 
 
 def nanograv(scratch: Path) -> Iterator[Row]:
-    return _beside_enterprise("ng15", scratch, "250x", "0.025 calls")
+    yield from _beside_enterprise("ng15", scratch, "250x", "0.025 calls")
+    config, sampling = CONFIGS / "ng15.yaml", abcmc.open_run(scratch / "ng15").summary["seconds"]["sampling"]
+    _, serial = run_abcmc(config, scratch / "ng15-serial", "resources.processes=1")
+    one = serial["seconds"]["sampling"]
+    yield "all cores against one", f"{sampling:.1f} s against {one:.1f} s", f"{one / sampling:.2f}x", ""
+    again, _ = run_abcmc(config, scratch / "ng15-again", "sampler.ess=50")
+    yield "a second run starts sampling", f"{again.seconds_to_sampling:.1f} s", "", ""
 
 
 def epta(scratch: Path) -> Iterator[Row]:
