@@ -102,7 +102,7 @@ def run(
                 f"steps, and {chain.failures} of {chain.evaluations} factorisations failed. Check that the priors "
                 "cover the data, and the units of the TOA errors."
             )
-        if record["status"] != "time limit" and "verify" not in record and chain.draws.size:
+        if record["status"] != "time limit" and "verify" not in record:
             _verify(analysis, chain, record, clock.deadline)
             writer.save(chain, record)
         return _plotted(folder, report)

@@ -23,7 +23,7 @@ from abcmc.results.folder import CONFIG, PICTURES, RunWriter
 from abcmc.results.run import Run, checkpoint_of, open_run, require_samples
 from abcmc.results.summary import POSTERIOR, log_prob_of
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.reweighting import FEWEST_EFFECTIVE, LogMean, efficiency, reweighted
+from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
 
 log = logging.getLogger(__name__)
 
@@ -149,12 +149,8 @@ def _without_loss(
         elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):
             factor = _no_factor(analysis, 0, f"the joint matrix, of side {side}, is too large to factorise")
         else:
-            log_weights = weigher.from_exact_to_no_correlation(count)
-            effective = efficiency(log_weights) * len(log_weights) if len(log_weights) else 0.0
-            if not samples and FEWEST_EFFECTIVE / 3 < effective < FEWEST_EFFECTIVE:  # a value is within reach
-                more = weigher.from_exact_to_no_correlation(int(2 * count * FEWEST_EFFECTIVE / effective))
-                log_weights = max(log_weights, more, key=len)
-            factor = _bayes_factor(analysis, log_weights)
+            first, second = weigher.from_exact_to_no_correlation(CHEAP_DRAWS * count, count)
+            factor = _bayes_factor(analysis, first, second, sign=-1)
     return {
         "measured": False,
         "samples": 0,
@@ -177,16 +173,18 @@ def _parameters(
     return found
 
 
-def _bayes_factor(analysis: Analysis, uncorrelated: Array, exact: Array | None = None) -> dict[str, Any]:
-    """Z_exact / Z_uncorrelated, from ln weights to each. An exact chain needs none to the first."""
-    if not len(uncorrelated):
+def _bayes_factor(
+    analysis: Analysis, uncorrelated: Array, exact: Array | None = None, sign: int = 1
+) -> dict[str, Any]:
+    """Z_exact / Z_uncorrelated, from ln weights to each. `sign` is -1 if the second are from the exact one."""
+    if not len(uncorrelated) or (exact is not None and not len(exact)):
         return _no_factor(analysis, 0, OUT_OF_TIME)
     below, above = LogMean.of(uncorrelated), LogMean(0.0, 0.0, "") if exact is None else LogMean.of(exact)
     doubts = {"no correlation": below.doubt, "the exact likelihood": above.doubt}
     reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
     entry = _no_factor(analysis, len(uncorrelated), reason)
     if not reason:
-        entry.update(ln=above.value - below.value, error=float(np.hypot(above.error, below.error)))
+        entry.update(ln=sign * above.value - below.value, error=float(np.hypot(above.error, below.error)))
     return entry
 
 

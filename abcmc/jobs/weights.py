@@ -8,7 +8,9 @@ from functools import partial
 import numpy as np
 
 from abcmc.analysis.array import Analysis
+from abcmc.analysis.lossless import called_level
 from abcmc.conventions import Array
+from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
 from abcmc.parallel.team import workers_for
 from abcmc.sampling.chain import Chain
@@ -39,26 +41,45 @@ class Weigher:
 
     def to_exact(self, count: int) -> tuple[Array, Array]:
         """The draws, and their ln weights."""
-        return self._weigh("the exact likelihood", count, self.analysis.exact, None, self.side)
+        return self._weigh("the exact likelihood", self._spread(count), self.analysis.exact, None, self.side)
 
     def to_no_correlation(self, count: int) -> Array:
-        return self._weigh("no correlation", count, self.analysis.uncorrelated, None, 0)[1]
+        return self._weigh("no correlation", self._spread(count), self.analysis.uncorrelated, None, 0)[1]
 
-    def from_exact_to_no_correlation(self, count: int) -> Array:
-        """For an exact chain that did not store its own ln posterior."""
-        analysis = self.analysis
-        return self._weigh("no correlation", count, analysis.uncorrelated, analysis.exact, self.side)[1]
+    def from_exact_to_no_correlation(self, cheap_count: int, count: int) -> tuple[Array, Array | None]:
+        """For an exact chain that did not store its own ln posterior: two sets of weights, whose means multiply.
+
+        The first are against the likelihood of `like(params)`, which is cheap. If that is lossy, the second take
+        `count` of the draws, chosen by their first weights, from it to the exact one.
+        """
+        analysis, cheap = self.analysis, called_level(self.analysis).likelihood
+        if isinstance(cheap, Lossless):
+            return self._weigh(
+                "no correlation", self._spread(count), analysis.uncorrelated, cheap, self.side
+            )[1], None
+        draws, first = self._weigh(
+            "no correlation", self._spread(cheap_count), analysis.uncorrelated, cheap, 0
+        )
+        if not np.isfinite(first).any():
+            return first, None
+        shares = np.cumsum(np.exp(np.nan_to_num(first - np.nanmax(first), nan=-np.inf)))
+        chosen = draws[np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])]
+        rows = np.column_stack([chosen, np.zeros(count)])
+        return first, self._weigh("the exact likelihood", rows, cheap, analysis.exact, self.side)[1]
+
+    def _spread(self, count: int) -> Array:
+        """Rows of a draw and its stored ln posterior."""
+        stored = self.chain.log_prob[-len(self.chain.draws) :, :, None]
+        return np.hstack([spread_evenly(self.chain.draws, count), spread_evenly(stored, count)])
 
     def _late(self) -> bool:
         return self.deadline is not None and time.perf_counter() > self.deadline
 
     def _weigh(
-        self, name: str, count: int, target: Target, sampled: Target | None, side: int
+        self, name: str, draws: Array, target: Target, sampled: Target | None, side: int
     ) -> tuple[Array, Array]:
         """`side` is that of the matrix that each worker will hold."""
-        analysis, chain = self.analysis, self.chain
-        stored = chain.log_prob[-len(chain.draws) :, :, None]
-        draws = np.hstack([spread_evenly(chain.draws, count), spread_evenly(stored, count)])
+        analysis = self.analysis
         ratios, done = np.zeros(len(draws)), np.zeros(len(draws), bool)
         processes = min(analysis.workers.size, analysis.memory.copies(side**2))
         stride = min(len(draws), BATCHES * processes)

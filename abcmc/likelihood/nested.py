@@ -3,7 +3,7 @@
 A pulsar's columns are marginalised from the outside in:
 
 1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
-2. the inner columns, which are those of red noise (or a lone process) with few frequencies, for all pulsars side by side;
+2. the inner columns, those of red noise or a lone process with few frequencies, for all pulsars side by side;
 3. the front, which is the GWB's columns. A change of the GWB touches nothing else.
 """
 

@@ -42,6 +42,11 @@ def aligned_zeros(rows: int) -> Array:
     return array
 
 
+def keep_freed_memory() -> None:
+    """glibc gives large freed blocks back, only to fault them in again, until it has seen a larger one freed."""
+    np.empty(31 * 2**20, np.uint8)
+
+
 def plan_groups(sizes: Indices, members: Sequence[int]) -> tuple[Indices, Indices]:
     """Group matrices of like size. Gives members (groups, LANES), -1 for an idle lane, and strip counts."""
     order = sorted(members, key=lambda member: -sizes[member])

@@ -20,6 +20,11 @@ class Chain:
     state: dict[str, np.ndarray] = field(default_factory=dict)  # adaptation, as numeric arrays
 
     @property
+    def warm(self) -> bool:
+        """Whether there is any step after the warm-up."""
+        return self.warmup is not None and self.warmup < len(self.coords)
+
+    @property
     def draws(self) -> Array:
-        """(steps, walkers, parameters) after warm-up; while that lasts, the later half of the chain."""
-        return self.coords[len(self.coords) // 2 if self.warmup is None else self.warmup :]
+        """(steps, walkers, parameters) after warm-up; until there are any, the later half of the chain."""
+        return self.coords[self.warmup if self.warm else len(self.coords) // 2 :]

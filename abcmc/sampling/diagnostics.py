@@ -56,7 +56,7 @@ def measure(draws: Array) -> tuple[Array, Array]:
 
 def diagnose(chain: Chain, target_ess: float) -> Diagnostics:
     ess, rhat = measure(chain.draws)
-    if chain.warmup is None:
+    if not chain.warm:
         return Diagnostics(ess, rhat, ("the warm-up has not finished",))
     least_ess, most_rhat = targets(chain.names, target_ess)
     problems = []

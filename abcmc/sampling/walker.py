@@ -14,6 +14,7 @@ from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.conditional import conditional_of
 from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
+from abcmc.numerics.lanes import keep_freed_memory
 from abcmc.numerics.threads import threads
 from abcmc.sampling.crossing import HandOver, swap
 from abcmc.sampling.mixtures import blend
@@ -83,6 +84,7 @@ class Walker:
 
     def __call__(self, order: Order) -> Steps:
         record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
+        keep_freed_memory()
         self._order, self._both = order, blend(order.tuning.mixtures, order.tuning.alone)
         # Only the lossless likelihood evaluates the GWB cheaply enough for a parabola.
         reflecting = (

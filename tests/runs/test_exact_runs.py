@@ -61,4 +61,5 @@ def test_an_unfinished_run_of_the_first_release_resumes(tmp_path):
 def test_a_limit_at_the_very_end_of_the_warm_up(whole, tmp_path):
     limit = {"sampler": {"max_steps": whole.summary["sampling"]["warmup"], "verify_samples": 20}}
     summary = abcmc.sample(merged(CONFIG, limit), tmp_path).summary
-    assert (summary["status"], summary["parameters"]) == ("step limit", {})
+    assert summary["problems"] == ["it stopped at sampler.max_steps", "the warm-up has not finished"]
+    assert (tmp_path / "corner.png").exists()
