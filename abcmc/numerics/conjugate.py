@@ -11,11 +11,11 @@ from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
 from abcmc.numerics.products import RightFactor, multiply_panels
 from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
-from abcmc.numerics.threads import parts_for
 
 # The rms error of a draw is under this many of its own standard deviations.
 TOLERANCE = 1e-6
 MOST_ITERATIONS = 1000
+MANY_MODES = 150
 
 
 class Conjugate:
@@ -23,7 +23,7 @@ class Conjugate:
         """`mixing` is L (by lane, modes)."""
         mixing = np.pad(mixing, ((0, 0), (0, -mixing.shape[1] % LANES)))
         self._to_modes, self._to_members, self._squares = map(RightFactor, (mixing, mixing.T, mixing**2))
-        strengths = np.sum(mixing**2, axis=0)
+        self._strengths = strengths = np.sum(mixing**2, axis=0)
         # Y may be singular, so it borrows from the identity before its root is taken.
         self._loan = 0.5 / strengths.max()
         self._repaid = np.sqrt(1 - self._loan * strengths)
@@ -39,17 +39,33 @@ class Conjugate:
         _perturbed(matrices, (1 - memory) * vectors, self._loan, normals, pulls, diagonal)
         residual = self._to_modes(pulls)
         residual += fresh * self._repaid * rng.standard_normal(residual.shape)
-        scale = 1 / (1 + self._squares(diagonal))
-        direction, result = scale * residual, np.zeros_like(vectors)
-        state = scale, residual, direction, result
-        if parts_for(2, vectors.size * residual.shape[1] / LANES) < 2:
-            error = _iterate(matrices, self._to_members.panels, self._to_modes.panels, *state)
+        result = np.zeros_like(vectors)
+        if len(self._strengths) >= MANY_MODES:
+            error = self._solve_large(matrices, residual, result)
         else:
-            for _ in range(MOST_ITERATIONS):
-                apply(matrices, mixed := self._to_members(direction), pulls)
-                if not (error := _step(mixed, self._to_modes(pulls), *state)) > TOLERANCE:
-                    break
+            scale = 1 / (1 + self._squares(diagonal))
+            panels = self._to_members.panels, self._to_modes.panels
+            error = _iterate(matrices, *panels, scale, residual, scale * residual, result)
         return result if error <= TOLERANCE else result * np.nan
+
+    def _solve_large(self, matrices: Array, residual: Array, result: Array) -> float:
+        """Each mode averages over many members, so the preconditioner puts all of Y's blocks at their mean."""
+        mean = dense(matrices.sum(axis=(0, 2))[None, :, None].repeat(LANES, axis=2), len(residual))[0]
+        levels, axes = np.linalg.eigh(mean / result.shape[1])
+        scale = 1 / (1 + np.maximum(levels, 0.0)[:, None] * self._strengths)
+        direction, pulls, before = np.zeros_like(residual), np.empty_like(result), 1.0
+        for _ in range(MOST_ITERATIONS):
+            guess = axes @ (scale * (axes.T @ residual))
+            after = np.vdot(guess, residual)
+            direction, before = guess + after / before * direction, after
+            apply(matrices, mixed := self._to_members(direction), pulls)
+            image = direction + self._to_modes(pulls)
+            length = after / np.vdot(direction, image)
+            result += length * mixed
+            residual -= length * image
+            if not (error := np.sqrt(np.vdot(residual, residual) / residual.size)) > TOLERANCE:
+                break
+        return float(error)
 
 
 @njit(cache=True, nogil=True)
@@ -62,7 +78,7 @@ def _iterate(
     direction: Array,
     result: Array,
 ) -> float:
-    """The loop of `draw` on one thread, where Python would take longer than the work."""
+    """For few members, with the diagonal as the preconditioner. Python would take longer than the work."""
     mixed, pulls, back, error = np.empty_like(result), np.empty_like(result), np.empty_like(residual), np.nan
     for _ in range(MOST_ITERATIONS):
         multiply_panels(0, len(to_members), direction, to_members, mixed)

@@ -29,14 +29,9 @@ def threads(count: int) -> Iterator[None]:
             _pool, _count = None, 1
 
 
-def parts_for(items: int, cost: float) -> int:
-    """How many threads `spread` would use."""
-    return min(_count, items, int(cost / WORTH_A_THREAD))
-
-
 def spread(task: Callable[..., None], items: int, cost: float, *arguments: Any) -> None:
     """Call task(first, stop, *arguments) on ranges that cover the items. The task must release the GIL to gain."""
-    if _pool is None or (parts := parts_for(items, cost)) < 2:
+    if _pool is None or (parts := min(_count, items, int(cost / WORTH_A_THREAD))) < 2:
         task(0, items, *arguments)
         return
     edges = [items * part // parts for part in range(parts + 1)]

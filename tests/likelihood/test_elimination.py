@@ -90,8 +90,9 @@ class Units:
         return 1.0 * (np.arange(self.used - np.prod(shape), self.used) == self.place).reshape(shape)
 
 
-@pytest.mark.parametrize("modes", [1, 4])
-def test_a_conjugate_gradient_draw_has_the_right_mean_and_covariance(modes):
+@pytest.mark.parametrize(("modes", "many"), [(1, 150), (4, 150), (4, 1)])
+def test_a_conjugate_gradient_draw_has_the_right_mean_and_covariance(modes, many, monkeypatch):
+    monkeypatch.setattr(conjugate, "MANY_MODES", many)
     batch = Batch([3, 0, 7, 2, 2], 12)  # more columns than data, so Y is singular
     matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
     mixing = np.linalg.qr(batch.rng.normal(size=(5, modes)))[0] * batch.rng.uniform(0.3, 3, modes)
@@ -121,6 +122,7 @@ def test_threads_change_no_digit(monkeypatch):
         return conjugate.Conjugate(mixing).draw(matrices, vectors, batch.rng)
 
     monkeypatch.setattr("abcmc.numerics.threads.WORTH_A_THREAD", 1)
+    monkeypatch.setattr(conjugate, "MANY_MODES", 1)
     with threads(2):
         shared = results()
     np.testing.assert_array_equal(shared, results())
