@@ -157,7 +157,7 @@ def test_an_exact_run_says_so_and_keeps_its_bayes_factor(exact_run, lossy_run, t
     for key, value in found["parameters"]["gw_log10_A"].items():
         assert value == pytest.approx(summary["parameters"]["gw_log10_A"][key], rel=1e-9, abs=0)
     assert summary["sampling"]["log_prob"] == "posterior without correlations"
-    assert factor["samples"] == 200
+    assert factor["samples"] == len(abcmc.open_run(exact_run).samples["gw_log10_A"])
     right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))
     assert factor["ln"] == pytest.approx(right, abs=4 * factor["error"])
     shown = cli("summary", exact_run).out
