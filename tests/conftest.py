@@ -1,6 +1,7 @@
 import os
 import shutil
 import socket
+import sys
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,11 @@ def finished_run(tmp_path_factory):
 @pytest.fixture
 def run_copy(finished_run, tmp_path):
     return shutil.copytree(finished_run, tmp_path / "run")
+
+
+@pytest.fixture
+def mpirun():
+    pytest.importorskip("mpi4py")
+    if not (path := shutil.which("mpirun", path=str(Path(sys.executable).parent)) or shutil.which("mpirun")):
+        pytest.skip("needs mpirun: pip install mpich")
+    return path, "-n", "2"

@@ -14,6 +14,7 @@ import numpy as np
 from abcmc.analysis.memory import GB, Memory, model_numbers
 from abcmc.analysis.misfits import warn_of_misfits
 from abcmc.cache import Arrays, cached
+from abcmc.compression.basis import Design
 from abcmc.compression.design import fitted_values
 from abcmc.compression.frame import Frame
 from abcmc.compression.free_white import reduce_free_white
@@ -73,6 +74,9 @@ class Analysis:
         key = digest([content, model_of(settings_to_mapping(settings)), self.whole])
         self._key = key if settings.resources.cache else None
         self._origin: Analysis | None = None
+        self.designs: dict[
+            object, list[Design]
+        ] = {}  # by the setting, where a job needs them again and again
 
     def serves(self, settings: Settings) -> bool:
         """Whether this set-up suits settings that differ from its own in the compression alone."""

@@ -20,6 +20,8 @@ _HELD: WeakKeyDictionary[Analysis, dict[str, Arrays]] = WeakKeyDictionary()
 
 
 def designs(analysis: Analysis, design: DesignSignal | str) -> list[Design]:
+    if design in analysis.designs:
+        return analysis.designs[design]
     model, pulsars = analysis.model, list(enumerate(analysis.reduced))
     if isinstance(design, DesignSignal):
         return [design_for_law(model, a, pulsar, design.log10_A, design.gamma) for a, pulsar in pulsars]

@@ -26,6 +26,7 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
     settings = settings.model_copy(update={"compression": compression})
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     design, chosen = compression.design, designs(analysis, compression.design)
+    analysis.designs[design] = chosen
     pulsars = list(pulsar_fidelities(analysis, chosen))
     if isinstance(design, DesignSignal):
         described = f"basis for log10 A = {design.log10_A:.4g}, γ = {design.gamma:.3g}"

@@ -1,7 +1,7 @@
-"""Moves that cross between modes, by changing the GWB and the pulsars' noise together.
+"""Moves that cross between modes, by changing two processes together.
 
-Each is first decided without the correlations, where it is cheap and pulsars can choose one by one. One that passes
-is then decided on what the correlations add, which is delayed acceptance (Christen and Fox 2005).
+One that changes the GWB is first decided without the correlations, where it is cheap and pulsars can choose one by
+one. If it passes, it is decided on what the correlations add, which is delayed acceptance (Christen and Fox 2005).
 """
 
 from typing import Any
@@ -20,13 +20,21 @@ CANDIDATES = 3
 ANY_PROCESS = 0.2
 
 
+def trade(at: Position, trades: Trades, current: Array) -> Array:
+    """Two processes of each pulsar exchange their parameters, given the tie. Takes and gives each pulsar's ln L."""
+    if not len(chosen := trades.one_in_each_pulsar(at.rng)):
+        return current
+    new, movers = at.exchange(trades.exchanged(at.theta, chosen)), trades.pulsars[chosen]
+    return at.update_pulsars(new._replace(log_ratios=new.log_ratios[movers]), movers, current)
+
+
 def swap(at: Position, trades: Trades) -> None:
     """The GWB and one process of one pulsar exchange their parameters."""
     chances = np.cumsum(trades.chances)
     if not chances.any():
         return
-    like, trade = at.like, np.searchsorted(chances, at.rng.random(1) * chances[-1], "right")
-    new = at.exchange(trades.exchanged(at.theta, trade))
+    like, chosen = at.like, np.searchsorted(chances, at.rng.random(1) * chances[-1], "right")
+    new = at.exchange(trades.exchanged(at.theta, chosen))
     if not np.isfinite(ratio := new.log_ratios.sum()):
         return
     before, values = like.apart(at.values, at.noise).sum(), like.model.values(new.theta)

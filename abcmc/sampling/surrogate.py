@@ -11,7 +11,7 @@ import numpy as np
 
 from abcmc.likelihood.compressed import Compressed
 from abcmc.likelihood.split import SURROGATE_ROUNDS
-from abcmc.sampling.crossing import swap
+from abcmc.sampling.crossing import swap, trade
 from abcmc.sampling.mixtures import blend
 from abcmc.sampling.position import Position
 from abcmc.sampling.walker import HAND_OVER_EVERY, JUMP_SHARE, SWAP_EVERY, Order, Steps, Walker, random_stream
@@ -85,12 +85,8 @@ class _Rounds(Walker):
             if turn is not None:
                 new = self._propose(tuning.mixtures, turn[0], JUMP_SHARE, at.theta, at.v, at.rng)
                 current = at.update_pulsars(new, turn[1], current)
-            elif len(trades := tuning.trades.one_in_each_pulsar(at.rng)):
-                new, movers = (
-                    at.exchange(tuning.trades.exchanged(at.theta, trades)),
-                    tuning.trades.pulsars[trades],
-                )
-                current = at.update_pulsars(new._replace(log_ratios=new.log_ratios[movers]), movers, current)
+            else:
+                current = trade(at, tuning.trades, current)
         if np.isfinite(at.counted(like.together(at.values, at.noise))):
             like.moved(at.values)
         else:

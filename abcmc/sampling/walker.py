@@ -16,7 +16,7 @@ from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
 from abcmc.numerics.lanes import keep_freed_memory
 from abcmc.numerics.threads import threads
-from abcmc.sampling.crossing import HandOver, swap
+from abcmc.sampling.crossing import HandOver, swap, trade
 from abcmc.sampling.mixtures import blend
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
@@ -131,14 +131,8 @@ class Walker:
         if not (turns := self._dear_turns * thorough + self._quick_turns * like.sweeps):
             return
         current = like.pulsars(at.values, at.noise)
-        if number % (TRADE_EVERY * tuning.dear_every if self._dear_turns else TRADE_EVERY) == 0 and len(
-            trades := tuning.trades.one_in_each_pulsar(at.rng)
-        ):
-            new, movers = (
-                at.exchange(tuning.trades.exchanged(at.theta, trades)),
-                tuning.trades.pulsars[trades],
-            )
-            current = at.update_pulsars(new._replace(log_ratios=new.log_ratios[movers]), movers, current)
+        if number % (TRADE_EVERY * tuning.dear_every if self._dear_turns else TRADE_EVERY) == 0:
+            current = trade(at, tuning.trades, current)
         for blocks, movers in turns:
             new = self._propose(tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
             current = at.update_pulsars(new, movers, current)

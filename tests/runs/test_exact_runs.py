@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_chain, chain_of, cli, merged, tiny
+from support import assert_same_chain, chain_of, cli, merged, spawn, tiny, write_config
 
 import abcmc
 
@@ -14,6 +14,7 @@ WIDE = {
     "gwb": {"frequencies": 5},
     "red_noise": {"frequencies": 8},
     "dm_noise": {"frequencies": 6},
+    "solar_wind": {"n_earth": [0, 20]},
     "events": {"bump": {"kind": "gaussian", "log10_Amp": [-9, -6], "log10_sigma": 2, "epoch": 53700}},
 }
 CONFIG = tiny({"pulsars": 3}, model=WIDE, sampler={"walkers": 2, "verify_samples": 0})
@@ -31,6 +32,13 @@ def test_it_resumes_to_the_same_chain_with_any_number_of_processes(whole, tmp_pa
         changes = {"sampler": {"max_steps": steps}, "resources": {"processes": processes}}
         abcmc.sample(merged(CONFIG, changes), tmp_path, resume=True)
     assert_same_chain(tmp_path, whole.path)
+
+
+def test_mpi_ranks_give_the_same_chain(whole, tmp_path, mpirun):
+    process = spawn("run", write_config(tmp_path / "c.yaml", CONFIG), "-o", tmp_path / "run", launcher=mpirun)
+    message = process.communicate()[1]
+    assert process.returncode == 0, message
+    assert_same_chain(tmp_path / "run", whole.path)
 
 
 def test_log_prob_is_the_posterior_without_correlations(whole):

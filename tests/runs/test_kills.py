@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 import signal
 import sys
 import time
@@ -144,14 +143,6 @@ def test_a_live_run_refuses_a_second_writer_and_can_be_read(job):
     process.send_signal(signal.SIGCONT)
     process.communicate()
     job.assert_resumes()
-
-
-@pytest.fixture
-def mpirun():
-    pytest.importorskip("mpi4py")
-    if not (path := shutil.which("mpirun", path=str(Path(sys.executable).parent)) or shutil.which("mpirun")):
-        pytest.skip("needs mpirun: pip install mpich")
-    return path, "-n", "2"
 
 
 def test_two_mpi_ranks_give_the_same_chain(job, undisturbed, mpirun):
