@@ -149,8 +149,7 @@ def _without_loss(
         elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):
             factor = _no_factor(analysis, 0, f"the joint matrix, of side {side}, is too large to factorise")
         else:
-            first, second = weigher.from_exact_to_no_correlation(CHEAP_DRAWS * count, count)
-            factor = _bayes_factor(analysis, first, second, sign=-1)
+            factor = _bayes_factor(analysis, *weigher.for_exact_chain(CHEAP_DRAWS * count, count))
     return {
         "measured": False,
         "samples": 0,

@@ -14,10 +14,21 @@ from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
 from abcmc.parallel.team import workers_for
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.reweighting import spread_evenly
+from abcmc.sampling.diagnostics import leading, measure
+from abcmc.sampling.driver import WARM_RHAT
+from abcmc.sampling.reweighting import LogMean, spread_evenly
 
 Target = Callable[[Array], float]  # ln L, of the model's values by slot
 BATCHES = 50  # for each worker
+
+
+@dataclass(frozen=True)
+class _Halfway:
+    first: Target
+    second: Target
+
+    def __call__(self, values: Array) -> float:
+        return (self.first(values) + self.second(values)) / 2
 
 
 @dataclass(frozen=True)
@@ -46,26 +57,35 @@ class Weigher:
     def to_no_correlation(self, count: int) -> Array:
         return self._weigh("no correlation", self._spread(count), self.analysis.uncorrelated, None, 0)[1]
 
-    def from_exact_to_no_correlation(self, cheap_count: int, count: int) -> tuple[Array, Array | None]:
-        """For an exact chain that did not store its own ln posterior: two sets of weights, whose means multiply.
+    def for_exact_chain(self, cheap_count: int, count: int) -> tuple[Array, Array | None, int]:
+        """For a chain that did not store its own ln posterior: ln BF is sign · ln mean(second) - ln mean(first).
 
-        The first are against the likelihood of `like(params)`, which is cheap. If that is lossy, the second take
-        `count` of the draws, chosen by their first weights, from it to the exact one.
+        The first weights are to no correlation from the likelihood of `like(params)`, which is cheap. If that is lossy,
+        the second take `count` of the draws, chosen by their first weights, from it to the exact one. Where the first
+        have too heavy a tail they go only half way, and the pilot's uncorrelated draws come to meet them.
         """
         analysis, cheap = self.analysis, called_level(self.analysis).likelihood
-        if isinstance(cheap, Lossless):
-            return self._weigh(
-                "no correlation", self._spread(count), analysis.uncorrelated, cheap, self.side
-            )[1], None
-        draws, first = self._weigh(
-            "no correlation", self._spread(cheap_count), analysis.uncorrelated, cheap, 0
-        )
+        lossless, none = isinstance(cheap, Lossless), analysis.uncorrelated
+        rows = self._spread(count if lossless else cheap_count)
+        draws, first = self._weigh("no correlation", rows, none, cheap, self.side * lossless)
         if not np.isfinite(first).any():
-            return first, None
+            return first, None, 1
+        if (
+            LogMean.of(first).doubt
+            and measure(analysis.pilot[:, :, leading(self.chain.names)])[1].max() <= WARM_RHAT
+        ):
+            rows = np.pad(spread_evenly(analysis.pilot, cheap_count), ((0, 0), (0, 1)))
+            _, second = self._weigh(
+                "the exact likelihood", rows, analysis.exact, _Halfway(none, cheap), self.side
+            )
+            return first / 2, second, 1
+        if lossless:
+            return first, None, 1
         shares = np.cumsum(np.exp(np.nan_to_num(first - np.nanmax(first), nan=-np.inf)))
-        chosen = draws[np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])]
-        rows = np.column_stack([chosen, np.zeros(count)])
-        return first, self._weigh("the exact likelihood", rows, cheap, analysis.exact, self.side)[1]
+        rows = np.pad(
+            draws[np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])], ((0, 0), (0, 1))
+        )
+        return first, self._weigh("the exact likelihood", rows, cheap, analysis.exact, self.side)[1], -1
 
     def _spread(self, count: int) -> Array:
         """Rows of a draw and its stored ln posterior."""

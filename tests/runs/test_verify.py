@@ -14,6 +14,7 @@ from abcmc.jobs import clock, verify, weights
 from abcmc.results import summary as summaries
 from abcmc.results.folder import RunWriter
 from abcmc.results.run import checkpoint_of
+from abcmc.sampling.reweighting import LogMean
 
 LIMIT = {
     "data": {
@@ -164,6 +165,18 @@ def test_an_exact_run_says_so_and_keeps_its_bayes_factor(exact_run, lossy_run, t
     assert "no lossy step" in shown
     assert "efficiency" not in shown
     assert " exact " in cli("compare", exact_run, lossy_run, "-o", tmp_path).out.splitlines()[1]
+
+
+def test_weights_in_doubt_meet_the_pilots_draws_half_way(exact_run, monkeypatch):
+    monkeypatch.setattr(
+        weights, "LogMean", type("Doubter", (), {"of": lambda _: LogMean(0, 0, "a heavy tail")})
+    )
+    analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
+    first, second, sign = weights.Weigher(analysis, chain, None).for_exact_chain(4000, 200)
+    assert (len(second), sign) == (analysis.pilot[:, :, 0].size, 1)
+    factor = verify.verification(analysis, record, chain, None, verify.SHORT)["bayes_factor"]
+    right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))
+    assert factor["ln"] == pytest.approx(right, abs=4 * factor["error"])
 
 
 def test_a_large_joint_matrix_is_not_factorised_for_a_bayes_factor(exact_run, monkeypatch):

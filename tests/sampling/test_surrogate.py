@@ -84,11 +84,11 @@ def test_the_chain_stores_the_true_level_and_rejects_its_failures(monkeypatch):
 def test_a_run_with_a_surrogate_is_the_same_when_cut_and_on_other_processes(tmp_path, monkeypatch):
     config = tiny(sampler={"max_steps": 24, "verify_samples": 0})
     climbed = ladder.climb(analysis_of(config))._replace(rungs=(0.5, 0.999), surrogate=1)
-    monkeypatch.setattr("abcmc.jobs.run.climb", lambda analysis: climbed)
+    monkeypatch.setattr("abcmc.analysis.outset.climb", lambda analysis: climbed)
     monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run: None)
     whole = abcmc.sample(config, tmp_path / "whole")
     abcmc.sample(merged(config, {"sampler": {"max_steps": 7}}), tmp_path / "cut")
-    monkeypatch.setattr("abcmc.jobs.run.climb", None)
+    monkeypatch.setattr("abcmc.analysis.outset.climb", None)
     resumed = abcmc.sample(merged(config, {"resources": {"processes": 2}}), tmp_path / "cut", resume=True)
     for name, draws in whole.samples.items():
         np.testing.assert_array_equal(resumed.samples[name], draws)
