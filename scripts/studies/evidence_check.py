@@ -28,6 +28,7 @@ MOCKS: dict[str, tuple[int, float, dict[str, Any], str]] = {
     "faint": (12, -14.7, FOURIER, "none"),
     "clear": (20, -14.2, FOURIER, "none"),
     "loud": (40, -13.8, FOURIER, "none"),
+    "loudest": (90, -13.5, FOURIER, "none"),
     "monopole": (12, -14.5, FOURIER, "monopole"),
     "dipole": (12, -14.3, FOURIER, "dipole"),
     "continuous": (8, -14.2, {}, "none"),
