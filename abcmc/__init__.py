@@ -17,7 +17,7 @@ from abcmc.version import __version__
 
 if TYPE_CHECKING:
     from abcmc.likelihood.public import Likelihood
-    from abcmc.results.run import Run
+    from abcmc.plots.public import Run
 
 __all__ = ["InputError", "RunError", "__version__", "load_likelihood", "open_run", "sample"]
 
@@ -49,12 +49,14 @@ def sample(
     folder = default_folder(config) if output is None else Path(output).expanduser()
     with leading() as leader:
         if leader:
-            return run(load_settings(config), folder, resume=resume, force=force)
+            run(load_settings(config), folder, resume=resume, force=force)
     return open_run(folder)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """A run folder, finished or still going: its `summary`, and its `samples` by parameter name."""
+    """A run folder, finished or still going: its `summary`, its `samples` by name, and its `corner` plot."""
+    from abcmc.plots.public import Run
     from abcmc.results import run
 
-    return run.open_run(Path(path).expanduser())
+    opened = run.open_run(Path(path).expanduser())
+    return Run(opened.path, run.checkpoint_of(opened))

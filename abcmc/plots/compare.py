@@ -1,73 +1,96 @@
-"""The credible regions of several runs, or their spectra, overlaid."""
+"""The corner plots of several runs, or their spectra, overlaid."""
 
 from pathlib import Path
 from typing import Any
 
 from matplotlib.lines import Line2D
 
-from abcmc.plots.corner import bounds_of
-from abcmc.plots.density import limits_of, marginal, regions
+from abcmc.plots.contours import CREDIBLE, supported
+from abcmc.plots.corner import add_legend, draw_posterior, finish, mark_estimates, region
+from abcmc.plots.grid import TITLE, Grid, label_letters, natural_size
+from abcmc.plots.key import Key
 from abcmc.plots.spectrum import plot_spectra
-from abcmc.plots.style import figure, label, line, literal
-from abcmc.results.caveats import alerts
+from abcmc.plots.style import figure, label, line
 from abcmc.results.compare import Comparison
-from abcmc.results.run import Run
+from abcmc.results.posterior import Posterior
 
-WIDTHS = (1.9, 1.2, 0.6)  # of the contours, from the inside out
+WIDTHS = (1.9, 1.1, 0.5)  # of the contours, from the inside out
 
 
 def plot_comparison(comparison: Comparison, stem: Path) -> None:
     if comparison.spectra:
-        plot_spectra(comparison.runs, stem)
+        plot_spectra(comparison.runs, stem, comparison)
         return
-    # As in the paper, the index runs across and the amplitude up.
-    names, runs = comparison.parameters[:2][::-1], comparison.runs
+    names, runs = comparison.parameters, comparison.runs
     others = [name for name in runs if name != comparison.reference]
-    with figure(stem, 6.4, 5.6) as drawing:
-        axes, handles = drawing.subplots(), []
-        for name, run in runs.items():
-            style = line(others.index(name) + 1) if name in others else {"color": "black", "linestyle": "-"}
-            (_contours if len(names) == 2 else _curve)(axes, run, names, style)
-            handles.append(Line2D([], [], label=_legend(name, run), **style))
-        truth = runs[comparison.reference].summary["injected"]
-        if all(name in truth for name in names):
-            mark: dict[str, Any] = {"color": "black", "label": "injected"}
-            if len(names) == 2:
-                handles += axes.plot(
-                    *(truth[name] for name in names), "x", markersize=9, markeredgewidth=2, **mark
-                )
-            else:
-                handles.append(axes.axvline(truth[names[0]], linewidth=0.8, **mark))
-        axes.set_xlabel(label(names[0]))
-        if len(names) == 2:
-            axes.set(ylabel=label(names[1]), ylim=_limits(comparison, names[1]))
-            axes.set_title("68%, 95% and 99.7% credible regions", fontsize=10)
-        else:
-            axes.set(ylabel="posterior density", ylim=(0, None))
-        axes.set_xlim(_limits(comparison, names[0]))
-        drawing.legend(handles=handles, loc="outside lower center", ncols=2, handlelength=3)
+    styles = {
+        name: line(others.index(name)) if name in others else {"color": "black", "linestyle": "-"}
+        for name in runs
+    }
+    posteriors = {name: Posterior.of(run, names) for name, run in runs.items()}
+    key = Key.of(
+        runs, {name: Line2D([], [], linewidth=1.9, **styles[name]) for name in runs}, comparison, names
+    )
+    lines = sum(1 + bool(posterior.reweighted) for posterior in posteriors.values())
+    width, height = natural_size(len(names), lines)
+    above = key.height(width)
+    with figure(stem, width, height + above, layout=None) as drawing:
+        key.draw(drawing)
+        labels = [label(name, letters=label_letters(drawing, len(names))) for name in names]
+        grid = Grid.on(drawing, labels, lines, above)
+        options = {
+            "labels": labels,
+            "truths": [comparison.injected.get(name) for name in names],
+            "truth_color": "0.55",
+        }
+        entries: dict[str, Any] = {}
+        for name, posterior in posteriors.items():
+            for entry in _overlay(grid, posterior, styles[name], options):
+                entry.set_color("0.25")
+                entries[entry.get_label()] = entry
+        for number, name in enumerate(names):
+            titles = [
+                (text, styles[run]["color"])
+                for run in runs
+                for text in posteriors[run].statements(name, maths=True)
+            ]
+            _stack(grid.panels[number, number], titles, grid.size)
+        order = [region(share) for share in CREDIBLE]
+        handles = [entries.pop(text) for text in order if text in entries] + list(entries.values())
+        add_legend(grid, handles + finish(grid, list(posteriors.values()), options, "injected"))
 
 
-def _limits(comparison: Comparison, name: str) -> tuple[float, float]:
-    runs = comparison.runs.values()
-    lows, highs = zip(*(limits_of([run.samples[name]], bounds_of(run, name)) for run in runs), strict=True)
-    return min(lows), max(highs)
+def _overlay(grid: Grid, posterior: Posterior, style: dict[str, Any], options: dict[str, Any]) -> list[Any]:
+    """One set of contours serves all the run's panels, so that a width of line always means one level."""
+    shares, dashes = supported(min(posterior.ess.values())), style["linestyle"]
+    widths = WIDTHS[: len(shares)]
+    entries = draw_posterior(
+        grid,
+        posterior,
+        color=style["color"],
+        fill_contours=False,
+        hist_kwargs={"linestyle": dashes},
+        contour_kwargs={"linewidths": widths[::-1], "linestyles": [dashes]},
+        **({"levels": shares} if shares else {"plot_contours": False}),
+        **options,
+    )
+    if shares and entries:
+        entries = [
+            Line2D([], [], linewidth=width, label=region(share))
+            for share, width in zip(shares, widths, strict=True)
+        ]
+    return entries + mark_estimates(grid, posterior, style["color"], intervals=False)
 
 
-def _legend(name: str, run: Run) -> str:
-    compression = run.summary["compression"]
-    level = compression["level"]
-    text = level if name == "none" or name in level.split() else f"{literal(name)}: {level}"
-    return "\n".join([f"{text} ({compression['kept']} kept)", *alerts(run.summary)])
-
-
-def _contours(axes: Any, run: Run, names: list[str], style: dict[str, Any]) -> None:
-    found = regions(run.samples[names[0]], run.samples[names[1]], [bounds_of(run, name) for name in names])
-    for (x, y, density, level), width in zip(found, WIDTHS, strict=True):
-        axes.contour(
-            x, y, density, [level], colors=style["color"], linestyles=[style["linestyle"]], linewidths=width
+def _stack(axes: Any, titles: list[tuple[str, Any]], size: float) -> None:
+    for number, (text, colour) in enumerate(reversed(titles)):
+        axes.annotate(
+            text,
+            (0.5, 1),
+            (0, 6 + 72 * TITLE * size * number),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="center",
+            color=colour,
+            fontsize=0.9 * size,
         )
-
-
-def _curve(axes: Any, run: Run, names: list[str], style: dict[str, Any]) -> None:
-    axes.plot(*marginal(run.samples[names[0]], bounds_of(run, names[0])), **style)

@@ -1,120 +1,256 @@
-"""The corner plot. The corner package draws the grid, the histograms and the true values.
-
-The regions on it are ours (density.py), because corner's smoothing widens a region, and blurs a cut-off.
-"""
+"""Corner plots. The corner package draws the histograms, the contours and the true values."""
 
 import sys
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgb, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from abcmc.plots.density import Limits, limits_of, marginal, regions
-from abcmc.plots.style import ALERT, COLOURS, figure, label
-from abcmc.results.caveats import alerts, is_inexact
-from abcmc.results.run import Run, checkpoint_of
-from abcmc.results.spectrum import is_limit
-from abcmc.results.tables import decimals
+from abcmc.plots import contours
+from abcmc.plots.contours import CREDIBLE, Limits
+from abcmc.plots.grid import Grid, InnerTicks, label_letters
+from abcmc.plots.style import ALERT, BINARIES_LINE, COLOURS, label, styled
+from abcmc.results.estimates import QUANTILES
+from abcmc.results.posterior import Posterior
+from abcmc.results.spectrum import BINARIES
 
-LABEL_INCHES = 0.58  # from an axis; corner gives a share of the panel, whatever its size
-SHADES = {"68%": "#3B8FC4", "95%": "#97C4E0", "99.7%": "#DAEAF5"}
-
-
-def bounds_of(run: Run, name: str) -> Limits:
-    prior = checkpoint_of(run).record["priors"][name]
-    return prior["low"], prior["high"]
+DARKEST, PALEST = 0.75, 0.14  # the regions' shares of the colour, against white
+_OFF = {"plot_datapoints": False, "plot_density": False, "plot_contours": False}
+# With any of these, the titles are corner's own.
+_TITLING = {"show_titles", "titles", "title_fmt", "title_quantiles", "weights"}
 
 
-def _corner() -> Callable[..., Any]:
+def _corner() -> ModuleType:
     """corner loads ArviZ if that is installed, which announces itself, and fails without a writable home."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            from corner.core import corner_impl
+            import corner
         except OSError:
             sys.modules["corner.arviz_corner"] = None  # type: ignore[assignment]
-            from corner.core import corner_impl
-    return corner_impl
+            import corner
+    return corner
 
 
-def plot_corner(run: Run, names: list[str], stem: Path) -> None:
-    count, truth = len(names), run.summary["injected"]
-    side = max(4.5, 1.8 + 1.75 * count)
-    limits = []
-    for name in names:
-        marked = [np.array([truth[name]])] if name in truth else []
-        limits.append(limits_of([run.samples[name], *marked], bounds_of(run, name)))
-    draws = np.column_stack([run.samples[name] for name in names])
-    with figure(stem, side, side, layout=None) as drawing:
-        _corner()(
-            np.tile(draws, (-(-count // len(draws)), 1)),  # it refuses fewer draws than parameters
-            fig=drawing,
-            bins=30,
-            range=limits,
-            labels=list(map(label, names)),
-            truths=[truth.get(name) for name in names] if count > 1 else None,
-            truth_color=ALERT,
-            hist_kwargs={"density": True, "histtype": "stepfilled", "color": SHADES["99.7%"]},
-            plot_datapoints=False,
-            plot_density=False,
-            plot_contours=False,
-        )
-        grid = np.reshape(np.array(drawing.axes), (count, count))
-        if count == 1 and names[0] in truth:  # corner cannot mark a lone panel
-            grid[0, 0].axvline(truth[names[0]], color=ALERT)
-        for row, down in enumerate(names):
-            _diagonal(grid[row, row], run, down)
-            for column, across in enumerate(names[:row]):
-                _panel(grid[row, column], run, across, down)
-            for axis in [axes.xaxis for axes in grid[row, : row + 1]] + [
-                axes.yaxis for axes in grid[row, :row]
-            ]:
-                axis.set_major_locator(
-                    MaxNLocator(7, steps=[1, 2, 5, 10], prune="both")
-                )  # clear of the next panel
-            grid[-1, row].xaxis.set_label_coords(0.5, -LABEL_INCHES * count / (0.85 * side))
-        for axes in grid[:, 0]:
-            axes.yaxis.set_label_coords(-LABEL_INCHES * count / (0.85 * side), 0.5)
-        handles: list[Any] = [Patch(color=shade, label=f"{share} region") for share, shade in SHADES.items()]
-        handles = handles if count > 1 else []
-        handles.append(Line2D([], [], color=COLOURS[0], linestyle=":", label="5%, 50%, 95%"))
-        if truth.keys() & set(names):
-            handles.append(Line2D([], [], color=ALERT, marker="s", label="injected"))
-        if count == 1:
-            grid[0, 0].set_ylim(top=1.15 * grid[0, 0].get_ylim()[1])  # room for the legend
-        grid[0, -1].legend(handles=handles, loc="upper right")
-        if heading := "\n".join(alerts(run.summary)):
-            top = drawing.subplotpars.top + 0.45 / side
-            drawing.suptitle(heading, color=ALERT, fontweight="bold", y=top, va="bottom")
+def draw_corner(
+    drawing: Any,
+    posterior: Posterior,
+    *,
+    marks: Mapping[str, float] | None = None,
+    marks_label: str = "injected",
+    pulsar: str = "",
+    above: float = 0.0,
+    **options: Any,
+) -> Grid:
+    """Fill an empty Figure or SubFigure, but for `above` inches at its top.
+
+    `marks` are drawn as corner's truths, and `pulsar` is left out of the labels. `options` are corner.corner's.
+    """
+    names = list(posterior.samples)
+    letters = label_letters(drawing, len(names))
+    ours: dict[str, Any] = {
+        "labels": [label(name, pulsar, letters) for name in names],
+        "truths": [(marks or {}).get(name) for name in names],
+    }
+    options = ours | options
+    titles = [posterior.statements(name, maths=True) for name in names]
+    with styled():
+        texts = [""] * len(names) if options["labels"] is None else options["labels"]
+        grid = Grid.on(drawing, texts, max(map(len, titles)), above, options.get("reverse", False))
+        handles = draw_posterior(grid, posterior, **options)
+        if not options.keys() & _TITLING:
+            for axes, lines in zip(grid.panels.diagonal(), titles, strict=True):
+                style = {"fontsize": grid.size * (1 if len(lines) == 1 else 0.78)}
+                write = axes.set_xlabel if grid.reverse else axes.set_title
+                write("\n".join(lines), **style | (options.get("title_kwargs") or {}))
+        if not options.keys() & {"quantiles", "weights"}:
+            handles += mark_estimates(grid, posterior, options.get("color") or COLOURS[0])
+        handles += finish(grid, [posterior], options, marks_label)
+        add_legend(grid, handles)
+    return grid
 
 
-def _diagonal(axes: Any, run: Run, name: str) -> None:
-    entry = run.summary["parameters"][name]
-    points, density = marginal(run.samples[name], bounds_of(run, name))
-    axes.plot(points, density, color=COLOURS[0])
-    quantiles = [entry[key] for key in ("q05", "q50", "q95")]
-    axes.vlines(quantiles, 0, np.interp(quantiles, points, density), color=COLOURS[0], linestyle=":")
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1.1 * density.max()))
-    style = decimals(entry["sd"])
+def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any]:
+    """Gives the legend's entries for the regions."""
+    names, draws = list(posterior.samples), np.column_stack(list(posterior.samples.values()))
+    colour = options["color"] = options.get("color") or COLOURS[0]
+    ranges = [contours.extent(posterior.samples[name], _bounds(posterior, name)) for name in names]
+    histograms = {"density": True, "histtype": "step", "color": colour, "linewidth": 1.3}
+    if options.get("fill_contours", True):
+        histograms |= {"fill": True, "facecolor": to_rgba(colour, PALEST), "edgecolor": colour}
+    ours: dict[str, Any] = {
+        "range": ranges,
+        "bins": [
+            contours.histogram_bins(posterior.samples[name], posterior.ess[name], limits)
+            for name, limits in zip(names, ranges, strict=True)
+        ],
+        "truth_color": ALERT,
+        "labelpad": grid.labelpad,
+        "show_titles": bool(options.keys() & _TITLING),
+        "title_quantiles": None if "quantiles" in options else QUANTILES,
+    }
+    nested: dict[str, dict[str, Any]] = {
+        "hist_kwargs": {} if options.get("smooth1d") is not None else histograms,
+        "label_kwargs": {"fontsize": grid.size},
+        "title_kwargs": {"fontsize": 0.8 * grid.size},
+    }
+    if "color" in (options.get("hist_kwargs") or {}):
+        nested["hist_kwargs"] = {"density": True} if nested["hist_kwargs"] else {}
+    chosen = ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+    if len(names) == 1:  # corner cannot mark a lone panel
+        (truth,) = [None] if chosen.get("truths") is None else chosen.pop("truths")
+        if truth is not None:
+            grid.axes[0].axvline(truth, color=chosen["truth_color"])
+    tops = [axes.get_ylim()[1] * bool(axes.patches) for axes in grid.panels.diagonal()]
+    # It refuses fewer draws than parameters. Its 2-D panels come after, since each needs levels of its own.
+    _corner().corner(np.tile(draws, (-(-len(names) // len(draws)), 1)), **chosen | _OFF | {"fig": grid})
+    for axes, top in zip(grid.panels.diagonal(), tops, strict=True):
+        axes.set_ylim(top=max(top, axes.get_ylim()[1]))
+    shown: dict[float, Any] = {}
+    for row, column in zip(*np.tril_indices(len(names), -1), strict=True):
+        ess = min(posterior.ess[names[i]] for i in (column, row))
+        bins = np.broadcast_to(options.get("bins", contours.CELLS), len(names))[[column, row]].astype(int)
+        shown |= _panel(grid.panels[row, column], draws.T[[column, row]], ess, options | {"bins": list(bins)})
+    return [shown[share] for share in sorted(shown)]
 
-    def stated(figures: dict[str, float]) -> str:
-        if is_limit(run.summary, name):
-            return f"$< {figures['q95']:.2f}$ (95%)"
-        return rf"${figures['mean']:{style}} \pm {figures['sd']:{style}}$"
 
-    if is_inexact(run.summary):
-        exact = run.summary["verify"]["parameters"][name]
-        axes.set_title(f"sampled {stated(entry)}\nreweighted {stated(exact)}", fontsize=8)
-    else:
-        axes.set_title(stated(entry), fontsize=10)
+def _bounds(posterior: Posterior, name: str) -> Limits:
+    return posterior.priors[name]["low"], posterior.priors[name]["high"]
 
 
-def _panel(axes: Any, run: Run, across: str, down: str) -> None:
-    found = regions(run.samples[across], run.samples[down], [bounds_of(run, name) for name in (across, down)])
-    for (x, y, density, level), shade in reversed(list(zip(found, SHADES.values(), strict=True))):
-        axes.contourf(x, y, density, [level, np.inf], colors=shade)
-        axes.contour(x, y, density, [level], colors=COLOURS[0], linewidths=0.7, zorder=1.5)
+def _panel(axes: Any, pair: np.ndarray, ess: float, options: dict[str, Any]) -> dict[float, Any]:
+    """Gives a legend entry for each share that has a contour, and under 1 one for the draws if they are shown."""
+    asked, colour = options.get("levels"), options["color"]
+    shares = contours.supported(ess) if asked is None else sorted(asked)
+    ranges, bins = [axes.get_xlim(), axes.get_ylim()], options["bins"]
+    scales = [axis.get_transform().transform for axis in (axes.xaxis, axes.yaxis)]
+    even = np.array([scale(values) for scale, values in zip(scales, pair, strict=True)])
+    ends = [tuple(scale(np.array(limits))) for scale, limits in zip(scales, ranges, strict=True)]
+    tints = np.geomspace(DARKEST, PALEST, len(CREDIBLE if asked is None else shares))[: len(shares)]
+    shades = [tuple(1 - tint * (1 - np.array(to_rgb(colour)))) for tint in tints]
+    ours: dict[str, Any] = {
+        "smooth": contours.smoothing(even, ess, ends, bins),
+        "plot_datapoints": asked is None and len(shares) < 2,
+        "plot_density": False,
+        "plot_contours": bool(shares),
+        "fill_contours": True,
+        "no_fill_contours": True,
+        "quiet": True,
+    }
+    nested: dict[str, dict[str, Any]] = {
+        "contour_kwargs": {"linewidths": 0.8, "zorder": 1.5},
+        "contourf_kwargs": {"colors": [(1, 1, 1, 0), *shades[::-1]]},
+        "data_kwargs": {"alpha": 0.35, "ms": 2.5},
+    }
+    chosen = ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+    chosen["plot_contours"] &= bool(shares)
+    chosen["levels"] = contours.levels_holding(
+        shares or CREDIBLE[:1], even, ends, bins, chosen["smooth"], options.get("weights")
+    )
+    chosen |= {"ax": axes, "range": ranges, "axes_scale": [axes.get_xscale(), axes.get_yscale()]}
+    if any(chosen[key] for key in _OFF):
+        ticking = [
+            (axis, axis.get_major_locator(), axis.get_major_formatter()) for axis in (axes.xaxis, axes.yaxis)
+        ]
+        _corner().hist2d(*pair, **chosen)
+        for axis, locator, formatter in ticking:  # which hist2d resets
+            axis.set(major_locator=locator, major_formatter=formatter)
+    entries: dict[float, Any] = {}
+    filled = chosen["fill_contours"] and not options.get("contourf_kwargs")
+    for share, shade in zip(shares, shades, strict=True) if chosen["plot_contours"] else ():
+        entries[share] = Patch(facecolor=shade if filled else "none", edgecolor=colour, label=region(share))
+    if chosen["plot_datapoints"]:
+        text = "draws" if "plot_datapoints" in options else "draws, too few for\nfurther contours"
+        entries[1] = Line2D([], [], color=colour, alpha=0.5, marker=".", linestyle="none", label=text)
+    return entries
+
+
+def region(share: float) -> str:
+    return f"{100 * share:.{0 if share < 0.99 else 1 if share < 0.9995 else 3}f}% region"
+
+
+def mark_estimates(grid: Grid, posterior: Posterior, colour: Any, intervals: bool = True) -> list[Any]:
+    """Mark on the histograms what the titles say. Gives the legend's entries."""
+    entries = {}
+    for axes, (name, found) in zip(grid.panels.diagonal(), posterior.estimates.items(), strict=True):
+        if found.kind == "interval" and intervals:
+            style: dict[str, Any] = {"color": colour, "linestyle": ":", "linewidth": 1.1}
+            for value in (found.q05, found.q50, found.q95):
+                axes.axvline(value, **style)
+            entries["interval"] = Line2D([], [], label="median, 90% interval", **style)
+        if (limit := posterior.limit(name)) is not None:
+            side, arrow = ("lower", ">") if found.kind == "lower limit" else ("upper", "<")
+            style = {"color": colour, "marker": {"<": 4, ">": 5}[arrow], "markersize": 0.7 * grid.size}
+            axes.plot(
+                [limit] * 3,
+                [0, 0.9, 1],
+                transform=axes.get_xaxis_transform(),
+                markevery=[1],
+                scalex=False,
+                scaley=False,
+                **style,
+            )
+            entries[side] = Line2D([], [], label=f"95% {side} limit", **style)
+    return list(entries.values())
+
+
+def finish(
+    grid: Grid,
+    posteriors: Sequence[Posterior],
+    options: Mapping[str, Any],
+    marks_label: str,
+    views: Sequence[Limits] = (),
+) -> list[Any]:
+    """Mark γ = 13/3, and widen the axes to it, the truths, the draws and `views`. Gives the legend's entries."""
+    names, entries = list(posteriors[0].samples), []
+    truths = [None] * len(names) if options.get("truths") is None else options["truths"]
+    for number, (name, truth) in enumerate(zip(names, truths, strict=True)):
+        points = [value for value in (truth, BINARIES if name == "gw_gamma" else None) if value is not None]
+        ends = [*_view(posteriors, name, points), *(views[number] if views else ())]
+        limits = min(ends), max(ends)
+        for axes, axis in grid.showing(number):
+            if name == "gw_gamma":
+                (axes.axvline if axis == "x" else axes.axhline)(BINARIES, zorder=2.5, **BINARIES_LINE)
+            if not options.keys() & {"range", "axes_scale"}:
+                axes.set(**{f"{axis}lim": limits})
+            if not options.keys() & {"max_n_ticks", "axes_scale"}:
+                getattr(axes, f"{axis}axis").set_major_locator(InnerTicks(6 if len(names) < 3 else 5))
+            axes.tick_params(axis, labelsize=0.9 * grid.size, direction="in")
+    if "gw_gamma" in names:
+        entries.append(Line2D([], [], **BINARIES_LINE))
+    if any(truth is not None for truth in truths):
+        colour, marker = options.get("truth_color", ALERT), "s" if len(names) > 1 else ""
+        entries.append(Line2D([], [], color=colour, marker=marker, label=marks_label))
+    return entries
+
+
+def _view(posteriors: Sequence[Posterior], name: str, points: Sequence[float]) -> Limits:
+    """It has a margin, except where the prior ends."""
+    values = [
+        *points,
+        *(end(posterior.samples[name]) for posterior in posteriors for end in (np.min, np.max)),
+    ]
+    low, high = min(values), max(values)
+    margin = 0.12 * (high - low) or 1e-3
+    edges = [edge for posterior in posteriors for edge in _bounds(posterior, name)]
+    floor, ceiling = min(edges), max(edges)
+    return (
+        low - margin if low < floor else max(low - margin, floor),
+        high + margin if high > ceiling else min(high + margin, ceiling),
+    )
+
+
+def add_legend(grid: Grid, handles: Sequence[Any]) -> None:
+    """In the empty corner, or beside a lone panel."""
+    place: dict[str, Any] = {"loc": "lower left" if grid.reverse else "upper right"}
+    if len(grid.axes) == 1:
+        place = {
+            "loc": "upper right" if grid.reverse else "upper left",
+            "bbox_to_anchor": (1 - grid.reverse, 1),
+        }
+    if handles:
+        grid.panels[0, -1].legend(handles=handles, fontsize=0.9 * grid.size, borderaxespad=0.1, **place)

@@ -1,7 +1,6 @@
 """The Hellings-Downs curve, the S/N against its null distribution, and where the S/N comes from."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import log_ndtr
 
 from abcmc.conventions import YEAR, Array, correlation_matrix
-from abcmc.plots.style import ALERT, COLOURS, figure, line, literal
+from abcmc.plots.style import COLOURS, Heading, figure, line, literal
+from abcmc.results.captions import caption, findings
 from abcmc.results.correlations import STEM, TITLES, p_text
+from abcmc.results.run import Run
 from abcmc.statistics.findings import Findings, Fit
 from abcmc.statistics.null import log_tails
 
@@ -20,26 +21,25 @@ MEASURED: dict[str, Any] = {"fmt": "o", "color": COLOURS[0], "markersize": 4.5, 
 EXPECTED = "expected of Hellings-Downs"
 
 
-def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path) -> None:
-    _curve(found, summary, folder / STEM)
-    _significance(found, summary, folder / f"{STEM}-snr")
-    _frequencies(found, summary, folder / f"{STEM}-frequencies")
-    _pulsars(found, summary, folder / f"{STEM}-pulsars")
+def plot_correlations(
+    found: Findings, summary: Mapping[str, Any], folder: Path, run: Run | None = None
+) -> None:
+    """`run` is the one whose draws were used."""
+    lines = []
+    if run:
+        model, *rest = caption(run)
+        lines = [f"Optimal statistic over {found.draws} draws of a run of {model}", *rest, *findings(run)]
+    heading = Heading(lines, summary["alerts"], size=9)
+    _curve(found, summary, heading, folder / STEM)
+    _significance(found, summary, heading, folder / f"{STEM}-snr")
+    _frequencies(found, heading, folder / f"{STEM}-frequencies")
+    _pulsars(found, heading, folder / f"{STEM}-pulsars")
 
 
-@contextmanager
-def _figure(summary: Mapping[str, Any], stem: Path, width: float, height: float) -> Iterator[Any]:
-    """Headed by any doubt about the run."""
-    with figure(stem, width, height) as drawing:
-        if summary["alerts"]:
-            drawing.suptitle("\n".join(summary["alerts"]), color=ALERT, fontsize=10)
-        yield drawing
-
-
-def _curve(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
+def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path) -> None:
     curve, hd, angles = found.curve, summary["hd"], np.radians(np.linspace(0, 180, 361))
     places = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    with _figure(summary, stem, 7, 4.6) as drawing:
+    with figure(stem, 7, 4.6, heading=heading) as drawing:
         axes = drawing.subplots()
         axes.axhline(0, color="0.6", linewidth=0.8)
         prediction = correlation_matrix("hd", np.vstack([places[0], places]))[0, 1:]
@@ -69,12 +69,13 @@ def _curve(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
             if pairs == 1
             else f"{pairs} pairs in {bins} bin{'s' * (bins > 1)}"
         )
-        axes.set_title(f"{what}: S/N {hd['snr']['mean']:.1f}, p = {p_text(hd['log10_p_value'])}", fontsize=10)
+        snr = f"S/N {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f} (mean ± sd)"
+        axes.set_title(f"{what}: {snr}, p = {p_text(hd['log10_p_value'])}", fontsize=10)
         drawing.legend(loc="outside lower center", ncols=2)
 
 
-def _significance(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
-    with _figure(summary, stem, 10.5, 4.4) as drawing:
+def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path) -> None:
+    with figure(stem, 10.5, 4.4, heading=heading) as drawing:
         panels = drawing.subplot_mosaic(
             [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
         )
@@ -129,9 +130,9 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _frequencies(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
+def _frequencies(found: Findings, heading: Heading, stem: Path) -> None:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
-    with _figure(summary, stem, 7, 5.6) as drawing:
+    with figure(stem, 7, 5.6, heading=heading) as drawing:
         panels = drawing.subplots(2, 1, sharex=True)
         titles = {"snr": "S/N of each frequency alone", "snr_up_to": "S/N of all up to it"}
         for axes, (key, title) in zip(panels, titles.items(), strict=True):
@@ -146,7 +147,7 @@ def _frequencies(found: Findings, summary: Mapping[str, Any], stem: Path) -> Non
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def _pulsars(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
+def _pulsars(found: Findings, heading: Heading, stem: Path) -> None:
     (part, sd), expected = (
         _mean_and_sd(found.by_pulsar["part"]),
         found.by_pulsar["expected_part"].mean(axis=0),
@@ -154,7 +155,7 @@ def _pulsars(found: Findings, summary: Mapping[str, Any], stem: Path) -> None:
     shown = np.argsort(-np.maximum(np.abs(part), expected))[:MOST_PULSARS_SHOWN]
     shown = shown[np.argsort(part[shown])]
     rows, others = np.arange(len(shown)), len(part) - len(shown)
-    with _figure(summary, stem, 6.5, 1.6 + 0.19 * len(shown)) as drawing:
+    with figure(stem, 6.5, 1.6 + 0.19 * len(shown), heading=heading) as drawing:
         axes = drawing.subplots()
         axes.barh(rows, part[shown], xerr=sd[shown], color=COLOURS[5], label="measured, ± sd over draws")
         axes.plot(expected[shown], rows, "x", color=COLOURS[1], label=EXPECTED)

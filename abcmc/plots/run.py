@@ -2,41 +2,35 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from abcmc.errors import InputError
-from abcmc.plots.corner import plot_corner
+from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
+from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
-from abcmc.plots.style import ALERT, COLOURS, figure, label
+from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, styled, wrapped
+from abcmc.plots.traces import plot_traces
+from abcmc.results.captions import caption, lone_pulsar
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import labels_of
+from abcmc.results.posterior import Posterior
 from abcmc.results.report import chosen_parameters
 from abcmc.results.run import Run, checkpoint_of, verdict
-from abcmc.results.summary import log_prob_of
+from abcmc.results.spectrum import bin_number, frequencies_of
 
 MOST_PARAMETERS = 24
 FIRST_BINS = 4  # of a free spectrum, in the corner plot and the traces
 FEWEST_STEPS = 4
-MOST_TRACED = 6  # walkers
-TRACE_POINTS = 2000
 
 
 def plot_run(
     run: Run, patterns: Sequence[str] = (), folder: Path | None = None, power_law: Run | None = None
 ) -> list[Path]:
     """Gives the paths of the pictures. The band of `power_law` is drawn over a free spectrum."""
-    names, folder = chosen_parameters(run, patterns), folder or run.path
-    if (steps := run.summary["sampling"]["steps"]) < FEWEST_STEPS:
-        raise InputError(
-            f"{run.path}: the run has only {steps} steps so far, too few to draw ({verdict(run)})."
-        )
-    free = "spectrum" in run.summary
-    names = names[:FIRST_BINS] if free and not patterns else names
-    if len(names) > MOST_PARAMETERS:
-        raise InputError(
-            f"--params matches {len(names)} parameters; a corner plot holds up to {MOST_PARAMETERS}."
-        )
+    posterior, folder, free = _chosen(run, patterns), folder or run.path, "spectrum" in run.summary
     if power_law and not free:
         raise InputError(f"--power-law: {run.path} has no free spectrum to draw a band over.")
     if power_law and "spectrum" in power_law.summary:
@@ -46,27 +40,94 @@ def plot_run(
     if free:
         runs = [run, power_law] if power_law else [run]
         plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), folder / "spectrum")
-    plot_corner(run, names, folder / "corner")
-    _traces(run, names, folder / "trace")
+    heading = _heading(run, posterior)
+    with figure(folder / "corner", *_size(posterior, heading), layout=None) as drawing:
+        _draw(drawing, run, posterior, heading, {})
+    plot_traces(run, posterior, _labels(run, posterior, 20), heading, folder / "trace")
     return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
 
 
-def _traces(run: Run, names: list[str], stem: Path) -> None:
-    chain = checkpoint_of(run).chain
-    series = {label(name): chain.coords[:, :, chain.names.index(name)] for name in names}
-    series["ln " + log_prob_of(checkpoint_of(run).record).replace(" without", "\nwithout")] = chain.log_prob
-    steps = np.arange(0, len(chain.coords), -(-len(chain.coords) // TRACE_POINTS))
-    with figure(stem, 7.5, 0.9 + 1.4 * len(series)) as drawing:
-        panels = drawing.subplots(len(series), sharex=True)
-        for axes, (title, values) in zip(panels, series.items(), strict=True):
-            for walker, trace in enumerate(values[steps].T[:MOST_TRACED]):
-                axes.plot(steps, trace, color=COLOURS[walker], linewidth=0.5, label=f"walker {walker + 1}")
-            axes.axvspan(0, run.summary["sampling"]["warmup"], color="0.88", zorder=0, label="warm-up")
-            axes.set(ylabel=title, xlim=(0, steps[-1]))
-        panels[-1].set_xlabel("step")
-        drawing.align_ylabels()
-        legend = drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
-        for sample in legend.get_lines():
-            sample.set_linewidth(2)
-        if heading := "\n".join(alerts(run.summary)):
-            drawing.suptitle(heading, color=ALERT, fontweight="bold")
+def corner_figure(run: Run, patterns: Sequence[str], options: dict[str, Any]) -> Figure:
+    from matplotlib import pyplot
+
+    try:
+        posterior = _chosen(run, patterns)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--")) from None
+    heading, given = _heading(run, posterior), options.pop("fig", None)
+    drawing = pyplot.figure(figsize=_size(posterior, heading), layout="none") if given is None else given
+    try:
+        with styled():
+            if drawing.axes:
+                _overlay(drawing, run, posterior, options)
+            else:
+                _draw(drawing, run, posterior, heading, options)
+    except BaseException:
+        if given is None:
+            pyplot.close(drawing)
+        raise
+    return drawing
+
+
+def _chosen(run: Run, patterns: Sequence[str]) -> Posterior:
+    names = chosen_parameters(run, patterns)
+    if (steps := run.summary["sampling"]["steps"]) < FEWEST_STEPS:
+        raise InputError(
+            f"{run.path}: the run has only {steps} steps so far, too few to draw ({verdict(run)})."
+        )
+    names = names[:FIRST_BINS] if "spectrum" in run.summary and not patterns else names
+    if len(names) > MOST_PARAMETERS:
+        raise InputError(
+            f"--params matches {len(names)} parameters; a corner plot holds up to {MOST_PARAMETERS}."
+        )
+    return Posterior.of(run, names)
+
+
+def _heading(run: Run, posterior: Posterior) -> Heading:
+    return Heading(caption(run, list(posterior.samples)), alerts(run.summary))
+
+
+def _size(posterior: Posterior, heading: Heading) -> tuple[float, float]:
+    width, height = natural_size(len(posterior.samples), 1 + bool(posterior.reweighted))
+    return width, height + heading.height(width)
+
+
+def _labels(run: Run, posterior: Posterior, letters: int) -> list[str]:
+    """A bin of a free spectrum has its frequency too."""
+    labels, frequencies = [], frequencies_of(checkpoint_of(run).record)
+    for name in posterior.samples:
+        at = "" if (number := bin_number(name)) is None else f"{1e9 * frequencies[number]:.3g} nHz\n"
+        labels.append(at + label(name, lone_pulsar(run), letters))
+    return labels
+
+
+def _draw(drawing: Any, run: Run, posterior: Posterior, heading: Heading, options: dict[str, Any]) -> None:
+    heading.draw(drawing)
+    options.setdefault("labels", _labels(run, posterior, label_letters(drawing, len(posterior.samples))))
+    draw_corner(
+        drawing,
+        posterior,
+        marks=run.summary["injected"],
+        marks_label="given values" if "truths" in options else "injected",
+        above=heading.height(inches_of(drawing)[0]),
+        **options,
+    )
+
+
+def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, Any]) -> None:
+    """As lines, named in the legend. The heading and the titles stay those of what was there."""
+    count = len(posterior.samples)
+    if len(drawing.axes) != count**2:
+        raise InputError(f"fig has {len(drawing.axes)} axes, and a corner plot of {count} has {count**2}.")
+    grid = Grid(drawing.axes, text_size(drawing, count), options.get("reverse", False))
+    views = [axes.get_xlim() for axes in grid.panels.diagonal()]
+    handles = []
+    if legend := grid.panels[0, -1].get_legend():
+        handles = legend.legend_handles
+    options = {"color": COLOURS[2], "fill_contours": False, **options}
+    draw_posterior(grid, posterior, **options)
+    if "weights" not in options:
+        mark_estimates(grid, posterior, options["color"], intervals=False)
+    finish(grid, [posterior], options, "", views)
+    text = "\n".join(wrapped([f"overlaid: {run.path.resolve().name}", *alerts(run.summary)], 26))
+    add_legend(grid, [*handles, Line2D([], [], color=options["color"], label=text)])

@@ -1,6 +1,7 @@
 """Free spectra as violins, in seconds and in characteristic strain, with other shapes as bands over them."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,36 +12,39 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abcmc.conventions import YEAR, Array
 from abcmc.errors import InputError
-from abcmc.plots.style import ALERT, COLOURS, figure, literal
+from abcmc.plots.key import Key
+from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
+from abcmc.results.captions import caption, has_background
 from abcmc.results.caveats import alerts
+from abcmc.results.compare import Comparison
 from abcmc.results.run import Run, checkpoint_of, require_samples
-from abcmc.results.spectrum import band, bin_density, frequencies_of, shape_of, strain_offset
+from abcmc.results.spectrum import BINARIES, band, bin_density, frequencies_of, strain_offset
 
 NHZ = 1e9
 CELLS = 600
 WIDEST = 0.06  # half a violin, in decades of frequency
 
 
-def plot_spectra(runs: Mapping[str, Run], stem: Path) -> None:
+def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | None = None) -> None:
     """`runs` are by label, and at least one has a free spectrum."""
     free = [name for name, run in runs.items() if "spectrum" in run.summary]
-    for run in (run for name, run in runs.items() if name not in free):
-        _require_band(run)
+    bands = [name for name in runs if name not in free]
+    for name in bands:
+        _require_band(runs[name])
     grids = [frequencies_of(checkpoint_of(runs[name]).record) for name in free]
     reach = min(grid[0] for grid in grids) / 1.25, 1.1 * max(1 / YEAR, *(grid[-1] for grid in grids))
-    with figure(stem, 8.0, 7.4) as drawing:
-        panels, handles = drawing.subplots(2, sharex=True), []
-        for number, name in enumerate(free):
-            place = np.linspace(-1, 1, len(free))[number] if len(free) > 1 else 0.0
-            colour = COLOURS[number % len(COLOURS)]
-            _violins(panels, runs[name], colour, place, split=len(free) == 2)
-            handles.append(Patch(color=colour, alpha=0.55, label=f"{literal(name)}: free spectrum"))
+    colours = dict(zip(free + bands, cycle(COLOURS)))
+    head: Head = Heading(caption(runs[free[0]]), alerts(runs[free[0]].summary))
+    if len(runs) > 1:
+        patches = {name: Patch(color=colour, alpha=0.5) for name, colour in colours.items()}
+        head = Key.of(runs, patches, comparison)
+    with figure(stem, 8.0, 7.2, heading=head) as drawing:
+        panels = drawing.subplots(2, sharex=True)
+        for name, place in zip(free, np.linspace(-1, 1, len(free)) * (len(free) > 1), strict=True):
+            _violins(panels, runs[name], colours[name], place, split=len(free) == 2)
         floors = [axes.get_ylim()[0] for axes in panels]
-        for number, name in enumerate((name for name in runs if name not in free), len(free)):
-            colour, shape = COLOURS[number % len(COLOURS)], shape_of(checkpoint_of(runs[name]).record)
-            _band(panels, runs[name], colour, reach, grids[0][0])
-            text = f"{literal(name)}: {shape.replace('_', ' ')}, median and 90%"
-            handles.append(Patch(color=colour, alpha=0.45, label=text))
+        for name in bands:
+            _band(panels, runs[name], colours[name], reach, grids[0][0])
         for axes, floor in zip(panels, floors, strict=True):
             axes.set_ylim(bottom=floor)  # a band may fall far below the violins
         _finish(panels, reach)
@@ -48,20 +52,34 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path) -> None:
         marks = [
             Line2D([], [], marker="o", markersize=4, label="median and 90% interval", **key),
             Line2D([], [], marker="v", markerfacecolor="white", label="95% upper limit only", **key),
+            _slope(panels, runs[free[0]], reach),
+            *[Patch(color="0.75", label="band: median and 90% interval")] * bool(bands),
         ]
-        drawing.legend(handles=[*handles, *marks], loc="outside lower center", ncols=2)
-        doubts = [
-            f"{literal(name)}: {alert}" if len(runs) > 1 else alert
-            for name, run in runs.items()
-            for alert in alerts(run.summary)
-        ]
-        if doubts:
-            drawing.suptitle("\n".join(doubts), color=ALERT, fontweight="bold")
+        drawing.legend(handles=marks, loc="outside lower center", ncols=2 if bands else 3)
+
+
+def _slope(panels: Array, run: Run, reach: tuple[float, float]) -> Line2D:
+    """γ = 13/3, through the best-measured bin, or else through the limit that bounds its amplitude most."""
+    bins, frequencies = run.summary["spectrum"], np.array(reach)
+
+    def through(entry: dict[str, Any]) -> Array:
+        height = entry["log10_rho"]["q95" if entry["upper_limit"] else "q50"]
+        return height - BINARIES / 2 * np.log10(frequencies / entry["frequency"])
+
+    if measured := [entry for entry in bins if not entry["upper_limit"]]:
+        anchor = min(measured, key=lambda entry: entry["log10_rho"]["q95"] - entry["log10_rho"]["q05"])
+    else:
+        anchor = min(bins, key=lambda entry: through(entry)[0])
+    width = frequencies_of(checkpoint_of(run).record)[0]
+    style = BINARIES_LINE | {"label": f"slope of γ = 13/3, through {NHZ * anchor['frequency']:.3g} nHz"}
+    for axes, offset in zip(panels, (0.0, strain_offset(frequencies, width)), strict=True):
+        (drawn,) = axes.plot(NHZ * frequencies, through(anchor) + offset, zorder=3, **style)
+    return drawn
 
 
 def _require_band(run: Run) -> None:
     require_samples(run)
-    if "gw_log10_A" not in run.summary["parameters"] | run.summary["fixed"]:
+    if not has_background(run) or "gw_log10_A" not in run.summary["parameters"] | run.summary["fixed"]:
         raise InputError(f"{run.path} has no background whose spectrum could be drawn.")
 
 
@@ -111,7 +129,7 @@ def _band(panels: Array, run: Run, colour: str, reach: tuple[float, float], widt
 def _finish(panels: Array, reach: tuple[float, float]) -> None:
     titles = r"$\log_{10}$ (rms residual $\rho$ / s)", r"$\log_{10}$ (characteristic strain $h_\mathrm{c}$)"
     for axes, title in zip(panels, titles, strict=True):
-        axes.axvline(NHZ / YEAR, color="0.4", linestyle="--", linewidth=0.8, zorder=0)
+        axes.axvline(NHZ / YEAR, color="0.4", linestyle=":", linewidth=1, zorder=0)
         axes.set(xscale="log", xlim=NHZ * np.array(reach), ylabel=title)
     panels[0].text(
         NHZ / YEAR, 1.01, "1/yr", transform=panels[0].get_xaxis_transform(), ha="center", va="bottom"

@@ -1,14 +1,17 @@
-"""What all figures share: colours, labels and saving. pyplot is not used, so no display is needed."""
+"""What all figures share: colours, labels, headings and saving. No display is needed."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from abcmc.files import make_folder, replacing
 from abcmc.text import printable
@@ -17,6 +20,14 @@ from abcmc.text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (8, 2, 1, 2, 1, 2)))
 ALERT = COLOURS[1]
+BINARIES_LINE: dict[str, Any] = {
+    "color": "0.25",
+    "linestyle": (0, (5, 3)),
+    "linewidth": 1.0,
+    "label": "γ = 13/3",
+}
+LETTER = 0.56 / 72  # the width of an average letter, in inches for each point of its size
+LEADING = 1.35 / 72  # and the height of a line
 
 _STYLE: Any = {
     "font.size": 10,
@@ -26,6 +37,7 @@ _STYLE: Any = {
     "ytick.direction": "in",
     "axes.formatter.useoffset": False,
     "text.usetex": False,
+    "text.parse_math": True,
     "pdf.fonttype": 42,
 }
 
@@ -60,14 +72,46 @@ _NAME = re.compile(rf"(?:(.*)_)?({'|'.join([*_SPECTRAL, *_OTHERS])})(?:(?<=rho)_
 
 def literal(name: str) -> str:
     """A name from a file, which matplotlib must neither read as maths nor hide for a leading underscore."""
-    text = printable(name).replace("$", r"\$")
+    text = _legible(printable(name)).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 
-def label(parameter: str) -> str:
-    """Whose it is on one line, unless it is the background's, and its symbol on the next."""
+def _legible(text: str) -> str:
+    """Letters that no font in use has are spelled as in Python, since their empty boxes all look alike."""
+    if text.isascii():
+        return text
+    fonts = [
+        get_font(findfont(FontProperties(family=[family]))) for family in matplotlib.rcParams["font.family"]
+    ]
+    return "".join(
+        char if char.isascii() or any(font.get_char_index(ord(char)) for font in fonts) else ascii(char)[1:-1]
+        for char in text
+    )
+
+
+def wrapped(lines: Sequence[str], letters: float) -> list[str]:
+    """Plain text, as literal lines of no more than so many letters."""
+    return [
+        literal(part)
+        for text in lines
+        for part in textwrap.wrap(_legible(printable(text)), max(int(letters), 8))
+    ]
+
+
+def _name(text: str, letters: int) -> str:
+    """Broken after underscores where it is too long."""
+    lines = [""]
+    for word in re.split("(?<=_)", text):
+        if lines[-1] and len(lines[-1] + word) > letters:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(wrapped(lines, letters))
+
+
+def label(parameter: str, pulsar: str = "", letters: int = 60) -> str:
+    """Whose it is on one line, unless it is the background's or that `pulsar`'s, and its symbol on the next."""
     if not (match := _NAME.fullmatch(parameter)):
-        return literal(parameter)
+        return _name(parameter, letters)
     owner, key, number = match.groups("")
     subscript = ""
     if owner == "gw":
@@ -80,22 +124,72 @@ def label(parameter: str) -> str:
         .replace("@", subscript and rf"_\mathrm{{{subscript}}}")
         .replace("#", number)
     )
-    return f"{literal(owner)}\n{symbol}" if owner else symbol
+    if pulsar and f"{owner}_".startswith(f"{pulsar}_"):
+        owner = owner[len(pulsar) + 1 :]
+    return f"{_name(owner, letters)}\n{symbol}" if owner else symbol
 
 
 def line(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
 
 
+class Head(Protocol):
+    def height(self, width: float) -> float: ...
+
+    def draw(self, drawing: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Plain text at the top of a figure: any doubts in colour, and under them what it shows."""
+
+    caption: Sequence[str] = ()
+    alerts: Sequence[str] = ()
+    size: float = 9.5
+
+    def _lines(self, width: float) -> tuple[list[str], list[str]]:
+        letters = (width - 0.2) / (LETTER * self.size)
+        return wrapped(self.alerts, letters / 1.15), wrapped(self.caption, letters)
+
+    def height(self, width: float) -> float:
+        """In inches, as the width is."""
+        count = sum(map(len, self._lines(width)))
+        return count and 0.12 + count * LEADING * self.size
+
+    def draw(self, drawing: Any) -> None:
+        width, height = inches_of(drawing)
+        alerts, caption = self._lines(width)
+        top, style = 1 - 0.06 / height, {"fontsize": self.size, "ha": "center", "va": "top"}
+        if alerts:
+            drawing.text(0.5, top, "\n".join(alerts), color=ALERT, fontweight="bold", **style)
+        if caption:
+            drawing.text(0.5, top - len(alerts) * LEADING * self.size / height, "\n".join(caption), **style)
+
+
+def inches_of(drawing: Any) -> tuple[float, float]:
+    """The width and the height of a Figure or a SubFigure."""
+    return drawing.bbox.width / drawing.dpi, drawing.bbox.height / drawing.dpi
+
+
+def styled() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_STYLE)
+
+
 @contextmanager
-def figure(stem: Path, width: float, height: float, layout: Any = "constrained") -> Iterator[Figure]:
-    """Draw on it, and it is saved as stem.png and stem.pdf."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing = Figure((width, height), layout=layout)
+def figure(
+    stem: Path, width: float, height: float, layout: Any = "constrained", heading: Head | None = None
+) -> Iterator[Figure]:
+    """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height."""
+    with styled():
+        whole = height + (heading.height(width) if heading else 0)
+        drawing = Figure((width, whole), layout=layout)
+        if heading:
+            heading.draw(drawing)
+        if isinstance(engine := drawing.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.set(rect=(0, 0, 1, height / whole))
         yield drawing
         make_folder(stem.parent)
         for kind in ("png", "pdf"):
             with replacing(stem.with_name(f"{stem.name}.{kind}")) as partial:
-                dpi = min(200, 4000 / max(width, height))
-                drawing.savefig(partial, format=kind, dpi=dpi, bbox_inches="tight")
+                dpi = min(200, 4000 / max(width, whole))
+                drawing.savefig(partial, format=kind, dpi=dpi, bbox_inches="tight" if layout else None)

@@ -99,7 +99,12 @@ def _side_by_side(summary: dict[str, Any]) -> str:
 
 def alerts(summary: dict[str, Any]) -> list[str]:
     """The verdict in the few words that head a figure."""
-    found = [] if summary["converged"] else ["NOT CONVERGED"]
+    return ["NOT CONVERGED"] * (not summary["converged"]) + inexactness(summary)
+
+
+def inexactness(summary: dict[str, Any]) -> list[str]:
+    """Why even a converged chain is not of the posterior that was asked for."""
+    found = []
     if often_failed(summary["sampling"]["failed_factorisations"], summary["sampling"]["evaluations"]):
         found.append("Failed factorisations cut the prior off")
     if is_inexact(summary):

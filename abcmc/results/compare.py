@@ -1,4 +1,4 @@
-"""Runs side by side, measured against the least compressed one."""
+"""Runs side by side, measured against the least compressed one that has converged."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from abcmc.config import differences, model_of
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
-from abcmc.results.caveats import is_exact
+from abcmc.results.caveats import inexactness, is_exact
 from abcmc.results.report import BIN_KEY, chosen_parameters, stated_bin
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.tables import aligned, mean_and_sd, shown
@@ -24,8 +24,19 @@ _SPANNING = re.compile(r"(.+?)(_basis_ecorr.*)?_log10_ecorr")
 @dataclass(frozen=True)
 class Comparison:
     runs: dict[str, Run]  # by label
-    reference: str
+    reference: str | None  # None if no run has converged
     parameters: list[str]  # those to compare, of the ones that all runs have
+
+    @property
+    def baseline(self) -> str:
+        """The run whose data and model the others' are told from."""
+        return next(iter(self.runs)) if self.reference is None else self.reference
+
+    @property
+    def injected(self) -> dict[str, float]:
+        """The true values that hold for all the runs."""
+        first, *others = (run.summary["injected"] for run in self.runs.values())
+        return {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
 
     @property
     def spectra(self) -> dict[str, list[dict[str, Any]]]:
@@ -48,10 +59,11 @@ class Comparison:
             "fidelity": compression["fidelity"],
         }
         for name in self.parameters:
-            mine, theirs = summary["parameters"][name], self.runs[self.reference].summary["parameters"][name]
+            mine, theirs = summary["parameters"][name], self.runs[self.baseline].summary["parameters"][name]
+            sd = None if self.reference is None else theirs["sd"]
             row |= {f"{name}_{key}": mine[key] for key in ("mean", "sd", "q05", "q50", "q95")}
-            row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / theirs["sd"] if theirs["sd"] else None
-            row[f"{name}_width_ratio"] = mine["sd"] / theirs["sd"] if theirs["sd"] else None
+            row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / sd if sd else None
+            row[f"{name}_width_ratio"] = mine["sd"] / sd if sd else None
         ess = min(summary["parameters"][name]["ess"] for name in self.parameters or chosen_parameters(run))
         return row | {
             "efficiency": summary.get("verify", {}).get("efficiency"),
@@ -65,24 +77,33 @@ class Comparison:
         run = self.runs[label]
         if not run.summary["converged"]:
             yield verdict(run)
-        mine, theirs = (checkpoint_of(self.runs[name]).record for name in (label, self.reference))
-        if mine["inputs"].keys() != theirs["inputs"].keys():
-            yield f"different data: other pulsars ({len(mine['inputs'])} against {len(theirs['inputs'])})"
-        for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
-            shared = mine["inputs"].keys() & theirs["inputs"].keys()
-            if names := sorted(
-                name for name in shared if mine["inputs"][name][key] != theirs["inputs"][name][key]
-            ):
-                yield f"different data: the {what} of {some(names, MOST_DIFFERENCES)}"
-        changes = differences(model_of(mine["config"]), model_of(theirs["config"]))
-        if changes:
+        yield from (f"different data: {text}" for text in data_differences(run, self.runs[self.baseline]))
+        if changes := self._changes(label):
             yield f"different model or priors: {some(changes, MOST_DIFFERENCES)}"
-        for name, older, newer in ((label, mine, theirs), (self.reference, theirs, mine)):
+        for name, names in self._spanning(label):
+            yield (
+                f"different model: {name} was run when an ECORR did not reach across backends, as these "
+                f"now do: {some(names, MOST_DIFFERENCES)}"
+            )
+
+    def _records(self, label: str) -> list[dict[str, Any]]:
+        return [checkpoint_of(self.runs[name]).record for name in (label, self.baseline)]
+
+    def _changes(self, label: str) -> list[str]:
+        mine, theirs = (model_of(record["config"]) for record in self._records(label))
+        return differences(mine, theirs)
+
+    def _spanning(self, label: str) -> Iterator[tuple[str, list[str]]]:
+        mine, theirs = self._records(label)
+        for name, older, newer in ((label, mine, theirs), (self.baseline, theirs, mine)):
             if names := _spanning_since(older, newer):
-                yield (
-                    f"different model: {name} was run when an ECORR did not reach across backends, as these "
-                    f"now do: {some(names, MOST_DIFFERENCES)}"
-                )
+                yield name, names
+
+    def model_differences(self, label: str) -> str:
+        """In as few words as a figure has room for."""
+        keys = [change.partition(": ")[0].removeprefix("model.") for change in self._changes(label)]
+        keys += ["ECORR across backends"] * any(self._spanning(label))
+        return some(keys, 3) if keys else ""
 
     def text(self) -> str:
         head = ["run", "kept", "factor", "fidelity"]
@@ -98,10 +119,19 @@ class Comparison:
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
             table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
         notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
-        against = f"Shifts, widths and differences are against the least compressed run, {self.reference}."
-        if self.spectra:
-            against = f"Differences are against the least compressed run, {self.reference}."
-        return "\n".join([*aligned(table), "", *self._bins(), against, *notes])
+        notes += [
+            f"Note on {label}: {alert}."
+            for label, run in self.runs.items()
+            for alert in inexactness(run.summary)
+        ]
+        return "\n".join([*aligned(table), "", *self._bins(), self._against(), *notes])
+
+    def _against(self) -> str:
+        if self.reference is None:
+            return f"No run has converged, so there is no reference. Differences are against {self.baseline}."
+        what = "Differences" if self.spectra else "Shifts, widths and differences"
+        among = "" if all(run.summary["converged"] for run in self.runs.values()) else " that has converged"
+        return f"{what} are against the least compressed run{among}, {self.reference}."
 
     def _bins(self) -> list[str]:
         if not self.spectra:
@@ -114,6 +144,17 @@ class Comparison:
                     [f"{1e9 * entry['frequency']:.2f}", stated_bin(entry["log10_rho"])] if entry else ["", ""]
                 )
         return [*aligned(table), BIN_KEY, ""]
+
+
+def data_differences(run: Run, other: Run) -> Iterator[str]:
+    mine, theirs = run.summary["inputs"], other.summary["inputs"]
+    if mine.keys() != theirs.keys():
+        yield f"other pulsars ({len(mine)} against {len(theirs)})"
+    for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
+        if names := sorted(
+            name for name in mine.keys() & theirs.keys() if mine[name][key] != theirs[name][key]
+        ):
+            yield f"the {what} of {some(names, MOST_DIFFERENCES)}"
 
 
 def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
@@ -137,17 +178,18 @@ def compare(runs: Sequence[Run]) -> Comparison:
         raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
     labelled = dict(zip(labels_of(runs), runs, strict=True))
 
-    def completeness(label: str) -> tuple[bool, float, bool]:
+    def completeness(label: str) -> tuple[bool, bool, float, bool]:
         compression = labelled[label].summary["compression"]
         share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
-        return remainder == "none", share, remainder == "keep"
+        return is_exact(labelled[label].summary), remainder == "none", share, remainder == "keep"
 
     parameters = [name for name in shared if is_background(name)]
     if not any(spectra):
         parameters = parameters or shared[:2]
     elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
         parameters = []  # bins of one name are at different frequencies
-    return Comparison(labelled, max(labelled, key=completeness), parameters)
+    converged = [label for label, run in labelled.items() if run.summary["converged"]]
+    return Comparison(labelled, max(converged, key=completeness, default=None), parameters)
 
 
 def labels_of(runs: Sequence[Run]) -> list[str]:

@@ -12,7 +12,7 @@ from abcmc.results.lock import LOCK
 
 
 class Run:
-    """A run as it was when opened. `path`, `summary` and `samples` are public."""
+    """A run as it was when opened."""
 
     def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
         self.path = path

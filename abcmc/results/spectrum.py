@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.results.estimates import has_no_lower_bound, narrowest
 from abcmc.signals.shapes import SHAPES
 
 _BIN = re.compile(r"gw_log10_rho_(\d+)")
-# A bin is an upper limit unless its likelihood at ρ = 0 is 2σ below its peak.
-LIMIT_RATIO = np.exp(-2.0)
+BINARIES = 13 / 3  # the index of circular binaries that only gravitational waves drive
 WIDEST_KERNEL = 0.25  # decades
 BAND_DRAWS = 2000
 
@@ -31,28 +31,13 @@ def strain_offset(frequencies: Any, width: float) -> Any:
     return 0.5 * np.log10(12 * np.pi**2 * frequencies**3 / width)
 
 
-def _narrowest(ordered: Array, share: float) -> float:
-    """The length of the shortest interval that holds this share of sorted draws."""
-    count = int(share * len(ordered))
-    return float((ordered[count:] - ordered[: len(ordered) - count]).min())
-
-
-def _has_no_lower_bound(draws: Array, prior: Mapping[str, Any]) -> bool:
-    """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
-    ordered, low = np.sort(draws), prior["low"]
-    if prior["kind"] == "uniform_amplitude":
-        ordered, low = 10**ordered, 10**low
-    window = 0.25 * (np.quantile(ordered, 0.95) - low)
-    return bool(np.mean(ordered <= low + window) * _narrowest(ordered, 0.2) > LIMIT_RATIO * 0.2 * window)
-
-
 def describe_bins(draws: Mapping[str, Array], record: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The `spectrum` entry of a summary, from the draws of the bins."""
     frequencies, bins = frequencies_of(record), []
     for name in sorted(draws, key=lambda name: bin_number(name) or 0):
         frequency, limit = (
             frequencies[bin_number(name)],
-            _has_no_lower_bound(draws[name], record["priors"][name]),
+            has_no_lower_bound(draws[name], record["priors"][name]),
         )
         entry = {"parameter": name, "frequency": frequency, "upper_limit": limit}
         rho = np.quantile(draws[name], [0.05, 0.5, 0.95])
@@ -77,7 +62,7 @@ def bin_density(draws: Array, ess: float, edges: Array) -> tuple[Array, float]:
     the sharpest feature, widens down the tail, and is reflected at the prior's edges.
     """
     cell, (shoulder, top) = edges[1] - edges[0], np.quantile(draws, [0.84, 0.99])
-    sd = min(_narrowest(np.sort(draws), 0.25) / 0.637, (top - shoulder) / 1.33)  # were it Gaussian
+    sd = min(narrowest(np.sort(draws), 0.25) / 0.637, (top - shoulder) / 1.33)  # were it Gaussian
     bandwidth = max(0.9 * sd * max(ess, 1.0) ** -0.2, cell)
     counts, centres = np.histogram(draws, edges)[0], edges[:-1] + cell / 2
     sources = centres[counts > 0]

@@ -1,27 +1,277 @@
+"""What figures show, read off their artists, on draws whose posteriors are known."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_rgba
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scipy.stats import chi2
-from support import refused
+from support import cli, refused
 
-from abcmc.plots.density import CREDIBLE, regions
+import abcmc
+from abcmc.plots.compare import plot_comparison
+from abcmc.plots.contours import CREDIBLE
+from abcmc.plots.corner import draw_corner
+from abcmc.plots.run import plot_run
+from abcmc.plots.style import label, literal
+from abcmc.results.captions import caption
+from abcmc.results.chain_file import Checkpoint
+from abcmc.results.compare import compare
+from abcmc.results.estimates import Estimate, estimate
+from abcmc.results.posterior import Posterior
+from abcmc.results.run import checkpoint_of
+from abcmc.results.summary import Statistics, summarise
+
+STORED = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.mark.parametrize("folded", [False, True])
-def test_regions_have_the_areas_of_a_gaussians_ellipses_also_at_a_prior_edge(folded):
-    x, y = np.random.default_rng(0).standard_normal((2, 20_000))
-    bounds = [(0 if folded else -50, 50), (-50, 50)]
-    for share, (across, up, density, level) in zip(CREDIBLE, regions(np.abs(x) if folded else x, y, bounds)):
-        area = np.mean(density > level) * np.ptp(across) * np.ptp(up)
-        assert area == pytest.approx(np.pi * chi2.ppf(share, 2) / (1 + folded), rel=0.1)
+def uniform(low, high, kind="uniform"):
+    return {"kind": kind, "low": low, "high": high}
 
 
-def test_a_pattern_that_matches_nothing_is_named(finished_run):
-    assert "Did you mean 'gw_gamma'" in refused("plot", finished_run, "--params", "gw_gama")
+PRIORS = {"gw_log10_A": uniform(-18, -11), "gw_gamma": uniform(0, 7)}
 
 
-def test_no_region_reaches_far_past_a_sharp_cut_off():
-    rng = np.random.default_rng(0)
-    *_, (across, _, density, level) = regions(
-        rng.uniform(-20, -14, 2000), rng.normal(size=2000), [(-20, -11), (-9, 9)]
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
+def saved(monkeypatch):
+    """The figures that would have been saved, by the stem of their files."""
+    figures = {}
+
+    def keep(figure, path, **_):
+        figures[path.name.split(".")[1]] = figure
+        path.touch()
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures
+
+
+def run_of(samples, priors=PRIORS, name="run", gwb=None, **changes):
+    """A stored run, with these independent draws in place of its own."""
+    stored = abcmc.open_run(STORED / "format-1")
+    chain, record = checkpoint_of(stored).chain, checkpoint_of(stored).record
+    coords = np.column_stack(list(samples.values())).reshape(-1, 2, len(samples))
+    chain = replace(chain, names=tuple(samples), coords=coords, log_prob=coords[:, :, 0], warmup=0)
+    del record["verify"]
+    record["config"]["model"]["gwb"] |= gwb or {}
+    record |= {"priors": priors, "injected": {}} | changes
+    summary = summarise(chain, record, Statistics.of(chain, record))
+    return type(stored)(Path(name), Checkpoint(chain, record, summary))
+
+
+def detection(rng, count=2000):
+    return {"gw_log10_A": rng.normal(-14.5, 0.1, count), "gw_gamma": rng.normal(3, 0.2, count)}
+
+
+def words(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
+
+
+def panel_of(x, y, ess, bounds=(-50, 50), **options):
+    posterior = Posterior(
+        {"x": x, "y": y}, {"x": ess, "y": ess}, {"x": uniform(*bounds), "y": uniform(-50, 50)}
     )
-    assert across[(density > level).any(axis=0)].max() < -13.8
+    return draw_corner(Figure((6, 6)), posterior, **options).panels[1, 0]
+
+
+def outlines(axes):
+    """From the inside out, for each run in turn."""
+    found = [each for each in axes.collections if isinstance(each, ContourSet) and not each.filled]
+    return [path for each in found for path in each.get_paths()[::-1]]
+
+
+def inside(path, points):
+    return np.sum([type(path)(ring).contains_points(points) for ring in path.to_polygons()], axis=0) % 2 == 1
+
+
+def verticals(axes):
+    return [line.get_xdata()[0] for line in axes.lines if np.ptp(line.get_xdata()) == 0]
+
+
+@pytest.mark.parametrize(("correlation", "folded"), [(0, False), (0, True), (-0.97, False)])
+def test_regions_hold_their_shares_in_a_gaussians_areas_also_on_a_ridge_or_at_an_edge(
+    rng, correlation, folded
+):
+    draws = rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 40_000)
+    draws[:, 0] = np.abs(draws[:, 0]) if folded else draws[:, 0]
+    paths = outlines(panel_of(*draws[:20_000].T, 20_000, (0 if folded else -50, 50)))
+    box = rng.uniform((0 if folded else -5, -5), 5, (200_000, 2))
+    for share, path in zip(CREDIBLE, paths, strict=True):
+        assert 1 - inside(path, draws[20_000:]).mean() == pytest.approx(1 - share, rel=0.05, abs=0.004)
+        area = np.pi * chi2.ppf(share, 2) * np.sqrt(1 - correlation**2)
+        assert 100 * inside(path, box).mean() == pytest.approx(area, rel=0.1)
+
+
+def test_no_region_reaches_far_past_a_sharp_cut_off(rng):
+    paths = outlines(panel_of(rng.uniform(-20, -14, 4000), rng.normal(size=4000), 4000, (-20, -11)))
+    assert paths[-1].vertices[:, 0].max() < -13.8
+
+
+@pytest.mark.parametrize(("ess", "contours"), [(0, 0), (20, 0), (100, 1), (1000, 2), (4000, 3)])
+def test_only_effective_draws_earn_a_contour(rng, ess, contours):
+    axes = panel_of(*rng.normal(size=(2, 4000)), ess)
+    assert len(outlines(axes)) == contours == words(axes.figure).count("% region")
+    assert ("too few" in words(axes.figure)) == (contours < 2)
+
+
+def test_a_side_that_the_data_leave_open_is_a_limit(rng):
+    def kind(name, draws, *prior):
+        return estimate(name, draws, uniform(*prior)).kind
+
+    half, flat = np.abs(rng.normal(size=2000)), rng.random(2000)
+    assert kind("gw_gamma", rng.normal(3, 1, 2000).clip(0, 7), 0, 7) == "interval"
+    assert kind("gw_gamma", 7 - half, 0, 7) == "lower limit"
+    assert kind("gw_gamma", 7 * flat, 0, 7) == "unconstrained"
+    assert kind("gw_log10_A", 3 * flat - 18, -18, -11) == "upper limit"
+    assert kind("gw_log10_A", np.log10(half) - 15, -20, -11, "uniform_amplitude") == "upper limit"
+    assert kind("gw_log10_A", rng.normal(-15, 0.05, 2000), -20, -11, "uniform_amplitude") == "interval"
+    assert kind("J1_annual_phase", rng.normal(0, 0.1, 2000) % 6.28, 0, 6.28) == "interval"
+    assert kind("J1_efac", np.ones(5), 0.5, 2) == "interval"
+
+
+def test_a_statement_has_two_digits_of_its_smaller_error():
+    assert Estimate("interval", -15.012, -14.134, -13.755).text(True) == "$-14.13^{+0.38}_{-0.88}$ (90%)"
+    assert Estimate("interval", 57490.2, 57510.4, 57523).text() == "57510 [57490, 57523] (90%)"
+    assert Estimate("lower limit", 4.321, 6, 6.9).text() == "> 4.32 (95%)"
+
+
+def test_a_corner_plot_names_its_model_and_marks_the_binaries_index(rng, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = run_of(detection(rng), injected={"gw_log10_A": -13.0})
+    figure = run.corner()
+    assert pyplot.gcf() is figure and not list(tmp_path.iterdir())
+    for said in ("2 pulsars, Hellings-Downs", "Continuous power law", "1/yr", "γ = 13/3", "injected"):
+        assert said in words(figure)
+    amplitude, _, _, index = figure.axes
+    low, median, high = np.quantile(run.samples["gw_log10_A"], [0.05, 0.5, 0.95])
+    assert amplitude.get_title() == f"${median:.2f}^{{+{high - median:.2f}}}_{{-{median - low:.2f}}}$ (90%)"
+    for axes, value in ((amplitude, -13), (index, 13 / 3)):
+        assert value in verticals(axes) and axes.get_xlim()[1] > value
+
+
+def test_a_limit_is_stated_and_marked_on_every_figure(rng, saved, tmp_path):
+    run = run_of({"gw_log10_A": rng.uniform(-18, -15, 2000)}, fixed={"gw_gamma": 13 / 3})
+    limit = run.summary["parameters"]["gw_log10_A"]["q95"]
+    plot_run(run, folder=tmp_path)
+    assert verticals(saved["corner"].axes[0]) == [limit]
+    for figure in (saved["corner"], saved["trace"]):
+        for said in (f"$< {limit:.2f}$ (95%)", f"A < {10**limit:.2e}", "γ fixed at 13/3"):
+            assert said in words(figure)
+
+
+def test_a_limit_that_reweighting_moves_is_given_both_ways(rng):
+    priors = {"gw_log10_A": uniform(-18, -11, "uniform_amplitude")}
+    exact = {"gw_log10_A": {"mean": -15, "sd": 0.4, "q05": -16, "q50": -15, "q95": -14.5}}
+    verify = {"samples": 100, "efficiency": 0.95, "parameters": exact}
+    run = run_of({"gw_log10_A": np.log10(rng.uniform(0.001, 1, 2000)) - 15}, priors, verify=verify)
+    assert "reweighted $< -14.50$" in run.corner().axes[0].get_title()
+    assert "3.16e-15 reweighted" in caption(run)[-1]
+
+
+def test_options_are_corners_and_win(rng):
+    run = run_of(detection(rng))
+    options = {"labels": ["a", "b"], "range": [(-15, -14), (2, 4)], "truths": [-14.4, 3.1]}
+    figure = run.corner("gw_*", color="red", levels=[0.5], show_titles=True, title_fmt=".1f", **options)
+    panel = figure.axes[2]
+    assert (panel.get_xlabel(), panel.get_xlim(), panel.get_ylim()) == ("a", (-15, -14), (2, 4))
+    assert figure.axes[0].get_title().startswith("a = ${-14.5}") and -14.4 in verticals(panel)
+    (path,) = outlines(panel)
+    assert inside(path, np.column_stack(list(run.samples.values()))).mean() == pytest.approx(0.5, abs=0.02)
+    assert tuple(panel.collections[-1].get_edgecolor()[0]) == to_rgba("red")
+    assert not outlines(run.corner(plot_contours=False).axes[2])
+    with pytest.raises(abcmc.InputError, match=r"^params: .*Did you mean 'gw_gamma'"):
+        run.corner(["gw_gama"])
+    assert len(pyplot.get_fignums()) == 2
+
+
+def test_one_run_is_drawn_over_another(rng):
+    figure = run_of(detection(rng)).corner()
+    moved = {name: draws + 1 for name, draws in detection(rng).items()}
+    assert run_of(moved, name="second").corner(fig=figure) is figure
+    low, high = figure.axes[2].get_xlim()
+    assert len(outlines(figure.axes[2])) == 4 and low < -14.8 and high > -13.2
+    assert "overlaid: second" in words(figure)
+
+
+def test_a_corner_stays_in_its_subfigure(rng):
+    figure = Figure((12, 6))
+    left, right = figure.subfigures(1, 2)
+    other = left.subplots()
+    before = other.get_position().bounds
+    draw_corner(right, Posterior.of(run_of(detection(rng)), list(PRIORS)))
+    assert other.get_position().bounds == before
+    assert all(right.bbox.contains(*point) for axes in right.axes for point in axes.get_tightbbox().corners())
+
+
+def test_a_pulsars_noise_names_no_correlation_and_its_names_stay_text(rng):
+    pulsar, backend = r"$\bad{$ 50%", r"_é$x^$\$"
+    names = [f"{pulsar}_{backend}_efac", f"{pulsar}_red_noise_log10_A"]
+    samples = dict(zip(names, rng.normal(size=(2, 400))))
+    run = run_of(samples, dict.fromkeys(names, uniform(-9, 9)), kind="pulsar noise", inputs={pulsar: {}})
+    figure = run.corner()
+    figure.draw_without_rendering()  # which parses any maths
+    assert literal(pulsar) in words(figure) and literal(backend) in figure.axes[2].get_xlabel()
+    assert "1/yr" in words(figure)
+    assert not any(word in words(figure) for word in ("correlation", "Hellings", "13/3"))
+    assert label("脉_efac") != label("冲_efac")
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-1-unfinished"])
+def test_stored_runs_draw(name, tmp_path, saved):
+    assert cli("plot", shutil.copytree(STORED / name, tmp_path / name)).status == 0
+    for figure in (saved["corner"], saved["trace"]):
+        assert "Hellings-Downs" in words(figure)
+        assert ("NOT CONVERGED" in words(figure)) == name.endswith("unfinished")
+
+
+def test_a_pattern_that_matches_nothing_is_named():
+    assert "Did you mean 'gw_gamma'" in refused("plot", STORED / "format-1", "--params", "gw_gama")
+
+
+def test_a_comparison_has_the_corner_plots_axes_and_tells_its_runs_apart(rng, saved, tmp_path):
+    first = run_of(detection(rng), name="first")
+    whole = first.summary["compression"] | {"remainder": "none", "exact": True}
+    inputs = dict(list(first.summary["inputs"].items())[:1])
+    changes = {
+        "gwb": {"correlation": "dipole"},
+        "status": "step limit",
+        "compression": whole,
+        "inputs": inputs,
+    }
+    second = run_of(detection(rng, 100), name="$second", **changes)
+    comparison = compare([second, first])
+    assert comparison.reference == "first" and "that has converged, first" in comparison.text()
+    plot_comparison(comparison, tmp_path / "compare")
+    panel, own = saved["compare"].axes[2], first.corner().axes[2]
+    assert (panel.get_xlabel(), panel.get_ylabel()) == (own.get_xlabel(), own.get_ylabel())
+    assert len(outlines(panel)) == 1 + 2
+    for said in (
+        "first (reference)",
+        "dipole",
+        "NOT CONVERGED",
+        "Data differ",
+        "not checked against the exact",
+    ):
+        assert said in words(saved["compare"])
+
+
+def test_there_is_no_reference_where_no_run_has_converged(rng):
+    comparison = compare([run_of(detection(rng), name=name, status="step limit") for name in "ab"])
+    assert not any(row["reference"] or row["gw_gamma_shift_sd"] is not None for row in comparison.rows())
+    assert "no reference" in comparison.text()

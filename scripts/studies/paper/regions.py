@@ -12,7 +12,7 @@ from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.plots.compare import WIDTHS
-from abcmc.plots.density import CREDIBLE
+from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.style import figure, label, line
 from scripts.studies.common import INJECTED, analysis_of, as_in_paper
 

@@ -1,0 +1,82 @@
+"""What a parameter's draws can be quoted as: an interval, a limit, or nothing but the prior."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from abcmc.conventions import Array
+
+# A side is unbounded unless the likelihood at that edge of the prior is 2σ below its peak.
+LIMIT_RATIO = np.exp(-2.0)
+# The share of the way from the edge to the far 5% point over which the edge's density is measured.
+# A vanishing amplitude leaves a plateau, which can be averaged further.
+EDGE, PLATEAU = 0.1, 0.25
+QUANTILES = (0.05, 0.5, 0.95)
+_AMPLITUDES = ("log10_A", "log10_rho", "equad", "log10_ecorr")
+
+Kind = Literal["interval", "upper limit", "lower limit", "unconstrained"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    kind: Kind
+    q05: float
+    q50: float
+    q95: float
+
+    def at(self, entry: Mapping[str, float]) -> "Estimate":
+        """The same kind of statement, of another summary entry's quantiles."""
+        return replace(self, q05=entry["q05"], q50=entry["q50"], q95=entry["q95"])
+
+    def text(self, maths: bool = False) -> str:
+        """With `maths`, the numbers are LaTeX between dollars."""
+        if self.kind == "unconstrained":
+            return self.kind
+        below, above = self.q50 - self.q05, self.q95 - self.q50
+        least = min(below, above) or max(below, above)
+        style = f".{max(0, 1 - math.floor(math.log10(least))) if least > 0 else 2}f"
+        if self.kind != "interval":
+            style = ".2f" if least >= 0.1 else style
+            limit = f"< {self.q95:{style}}" if self.kind == "upper limit" else f"> {self.q05:{style}}"
+            return f"${limit}$ (95%)" if maths else f"{limit} (95%)"
+        if maths:
+            return f"${self.q50:{style}}^{{+{above:{style}}}}_{{-{below:{style}}}}$ (90%)"
+        return f"{self.q50:{style}} [{self.q05:{style}}, {self.q95:{style}}] (90%)"
+
+
+def narrowest(ordered: Array, share: float) -> float:
+    """The length of the shortest interval that holds this share of sorted draws."""
+    count = int(share * len(ordered))
+    return float((ordered[count:] - ordered[: len(ordered) - count]).min())
+
+
+def _flattened(draws: Array, prior: Mapping[str, Any]) -> tuple[Array, float, float]:
+    """Sorted draws and the prior's ends, in the variable in which that prior is flat."""
+    found = np.sort(draws), prior["low"], prior["high"]
+    return (10 ** found[0], 10 ** found[1], 10 ** found[2]) if prior["kind"] == "uniform_amplitude" else found
+
+
+def _is_allowed(ordered: Array, start: float, width: float) -> bool:
+    share = np.mean((ordered >= start) & (ordered <= start + width))
+    return bool(share * narrowest(ordered, 0.2) > LIMIT_RATIO * 0.2 * width)
+
+
+def has_no_lower_bound(draws: Array, prior: Mapping[str, Any], reach: float = PLATEAU) -> bool:
+    """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
+    ordered, low, _ = _flattened(draws, prior)
+    return _is_allowed(ordered, low, reach * (np.quantile(ordered, 0.95) - low))
+
+
+def estimate(name: str, draws: Array, prior: Mapping[str, Any]) -> Estimate:
+    ordered, low, high = _flattened(draws, prior)
+    amplitude = name.rstrip("_0123456789").endswith(_AMPLITUDES)
+    below = has_no_lower_bound(draws, prior, PLATEAU if amplitude else EDGE)
+    window = EDGE * (high - np.quantile(ordered, 0.05))
+    above = _is_allowed(ordered, high - window, window)
+    kind: Kind = "upper limit" if below else "lower limit" if above else "interval"
+    if below and above:  # a well-measured phase can lie across the ends of its prior
+        kind = "unconstrained" if _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3) else "interval"
+    return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))
