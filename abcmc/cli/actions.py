@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -40,11 +41,25 @@ def _warn_of_doubts(run: Run, display: Display) -> None:
         display.say(f"Warning: {run.path}: {caveat}", "yellow")
 
 
-def init(config: Path, force: bool) -> Outcome:
+def init(config: Path, data: Path | None, noise: Path | None, force: bool, display: Display) -> Outcome:
+    if config.is_dir():
+        raise InputError(
+            f"{config} is a folder. CONFIG is the file to write; a folder of pulsars follows --data."
+        )
     refuse_existing([config], force)
-    make_folder(config.parent)
-    write_text(config, files("abcmc").joinpath("config/starter.yaml").read_text("utf-8"))
-    return f"Wrote {config}. Run it with: abcmc run {config}", 0
+    if data is None:
+        if noise:
+            raise InputError("--noise goes with --data, which names the folder of the pulsars.")
+        make_folder(config.parent)
+        write_text(config, files("abcmc").joinpath("config/starter.yaml").read_text("utf-8"))
+        return f"Wrote {config}. Run it with: abcmc run {config}", 0
+    from abcmc.jobs.init import write_config
+
+    written = write_config(config, data, noise, display.report)
+    first = "Read its comments" if not written.doubts else "Read the comments marked CHECK"
+    first += "" if written.sound else " and mend what stops a run"
+    pulsars = f"{written.pulsars} pulsar{'s' * (written.pulsars != 1)}"
+    return f"Wrote {config}, for {pulsars}. {first}. Then: abcmc analyse {shlex.quote(str(config))}", 0
 
 
 def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:

@@ -1,5 +1,6 @@
 # An abcmc config. As it stands it analyses a small simulated array: abcmc run <this file>
 # Paths are relative to this file; ~ and $VARIABLES are expanded.
+# For your own pulsars, `abcmc init --data FOLDER` writes a config that suits them.
 
 data:
   # For real data, delete `simulate` and use these:

@@ -20,10 +20,16 @@ class Format(StrEnum):
 @app.command()
 def init(
     config: Annotated[Path, Argument(metavar="[CONFIG]", help="The file to write.")] = Path("config.yaml"),
+    data: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Suit the config to the pulsars in this folder.")
+    ] = None,
+    noise: Annotated[
+        Path | None, Option(metavar="PATH", help="Their noise file or folder. Default: look in FOLDER.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a commented starter config."""
-    perform(lambda display: actions.init(config, force))
+    """Write a commented config, for your data or for a small simulation."""
+    perform(lambda display: actions.init(config, data, noise, force, display))
 
 
 @app.command()

@@ -1,0 +1,124 @@
+"""The whole config for a folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from abcmc.config.document import parse_document
+from abcmc.config.model import PulsarNoise
+from abcmc.config.settings import Settings
+from abcmc.data.noise_owners import with_noise
+from abcmc.draft.background import background_frequencies
+from abcmc.draft.dictionaries import Dictionary, find_noise
+from abcmc.draft.dm_units import dm_units
+from abcmc.draft.document import comment, section
+from abcmc.draft.equad import equad_settings
+from abcmc.draft.glance import Glance
+from abcmc.draft.notes import MARK, Notes, overheard
+from abcmc.draft.paths import Speller
+from abcmc.draft.pulsars import find_pulsars
+from abcmc.draft.sharing import model_of
+from abcmc.draft.signals import plans_for, set_dm_units
+from abcmc.draft.supplies import partim_settings
+from abcmc.draft.tree import files_under
+from abcmc.errors import InputError
+from abcmc.model.build import build_model
+from abcmc.progress import Report
+
+_DATA_KEYS = (
+    *("files", "tim", "ephemeris", "clock_dir", "horizon_cut"),
+    *("noise", "backend_flag", "equad_convention", "read_equad_as"),
+)
+_MODEL_KEYS = ("spectrum", "gwb", *PulsarNoise.model_fields, "pulsars")
+_HEADER = (
+    "A config for the pulsars in {}. `abcmc analyse` does the standard analysis with it, and `abcmc run` one run. "
+    f"Paths are relative to this file. A comment that starts with {MARK} needs your judgement."
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Its paths are absolute."""
+
+    glances: Sequence[Glance]
+    dictionary: Dictionary
+    data: dict[str, Any]
+    model: dict[str, Any]
+    notes: Notes
+
+
+def draft_for(folder: Path, noise: Path | None, report: Report) -> Draft:
+    """`noise` takes the place of any noise files in the folder."""
+    notes, files = Notes(folder), files_under(folder)
+    dictionary, glances, sources = find_noise(files, noise, find_pulsars(folder, files, notes, report), notes)
+    data = {
+        "files": [glance.path for glance in glances],
+        "noise": dictionary.path,
+        "backend_flag": dictionary.flag,
+    }
+    notes.say(
+        "spectrum", "Sines and cosines at k / T, as in enterprise. With fixed white noise a run is exact."
+    )
+    plans = plans_for(glances, sources, notes)
+    equads = equad_settings(plans, notes, report)
+    set_dm_units(plans, dm_units(plans, equads, notes, report))
+    gwb = {"correlation": "hd", "log10_A": [-18, -11], "gamma": [0, 7]}
+    gwb["frequencies"] = background_frequencies(plans, equads, notes, report)  # type: ignore[assignment]
+    model = {"spectrum": "fourier", "gwb": gwb} | model_of(plans)
+    return Draft(glances, dictionary, data | equads | partim_settings(glances, files, notes), model, notes)
+
+
+def written(draft: Draft, home: Path, absolute: bool) -> tuple[str, bool]:
+    """The text of a config in the folder `home`, and whether its model can be built. Any fault is noted."""
+    speller = Speller(home, absolute)
+    data = {
+        key: speller.path(value)
+        if isinstance(value, Path)
+        else speller.files(value)
+        if isinstance(value, list)
+        else value
+        for key, value in draft.data.items()
+        if value
+    }
+
+    def text() -> str:
+        comments = draft.notes.comments
+        parts = (
+            comment(_HEADER.format(speller.path(draft.notes.folder))),
+            section("data", data, _DATA_KEYS, comments),
+            section("model", draft.model, _MODEL_KEYS, comments),
+            ["sampler: {seed: 1, ess: 1000}"],
+        )
+        return "\n\n".join("\n".join(part) for part in parts) + "\n"
+
+    sound = _try(draft, text(), home)
+    return text(), sound
+
+
+def _try(draft: Draft, text: str, home: Path) -> bool:
+    """As a run would, but for the timing and the reduction."""
+    try:
+        settings = Settings.model_validate(parse_document(text, "config"), context={"folder": home})
+        with overheard() as warnings:
+            sources = [glance.source for glance in draft.glances]
+            build_model(
+                settings.model,
+                settings.data,
+                with_noise(sources, draft.dictionary.path, draft.dictionary.files),
+            )
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}."
+    except InputError as error:
+        cause = str(error)
+    else:
+        for warning in warnings:
+            draft.notes.doubt(
+                "data", warning if len(warning) < 600 else f"{warning[:600].rpartition(' ')[0]} ..."
+            )
+        return True
+    draft.notes.doubt("data", f"A run would stop here: {cause}")
+    return False

@@ -1,0 +1,216 @@
+"""Which noise values in a folder are the pulsars', and which TOA flag names the backends that they are for."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from abcmc.data.flags import BACKEND_FLAGS
+from abcmc.data.noise_files import Entries, read_noise_files
+from abcmc.data.noise_keys import PULSAR_NAME, meaning
+from abcmc.data.noise_owners import with_noise
+from abcmc.data.pulsar import Source
+from abcmc.draft.glance import Glance, glance_at
+from abcmc.draft.notes import Notes, counted, listed, overheard
+from abcmc.draft.tree import ending_in
+from abcmc.errors import InputError
+
+_ENDINGS = (".json", "_noise.txt")
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """A file or folder of noise values. With no path, it stands for those in the pulsars' own files."""
+
+    path: Path | None
+    files: Mapping[Path, Entries]
+    values: Mapping[str, Mapping[str, float]]  # by pulsar, for those that it speaks of
+    flag: str | None  # None is the files' own backends
+    fitting: int  # pulsars that have a value for each backend
+    matched: int  # backends that have a value
+
+
+def find_noise(
+    files: list[Path], given: Path | None, glances: list[Glance], notes: Notes
+) -> tuple[Dictionary, list[Glance], list[Source]]:
+    """The best, the pulsars with the backends that it fits, and their sources with its values."""
+    best = _opened(given, glances) if given else _best(files, glances, notes)
+    best = best or _dictionary(None, {}, glances)
+    if best.flag:
+        glances = [glance_at(glance.path, glance.tim, best.flag) for glance in glances]
+    with overheard():  # values that fit no backend come to light when the config is tried
+        merged = with_noise([replace(g.source, backends=()) for g in glances], best.path, best.files)
+    sources = [replace(source, backends=g.source.backends) for source, g in zip(merged, glances, strict=True)]
+    _describe(best, sources, notes)
+    if not best.path and not any(map(has_white_noise, sources)):
+        _point_next_door(glances, notes)
+    return best, glances, sources
+
+
+def has_white_noise(source: Source) -> bool:
+    return bool(_backends_in(source.name, source.noise))
+
+
+def _backends_in(name: str, keys: Collection[str]) -> set[str]:
+    """Those that have an EFAC or an EQUAD. An ECORR may be for something else than a backend."""
+    meanings = (meaning(key.removeprefix(f"{name}_")) for key in keys if key.startswith(f"{name}_"))
+    return {backend for backend, quantity in meanings if quantity in ("efac", "equad")}
+
+
+def _opened(path: Path, glances: Sequence[Glance]) -> Dictionary:
+    return _dictionary(path, read_noise_files(path), glances)
+
+
+def _dictionary(path: Path | None, files: Mapping[Path, Entries], glances: Sequence[Glance]) -> Dictionary:
+    with overheard():
+        bare = with_noise([replace(g.source, backends=(), noise={}) for g in glances], path, files)
+    values = {
+        source.name: source.noise
+        for source in bare
+        if has_white_noise(source) or any(key.endswith(("_log10_A", "_log10_ecorr")) for key in source.noise)
+    }
+    keyed = {
+        glance: backends
+        for glance in glances
+        if (backends := _backends_in(glance.name, values.get(glance.name, {})))
+        or (backends := _backends_in(glance.name, glance.source.noise))
+    }
+    flag, score = None, _fit(keyed, None)
+    if score[0] < len(keyed):
+        shared = set.intersection(*(set(glance.flags) for glance in glances))
+        for other in sorted(shared, key=lambda name: (name not in BACKEND_FLAGS, name)):
+            if (tried := _fit(keyed, other)) > score:
+                flag, score = other, tried
+    return Dictionary(path, files, values, flag, *score)
+
+
+def _fit(keyed: Mapping[Glance, set[str]], flag: str | None) -> tuple[int, int]:
+    fitting = matched = 0
+    for glance, keys in keyed.items():
+        backends = set(glance.source.backends if flag is None else glance.flags[flag])
+        backends = {backend if backend in keys else backend.partition(" ")[0] for backend in backends}
+        fitting += backends <= keys or keys == {""} or ("" in keys and bool(backends & keys))
+        matched += len(backends if keys == {""} else backends & keys)
+    return fitting, matched
+
+
+def _best(files: list[Path], glances: list[Glance], notes: Notes) -> Dictionary | None:
+    """Each file is a candidate, and each folder whose files together serve more pulsars than any one of them."""
+    found: list[Dictionary] = []
+    for path in ending_in(files, *_ENDINGS):
+        try:
+            content = read_noise_files(path)
+        except InputError as error:
+            if _looks_like_noise(path):
+                notes.doubt("noise", f"Left out: {error}")
+        else:
+            found += _candidates(path, content, glances)
+    for folder in sorted({single.path.parent for single in found if single.path}):
+        singles = [
+            single
+            for single in found
+            if single.path and single.path.parent == folder and single.path.is_file()
+        ]
+        together = {key for single in singles for values in single.values.values() for key in values}
+        if len(together) > max(sum(map(len, single.values.values())) for single in singles):
+            try:
+                found.append(_opened(folder, glances))
+            except InputError as error:
+                if sum(len(single.values) for single in singles) == len(
+                    {n for s in singles for n in s.values}
+                ):
+                    notes.doubt("noise", f"The noise files in {folder} cannot be read together: {error}")
+    if unfit := [candidate for candidate in found if _fits_nothing(candidate, glances)]:
+        paths = listed(_outermost(unfit))
+        notes.doubt("noise", f"Left out, since under no TOA flag do their keys fit the backends: {paths}.")
+    found = sorted((candidate for candidate in found if candidate not in unfit), key=_rank)
+    if not found:
+        return None
+    best, *others = found
+    if rivals := [other for other in others if not _holds(best, other)]:
+        notes.doubt(
+            "noise",
+            f"{best.path} serves the most pulsars, or is the nearest. These hold other values, and are not used: "
+            f"{listed(_outermost(rivals))}. Choose with --noise; a folder's files are read together.",
+        )
+    return best
+
+
+def _candidates(path: Path, content: Mapping[Path, Entries], glances: Sequence[Glance]) -> list[Dictionary]:
+    """None for a file that is about something else."""
+    try:
+        candidate = _dictionary(path, content, glances)
+    except InputError:
+        return []
+    return [candidate] if candidate.values else []
+
+
+def _looks_like_noise(path: Path) -> bool:
+    name = f"{path.parent.name}/{path.name}"
+    return bool(PULSAR_NAME.search(path.name)) or any(word in name.lower() for word in ("noise", "dict"))
+
+
+def _fits_nothing(candidate: Dictionary, glances: Sequence[Glance]) -> bool:
+    keyed = {g: keys for g in glances if (keys := _backends_in(g.name, candidate.values.get(g.name, {})))}
+    return bool(keyed) and not _fit(keyed, candidate.flag)[1]
+
+
+def _rank(candidate: Dictionary) -> tuple[object, ...]:
+    assert candidate.path
+    white = sum(bool(_backends_in(name, values)) for name, values in candidate.values.items())
+    depth, size = len(next(iter(candidate.files)).parts), sum(map(len, candidate.values.values()))
+    return -candidate.fitting, -white, -len(candidate.values), depth, -size, candidate.path
+
+
+def _holds(whole: Dictionary, part: Dictionary) -> bool:
+    return all(values.items() <= whole.values.get(name, {}).items() for name, values in part.values.items())
+
+
+def _outermost(candidates: Sequence[Dictionary]) -> list[Path]:
+    paths = {candidate.path for candidate in candidates if candidate.path}
+    return sorted(path for path in paths if path.parent not in paths)
+
+
+def _describe(best: Dictionary, sources: list[Source], notes: Notes) -> None:
+    lacking = [source.name for source in sources if not has_white_noise(source)]
+    given = [s.name for s in sources if _backends_in(s.name, best.values.get(s.name, {}))]
+    stored = len(sources) - len(lacking) - len(given)
+    if best.path:
+        notes.say(
+            "noise",
+            f"Noise values for {counted(len(best.values), 'pulsar')}, which win over any in their files.",
+        )
+    if stored:
+        notes.say("noise", f"The white noise of {counted(stored, 'pulsar')} is stored in their own files.")
+    if len(lacking) < len(sources):
+        notes.say("noise", "EFAC, EQUAD and ECORR stay fixed at these values.")
+    if lacking:
+        who = "were found" if len(lacking) == len(sources) else f"were found for {listed(lacking)}"
+        notes.doubt(
+            "noise",
+            f"No white-noise values {who}. `abcmc analyse` and `abcmc noise` measure them, but `abcmc run` takes "
+            "the TOA errors as they are. If you have values, name them with --noise.",
+        )
+    names = sorted({backend for source in sources for backend in source.backends} - {""})
+    if best.flag:
+        notes.say(
+            "backend_flag", f"The noise values fit the flag -{best.flag} better than the files' own backends."
+        )
+    elif names:
+        notes.say("backend_flag", f"The files name {counted(len(names), 'backend')}: {listed(names)}.")
+    else:
+        notes.say(
+            "backend_flag", "The files name no backend, so all TOAs of a pulsar share their white noise."
+        )
+
+
+def _point_next_door(glances: list[Glance], notes: Notes) -> None:
+    """Values outside the folder may be for another set of the same pulsars, so they are only named."""
+    parent, found = notes.folder.parent, []
+    for path in sorted([*parent.glob("*.json"), *parent.glob("*[Nn]oise*")])[:100]:
+        try:
+            if (path.is_dir() or path.is_file()) and _opened(path, glances).fitting:
+                found.append(path)
+        except InputError:
+            continue
+    if found:
+        notes.doubt("noise", f"Values that fit these pulsars lie outside the folder: try --noise {found[0]}.")

@@ -1,0 +1,155 @@
+"""Whether the EQUADs are tempo2's, efac² (σ² + equad²), or TempoNest's, efac² σ² + equad².
+
+A key's name is not proof. Values that were fitted under one convention fit the residuals better under it.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from abcmc.data.noise import NoiseValues
+from abcmc.draft.notes import Notes, counted, listed, overheard
+from abcmc.draft.probe import Probe
+from abcmc.draft.signals import Plan
+from abcmc.errors import InputError
+from abcmc.progress import Report
+
+KINDS = T2, TN, BARE = "t2equad", "tnequad", "equad"
+# In ln L. It takes more to overrule a key than to decide where it is silent.
+OVERRULING, DECISIVE, NEGLIGIBLE = 10.0, 5.0, 0.5
+ENOUGH = 40.0
+FEWEST_PROBES, MOST_PROBES = 3, 8
+_OTHER = {T2: TN, TN: T2}
+
+
+def equad_settings(plans: Sequence[Plan], notes: Notes, report: Report) -> dict[str, str]:
+    """`equad_convention` and `read_equad_as`, where they are needed."""
+    by_kind: dict[str, list[Plan]] = defaultdict(list)
+    meant: dict[str, str] = {}  # by the kind of key; a par file's own lines mean what they say
+    for plan in plans:
+        source = plan.source
+        for kind in KINDS:
+            keys = [
+                k for k, value in source.noise.items() if k.endswith(f"log10_{kind}") and value > -math.inf
+            ]
+            if keys and (not plan.glance.par or source.given_keys & set(keys)):
+                by_kind[kind].append(plan)
+            elif keys:
+                meant[f"{kind} lines"] = kind
+    meant |= {kind: _meaning(kind, group, notes, report) for kind, group in by_kind.items()}
+    if not (misnamed := [kind for kind in (T2, TN) if meant.get(kind, kind) != kind]):
+        return {"equad_convention": meant[BARE]} if BARE in meant else {}
+    if len(set(meant.values())) == 1:
+        return {"read_equad_as": meant[misnamed[0]]}
+    notes.doubt(
+        "equad_convention",
+        f"`read_equad_as` is not set, since other pulsars' EQUADs need the other convention. Rename the "
+        f"log10_{misnamed[0]} keys of {listed(plan.source.name for plan in by_kind[misnamed[0]])}.",
+    )
+    return {"equad_convention": meant[BARE]} if BARE in meant else {}
+
+
+def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> str:
+    # enterprise wrote the bare key before version 3.3, and meant TempoNest's by it.
+    assumed, keys = TN if kind == BARE else kind, f"The keys log10_{kind}"
+    stakes = {plan.source.name: _stake(plan) for plan in plans}
+    verdict, evidence = _by_par_files(kind, plans), "they match the par files' own lines as such"
+    if not verdict:
+        gains = _gains(plans, stakes, report)
+        verdict, evidence = _by_residuals(gains, kind)
+    if verdict:
+        wrong = verdict != kind != BARE
+        (notes.doubt if wrong else notes.say)(
+            "equad_convention",
+            f"{keys} {'really hold' if wrong else 'hold'} {verdict.upper()}s: {evidence}.",
+        )
+        return verdict
+    if sum(stakes.values()) < NEGLIGIBLE:
+        notes.say(
+            "equad_convention", f"{keys} are read as {assumed}. The convention makes no difference here."
+        )
+        return assumed
+    if all(plan.glance.par for plan in plans):
+        evidence = "to have that tested on the residuals, run `abcmc convert`, and then this on its output"
+    setting = "equad_convention" if kind == BARE else "read_equad_as"
+    reason = "as enterprise before 3.3 meant them" if kind == BARE else "as they say"
+    # Releases are known to store TempoNest's under tempo2's name, but not the reverse.
+    trusted = kind == TN and sum(gains.values()) > -DECISIVE
+    (notes.say if trusted else notes.doubt)(
+        "equad_convention",
+        f"{keys} are read as {assumed}, {reason}; {evidence}. If they are not, set `{setting}: {_OTHER[assumed]}`.",
+    )
+    return assumed
+
+
+def _by_residuals(gains: dict[str, float], kind: str) -> tuple[str | None, str]:
+    """`gains` are in favour of TempoNest's."""
+    total = sum(gains.values())
+    leader, sign = (TN, 1) if total > 0 else (T2, -1)
+    if dissenting := [name for name, gain in gains.items() if sign * gain < -DECISIVE]:
+        return (
+            None,
+            f"the pulsars disagree, with {listed(dissenting)} for {_OTHER[leader]} and others for {leader}",
+        )
+    if abs(total) < (DECISIVE if kind in (leader, BARE) else OVERRULING):
+        lean = f", but lean to {leader} by {abs(total):.1f} in ln L" if abs(total) > 1 else ""
+        return None, f"the residuals cannot tell{lean}"
+    return (
+        leader,
+        f"read so, they fit the residuals of {counted(len(gains), 'pulsar')} better by {abs(total):.0f} in ln L",
+    )
+
+
+def _gains(plans: Sequence[Plan], stakes: dict[str, float], report: Report) -> dict[str, float]:
+    """Of the pulsars that can tell most for their size."""
+    timed = [plan for plan in plans if not plan.glance.par and stakes[plan.source.name] >= NEGLIGIBLE]
+    timed.sort(key=lambda plan: -min(stakes[plan.source.name], ENOUGH) / len(plan.source.toas))
+    gains: dict[str, float] = {}
+    for plan in timed[:MOST_PROBES]:
+        report("Testing the EQUAD convention", None, plan.source.name)
+        try:
+            probes = {kind: Probe(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
+            gain = probes[TN].log_likelihood - probes[T2].log_likelihood
+            # Where neither fits, the larger variance wins for no good reason.
+            if probes[TN if gain > 0 else T2].describes_the_data:
+                gains[plan.source.name] = gain
+        except (InputError, np.linalg.LinAlgError):
+            continue
+        if len(gains) >= FEWEST_PROBES and abs(sum(gains.values())) >= ENOUGH:
+            break
+    return gains
+
+
+def _stake(plan: Plan) -> float:
+    """About what the wrong convention would cost in ln L."""
+    source = plan.source
+    try:
+        with overheard():
+            extra = [place[1] for place in plan.signals if place[0] == "extra_ecorr"]
+            values = NoiseValues(source, None, TN, extra).white(())
+    except InputError:
+        return math.inf if plan.glance.par else 0.0
+    pulsar, stake = source.load(design=False), 0.0
+    for backend, own in values.items():
+        efac, equad = own.get("efac", 1.0), 10 ** own.get("log10_tnequad", -math.inf)
+        squares = pulsar.errors[pulsar.backends == backend] ** 2
+        stake += 0.25 * np.sum(np.log((squares + equad**2) / (squares + (equad / efac) ** 2)) ** 2)
+    return float(stake)
+
+
+def _by_par_files(kind: str, plans: Sequence[Plan]) -> str | None:
+    """A release may give the same fit in a dictionary and on the par files' lines, whose meaning is fixed."""
+    votes = []
+    for plan in (plan for plan in plans if plan.glance.par):
+        given, lines = plan.source.noise, plan.glance.source.noise
+        for key in (key for key in plan.source.given_keys & set(given) if key.endswith(f"_log10_{kind}")):
+            stem = key.removesuffix(f"_log10_{kind}")
+            efac = given.get(f"{stem}_efac", 0.0)
+            if efac <= 0 or abs(lines.get(f"{stem}_efac", 0.0) / efac - 1) > 0.002 or abs(efac - 1) < 0.03:
+                continue
+            shift = math.log10(efac)
+            added = lines.get(f"{stem}_log10_{TN}", lines.get(f"{stem}_log10_{T2}", math.nan) + shift)
+            votes += [name for name, step in ((TN, 0), (T2, shift)) if abs(given[key] + step - added) < 0.003]
+    return votes[0] if len(votes) > 1 and len(set(votes)) == 1 else None

@@ -1,0 +1,212 @@
+"""Which files of a folder make one array, with each pulsar once."""
+
+import filecmp
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, groupby
+from pathlib import Path
+
+import numpy as np
+
+from abcmc.conventions import DAY, YEAR
+from abcmc.data.checks import check_array
+from abcmc.data.noise_keys import PULSAR_NAME
+from abcmc.data.partim.pairing import tim_of
+from abcmc.data.partim.par import read_par
+from abcmc.data.readers import HDF5_SUFFIXES, PICKLE_SUFFIXES, check_kind
+from abcmc.draft.glance import Glance, glance_at
+from abcmc.draft.notes import MOST_NAMES, Notes, counted, listed
+from abcmc.draft.tree import ending_in
+from abcmc.errors import InputError
+from abcmc.progress import Report
+
+# In order of preference: the first two need no timing.
+FORMS = {".feather": "feather", **dict.fromkeys(HDF5_SUFFIXES, "HDF5"), ".par": "par/tim"}
+NEARBY = np.cos(np.radians(1))  # a B1950 position is less than this far off
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    name: str
+    tim: Path | None = None
+    glance: Glance | None = None  # a tim file is read only if its par file is chosen
+
+    @property
+    def form(self) -> int:
+        return list(FORMS.values()).index(FORMS[self.path.suffix.lower()])
+
+
+def find_pulsars(folder: Path, files: list[Path], notes: Notes, report: Report) -> list[Glance]:
+    """Those nearest to the top of the folder, sorted by name."""
+    faults: list[str] = []
+    candidates, tims = ending_in(files, *FORMS, *PICKLE_SUFFIXES), ending_in(files, ".tim")
+    glances: list[Glance] = []
+    for depth, group in groupby(candidates, key=lambda path: len(path.parts)):
+        chosen = _one_of_each(_one_set(_opened(list(group), tims, faults, report), notes), notes)
+        for done, file in enumerate(chosen, 1):
+            try:
+                glances.append(file.glance or glance_at(file.path, file.tim))
+            except InputError as error:
+                faults.append(str(error))
+            if file.tim:
+                report("Reading TOAs", done / len(chosen), file.name)
+        if glances:
+            glances = _without_aliases(glances, notes)
+            _describe(glances, notes)
+            _remark_on_others([path for path in candidates if len(path.parts) > depth], tims, glances, notes)
+            break
+    if not glances:
+        raise InputError(
+            "\n".join([f"{folder} holds no pulsar that can be read.", *faults[:MOST_NAMES]])
+            if faults
+            else f"{folder} holds no pulsar: no .feather, .hdf5, .h5 or .par file is in it or under it."
+        )
+    for fault in faults[:MOST_NAMES]:
+        notes.doubt("files", f"Left out: {fault}")
+    if len(faults) > MOST_NAMES:
+        notes.doubt(
+            "files", f"Left out: {counted(len(faults) - MOST_NAMES, 'more file')} that cannot be read."
+        )
+    return glances
+
+
+def _opened(paths: list[Path], tims: list[Path], faults: list[str], report: Report) -> list[_File]:
+    files = []
+    for done, path in enumerate(paths, 1):
+        try:
+            check_kind(path)
+            if path.suffix.lower() == ".par":
+                name = read_par(path).name
+                files.append(
+                    _File(path, name, _tim_for(path, name, tims, len(ending_in(paths, ".par")) == 1))
+                )
+            else:
+                glance = glance_at(path)
+                files.append(_File(path, glance.name, glance=glance))
+                report("Reading", done / len(paths), glance.name)
+        except InputError as error:
+            faults.append(str(error))
+    return files
+
+
+def _tim_for(par: Path, name: str, tims: list[Path], alone: bool) -> Path:
+    """Where a run would look, or else in the nearest folder that has one of the pulsar's name."""
+    try:
+        return tim_of(par, name)
+    except InputError:
+        near = [tim for tim in tims if tim.is_relative_to(par.parent.parent)]
+    folders = {tim.parent for tim in near} | set(filter(Path.is_dir, [par.parent.parent / "tim"]))
+    for place in sorted(folders, key=lambda place: (len(Path(os.path.relpath(place, par)).parts), place)):
+        try:
+            return tim_of(par, name, [place])
+        except InputError as error:
+            if "could be" in str(error):
+                raise
+    if alone and len(near) == 1 and not PULSAR_NAME.search(near[0].name):
+        return near[0]
+    raise InputError(f"{par}: no tim file near it has its name, or {name} in its own.")
+
+
+def _one_set(files: list[_File], notes: Notes) -> list[_File]:
+    """Folders with different pulsars add up. One that repeats another's must be a copy, or another form of it."""
+    by_folder: dict[Path, list[_File]] = defaultdict(list)
+    for file in files:
+        by_folder[file.path.parent].append(file)
+    kept: list[_File] = []
+    for place, group in sorted(
+        by_folder.items(), key=lambda item: (-len({f.name for f in item[1]}), min(f.form for f in item[1]))
+    ):
+        taken = {file.name: file for file in kept}
+        if not any(file.name in taken for file in group):
+            kept += group
+        elif all(file.name in taken and _is_twin(file, taken[file.name]) for file in group):
+            notes.say("files", f"Left out, as the same pulsars again: {place}.")
+        else:
+            sets = sorted({str(file.path.parent) for file in files})
+            raise InputError(
+                f"{notes.folder} holds several sets with pulsars in common, in "
+                f"{listed(os.path.relpath(place, notes.folder) for place in sets)}. Name the folder of one."
+            )
+    if (
+        len(large := [place for place, count in Counter(f.path.parent for f in kept).items() if count > 2])
+        > 1
+    ):
+        notes.doubt("files", f"The pulsars of these folders are taken as one array: {listed(large)}.")
+    return kept
+
+
+def _is_twin(file: _File, other: _File) -> bool:
+    pairs = ((file.path, other.path), (file.tim, other.tim))
+    return file.form != other.form or all(filecmp.cmp(a, b, shallow=False) for a, b in pairs if a and b)
+
+
+def _one_of_each(files: list[_File], notes: Notes) -> list[_File]:
+    first: dict[str, _File] = {}
+    forms, rivals = [], []
+    for file in sorted(files, key=lambda file: (file.form, len(file.path.name), file.path)):
+        if (kept := first.setdefault(file.name, file)) is not file:
+            if kept.form == file.form:
+                rivals.append(f"{kept.path}, not {file.path}")
+            else:
+                forms.append(file.path)
+    if forms:
+        notes.say("files", f"Left out, as another form of a pulsar that is used: {listed(forms)}.")
+    if rivals:
+        notes.doubt(
+            "files",
+            f"Of several files for one pulsar, that with the shortest name is used: {listed(rivals)}.",
+        )
+    return list(first.values())
+
+
+def _without_aliases(glances: list[Glance], notes: Notes) -> list[Glance]:
+    """A release may hold a pulsar under its B and its J name, or whole and by telescope."""
+    left_out: dict[Glance, Glance] = {}
+    for kept, other in combinations(sorted(glances, key=lambda g: (-len(g.source.toas), g.name)), 2):
+        if kept not in left_out and kept.source.position @ other.source.position > NEARBY:
+            try:
+                check_array([kept.source, other.source])
+            except InputError:
+                left_out.setdefault(other, kept)
+    if left_out:
+        pairs = (f"{kept.name}, not {other.name}" for other, kept in left_out.items())
+        notes.doubt("files", f"Of pulsars at one position, that with the most TOAs is used: {listed(pairs)}.")
+    return sorted((glance for glance in glances if glance not in left_out), key=lambda glance: glance.name)
+
+
+def extent(glances: Sequence[Glance]) -> tuple[float, float]:
+    """The array's first and last TOA."""
+    return min(g.source.toas[0] for g in glances), max(g.source.toas[-1] for g in glances)
+
+
+def _describe(glances: list[Glance], notes: Notes) -> None:
+    (start, end), toas = extent(glances), sum(len(glance.source.toas) for glance in glances)
+    forms = " and ".join(sorted({FORMS[glance.path.suffix.lower()] for glance in glances}))
+    notes.comments["files"].insert(
+        0,
+        f"{counted(len(glances), 'pulsar')} in {forms} files: {counted(toas, 'TOA')} over "
+        f"{(end - start) / YEAR:.1f} years, from MJD {start / DAY:.0f} to {end / DAY:.0f}.",
+    )
+    if len(glances) == 1:
+        notes.doubt("files", "One pulsar has no correlations, so a background cannot be told from its noise.")
+
+
+def _remark_on_others(deeper: list[Path], tims: list[Path], glances: list[Glance], notes: Notes) -> None:
+    """Files that were not opened are judged by their names."""
+    known = {found for g in glances for text in (g.name, g.path.name) for found in PULSAR_NAME.findall(text)}
+
+    def is_known(path: Path) -> bool:
+        return bool(known & set(PULSAR_NAME.findall(str(path.relative_to(notes.folder)))))
+
+    if deeper:
+        remark = notes.say if all(map(is_known, deeper)) else notes.doubt
+        places = listed(sorted({path.parent for path in deeper}))
+        remark("files", f"Left out: {counted(len(deeper), 'file')} in folders further down: {places}.")
+    used = {glance.tim for glance in glances}
+    places_used = {tim.parent for tim in used if tim}
+    lone = [tim for tim in tims if tim.parent in places_used and tim not in used and not is_known(tim)]
+    if lone := [tim for tim in lone if PULSAR_NAME.search(tim.name)]:
+        notes.doubt("files", f"Left out, for want of a par file that can be read: {listed(lone)}.")

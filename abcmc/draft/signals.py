@@ -1,0 +1,314 @@
+"""Each pulsar's noise model, from what its noise values speak of and what its TOAs allow."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from abcmc.config.model import PROCESS_NAMES
+from abcmc.conventions import DAY
+from abcmc.data.pulsar import Source
+from abcmc.draft.glance import Glance
+from abcmc.draft.mentions import Mention, mentions_of
+from abcmc.draft.notes import Notes, listed
+from abcmc.draft.selections import toas_of
+from abcmc.signals.chromatic import TEMPONEST_DM
+from abcmc.signals.delays import DELAYS
+from abcmc.signals.frequencies import MOST_FREQUENCIES
+from abcmc.signals.shapes import SHAPES
+
+Settings = dict[str, Any]
+RED_FREQUENCIES = 30
+EVENT_DAYS = 100  # on either side of the epoch that the noise values give
+TEMPONEST_SHIFT = -math.log10(TEMPONEST_DM)
+# The shortest period of a process, in days, as in the PPTA's third release. Any other's is 60.
+_CADENCES = {"chrom_gp": 240, "hf_noise": 30, "group_noise": 30}
+_COMMON = re.compile(r"(gwb?|cu?rn|common)(_.*)?", re.DOTALL)
+
+# Each is about some pulsars, or some of their signals: its key in the config, whether it is a doubt, its text.
+_REMARKS = {
+    "red values": (
+        "red_noise",
+        False,
+        "It is free even where it has values, since those hold the background too.",
+    ),
+    "red nulls": ("red_noise", False, "The noise values say that these have none: {}."),
+    "red slopes": (
+        "red_noise",
+        False,
+        "Some values have a negative gamma, which is tempo's sign: do not fix it at `noise` for {}.",
+    ),
+    "dm values": ("dm_noise", False, "The noise values have DM noise for {}."),
+    "dm nulls": ("dm_noise", False, "They say that these have none: {}."),
+    "dm guessed": ("dm_noise", False, "Several radio frequencies and no DMX call for DM noise in {}."),
+    "dmx": ("dm_noise", False, "No DM noise is needed where the timing model has DMX: {}."),
+    "one band": ("dm_noise", False, "At one radio frequency DM noise cannot be told from red noise: {}."),
+    "chromatic": ("chromatic_noise", False, "The noise values have chromatic noise for {}."),
+    "wind": ("solar_wind", False, "The noise values have the solar wind for {}."),
+    "log spacing": (
+        "solar_wind",
+        False,
+        "Its frequencies are spaced as enterprise_extensions does by default.",
+    ),
+    "no positions": (
+        "solar_wind",
+        True,
+        "The solar wind is left out of {}, whose files lack the Sun's and the Earth's positions.",
+    ),
+    "counts": (
+        "model",
+        False,
+        "Where the values give a number of frequencies, it is taken to be on the pulsar's own span. "
+        "`frequencies: noise` reads it, and a null there means no such process.",
+    ),
+    "cadences": (
+        "model",
+        True,
+        "The noise values give no number of frequencies for {}. The cadences below follow the PPTA's third "
+        "release. If your release states others, use those.",
+    ),
+    "selections": (
+        "model",
+        True,
+        "Noise values do not say which TOAs a signal is for. These are read from their names, as a flag's value "
+        "or as the PPTA and enterprise use them: {}.",
+    ),
+    "indices": ("model", True, "The noise values give no chromatic index for {}, so the usual one is taken."),
+    "common": ("gwb", False, "The values of a common signal are not used: {}."),
+    "unknown toas": (
+        "model",
+        True,
+        "The model lacks {}, of which the noise values speak, since nothing tells which TOAs they are for. Add "
+        "each under extra_noise or extra_ecorr, with its `toas`.",
+    ),
+    "unknown kind": (
+        "model",
+        True,
+        "The model lacks {}, of which the noise values speak: abcmc has no such signal.",
+    ),
+    "unread lines": (
+        "model",
+        True,
+        "The model lacks the noise of these par-file lines: {}. Add it under extra_noise or events.",
+    ),
+}
+
+
+@dataclass
+class Plan:
+    """One pulsar's signals, by their places in the config, such as ("events", "dmexp_1")."""
+
+    glance: Glance
+    source: Source
+    signals: dict[tuple[str, ...], Settings] = field(default_factory=dict)
+    # Processes that `frequencies: noise` switches off.
+    nulls: set[tuple[str, ...]] = field(default_factory=set)
+    dm_values: tuple[float, float] | None = None  # log10_A and gamma among the noise values
+    largest_dm: float = -math.inf  # log10_A, also of a par file's line
+
+
+def plans_for(glances: Sequence[Glance], sources: Sequence[Source], notes: Notes) -> list[Plan]:
+    about: dict[str, dict[str, None]] = defaultdict(dict)
+    plans = [_Planner(Plan(*pair), about).plan() for pair in zip(glances, sources, strict=True)]
+    everyone = [glance.name for glance in glances]
+    for topic, (key, doubtful, text) in _REMARKS.items():
+        if items := list(about[topic]):
+            who = "every pulsar" if items == everyone and len(items) > 1 else listed(items)
+            (notes.doubt if doubtful else notes.say)(key, text.format(who))
+    return plans
+
+
+class _Planner:
+    """Every process and event is free: fixing one at the pulsar's own best fit would take from the background."""
+
+    def __init__(self, plan: Plan, about: dict[str, dict[str, None]]) -> None:
+        self._plan, self._about, self._glance = plan, about, plan.glance
+        self._said = mentions_of(plan.source, plan.glance.par)
+        self._dates = plan.source.toas[0] / DAY, plan.source.toas[-1] / DAY
+
+    def plan(self) -> Plan:
+        self._red()
+        self._dm()
+        self._chromatic()
+        self._wind()
+        for name, mention in sorted(self._said.signals.items()):
+            if _COMMON.fullmatch(name):
+                self._remark("common", name)
+            elif "log10_Amp" in mention.values:
+                self._event(name, mention)
+            elif name not in PROCESS_NAMES.values() and _shape_of(mention) and not mention.absent:
+                self._extra(name, mention)
+        for name in self._said.ecorrs:
+            if (toas := self._toas(name)) is not None:
+                self._plan.signals["extra_ecorr", name] = {"log10_ecorr": "noise", "toas": toas or "all"}
+        for key in self._said.unread_lines:
+            self._remark("unread lines", key)
+        return self._plan
+
+    def _remark(self, topic: str, item: str | None = None) -> None:
+        self._about[topic][item or self._glance.name] = None
+
+    def _mention(self, key: str, topic: str | None = None) -> Mention | None:
+        """Of a process that the pulsar has. A null is noted."""
+        mention = self._said.signals.get(PROCESS_NAMES[key])
+        if mention and mention.absent:
+            self._plan.nulls |= set() if mention.in_par else {(key,)}
+            if topic:
+                self._remark(topic)
+        return mention
+
+    def _red(self) -> None:
+        mention = self._mention("red_noise", "red nulls") or Mention()
+        if mention.absent:
+            return
+        if "log10_A" in mention.values:
+            self._remark("red values")
+        if (mention.values.get("gamma") or 0) < 0:
+            self._remark("red slopes")
+        grid = {"frequencies": RED_FREQUENCIES, "span": "array"}
+        self._plan.signals["red_noise",] = _law(mention) | (self._stated_grid(mention) or grid)
+
+    def _dm(self) -> None:
+        mention = self._mention("dm_noise", "dm nulls")
+        if mention and mention.absent:
+            return
+        if mention:
+            self._remark("dm values")
+            amplitude, gamma = mention.values.get("log10_A"), mention.values.get("gamma")
+            if amplitude is not None and math.isfinite(amplitude):
+                self._plan.largest_dm = amplitude
+                self._plan.dm_values = None if gamma is None or mention.in_par else (amplitude, gamma)
+            # Its prior is widened once its units are known.
+            self._plan.signals["dm_noise",] = _law(mention, widen=False) | self._grid("dm_gp", mention)
+        elif not self._glance.multiband:
+            self._remark("one band")
+        elif self._glance.fits_dmx:
+            self._remark("dmx")
+        else:
+            self._remark("dm guessed")
+            self._plan.signals["dm_noise",] = _law(Mention()) | self._cadence("dm_gp")
+
+    def _chromatic(self) -> None:
+        if (mention := self._mention("chromatic_noise")) and not mention.absent:
+            self._remark("chromatic")
+            index = {"index": self._index("chrom_gp", mention, 4)}
+            self._plan.signals["chromatic_noise",] = index | _law(mention) | self._grid("chrom_gp", mention)
+
+    def _wind(self) -> None:
+        density, mention = self._said.n_earth, self._said.signals.get("gp_sw")
+        varies = mention is not None and not mention.absent
+        if density is None and not varies:
+            return
+        pulsar = self._plan.source.load(design=False)
+        if pulsar.sun is None or pulsar.earth is None or pulsar.directions is None:
+            self._remark("no positions")
+            return
+        self._remark("wind")
+        variation: Settings | str = "off"
+        if mention and varies:
+            stated = "components" in mention.values
+            variation = _law(mention, (-10, 1), (-4, 4)) | self._grid("gp_sw", mention)
+            variation |= {"spacing": "linear" if stated else "log"}
+            if not stated:
+                self._remark("log spacing")
+        n_earth = "off" if density is None else _around((0, 20), density, 5)
+        self._plan.signals["solar_wind",] = {"n_earth": n_earth, "variation": variation}
+
+    def _extra(self, name: str, mention: Mention) -> None:
+        if (toas := self._toas(name)) is not None:
+            index = mention.values.get("idx") or (2 if name.startswith("dm") else 0)
+            own = {"index": index, "toas": toas or "all"}
+            self._plan.signals["extra_noise", name] = _law(mention) | self._grid(name, mention) | own
+
+    def _event(self, name: str, mention: Mention) -> None:
+        given = mention.values.keys() - {"idx", "sign_param"}
+        kinds = [kind for kind in DELAYS.values() if {p.name for p in kind.parameters} == given]
+        # A cusp, and a dip of the other sign, have the parameters of a dip.
+        if not kinds or "cusp" in name or (mention.values.get("sign_param") or 0) > 0 or not _is_name(name):
+            self._remark("unknown kind", f"{self._glance.name}_{name}")
+            return
+        settings: Settings = {"kind": kinds[0].name, "index": self._index(name, mention, 2)}
+        for parameter in kinds[0].parameters:
+            value = mention.values[parameter.name] or 0.0
+            if parameter.default == "span":
+                window = mention.window or (round(value - EVENT_DAYS), round(value + EVENT_DAYS))
+                settings[parameter.name] = list(window)
+            elif isinstance(parameter.default, tuple) and parameter.name != "phase":
+                settings[parameter.name] = _around(parameter.default, value, 0.5, parameter.limits[1])
+        self._plan.signals["events", name] = settings
+
+    def _index(self, name: str, mention: Mention, usual: float) -> float:
+        if (index := mention.values.get("idx")) is None and not name.startswith("dm"):
+            self._remark("indices", name)
+        return usual if index is None else index
+
+    def _toas(self, name: str) -> Settings | None:
+        toas = toas_of(name, self._glance, self._said.ecorrs) if _is_name(name) else None
+        self._remark("unknown toas" if toas is None else "selections", name)
+        return toas
+
+    def _grid(self, name: str, mention: Mention) -> Settings:
+        if stated := self._stated_grid(mention):
+            return stated
+        self._remark("cadences", name)
+        return self._cadence(name)
+
+    def _stated_grid(self, mention: Mention) -> Settings | None:
+        if not (count := mention.values.get("components")):
+            return None
+        self._remark("counts")
+        return {"frequencies": round(count) if mention.in_par else "noise", "span": "pulsar"}
+
+    def _cadence(self, name: str) -> Settings:
+        days = next((days for start, days in _CADENCES.items() if name.startswith(start)), 60)
+        count = (self._dates[1] - self._dates[0]) / days
+        fits = 2 < count < MOST_FREQUENCIES
+        few = int(np.clip(count, 2, MOST_FREQUENCIES))
+        return {"frequencies": {"cadence_days": days} if fits else few, "span": "pulsar"}
+
+
+def _is_name(name: str) -> bool:
+    return bool(re.fullmatch(r"[\w.+-]{1,100}", name))
+
+
+def _shape_of(mention: Mention) -> str | None:
+    """That which has the most of its parameters, and among those the simplest. It needs its amplitude."""
+    given = mention.values.keys()
+    shapes = [s for s in SHAPES.values() if any(p.amplitude and p.name in given for p in s.parameters)]
+    ranked = sorted(shapes, key=lambda s: (-sum(p.name in given for p in s.parameters), len(s.parameters)))
+    return ranked[0].name if ranked else None
+
+
+def _law(
+    mention: Mention,
+    amplitudes: tuple[float, float] = (-20, -11),
+    slopes: tuple[float, float] = (0, 7),
+    widen: bool = True,
+) -> Settings:
+    if (shape := _shape_of(mention) or "power_law") != "power_law":
+        return {"shape": shape}
+    amplitude = mention.values.get("log10_A") if widen else None
+    return {"log10_A": _around(amplitudes, amplitude, 0.5, amplitudes[1] + 4), "gamma": list(slopes)}
+
+
+def _around(
+    prior: tuple[float, float], value: float | None, margin: float, most: float = 1000
+) -> list[float]:
+    """The prior, with its top raised if the pulsar's own value is near it or beyond."""
+    if value is None or not value + margin > prior[1]:
+        return list(prior)
+    return [prior[0], min(math.ceil(value + margin), most)]
+
+
+def set_dm_units(plans: Sequence[Plan], units: str | None) -> None:
+    """With no known units, the priors are on enterprise's scale and reach the values on either."""
+    shift = round(TEMPONEST_SHIFT, 2) if units == "temponest" else 0
+    prior = round(-20 + shift, 2), round(-11 + shift, 2)
+    for plan in plans:
+        if "log10_A" in (settings := plan.signals.get(("dm_noise",), {})):
+            settings["log10_A"] = _around(prior, plan.largest_dm, 0.5, -7)
+            settings |= {"units": units} if units == "temponest" else {}
