@@ -69,7 +69,7 @@ def correlate_run(
     summary = summarise(found) | {"steps": len(chain.coords), "alerts": alerts(run.summary)}
     write_results(found, summary, output)
     report("Drawing", None, "")
-    plot_correlations(found, summary, output)
+    plot_correlations(found, summary, output, run)
     return summary
 
 

@@ -146,7 +146,8 @@ def _panel(axes: Any, pair: np.ndarray, ess: float, options: dict[str, Any]) -> 
         "contourf_kwargs": {"colors": [(1, 1, 1, 0), *shades[::-1]]},
         "data_kwargs": {"alpha": 0.35, "ms": 2.5},
     }
-    chosen = ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+    chosen: dict[str, Any] = ours | options
+    chosen |= {key: own | (options.get(key) or {}) for key, own in nested.items()}
     chosen["plot_contours"] &= bool(shares)
     chosen["levels"] = contours.levels_holding(
         shares or CREDIBLE[:1], even, ends, bins, chosen["smooth"], options.get("weights")

@@ -21,14 +21,10 @@ MEASURED: dict[str, Any] = {"fmt": "o", "color": COLOURS[0], "markersize": 4.5, 
 EXPECTED = "expected of Hellings-Downs"
 
 
-def plot_correlations(
-    found: Findings, summary: Mapping[str, Any], folder: Path, run: Run | None = None
-) -> None:
+def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path, run: Run) -> None:
     """`run` is the one whose draws were used."""
-    lines = []
-    if run:
-        model, *rest = caption(run)
-        lines = [f"Optimal statistic over {found.draws} draws of a run of {model}", *rest, *findings(run)]
+    model, *rest = caption(run)
+    lines = [f"Optimal statistic over {found.draws} draws of a run of {model}", *rest, *findings(run)]
     heading = Heading(lines, summary["alerts"], size=9)
     _curve(found, summary, heading, folder / STEM)
     _significance(found, summary, heading, folder / f"{STEM}-snr")
