@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.lines import Line2D
 
-from abcmc.plots.contours import CREDIBLE, supported
+from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import add_legend, draw_posterior, finish, mark_estimates, region
 from abcmc.plots.grid import TITLE, Grid, label_letters, natural_size
 from abcmc.plots.key import Key
@@ -13,8 +13,6 @@ from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import figure, label, line
 from abcmc.results.compare import Comparison
 from abcmc.results.posterior import Posterior
-
-WIDTHS = (1.9, 1.1, 0.5)  # of the contours, from the inside out
 
 
 def plot_comparison(comparison: Comparison, stem: Path) -> None:
@@ -61,24 +59,15 @@ def plot_comparison(comparison: Comparison, stem: Path) -> None:
 
 
 def _overlay(grid: Grid, posterior: Posterior, style: dict[str, Any], options: dict[str, Any]) -> list[Any]:
-    """One set of contours serves all the run's panels, so that a width of line always means one level."""
-    shares, dashes = supported(min(posterior.ess.values())), style["linestyle"]
-    widths = WIDTHS[: len(shares)]
     entries = draw_posterior(
         grid,
         posterior,
         color=style["color"],
         fill_contours=False,
-        hist_kwargs={"linestyle": dashes},
-        contour_kwargs={"linewidths": widths[::-1], "linestyles": [dashes]},
-        **({"levels": shares} if shares else {"plot_contours": False}),
+        hist_kwargs={"linestyle": style["linestyle"]},
+        contour_kwargs={"linestyles": [style["linestyle"]]},
         **options,
     )
-    if shares and entries:
-        entries = [
-            Line2D([], [], linewidth=width, label=region(share))
-            for share, width in zip(shares, widths, strict=True)
-        ]
     return entries + mark_estimates(grid, posterior, style["color"], intervals=False)
 
 

@@ -1,14 +1,19 @@
 """What to ask of the corner package, so that a contour holds the share of the draws that it is said to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.contour import ContourSet
+from matplotlib.path import Path
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from abcmc.conventions import Array
+from abcmc.results.estimates import narrowest
 
 CREDIBLE = (0.683, 0.954, 0.997)
 FEWEST_OUTSIDE = 9  # effective draws, which fix the share outside a contour to a third of itself
+FEWEST_IN_ISLAND = 5
 CELLS = 80
 Limits = tuple[float, float]
 
@@ -27,8 +32,9 @@ def extent(draws: Array, bounds: Limits) -> Limits:
 
 
 def _scale(draws: Array) -> float:
-    """The sd of a Gaussian that is as narrow as the draws' core."""
-    return float(min(draws.std(), np.ptp(np.quantile(draws, [0.25, 0.75])) / 1.35) or draws.std())
+    """A Gaussian's sd. A peak on a long plateau gets a scale between their own two, since one kernel serves both."""
+    sd = float(draws.std())
+    return (sd * min(sd, narrowest(np.sort(draws), 0.4) / 1.05) ** 2) ** (1 / 3) or sd
 
 
 def histogram_bins(draws: Array, ess: float, limits: Limits) -> int:
@@ -47,23 +53,75 @@ def smoothing(pair: Array, ess: float, ranges: Sequence[Limits], bins: Sequence[
     ]
 
 
-def levels_holding(
-    shares: Sequence[float],
-    pair: Array,
-    ranges: Sequence[Limits],
-    bins: Sequence[int],
-    smooth: float | Sequence[float] | None,
-    weights: Array | None = None,
-) -> Array:
-    """The `levels` at which corner's contours hold these shares of the draws.
+@dataclass(frozen=True)
+class Density:
+    """The smoothed histogram that corner makes of a pair (2, n) of draws."""
 
-    Its levels are shares of the smoothed histogram, which is wider than the draws.
-    """
-    ends = np.sort(ranges)
-    counts = np.histogram2d(pair[0], pair[1], bins, ends, weights=weights)[0]
-    density = gaussian_filter(counts, smooth or 0)
-    cells = (pair - ends[:, :1]) / np.diff(ends) * np.array(bins)[:, None] - 0.5
-    heights = map_coordinates(density, cells, order=1, mode="nearest")
-    heights[((pair < ends[:, :1]) | (pair > ends[:, 1:])).any(axis=0)] = 0
-    edges = np.quantile(heights, 1 - np.array(shares), weights=weights, method="inverted_cdf")
-    return np.array([density[density >= edge].sum() for edge in edges]) / density.sum() + 1e-9
+    pair: Array
+    ranges: Sequence[Limits]
+    bins: Sequence[int]
+    smooth: float | Sequence[float] | None
+    weights: Array | None = None
+
+    def _of(self, part: slice) -> Array:
+        weights = None if self.weights is None else self.weights[part]
+        x, y = self.pair[:, part]
+        counts = np.histogram2d(x, y, self.bins, np.sort(self.ranges), weights=weights)[0]
+        return gaussian_filter(counts, self.smooth or 0)
+
+    def levels(self, shares: Sequence[float]) -> Array:
+        """The `levels` at which corner's contours hold these shares of the draws.
+
+        Its levels are shares of the smoothed histogram, which is wider than the draws.
+        """
+        density, ends = self._of(slice(None)), np.sort(self.ranges)
+        cells = (self.pair - ends[:, :1]) / np.diff(ends) * np.array(self.bins)[:, None] - 0.5
+        heights = map_coordinates(density, cells, order=1, mode="nearest")
+        heights[((self.pair < ends[:, :1]) | (self.pair > ends[:, 1:])).any(axis=0)] = 0
+        edges = np.quantile(heights, 1 - np.array(shares), weights=self.weights, method="inverted_cdf")
+        return np.array([density[density >= edge].sum() for edge in edges]) / density.sum() + 1e-9
+
+    def repeatable(self, shares: Sequence[float]) -> list[float]:
+        """Those whose region the two halves of the chain agree on. On a plateau, its outline is only noise."""
+        middle = self.pair.shape[1] // 2
+        halves = [self._of(part).ravel() for part in (slice(middle), slice(middle, None))]
+        mass, ranks = (halves[0] + halves[1]) / np.sum(halves), np.empty((2, halves[0].size))
+        for rank, half in zip(ranks, halves, strict=True):
+            order = np.argsort(-half)
+            rank[order] = np.cumsum(mass[order])
+        # Two regions chosen at random would differ by 2 share (1 - share).
+        return [
+            share
+            for share in shares
+            if mass[(ranks[0] <= share) != (ranks[1] <= share)].sum() < share * (1 - share)
+        ]
+
+
+def drop_specks(drawn: Sequence[ContourSet], density: Density, ess: float) -> None:
+    """Remove the islands and the holes that a few draws would undo. The last set is the lines, after any fill."""
+    points, lines = density.pair.T, drawn[-1]
+    fewest = FEWEST_IN_ISLAND * len(points) / ess
+    cell = np.prod(np.ptp(density.ranges, axis=1) / density.bins)
+
+    def is_speck(ring: Array, level: float) -> bool:
+        x, y = (ring - ring[0]).T
+        area = abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2
+        return level * area / cell < fewest and Path(ring).contains_points(points).sum() < fewest
+
+    def box(ring: Array) -> Array:
+        return np.array([ring.min(axis=0), ring.max(axis=0)])
+
+    rings = [(ring, level) for level, own in zip(lines.levels, lines.allsegs, strict=True) for ring in own]
+    if not (
+        specks := np.array([box(ring) for ring, level in rings if len(ring) and is_speck(ring, level)])
+    ).size:
+        return
+    tolerance = 1e-6 * np.ptp(density.ranges, axis=1)
+
+    def kept(own: Sequence[Array]) -> Iterator[Path]:
+        for ring in filter(len, own):
+            if not (np.abs(specks - box(ring)) < tolerance).all(axis=(1, 2)).any():
+                yield Path(ring, closed=True)
+
+    for each in drawn:
+        each.set_paths([Path.make_compound_path(*kept(own)) for own in each.allsegs])

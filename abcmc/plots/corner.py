@@ -8,9 +8,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_rgb, to_rgba
+from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETLEFTBASE, CARETRIGHTBASE
 from matplotlib.patches import Patch
 
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.model.remarks import some
 from abcmc.plots import contours
 from abcmc.plots.contours import CREDIBLE, Limits
 from abcmc.plots.grid import Grid, InnerTicks, label_letters
@@ -20,6 +25,7 @@ from abcmc.results.posterior import Posterior
 from abcmc.results.spectrum import BINARIES
 
 DARKEST, PALEST = 0.75, 0.14  # the regions' shares of the colour, against white
+WIDTHS = (1.9, 1.1, 0.5)  # of contours that are not filled, from the inside out
 _OFF = {"plot_datapoints": False, "plot_density": False, "plot_contours": False}
 # With any of these, the titles are corner's own.
 _TITLING = {"show_titles", "titles", "title_fmt", "title_quantiles", "weights"}
@@ -54,12 +60,20 @@ def draw_corner(
     letters = label_letters(drawing, len(names))
     ours: dict[str, Any] = {
         "labels": [label(name, pulsar, letters) for name in names],
-        "truths": [(marks or {}).get(name) for name in names],
+        "truths": [marks.get(name) for name in names] if marks else None,
     }
     options = ours | options
     titles = [posterior.statements(name, maths=True) for name in names]
+    texts = [""] * len(names) if options["labels"] is None else options["labels"]
+    if len(texts) != len(names):
+        raise InputError(
+            f"labels has {len(texts)} entries, for the {len(names)} parameters {some(names, 4)}."
+        )
+    if len(names) < 3:  # which leaves room for the symbol
+        for name, text, lines in zip(names, texts, titles, strict=True):
+            if name in ("gw_log10_A", "gw_gamma") and len(lines) == 1 and text == label(name):
+                lines[0] = f"{text}{' =' * (posterior.estimates[name].kind == 'interval')} {lines[0]}"
     with styled():
-        texts = [""] * len(names) if options["labels"] is None else options["labels"]
         grid = Grid.on(drawing, texts, max(map(len, titles)), above, options.get("reverse", False))
         handles = draw_posterior(grid, posterior, **options)
         if not options.keys() & _TITLING:
@@ -90,6 +104,7 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
         ],
         "truth_color": ALERT,
         "labelpad": grid.labelpad,
+        "max_n_ticks": 5 * ("axes_scale" in options),  # ticks are slow to make, and `finish` has its own
         "show_titles": bool(options.keys() & _TITLING),
         "title_quantiles": None if "quantiles" in options else QUANTILES,
     }
@@ -100,21 +115,23 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
     }
     if "color" in (options.get("hist_kwargs") or {}):
         nested["hist_kwargs"] = {"density": True} if nested["hist_kwargs"] else {}
-    chosen = ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+    chosen = _merged(ours, nested, options)
     if len(names) == 1:  # corner cannot mark a lone panel
-        (truth,) = [None] if chosen.get("truths") is None else chosen.pop("truths")
-        if truth is not None:
+        truths = chosen.pop("truths", None)
+        if (truth := None if truths is None else truths[0]) is not None:
             grid.axes[0].axvline(truth, color=chosen["truth_color"])
     tops = [axes.get_ylim()[1] * bool(axes.patches) for axes in grid.panels.diagonal()]
     # It refuses fewer draws than parameters. Its 2-D panels come after, since each needs levels of its own.
     _corner().corner(np.tile(draws, (-(-len(names) // len(draws)), 1)), **chosen | _OFF | {"fig": grid})
     for axes, top in zip(grid.panels.diagonal(), tops, strict=True):
         axes.set_ylim(top=max(top, axes.get_ylim()[1]))
+    for axes in grid.panels[np.triu_indices(len(names), 1)]:
+        axes.set_axis_off()
     shown: dict[float, Any] = {}
     for row, column in zip(*np.tril_indices(len(names), -1), strict=True):
-        ess = min(posterior.ess[names[i]] for i in (column, row))
+        pair = names[column], names[row]
         bins = np.broadcast_to(options.get("bins", contours.CELLS), len(names))[[column, row]].astype(int)
-        shown |= _panel(grid.panels[row, column], draws.T[[column, row]], ess, options | {"bins": list(bins)})
+        shown |= _panel(grid.panels[row, column], posterior, pair, options | {"bins": list(bins)})
     return [shown[share] for share in sorted(shown)]
 
 
@@ -122,52 +139,83 @@ def _bounds(posterior: Posterior, name: str) -> Limits:
     return posterior.priors[name]["low"], posterior.priors[name]["high"]
 
 
-def _panel(axes: Any, pair: np.ndarray, ess: float, options: dict[str, Any]) -> dict[float, Any]:
+def _panel(
+    axes: Any, posterior: Posterior, names: Sequence[str], options: dict[str, Any]
+) -> dict[float, Any]:
     """Gives a legend entry for each share that has a contour, and under 1 one for the draws if they are shown."""
-    asked, colour = options.get("levels"), options["color"]
-    shares = contours.supported(ess) if asked is None else sorted(asked)
-    ranges, bins = [axes.get_xlim(), axes.get_ylim()], options["bins"]
+    pair, ess = (
+        np.array([posterior.samples[name] for name in names]),
+        min(map(posterior.ess.__getitem__, names)),
+    )
+    ranges, bins, colour = [axes.get_xlim(), axes.get_ylim()], options["bins"], options["color"]
     scales = [axis.get_transform().transform for axis in (axes.xaxis, axes.yaxis)]
     even = np.array([scale(values) for scale, values in zip(scales, pair, strict=True)])
     ends = [tuple(scale(np.array(limits))) for scale, limits in zip(scales, ranges, strict=True)]
-    tints = np.geomspace(DARKEST, PALEST, len(CREDIBLE if asked is None else shares))[: len(shares)]
+    smooth = options.get("smooth", contours.smoothing(even, ess, ends, bins))
+    density = contours.Density(even, ends, bins, smooth, options.get("weights"))
+    asked = options.get("levels") is not None
+    known = shares = sorted(options["levels"] if asked else CREDIBLE)
+    if not asked:
+        shares = contours.supported(ess)
+        if all(posterior.estimates[name].kind != "interval" for name in names):
+            shares = density.repeatable(shares)
+    filled, places = options.get("fill_contours", True), [known.index(share) for share in shares]
+    tints = np.geomspace(DARKEST, PALEST, len(known))[places]
     shades = [tuple(1 - tint * (1 - np.array(to_rgb(colour)))) for tint in tints]
+    widths = np.interp(places, np.linspace(0, len(known) - 1, len(WIDTHS)), [0.8] * 3 if filled else WIDTHS)
     ours: dict[str, Any] = {
-        "smooth": contours.smoothing(even, ess, ends, bins),
-        "plot_datapoints": asked is None and len(shares) < 2,
+        "smooth": smooth,
+        "plot_datapoints": not asked and len(shares) < 2,
         "plot_density": False,
-        "plot_contours": bool(shares),
         "fill_contours": True,
         "no_fill_contours": True,
         "quiet": True,
     }
     nested: dict[str, dict[str, Any]] = {
-        "contour_kwargs": {"linewidths": 0.8, "zorder": 1.5},
+        "contour_kwargs": {"linewidths": widths[::-1], "zorder": 1.5},
         "contourf_kwargs": {"colors": [(1, 1, 1, 0), *shades[::-1]]},
-        "data_kwargs": {"alpha": 0.35, "ms": 2.5},
+        "data_kwargs": {"alpha": min(0.5, 10 / pair.shape[1] ** 0.5), "ms": 2.5},
     }
-    chosen: dict[str, Any] = ours | options
-    chosen |= {key: own | (options.get(key) or {}) for key, own in nested.items()}
-    chosen["plot_contours"] &= bool(shares)
-    chosen["levels"] = contours.levels_holding(
-        shares or CREDIBLE[:1], even, ends, bins, chosen["smooth"], options.get("weights")
-    )
-    chosen |= {"ax": axes, "range": ranges, "axes_scale": [axes.get_xscale(), axes.get_yscale()]}
+    chosen = _merged(ours, nested, options) | {
+        "plot_contours": bool(shares) and options.get("plot_contours", True),
+        "levels": density.levels(shares or CREDIBLE[:1]),
+        "range": ranges,
+        "axes_scale": [axes.get_xscale(), axes.get_yscale()],
+    }
     if any(chosen[key] for key in _OFF):
-        ticking = [
-            (axis, axis.get_major_locator(), axis.get_major_formatter()) for axis in (axes.xaxis, axes.yaxis)
-        ]
-        _corner().hist2d(*pair, **chosen)
-        for axis, locator, formatter in ticking:  # which hist2d resets
-            axis.set(major_locator=locator, major_formatter=formatter)
+        drawn = _hist2d(axes, pair, chosen)
+        if chosen["plot_contours"] and not asked and "axes_scale" not in options:
+            contours.drop_specks(drawn, density, ess)
     entries: dict[float, Any] = {}
-    filled = chosen["fill_contours"] and not options.get("contourf_kwargs")
-    for share, shade in zip(shares, shades, strict=True) if chosen["plot_contours"] else ():
-        entries[share] = Patch(facecolor=shade if filled else "none", edgecolor=colour, label=region(share))
+    for share, shade, width in zip(shares, shades, widths, strict=True) if chosen["plot_contours"] else ():
+        face = "none" if options.get("contourf_kwargs") else shade
+        entries[share] = (
+            Patch(facecolor=face, edgecolor=colour) if filled else Line2D([], [], lw=width, color=colour)
+        )
+        entries[share].set_label(region(share))
     if chosen["plot_datapoints"]:
-        text = "draws" if "plot_datapoints" in options else "draws, too few for\nfurther contours"
+        text = "draws" if "plot_datapoints" in options else "draws, which support\nno further contour"
         entries[1] = Line2D([], [], color=colour, alpha=0.5, marker=".", linestyle="none", label=text)
     return entries
+
+
+def _merged(
+    ours: dict[str, Any], nested: dict[str, dict[str, Any]], options: dict[str, Any]
+) -> dict[str, Any]:
+    """The options win, also key by key within the nested ones."""
+    return ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+
+
+def _hist2d(axes: Any, pair: Array, options: dict[str, Any]) -> list[ContourSet]:
+    """Gives the contours that it adds, and puts back the ticks that it resets."""
+    ticking = [
+        (axis, axis.get_major_locator(), axis.get_major_formatter()) for axis in (axes.xaxis, axes.yaxis)
+    ]
+    before = len(axes.collections)
+    _corner().hist2d(*pair, ax=axes, **options)
+    for axis, locator, formatter in ticking:
+        axis.set(major_locator=locator, major_formatter=formatter)
+    return [each for each in axes.collections[before:] if isinstance(each, ContourSet)]
 
 
 def region(share: float) -> str:
@@ -184,11 +232,13 @@ def mark_estimates(grid: Grid, posterior: Posterior, colour: Any, intervals: boo
                 axes.axvline(value, **style)
             entries["interval"] = Line2D([], [], label="median, 90% interval", **style)
         if (limit := posterior.limit(name)) is not None:
-            side, arrow = ("lower", ">") if found.kind == "lower limit" else ("upper", "<")
-            style = {"color": colour, "marker": {"<": 4, ">": 5}[arrow], "markersize": 0.7 * grid.size}
+            side, arrow = (
+                ("lower", CARETRIGHTBASE) if found.kind == "lower limit" else ("upper", CARETLEFTBASE)
+            )
+            style = {"color": colour, "marker": arrow, "markersize": 0.7 * grid.size}
             axes.plot(
                 [limit] * 3,
-                [0, 0.9, 1],
+                [0, 0.95, 1],
                 transform=axes.get_xaxis_transform(),
                 markevery=[1],
                 scalex=False,
@@ -220,7 +270,7 @@ def finish(
                 axes.set(**{f"{axis}lim": limits})
             if not options.keys() & {"max_n_ticks", "axes_scale"}:
                 getattr(axes, f"{axis}axis").set_major_locator(InnerTicks(6 if len(names) < 3 else 5))
-            axes.tick_params(axis, labelsize=0.9 * grid.size, direction="in")
+            axes.tick_params(axis, labelsize=0.9 * grid.size, direction="in", labelrotation=45)
     if "gw_gamma" in names:
         entries.append(Line2D([], [], **BINARIES_LINE))
     if any(truth is not None for truth in truths):

@@ -177,7 +177,12 @@ def styled() -> AbstractContextManager[None]:
 
 @contextmanager
 def figure(
-    stem: Path, width: float, height: float, layout: Any = "constrained", heading: Head | None = None
+    stem: Path,
+    width: float,
+    height: float,
+    layout: Any = "constrained",
+    heading: Head | None = None,
+    dpi: float = 200,
 ) -> Iterator[Figure]:
     """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height."""
     with styled():
@@ -189,7 +194,7 @@ def figure(
             engine.set(rect=(0, 0, 1, height / whole))
         yield drawing
         make_folder(stem.parent)
+        dpi = min(dpi, 4000 / max(width, whole))
         for kind in ("png", "pdf"):
             with replacing(stem.with_name(f"{stem.name}.{kind}")) as partial:
-                dpi = min(200, 4000 / max(width, whole))
                 drawing.savefig(partial, format=kind, dpi=dpi, bbox_inches="tight" if layout else None)

@@ -41,7 +41,8 @@ def plot_traces(run: Run, posterior: Posterior, labels: Sequence[str], heading: 
             for axes in panels
             for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
         }
-        legend = drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=5)
+        columns = len(entries) if len(entries) < 7 else -(-len(entries) // 2)
+        legend = drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
         for sample in legend.get_lines()[: min(walkers, MOST_TRACED)]:
             sample.set_linewidth(2)
 

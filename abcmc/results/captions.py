@@ -83,7 +83,8 @@ def _limit(run: Run) -> list[str]:
     text, prior = f"95% upper limit: A < {10**limit:.2e}", posterior.priors[name]
     if name in posterior.reweighted:
         text += f" as sampled, {10 ** posterior.reweighted[name]['q95']:.2e} reweighted"
-    priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {prior['low']:g}"}
+    low = f"{prior['low']:g}".replace("-", "\N{MINUS SIGN}")
+    priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {low}"}
     return [f"{text} (prior {priors.get(prior['kind'], 'normal in log₁₀ A')})"]
 
 

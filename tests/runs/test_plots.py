@@ -127,7 +127,28 @@ def test_no_region_reaches_far_past_a_sharp_cut_off(rng):
 def test_only_effective_draws_earn_a_contour(rng, ess, contours):
     axes = panel_of(*rng.normal(size=(2, 4000)), ess)
     assert len(outlines(axes)) == contours == words(axes.figure).count("% region")
-    assert ("too few" in words(axes.figure)) == (contours < 2)
+    assert ("no further contour" in words(axes.figure)) == (contours < 2)
+
+
+def test_a_plateau_has_its_draws_shown_and_a_contour_only_where_it_ends(rng):
+    flat = rng.uniform(-50, 50, (2, 2000))
+    axes = panel_of(*flat, 2000)
+    assert not outlines(axes) and "no further contour" in words(axes.figure)
+    assert len(axes.lines[0].get_xdata()) == 2000
+    under = flat[:, flat.sum(axis=0) < -10]
+    axes = panel_of(*under, under.shape[1])
+    assert "95% region" in words(axes.figure) and "68% region" not in words(axes.figure)
+
+
+@pytest.mark.parametrize(("repeats", "island"), [(40, False), (400, True)])
+def test_an_island_needs_more_than_a_few_effective_draws(rng, repeats, island):
+    """A walker that stood still for 40 steps is four of the 1000 effective draws."""
+    draws = rng.normal(size=(2, 10_000))
+    draws[:, :repeats] = 5
+    axes = panel_of(*draws, 1000)
+    fill, _ = axes.collections
+    assert inside(outlines(axes)[-1], [(5, 5), (0, 0)]).tolist() == [island, True]
+    assert any(inside(band, [(5, 5)])[0] for band in fill.get_paths()[1:]) == island
 
 
 def test_a_side_that_the_data_leave_open_is_a_limit(rng):
@@ -160,7 +181,9 @@ def test_a_corner_plot_names_its_model_and_marks_the_binaries_index(rng, tmp_pat
         assert said in words(figure)
     amplitude, _, _, index = figure.axes
     low, median, high = np.quantile(run.samples["gw_log10_A"], [0.05, 0.5, 0.95])
-    assert amplitude.get_title() == f"${median:.2f}^{{+{high - median:.2f}}}_{{-{median - low:.2f}}}$ (90%)"
+    assert amplitude.get_title() == (
+        f"{label('gw_log10_A')} = ${median:.2f}^{{+{high - median:.2f}}}_{{-{median - low:.2f}}}$ (90%)"
+    )
     for axes, value in ((amplitude, -13), (index, 13 / 3)):
         assert value in verticals(axes) and axes.get_xlim()[1] > value
 

@@ -11,8 +11,8 @@ from scipy.interpolate import RectBivariateSpline
 from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
 from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.plots.compare import WIDTHS
 from abcmc.plots.contours import CREDIBLE
+from abcmc.plots.corner import WIDTHS
 from abcmc.plots.style import figure, label, line
 from scripts.studies.common import INJECTED, analysis_of, as_in_paper
 
