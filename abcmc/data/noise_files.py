@@ -23,6 +23,8 @@ _PAL2_LAWS = {
     "dm-amplitude": "pal2_dm_amplitude",  # on a scale of its own
     "dm-spectral-index": "dm_gp_gamma",
 }
+# The EPTA's release has each process's numbers of frequencies in a file of its own, by pulsar.
+_EPTA_COUNTS = {"red_dict.json": "red", "dm_dict.json": "dm_gp", "chrom_dict.json": "chrom"}
 
 
 def read_noise_files(path: Path) -> dict[Path, Entries]:
@@ -55,7 +57,11 @@ def _read_file(path: Path) -> Entries:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this noise dictionary is not valid JSON ({error}).") from None
-    return entries(_unique(path, _flattened(content)) if isinstance(content, dict) else content, str(path))
+    if isinstance(content, dict):
+        content = _unique(path, _flattened(content))
+        if process := _EPTA_COUNTS.get(path.name.lower()):
+            content = {key + f"_{process}_components" * ("_" not in key): n for key, n in content.items()}
+    return entries(content, str(path))
 
 
 def _unique(path: Path, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

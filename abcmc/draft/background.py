@@ -1,4 +1,4 @@
-"""How many frequencies the background should have."""
+"""How many frequencies the background should have. Above them it is left to the pulsars' red noise."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,44 +15,47 @@ from abcmc.progress import Report
 HIGHEST_HZ = 28e-9
 FEWEST = 5
 WITNESSES = 3
-AUDIBLE = 0.25  # of the white noise's power
+LOUD = 0.25  # of the white noise's power
 
 
 def background_frequencies(
     plans: Sequence[Plan], equads: Mapping[str, str], notes: Notes, report: Report
 ) -> int:
-    """Above them a background would be left to the pulsars' red noise, and so be biased."""
     start, end = extent([plan.glance for plan in plans])
-    usual = int(np.clip(round(HIGHEST_HZ * (end - start)), FEWEST, RED_FREQUENCIES))
-    reach = f"{1e9 * usual / (end - start):.0f} nHz"
-    custom = f"NANOGrav's and the EPTA's searches end at {1e9 * HIGHEST_HZ:.0f} nHz"
-    witnesses = _best_timed([plan for plan in plans if not plan.glance.par], end - start)
-    count = RED_FREQUENCIES if len(witnesses) == WITNESSES else 0
-    for plan in witnesses:
-        if count > usual:
-            report("Listening for a loud background", None, plan.source.name)
-            try:
-                count = min(count, round(Probe(plan, equads).loud_until(AUDIBLE) * (end - start)))
-            except (InputError, np.linalg.LinAlgError):
-                count = 0
-    if count > usual:
+    span = end - start
+    usual = int(np.clip(round(HIGHEST_HZ * span), FEWEST, RED_FREQUENCIES))
+    if all(plan.glance.simulated for plan in plans):
+        reason = "These are mock TOAs, whose background may be strong"
+    elif (witnesses := _best_timed(plans, span)) and all(
+        _is_loud(plan, (usual + 1) / span, equads, report) for plan in witnesses
+    ):
+        names = listed(plan.source.name for plan in witnesses)
+        reason = f"The best-timed pulsars ({names}) leave room for a background above frequency {usual}"
+    else:
         notes.say(
             "gwb",
-            f"{custom}, which would be {usual} frequencies here. But the best-timed pulsars, "
-            f"{listed(plan.source.name for plan in witnesses)}, all have red noise that would be heard up to "
-            f"frequency {count}, if it is a background.",
+            f"{usual} frequencies reach {1e9 * usual / span:.0f} nHz. NANOGrav's and the EPTA's searches end at "
+            f"{1e9 * HIGHEST_HZ:.0f} nHz; a much stronger background than theirs needs up to {RED_FREQUENCIES}.",
         )
-        return count
-    untested = " A much louder background than theirs, as in a mock set, needs up to 30." * (not count)
-    notes.say("gwb", f"{usual} frequencies reach {reach}; {custom}.{untested}")
-    return usual
+        return usual
+    notes.say("gwb", f"{reason}, so it gets {RED_FREQUENCIES} frequencies.")
+    return RED_FREQUENCIES
 
 
 def _best_timed(plans: Sequence[Plan], span: float) -> list[Plan]:
-    """Among those that last for most of the array's span. The smallest comes first."""
+    """Among those with residuals for most of the array's span. The smallest comes first."""
 
     def weight(plan: Plan) -> float:
         return float(np.sum(plan.source.load(design=False).errors ** -2.0))
 
-    lasting = [plan for plan in plans if np.ptp(plan.source.toas) > 0.7 * span]
-    return sorted(sorted(lasting, key=weight)[-WITNESSES:], key=lambda plan: len(plan.source.toas))
+    lasting = [plan for plan in plans if not plan.glance.par and np.ptp(plan.source.toas) > 0.7 * span]
+    best = sorted(lasting, key=weight)[-WITNESSES:] if len(lasting) >= WITNESSES else []
+    return sorted(best, key=lambda plan: len(plan.source.toas))
+
+
+def _is_loud(plan: Plan, hertz: float, equads: Mapping[str, str], report: Report) -> bool:
+    report("Fitting red noise", None, plan.source.name)
+    try:
+        return Probe(plan, equads).loud_until(LOUD) > 0.99 * hertz
+    except (InputError, np.linalg.LinAlgError):
+        return False

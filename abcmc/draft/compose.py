@@ -13,7 +13,6 @@ from abcmc.config.settings import Settings
 from abcmc.data.noise_owners import with_noise
 from abcmc.draft.background import background_frequencies
 from abcmc.draft.dictionaries import Dictionary, find_noise
-from abcmc.draft.dm_units import dm_units
 from abcmc.draft.document import comment, section
 from abcmc.draft.equad import equad_settings
 from abcmc.draft.glance import Glance
@@ -21,7 +20,7 @@ from abcmc.draft.notes import MARK, Notes, overheard
 from abcmc.draft.paths import Speller
 from abcmc.draft.pulsars import find_pulsars
 from abcmc.draft.sharing import model_of
-from abcmc.draft.signals import plans_for, set_dm_units
+from abcmc.draft.signals import plans_for
 from abcmc.draft.supplies import partim_settings
 from abcmc.draft.tree import files_under
 from abcmc.errors import InputError
@@ -34,7 +33,7 @@ _DATA_KEYS = (
 )
 _MODEL_KEYS = ("spectrum", "gwb", *PulsarNoise.model_fields, "pulsars")
 _HEADER = (
-    "A config for the pulsars in {}. `abcmc analyse` does the standard analysis with it, and `abcmc run` one run. "
+    "For the pulsars in {}. Use it with `abcmc analyse`, `abcmc noise` or `abcmc run`. "
     f"Paths are relative to this file. A comment that starts with {MARK} needs your judgement."
 )
 
@@ -59,14 +58,12 @@ def draft_for(folder: Path, noise: Path | None, report: Report) -> Draft:
         "noise": dictionary.path,
         "backend_flag": dictionary.flag,
     }
-    notes.say(
-        "spectrum", "Sines and cosines at k / T, as in enterprise. With fixed white noise a run is exact."
-    )
+    notes.say("spectrum", "Sines and cosines at k / T, as in enterprise.")
+    notes.say("model", "Every process and event is free, even where the noise values give its best fit.")
     plans = plans_for(glances, sources, notes)
     equads = equad_settings(plans, notes, report)
-    set_dm_units(plans, dm_units(plans, equads, notes, report))
-    gwb = {"correlation": "hd", "log10_A": [-18, -11], "gamma": [0, 7]}
-    gwb["frequencies"] = background_frequencies(plans, equads, notes, report)  # type: ignore[assignment]
+    count = background_frequencies(plans, equads, notes, report)
+    gwb = {"correlation": "hd", "log10_A": [-18, -11], "gamma": [0, 7], "frequencies": count}
     model = {"spectrum": "fourier", "gwb": gwb} | model_of(plans)
     return Draft(glances, dictionary, data | equads | partim_settings(glances, files, notes), model, notes)
 

@@ -1,12 +1,14 @@
 """Which noise values in a folder are the pulsars', and which TOA flag names the backends that they are for."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from abcmc.data.flags import BACKEND_FLAGS
 from abcmc.data.noise_files import Entries, read_noise_files
-from abcmc.data.noise_keys import PULSAR_NAME, meaning
+from abcmc.data.noise_keys import LOOKS_WHITE, meaning
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.pulsar import Source
 from abcmc.draft.glance import Glance, glance_at
@@ -15,6 +17,8 @@ from abcmc.draft.tree import ending_in
 from abcmc.errors import InputError
 
 _ENDINGS = (".json", "_noise.txt")
+MOST_NEXT_DOOR = 200
+_OTHER_VALUES = ("_log10_A", "_log10_ecorr", "_components")
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def _dictionary(path: Path | None, files: Mapping[Path, Entries], glances: Seque
     values = {
         source.name: source.noise
         for source in bare
-        if has_white_noise(source) or any(key.endswith(("_log10_A", "_log10_ecorr")) for key in source.noise)
+        if has_white_noise(source) or any(key.endswith(_OTHER_VALUES) for key in source.noise)
     }
     keyed = {
         glance: backends
@@ -94,31 +98,21 @@ def _fit(keyed: Mapping[Glance, set[str]], flag: str | None) -> tuple[int, int]:
 
 
 def _best(files: list[Path], glances: list[Glance], notes: Notes) -> Dictionary | None:
-    """Each file is a candidate, and each folder whose files together serve more pulsars than any one of them."""
-    found: list[Dictionary] = []
+    """Among the files, and the folders of them."""
+    found, foreign = [], []
     for path in ending_in(files, *_ENDINGS):
         try:
             content = read_noise_files(path)
         except InputError as error:
-            if _looks_like_noise(path):
-                notes.doubt("noise", f"Left out: {error}")
-        else:
-            found += _candidates(path, content, glances)
-    for folder in sorted({single.path.parent for single in found if single.path}):
-        singles = [
-            single
-            for single in found
-            if single.path and single.path.parent == folder and single.path.is_file()
-        ]
-        together = {key for single in singles for values in single.values.values() for key in values}
-        if len(together) > max(sum(map(len, single.values.values())) for single in singles):
-            try:
-                found.append(_opened(folder, glances))
-            except InputError as error:
-                if sum(len(single.values) for single in singles) == len(
-                    {n for s in singles for n in s.values}
-                ):
-                    notes.doubt("noise", f"The noise files in {folder} cannot be read together: {error}")
+            notes.doubt("noise", f"Left out: {error}")
+            continue
+        with suppress(InputError):  # it is about something else
+            if (candidate := _dictionary(path, content, glances)).values:
+                found.append(candidate)
+        foreign += [path] * any(map(LOOKS_WHITE.search, content[path]))
+    if foreign and not found:
+        notes.doubt("noise", f"Left out, as no key starts with the name of a pulsar here: {listed(foreign)}.")
+    found += _folders(found, glances, notes)
     if unfit := [candidate for candidate in found if _fits_nothing(candidate, glances)]:
         paths = listed(_outermost(unfit))
         notes.doubt("noise", f"Left out, since under no TOA flag do their keys fit the backends: {paths}.")
@@ -129,24 +123,27 @@ def _best(files: list[Path], glances: list[Glance], notes: Notes) -> Dictionary 
     if rivals := [other for other in others if not _holds(best, other)]:
         notes.doubt(
             "noise",
-            f"{best.path} serves the most pulsars, or is the nearest. These hold other values, and are not used: "
-            f"{listed(_outermost(rivals))}. Choose with --noise; a folder's files are read together.",
+            f"{best.path} is used, as the most complete or the nearest. Other values are in "
+            f"{listed(_outermost(rivals))}. Choose with --noise.",
         )
     return best
 
 
-def _candidates(path: Path, content: Mapping[Path, Entries], glances: Sequence[Glance]) -> list[Dictionary]:
-    """None for a file that is about something else."""
-    try:
-        candidate = _dictionary(path, content, glances)
-    except InputError:
-        return []
-    return [candidate] if candidate.values else []
-
-
-def _looks_like_noise(path: Path) -> bool:
-    name = f"{path.parent.name}/{path.name}"
-    return bool(PULSAR_NAME.search(path.name)) or any(word in name.lower() for word in ("noise", "dict"))
+def _folders(singles: Sequence[Dictionary], glances: Sequence[Glance], notes: Notes) -> list[Dictionary]:
+    """Those whose files together hold more values than any one of them."""
+    keys: dict[Path, list[set[str]]] = defaultdict(list)
+    for single in singles:
+        (path,) = single.files
+        keys[path.parent].append({key for values in single.values.values() for key in values})
+    folders = []
+    for folder, sets in keys.items():
+        if (together := len(set.union(*sets))) > max(map(len, sets)):
+            try:
+                folders.append(_opened(folder, glances))
+            except InputError as error:
+                if together == sum(map(len, sets)):  # or else they are rivals, and are named as that
+                    notes.doubt("noise", f"The noise files in {folder} cannot be read together: {error}")
+    return folders
 
 
 def _fits_nothing(candidate: Dictionary, glances: Sequence[Glance]) -> bool:
@@ -177,10 +174,10 @@ def _describe(best: Dictionary, sources: list[Source], notes: Notes) -> None:
     if best.path:
         notes.say(
             "noise",
-            f"Noise values for {counted(len(best.values), 'pulsar')}, which win over any in their files.",
+            f"Noise values for {counted(len(best.values), 'pulsar')}, which win over any in the pulsar files.",
         )
     if stored:
-        notes.say("noise", f"The white noise of {counted(stored, 'pulsar')} is stored in their own files.")
+        notes.say("noise", f"The pulsar files hold the white noise of {counted(stored, 'pulsar')}.")
     if len(lacking) < len(sources):
         notes.say("noise", "EFAC, EQUAD and ECORR stay fixed at these values.")
     if lacking:
@@ -205,12 +202,12 @@ def _describe(best: Dictionary, sources: list[Source], notes: Notes) -> None:
 
 def _point_next_door(glances: list[Glance], notes: Notes) -> None:
     """Values outside the folder may be for another set of the same pulsars, so they are only named."""
-    parent, found = notes.folder.parent, []
-    for path in sorted([*parent.glob("*.json"), *parent.glob("*[Nn]oise*")])[:100]:
-        try:
+    parent = notes.folder.parent
+    places = [place for pattern in ("*[Nn]oise*", "*.json") for place in sorted(parent.glob(pattern))]
+    for path in [*(place / notes.folder.name for place in places), *places][:MOST_NEXT_DOOR]:
+        with suppress(InputError, OSError):
             if (path.is_dir() or path.is_file()) and _opened(path, glances).fitting:
-                found.append(path)
-        except InputError:
-            continue
-    if found:
-        notes.doubt("noise", f"Values that fit these pulsars lie outside the folder: try --noise {found[0]}.")
+                notes.doubt(
+                    "noise", f"Values that fit these pulsars lie outside the folder: try --noise {path}."
+                )
+                return

@@ -6,6 +6,7 @@ A key's name is not proof. Values that were fitted under one convention fit the 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,6 +22,7 @@ KINDS = T2, TN, BARE = "t2equad", "tnequad", "equad"
 OVERRULING, DECISIVE, NEGLIGIBLE = 10.0, 5.0, 0.5
 ENOUGH = 40.0
 FEWEST_PROBES, MOST_PROBES = 3, 8
+DISAGREE = "the pulsars disagree"
 _OTHER = {T2: TN, TN: T2}
 
 
@@ -55,7 +57,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     # enterprise wrote the bare key before version 3.3, and meant TempoNest's by it.
     assumed, keys = TN if kind == BARE else kind, f"The keys log10_{kind}"
     stakes = {plan.source.name: _stake(plan) for plan in plans}
-    verdict, evidence = _by_par_files(kind, plans), "they match the par files' own lines as such"
+    verdict, evidence = _by_par_files(kind, plans), "read so, they match the par files' own lines"
     if not verdict:
         gains = _gains(plans, stakes, report)
         verdict, evidence = _by_residuals(gains, kind)
@@ -68,30 +70,34 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
         return verdict
     if sum(stakes.values()) < NEGLIGIBLE:
         notes.say(
-            "equad_convention", f"{keys} are read as {assumed}. The convention makes no difference here."
+            "equad_convention",
+            f"The EQUADs are read as {assumed.upper()}s; the convention makes no difference here.",
         )
         return assumed
     if all(plan.glance.par for plan in plans):
-        evidence = "to have that tested on the residuals, run `abcmc convert`, and then this on its output"
+        evidence = "this was not tested, which needs the feather files of `abcmc convert`"
     setting = "equad_convention" if kind == BARE else "read_equad_as"
     reason = "as enterprise before 3.3 meant them" if kind == BARE else "as they say"
     # Releases are known to store TempoNest's under tempo2's name, but not the reverse.
-    trusted = kind == TN and sum(gains.values()) > -DECISIVE
+    trusted = kind == TN and DISAGREE not in evidence and sum(sum(own.values()) for own in gains) > -DECISIVE
     (notes.say if trusted else notes.doubt)(
         "equad_convention",
-        f"{keys} are read as {assumed}, {reason}; {evidence}. If they are not, set `{setting}: {_OTHER[assumed]}`.",
+        f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. For the other convention, set "
+        f"`{setting}: {_OTHER[assumed]}`.",
     )
     return assumed
 
 
-def _by_residuals(gains: dict[str, float], kind: str) -> tuple[str | None, str]:
-    """`gains` are in favour of TempoNest's."""
+def _by_residuals(families: Sequence[dict[str, float]], kind: str) -> tuple[str | None, str]:
+    """The verdict, if there is one, and the evidence."""
+    gains = {name: gain for family in families for name, gain in family.items()}
     total = sum(gains.values())
     leader, sign = (TN, 1) if total > 0 else (T2, -1)
-    if dissenting := [name for name, gain in gains.items() if sign * gain < -DECISIVE]:
+    against = {name for family in families if sign * sum(family.values()) < -DECISIVE for name in family}
+    if against := against | {name for name, gain in gains.items() if sign * gain < -DECISIVE}:
         return (
             None,
-            f"the pulsars disagree, with {listed(dissenting)} for {_OTHER[leader]} and others for {leader}",
+            f"{DISAGREE}, with {listed(sorted(against))} for {_OTHER[leader]} and others for {leader}",
         )
     if abs(total) < (DECISIVE if kind in (leader, BARE) else OVERRULING):
         lean = f", but lean to {leader} by {abs(total):.1f} in ln L" if abs(total) > 1 else ""
@@ -102,24 +108,35 @@ def _by_residuals(gains: dict[str, float], kind: str) -> tuple[str | None, str]:
     )
 
 
-def _gains(plans: Sequence[Plan], stakes: dict[str, float], report: Report) -> dict[str, float]:
-    """Of the pulsars that can tell most for their size."""
+def _gains(plans: Sequence[Plan], stakes: dict[str, float], report: Report) -> list[dict[str, float]]:
+    """In favour of TempoNest's, by family, from the pulsars that can tell most for their size."""
     timed = [plan for plan in plans if not plan.glance.par and stakes[plan.source.name] >= NEGLIGIBLE]
     timed.sort(key=lambda plan: -min(stakes[plan.source.name], ENOUGH) / len(plan.source.toas))
-    gains: dict[str, float] = {}
-    for plan in timed[:MOST_PROBES]:
-        report("Testing the EQUAD convention", None, plan.source.name)
-        try:
-            probes = {kind: Probe(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
-            gain = probes[TN].log_likelihood - probes[T2].log_likelihood
-            # Where neither fits, the larger variance wins for no good reason.
-            if probes[TN if gain > 0 else T2].describes_the_data:
-                gains[plan.source.name] = gain
-        except (InputError, np.linalg.LinAlgError):
-            continue
-        if len(gains) >= FEWEST_PROBES and abs(sum(gains.values())) >= ENOUGH:
-            break
+    gains = []
+    for family in _families(timed):
+        own: dict[str, float] = {}
+        for plan in family[:MOST_PROBES]:
+            report("Testing the EQUAD convention", None, plan.source.name)
+            with suppress(InputError, np.linalg.LinAlgError):
+                probes = {kind: Probe(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
+                gain = probes[TN].log_likelihood - probes[T2].log_likelihood
+                # Where neither fits, the larger variance wins for no good reason.
+                if probes[TN if gain > 0 else T2].describes_the_data:
+                    own[plan.source.name] = gain
+            if len(own) >= FEWEST_PROBES and abs(sum(own.values())) >= ENOUGH:
+                break
+        gains.append(own)
     return gains
+
+
+def _families(plans: Sequence[Plan]) -> list[list[Plan]]:
+    """Pulsars that share no backend may be of different releases, each with its own convention."""
+    groups: list[set[str]] = []
+    for plan in plans:
+        backends = set(plan.source.backends)
+        joined = backends.union(*(group for group in groups if group & backends))
+        groups = [group for group in groups if not group & backends] + [joined]
+    return [[plan for plan in plans if plan.source.backends[0] in group] for group in groups]
 
 
 def _stake(plan: Plan) -> float:

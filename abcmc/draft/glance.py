@@ -18,6 +18,7 @@ from abcmc.data.partim.par_noise import WhiteNoise, red_noise
 from abcmc.data.partim.parameters import FITTED, number
 from abcmc.data.partim.selection import MOST_VALUES, Selector
 from abcmc.data.partim.tim import Tim, read_tim
+from abcmc.data.partim.translation import translate
 from abcmc.data.positions import FROM_ECLIPTIC
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import narrowed, read_pulsar
@@ -53,6 +54,11 @@ class Glance:
     def multiband(self) -> bool:
         return self.radio[0] > 10 and self.radio[1] >= WIDE_BAND * self.radio[0]
 
+    @property
+    def simulated(self) -> bool:
+        """Its TOAs are from the observatory of tempo2's simulator."""
+        return self.sites == {"axis"}
+
     @cached_property
     def flags(self) -> dict[str, set[str]]:
         """The values of each TOA flag that has few."""
@@ -84,6 +90,7 @@ def glance_at(path: Path, tim: Path | None = None, flag: str | None = None) -> G
         return Glance(path, source_of(pulsar, str(path), "", partial(read_pulsar, path, flag)), _band(pulsar))
     par, toas = read_par(path), read_tim(tim)
     try:
+        translate(par, Account())  # refuses what cannot be timed
         pulsar = _untimed(par, toas, flag)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

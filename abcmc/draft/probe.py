@@ -18,7 +18,6 @@ from abcmc.draft.signals import RED_FREQUENCIES, Plan, Settings
 from abcmc.likelihood.goodness import far_from_one
 from abcmc.model.build import build_model
 from abcmc.model.process import Process
-from abcmc.signals.shapes import POWER_LAW
 
 PIVOT = 3  # the frequency, counted from 1, at which a power law's strength is given
 BOUNDS = (-14.0, 16.0), (0.0, 7.0)  # of ln of its power there over the white noise's, and of γ
@@ -52,14 +51,6 @@ class Probe:
     def describes_the_data(self) -> bool:
         chi_squared = self._height(self._fitted)[1] + self._reduced.rest
         return not far_from_one(chi_squared / self._reduced.residuals, self._reduced.residuals)
-
-    def with_dm(self, log10_A: float, gamma: float) -> float:
-        """How far ln L falls with the DM noise at these values, in enterprise's units."""
-        (number,) = (k for k, process in enumerate(self._processes) if process.name == "dm_gp")
-        process, variances = self._processes[number], list(self._fitted)
-        law = POWER_LAW.variances(process.frequencies, process.widths, log10_A, gamma)
-        variances[number] = np.repeat(law, 2)
-        return self._height(self._fitted)[0] - self._height(variances)[0]
 
     def loud_until(self, share: float) -> float:
         """The highest frequency at which a background that is no louder than the red noise has this `share`

@@ -123,7 +123,7 @@ def _one_set(files: list[_File], notes: Notes) -> list[_File]:
         if not any(file.name in taken for file in group):
             kept += group
         elif all(file.name in taken and _is_twin(file, taken[file.name]) for file in group):
-            notes.say("files", f"Left out, as the same pulsars again: {place}.")
+            notes.say("files", f"Left out, as a copy or another format of pulsars that are used: {place}.")
         else:
             sets = sorted({str(file.path.parent) for file in files})
             raise InputError(
@@ -153,7 +153,7 @@ def _one_of_each(files: list[_File], notes: Notes) -> list[_File]:
             else:
                 forms.append(file.path)
     if forms:
-        notes.say("files", f"Left out, as another form of a pulsar that is used: {listed(forms)}.")
+        notes.say("files", f"Left out, as another format of a pulsar that is used: {listed(forms)}.")
     if rivals:
         notes.doubt(
             "files",
@@ -204,7 +204,7 @@ def _remark_on_others(deeper: list[Path], tims: list[Path], glances: list[Glance
     if deeper:
         remark = notes.say if all(map(is_known, deeper)) else notes.doubt
         places = listed(sorted({path.parent for path in deeper}))
-        remark("files", f"Left out: {counted(len(deeper), 'file')} in folders further down: {places}.")
+        remark("files", f"Left out: {counted(len(deeper), 'file')} in deeper folders ({places}).")
     used = {glance.tim for glance in glances}
     places_used = {tim.parent for tim in used if tim}
     lone = [tim for tim in tims if tim.parent in places_used and tim not in used and not is_known(tim)]

@@ -15,8 +15,8 @@ from abcmc.data.pulsar import Source
 from abcmc.draft.glance import Glance
 from abcmc.draft.mentions import Mention, mentions_of
 from abcmc.draft.notes import Notes, listed
+from abcmc.draft.remarks import DOUBTS, REMARKS
 from abcmc.draft.selections import toas_of
-from abcmc.signals.chromatic import TEMPONEST_DM
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.frequencies import MOST_FREQUENCIES
 from abcmc.signals.shapes import SHAPES
@@ -24,78 +24,9 @@ from abcmc.signals.shapes import SHAPES
 Settings = dict[str, Any]
 RED_FREQUENCIES = 30
 EVENT_DAYS = 100  # on either side of the epoch that the noise values give
-TEMPONEST_SHIFT = -math.log10(TEMPONEST_DM)
 # The shortest period of a process, in days, as in the PPTA's third release. Any other's is 60.
 _CADENCES = {"chrom_gp": 240, "hf_noise": 30, "group_noise": 30}
 _COMMON = re.compile(r"(gwb?|cu?rn|common)(_.*)?", re.DOTALL)
-
-# Each is about some pulsars, or some of their signals: its key in the config, whether it is a doubt, its text.
-_REMARKS = {
-    "red values": (
-        "red_noise",
-        False,
-        "It is free even where it has values, since those hold the background too.",
-    ),
-    "red nulls": ("red_noise", False, "The noise values say that these have none: {}."),
-    "red slopes": (
-        "red_noise",
-        False,
-        "Some values have a negative gamma, which is tempo's sign: do not fix it at `noise` for {}.",
-    ),
-    "dm values": ("dm_noise", False, "The noise values have DM noise for {}."),
-    "dm nulls": ("dm_noise", False, "They say that these have none: {}."),
-    "dm guessed": ("dm_noise", False, "Several radio frequencies and no DMX call for DM noise in {}."),
-    "dmx": ("dm_noise", False, "No DM noise is needed where the timing model has DMX: {}."),
-    "one band": ("dm_noise", False, "At one radio frequency DM noise cannot be told from red noise: {}."),
-    "chromatic": ("chromatic_noise", False, "The noise values have chromatic noise for {}."),
-    "wind": ("solar_wind", False, "The noise values have the solar wind for {}."),
-    "log spacing": (
-        "solar_wind",
-        False,
-        "Its frequencies are spaced as enterprise_extensions does by default.",
-    ),
-    "no positions": (
-        "solar_wind",
-        True,
-        "The solar wind is left out of {}, whose files lack the Sun's and the Earth's positions.",
-    ),
-    "counts": (
-        "model",
-        False,
-        "Where the values give a number of frequencies, it is taken to be on the pulsar's own span. "
-        "`frequencies: noise` reads it, and a null there means no such process.",
-    ),
-    "cadences": (
-        "model",
-        True,
-        "The noise values give no number of frequencies for {}. The cadences below follow the PPTA's third "
-        "release. If your release states others, use those.",
-    ),
-    "selections": (
-        "model",
-        True,
-        "Noise values do not say which TOAs a signal is for. These are read from their names, as a flag's value "
-        "or as the PPTA and enterprise use them: {}.",
-    ),
-    "indices": ("model", True, "The noise values give no chromatic index for {}, so the usual one is taken."),
-    "common": ("gwb", False, "The values of a common signal are not used: {}."),
-    "unknown toas": (
-        "model",
-        True,
-        "The model lacks {}, of which the noise values speak, since nothing tells which TOAs they are for. Add "
-        "each under extra_noise or extra_ecorr, with its `toas`.",
-    ),
-    "unknown kind": (
-        "model",
-        True,
-        "The model lacks {}, of which the noise values speak: abcmc has no such signal.",
-    ),
-    "unread lines": (
-        "model",
-        True,
-        "The model lacks the noise of these par-file lines: {}. Add it under extra_noise or events.",
-    ),
-}
 
 
 @dataclass
@@ -107,18 +38,20 @@ class Plan:
     signals: dict[tuple[str, ...], Settings] = field(default_factory=dict)
     # Processes that `frequencies: noise` switches off.
     nulls: set[tuple[str, ...]] = field(default_factory=set)
-    dm_values: tuple[float, float] | None = None  # log10_A and gamma among the noise values
-    largest_dm: float = -math.inf  # log10_A, also of a par file's line
 
 
 def plans_for(glances: Sequence[Glance], sources: Sequence[Source], notes: Notes) -> list[Plan]:
     about: dict[str, dict[str, None]] = defaultdict(dict)
     plans = [_Planner(Plan(*pair), about).plan() for pair in zip(glances, sources, strict=True)]
     everyone = [glance.name for glance in glances]
-    for topic, (key, doubtful, text) in _REMARKS.items():
+    for topic, (key, text) in REMARKS.items():
         if items := list(about[topic]):
             who = "every pulsar" if items == everyone and len(items) > 1 else listed(items)
-            (notes.doubt if doubtful else notes.say)(key, text.format(who))
+            (notes.doubt if topic in DOUBTS else notes.say)(key, text.format(who))
+    for key in ("red_noise", "dm_noise", "chromatic_noise"):
+        priors = [own["log10_A"] for plan in plans if "log10_A" in (own := plan.signals.get((key,), {}))]
+        for prior in priors:  # the widest serves all
+            prior[1] = max(other[1] for other in priors)
     return plans
 
 
@@ -165,8 +98,6 @@ class _Planner:
         mention = self._mention("red_noise", "red nulls") or Mention()
         if mention.absent:
             return
-        if "log10_A" in mention.values:
-            self._remark("red values")
         if (mention.values.get("gamma") or 0) < 0:
             self._remark("red slopes")
         grid = {"frequencies": RED_FREQUENCIES, "span": "array"}
@@ -178,12 +109,9 @@ class _Planner:
             return
         if mention:
             self._remark("dm values")
-            amplitude, gamma = mention.values.get("log10_A"), mention.values.get("gamma")
-            if amplitude is not None and math.isfinite(amplitude):
-                self._plan.largest_dm = amplitude
-                self._plan.dm_values = None if gamma is None or mention.in_par else (amplitude, gamma)
-            # Its prior is widened once its units are known.
-            self._plan.signals["dm_noise",] = _law(mention, widen=False) | self._grid("dm_gp", mention)
+            if "log10_A" in mention.values and not mention.in_par:
+                self._remark("dm units")
+            self._plan.signals["dm_noise",] = _law(mention) | self._grid("dm_gp", mention)
         elif not self._glance.multiband:
             self._remark("one band")
         elif self._glance.fits_dmx:
@@ -222,6 +150,8 @@ class _Planner:
         if (toas := self._toas(name)) is not None:
             index = mention.values.get("idx") or (2 if name.startswith("dm") else 0)
             own = {"index": index, "toas": toas or "all"}
+            if "idx" not in mention.values and re.search("chrom|scat", name):
+                self._remark("indices", name)
             self._plan.signals["extra_noise", name] = _law(mention) | self._grid(name, mention) | own
 
     def _event(self, name: str, mention: Mention) -> None:
@@ -287,11 +217,10 @@ def _law(
     mention: Mention,
     amplitudes: tuple[float, float] = (-20, -11),
     slopes: tuple[float, float] = (0, 7),
-    widen: bool = True,
 ) -> Settings:
     if (shape := _shape_of(mention) or "power_law") != "power_law":
         return {"shape": shape}
-    amplitude = mention.values.get("log10_A") if widen else None
+    amplitude = mention.values.get("log10_A")
     return {"log10_A": _around(amplitudes, amplitude, 0.5, amplitudes[1] + 4), "gamma": list(slopes)}
 
 
@@ -302,13 +231,3 @@ def _around(
     if value is None or not value + margin > prior[1]:
         return list(prior)
     return [prior[0], min(math.ceil(value + margin), most)]
-
-
-def set_dm_units(plans: Sequence[Plan], units: str | None) -> None:
-    """With no known units, the priors are on enterprise's scale and reach the values on either."""
-    shift = round(TEMPONEST_SHIFT, 2) if units == "temponest" else 0
-    prior = round(-20 + shift, 2), round(-11 + shift, 2)
-    for plan in plans:
-        if "log10_A" in (settings := plan.signals.get(("dm_noise",), {})):
-            settings["log10_A"] = _around(prior, plan.largest_dm, 0.5, -7)
-            settings |= {"units": units} if units == "temponest" else {}

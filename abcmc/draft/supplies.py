@@ -32,12 +32,13 @@ def partim_settings(glances: Sequence[Glance], files: list[Path], notes: Notes) 
         "ephemeris": _ephemeris(pars, files, above, notes),
         "clock_dir": _clock_folder(pars, files, above, notes),
     }
-    sites = {site for glance in glances for site in glance.sites}
-    if sites == {"axis"} and any(par.words("CORRECT_TROPOSPHERE")[:1] in (["Y"], ["1"]) for par in pars):
+    if all(glance.simulated for glance in glances) and any(
+        par.words("CORRECT_TROPOSPHERE")[:1] in (["Y"], ["1"]) for par in pars
+    ):
         notes.say(
             "horizon_cut",
-            "The site AXIS is a simulator's, which also observes below the horizon. Near it the troposphere's "
-            "delay can be microseconds off, so TOAs within this many degrees are dropped.",
+            "The mock observatory AXIS also observes near the horizon, where the troposphere's delay can be "
+            "microseconds off. TOAs within this many degrees of it are dropped.",
         )
         return settings | {"horizon_cut": HORIZON_CUT}
     return settings
@@ -52,7 +53,6 @@ def _is_found_unaided(glance: Glance) -> bool:
 
 def _ephemeris(pars: Sequence[Par], files: list[Path], above: Sequence[Path], notes: Notes) -> Path | None:
     named = Counter(words[0].upper() for par in pars if (words := par.words("EPHEM")))
-    wanted = named.most_common(1)[0][0] if named else ""
     said = f"The par files name {listed(named) if named else 'no ephemeris'}."
     beside = [
         path for place in above for glob in ("[!.]*.bsp", "eph*/[!.]*.bsp") for path in place.glob(glob)
@@ -64,23 +64,27 @@ def _ephemeris(pars: Sequence[Par], files: list[Path], above: Sequence[Path], no
         if (spec := find_spec(package)) and spec.origin
         for path in Path(spec.origin).parent.rglob("de*.bsp")
     ]
-    exact = [path for path in nearby + installed if _version(path) == wanted != ""]
-    if chosen := next(iter(exact), None) or max(
-        nearby, key=lambda path: (_version(path), path), default=None
-    ):
-        if exact and len(named) == 1:
-            notes.say("ephemeris", said)
-        else:
-            notes.doubt("ephemeris", f"{said} {chosen.name} is what was found, and serves for all.")
-        return chosen
-    hint = f", such as the installed {max(installed, key=_version)}" if installed else ""
-    if len(named) == 1 and named.total() == len(pars):
-        advice = "With no .bsp file here, it will be downloaded. Without a network, name one as `ephemeris`"
-        notes.say("ephemeris", f"{said} {advice}{hint}.")
+    newest, uniform = max(named, default=""), len(named) == 1 and named.total() == len(pars)
+    # The user's own file comes before a package's, and a package's must be no older than the par files'.
+    choices = [path for path in nearby + installed if _version(path) == newest != ""]
+    choices += sorted(nearby, key=_version, reverse=True)
+    choices += sorted(
+        (path for path in installed if _version(path) > newest), key=_version, reverse=not newest
+    )
+    if choices and uniform and _version(choices[0]) == newest:
+        notes.say("ephemeris", said)
+    elif choices:
+        without = " Delete this key to have theirs downloaded." * uniform
+        notes.doubt(
+            "ephemeris", f"{said} {choices[0].name} is on this machine, and is used instead.{without}"
+        )
+    elif uniform:
+        notes.say(
+            "ephemeris", f"{said} It will be downloaded; without a network, name a .bsp file as `ephemeris`."
+        )
     else:
-        advice = "An array needs the same one for all its pulsars: name a .bsp file as `ephemeris`"
-        notes.doubt("ephemeris", f"{said} {advice}{hint}.")
-    return None
+        notes.doubt("ephemeris", f"{said} All pulsars need the same one: name a .bsp file as `ephemeris`.")
+    return choices[0] if choices else None
 
 
 def _version(path: Path) -> str:

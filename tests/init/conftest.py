@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -47,6 +47,22 @@ def init(tmp_path):
 @pytest.fixture(scope="session")
 def pulsars():
     """With two backends, and no noise values."""
-    from dataclasses import replace
-
     return [replace(pulsar, noise={}, nulls=()) for pulsar in mock_pulsars(backends=2, gwb={"log10_A": -16})]
+
+
+@pytest.fixture
+def partim():
+    """Writes a par file, and a tim file of 60 TOAs in two bands. They are never timed."""
+
+    def write(par, name, tim=None, lines="", site="pks", flags="-group {band}"):
+        tim = tim or par.with_suffix(".tim")
+        for path in (par, tim):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        place = f"RAJ {name[1:3]}:{name[3:5]}:00 1\nDECJ {name[5:8]}:{name[8:10] or 0}:00 1"
+        par.write_text(f"PSR {name}\n{place}\nF0 200 1\nPEPOCH 55000\nDM 10\nEPHEM DE440\n{lines}\n")
+        toas = [(53000 + 60 * (i // 2), *[(1400, "L"), (700, "P")][i % 2]) for i in range(60)]
+        rows = [f"a {mhz} {mjd}.5 1 {site} {flags.format(band=band)}\n" for mjd, mhz, band in toas]
+        tim.write_text("FORMAT 1\n" + "".join(rows))
+        return par
+
+    return write

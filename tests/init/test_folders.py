@@ -1,13 +1,122 @@
 """Which files `abcmc init --data` takes."""
 
-from support import cli, refused, write_pulsars
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from support import cli, refused, sources_of, write_pulsars
+
+from abcmc.data.feather import write_feather
+from abcmc.data.partim.pairing import tim_of
+
+NAMES = "J0100+1000", "J0200-2000", "J0300+3000"
 
 
-def test_the_config_runs(tmp_path, init, pulsars):
-    written = init(write_pulsars(tmp_path / "data", pulsars))
+def test_the_config_runs_and_moves_with_its_data(tmp_path, init, pulsars, monkeypatch):
+    write_pulsars(tmp_path / "here/data/deep/down", pulsars)
+    monkeypatch.chdir(tmp_path / "here")
+    written = init("data", config=Path("configs/a.yaml"))
     assert "4 pulsars in feather files: 160 TOAs" in written.comments
-    assert "ready to run" in cli("run", written.path, "--check", "--set", "resources.processes=1").out
+    assert "No white-noise values were found. `abcmc analyse`" in written.warnings
+    moved = (tmp_path / "here").rename(tmp_path / "there")
+    assert (
+        "ready to run" in cli("run", moved / "configs/a.yaml", "--check", "--set=resources.processes=1").out
+    )
 
 
-def test_an_empty_folder_is_refused(tmp_path):
-    assert "holds no pulsar" in refused("init", tmp_path / "config.yaml", "--data", tmp_path)
+@pytest.mark.parametrize("name", ["a b", "[x]*?", "$HOME", "~", "é: #1", 'it\'s "so"', "two\nlines", "null"])
+def test_odd_names_stay_names(tmp_path, init, pulsars, name):
+    folder = write_pulsars(tmp_path / name, pulsars[:2])
+    write_pulsars(tmp_path / "xab", pulsars[2:])
+    (folder / "1.feather").rename(folder / f"{name}.FEATHER")
+    (folder / f"{name}.json").write_text(f'{{"{pulsars[0].name}_efac": 1}}')
+    data = init(folder, config=tmp_path / "config.yaml").data
+    assert set(data.files) == {folder / "0.feather", folder / f"{name}.FEATHER"}
+    assert data.noise == folder / f"{name}.json"
+
+
+def test_a_pulsars_name_cannot_change_the_config(tmp_path, init, pulsars):
+    name = "x}, y: {z #"
+    odd = replace(pulsars[0], name=name, noise={f"{name}_red_noise_components": 7})
+    model = init(write_pulsars(tmp_path / "data", [odd, *pulsars[1:]])).model
+    assert list(model.pulsars) == [name]
+    assert model.pulsars[name].red_noise.frequencies == "noise"
+
+
+def test_each_pulsar_is_taken_once(tmp_path, init, pulsars, partim):
+    folder = write_pulsars(tmp_path / "data", pulsars)
+    shutil.copy(folder / "0.feather", folder / "0 (copy).feather")
+    write_feather(replace(pulsars[1].rows(slice(30)), name="B0000+00"), folder / "alias.feather")
+    partim(folder / "2.par", pulsars[2].name)
+    partim(folder / "new.par", NAMES[0])
+    write_pulsars(folder / "old", pulsars[:1])
+    (folder / "._0.feather").write_text("macOS")
+    written = init(folder)
+    assert [path.name for path in written.data.files] == [*(f"{k}.feather" for k in range(4)), "new.par"]
+    assert "not 0 (copy).feather" in written.warnings
+    assert "not B0000+00" in written.warnings
+    assert "another format of a pulsar that is used: 2.par" in written.comments
+    assert "1 file in deeper folders (old)" in written.comments
+
+
+def test_what_cannot_be_read_is_left_out_aloud(tmp_path, init, pulsars, partim):
+    folder = write_pulsars(tmp_path / "data", pulsars)
+    (folder / "0.feather").write_bytes((folder / "0.feather").read_bytes()[:500])
+    (folder / "gone.hdf5").symlink_to("nowhere")
+    partim(folder / "lone.par", NAMES[0]).with_suffix(".tim").unlink()
+    partim(folder / "refused.par", NAMES[1], lines="DMMODEL DM 1")
+    written = init(folder)
+    assert [source.name for source in sources_of(written.path)] == sorted(p.name for p in pulsars[1:])
+    for name in ("0.feather", "gone.hdf5", "lone.par", "refused.par"):
+        assert f"Left out: {name}" in written.warnings
+
+
+@pytest.mark.parametrize(
+    ("par", "tim"),
+    [
+        ("{0}.par", "{0}.tim"),
+        ("par/{0}_PINT.nb.par", "tim/{0}_PINT.nb.tim"),
+        ("{0}/{0}.par", "{0}/{0}_all.tim"),
+        ("models/{0}.par", "toas/release-{0}.tim"),
+    ],
+)
+def test_par_files_find_their_tim_files(tmp_path, init, partim, par, tim):
+    folder = tmp_path / "data"
+    pairs = {partim(folder / par.format(n), n, folder / tim.format(n)): folder / tim.format(n) for n in NAMES}
+    data = init(folder).data
+    assert {path: tim_of(path, name, data.tim) for path, name in zip(data.files, NAMES)} == pairs
+
+
+def test_the_ephemeris_and_the_clock_files_are_found(tmp_path, init, partim):
+    partim(tmp_path / "data/a.par", NAMES[0], lines="CLK TT(BIPM2019)")
+    for name in ("de421.bsp", "de440.bsp", "clock/a/pks2gps.clk", "clock/b/time_ao.dat"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    written = init(tmp_path / "data")
+    assert (written.data.ephemeris, written.data.clock_dir) == (tmp_path / "de440.bsp", tmp_path / "clock")
+    assert "need tai2tt_bipm2019.clk" in written.warnings
+    assert "is used instead" not in written.warnings
+    partim(tmp_path / "data/b.par", NAMES[1], lines="EPHVER 5\nEPHEM DE421")
+    assert (
+        "DE440, DE421. de440.bsp is on this machine, and is used instead" in init(tmp_path / "data").warnings
+    )
+
+
+def test_wrong_folders_are_refused_and_nothing_is_written(tmp_path, pulsars):
+    config, folder = tmp_path / "config.yaml", tmp_path / "data"
+    assert "does not exist" in refused("init", config, "--data", folder)
+    folder.mkdir()
+    assert "holds no pulsar" in refused("init", config, "--data", folder)
+    (folder / "psrs.pkl").touch()
+    assert "to_feather" in refused("init", config, "--data", folder)
+    assert "is a file" in refused("init", config, "--data", folder / "psrs.pkl")
+    write_pulsars(folder / "v1", pulsars)
+    write_pulsars(folder / "v2", [replace(pulsar, errors=2 * pulsar.errors) for pulsar in pulsars])
+    assert "in v1, v2. Name the folder of one" in refused("init", config, "--data", folder)
+    assert "follows --data" in refused("init", folder)
+    assert "goes with --data" in refused("init", config, "--noise", folder)
+    assert not config.exists()
+    config.write_text("mine")
+    assert "exists already" in refused("init", config, "--data", folder / "v1")
+    assert config.read_text() == "mine"
