@@ -30,7 +30,9 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
     try:
         text = _decode(raw)
     except UnicodeDecodeError:
-        text = "\0"
+        raise InputError(
+            f"{path}: this is not a text file, or else this {what} must be saved as UTF-8."
+        ) from None
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, so it is no {what}.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

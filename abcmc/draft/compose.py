@@ -91,7 +91,7 @@ def written(draft: Draft, home: Path, absolute: bool) -> tuple[str, bool]:
         )
         return "\n\n".join("\n".join(part) for part in parts) + "\n"
 
-    sound = _try(draft, text(), home)
+    sound = _try(draft, text(), home.resolve())
     return text(), sound
 
 

@@ -80,10 +80,12 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     reason = "as enterprise before 3.3 meant them" if kind == BARE else "as they say"
     # Releases are known to store TempoNest's under tempo2's name, but not the reverse.
     trusted = kind == TN and DISAGREE not in evidence and sum(sum(own.values()) for own in gains) > -DECISIVE
+    advice = f"For the other convention, set `{setting}: {_OTHER[assumed]}`"
+    if DISAGREE in evidence:
+        advice = "No setting serves both: give those that are misread a noise file with the right keys"
     (notes.say if trusted else notes.doubt)(
         "equad_convention",
-        f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. For the other convention, set "
-        f"`{setting}: {_OTHER[assumed]}`.",
+        f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. {advice}.",
     )
     return assumed
 

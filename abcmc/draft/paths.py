@@ -9,19 +9,21 @@ from pydantic import ValidationError
 
 from abcmc.config.settings import Data
 
+MOST_UP = 2
+
 
 class Speller:
-    """`home` is the config's folder, which exists. Paths are relative to it, unless `absolute` and outside it."""
+    """`home` is the config's folder, which exists.
+
+    A path outside it is absolute if `absolute` is set, or if it is far away. Any other is relative.
+    """
 
     def __init__(self, home: Path, absolute: bool) -> None:
-        self._home, self._absolute = home.resolve(), absolute
+        self._home, self._most_up = home.resolve(), 0 if absolute else MOST_UP
 
     def path(self, path: Path) -> str:
-        return (
-            str(path)
-            if self._absolute and not path.is_relative_to(self._home)
-            else os.path.relpath(path, self._home)
-        )
+        relative = os.path.relpath(path, self._home)
+        return str(path) if Path(relative).parts.count("..") > self._most_up else relative
 
     def files(self, paths: Sequence[Path]) -> str | list[str]:
         """As few patterns as match these files and no other."""
@@ -43,7 +45,7 @@ class Speller:
     def _matches(self, pattern: str) -> set[Path]:
         try:
             return set(Data.model_validate({"files": pattern}, context={"folder": self._home}).files)
-        except ValidationError:
+        except (ValidationError, UnicodeError):
             return set()
 
 

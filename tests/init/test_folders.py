@@ -19,6 +19,7 @@ def test_the_config_runs_and_moves_with_its_data(tmp_path, init, pulsars, monkey
     written = init("data", config=Path("configs/a.yaml"))
     assert "4 pulsars in feather files: 160 TOAs" in written.comments
     assert "No white-noise values were found. `abcmc analyse`" in written.warnings
+    assert "would stop" not in written.warnings
     moved = (tmp_path / "here").rename(tmp_path / "there")
     assert (
         "ready to run" in cli("run", moved / "configs/a.yaml", "--check", "--set=resources.processes=1").out
