@@ -55,7 +55,8 @@ def plot_comparison(comparison: Comparison, stem: Path) -> None:
             _stack(grid.panels[number, number], titles, grid.size)
         order = [region(share) for share in CREDIBLE]
         handles = [entries.pop(text) for text in order if text in entries] + list(entries.values())
-        add_legend(grid, handles + finish(grid, list(posteriors.values()), options, "injected"))
+        handles += finish(grid, list(posteriors.values()), options, "injected")
+        add_legend(grid, handles, raised=TITLE * grid.size * lines)  # clear of the next column's titles
 
 
 def _overlay(grid: Grid, posterior: Posterior, style: dict[str, Any], options: dict[str, Any]) -> list[Any]:

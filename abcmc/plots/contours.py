@@ -22,35 +22,44 @@ def supported(ess: float) -> list[float]:
     return [share for share in CREDIBLE if ess * (1 - share) >= FEWEST_OUTSIDE]
 
 
+def span(draws: Array) -> Limits:
+    """From the first draw to the last, but for strays, under a thousandth of them, that would squash the rest."""
+    least, low, high, most = np.quantile(draws, [0, 0.001, 0.999, 1])
+    return max(least, low - 0.3 * (high - low)), min(most, high + 0.3 * (high - low))
+
+
 def extent(draws: Array, bounds: Limits) -> Limits:
     """Past the last draws only as far as they take to thin out, so that smoothing cannot blur a cut-off."""
-    least, low, high, most = np.quantile(draws, [0, 0.01, 0.99, 1])
+    (least, most), (low, high) = span(draws), np.quantile(draws, [0.01, 0.99])
     if least == most:
         return least - 1e-3, most + 1e-3
     reach = 0.1 * (most - least)
     return max(least - min(low - least, reach), bounds[0]), min(most + min(most - high, reach), bounds[1])
 
 
-def _scale(draws: Array) -> float:
-    """A Gaussian's sd. A peak on a long plateau gets a scale between their own two, since one kernel serves both."""
-    sd = float(draws.std())
-    return (sd * min(sd, narrowest(np.sort(draws), 0.4) / 1.05) ** 2) ** (1 / 3) or sd
+def _scale(draws: Array, bounds: Limits) -> float:
+    """A Gaussian's sd. One kernel must serve a plateau and its peak or its cut-off, so it lies between theirs."""
+    sd, peak = float(draws.std()), narrowest(np.sort(draws), 0.4) / 1.05
+    tails = np.quantile(draws, [[0.01, 0.16], [0.99, 0.84]])
+    flanks = [
+        abs(outer - inner) / 1.33
+        for (outer, inner), edge in zip(tails, bounds, strict=True)
+        if abs(outer - edge) > abs(outer - inner)  # the prior's own edge is not blurred
+    ]
+    return float(min([(sd * min(sd, peak) ** 2) ** (1 / 3), *(2 * flank for flank in flanks)]) or sd)
 
 
-def histogram_bins(draws: Array, ess: float, limits: Limits) -> int:
-    width = 2.7 * _scale(draws) * max(ess, 1.0) ** (-1 / 3)  # Freedman and Diaconis's rule
-    return int(np.clip(np.ptp(limits) / width, 12, 60)) if width else 12
+def histogram_bins(draws: Array, ess: float, bounds: Limits) -> int:
+    width = 2.7 * _scale(draws, bounds) * max(ess, 1.0) ** (-1 / 3)  # Freedman and Diaconis's rule
+    return int(np.clip(np.ptp(extent(draws, bounds)) / width, 12, 60)) if width else 12
 
 
-def smoothing(pair: Array, ess: float, ranges: Sequence[Limits], bins: Sequence[int]) -> list[float]:
-    """The kernel's sd in bins. It cannot tilt, so it is narrower where the draws (2, n) lie along a ridge."""
+def smoothing(pair: Array, ess: float, bounds: Sequence[Limits]) -> Array:
+    """The kernel's two sds. It cannot tilt, so it is narrower where the draws (2, n) lie along a ridge."""
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.nan_to_num(np.corrcoef(pair)[0, 1])
     factor = max(ess, 1.0) ** (-1 / 6) * max(1 - correlation**2, 0.0) ** (1 / 3)
-    return [
-        max(factor * _scale(draws) * count / np.ptp(limits), 0.8)
-        for draws, limits, count in zip(pair, ranges, bins, strict=True)
-    ]
+    return factor * np.array([_scale(draws, own) for draws, own in zip(pair, bounds, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -60,14 +69,14 @@ class Density:
     pair: Array
     ranges: Sequence[Limits]
     bins: Sequence[int]
-    smooth: float | Sequence[float] | None
+    smooth: float | Array | None
     weights: Array | None = None
 
     def _of(self, part: slice) -> Array:
         weights = None if self.weights is None else self.weights[part]
         x, y = self.pair[:, part]
         counts = np.histogram2d(x, y, self.bins, np.sort(self.ranges), weights=weights)[0]
-        return gaussian_filter(counts, self.smooth or 0)
+        return gaussian_filter(counts, 0 if self.smooth is None else self.smooth)
 
     def levels(self, shares: Sequence[float]) -> Array:
         """The `levels` at which corner's contours hold these shares of the draws.

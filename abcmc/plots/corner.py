@@ -19,7 +19,7 @@ from abcmc.model.remarks import some
 from abcmc.plots import contours
 from abcmc.plots.contours import CREDIBLE, Limits
 from abcmc.plots.grid import Grid, InnerTicks, label_letters
-from abcmc.plots.style import ALERT, BINARIES_LINE, COLOURS, label, styled
+from abcmc.plots.style import ALERT, BINARIES_LINE, COLOURS, inches_of, label, styled
 from abcmc.results.estimates import QUANTILES
 from abcmc.results.posterior import Posterior
 from abcmc.results.spectrum import BINARIES
@@ -27,6 +27,7 @@ from abcmc.results.spectrum import BINARIES
 DARKEST, PALEST = 0.75, 0.14  # the regions' shares of the colour, against white
 WIDTHS = (1.9, 1.1, 0.5)  # of contours that are not filled, from the inside out
 _OFF = {"plot_datapoints": False, "plot_density": False, "plot_contours": False}
+_ALIASES = {"size": "fontsize", "lw": "linewidth", "fc": "facecolor", "ec": "edgecolor", "markersize": "ms"}
 # With any of these, the titles are corner's own.
 _TITLING = {"show_titles", "titles", "title_fmt", "title_quantiles", "weights"}
 
@@ -74,13 +75,19 @@ def draw_corner(
             if name in ("gw_log10_A", "gw_gamma") and len(lines) == 1 and text == label(name):
                 lines[0] = f"{text}{' =' * (posterior.estimates[name].kind == 'interval')} {lines[0]}"
     with styled():
-        grid = Grid.on(drawing, texts, max(map(len, titles)), above, options.get("reverse", False))
+        grid = Grid.on(
+            drawing,
+            texts,
+            max(map(len, titles)) + 2 * options.get("top_ticks", False),
+            above,
+            options.get("reverse", False),
+        )
         handles = draw_posterior(grid, posterior, **options)
         if not options.keys() & _TITLING:
             for axes, lines in zip(grid.panels.diagonal(), titles, strict=True):
                 style = {"fontsize": grid.size * (1 if len(lines) == 1 else 0.78)}
                 write = axes.set_xlabel if grid.reverse else axes.set_title
-                write("\n".join(lines), **style | (options.get("title_kwargs") or {}))
+                write("\n".join(lines), **style | _nested(options, "title_kwargs"))
         if not options.keys() & {"quantiles", "weights"}:
             handles += mark_estimates(grid, posterior, options.get("color") or COLOURS[0])
         handles += finish(grid, [posterior], options, marks_label)
@@ -99,8 +106,8 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
     ours: dict[str, Any] = {
         "range": ranges,
         "bins": [
-            contours.histogram_bins(posterior.samples[name], posterior.ess[name], limits)
-            for name, limits in zip(names, ranges, strict=True)
+            contours.histogram_bins(posterior.samples[name], posterior.ess[name], _bounds(posterior, name))
+            for name in names
         ],
         "truth_color": ALERT,
         "labelpad": grid.labelpad,
@@ -147,12 +154,19 @@ def _panel(
         np.array([posterior.samples[name] for name in names]),
         min(map(posterior.ess.__getitem__, names)),
     )
+    if (weights := options.get("weights")) is not None:
+        ess *= np.mean(weights) ** 2 / np.mean(np.square(weights))
     ranges, bins, colour = [axes.get_xlim(), axes.get_ylim()], options["bins"], options["color"]
-    scales = [axis.get_transform().transform for axis in (axes.xaxis, axes.yaxis)]
-    even = np.array([scale(values) for scale, values in zip(scales, pair, strict=True)])
-    ends = [tuple(scale(np.array(limits))) for scale, limits in zip(scales, ranges, strict=True)]
-    smooth = options.get("smooth", contours.smoothing(even, ess, ends, bins))
-    density = contours.Density(even, ends, bins, smooth, options.get("weights"))
+
+    def as_drawn(both: Any) -> Any:
+        """Along the axes, which may be logarithmic."""
+        scales = (axis.get_transform().transform for axis in (axes.xaxis, axes.yaxis))
+        return np.array([scale(np.array(values)) for scale, values in zip(scales, both, strict=True)])
+
+    even, ends = as_drawn(pair), as_drawn(ranges)
+    kernel = contours.smoothing(even, ess, as_drawn(_bounds(posterior, name) for name in names))
+    smooth = options.get("smooth", np.maximum(kernel * bins / np.ptp(ends, axis=1), 0.8))
+    density = contours.Density(even, ends, bins, smooth, weights)
     asked = options.get("levels") is not None
     known = shares = sorted(options["levels"] if asked else CREDIBLE)
     if not asked:
@@ -203,7 +217,12 @@ def _merged(
     ours: dict[str, Any], nested: dict[str, dict[str, Any]], options: dict[str, Any]
 ) -> dict[str, Any]:
     """The options win, also key by key within the nested ones."""
-    return ours | options | {key: own | (options.get(key) or {}) for key, own in nested.items()}
+    return ours | options | {key: own | _nested(options, key) for key, own in nested.items()}
+
+
+def _nested(options: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """Spelled as the defaults are, since matplotlib refuses a property under two names."""
+    return {_ALIASES.get(name, name): value for name, value in (options.get(key) or {}).items()}
 
 
 def _hist2d(axes: Any, pair: Array, options: dict[str, Any]) -> list[ContourSet]:
@@ -281,10 +300,7 @@ def finish(
 
 def _view(posteriors: Sequence[Posterior], name: str, points: Sequence[float]) -> Limits:
     """It has a margin, except where the prior ends."""
-    values = [
-        *points,
-        *(end(posterior.samples[name]) for posterior in posteriors for end in (np.min, np.max)),
-    ]
+    values = [*points, *(end for posterior in posteriors for end in contours.span(posterior.samples[name]))]
     low, high = min(values), max(values)
     margin = 0.12 * (high - low) or 1e-3
     edges = [edge for posterior in posteriors for edge in _bounds(posterior, name)]
@@ -295,9 +311,11 @@ def _view(posteriors: Sequence[Posterior], name: str, points: Sequence[float]) -
     )
 
 
-def add_legend(grid: Grid, handles: Sequence[Any]) -> None:
-    """In the empty corner, or beside a lone panel."""
+def add_legend(grid: Grid, handles: Sequence[Any], raised: float = 0.0) -> None:
+    """In the empty corner, `raised` by so many inches, or beside a lone panel."""
     place: dict[str, Any] = {"loc": "lower left" if grid.reverse else "upper right"}
+    if raised:
+        place["bbox_to_anchor"] = 1, 1 + raised / inches_of(grid.axes[0])[1]
     if len(grid.axes) == 1:
         place = {
             "loc": "upper right" if grid.reverse else "upper left",

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from abcmc.conventions import YEAR, Array, correlation_matrix
 from abcmc.plots.style import COLOURS, Heading, figure, line, literal
-from abcmc.results.captions import caption, findings
+from abcmc.results.captions import caption, correlation, findings
 from abcmc.results.correlations import STEM, TITLES, p_text
 from abcmc.results.run import Run
 from abcmc.statistics.findings import Findings, Fit
@@ -23,8 +23,8 @@ EXPECTED = "expected of Hellings-Downs"
 
 def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path, run: Run) -> None:
     """`run` is the one whose draws were used."""
-    model, *rest = caption(run)
-    lines = [f"Optimal statistic over {found.draws} draws of a run of {model}", *rest, *findings(run)]
+    source = f"over {found.draws} draws of a model with {correlation(run)}"
+    lines = [f"Optimal statistic of {len(found.names)} pulsars, {source}", *caption(run)[1:], *findings(run)]
     heading = Heading(lines, summary["alerts"], size=9)
     _curve(found, summary, heading, folder / STEM)
     _significance(found, summary, heading, folder / f"{STEM}-snr")

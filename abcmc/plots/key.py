@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abcmc.plots.style import ALERT, LEADING, LETTER, Heading, inches_of, wrapped
-from abcmc.results.captions import caption, exactness
+from abcmc.results.captions import caption, exactness, findings
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison, data_differences
 from abcmc.results.run import Run
@@ -27,12 +27,13 @@ class Key:
         comparison: Comparison | None = None,
         names: Sequence[str] = (),
     ) -> "Key":
+        """`names` are the parameters that have axes. With none, each run's amplitude and index are stated here."""
         captions = {name: caption(run, names) for name, run in runs.items()}
         first = comparison.baseline if comparison else next(iter(runs))
         shared = [text for text in captions[first] if all(text in own for own in captions.values())]
         entries = []
         for name, run in runs.items():
-            parts = [text for text in captions[name] if text not in shared]
+            parts = [text for text in captions[name] if text not in shared] + ([] if names else findings(run))
             title = f"{name} (reference)" if comparison and name == comparison.reference else name
             if comparison:
                 parts.append(exactness(run))

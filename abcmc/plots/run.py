@@ -1,6 +1,6 @@
 """A run's pictures: its corner plot, its traces, and its free spectrum if it has one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from abcmc.errors import InputError
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
 from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
-from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, styled, wrapped
+from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, literal, styled, wrapped
 from abcmc.plots.traces import plot_traces
 from abcmc.results.captions import caption, lone_pulsar
 from abcmc.results.caveats import alerts
@@ -54,6 +54,8 @@ def corner_figure(run: Run, patterns: Sequence[str], options: dict[str, Any]) ->
         posterior = _chosen(run, patterns)
     except InputError as error:
         raise InputError(str(error).removeprefix("--")) from None
+    if isinstance(truths := options.get("truths"), Mapping):
+        options["truths"] = [truths.get(name) for name in posterior.samples]
     heading, given = _heading(run, posterior), options.pop("fig", None)
     drawing = pyplot.figure(figsize=_size(posterior, heading), layout="none") if given is None else given
     try:
@@ -115,7 +117,7 @@ def _draw(drawing: Any, run: Run, posterior: Posterior, heading: Heading, option
 
 
 def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, Any]) -> None:
-    """As lines, named in the legend. The heading and the titles stay those of what was there."""
+    """As lines, named in the legend with whatever sets its model apart. The heading and the titles stay."""
     count = len(posterior.samples)
     if len(drawing.axes) != count**2:
         raise InputError(f"fig has {len(drawing.axes)} axes, and a corner plot of {count} has {count**2}.")
@@ -129,5 +131,11 @@ def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, An
     if "weights" not in options:
         mark_estimates(grid, posterior, options["color"], intervals=False)
     finish(grid, [posterior], options, "", views)
-    text = "\n".join(wrapped([f"overlaid: {run.path.resolve().name}", *alerts(run.summary)], 26))
+    said = " ".join(text.get_text().replace("\n", " ") for text in drawing.texts)
+    apart = [text for text in caption(run, list(posterior.samples)) if literal(text) not in said]
+    text = "\n".join(
+        wrapped(
+            [f"overlaid: {run.path.resolve().name}", *apart, *alerts(run.summary)], 20 if count == 1 else 28
+        )
+    )
     add_legend(grid, [*handles, Line2D([], [], color=options["color"], label=text)])

@@ -167,8 +167,8 @@ class Heading:
 
 
 def inches_of(drawing: Any) -> tuple[float, float]:
-    """The width and the height of a Figure or a SubFigure."""
-    return drawing.bbox.width / drawing.dpi, drawing.bbox.height / drawing.dpi
+    """The width and the height of a Figure, a SubFigure or an Axes."""
+    return drawing.bbox.width / drawing.figure.dpi, drawing.bbox.height / drawing.figure.dpi
 
 
 def styled() -> AbstractContextManager[None]:

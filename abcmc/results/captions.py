@@ -30,6 +30,10 @@ def lone_pulsar(run: Run) -> str:
     return pulsars[0] if len(pulsars) == 1 else ""
 
 
+def correlation(run: Run) -> str:
+    return CORRELATIONS[checkpoint_of(run).record["config"]["model"]["gwb"]["correlation"]]
+
+
 def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     """The pulsars and the correlation, the spectrum, and any limit on it. `names` are the parameters shown."""
     record = checkpoint_of(run).record
@@ -57,8 +61,7 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
         for name, value in run.summary["fixed"].items()
         if is_background(name) and bin_number(name) is None
     )
-    correlation = CORRELATIONS[model["gwb"]["correlation"]]
-    return [f"{pulsars}, {correlation}", spectrum[0].upper() + spectrum[1:], *_limit(run)]
+    return [f"{pulsars}, {correlation(run)}", spectrum[0].upper() + spectrum[1:], *_limit(run)]
 
 
 def _symbol(name: str) -> str:
@@ -93,7 +96,7 @@ def findings(run: Run) -> list[str]:
     names = [name for name in ("gw_log10_A", "gw_gamma") if name in run.summary["parameters"]]
     parts = [
         f"{_symbol(name)}{' =' * (found.kind == 'interval')} {found.text()}"
-        + ", against 13/3 for binaries" * (name == "gw_gamma")
+        + ", binaries 13/3" * (name == "gw_gamma")
         for name, found in Posterior.of(run, names).estimates.items()
     ]
     return ["; ".join(parts).replace("-", "\N{MINUS SIGN}")] if parts else []
@@ -105,4 +108,7 @@ def exactness(run: Run) -> str:
         return "exact likelihood"
     verify = measured(run.summary)
     check = f"efficiency {verify['efficiency']:.3f}" if verify else "not checked against the exact likelihood"
-    return f"{compression['level']}, {compression['kept']} of {compression['toas']} kept, {check}"
+    if compression["remainder"] == "none":
+        return f"uncompressed, {check}"
+    dropped = ", remainder discarded" * (compression["remainder"] == "discard")
+    return f"{compression['kept']} of {compression['toas']} kept ({compression['level']}{dropped}), {check}"

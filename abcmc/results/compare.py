@@ -13,7 +13,7 @@ from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.results.caveats import inexactness, is_exact
-from abcmc.results.report import BIN_KEY, chosen_parameters, stated_bin
+from abcmc.results.report import BIN_KEY, FEW, chosen_parameters, stated_bin
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.tables import aligned, mean_and_sd, shown
 
@@ -185,7 +185,7 @@ def compare(runs: Sequence[Run]) -> Comparison:
 
     parameters = [name for name in shared if is_background(name)]
     if not any(spectra):
-        parameters = parameters or shared[:2]
+        parameters = parameters or shared[:FEW]
     elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
         parameters = []  # bins of one name are at different frequencies
     converged = [label for label, run in labelled.items() if run.summary["converged"]]

@@ -151,6 +151,12 @@ def test_an_island_needs_more_than_a_few_effective_draws(rng, repeats, island):
     assert any(inside(band, [(5, 5)])[0] for band in fill.get_paths()[1:]) == island
 
 
+def test_a_stray_draw_does_not_squash_the_rest(rng):
+    draws = rng.normal(size=(2, 4000))
+    draws[0, 0] = -45
+    assert -7 < panel_of(*draws, 4000).get_xlim()[0] < -3
+
+
 def test_a_side_that_the_data_leave_open_is_a_limit(rng):
     def kind(name, draws, *prior):
         return estimate(name, draws, uniform(*prior)).kind
@@ -223,13 +229,28 @@ def test_options_are_corners_and_win(rng):
     assert len(pyplot.get_fignums()) == 2
 
 
+def test_options_may_be_spelled_any_way_that_corner_takes(rng):
+    styles = {"label_kwargs": {"size": 17}, "title_kwargs": {"size": 6}, "hist_kwargs": {"lw": 3}}
+    run = run_of(detection(rng))
+    amplitude, _, panel, index = run.corner(truths={"gw_gamma": 3.1}, **styles).axes
+    assert (panel.xaxis.label.get_size(), index.title.get_size(), index.patches[0].get_lw()) == (17, 6, 3)
+    assert 3.1 in verticals(index) and 3.1 not in verticals(amplitude)
+    with pytest.raises(abcmc.InputError, match="labels has 1 entries, for the 2 parameters"):
+        run.corner(labels=["A"])
+
+
+def test_uneven_weights_leave_fewer_draws_to_support_contours(rng):
+    draws = rng.normal(size=(2, 4000))
+    assert len(outlines(panel_of(*draws, 4000, weights=1.0 * (np.arange(4000) < 100)))) == 1
+
+
 def test_one_run_is_drawn_over_another(rng):
     figure = run_of(detection(rng)).corner()
     moved = {name: draws + 1 for name, draws in detection(rng).items()}
-    assert run_of(moved, name="second").corner(fig=figure) is figure
+    assert run_of(moved, name="second", gwb={"correlation": "none"}).corner(fig=figure) is figure
     low, high = figure.axes[2].get_xlim()
     assert len(outlines(figure.axes[2])) == 4 and low < -14.8 and high > -13.2
-    assert "overlaid: second" in words(figure)
+    assert "overlaid: second 2 pulsars, no correlations" in words(figure)
 
 
 def test_a_corner_stays_in_its_subfigure(rng):
@@ -263,6 +284,29 @@ def test_stored_runs_draw(name, tmp_path, saved):
         assert ("NOT CONVERGED" in words(figure)) == name.endswith("unfinished")
 
 
+def test_the_hellings_downs_figures_name_the_model_that_they_rest_on(tmp_path, saved):
+    folder = shutil.copytree(STORED / "format-1-unfinished", tmp_path / "run")
+    cli("correlations", folder, "--draws", 4, "--trials", 20)
+    assert len(saved) == 4
+    for figure in saved.values():
+        for said in ("NOT CONVERGED", "3 pulsars", "with Hellings-Downs", "5 Fourier", "1/yr", "13/3"):
+            assert said in words(figure)
+
+
+def test_a_spectrum_marks_its_limits_and_the_binaries_slope_and_states_its_band(rng, saved, tmp_path):
+    bins = {"gw_log10_rho_0": rng.normal(-6, 0.1, 2000), "gw_log10_rho_1": rng.uniform(-10, -7, 2000)}
+    background = {"shape": "free", "frequencies": [2e-9, 4e-9]}
+    free = run_of(bins, dict.fromkeys(bins, uniform(-10, -4)), name="free", background=background)
+    plot_run(free, folder=tmp_path, power_law=run_of(detection(rng)))
+    lines = saved["spectrum"].axes[0].lines
+    (limit,) = (line for line in lines if line.get_marker() == "v")
+    assert limit.get_xydata()[0] == pytest.approx([4, np.quantile(bins["gw_log10_rho_1"], 0.95)])
+    ((x, y),) = (line.get_data() for line in lines if "13/3" in line.get_label())
+    assert np.polyfit(np.log10(x / 2), y, 1) == pytest.approx([-13 / 6, -6], abs=0.01)
+    for said in ("Hellings-Downs", "free spectrum", "A at f = 1/yr", "γ = 3.0"):
+        assert said in words(saved["spectrum"])
+
+
 def test_a_pattern_that_matches_nothing_is_named():
     assert "Did you mean 'gw_gamma'" in refused("plot", STORED / "format-1", "--params", "gw_gama")
 
@@ -292,6 +336,15 @@ def test_a_comparison_has_the_corner_plots_axes_and_tells_its_runs_apart(rng, sa
         "not checked against the exact",
     ):
         assert said in words(saved["compare"])
+
+
+def test_the_titles_of_many_runs_stay_clear_of_the_legend(rng, saved, tmp_path):
+    runs = [run_of(detection(rng, 200), name=f"run {number}") for number in range(10)]
+    plot_comparison(compare(runs), tmp_path / "compare")
+    _, empty, _, index = saved["compare"].axes
+    legend = empty.get_legend().get_window_extent()
+    assert len(index.texts) == 10
+    assert not any(legend.overlaps(title.get_window_extent()) for title in index.texts)
 
 
 def test_there_is_no_reference_where_no_run_has_converged(rng):
