@@ -18,9 +18,7 @@ from abcmc.errors import InputError
 from abcmc.progress import Report
 
 KINDS = T2, TN, BARE = "t2equad", "tnequad", "equad"
-# In ln L. It takes more to overrule a key than to decide where it is silent.
-OVERRULING, DECISIVE, NEGLIGIBLE = 10.0, 5.0, 0.5
-ENOUGH = 40.0
+NEGLIGIBLE, DECISIVE, ENOUGH = 0.5, 5.0, 40.0  # in ln L
 FEWEST_PROBES, MOST_PROBES = 3, 8
 DISAGREE = "the pulsars disagree"
 _OTHER = {T2: TN, TN: T2}
@@ -60,7 +58,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     verdict, evidence = _by_par_files(kind, plans), "read so, they match the par files' own lines"
     if not verdict:
         gains = _gains(plans, stakes, report)
-        verdict, evidence = _by_residuals(gains, kind)
+        verdict, evidence = _by_residuals(gains)
     if verdict:
         wrong = verdict != kind != BARE
         (notes.doubt if wrong else notes.say)(
@@ -71,7 +69,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     if sum(stakes.values()) < NEGLIGIBLE:
         notes.say(
             "equad_convention",
-            f"The EQUADs are read as {assumed.upper()}s; the convention makes no difference here.",
+            f"The EQUADs are read as {assumed.upper()}s; the convention makes little difference here.",
         )
         return assumed
     if all(plan.glance.par for plan in plans):
@@ -90,7 +88,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     return assumed
 
 
-def _by_residuals(families: Sequence[dict[str, float]], kind: str) -> tuple[str | None, str]:
+def _by_residuals(families: Sequence[dict[str, float]]) -> tuple[str | None, str]:
     """The verdict, if there is one, and the evidence."""
     gains = {name: gain for family in families for name, gain in family.items()}
     total = sum(gains.values())
@@ -101,7 +99,7 @@ def _by_residuals(families: Sequence[dict[str, float]], kind: str) -> tuple[str 
             None,
             f"{DISAGREE}, with {listed(sorted(against))} for {_OTHER[leader]} and others for {leader}",
         )
-    if abs(total) < (DECISIVE if kind in (leader, BARE) else OVERRULING):
+    if abs(total) < DECISIVE:
         lean = f", but lean to {leader} by {abs(total):.1f} in ln L" if abs(total) > 1 else ""
         return None, f"the residuals cannot tell{lean}"
     return (
