@@ -48,7 +48,8 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     spectrum = _SHAPES.get(shape, shape.replace("_", " "))
     if model["spectrum"] == "fourier":
         count, known = model["gwb"]["frequencies"], frequencies_of(record)
-        spectrum += f" on {count} Fourier frequenc{'y' if count == 1 else 'ies'}"
+        kind = "log-spaced" if model["gwb"].get("spacing") == "log" else "Fourier"
+        spectrum += f" on {count} {kind} frequenc{'y' if count == 1 else 'ies'}"
         spectrum += f" from {1e9 * known[0]:.3g} nHz" if shape == "free" else ""
     else:
         spectrum = f"continuous {spectrum}"
@@ -57,11 +58,15 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     elif "log10_A" in model["gwb"]:
         spectrum += f", A {_REFERENCE}"
     spectrum += "".join(
-        f", {_symbol(name)} fixed at {'13/3' if math.isclose(value, BINARIES) else format(value, 'g')}"
+        f", {_symbol(name)} fixed at {'13/3' if math.isclose(value, BINARIES) else _number(value)}"
         for name, value in run.summary["fixed"].items()
         if is_background(name) and bin_number(name) is None
     )
     return [f"{pulsars}, {correlation(run)}", spectrum[0].upper() + spectrum[1:], *_limit(run)]
+
+
+def _number(value: float) -> str:
+    return f"{value:g}".replace("-", "\N{MINUS SIGN}")
 
 
 def _symbol(name: str) -> str:
@@ -86,7 +91,7 @@ def _limit(run: Run) -> list[str]:
     text, prior = f"95% upper limit: A < {10**limit:.2e}", posterior.priors[name]
     if name in posterior.reweighted:
         text += f" as sampled, {10 ** posterior.reweighted[name]['q95']:.2e} reweighted"
-    low = f"{prior['low']:g}".replace("-", "\N{MINUS SIGN}")
+    low = _number(prior["low"])
     priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {low}"}
     return [f"{text} (prior {priors.get(prior['kind'], 'normal in log₁₀ A')})"]
 
