@@ -14,6 +14,7 @@ import numpy as np
 from abcmc.analysis.memory import GB, Memory, model_numbers
 from abcmc.analysis.misfits import warn_of_misfits
 from abcmc.cache import Arrays, cached
+from abcmc.compression.arrangement import arrange
 from abcmc.compression.basis import Design
 from abcmc.compression.design import fitted_values
 from abcmc.compression.frame import Frame
@@ -22,11 +23,12 @@ from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.compression.tables import ArrayTable, PulsarTables
 from abcmc.config import model_of, settings_to_mapping
-from abcmc.config.settings import Settings
+from abcmc.config.settings import Compression, Settings
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source
+from abcmc.likelihood.arranged import Arranged
 from abcmc.likelihood.compressed import Uncorrelated
 from abcmc.likelihood.exact import Exact
 from abcmc.likelihood.nested import Nested
@@ -54,11 +56,14 @@ def digest(content: Any) -> str:
 class Analysis:
     """Each part is worked out when first needed, once, and kept in the cache."""
 
-    def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
+    def __init__(
+        self, settings: Settings, workers: Workers, report: Report, sources: Sequence[Source] | None = None
+    ) -> None:
+        """`sources` are those of `open_array`, where they have been read already."""
         self.settings, self.workers, self.report = settings, workers, report
         self.memory = Memory(settings.resources.memory_gb)
         with collected_warnings() as self.warnings:  # every run from this set-up records them
-            self.sources = open_array(settings.data, workers, report, settings.resources.cache)
+            self.sources = list(sources or open_array(settings.data, workers, report, settings.resources.cache))
             self.model, noise = build_model(settings.model, settings.data, self.sources)
         self.inputs = {
             source.name: {
@@ -68,10 +73,9 @@ class Analysis:
             }
             for source, values in zip(self.sources, noise, strict=True)
         }
-        # Only an uncompressed run pays for keeping every direction of a pulsar with free white noise.
-        self.whole = self.model.free_white and settings.compression is None
+        self.linearised, self.whole = self._treatment(settings)
         content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in self.inputs.items()]
-        key = digest([content, model_of(settings_to_mapping(settings)), self.whole])
+        key = digest([content, model_of(settings_to_mapping(settings)), self.linearised, self.whole])
         self._key = key if settings.resources.cache else None
         self._origin: Analysis | None = None
         self.designs: dict[
@@ -80,7 +84,21 @@ class Analysis:
 
     def serves(self, settings: Settings) -> bool:
         """Whether this set-up suits settings that differ from its own in the compression alone."""
-        return self.whole == (self.model.free_white and settings.compression is None)
+        return (self.linearised, self.whole) == self._treatment(settings)
+
+    def _treatment(self, settings: Settings) -> tuple[bool, bool]:
+        """Whether free white noise is linearised, as a lossy level needs, and whether in all of its directions."""
+        exact = isinstance(self.model.spectrum, Fourier) and settings.compression in (None, Compression())
+        linearised = self.model.free_white and not (exact and settings.sampler.move == "block")
+        return linearised, linearised and settings.compression is None
+
+    def linearise(self) -> None:
+        """For a lossy level that the settings do not ask for."""
+        if self.model.free_white and not self.linearised:
+            self.linearised, self.whole, self._origin = True, self.settings.compression is None, None
+            self._key = self._key and f"{self._key} linearised {self.whole}"
+            for name in ("reduced", "arranged", "exact", "uncorrelated", "survey", "typical", "fit"):
+                self.__dict__.pop(name, None)
 
     def with_correlation(self, matrix: Array) -> "Analysis":
         """The same with another Γ. What does not depend on it is shared, whichever of the two works it out."""
@@ -107,18 +125,33 @@ class Analysis:
             "Use fewer frequencies, a larger model.grid_days, fixed white noise, fixed chromatic indices or "
             "extra ECORRs, or fewer pulsars."
         )
-        self.memory.require(model_numbers(self.model, self.sources, self.whole), "this model", advice)
+        self.memory.require(model_numbers(self.model, self.sources, self.linearised, self.whole), "this model", advice)
         names = [field.name for field in fields(Reduced)]
 
         def compute() -> Arrays:
-            pulsars = self.each_pulsar("Reducing", partial(_reduce, self.model, self.sources, self.whole))
+            pulsars = self.each_pulsar("Reducing", partial(_reduce, self.model, self.sources, self.linearised, self.whole))
             return _flatten([[np.asarray(getattr(pulsar, name)) for name in names] for pulsar in pulsars])
 
         return [Reduced(*values) for values in _unflatten(self.cached("reduced", compute))]
 
     @cached_property
+    def arranged(self) -> dict[int, Arranged]:
+        """The pulsars whose white noise is free and not linearised, by number."""
+        if self._origin:
+            return self._origin.arranged
+        if self.linearised or not self.model.free_white:
+            return {}
+        pulsars = self.each_pulsar("Arranging the TOAs", partial(_arrange, self.model, self.sources))
+        return {a: pulsar for a, pulsar in enumerate(pulsars) if pulsar}
+
+    @cached_property
     def exact(self) -> Exact:
-        return Exact(self.model, self.reduced, [source.load for source in self.sources])
+        return Exact(self.model, self.reduced, [source.load for source in self.sources], self.arranged)
+
+    @property
+    def plain(self) -> Exact:
+        """The same by QR alone, which has no step in common with the sampler's treatment of free white noise."""
+        return Exact(self.model, self.reduced, [source.load for source in self.sources], {})
 
     @cached_property
     def uncorrelated(self) -> Uncorrelated:
@@ -126,8 +159,8 @@ class Analysis:
         if self._origin:
             return self._origin.uncorrelated
         model = self.model
-        if isinstance(model.spectrum, Fourier) and not model.free_white:
-            return Uncorrelated(model, Nested(model, self.reduced))
+        if isinstance(model.spectrum, Fourier) and not self.linearised:
+            return Uncorrelated(model, Nested(model, self.reduced, self.arranged))
         return Uncorrelated(model, self.blocks("whole", self.reduced))
 
     @cached_property
@@ -168,7 +201,10 @@ class Analysis:
 
     def warn_of_misfits(self) -> None:
         values = self.model.values(self.typical)
-        warn_of_misfits(self.settings.model, self.model, self.sources, self.reduced, values)
+        pulsars = [
+            self.arranged[a].reduced(values) if a in self.arranged else pulsar for a, pulsar in enumerate(self.reduced)
+        ]
+        warn_of_misfits(self.settings.model, self.model, self.sources, pulsars, values)
 
     def narrowed(self) -> "Analysis":
         """The same with priors only a hair around `typical`: calls cost as much, and tables next to nothing."""
@@ -200,12 +236,18 @@ class Analysis:
         return self.cached(f"table {part}", lambda: {"table": plan.assemble(pieces)})["table"]
 
 
-def _reduce(model: Model, sources: Sequence[Source], whole: bool, a: int) -> Reduced:
+def _reduce(model: Model, sources: Sequence[Source], linearised: bool, whole: bool, a: int) -> Reduced:
     columns, white = Columns(model, a, sources[a].load()), model.pulsars[a].white
-    if white.free:
+    if white.free and linearised:
         return reduce_free_white(model, a, columns, whole)
     reduced = reduce_pulsar(columns, white.amplitudes(model.template))
-    return Frame(columns, reduced).reduced() if model.pulsars[a].events else reduced
+    return Frame(columns, reduced).reduced() if model.pulsars[a].events and not white.free else reduced
+
+
+def _arrange(model: Model, sources: Sequence[Source], a: int) -> Arranged | None:
+    if not model.pulsars[a].white.free:
+        return None
+    return Arranged(model, a, arrange(model, a, Columns(model, a, sources[a].load())))
 
 
 def _flatten(rows: list[list[np.ndarray]]) -> Arrays:

@@ -33,6 +33,8 @@ def afresh(analysis: Analysis, walkers: int) -> tuple[Level, Chain]:
 
 def resumed(analysis: Analysis, chain: Chain) -> tuple[Level, Chain]:
     state = chain.state
+    if not state.get("lossless"):
+        analysis.linearise()
     # Another machine's rounding can send the pilot run elsewhere, and the compression must not follow.
     analysis.fit = state["fit"]
     if "trade_pulsars" not in state:  # from the first release

@@ -54,6 +54,13 @@ class Columns:
         extra = self._marginalised(where) @ self._lacking
         return np.hstack([pulsar.design_matrix[where], extra, basis, self.residuals[where, None]])
 
+    def design_matrix(self) -> Array:
+        """M, whole."""
+        given = self.pulsar.design_matrix
+        if not self._lacking.shape[1]:
+            return given
+        return np.hstack([given, self._marginalised(np.arange(len(given))) @ self._lacking])
+
     def timing_terms(self, parameters: Array) -> Array:
         """M · parameters."""
         pulsar, given = self.pulsar, self.pulsar.design_matrix.shape[1]

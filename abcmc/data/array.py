@@ -15,7 +15,6 @@ from abcmc.data.checks import check_array, has_b1950_position
 from abcmc.data.noise_files import read_noise_files
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.partim.conversion import Conversion, conversions
-from abcmc.data.partim.par import read_par
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, narrowed, read_pulsar
 from abcmc.data.remarks import log_remarks
@@ -27,9 +26,16 @@ from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
+Faults = dict[Path, InputError]
 
-def open_array(data: Data, workers: Workers, report: Report, cache: bool = True) -> list[Source]:
-    """Sorted by name, so that nothing depends on the order of the files."""
+
+def open_array(
+    data: Data, workers: Workers, report: Report, cache: bool = True, faults: Faults | None = None
+) -> list[Source]:
+    """Sorted by name, so that nothing depends on the order of the files.
+
+    Given `faults`, a file that cannot be read is entered there and left out, as long as any can be.
+    """
     if not any(path.suffix.lower() == ".par" for path in data.files):
         for key in ("tim", "ephemeris", "clock_dir", "horizon_cut"):
             if getattr(data, key) not in (None, ()):
@@ -37,8 +43,8 @@ def open_array(data: Data, workers: Workers, report: Report, cache: bool = True)
                     "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
                 )
     given = read_noise_files(data.noise) if data.noise else {}
-    sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache)
-    sources = sorted(_chosen(sources, data.pulsars), key=lambda source: source.name)
+    sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache, faults)
+    sources = sorted(_chosen(sources, data.pulsars, faults or {}), key=lambda source: source.name)
     check_array(sources)
     log_remarks(sources)
     for source in filter(has_b1950_position, sources):
@@ -66,19 +72,30 @@ def _simulated(data: Data) -> list[Source]:
     return sources
 
 
-def _from_files(data: Data, workers: Workers, report: Report, cache: bool) -> list[Source]:
+def _from_files(data: Data, workers: Workers, report: Report, cache: bool, faults: Faults | None) -> list[Source]:
     for path in data.files:
         check_kind(path)
     entries: list[Path | Conversion] = [path for path in data.files if path.suffix.lower() != ".par"]
     if pars := [path for path in data.files if path.suffix.lower() == ".par"]:
-        wanted = [path for path in pars if not data.pulsars or read_par(path).name in data.pulsars]
-        entries += conversions(wanted, data, cache)
+        entries += conversions(pars, data, cache, faults)
     sources = []
-    with workers.running(partial(_open, data.backend_flag)) as mapper:
-        for source in mapper(entries):
-            sources.append(source)
-            report("Reading", len(sources) / len(entries), source.name)
+    with workers.running(partial(_tried, data.backend_flag)) as mapper:
+        for done, (entry, found) in enumerate(zip(entries, mapper(entries), strict=True), 1):
+            if isinstance(found, Source):
+                sources.append(found)
+                report("Reading", done / len(entries), found.name)
+            elif faults is None:
+                raise found
+            else:
+                faults[entry.par if isinstance(entry, Conversion) else entry] = found
     return sources
+
+
+def _tried(flag: str | None, entry: Path | Conversion) -> Source | InputError:
+    try:
+        return _open(flag, entry)
+    except InputError as error:
+        return error
 
 
 def _open(flag: str | None, entry: Path | Conversion) -> Source:
@@ -113,9 +130,13 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
     )
 
 
-def _chosen(sources: list[Source], wanted: Sequence[str] | None) -> list[Source]:
+def _chosen(sources: list[Source], wanted: Sequence[str] | None, faults: Faults) -> list[Source]:
     names = [source.name for source in sources]
-    for name in wanted or ():
-        if name not in names:
-            raise InputError(f"data.pulsars: {name!r} is not in the data.{suggestion(name, names)}")
-    return [source for source in sources if wanted is None or source.name in wanted]
+    missing = [name for name in wanted or () if name not in names]
+    if len(missing) > len(faults):
+        raise InputError(f"data.pulsars: {missing[0]!r} is not in the data.{suggestion(missing[0], names)}")
+    if not (chosen := [source for source in sources if wanted is None or source.name in wanted]):
+        raise next(iter(faults.values()))
+    if wanted and not missing:
+        faults.clear()
+    return chosen

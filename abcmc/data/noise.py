@@ -145,6 +145,13 @@ class NoiseValues:
         further = {key: value for key, value in self._source.further_noise.items() if key in self._used}
         return {**self._source.noise, **further}
 
+    def read(self) -> dict[str, float | None]:
+        """The entries of data.noise that have been asked for."""
+        return {key: self._values[key] for key in sorted(self._used & self._source.given_keys)}
+
+    def forget_toas(self) -> None:
+        self.__dict__.pop("_pulsar", None)
+
     def _key(self, process: str, key: str) -> str | None:
         """A key of data.noise wins over one stored in the pulsar's file, however each is spelled."""
         keys = [self._prefix + ending for ending in spellings(process, key, self._endings)]

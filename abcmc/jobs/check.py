@@ -27,7 +27,7 @@ def build_likelihood(settings: Settings) -> Likelihood:
         level = called_level(analysis)
         if level.description["design"] == "fit":
             analysis.warn_of_misfits()
-        return Likelihood(level.likelihood, analysis.exact)
+        return Likelihood(level.likelihood, analysis.plain)
 
 
 def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
@@ -68,11 +68,11 @@ def walkers_for(analysis: Analysis) -> int:
     return walkers
 
 
-def seconds_per_call(like: FastLikelihood, theta: Array) -> float:
+def seconds_per_call(like: FastLikelihood, theta: Array, seconds: float = TIMED_SECONDS) -> float:
     """The median, with every parameter changed from one call to the next."""
     priors, rng = like.model.priors, np.random.default_rng(0)
     times: list[float] = []
-    while len(times) < 2 or (len(times) <= TIMED_CALLS and sum(times[1:]) < TIMED_SECONDS):
+    while len(times) < 2 or (len(times) <= TIMED_CALLS and sum(times[1:]) < seconds):
         values = like.model.values(
             np.clip(theta + 1e-3 * rng.standard_normal(len(theta)), priors.low, priors.high)
         )

@@ -25,6 +25,7 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
     compression = settings.compression or Compression()
     settings = settings.model_copy(update={"compression": compression})
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    analysis.linearise()
     design, chosen = compression.design, designs(analysis, compression.design)
     analysis.designs[design] = chosen
     pulsars = list(pulsar_fidelities(analysis, chosen))

@@ -9,6 +9,7 @@ from typing import Any
 
 from abcmc.analysis.array import Analysis
 from abcmc.config import differences, model_of, settings_to_mapping
+from abcmc.config.settings import Settings
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.version import __version__
@@ -17,19 +18,17 @@ LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
 MOST_CHANGES_SHOWN = 12
 
 
+def versions() -> dict[str, str]:
+    libraries = {name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in LIBRARIES}
+    return {"abcmc": __version__, "python": platform.python_version(), **libraries}
+
+
 def new_record(analysis: Analysis) -> dict[str, Any]:
     settings, model = analysis.settings, analysis.model
     background = model.pulsars[0].background
     injected = {name: value for source in analysis.sources for name, value in source.injected.items()}
     return {
-        "versions": {
-            "abcmc": __version__,
-            "python": platform.python_version(),
-            **{
-                name: getattr(sys.modules.get(name), "__version__", None) or version(name)
-                for name in LIBRARIES
-            },
-        },
+        "versions": versions(),
         "seed": settings.sampler.seed,
         "target_ess": settings.sampler.ess,
         "config": settings_to_mapping(settings),
@@ -45,12 +44,14 @@ def new_record(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, action: str) -> None:
+def refuse_other_input(
+    folder: Path, saved: dict[str, Any], settings: Settings, inputs: dict[str, Any], action: str
+) -> None:
     """Data is known by its content, so files may move. The limits, the ESS and the resources may change."""
     before, now = (
-        _chain_settings(config) for config in (saved["config"], settings_to_mapping(analysis.settings))
+        _chain_settings(config) for config in (saved["config"], settings_to_mapping(settings))
     )
-    changes = differences(before, now) + list(_changed_inputs(saved["inputs"], analysis.inputs))
+    changes = differences(before, now) + list(_changed_inputs(saved["inputs"], inputs))
     if len(changes) > MOST_CHANGES_SHOWN:
         changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]
     if changes:
@@ -59,6 +60,10 @@ def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, acti
             + "\n  ".join(changes)
             + "\nUndo the change, run into another folder with -o, or start again with --force."
         )
+
+
+def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, action: str) -> None:
+    refuse_other_input(folder, saved, analysis.settings, analysis.inputs, action)
     if spanning := _spanning_since(saved, analysis):
         raise InputError(
             f"{folder} cannot be {action}: it was run when an ECORR did not reach across backends, and these now "

@@ -47,8 +47,9 @@ class Weigher:
     @property
     def cost(self) -> float:
         """Of a call of the exact likelihood, in floating-point operations."""
-        pulsars = self.analysis.reduced
-        return self.side**3 / 3 + sum(10 * p.size**3 + p.toas * 2e5 * bool(len(p.units)) for p in pulsars)
+        analysis = self.analysis
+        pairs, toa = zip(analysis.reduced, analysis.model.pulsars, strict=True), 2e5 if analysis.linearised else 3e3
+        return self.side**3 / 3 + sum(10 * p.size**3 + p.toas * toa * own.white.free for p, own in pairs)
 
     def to_exact(self, count: int) -> tuple[Array, Array]:
         """The draws, and their ln weights."""

@@ -1,16 +1,19 @@
 """What the block move asks of a likelihood: a way to make the pulsars independent for a moment."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.likelihood.arranged import Arranged
 from abcmc.likelihood.compressed import Compressed, FastLikelihood
 from abcmc.likelihood.lossless import Lossless
 from abcmc.likelihood.nested import Nested
 from abcmc.likelihood.split import Independent, Split
 from abcmc.model.model import Model
+from abcmc.numerics.white_sweep import Sums
 
 
 class Conditional(Protocol):
@@ -23,6 +26,9 @@ class Conditional(Protocol):
     proposals: int
     # Parameters that are dear to change, and so get few proposals.
     dear: np.ndarray
+    cheap_background: bool  # enough to fit a parabola to it
+    # The pulsars, by number, whose white noise has moves of its own.
+    white: Mapping[int, Arranged]
 
     def noise(self, values: Array, earlier: Any = None) -> Any:
         """Whatever can be worked out from the pulsars' own parameters."""
@@ -30,8 +36,14 @@ class Conditional(Protocol):
     def merged(self, old: Any, new: Any, accepted: np.ndarray) -> Any:
         """`new` for the pulsars in this mask, and `old` for the others. It may use `new` up."""
 
-    def tie(self, values: Array, noise: Any, rng: np.random.Generator) -> None:
-        """Draw the part of the GWB that ties the pulsars together, and hold on to it."""
+    def tie(self, values: Array, noise: Any, rng: np.random.Generator, again: bool = False) -> None:
+        """Draw the part of the GWB that ties the pulsars together, and hold on to it.
+
+        `again` says that every move since the last draw was decided given it.
+        """
+
+    def given(self, values: Array, noise: Any, rng: np.random.Generator) -> list[Sums]:
+        """For each of `white`, its white noise's likelihood given that draw and one of its own slow signals."""
 
     def moved(self, values: Array) -> None:
         """The walker is now here, so what was last worked out for these values is worth keeping."""

@@ -5,7 +5,7 @@ for the fourier spectrum are few. Only those enter the joint matrix. Free white 
 the pulsar is reduced again from its TOAs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,6 +14,7 @@ from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Pulsar
+from abcmc.likelihood.arranged import Arranged
 from abcmc.likelihood.background import untabulated_background
 from abcmc.model.model import Model
 from abcmc.numerics import bordered
@@ -26,9 +27,14 @@ LOUD = 1e8
 
 class Exact:
     def __init__(
-        self, model: Model, pulsars: Sequence[Reduced], loaders: Sequence[Callable[[], Pulsar]]
+        self,
+        model: Model,
+        pulsars: Sequence[Reduced],
+        loaders: Sequence[Callable[[], Pulsar]],
+        arranged: Mapping[int, Arranged],
     ) -> None:
-        self.model, self._pulsars, self._loaders = model, pulsars, loaders
+        """The pulsars in `arranged` are reduced from that, which is much quicker than by a QR."""
+        self.model, self._pulsars, self._loaders, self._arranged = model, pulsars, loaders, arranged
         self._held: dict[int, Columns] = {}
 
     @property
@@ -62,7 +68,9 @@ class Exact:
         """Pulsar a as x = U c + unit noise, for the GWB's c: gives U, x and the rest of its ln L."""
         pulsar, reduced = self.model.pulsars[a], self._pulsars[a]
         offset = 0.0
-        if pulsar.white.free:
+        if a in self._arranged:
+            reduced = self._arranged[a].reduced(values)
+        elif pulsar.white.free:
             first = reduced
             columns = self._columns(a).without_events(values)
             reduced = reduce_pulsar(columns, pulsar.white.amplitudes(values), first.toas - first.residuals)

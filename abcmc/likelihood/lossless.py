@@ -11,6 +11,7 @@ from abcmc.conventions import Array
 from abcmc.likelihood.nested import Nested, Noise
 from abcmc.model.model import Model
 from abcmc.numerics import bordered, conjugate
+from abcmc.numerics.white_sweep import Sums
 
 # `together` marginalises the ξ of the leading pulsars: as many as give a matrix of this side, and at least so many.
 LEADING_SIDE, FEWEST_LEADERS = 170, 4
@@ -25,9 +26,11 @@ class Lossless:
     """Called, it is ln L with ξ marginalised. The rest is the `Conditional` of the block move."""
 
     rounds, sweeps, proposals = 4, 2, 3
+    cheap_background = True
 
     def __init__(self, model: Model, pulsars: Nested) -> None:
         self.model, self.nested, self._fronts = model, pulsars, pulsars.fronts
+        self.white = pulsars.white
         # Red noise is the last outer stage, and has to keep up with the GWB.
         red = [
             s
@@ -76,7 +79,6 @@ class Lossless:
         return self.nested.merged(old, new, accepted)
 
     def tie(self, values: Array, noise: Noise, rng: np.random.Generator, again: bool = False) -> None:
-        """`again` says that only `pulsars` and `background` have decided moves since the last draw."""
         if self._conjugate is None:
             return
         matrices, vectors, _ = self._fronts.responses(noise.fronts, self.nested.shared(values), self._share)
@@ -87,6 +89,9 @@ class Lossless:
         self._means = means
         if not self._whole:
             self._followers = means - means[:, self._leaders] @ self._regression
+
+    def given(self, values: Array, noise: Noise, rng: np.random.Generator) -> list[Sums]:
+        return self.nested.given(values, noise, self._share, self._means, rng)
 
     def moved(self, values: Array) -> None:
         """Nothing is kept of a position."""

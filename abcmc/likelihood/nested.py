@@ -5,9 +5,11 @@ A pulsar's columns are marginalised from the outside in:
 1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
 2. the inner columns, those of red noise or a lone process with few frequencies, for all pulsars side by side;
 3. the front, which is the GWB's columns. A change of the GWB touches nothing else.
+
+Free white noise comes before them all, and is worked out from the TOAs (see `arranged`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +17,15 @@ import numpy as np
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
+from abcmc.likelihood.arranged import Arranged, Moments, drawn_coefficients
 from abcmc.likelihood.variances import Variances, variances_of
 from abcmc.model.model import Model, Process
 from abcmc.numerics import panels
 from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts
 from abcmc.numerics.simd import LANES
 from abcmc.numerics.threads import spread
+from abcmc.numerics.white_sweep import Sums
+from abcmc.signals.jitter import JITTER
 
 # Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
 MOST_INNER = 96
@@ -36,6 +41,7 @@ class _Outer:
     gram: Array  # in the layout of `panels`. States share it, so its last row is set before each use
     border: Array  # that last row: Rᵀz, and -2 ln L with no slow signal
     stages: tuple[Array, ...]  # what is left after each
+    moments: Moments | None  # where the white noise is free
 
 
 @dataclass
@@ -51,8 +57,9 @@ class Noise:
 class _Order:
     """The order in which one pulsar's columns are marginalised."""
 
-    def __init__(self, model: Model, a: int) -> None:
+    def __init__(self, model: Model, a: int, arranged: bool) -> None:
         pulsar = model.pulsars[a]
+        noise = [process for process in pulsar.noise if not (arranged and process.shape is JITTER)]
         self.front = np.arange(pulsar.background.count)
         left = np.arange(pulsar.columns) >= len(self.front)
 
@@ -70,13 +77,13 @@ class _Order:
                 -process.count,
             )
 
-        inner = [p for p in pulsar.noise if p.achromatic and p.count <= MOST_INNER]
-        if len(pulsar.noise) == 1 and pulsar.noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
-            inner = list(pulsar.noise)
+        inner = [p for p in noise if p.achromatic and p.count <= MOST_INNER]
+        if len(noise) == 1 and noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
+            inner = noise
         self.inner = take(inner)
         if len(self.inner) > MOST_INNER:
             left[self.inner], self.inner = True, self.inner[:0]
-        stages = [take([process]) for process in sorted(pulsar.noise, key=turn)]
+        stages = [take([process]) for process in sorted(noise, key=turn)]
         self.stages = [
             np.append(columns, np.full(-len(columns) % 4, -1)) for columns in stages if len(columns)
         ]
@@ -84,21 +91,27 @@ class _Order:
 
 
 class Nested:
-    def __init__(self, model: Model, pulsars: Sequence[Reduced]) -> None:
-        self.model, self.reduced = model, pulsars
-        self._orders = orders = [_Order(model, a) for a in range(len(pulsars))]
+    def __init__(
+        self, model: Model, pulsars: Sequence[Reduced], white: Mapping[int, Arranged] | None = None
+    ) -> None:
+        """`white` has the pulsars whose white noise is free, by number. Those need not be reduced."""
+        self.model, self.reduced, self.white = model, pulsars, white or {}
+        self._orders = orders = [_Order(model, a, a in self.white) for a in range(len(model.pulsars))]
+        self._white_variances, self._white_starts = self._placed(
+            [np.arange(self.white[a].columns if a in self.white else 0) for a in range(len(orders))]
+        )
         self.fronts = Fronts([len(order.inner) for order in orders], len(orders[0].front))
         self._plan_inner()
         self._plan_outer()
         self._shared: tuple[bytes, Array] = b"", np.empty(0)
         self._gwb_slots = np.concatenate(model.pulsars[0].background.slots)
         self._gwb = variances_of(model.pulsars[0].background)
-        self._everything = self.fronts.by_lane(np.ones(len(pulsars)))
+        self._everything = self.fronts.by_lane(np.ones(len(orders)))
         self.no_means = np.zeros((4 * self.fronts.front, len(self._everything)))
         self._last = self._first()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Nested, (self.model, self.reduced)  # a pickled copy would lose its alignment
+        return Nested, (self.model, self.reduced, self.white)  # a pickled copy would lose its alignment
 
     def _placed(self, columns: Sequence[Indices]) -> tuple[Variances, Indices]:
         """The variances of these columns of each pulsar, end to end and then a 1, and where each pulsar's start."""
@@ -130,8 +143,9 @@ class Nested:
                 for stage, columns in reversed(list(enumerate(order.stages))):
                     if ((columns >= process.first) & (columns < process.first + process.count)).any():
                         reach |= dict.fromkeys(slots.tolist(), stage)
-            reach |= dict.fromkeys(pulsar.delay_slots, DATA) | dict.fromkeys(pulsar.index_slots, RESPONSE)
-            self._owners[[*pulsar.delay_slots, *pulsar.index_slots]] = a
+            weighing = [*pulsar.index_slots, *(self.white[a].slots.ravel().tolist() if a in self.white else ())]
+            reach |= dict.fromkeys(pulsar.delay_slots, DATA) | dict.fromkeys(weighing, RESPONSE)
+            self._owners[[*pulsar.delay_slots, *weighing]] = a
         ordered = sorted((slot for slot in reach if model.is_free[slot]), key=lambda slot: -reach[slot])
         self.outer_slots = np.array(ordered, dtype=np.int64)
         self._reach = np.array([(self._owners[slot], reach[slot]) for slot in ordered]).reshape(-1, 2)
@@ -142,7 +156,7 @@ class Nested:
         variances, outer = self._outer_variances(values), []
         for a in range(len(self._orders)):
             state = self._redo(a, RESPONSE, None, values, variances, inner)
-            outer.append(state if a in self._changing else None)
+            outer.append(state if a in self._changing or a in self.white else None)
         return Noise(values, outer, inner, np.empty(0))
 
     def noise(self, values: Array, earlier: Noise | None = None) -> Noise:
@@ -174,21 +188,50 @@ class Nested:
         self, a: int, stage: int, old: _Outer | None, values: Array, variances: Array, inner: Array
     ) -> _Outer:
         if old is None or stage < 0:
-            reduced, columns = self.reduced[a].at(self.model, a, values), self._orders[a].columns
-            real = columns >= 0
-            border = np.append((reduced.data @ reduced.response)[columns] * real, reduced.data @ reduced.data)
-            border[-1] -= 2 * reduced.constant
-            if old is None or stage == RESPONSE:
-                response, gram = reduced.response[:, columns] * real, panels.room_for(len(border))
-                panels.inside(gram)[:-1, :-1] = response.T @ response
-            old, stage = _Outer(gram if old is None or stage == RESPONSE else old.gram, border, ()), 0
+            old, stage = self._unfactorised(a, None if stage == RESPONSE else old, values), 0
         if stage == 0:
             panels.inside(old.gram)[:, -1] = old.border
         matrices, edges = [old.gram, *old.stages[:stage]], self._edges[a]
         for start, stop in zip(edges[stage:-1], edges[stage + 1 :], strict=True):
             matrices.append(panels.eliminate(matrices[-1], variances[start:stop]))
         self.fronts.put(inner, a, panels.inside(matrices[-1]))
-        return _Outer(old.gram, old.border, tuple(matrices[1:]))
+        return _Outer(old.gram, old.border, tuple(matrices[1:]), old.moments)
+
+    def _unfactorised(self, a: int, old: _Outer | None, values: Array) -> _Outer:
+        """With `old`, only the data have changed."""
+        columns, moments = self._orders[a].columns, None
+        real, gram = columns >= 0, old.gram if old else panels.room_for(len(columns) + 1)
+        if a in self.white:
+            moments = self.white[a].moments(values, old.moments.weighted if old and old.moments else None)
+            border = np.append(moments.projection[columns] * real, moments.height)
+            if old is None:
+                panels.inside(gram)[:-1, :-1] = moments.weighted.gram[columns][:, columns] * (real & real[:, None])
+        else:
+            reduced = self.reduced[a].at(self.model, a, values)
+            border = np.append((reduced.data @ reduced.response)[columns] * real, reduced.data @ reduced.data)
+            border[-1] -= 2 * reduced.constant
+            if old is None:
+                response = reduced.response[:, columns] * real
+                panels.inside(gram)[:-1, :-1] = response.T @ response
+        return _Outer(gram, border, (), moments)
+
+    def given(
+        self, values: Array, noise: Noise, share: float, means: Array, rng: np.random.Generator
+    ) -> list[Sums]:
+        """For each of `white`, its white noise's likelihood given a draw of its slow signals.
+
+        The GWB's coefficients have a share of their variance, and means as in `Fronts.log_likelihoods`.
+        """
+        shared, everyone, found = self.shared(values), self._white_variances(values), []
+        for a, pulsar in self.white.items():
+            state, variances = noise.outer[a], everyone[self._white_starts[a] : self._white_starts[a + 1]]
+            assert state and state.moments
+            centres = np.zeros(len(variances))
+            centres[: len(shared)] = np.sqrt(shared) * means[: len(shared), self.fronts.lanes[a]]
+            variances[: len(shared)] += share * shared
+            slow = drawn_coefficients(state.moments, centres, variances, rng)
+            found.append(pulsar.given(values, state.moments, slow, rng))
+        return found
 
     def merged(self, old: Noise, new: Noise, accepted: np.ndarray) -> Noise:
         """`new` for the pulsars in this mask, and `old` for the others. It uses `new` up."""

@@ -8,6 +8,7 @@ import numpy as np
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.tables import PulsarTables
 from abcmc.conventions import Array
+from abcmc.likelihood.kernel_pulsar import KernelPulsar
 from abcmc.likelihood.nested import Nested
 from abcmc.likelihood.recent import Recent
 from abcmc.likelihood.sums import DirectSum, Processes, StoredSum
@@ -67,4 +68,4 @@ class PulsarBlocks:
         return result
 
 
-Pulsars = PulsarBlocks | Nested
+Pulsars = PulsarBlocks | Nested | KernelPulsar

@@ -5,12 +5,17 @@ GWB auto-covariance. E = (Γ - s I) ∘ G is the rest of the GWB. Given a draw o
 has the likelihood N(x_a - u_a; 0, D_a) times its remainder term, whatever the other pulsars' noise.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.likelihood.arranged import Arranged
 from abcmc.likelihood.background import FourierBackground
 from abcmc.likelihood.compressed import Compressed, Uncorrelated
+from abcmc.likelihood.kernel_pulsar import KernelPulsar
 from abcmc.numerics import bordered
+from abcmc.numerics.white_sweep import Sums
 
 # Of the smallest eigenvalue of Γ. The larger the share, the less u pins the noise down.
 SHARE = 0.99
@@ -21,10 +26,12 @@ class Independent:
     """The `Conditional` of pulsars that need no draw to be independent. Their covariances keep their own state."""
 
     rounds, sweeps, proposals = 1, 4, 2
+    cheap_background = False
 
     def __init__(self, like: Uncorrelated | Compressed) -> None:
         self.model, self.dear = like.model, np.zeros(len(like.model.names), dtype=bool)
         self._own = like.pulsars if isinstance(like, Uncorrelated) else like.whole or like.kept
+        self.white: Mapping[int, Arranged] = self._own.white if isinstance(self._own, KernelPulsar) else {}
 
     def noise(self, values: Array, earlier: object = None) -> object:
         return self
@@ -32,8 +39,11 @@ class Independent:
     def merged(self, old: object, new: object, accepted: np.ndarray) -> object:
         return self
 
-    def tie(self, values: Array, noise: object, rng: np.random.Generator) -> None:
+    def tie(self, values: Array, noise: object, rng: np.random.Generator, again: bool = False) -> None:
         return None
+
+    def given(self, values: Array, noise: object, rng: np.random.Generator) -> list[Sums]:
+        return self._own.given(values, rng) if isinstance(self._own, KernelPulsar) else []
 
     def moved(self, values: Array) -> None:
         return None
@@ -86,7 +96,7 @@ class Split(Independent):
         if self._factored[1 - self._current][0] == values.tobytes():
             self._current = 1 - self._current
 
-    def tie(self, values: Array, noise: object, rng: np.random.Generator) -> None:
+    def tie(self, values: Array, noise: object, rng: np.random.Generator, again: bool = False) -> None:
         """u given x, by Matheron's rule, from the factor of C at these values."""
         if not self._has_noise:
             return

@@ -19,7 +19,7 @@ from abcmc.model.model import Model
 from abcmc.model.priors import Priors
 from abcmc.model.process import Process
 from abcmc.model.pulsar_input import PulsarInput
-from abcmc.model.remarks import Remarks
+from abcmc.model.remarks import Remarks, some
 from abcmc.model.slots import Slots
 from abcmc.signals.nodes import automatic_days, choose_nodes
 from abcmc.signals.shapes import SHAPES
@@ -33,9 +33,23 @@ def build_model(
     config: settings.Model, data: Data, sources: Sequence[Source]
 ) -> tuple[Model, list[dict[str, float | None]]]:
     """The model, and for each pulsar the noise values that it rests on."""
-    _check_overrides(config, sources)
-    spectrum, gwb = _spectrum(config, sources), config.gwb
-    slots, remarks = Slots(), Remarks()
+    check_overrides(config, data, sources)
+    model, inputs = assemble(config, data, sources, spectrum_of(config, sources), remarks := Remarks())
+    relied_on = [given.noise.relied_on() for given in inputs]
+    for given in inputs:
+        given.remark_on_unused()
+    remarks.refuse()
+    if not model.names:
+        raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
+    remarks.log()
+    return model, relied_on
+
+
+def assemble(
+    config: settings.Model, data: Data, sources: Sequence[Source], spectrum: Spectrum, remarks: Remarks
+) -> tuple[Model, list[PulsarInput]]:
+    """The model, unchecked, and what was read for each pulsar."""
+    slots, gwb = Slots(), config.gwb
     span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
     grid, frequencies, widths = grid_of(spectrum, span, gwb.frequencies, gwb.spacing)
     values: Any = {
@@ -43,7 +57,7 @@ def build_model(
     }
     gw = tuple(slots.declare(None, "gw", values))
     background = Process("gw", SHAPES[gwb.shape], gw, 0, 2 * len(frequencies), frequencies, widths, True)
-    pulsars, relied_on = [], []
+    pulsars, inputs = [], []
     for a, source in enumerate(sources):
         extra = [name for name, entry in config.pulsars.get(source.name, config).extra_ecorr.items() if entry]
         noise = NoiseValues(source, data.equad_convention, data.read_equad_as, extra)
@@ -51,12 +65,8 @@ def build_model(
         if isinstance(spectrum, Continuous):
             background = replace(background, count=len(spectrum.nodes[a]))
         pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, background, grid))
-        relied_on.append(noise.relied_on())
-        given.remark_on_unused()
-    remarks.refuse()
-    if not slots.free:
-        raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
-    remarks.log()
+        inputs.append(given)
+        given.forget_toas()
     positions = np.array([source.position for source in sources])
     model = Model(
         spectrum=spectrum,
@@ -65,23 +75,26 @@ def build_model(
         correlation=correlation_matrix(gwb.correlation, positions),
         names=tuple(slots.priors),
         priors=Priors(list(slots.priors.values())),
-        free_slots=np.array(slots.free),
+        free_slots=np.array(slots.free, dtype=np.int64),
         template=np.array(slots.template),
         fixed=slots.fixed,
         blocks=tuple(slots.blocks),
     )
-    return model, relied_on
+    return model, inputs
 
 
-def _check_overrides(config: settings.Model, sources: Sequence[Source]) -> None:
+def check_overrides(config: settings.Model, data: Data, sources: Sequence[Source]) -> None:
     names = {source.name for source in sources}
+    if data.pulsars and (unchosen := sorted(config.pulsars.keys() - names)):
+        log.warning("model.pulsars: these are not among data.pulsars, and have no effect: %s.", some(unchosen))
+        return
     for name in config.pulsars:
         if name not in names:
             hint = suggestion(name, sorted(names))
             raise InputError(f"model.pulsars: {name!r} is not among the pulsars of this run.{hint}")
 
 
-def _spectrum(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
+def spectrum_of(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
     toas = [source.toas for source in sources]
     if config.spectrum == "fourier":
         start, end = min(times[0] for times in toas), max(times[-1] for times in toas)

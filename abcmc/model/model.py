@@ -4,7 +4,8 @@ A signal refers to its parameters by slot. `Model.values` gives the array that s
 free and fixed parameters alike, so the numerical code never asks which is which.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +42,12 @@ class PulsarModel:
     @property
     def all_columns(self) -> int:
         return sum(basis.count for basis in self.bases)
+
+    @cached_property
+    def placed_bases(self) -> dict[int, Basis]:
+        """Those of the processes, by their first columns."""
+        firsts = np.cumsum([0, *(basis.count for basis in self.bases)]).tolist()
+        return {first: basis for first, basis in zip(firsts, self.bases, strict=False) if first < self.columns}
 
     @cached_property
     def delay_slots(self) -> tuple[int, ...]:
@@ -87,6 +94,26 @@ class Model:
     def is_free(self) -> np.ndarray:
         """By slot."""
         return np.isin(np.arange(len(self.template)), self.free_slots)
+
+    @cached_property
+    def shared_blocks(self) -> np.ndarray:
+        """The mask of the GWB's."""
+        return np.array([block.pulsar is None for block in self.blocks], dtype=bool)
+
+    def fixing(self, values: Mapping[int, float]) -> "Model":
+        """With these slots held at these values, which no config need allow. They do not join `fixed`."""
+        template, left = self.template.copy(), ~np.isin(self.free_slots, list(values))
+        template[list(values)] = list(values.values())
+        numbers, (kept,) = np.cumsum(left) - 1, np.nonzero(left)
+        blocks = (Block(b.pulsar, tuple(int(numbers[p]) for p in b.parameters if left[p])) for b in self.blocks)
+        return replace(
+            self,
+            names=tuple(self.names[p] for p in kept),
+            priors=Priors([self.priors.settings[p] for p in kept]),
+            free_slots=self.free_slots[kept],
+            template=template,
+            blocks=tuple(block for block in blocks if block.parameters),
+        )
 
     def slot_range(self, slot: int) -> tuple[float, float]:
         """The least and greatest value that a slot can take."""

@@ -14,6 +14,7 @@ class Priors:
 
     def __init__(self, priors: Sequence[Prior]) -> None:
         self.settings = tuple(priors)
+        self.uniform = all(prior.kind == "uniform" for prior in priors)
         self.low = np.array([prior.low for prior in priors], dtype=float)
         self.high = np.array([prior.high for prior in priors], dtype=float)
         terms = np.array([_terms(prior) for prior in priors]).reshape(-1, 4)

@@ -38,6 +38,10 @@ class PulsarInput:
         flags = {name for entry in selected if entry for name in entry.toas.selection().flag_names}
         return self.source.load(flags=sorted(flags), design=False)
 
+    def forget_toas(self) -> None:
+        self.__dict__.pop("pulsar", None)
+        self.noise.forget_toas()
+
     def radio(self, key: str) -> Array:
         """The radio frequencies, for a signal that depends on them."""
         radio = self.pulsar.radio_frequencies

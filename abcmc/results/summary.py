@@ -12,7 +12,7 @@ from abcmc.results.caveats import caveats
 from abcmc.results.chain_file import FORMAT
 from abcmc.results.spectrum import bin_number, describe_bins
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.diagnostics import diagnose
+from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose
 
 STOPS = {
     "running": "the run is still going, or was killed",
@@ -44,7 +44,8 @@ class Statistics:
 
     @classmethod
     def of(cls, chain: Chain, record: dict[str, Any]) -> "Statistics":
-        diagnostics, draws = diagnose(chain, record["target_ess"]), chain.draws.reshape(-1, len(chain.names))
+        diagnostics = diagnose(chain, record["target_ess"], record.get("target_rhat", RHAT_LEADING))
+        draws = chain.draws.reshape(-1, len(chain.names))
         parameters = {}
         if len(draws):
             columns = (draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
@@ -94,22 +95,27 @@ def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> d
             "log_prob": log_prob_of(record),
         },
         **{key: record[key] for key in ("fixed", "injected", "seed", "versions", "inputs")},
+        **{key: record[key] for key in ("kind", "noise") if key in record},
     }
     summary["warnings"] += caveats(summary)
     return _plain(summary)
+
+
+def is_piled(draws: Array, edge: float, ess: float, least_share: float = 0.0) -> bool:
+    threshold = max(PILED_SHARE, least_share, FLAT_SHARE + 3 * math.sqrt(FLAT_SHARE / ess))
+    return bool(np.mean(np.abs(draws - edge) < draws.std() / 4) > threshold)
 
 
 def _edge_warnings(chain: Chain, record: dict[str, Any], draws: Array, ess: Array) -> Iterator[str]:
     for i, name in enumerate(chain.names):
         if not is_background(name) or ess[i] < 10:
             continue
-        threshold = max(PILED_SHARE, FLAT_SHARE + 3 * math.sqrt(FLAT_SHARE / ess[i]))
         sides, setting = {"low": "lower", "high": "upper"}, name.removeprefix("gw_")
         if bin_number(name) is not None:  # a bin that reaches the lower edge is an upper limit, and says so
             sides, setting = {"high": "upper"}, "log10_rho"
         for key, side in sides.items():
             edge = record["priors"][name][key]
-            if np.mean(np.abs(draws[:, i] - edge) < draws[:, i].std() / 4) > threshold:
+            if is_piled(draws[:, i], edge, ess[i]):
                 yield (
                     f"The posterior of {name} is piled against the {side} edge of its prior, {edge:g}, so it "
                     f"depends on that edge. Widen model.gwb.{setting} unless this is meant."

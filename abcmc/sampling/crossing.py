@@ -53,7 +53,7 @@ class HandOver:
 
     def __init__(self, model: Model, proposer: Proposer) -> None:
         self._propose = proposer
-        self._gwb = np.flatnonzero([block.pulsar is None for block in model.blocks])
+        self._gwb = np.flatnonzero(model.shared_blocks)
         processes = [process for pulsar in model.pulsars for process in pulsar.noise]
         self._choices = [
             _blocks_of(

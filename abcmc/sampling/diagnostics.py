@@ -31,11 +31,11 @@ def leading(names: Sequence[str]) -> np.ndarray:
     return mask if mask.any() else ~mask
 
 
-def targets(names: Sequence[str], ess: float) -> tuple[Array, Array]:
+def targets(names: Sequence[str], ess: float, rhat: float = RHAT_LEADING) -> tuple[Array, Array]:
     """The least ESS and the greatest R-hat that each parameter may have."""
     mask = leading(names)
     noise_ess = min(ess, max(100.0, NOISE_ESS_SHARE * ess))
-    return np.where(mask, float(ess), noise_ess), np.where(mask, RHAT_LEADING, RHAT_NOISE)
+    return np.where(mask, float(ess), noise_ess), np.where(mask, rhat, RHAT_NOISE)
 
 
 def measure(draws: Array) -> tuple[Array, Array]:
@@ -54,11 +54,11 @@ def measure(draws: Array) -> tuple[Array, Array]:
     return np.nan_to_num(ess), np.where(np.isnan(rhat), np.inf, rhat)
 
 
-def diagnose(chain: Chain, target_ess: float) -> Diagnostics:
+def diagnose(chain: Chain, target_ess: float, target_rhat: float = RHAT_LEADING) -> Diagnostics:
     ess, rhat = measure(chain.draws)
     if not chain.warm:
         return Diagnostics(ess, rhat, ("the warm-up has not finished",))
-    least_ess, most_rhat = targets(chain.names, target_ess)
+    least_ess, most_rhat = targets(chain.names, target_ess, target_rhat)
     problems = []
     if (short := ess < least_ess).any():
         i = int(np.argmin(ess / least_ess))

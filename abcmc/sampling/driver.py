@@ -42,6 +42,7 @@ class Plan:
     ess: float
     max_steps: int
     moving: Moving = "all"
+    rhat: float = RHAT_LEADING
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def _review(update: Update, plan: Plan) -> Update:
 
 def at_limit(update: Update, plan: Plan, status: Status) -> Update:
     """A limit can fall between two checks, and is no reason to deny that a chain has converged."""
-    met = np.isfinite(plan.ess) and diagnose(update.chain, plan.ess).converged
+    met = np.isfinite(plan.ess) and diagnose(update.chain, plan.ess, plan.rhat).converged
     return replace(update, status="converged" if met else status)
 
 
@@ -151,8 +152,8 @@ def _check(update: Update, plan: Plan, warmup: int) -> Update:
         return replace(update, status="stuck")
     ess, rhat = measure(chain.draws[:, :, leading(chain.names)])
     share = ess.min() / plan.ess
-    if share >= 1 and rhat.max() <= RHAT_LEADING:  # only then is it worth going through all the noise
-        diagnostics = diagnose(chain, plan.ess)
+    if share >= 1 and rhat.max() <= plan.rhat:  # only then is it worth going through all the noise
+        diagnostics = diagnose(chain, plan.ess, plan.rhat)
         if diagnostics.converged:
             return Update(chain, "converged", ess.min(), len(chain.coords))
         share = (diagnostics.ess / targets(chain.names, plan.ess)[0]).min()

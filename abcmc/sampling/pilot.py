@@ -28,7 +28,7 @@ QUIET, LOUD = -2.0, 0.7  # in normal coordinates
 
 def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Survey:
     model, members, rounds = like.model, members_of(like.model.blocks), conditional_of(like).rounds
-    shared, prior = np.array([block.pulsar is None for block in model.blocks]), unfitted(members)
+    shared, prior = model.shared_blocks, unfitted(members)
 
     def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
         chain = empty_chain(
@@ -48,17 +48,17 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
     guess = np.clip(to_normal(model.priors, model.template[model.free_slots]), -2.0, 2.0)
     # Where a pulsar has several processes, each walker gives one kind the first go at its data.
     rivals = [process for pulsar in model.pulsars if len(pulsar.noise) > 1 for process in pulsar.noise]
-    kinds = [_amplitudes(model, [p for p in rivals if p.achromatic == red]) for red in (True, False)]
+    kinds = [amplitudes_of(model, [p for p in rivals if p.achromatic == red]) for red in (True, False)]
     starts = np.where(kinds, LOUD, guess)
     if shared.all() or not shared.any():
         draws = run("all", PILOT_ROUNDS, np.resize(starts, (PILOT_WALKERS, len(guess))), prior, prior)
         return Survey(draws, draws, trades)
 
-    starts[:, _amplitudes(model, [model.pulsars[0].background])] = QUIET
+    starts[:, amplitudes_of(model, [model.pulsars[0].background])] = QUIET
     noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
     loud = to_normal(model.priors, noise_only)
     alone = either(shared, prior, fit_mixtures(members, loud))
-    red = _amplitudes(
+    red = amplitudes_of(
         model, [process for pulsar in model.pulsars for process in pulsar.noise if process.achromatic]
     )
     common = to_normal(
@@ -69,7 +69,7 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
     return Survey(draws, noise_only, trades)
 
 
-def _amplitudes(model: Model, processes: list[Process]) -> np.ndarray:
+def amplitudes_of(model: Model, processes: list[Process]) -> np.ndarray:
     """The mask of their free amplitudes."""
     slots = [
         slot

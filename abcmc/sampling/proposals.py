@@ -23,7 +23,6 @@ class Proposal(NamedTuple):
 class Proposer:
     def __init__(self, model: Model) -> None:
         self._priors, self._members = model.priors, members_of(model.blocks)
-        self._flat = all(prior.kind == "uniform" for prior in model.priors.settings)
 
     def __call__(
         self,
@@ -39,7 +38,7 @@ class Proposer:
         new = Proposal(
             *_propose(*mixtures, members, blocks, jump_share, priors.low, priors.high, theta, v, *randoms)
         )
-        if not self._flat:
+        if not priors.uniform:
             change = np.append(priors.log_densities(new.theta) - priors.log_densities(theta), 0.0)
             new.log_ratios[:] += change[members[blocks]].sum(axis=1)
         return new

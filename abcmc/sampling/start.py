@@ -38,7 +38,7 @@ class Survey(NamedTuple):
         return cls(arrays["draws"], arrays["alone"], Trades(*(arrays[name] for name in Trades._fields)))
 
     def tuning(self, model: Model) -> Tuning:
-        members, shared = members_of(model.blocks), np.array([block.pulsar is None for block in model.blocks])
+        members, shared = members_of(model.blocks), model.shared_blocks
         fitted, alone = (
             fit_mixtures(members, to_normal(model.priors, draws)) for draws in (self.draws, self.alone)
         )

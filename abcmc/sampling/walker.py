@@ -12,7 +12,6 @@ import numpy as np
 from abcmc.conventions import Array, Indices
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.conditional import conditional_of
-from abcmc.likelihood.lossless import Lossless
 from abcmc.model.model import Model
 from abcmc.numerics.lanes import keep_freed_memory
 from abcmc.numerics.threads import threads
@@ -22,6 +21,7 @@ from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
 from abcmc.sampling.reflection import Reflection
 from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.white import WhiteMoves
 
 JUMP_SHARE = 0.75
 # In rounds, how often the GWB is swapped with a process (once a step at most), and handed over.
@@ -73,10 +73,12 @@ class Walker:
             self._owners[list(block.parameters)] = (
                 len(model.pulsars) if block.pulsar is None else block.pulsar
             )
-        shared = np.array([block.pulsar is None for block in model.blocks])
         dear = np.array([self._like.dear[list(block.parameters)].any() for block in model.blocks])
-        own = ~shared & (moving != "background")
-        self._gwb = np.flatnonzero(shared & (moving != "noise"))[:, None]
+        own, self._white = ~model.shared_blocks & (moving != "background"), None
+        if self._like.white and moving != "background":
+            self._white = WhiteMoves(self._like, self._propose)
+            own[self._white.blocks] = False
+        self._gwb = np.flatnonzero(model.shared_blocks & (moving != "noise"))[:, None]
         self._quick_turns, self._dear_turns = (
             _turns(model, own & ~dear, True),
             _turns(model, own & dear, False),
@@ -86,10 +88,7 @@ class Walker:
         record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
         keep_freed_memory()
         self._order, self._both = order, blend(order.tuning.mixtures, order.tuning.alone)
-        # Only the lossless likelihood evaluates the GWB cheaply enough for a parabola.
-        reflecting = (
-            isinstance(self._like, Lossless) and len(self._gwb) == 1 and order.tuning.mixtures.weights[0, 1]
-        )
+        reflecting = self._like.cheap_background and len(self._gwb) == 1 and order.tuning.mixtures.weights[0, 1]
         self._reflection = Reflection(self._model, 0, order.tuning.mixtures) if reflecting else None
         with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
             at = Position(self._like, self._owners, order.theta)
@@ -107,11 +106,10 @@ class Walker:
 
     def _round(self, at: Position, number: int) -> None:
         like = self._like
-        if isinstance(like, Lossless):
-            like.tie(at.values, at.noise, at.rng, again=number % like.rounds > 0)
-        else:
-            like.tie(at.values, at.noise, at.rng)
+        like.tie(at.values, at.noise, at.rng, again=number % like.rounds > 0)
         before = at.theta, at.v, at.values, at.noise
+        if self._white and number % like.rounds == 0:
+            self._white(at, self._order.tuning.mixtures)
         self._update_noise(at, number)
         if not np.isfinite(current := at.counted(like.background(at.values, at.noise))):
             at.go(*before)

@@ -81,8 +81,13 @@ class Conversion:
         return arrays | {"texts": np.array(json.dumps(texts))}
 
 
-def conversions(pars: Sequence[Path], options: Data, cache: bool) -> list[Conversion]:
-    """Reads the files as text, so that most slips show before PINT starts."""
+def conversions(
+    pars: Sequence[Path], options: Data, cache: bool, faults: dict[Path, InputError] | None = None
+) -> list[Conversion]:
+    """Of the pulsars wanted. It reads the files as text, so that most slips show before PINT starts.
+
+    Given `faults`, a file with such a slip is entered there and left out.
+    """
     try:
         pint = version("pint-pulsar")
     except PackageNotFoundError:
@@ -93,9 +98,17 @@ def conversions(pars: Sequence[Path], options: Data, cache: bool) -> list[Conver
     alone = sum(path.suffix.lower() == ".par" for path in options.files) == 1
     found = []
     for path in pars:
-        par = read_par(path)
-        tim_path = tim_of(path, par.name, options.tim, alone)
-        tim = read_tim(tim_path)
+        try:
+            par = read_par(path)
+            if options.pulsars and par.name not in options.pulsars:
+                continue
+            tim_path = tim_of(path, par.name, options.tim, alone)
+            tim = read_tim(tim_path)
+        except InputError as error:
+            if faults is None:
+                raise
+            faults[path] = error
+            continue
         plain = _hash(
             [par.timing, par.noise, tim.canonical, supplies, options.horizon_cut, options.backend_flag]
         )

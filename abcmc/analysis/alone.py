@@ -1,0 +1,99 @@
+"""One pulsar's noise analysis: its chain's start, and which of its signals the data need."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abcmc.compression.arrangement import arrange
+from abcmc.compression.reduction import Columns
+from abcmc.conventions import Array
+from abcmc.data.pulsar import Pulsar
+from abcmc.likelihood.alone import likelihood_alone
+from abcmc.likelihood.arranged import Arranged
+from abcmc.likelihood.compressed import FastLikelihood
+from abcmc.model.alone import Alone
+from abcmc.model.model import Model
+from abcmc.parallel.base import Serial
+from abcmc.sampling.chain import Chain
+from abcmc.sampling.coordinates import to_normal
+from abcmc.sampling.diagnostics import RHAT_NOISE
+from abcmc.sampling.driver import WARM_RHAT, Plan, drive
+from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of, unfitted
+from abcmc.sampling.pilot import LOUD, QUIET, amplitudes_of
+from abcmc.sampling.presence import Factor, against_absence
+from abcmc.sampling.start import START_STREAM, TRIES, empty_chain
+from abcmc.sampling.trades import find_trades
+from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.walker import random_stream
+
+NEEDED = 1.0  # ln of the Bayes factor
+ABSENT_ESS, ABSENT_STEPS = 40, 320
+# In normal coordinates: where EQUAD and ECORR start, for even and odd walkers.
+WHITE_STARTS = (-1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Need:
+    factor: Factor  # with all the other signals there
+    later: Factor | None = None  # where it was in doubt, with those that are not needed gone
+    needed: bool = True
+
+
+class PulsarAnalysis:
+    def __init__(self, alone: Alone, pulsar: Pulsar, seed: int) -> None:
+        self.model, self._absences = alone.model, alone.absences
+        self.seed = seed << 32 | zlib.crc32(pulsar.name.encode())  # so that pulsars' errors are independent
+        self.arranged = Arranged(self.model, 0, arrange(self.model, 0, Columns(self.model, 0, pulsar)))
+        self.likelihood = likelihood_alone(self.model, self.arranged)
+        self._reduced = self.arranged.reduced(self.model.template)
+        self.size = self._reduced.size
+
+    def plan(self, ess: float, max_steps: int) -> Plan:
+        return Plan("block", self.seed, ess, max_steps, rhat=RHAT_NOISE)
+
+    def start(self, walkers: int) -> Chain:
+        """Walkers differ in which kind of noise has the first go at the data: white, red or chromatic."""
+        model, own = self.model, self.model.pulsars[0]
+        guess = np.clip(to_normal(model.priors, model.template[model.free_slots]), QUIET, -QUIET)
+        starts, numbers = np.tile(guess, (walkers, 1)), np.arange(walkers)[:, None]
+        for red in (True, False):
+            mine = amplitudes_of(model, [process for process in own.noise if process.achromatic == red])
+            starts[:, mine] = np.where((numbers // 2 % 2 == red), LOUD, QUIET)
+        starts[:, np.isin(model.free_slots, self.arranged.slots[:, 1:])] = np.take(WHITE_STARTS, numbers % 2)
+        # Should a loud process not factorise, the later tries have it quiet.
+        tries = np.array([starts] * (TRIES // 2) + [0 * starts + guess] * (TRIES // 2))
+        return self._chain(self.likelihood, tries, 0.02, unfitted(members_of(model.blocks)))
+
+    def _chain(self, like: FastLikelihood, starts: Array, scatter: float, mixtures: Mixtures) -> Chain:
+        tuning = Tuning(mixtures, mixtures, find_trades(like.model, [self._reduced]))
+        return empty_chain(like, starts, scatter, self.seed, tuning, adapt_from=0)
+
+    def needs(self, draws: Array, check: Callable[[], None] = lambda: None) -> dict[str, Need]:
+        """Signals that can stand in for each other all look needless. So they go one at a time, the weakest first."""
+        like, found, doubtful = self.likelihood, {}, list(self._absences)
+        while doubtful:
+            tried = {}
+            for key in doubtful:
+                check()
+                tried[key] = self._against_absence(like, draws, key)
+                found[key] = replace(found[key], later=tried[key][0]) if key in found else Need(tried[key][0])
+            # A mere lower bound is no reason to drop a signal.
+            doubtful = [key for key, (factor, *_) in tried.items() if factor.error is not None and factor.ln < NEEDED]
+            if doubtful:
+                doubtful.remove(weakest := min(doubtful, key=lambda key: tried[key][0].ln))
+                found[weakest], (_, like, draws) = replace(found[weakest], needed=False), tried[weakest]
+        return found
+
+    def _against_absence(self, like: FastLikelihood, draws: Array, key: str) -> tuple[Factor, FastLikelihood, Array]:
+        """The factor, and the likelihood and draws without the signal."""
+        model: Model = like.model.fixing(self._absences[key])
+        other, others = likelihood_alone(model, self.arranged), draws[:, :, np.isin(like.model.names, model.names)]
+        if model.names:
+            v = to_normal(model.priors, others)
+            chain = self._chain(other, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
+            *_, last = drive(other, chain, Plan("block", self.seed + 1, ABSENT_ESS, ABSENT_STEPS, rhat=WARM_RHAT), Serial())
+            others = last.chain.draws
+        rng = random_stream(self.seed, START_STREAM, 1, *key.encode())
+        return against_absence(like, draws, model, others, rng), other, others

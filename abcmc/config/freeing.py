@@ -1,0 +1,54 @@
+"""The model of `abcmc noise`: all that a config leaves to the noise values is free, and there is no GWB."""
+
+from typing import Any, TypeVar
+
+from abcmc.config.continuous import INDEX_PRIOR
+from abcmc.config.model import Model, PulsarNoise, WhiteNoise
+from abcmc.config.overlay import NAMED
+from abcmc.config.signals import Background, Signal, SolarWind
+from abcmc.config.values import Prior
+
+EFAC, LOG_SECONDS = Prior(low=0.01, high=10), Prior(low=-8.5, high=-5)
+
+Noise = TypeVar("Noise", bound=PulsarNoise)
+
+
+def freed(model: Model, equad: str) -> Model:
+    """`equad` is the convention where the config chooses none. The GWB is left with one frequency, to be silenced."""
+    continuous = model.spectrum == "continuous"
+    gwb = {"correlation": "none", "log10_A": -18, "gamma": 3} | ({} if continuous else {"frequencies": 1})
+    pulsars = {name: _freed_noise(own, equad, continuous) for name, own in model.pulsars.items()}
+    return _freed_noise(model, equad, continuous).model_copy(
+        update={"gwb": Background.model_validate(gwb), "pulsars": pulsars}
+    )
+
+
+def _freed_noise(noise: Noise, equad: str, continuous: bool) -> Noise:
+    changes: dict[str, Any] = {"white_noise": _freed_white(noise.white_noise, equad)}
+    for key in PulsarNoise.model_fields:
+        if key in NAMED:
+            changes[key] = {name: _freed(entry, continuous) for name, entry in getattr(noise, key).items()}
+        elif key not in changes:
+            changes[key] = _freed(getattr(noise, key), continuous)
+    return noise.model_copy(update=changes)
+
+
+def _freed_white(white: WhiteNoise, equad: str) -> WhiteNoise:
+    defaults = {"efac": EFAC, "log10_ecorr": LOG_SECONDS}
+    if white.log10_t2equad is None and white.log10_tnequad is None:
+        defaults[f"log10_{equad}"] = LOG_SECONDS
+    return white.model_copy(update={key: prior for key, prior in defaults.items() if getattr(white, key) is None})
+
+
+def _freed(signal: Signal | None, continuous: bool) -> Signal | None:
+    """A parameter that is fixed by default has no prior to take, and stays at its noise value."""
+    if signal is None:
+        return None
+    changes: dict[str, Any] = {}
+    for parameter, value in signal.parameters.items():
+        default = INDEX_PRIOR if continuous and parameter.name == "gamma" else parameter.default
+        if value == "noise" and isinstance(default, tuple | str):
+            changes[parameter.name] = default if isinstance(default, str) else Prior(low=default[0], high=default[1])
+    if isinstance(signal, SolarWind):
+        changes["variation"] = _freed(signal.variation, continuous)
+    return signal.model_copy(update=changes)

@@ -1,0 +1,90 @@
+"""One pulsar's model with no GWB and free white noise, on the frequencies that it has in its array."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abcmc.config import model as settings
+from abcmc.config.freeing import freed
+from abcmc.config.settings import Data
+from abcmc.conventions import is_background
+from abcmc.data.noise_keys import LOOKS_WHITE, meaning
+from abcmc.data.pulsar import Source
+from abcmc.errors import InputError
+from abcmc.model.build import assemble
+from abcmc.model.model import Model
+from abcmc.model.pulsar_input import FAINTEST
+from abcmc.model.remarks import Remarks
+from abcmc.signals.delays import Delay
+from abcmc.signals.shapes import Shape
+from abcmc.signals.spectra import Spectrum
+
+
+@dataclass(frozen=True)
+class Alone:
+    model: Model
+    # For each signal whose amplitude is free, by its key in the config: values by slot at which it is absent.
+    absences: dict[str, dict[int, float]]
+    # What the dictionary must hold beside the free parameters, for the same config to read it.
+    constants: dict[str, float | None]
+
+
+def model_alone(
+    config: settings.Model, data: Data, source: Source, spectrum: Spectrum, remarks: Remarks
+) -> Alone:
+    """`spectrum` is for this pulsar only. The white noise's present values have no part in the result."""
+    tempo_nest = any(key.endswith("tnequad") for key in source.noise)
+    config = freed(config, data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad"))
+    own = config.pulsars.get(source.name, config)
+    if data.read_equad_as and getattr(own.white_noise, f"log10_{data.read_equad_as}") is None:
+        raise InputError(
+            f"data.read_equad_as: it would read the EQUADs that are measured for {source.name} as "
+            f"{data.read_equad_as}, but model.white_noise gives them the other convention. Make the two agree."
+        )
+    bare = replace(source, noise={key: value for key, value in source.noise.items() if not _white(source, key)})
+    model, (given,) = assemble(config, data, [bare], spectrum, remarks)
+    pulsar, idle = model.pulsars[0], np.isin(model.names, remarks.idle_ecorrs)
+    model = model.fixing({pulsar.background.amplitude: FAINTEST} | dict.fromkeys(model.free_slots[idle], -np.inf))
+    model = replace(model, fixed={name: value for name, value in model.fixed.items() if not is_background(name)})
+    if not model.names:
+        raise InputError(f"model: nothing of {source.name} is left free.")
+    remarks.idle_ecorrs.clear()
+
+    keys, absences = {name: key for key, name, _ in own.processes()}, {}
+    for process in pulsar.noise:
+        if process.name in keys:
+            indices = [(index.slot,) for index in pulsar.free_indices if index.columns == process.columns]
+            absences[keys[process.name]] = _absence(model, process.shape, (*process.slots, *indices))
+    for event in pulsar.events:
+        absences[f"events.{event.name}"] = _absence(model, event.kind, tuple((slot,) for slot in event.slots))
+    if pulsar.n_earth is not None:
+        absences["solar_wind"] = {pulsar.n_earth: 0.0}
+    absences = {key: values for key, values in absences.items() if values}
+    return Alone(model, absences, {**_cancelled(source, model), **given.noise.read(), **model.fixed})
+
+
+def _white(source: Source, key: str) -> bool:
+    return meaning(key.removeprefix(f"{source.name}_"))[1] in ("efac", "equad", "ecorr")
+
+
+def _absence(model: Model, kind: Shape | Delay, slots: tuple[tuple[int, ...], ...]) -> dict[int, float]:
+    """Empty unless its amplitudes are free."""
+    amplitudes = [slot for p, own in zip(kind.parameters, slots, strict=False) if p.amplitude for slot in own]
+    if not (amplitudes and model.is_free[amplitudes].all()):
+        return {}
+    return {slot: FAINTEST if slot in amplitudes else model.template[slot] for own in slots for slot in own}
+
+
+def _cancelled(source: Source, model: Model) -> dict[str, None]:
+    """Nulls for the stored ECORRs across backends. Nothing new replaces them, so they would add to the new ones."""
+    prefix = f"{source.name}_"
+    new = {meaning(name.removeprefix(prefix)) for name in (*model.names, *model.fixed)}
+    stored = {key: meaning(key.removeprefix(prefix)) for key in source.noise if LOOKS_WHITE.search(key)}
+    return {
+        key: None
+        for key, (backend, quantity) in stored.items()
+        if quantity == "ecorr"
+        and (backend, quantity) not in new
+        and backend not in source.backends
+        and key not in source.given_keys
+    }

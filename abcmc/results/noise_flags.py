@@ -1,0 +1,90 @@
+"""What a person would look at in one pulsar's noise analysis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from abcmc.conventions import DAY, Array
+from abcmc.model.remarks import some
+from abcmc.results.summary import is_piled
+
+# The chances that a pulsar which the model describes is flagged.
+OUTLIER_CHANCE, GAUSSIAN_CHANCE = 0.01, 0.001
+FEWEST_TESTED = 20
+USUAL_EFACS = 0.8, 1.25
+# Against a lower edge, an upper limit's posterior has 0.07 to 0.12 within a quarter of an sd, and one cut off has 0.22.
+CUT_OFF_SHARE = 0.17
+MEASURED = 0.6  # a posterior's sd as a share of a flat prior's
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """By TOA. `whitened` is NaN for one that the timing model fits exactly."""
+
+    times: Array
+    radio: Array
+    backends: Array  # their numbers
+    names: Sequence[str]  # of the backends
+    whitened: Array
+
+    @property
+    def measured(self) -> Array:
+        return self.whitened[np.isfinite(self.whitened)]
+
+    @property
+    def threshold(self) -> float:
+        return float(stats.norm.isf(OUTLIER_CHANCE / 2 / max(1, len(self.measured))))
+
+    def outliers(self) -> list[dict[str, Any]]:
+        """The furthest first."""
+        (rows,) = np.nonzero(np.abs(self.whitened) > self.threshold)
+        return [
+            {
+                "mjd": float(self.times[row] / DAY),
+                "mhz": float(self.radio[row]),
+                "backend": self.names[self.backends[row]],
+                "sd": float(self.whitened[row]),
+            }
+            for row in rows[np.argsort(-np.abs(self.whitened[rows]))]
+        ]
+
+
+def flags(
+    residuals: Residuals,
+    draws: Mapping[str, Array],
+    ess: Mapping[str, float],
+    priors: Mapping[str, Mapping[str, Any]],
+) -> list[dict[str, str]]:
+    found = [*_of_residuals(residuals)]
+    for name, mine in draws.items():
+        found += _of_parameter(name, mine, ess[name], priors[name])
+    return [{"kind": kind, "text": text} for kind, text in found]
+
+
+def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
+    if outliers := residuals.outliers():
+        listed = ["{sd:+.1f} at MJD {mjd:.5f}, {mhz:.0f} MHz".format(**toa) for toa in outliers]
+        count = f"{len(listed)} TOAs are outliers" if len(listed) > 1 else "1 TOA is an outlier"
+        yield "outliers", f"{count}, beyond {residuals.threshold:.1f} sd: {some(listed, 3)}."
+    measured = residuals.measured
+    if len(measured) >= FEWEST_TESTED and (p := stats.normaltest(measured).pvalue) < GAUSSIAN_CHANCE:
+        yield (
+            "not Gaussian",
+            f"The whitened residuals are not Gaussian (p = {max(p, 1e-300):.1g}): their skew is "
+            f"{stats.skew(measured):.2f}, and their excess kurtosis {stats.kurtosis(measured):.2f}.",
+        )
+
+
+def _of_parameter(name: str, draws: Array, ess: float, prior: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    if name.endswith("efac") and (high < USUAL_EFACS[0] or low > USUAL_EFACS[1]):
+        yield "efac", f"{name} is {median:.2f} [{low:.2f}, {high:.2f}], far from 1."
+    if not ess or draws.std() > MEASURED * (prior["high"] - prior["low"]) / np.sqrt(12):
+        return
+    for side, edge in (("lower", prior["low"]), ("upper", prior["high"])):
+        limit = side == "lower" and "log10_" in name
+        if is_piled(draws, edge, ess, CUT_OFF_SHARE if limit else 0.0):
+            yield "prior edge", f"{name} is piled against the {side} edge of its prior, {edge:g}."
