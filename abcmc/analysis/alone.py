@@ -72,7 +72,8 @@ class PulsarAnalysis:
 
     def needs(self, draws: Array, check: Callable[[], None] = lambda: None) -> dict[str, Need]:
         """Signals that can stand in for each other all look needless. So they go one at a time, the weakest first."""
-        like, found, doubtful = self.likelihood, {}, list(self._absences)
+        found: dict[str, Need] = {}
+        like, doubtful = self.likelihood, list(self._absences)
         while doubtful:
             tried = {}
             for key in doubtful:
@@ -80,20 +81,29 @@ class PulsarAnalysis:
                 tried[key] = self._against_absence(like, draws, key)
                 found[key] = replace(found[key], later=tried[key][0]) if key in found else Need(tried[key][0])
             # A mere lower bound is no reason to drop a signal.
-            doubtful = [key for key, (factor, *_) in tried.items() if factor.error is not None and factor.ln < NEEDED]
+            doubtful = [
+                key for key, (factor, *_) in tried.items() if factor.error is not None and factor.ln < NEEDED
+            ]
             if doubtful:
                 doubtful.remove(weakest := min(doubtful, key=lambda key: tried[key][0].ln))
                 found[weakest], (_, like, draws) = replace(found[weakest], needed=False), tried[weakest]
         return found
 
-    def _against_absence(self, like: FastLikelihood, draws: Array, key: str) -> tuple[Factor, FastLikelihood, Array]:
+    def _against_absence(
+        self, like: FastLikelihood, draws: Array, key: str
+    ) -> tuple[Factor, FastLikelihood, Array]:
         """The factor, and the likelihood and draws without the signal."""
         model: Model = like.model.fixing(self._absences[key])
-        other, others = likelihood_alone(model, self.arranged), draws[:, :, np.isin(like.model.names, model.names)]
+        other, others = (
+            likelihood_alone(model, self.arranged),
+            draws[:, :, np.isin(like.model.names, model.names)],
+        )
         if model.names:
             v = to_normal(model.priors, others)
             chain = self._chain(other, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
-            *_, last = drive(other, chain, Plan("block", self.seed + 1, ABSENT_ESS, ABSENT_STEPS, rhat=WARM_RHAT), Serial())
+            *_, last = drive(
+                other, chain, Plan("block", self.seed + 1, ABSENT_ESS, ABSENT_STEPS, rhat=WARM_RHAT), Serial()
+            )
             others = last.chain.draws
         rng = random_stream(self.seed, START_STREAM, 1, *key.encode())
         return against_absence(like, draws, model, others, rng), other, others

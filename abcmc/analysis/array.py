@@ -63,7 +63,9 @@ class Analysis:
         self.settings, self.workers, self.report = settings, workers, report
         self.memory = Memory(settings.resources.memory_gb)
         with collected_warnings() as self.warnings:  # every run from this set-up records them
-            self.sources = list(sources or open_array(settings.data, workers, report, settings.resources.cache))
+            self.sources = list(
+                sources or open_array(settings.data, workers, report, settings.resources.cache)
+            )
             self.model, noise = build_model(settings.model, settings.data, self.sources)
         self.inputs = {
             source.name: {
@@ -125,11 +127,15 @@ class Analysis:
             "Use fewer frequencies, a larger model.grid_days, fixed white noise, fixed chromatic indices or "
             "extra ECORRs, or fewer pulsars."
         )
-        self.memory.require(model_numbers(self.model, self.sources, self.linearised, self.whole), "this model", advice)
+        self.memory.require(
+            model_numbers(self.model, self.sources, self.linearised, self.whole), "this model", advice
+        )
         names = [field.name for field in fields(Reduced)]
 
         def compute() -> Arrays:
-            pulsars = self.each_pulsar("Reducing", partial(_reduce, self.model, self.sources, self.linearised, self.whole))
+            pulsars = self.each_pulsar(
+                "Reducing", partial(_reduce, self.model, self.sources, self.linearised, self.whole)
+            )
             return _flatten([[np.asarray(getattr(pulsar, name)) for name in names] for pulsar in pulsars])
 
         return [Reduced(*values) for values in _unflatten(self.cached("reduced", compute))]
@@ -202,7 +208,8 @@ class Analysis:
     def warn_of_misfits(self) -> None:
         values = self.model.values(self.typical)
         pulsars = [
-            self.arranged[a].reduced(values) if a in self.arranged else pulsar for a, pulsar in enumerate(self.reduced)
+            self.arranged[a].reduced(values) if a in self.arranged else pulsar
+            for a, pulsar in enumerate(self.reduced)
         ]
         warn_of_misfits(self.settings.model, self.model, self.sources, pulsars, values)
 

@@ -23,8 +23,12 @@ def called_level(analysis: Analysis) -> Level:
     """For `like(params)`. Compression pays only where the joint matrix would cost more than the pulsars' own."""
     pulsars = analysis.model.pulsars
     joint, own = sum(p.background.count for p in pulsars) ** 3, sum(p.columns**3 for p in pulsars)
-    if can_be_lossless(analysis) and (joint <= own or analysis.settings.compression is None or model.free_white):
-        advice = "Set compression.fidelity." if analysis.settings.compression else "Leave out `compression: none`."
+    if can_be_lossless(analysis) and (
+        joint <= own or analysis.settings.compression is None or analysis.model.free_white
+    ):
+        advice = (
+            "Set compression.fidelity." if analysis.settings.compression else "Leave out `compression: none`."
+        )
         analysis.memory.require(joint ** (2 / 3), "the exact likelihood", advice)
         return _lossless(analysis)
     return build_level(analysis, analysis.settings.compression)

@@ -63,9 +63,14 @@ def model_numbers(model: Model, sources: Sequence[Source], linearised: bool, who
 
 def numbers_alone(model: Model, source: Source) -> float:
     """The same for one pulsar's noise analysis, in which extra ECORRs have no columns."""
-    columns = sum(basis.count for basis in model.pulsars[0].placed_bases.values() if not isinstance(basis, Epochs))
+    columns = sum(
+        basis.count for basis in model.pulsars[0].placed_bases.values() if not isinstance(basis, Epochs)
+    )
     bursts = 1 + np.count_nonzero(np.diff(source.toas) >= EPOCH_SECONDS)
-    return len(source.toas) * (3.0 * TIMING_COLUMNS + ARRANGED_COLUMNS) + (4.0 * bursts + 16.0 * columns) * columns
+    return (
+        len(source.toas) * (3.0 * TIMING_COLUMNS + ARRANGED_COLUMNS)
+        + (4.0 * bursts + 16.0 * columns) * columns
+    )
 
 
 def _machine_bytes() -> float:

@@ -94,8 +94,11 @@ def run(
 
 
 def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
+    from abcmc.results import noise
     from abcmc.results.report import report
 
+    if noise.is_noise(folder):
+        return noise.report(noise.read_summary(folder), folder, patterns), 0
     return report(abcmc.open_run(folder), patterns), 0
 
 

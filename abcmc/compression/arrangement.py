@@ -131,7 +131,9 @@ def _jitter(
 ) -> tuple[sparse.csc_array, Indices]:
     """The proper columns, and the group of each. `extras` are where the free extra ECORRs have their bases."""
     n = len(toas.order)
-    epochs = sparse.csc_array((np.ones(n), toas.order, np.append(toas.starts, n)), shape=(n, len(toas.starts)))
+    epochs = sparse.csc_array(
+        (np.ones(n), toas.order, np.append(toas.starts, n)), shape=(n, len(toas.starts))
+    )
     backends = toas.backend[toas.starts]
     (chosen,) = np.nonzero((np.diff(epochs.indptr) > 1) & with_ecorr[backends])
     parts = []
@@ -165,7 +167,9 @@ def _clusters(matrix: sparse.csr_array, of_rows: Indices, of_columns: Indices, k
     )
 
 
-def _pieces(clusters: Clusters, backends: Indices, column_groups: Indices, count: int, squares: Array) -> Pieces:
+def _pieces(
+    clusters: Clusters, backends: Indices, column_groups: Indices, count: int, squares: Array
+) -> Pieces:
     starts = np.union1d(clusters.rows[:-1], np.flatnonzero(np.diff(backends)) + 1)
     owners = np.searchsorted(clusters.rows, starts, "right") - 1
     reach = {(group, c): piece for piece, (group, c) in enumerate(zip(backends[starts], owners, strict=True))}
@@ -189,7 +193,10 @@ def _pieces(clusters: Clusters, backends: Indices, column_groups: Indices, count
 
 def _links(clusters: Clusters, left: Indices, right: Indices) -> Indices:
     """Every pair of these columns that are of one cluster: their numbers among those given, and their cell."""
-    owners, edges = np.searchsorted(clusters.columns, left, "right") - 1, np.searchsorted(right, clusters.columns)
+    owners, edges = (
+        np.searchsorted(clusters.columns, left, "right") - 1,
+        np.searchsorted(right, clusters.columns),
+    )
     counts = np.diff(edges)[owners]
     first = np.repeat(np.arange(len(left)), counts)
     second = np.arange(len(first)) + np.repeat(edges[owners] - _edges(counts)[:-1], counts)

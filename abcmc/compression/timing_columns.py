@@ -33,7 +33,8 @@ def split_design(design: Array, weights: Array, bursts: Indices, jitter: sparse.
         if np.count_nonzero(merged) <= MOST_BURSTS and np.count_nonzero(joined) < MOST_FLAT:
             labels[merged] = owners[joined] = owners[column] = touched[0]
 
-    roots, rows, columns, entries = np.sqrt(weights), [], [], []
+    rows: list[Indices] = []
+    roots, columns, entries = np.sqrt(weights), [], []
     for label in np.unique(owners[owners >= 0]):
         (mine,) = np.nonzero(labels[bursts] == label)
         for vector in _span(_normalised(design[np.ix_(mine, owners == label)] * roots[mine, None])).T:

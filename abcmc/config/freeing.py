@@ -37,7 +37,9 @@ def _freed_white(white: WhiteNoise, equad: str) -> WhiteNoise:
     defaults = {"efac": EFAC, "log10_ecorr": LOG_SECONDS}
     if white.log10_t2equad is None and white.log10_tnequad is None:
         defaults[f"log10_{equad}"] = LOG_SECONDS
-    return white.model_copy(update={key: prior for key, prior in defaults.items() if getattr(white, key) is None})
+    return white.model_copy(
+        update={key: prior for key, prior in defaults.items() if getattr(white, key) is None}
+    )
 
 
 def _freed(signal: Signal | None, continuous: bool) -> Signal | None:
@@ -48,7 +50,9 @@ def _freed(signal: Signal | None, continuous: bool) -> Signal | None:
     for parameter, value in signal.parameters.items():
         default = INDEX_PRIOR if continuous and parameter.name == "gamma" else parameter.default
         if value == "noise" and isinstance(default, tuple | str):
-            changes[parameter.name] = default if isinstance(default, str) else Prior(low=default[0], high=default[1])
+            changes[parameter.name] = (
+                default if isinstance(default, str) else Prior(low=default[0], high=default[1])
+            )
     if isinstance(signal, SolarWind):
         changes["variation"] = _freed(signal.variation, continuous)
     return signal.model_copy(update=changes)

@@ -24,7 +24,9 @@ def needs_section(settings: Settings, needs: Mapping[str, Mapping[str, bool]]) -
         for key, needed in mine.items():
             _switch(pulsars.setdefault(name, {}), key, needed)
     section = {"model": {"pulsars": {name: pulsars[name] for name in sorted(pulsars) if pulsars[name]}}}
-    return _HEAD + yaml.safe_dump(section, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    return _HEAD + yaml.safe_dump(
+        section, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
 
 
 def _switch(entry: dict[str, Any], key: str, needed: bool) -> None:

@@ -72,7 +72,9 @@ def _simulated(data: Data) -> list[Source]:
     return sources
 
 
-def _from_files(data: Data, workers: Workers, report: Report, cache: bool, faults: Faults | None) -> list[Source]:
+def _from_files(
+    data: Data, workers: Workers, report: Report, cache: bool, faults: Faults | None
+) -> list[Source]:
     for path in data.files:
         check_kind(path)
     entries: list[Path | Conversion] = [path for path in data.files if path.suffix.lower() != ".par"]

@@ -20,7 +20,7 @@ from abcmc.progress import Report, silent
 from abcmc.results.caveats import alerts, caveats
 from abcmc.results.correlations import summarise, write_results
 from abcmc.results.folder import CONFIG
-from abcmc.results.run import checkpoint_of, open_run, require_samples, verdict
+from abcmc.results.run import checkpoint_of, open_run, require_array, require_samples, verdict
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.statistics import costs
 from abcmc.statistics.curve import angular_bins
@@ -53,6 +53,7 @@ def correlate_run(
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
     output = output or folder
     run = open_run(folder)
+    require_array(run)
     require_samples(run)
     chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
     # The file comes first, so that a user can point it at data that has moved.

@@ -51,20 +51,28 @@ def noise(
     clock = Clock(settings.sampler.max_minutes, clock_start)
     if "ess" not in settings.sampler.model_fields_set:
         settings = settings.model_copy(update={"sampler": settings.sampler.model_copy(update={"ess": ESS})})
-    with interruptible() as check_signals, collected_warnings() as warnings, NoiseWriter(folder, force=force) as writer:
+    with (
+        interruptible() as check_signals,
+        collected_warnings() as warnings,
+        NoiseWriter(folder, force=force) as writer,
+    ):
         workers, faults, whole = workers_for(settings.resources.processes), Faults(), sources is None
         sources = sources or open_array(settings.data, workers, report, settings.resources.cache, faults)
         deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
         jobs, failed = _jobs(settings, sources, folder, deadline, whole and not faults)
         found = {path.name: failure(error) for path, error in faults.items()} | failed
         found |= {name: (None if force else job.finished()) or WAITING for name, job in jobs.items()}
-        waiting = sorted((job for name, job in jobs.items() if found[name] is WAITING), key=_cost, reverse=True)
+        waiting = sorted(
+            (job for name, job in jobs.items() if found[name] is WAITING), key=_cost, reverse=True
+        )
         log.info("%d pulsars to do, and %d done before.", len(waiting), len(jobs) - len(waiting))
 
         def save() -> dict[str, Any]:
             summary = _summary(found, jobs, warnings, clock.seconds)
             tested = {name: own.get("processes", {}) for name, own in summary["pulsars"].items()}
-            needs = {name: {key: entry["needed"] for key, entry in own.items()} for name, own in tested.items()}
+            needs = {
+                name: {key: entry["needed"] for key, entry in own.items()} for name, own in tested.items()
+            }
             writer.save(summary, needs_section(settings, needs))
             return summary
 
@@ -104,7 +112,9 @@ def _jobs(
             errors[source.name] = error
             continue
         record = _record(mapping, source, alone, walkers)
-        jobs[source.name] = PulsarJob(source, alone, record, walkers, folder / pulsar_folder(source.name), deadline)
+        jobs[source.name] = PulsarJob(
+            source, alone, record, walkers, folder / pulsar_folder(source.name), deadline
+        )
     if not jobs:
         raise next(iter(errors.values()))
     if whole and not errors:
@@ -119,7 +129,11 @@ def _jobs(
 def _cautions(settings: Settings, jobs: dict[str, PulsarJob]) -> Iterator[tuple[str, list[str]]]:
     yield (
         "These have no red noise in the model, so any background or spin noise goes into their other noise: %s.",
-        [name for name, job in jobs.items() if not any(p.achromatic for p in job.alone.model.pulsars[0].noise)],
+        [
+            name
+            for name, job in jobs.items()
+            if not any(p.achromatic for p in job.alone.model.pulsars[0].noise)
+        ],
     )
     dm = {name: settings.model.pulsars.get(name, settings.model).dm_noise for name in jobs}
     yield (
@@ -168,7 +182,8 @@ def _processes(settings: Settings, jobs: Sequence[PulsarJob], most: int) -> int:
 def _summary(
     found: dict[str, dict[str, Any]], jobs: dict[str, PulsarJob], warnings: list[str], seconds: float
 ) -> dict[str, Any]:
-    pulsars, parameters, doubts = {}, {}, []
+    parameters: dict[str, Any] = {}
+    pulsars, doubts = {}, []
     for name in sorted(found):
         own = pulsars[name] = found[name]
         if "noise" in own:

@@ -90,7 +90,7 @@ def _analyse(job: PulsarJob) -> dict[str, Any]:
     analysis = PulsarAnalysis(job.alone, job.source.load(), sampler["seed"])
     chain = saved.chain if saved else analysis.start(job.walkers)
     call = seconds_per_call(analysis.likelihood, chain.state["start"][0], 0.0)
-    record = job.record | {
+    record: dict[str, Any] = job.record | {
         "compression": _description(job.source, analysis.size),
         "seconds": {"setup": time.perf_counter() - began, "call": call},
     }
@@ -124,7 +124,9 @@ def _analyse(job: PulsarJob) -> dict[str, Any]:
     return _save(job, chain, record, statistics).summary
 
 
-def _sample(job: PulsarJob, analysis: PulsarAnalysis, chain: Chain, plan: Plan, record: dict[str, Any]) -> Chain:
+def _sample(
+    job: PulsarJob, analysis: PulsarAnalysis, chain: Chain, plan: Plan, record: dict[str, Any]
+) -> Chain:
     saved_at, first = time.perf_counter(), len(chain.coords)
     with closing(drive(analysis.likelihood, chain, plan, Serial())) as updates:
         for update in updates:

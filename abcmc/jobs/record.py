@@ -19,7 +19,9 @@ MOST_CHANGES_SHOWN = 12
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in LIBRARIES}
+    libraries = {
+        name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in LIBRARIES
+    }
     return {"abcmc": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -48,9 +50,7 @@ def refuse_other_input(
     folder: Path, saved: dict[str, Any], settings: Settings, inputs: dict[str, Any], action: str
 ) -> None:
     """Data is known by its content, so files may move. The limits, the ESS and the resources may change."""
-    before, now = (
-        _chain_settings(config) for config in (saved["config"], settings_to_mapping(settings))
-    )
+    before, now = (_chain_settings(config) for config in (saved["config"], settings_to_mapping(settings)))
     changes = differences(before, now) + list(_changed_inputs(saved["inputs"], inputs))
     if len(changes) > MOST_CHANGES_SHOWN:
         changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]

@@ -20,7 +20,7 @@ from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, is_exact, often_failed
 from abcmc.results.folder import CONFIG, PICTURES, RunWriter
-from abcmc.results.run import Run, checkpoint_of, open_run, require_samples
+from abcmc.results.run import Run, checkpoint_of, open_run, require_array, require_samples
 from abcmc.results.summary import POSTERIOR, log_prob_of
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
@@ -51,6 +51,7 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
     if samples is not None and samples < 2:
         raise InputError(f"--samples must be at least 2, not {samples}.")
     opened = open_run(folder)
+    require_array(opened)
     require_samples(opened)
     recorded = checkpoint_of(opened).record["config"]
     # The file comes first, so that a user can point it at data that has moved.

@@ -48,7 +48,10 @@ class Weigher:
     def cost(self) -> float:
         """Of a call of the exact likelihood, in floating-point operations."""
         analysis = self.analysis
-        pairs, toa = zip(analysis.reduced, analysis.model.pulsars, strict=True), 2e5 if analysis.linearised else 3e3
+        pairs, toa = (
+            zip(analysis.reduced, analysis.model.pulsars, strict=True),
+            2e5 if analysis.linearised else 3e3,
+        )
         return self.side**3 / 3 + sum(10 * p.size**3 + p.toas * toa * own.white.free for p, own in pairs)
 
     def to_exact(self, count: int) -> tuple[Array, Array]:

@@ -68,7 +68,10 @@ class Arranged:
         self.slots = np.vstack([own.white.slots, np.repeat(toas.extra_slots[:, None], 3, axis=1)])
         self.scaled = np.append(own.white.scaled, np.zeros(extras, bool))
         self.columns = toas.slow[-1].columns.stop
-        self._local, self._proper = np.flatnonzero(toas.kinds < FEATURES), np.flatnonzero(toas.kinds == PROPER)
+        self._local, self._proper = (
+            np.flatnonzero(toas.kinds < FEATURES),
+            np.flatnonzero(toas.kinds == PROPER),
+        )
         rows = np.repeat(np.arange(len(toas.order)), np.diff(toas.clusters.pointers))
         self._indices = []
         for index in own.free_indices:
@@ -105,7 +108,9 @@ class Arranged:
         gram = np.empty((self.columns, self.columns))
         for (i, j), links in toas.links.items():
             left, right = toas.slow[i], toas.slow[j]
-            block = left.directions.T @ clusters.coupled(matrices, links, len(left.features), right.directions)
+            block = left.directions.T @ clusters.coupled(
+                matrices, links, len(left.features), right.directions
+            )
             gram[left.columns, right.columns], gram[right.columns, left.columns] = block, block.T
         overlap = np.hstack([cross[slow.features].T @ slow.directions for slow in toas.slow])
         factor = whitened.T @ whitened - local.T @ local
@@ -138,10 +143,14 @@ class Arranged:
         toas, at, shares = self.toas, moments.weighted, np.zeros(len(self.toas.kinds))
         for slow in toas.slow:
             shares[slow.features] = slow.directions @ coefficients[slow.columns]
-        timing = _solved(at.factor, moments.timing - at.overlap @ coefficients[: self.columns] + normals, True)
+        timing = _solved(
+            at.factor, moments.timing - at.overlap @ coefficients[: self.columns] + normals, True
+        )
         return moments.residuals - toas.dense @ timing - clusters.combined(toas.clusters, at.entries, shares)
 
-    def given(self, values: Array, moments: Moments, slow: Array, rng: np.random.Generator) -> white_sweep.Sums:
+    def given(
+        self, values: Array, moments: Moments, slow: Array, rng: np.random.Generator
+    ) -> white_sweep.Sums:
         """The white noise's likelihood, given these coefficients and a draw of the dense timing columns'."""
         toas = self.toas
         rest = self.left_over(moments, slow, rng.standard_normal(len(moments.timing)))
@@ -152,7 +161,10 @@ class Arranged:
         toas, at = self.toas, moments.weighted
         if not np.isfinite(moments.height):
             raise np.linalg.LinAlgError("the timing model's matrix is not positive definite")
-        powers, sizes = np.repeat(at.weights, np.diff(toas.clusters.pointers)) * at.entries**2, np.ones(self.columns)
+        powers, sizes = (
+            np.repeat(at.weights, np.diff(toas.clusters.pointers)) * at.entries**2,
+            np.ones(self.columns),
+        )
         for slow in toas.slow:
             sizes[slow.columns] = np.sqrt(powers[slow.entries].sum() / slow.directions.shape[1]) or 1.0
         upper, order, rank, _ = lapack.dpstrf(at.gram / np.outer(sizes, sizes), tol=GRAM_CUT * self.columns)

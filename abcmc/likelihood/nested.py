@@ -143,7 +143,10 @@ class Nested:
                 for stage, columns in reversed(list(enumerate(order.stages))):
                     if ((columns >= process.first) & (columns < process.first + process.count)).any():
                         reach |= dict.fromkeys(slots.tolist(), stage)
-            weighing = [*pulsar.index_slots, *(self.white[a].slots.ravel().tolist() if a in self.white else ())]
+            weighing = [
+                *pulsar.index_slots,
+                *(self.white[a].slots.ravel().tolist() if a in self.white else ()),
+            ]
             reach |= dict.fromkeys(pulsar.delay_slots, DATA) | dict.fromkeys(weighing, RESPONSE)
             self._owners[[*pulsar.delay_slots, *weighing]] = a
         ordered = sorted((slot for slot in reach if model.is_free[slot]), key=lambda slot: -reach[slot])
@@ -205,7 +208,9 @@ class Nested:
             moments = self.white[a].moments(values, old.moments.weighted if old and old.moments else None)
             border = np.append(moments.projection[columns] * real, moments.height)
             if old is None:
-                panels.inside(gram)[:-1, :-1] = moments.weighted.gram[columns][:, columns] * (real & real[:, None])
+                panels.inside(gram)[:-1, :-1] = moments.weighted.gram[columns][:, columns] * (
+                    real & real[:, None]
+                )
         else:
             reduced = self.reduced[a].at(self.model, a, values)
             border = np.append((reduced.data @ reduced.response)[columns] * real, reduced.data @ reduced.data)

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from abcmc.compression.arrangement import FEATURES
+from abcmc.config.model import PROCESS_NAMES
 from abcmc.conventions import DM_REFERENCE_MHZ, Array
 from abcmc.likelihood.arranged import Arranged, Weighted
 from abcmc.model.model import Model
@@ -18,6 +19,7 @@ CHUNK = 64  # columns that are as long as the TOAs, at a time
 # A TOA that keeps less than this share of its weight is fitted exactly, as by a jump of its own.
 LEAST_LEFT = 1e-7
 FEWEST_TIMES, MOST_TIMES = 300, 1500
+WIND = PROCESS_NAMES["solar_wind.variation"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Course:
     times: Array
     mean: Array
     sd: Array
+    density: bool = False
 
 
 class Fit:
@@ -41,7 +44,7 @@ class Fit:
         self._powers = np.maximum(powers, 0.0)
 
     def whitened(self) -> Array:
-        """For each row, how far it is from what all the others predict, in sd: (C⁻¹ r)ᵢ / √(C⁻¹)ᵢᵢ. NaN if it is free."""
+        """How far each row is from what all the others predict, in sd: (C⁻¹ r)ᵢ / √(C⁻¹)ᵢᵢ. NaN if it is free."""
         pulsar, at, whitening = self._pulsar, self._moments.weighted, self._whitening
         toas, (columns, local) = pulsar.toas, self._sparse(self._moments.weighted)
 
@@ -54,7 +57,7 @@ class Fit:
         modes = self._modes * np.sqrt(self._powers / (1 + self._powers))
         roots = whitening.coefficients(modes)[: pulsar.columns]
         for chunk in np.array_split(roots, -(-roots.shape[1] // CHUNK), axis=1):
-            signals = sum(columns[:, s.features] @ (s.directions @ chunk[s.columns]) for s in toas.slow)
+            signals = np.sum([columns[:, s.features] @ (s.directions @ chunk[s.columns]) for s in toas.slow], 0)
             left -= np.sum((filtered(signals) - timing @ (at.overlap @ chunk)) ** 2, axis=1)
         rest = pulsar.left_over(self._moments, roots @ (whitening.reduced.data @ modes))
         return filtered(rest[:, None])[:, 0] / np.sqrt(np.where(left > LEAST_LEFT * at.weights, left, np.nan))
@@ -79,7 +82,10 @@ class Fit:
         model, own, reduced = self._model, self._pulsar.pulsar, self._whitening.reduced
         first, last = self._pulsar.toas.times.min(), self._pulsar.toas.times.max()
         for process in (process for process in own.noise if process.shape is not JITTER):
-            basis, count = own.placed_bases[process.first], np.clip(4 * process.count, FEWEST_TIMES, MOST_TIMES)
+            basis, count = (
+                own.placed_bases[process.first],
+                np.clip(4 * process.count, FEWEST_TIMES, MOST_TIMES),
+            )
             assert isinstance(basis, Waves)
             times, rows = np.linspace(first, last, count), np.zeros((count, own.columns))
             rows[:, process.columns] = basis.factor * model.spectrum.basis(0, times, process.frequencies)
@@ -89,7 +95,7 @@ class Fit:
             gains = joint[:count, count:] @ self._modes / np.sqrt(1 + self._powers)
             mean = gains @ (reduced.data @ self._modes / np.sqrt(1 + self._powers))
             variances = joint.diagonal()[:count] - np.sum(gains**2, axis=1)
-            yield Course(process.name, times, mean, np.sqrt(np.maximum(variances, 0.0)))
+            yield Course(process.name, times, mean, np.sqrt(np.maximum(variances, 0.0)), process.name == WIND)
         times = np.linspace(first, last, MOST_TIMES)
         for event in own.events:
             delay = event.delay(times, np.full(len(times), DM_REFERENCE_MHZ), self._values)

@@ -34,18 +34,26 @@ def model_alone(
 ) -> Alone:
     """`spectrum` is for this pulsar only. The white noise's present values have no part in the result."""
     tempo_nest = any(key.endswith("tnequad") for key in source.noise)
-    config = freed(config, data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad"))
+    config = freed(
+        config, data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad")
+    )
     own = config.pulsars.get(source.name, config)
     if data.read_equad_as and getattr(own.white_noise, f"log10_{data.read_equad_as}") is None:
         raise InputError(
             f"data.read_equad_as: it would read the EQUADs that are measured for {source.name} as "
             f"{data.read_equad_as}, but model.white_noise gives them the other convention. Make the two agree."
         )
-    bare = replace(source, noise={key: value for key, value in source.noise.items() if not _white(source, key)})
+    bare = replace(
+        source, noise={key: value for key, value in source.noise.items() if not _white(source, key)}
+    )
     model, (given,) = assemble(config, data, [bare], spectrum, remarks)
     pulsar, idle = model.pulsars[0], np.isin(model.names, remarks.idle_ecorrs)
-    model = model.fixing({pulsar.background.amplitude: FAINTEST} | dict.fromkeys(model.free_slots[idle], -np.inf))
-    model = replace(model, fixed={name: value for name, value in model.fixed.items() if not is_background(name)})
+    model = model.fixing(
+        {pulsar.background.amplitude: FAINTEST} | dict.fromkeys(model.free_slots[idle], -np.inf)
+    )
+    model = replace(
+        model, fixed={name: value for name, value in model.fixed.items() if not is_background(name)}
+    )
     if not model.names:
         raise InputError(f"model: nothing of {source.name} is left free.")
     remarks.idle_ecorrs.clear()

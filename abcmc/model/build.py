@@ -86,7 +86,9 @@ def assemble(
 def check_overrides(config: settings.Model, data: Data, sources: Sequence[Source]) -> None:
     names = {source.name for source in sources}
     if data.pulsars and (unchosen := sorted(config.pulsars.keys() - names)):
-        log.warning("model.pulsars: these are not among data.pulsars, and have no effect: %s.", some(unchosen))
+        log.warning(
+            "model.pulsars: these are not among data.pulsars, and have no effect: %s.", some(unchosen)
+        )
         return
     for name in config.pulsars:
         if name not in names:

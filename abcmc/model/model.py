@@ -47,7 +47,9 @@ class PulsarModel:
     def placed_bases(self) -> dict[int, Basis]:
         """Those of the processes, by their first columns."""
         firsts = np.cumsum([0, *(basis.count for basis in self.bases)]).tolist()
-        return {first: basis for first, basis in zip(firsts, self.bases, strict=False) if first < self.columns}
+        return {
+            first: basis for first, basis in zip(firsts, self.bases, strict=False) if first < self.columns
+        }
 
     @cached_property
     def delay_slots(self) -> tuple[int, ...]:
@@ -105,7 +107,9 @@ class Model:
         template, left = self.template.copy(), ~np.isin(self.free_slots, list(values))
         template[list(values)] = list(values.values())
         numbers, (kept,) = np.cumsum(left) - 1, np.nonzero(left)
-        blocks = (Block(b.pulsar, tuple(int(numbers[p]) for p in b.parameters if left[p])) for b in self.blocks)
+        blocks = (
+            Block(b.pulsar, tuple(int(numbers[p]) for p in b.parameters if left[p])) for b in self.blocks
+        )
         return replace(
             self,
             names=tuple(self.names[p] for p in kept),

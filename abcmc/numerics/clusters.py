@@ -24,12 +24,12 @@ class Clusters(NamedTuple):
     places: Indices  # (entries,) the column within its cluster, rising along a row
 
 
-@njit(inline="always")
+@njit(cache=True)
 def cell(row: int, column: int) -> np.uint64:
     return np.uint64(row * (row + 1) // 2 + column)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@njit(cache=True, nogil=True, error_model="numpy")
 def eliminate(matrix: Array, size: int, pivots: int, work: Array) -> float:
     """The first steps of a Cholesky factorisation, in place. Gives ln det of the pivots' block, or NaN."""
     total, product = 0.0, 1.0
@@ -44,7 +44,7 @@ def eliminate(matrix: Array, size: int, pivots: int, work: Array) -> float:
         inverse = 1 / root
         for i in range(j + 1, size):
             work[i] = factor = matrix[cell(i, j)] * inverse
-            if factor:  # most epochs of a cluster share no TOA
+            if factor != 0:  # most epochs of a cluster share no TOA
                 matrix[cell(i, j)] = factor
                 for k in range(j + 1, i + 1):
                     matrix[cell(i, k)] -= factor * work[np.uint64(k)]
@@ -85,7 +85,8 @@ def marginalise(
             for k in range(width):
                 mine[k] *= scales[first + i]
             for j in range(min(i, clusters.local[c])):
-                if factor := matrix[cell(i, j)]:
+                factor = matrix[cell(i, j)]
+                if factor != 0:
                     other = cross[first + j]
                     for k in range(width):
                         mine[k] -= factor * other[k]

@@ -57,7 +57,8 @@ def _add_up(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, piec
         weight, start = 1 / variance, np.uint64(clusters.pointers[row])
         total += weight * residual * residual
         for p in range(start, np.uint64(clusters.pointers[row + np.uint64(1)])):
-            if (i := places[p]) >= local:
+            i = places[p]
+            if i >= local:
                 break
             weighted = weight * entries[p]
             matrix[cell(local, i)] += weighted * residual
@@ -109,7 +110,10 @@ def decide(
     for group in range(len(margins)):
         if not margins[group] > -np.inf:
             continue
-        before, reach = sums.amplitudes[group].copy(), pieces.reach[pieces.starts[group] : pieces.starts[group + 1]]
+        before, reach = (
+            sums.amplitudes[group].copy(),
+            pieces.reach[pieces.starts[group] : pieces.starts[group + 1]],
+        )
         moved = int(proposed[group, 0] != before[0] or proposed[group, 1] != before[1])
         sums.amplitudes[group] = proposed[group]
         sums.sides[group] ^= moved

@@ -46,7 +46,9 @@ class NoiseWriter(Writer):
         self._log.start(self._path / LOG)
 
     def save(self, summary: Mapping[str, Any], section: str) -> None:
-        values = {key: value for own in summary["pulsars"].values() for key, value in own.get("values", {}).items()}
+        values = {
+            key: value for own in summary["pulsars"].values() for key, value in own.get("values", {}).items()
+        }
         with self._writing():
             write_text(self._path / DICTIONARY, _json(values))
             write_text(self._path / MODEL, section)
@@ -58,7 +60,7 @@ class NoiseWriter(Writer):
         for name in (SUMMARY, CHAIN, DICTIONARY, MODEL, CONFIG, PULSARS):
             if (self._path / name).exists() and not (self._force and _was_ours(self._path)):
                 raise InputError(
-                    f"{self._path / name} is not from abcmc noise, which would replace it. Choose another folder with -o."
+                    f"{self._path / name} is not from abcmc noise, and would be replaced. Use another folder (-o)."
                 )
 
 
@@ -108,14 +110,16 @@ def report(summary: Mapping[str, Any], folder: Path, patterns: Sequence[str] = (
     counts = Counter(own["status"] for own in pulsars.values())
     verdict = ", ".join(f"{count} {status}" for status, count in counts.items())
     parts = [
-        [f"{folder}: {'' if summary['converged'] else 'NOT CONVERGED: '}{verdict}, of {len(pulsars)} pulsars"],
+        [
+            f"{folder}: {'' if summary['converged'] else 'NOT CONVERGED: '}{verdict}, of {len(pulsars)} pulsars"
+        ],
         _table(pulsars),
         _parameters(summary["parameters"], patterns),
         [*_remarks(pulsars)],
         [f"Warning: {warning}" for warning in summary["warnings"]],
         [
             f"{folder / DICTIONARY} is for data.noise. It holds {summary['point']}.",
-            f"{folder / MODEL} turns off what is not needed. Each pulsar's chain and figures are in {folder / PULSARS}.",
+            f"{folder / MODEL} turns off what is not needed. The chains and figures are in {folder / PULSARS}.",
         ],
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

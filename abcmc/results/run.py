@@ -9,6 +9,7 @@ from abcmc.errors import InputError
 from abcmc.results.chain_file import Checkpoint, read_checkpoint
 from abcmc.results.folder import CHAIN
 from abcmc.results.lock import LOCK
+from abcmc.results.noise import PULSAR_KIND, PULSARS, is_noise
 
 
 class Run:
@@ -33,6 +34,8 @@ class Run:
 
 def open_run(path: Path) -> Run:
     if not (path / CHAIN).is_file():
+        if is_noise(path):
+            raise InputError(f"{path} is from abcmc noise. Each pulsar has a run folder in {path / PULSARS}.")
         if (path / LOCK).exists():
             raise InputError(
                 f"{path}: the run is still setting up, or was killed doing so. It has no chain yet."
@@ -50,6 +53,14 @@ def verdict(run: Run) -> str:
 def require_samples(run: Run) -> None:
     if not run.summary["parameters"]:
         raise InputError(f"{run.path}: the run has no samples yet ({verdict(run)}).")
+
+
+def require_array(run: Run) -> None:
+    if run.summary.get("kind") == PULSAR_KIND:
+        raise InputError(
+            f"{run.path} is one pulsar's noise, sampled alone on the exact likelihood. This command is for a run "
+            "of the array."
+        )
 
 
 def checkpoint_of(run: Run) -> Checkpoint:

@@ -73,7 +73,7 @@ def _key(chain: Chain, record: dict[str, Any]) -> tuple[Any, ...]:
 
 def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> dict[str, Any]:
     converged = record["status"] == "converged"
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "converged": converged,
         "status": record["status"],

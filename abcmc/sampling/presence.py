@@ -1,7 +1,7 @@
 """The Bayes factor of a signal against its absence, by a bridge between a chain with it and one without.
 
-Given the other parameters, the signal's own are integrated over a few draws from their fitted mixtures. In the chain with
-the signal its own draw is one of them, which makes the estimate exact for any number (Neal 2011, ensemble MCMC).
+Given the other parameters, the signal's own are integrated over a few draws from their fitted mixtures. In the chain
+with the signal its own draw is one of them, which makes the estimate exact for any number (Neal 2011, ensemble MCMC).
 """
 
 from dataclasses import dataclass
@@ -54,7 +54,9 @@ def against_absence(
     if bridge.overlap * min(map(effective_size, (bridge.lower, bridge.upper))) < FEWEST_SHARED:
         bound = logsumexp(np.nan_to_num(up, nan=-np.inf)) - np.log(up.size) - BOUND_MARGIN
         return Factor(float(min(bound, bridge.value)), None)
-    return Factor(bridge.value, float(np.sqrt(variance_of_mean(bridge.lower) + variance_of_mean(bridge.upper))))
+    return Factor(
+        bridge.value, float(np.sqrt(variance_of_mean(bridge.lower) + variance_of_mean(bridge.upper)))
+    )
 
 
 def _thinned(draws: Array) -> Array:
@@ -76,7 +78,10 @@ class _Proposal:
 
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
         weights, means, roots = self._mixtures
-        chosen = np.arange(len(weights)), np.argmax(np.log(weights + 1e-300) + rng.gumbel(size=weights.shape), axis=1)
+        chosen = (
+            np.arange(len(weights)),
+            np.argmax(np.log(weights + 1e-300) + rng.gumbel(size=weights.shape), axis=1),
+        )
         points = means[chosen] + np.einsum("bij,bj->bi", roots[chosen], rng.standard_normal(self._real.shape))
         v, result = np.zeros(len(theta)), theta.copy()
         v[self._parameters] = np.clip(points[self._real], -LIMIT, LIMIT)

@@ -88,7 +88,9 @@ class Walker:
         record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
         keep_freed_memory()
         self._order, self._both = order, blend(order.tuning.mixtures, order.tuning.alone)
-        reflecting = self._like.cheap_background and len(self._gwb) == 1 and order.tuning.mixtures.weights[0, 1]
+        reflecting = (
+            self._like.cheap_background and len(self._gwb) == 1 and order.tuning.mixtures.weights[0, 1]
+        )
         self._reflection = Reflection(self._model, 0, order.tuning.mixtures) if reflecting else None
         with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
             at = Position(self._like, self._owners, order.theta)

@@ -1,7 +1,7 @@
 """Moves of the white noise, given a draw of the slow signals and of the dense timing columns.
 
-That leaves only ECORRs and sparse timing columns to marginalise, so a proposal costs one pass over a backend's TOAs. DMX
-is among those, since it trades with ECORR. The draw is forgotten afterwards, and the spectra move without it.
+That leaves only ECORRs and sparse timing columns to marginalise, so a proposal costs one pass over a backend's TOAs.
+DMX is among those, since it trades with ECORR. The draw is forgotten afterwards, and the spectra move without it.
 """
 
 import math
@@ -44,7 +44,9 @@ class WhiteMoves:
         self._parameters[self._counts == 0, :2] = -1
         (self._moving,) = np.nonzero(self._parameters.max(axis=1) >= 0)
         blocks = {parameter: n for n, block in enumerate(model.blocks) for parameter in block.parameters}
-        self.blocks = np.array([blocks[p] for p in self._parameters.max(axis=1)[self._moving]], dtype=np.int64)
+        self.blocks = np.array(
+            [blocks[p] for p in self._parameters.max(axis=1)[self._moving]], dtype=np.int64
+        )
         self._groups = np.full(len(model.names), len(self._slots))  # one more for all other parameters
         self._groups[self._parameters[self._parameters >= 0]] = np.nonzero(self._parameters >= 0)[0]
 
@@ -91,20 +93,26 @@ def _proposed(
     uniforms: Array,
     normals: Array,
 ) -> tuple[Array, Array]:
-    """New parameters, and for each group ln of the Jacobian; -inf where it has no such move, or would leave the prior."""
+    """New parameters, and each group's ln Jacobian; -inf where it has no such move, or would leave the prior."""
     result, ratios = theta.copy(), np.full(len(parameters), -np.inf)
     for g in range(len(parameters)):
         efac, equad, ecorr = parameters[g]
         choice, size, place, normal = uniforms[g, 0], uniforms[g, 1], uniforms[g, 2], normals[g]
         if move == ECORR and ecorr >= 0:
-            result[ecorr], ratios[g] = _stepped(theta[ecorr], low[ecorr], high[ecorr], size, place, normal), 0.0
+            result[ecorr], ratios[g] = (
+                _stepped(theta[ecorr], low[ecorr], high[ecorr], size, place, normal),
+                0.0,
+            )
         elif move == LEVEL and efac >= 0:
             step = normal * 1.7 / math.sqrt(counts[g]) * (1.0 if choice < 0.7 else 50.0**size)
             result[efac], ratios[g] = theta[efac] * math.exp(step), step
             if equad >= 0 and not scaled[g]:
                 result[equad] += step / math.log(10)
         elif move != ECORR and equad >= 0 and efac < 0:
-            result[equad], ratios[g] = _stepped(theta[equad], low[equad], high[equad], size, place, normal), 0.0
+            result[equad], ratios[g] = (
+                _stepped(theta[equad], low[equad], high[equad], size, place, normal),
+                0.0,
+            )
         elif move == RIDGE and equad >= 0:
             factor, floor = theta[efac], 100.0 ** theta[equad] / squares[g]
             total = factor**2 * (1 + floor) if scaled[g] else factor**2 + floor

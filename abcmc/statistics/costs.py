@@ -24,7 +24,11 @@ def _columns(model: Model) -> int:
 def default_draws(model: Model, pulsars: Sequence[Reduced]) -> int:
     cost = 4.0 * (len(pulsars) * _columns(model)) ** 2
     for pulsar, reduced in zip(model.pulsars, pulsars, strict=True):
-        cost += 4e6 + 2.0 * reduced.size * reduced.response.size + reduced.toas * pulsar.white.free * (2e5 if len(reduced.units) else 3e3)
+        cost += (
+            4e6
+            + 2.0 * reduced.size * reduced.response.size
+            + reduced.toas * pulsar.white.free * (2e5 if len(reduced.units) else 3e3)
+        )
     if isinstance(model.spectrum, Continuous):
         nodes = np.array([len(times) for times in model.spectrum.nodes], dtype=float)
         cost += nodes.sum() * (2 * nodes @ nodes + 200 * nodes.sum()) + 5e5 * len(nodes) ** 2

@@ -13,7 +13,9 @@ from abcmc.errors import BAD_INPUT, FAILED, UNCONVERGED
 @app.command()
 def noise(
     config: Config,
-    output: Annotated[Path | None, output_option("Where the results go. Default: runs/<config name>-noise.")] = None,
+    output: Annotated[
+        Path | None, output_option("Where the results go. Default: runs/<config name>-noise.")
+    ] = None,
     overrides: Overrides = None,
     force: Force = False,
     verbose: Verbose = False,
@@ -21,7 +23,10 @@ def noise(
     """Measure each pulsar's white and red noise, and write the noise values."""
 
     def job(display: Display) -> Outcome:
-        settings, folder = settings_of(config, overrides or []), output or Path("runs") / f"{config.stem}-noise"
+        settings, folder = (
+            settings_of(config, overrides or []),
+            output or Path("runs") / f"{config.stem}-noise",
+        )
         from abcmc.jobs.noise import noise
         from abcmc.results.noise import report
 
@@ -30,7 +35,9 @@ def noise(
         if not failed:
             return report(summary, folder), 0 if summary["converged"] else UNCONVERGED
         display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))['error']}", "red")
-        return report(summary, folder), BAD_INPUT if all(own["bad_input"] for own in failed.values()) else FAILED
+        return report(summary, folder), BAD_INPUT if all(
+            own["bad_input"] for own in failed.values()
+        ) else FAILED
 
     interrupted = "The pulsars that are finished are saved; the same command goes on with the others."
     perform(job, verbose=verbose, config=config, interrupted=interrupted)
