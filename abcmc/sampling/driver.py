@@ -123,6 +123,9 @@ def _end_round(like: Conditional, chain: Chain) -> Chain:
             # The noise needs fewer effective samples than the GWB, so what is dear can wait as long as it keeps up.
             spare = noise_ess[like.dear[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
             state["dear_every"] = np.array(int(np.clip(spare * Tuning.of(state).dear_every, 1, RAREST_DEAR)))
+    if like.white:
+        draws = chain.draws
+        state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
     if done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable
         state |= fit_mixtures(
             members_of(model.blocks), to_normal(model.priors, chain.coords[done // (2 if warm else 3) :])

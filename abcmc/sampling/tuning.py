@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abcmc.conventions import Array
 from abcmc.sampling.mixtures import Mixtures
 from abcmc.sampling.trades import Trades
 
@@ -14,11 +15,12 @@ class Tuning(NamedTuple):
     alone: Mixtures  # to the noise with no GWB; for the GWB, its prior
     trades: Trades
     dear_every: int = 1  # rounds between proposals for the parameters that are dear to change
+    lags: Array = np.ones(1)  # each parameter's autocorrelation time, once measured and if any move needs it
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
         arrays = {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
-        return arrays | {"dear_every": np.array(self.dear_every)}
+        return arrays | {"dear_every": np.array(self.dear_every), "lags": self.lags}
 
     @classmethod
     def of(cls, state: Mapping[str, np.ndarray]) -> "Tuning":
@@ -30,4 +32,5 @@ class Tuning(NamedTuple):
             alone,
             Trades(*(state[f"trade_{name}"] for name in Trades._fields)),
             int(state["dear_every"]),
+            state.get("lags", np.ones(1)),
         )

@@ -16,6 +16,7 @@ from abcmc.model.model import Model
 from abcmc.numerics.lanes import keep_freed_memory
 from abcmc.numerics.threads import threads
 from abcmc.sampling.crossing import HandOver, swap, trade
+from abcmc.sampling.marginal_white import MarginalMoves
 from abcmc.sampling.mixtures import blend
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
@@ -79,6 +80,7 @@ class Walker:
             self._white = WhiteMoves(self._like, self._propose)
             own[self._white.blocks] = False
         self._gwb = np.flatnonzero(model.shared_blocks & (moving != "noise"))[:, None]
+        self._marginal = MarginalMoves(model, self._propose, self._white.blocks) if self._white else None
         self._quick_turns, self._dear_turns = (
             _turns(model, own & ~dear, True),
             _turns(model, own & dear, False),
@@ -110,8 +112,9 @@ class Walker:
         like = self._like
         like.tie(at.values, at.noise, at.rng, again=number % like.rounds > 0)
         before = at.theta, at.v, at.values, at.noise
-        if self._white and number % like.rounds == 0:
+        if self._white and self._marginal and number % like.rounds == 0:
             self._white(at, self._order.tuning.mixtures)
+            self._marginal(at, self._order.tuning)
         self._update_noise(at, number)
         if not np.isfinite(current := at.counted(like.background(at.values, at.noise))):
             at.go(*before)

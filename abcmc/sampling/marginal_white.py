@@ -1,0 +1,42 @@
+"""Moves of one backend's white noise with everything marginalised, alone or together with a process.
+
+They cost a whole likelihood, but do what the moves of `white` cannot: an ECORR that trades with red noise, or with the
+timing model of a pulsar with few epochs, is pinned down by a draw of those. So they go to the backends that mix worst.
+"""
+
+import numpy as np
+
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
+from abcmc.sampling.mixtures import members_of
+from abcmc.sampling.position import Position
+from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.tuning import Tuning
+
+WITH_PROCESS = False, True  # for each turn of a step
+
+
+class MarginalMoves:
+    def __init__(self, model: Model, propose: Proposer, white: Indices) -> None:
+        """`white` has the numbers of the white noise's blocks."""
+        self._propose, self._members, self._count = propose, members_of(model.blocks), len(model.names)
+        self._owners = np.array([-1 if block.pulsar is None else block.pulsar for block in model.blocks])
+        self._movers, self._white = np.unique(self._owners[white]), white
+        self._others = np.setdiff1d(np.flatnonzero(np.isin(self._owners, self._movers)), white)
+
+    def __call__(self, at: Position, tuning: Tuning) -> None:
+        if not len(self._movers):
+            return
+        lags = np.append(np.broadcast_to(tuning.lags, self._count), 0.0)[self._members].max(axis=1)
+        current = at.like.pulsars(at.values, at.noise)
+        for with_process in WITH_PROCESS:
+            kinds = [self._white, self._others][: 1 + with_process]
+            blocks = np.concatenate([self._one_each(kind, lags**2, at.rng) for kind in kinds])
+            new = self._propose(tuning.mixtures, blocks, 1.0, at.theta, at.v, at.rng)
+            ratios = np.bincount(self._owners[blocks], new.log_ratios)[self._movers]
+            current = at.update_pulsars(new._replace(log_ratios=ratios), self._movers, current)
+
+    def _one_each(self, blocks: Indices, weights: Array, rng: np.random.Generator) -> Indices:
+        """For each pulsar one of these blocks, by their weights."""
+        ranked = blocks[np.argsort(rng.standard_exponential(len(blocks)) / weights[blocks])]
+        return ranked[np.unique(self._owners[ranked], return_index=True)[1]]
