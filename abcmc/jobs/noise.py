@@ -27,12 +27,12 @@ from abcmc.model.remarks import Remarks, some
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.noise import FORMAT, KIND, POINT, PULSAR_KIND, NoiseWriter, pulsar_folder
-from abcmc.sampling.diagnostics import RHAT_NOISE
+from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
 from abcmc.signals.spectra import Continuous
 
 log = logging.getLogger(__name__)
 
-ESS = 200  # of every parameter, where the config gives none
+LEAST_ESS = 200  # of every parameter, unless sampler.ess is less
 WAITING = {"status": "waiting", "problems": ["it has not had its turn, or was interrupted"]}
 # What a pulsar costs whatever its size, in TOAs times columns.
 LEAST_COST = 1e6
@@ -49,8 +49,6 @@ def noise(
 ) -> dict[str, Any]:
     """Gives the summary. It goes on from what the folder holds. `sources` may be some of an array, already read."""
     clock = Clock(settings.sampler.max_minutes, clock_start)
-    if "ess" not in settings.sampler.model_fields_set:
-        settings = settings.model_copy(update={"sampler": settings.sampler.model_copy(update={"ess": ESS})})
     with (
         interruptible() as check_signals,
         collected_warnings() as warnings,
@@ -151,13 +149,13 @@ def _record(config: dict[str, Any], source: Source, alone: Alone, walkers: int) 
     # The rest of the array acts only through the frequencies, or the spacing of the nodes.
     grids = [process.frequencies.tolist() for process in model.pulsars[0].noise]
     days = model.spectrum.days if isinstance(model.spectrum, Continuous) else None
-    seed = config["sampler"]["seed"]
+    seed, ess = config["sampler"]["seed"], config["sampler"]["ess"]
     return {
         "kind": PULSAR_KIND,
         "key": digest([source.digest, signals, priors, alone.constants, grids, days, seed, walkers]),
         "versions": versions(),
         "seed": seed,
-        "target_ess": config["sampler"]["ess"],
+        "target_ess": min(ess, max(LEAST_ESS, NOISE_ESS_SHARE * ess)),
         "target_rhat": RHAT_NOISE,
         "config": config | {"sampler": config["sampler"] | {"move": "block"}},
         "inputs": {source.name: {"file": source.origin, "sha256": source.digest, "noise_sha256": digest({})}},

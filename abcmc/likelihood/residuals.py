@@ -57,7 +57,9 @@ class Fit:
         modes = self._modes * np.sqrt(self._powers / (1 + self._powers))
         roots = whitening.coefficients(modes)[: pulsar.columns]
         for chunk in np.array_split(roots, -(-roots.shape[1] // CHUNK), axis=1):
-            signals = np.sum([columns[:, s.features] @ (s.directions @ chunk[s.columns]) for s in toas.slow], 0)
+            signals = np.sum(
+                [columns[:, s.features] @ (s.directions @ chunk[s.columns]) for s in toas.slow], 0
+            )
             left -= np.sum((filtered(signals) - timing @ (at.overlap @ chunk)) ** 2, axis=1)
         rest = pulsar.left_over(self._moments, roots @ (whitening.reduced.data @ modes))
         return filtered(rest[:, None])[:, 0] / np.sqrt(np.where(left > LEAST_LEFT * at.weights, left, np.nan))

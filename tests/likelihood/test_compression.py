@@ -91,6 +91,7 @@ def test_large_pulsars_with_free_white_noise_stay_close_to_exact():
     simulation = {"pulsars": 2, "toas": 900, "toas_per_epoch": 30, "backends": 2, "white_noise": white}
     free = {"efac": [0.5, 3], "log10_t2equad": [-8, -6], "log10_ecorr": [-8, -6]}
     analysis = analysis_of(tiny(simulation, model={"white_noise": free}))
+    assert analysis.linearised
     assert all(pulsar.size < 100 for pulsar in analysis.reduced)
     like = build_level(analysis, analysis.settings.compression).likelihood
     points = [analysis.model.values(theta) for theta in analysis.pilot[::8, 0]]

@@ -10,6 +10,7 @@ from wide import wide_config, wide_pulsars
 
 import abcmc
 from abcmc.analysis.level import build_level
+from abcmc.analysis.lossless import sampled_level
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.errors import InputError
 
@@ -197,6 +198,11 @@ def assert_matches(folder, pulsars, model, **formulas):
     assert np.abs(expected).min() > 0.01
     np.testing.assert_allclose(changes_of(analysis.exact, values), expected, rtol=0, atol=1e-6)
     tolerance = 1e-6 if spectrum == "fourier" else 5e-3  # splines in the index
+    if analysis.arranged:
+        np.testing.assert_allclose(
+            changes_of(sampled_level(analysis).likelihood, values), expected, atol=1e-6
+        )
+        analysis.linearise()
     for compression in (None, Compression(fidelity=1, design=DESIGN)):
         like = build_level(analysis, compression).likelihood
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=tolerance)
@@ -289,13 +295,15 @@ def test_free_white_noise_follows_an_event_in_a_large_pulsar(tmp_path):
     model = {"gwb": LAW, "white_noise": {"efac": [0.8, 3]}, "events": {"d": AMPLITUDE | {"kind": "dip"}}}
     analysis = analysis_of(wide_config(tmp_path, [p], model))
     points, values = draws(analysis.model)
+    exactly = analysis.uncorrelated
+    analysis.linearise()
     assert analysis.reduced[0].size < 50
 
     def further(p, v, span):
         return {"delay": dip(p, v, 2)}
 
     expected = changes_of(lambda v: dense_log_likelihood([p], v, "fourier", further=further), points)
-    for like in (analysis.exact, analysis.uncorrelated):
+    for like in (exactly, analysis.exact, analysis.uncorrelated):
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=1e-6)
 
 

@@ -1,0 +1,100 @@
+"""Chains with free white noise, and Bayes factors against a signal's absence, beside quadrature."""
+
+import numpy as np
+import pytest
+from alone import alone, with_dmx
+from scipy.special import logsumexp
+from support import analysis_of, mock_pulsars, on_files, write_pulsars
+
+from abcmc.analysis.lossless import sampled_level
+from abcmc.parallel.base import Serial
+from abcmc.sampling.diagnostics import measure
+from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.start import start_chain
+from abcmc.sampling.summit import highest_point
+from abcmc.sampling.white import ECORR, LEVEL, RIDGE
+
+EPOCHS = {"pulsars": 1, "toas": 60, "toas_per_epoch": 3, "spectrum": "fourier", "gwb": "off"}
+TRUTH = {"efac": 1.2, "log10_t2equad": -7.2, "log10_ecorr": -7.0}
+RED = {"gamma": 2, "frequencies": 8}
+
+
+def quadrature(like, counts):
+    """The grid's points, and ln of each one's share of the evidence."""
+    priors = like.model.priors
+    cells = [(np.arange(n) + 0.5) / n for n in np.broadcast_to(counts, len(priors.low))]
+    shares = np.stack(np.meshgrid(*cells), axis=-1).reshape(-1, len(cells))
+    grid = priors.low + (priors.high - priors.low) * shares
+    prior = priors.log_densities(grid).sum(axis=1)
+    return grid, np.array([like(like.model.values(theta)) for theta in grid]) + prior - logsumexp(prior)
+
+
+def assert_matches(chain, grid, heights):
+    """Means and variances, within four of their Monte Carlo errors."""
+    weights = np.exp(heights - heights.max())
+    centre = np.average(grid, 0, weights)
+    drawn = np.concatenate([chain.draws, (chain.draws - centre) ** 2], axis=-1)
+    expected = np.append(centre, np.average((grid - centre) ** 2, 0, weights))
+    errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
+    np.testing.assert_array_less(np.abs(drawn.mean(axis=(0, 1)) - expected), 4 * errors)
+    assert chain.failures == 0
+
+
+def sampled(analysis, ess):
+    *_, last = drive(analysis.likelihood, analysis.start(4), analysis.plan(ess, 5000), Serial())
+    assert last.status == "converged"
+    return last.chain
+
+
+@pytest.mark.parametrize("kind", ["t2", "tn"])
+def test_the_steps_along_the_ridge_keep_the_posterior(tmp_path, monkeypatch, kind):
+    """With no fresh draws beside them, a wrong Jacobian would show."""
+    monkeypatch.setattr("abcmc.sampling.white.SWEEPS", (RIDGE, LEVEL, ECORR) * 3)
+    monkeypatch.setattr("abcmc.sampling.marginal_white.WITH_PROCESS", ())
+    (pulsar,) = mock_pulsars(**EPOCHS, white_noise=TRUTH, red_noise="off")
+    efac = {"normal": [1.2, 0.5], "range": [0.4, 2.2]}
+    white = {"efac": efac, f"log10_{kind}equad": [-7.8, -6.6], "log10_ecorr": [-7.8, -6.5]}
+    analysis = alone(tmp_path, with_dmx(pulsar), {"white_noise": white})
+    counts = [10 if name.endswith("ecorr") else 24 for name in analysis.model.names]
+    assert_matches(sampled(analysis, 1000), *quadrature(analysis.likelihood, counts))
+
+
+@pytest.mark.parametrize("spectrum", ["fourier", "continuous"])
+def test_an_ecorr_that_trades_with_red_noise(tmp_path, spectrum):
+    (pulsar,) = mock_pulsars(**EPOCHS, white_noise=TRUTH, red_noise=RED | {"log10_A": -13.6})
+    white = TRUTH | {"efac": [0.8, 1.9], "log10_ecorr": [-8, -6.4]}
+    red = {"gamma": 2, "log10_A": [-15, -12.6]} | (RED if spectrum == "fourier" else {})
+    analysis = alone(tmp_path, pulsar, {"spectrum": spectrum, "white_noise": white, "red_noise": red})
+    like, chain = analysis.likelihood, sampled(analysis, 700)
+    grid, heights = quadrature(like, [9 if name.endswith("efac") else 18 for name in like.model.names])
+    assert_matches(chain, grid, heights)
+
+    best = like(like.model.values(grid[np.argmax(heights)]))
+    assert like(like.model.values(highest_point(like, chain))) > best - 0.01
+
+    without = alone(tmp_path, pulsar, {"spectrum": spectrum, "white_noise": white})
+    expected = logsumexp(heights) - logsumexp(quadrature(without.likelihood, 20)[1])
+    factor = analysis.needs(chain.draws)["red_noise"].factor
+    assert factor.error < 0.2
+    assert factor.ln == pytest.approx(expected, abs=4 * factor.error)
+
+
+def test_free_white_noise_beside_a_correlated_background(tmp_path):
+    gwb = {"log10_A": -13.6, "gamma": 3, "frequencies": 8}
+    pulsars = mock_pulsars(**EPOCHS | {"pulsars": 3, "gwb": gwb}, white_noise=TRUTH, red_noise="off")
+    own = [{"log10_ecorr": [-8, -6.4]}, {"efac": [0.8, 1.9]}]
+    model = {
+        "spectrum": "fourier",
+        "gwb": gwb | {"log10_A": [-14.6, -12.9]},
+        "red_noise": "off",
+        "pulsars": {pulsar.name: {"white_noise": white} for pulsar, white in zip(pulsars, own)},
+    }
+    analysis = analysis_of(on_files(write_pulsars(tmp_path, pulsars), model=model))
+    level = sampled_level(analysis)
+    assert (level.description["exact"], list(analysis.arranged)) == (True, [0, 1])
+    like, start = level.likelihood, start_chain(level.likelihood, analysis.survey, 4, 1)
+    *_, last = drive(like, start, Plan("block", 1, 1000, 5000), Serial())
+    grid, heights = quadrature(like, 14)
+    assert_matches(last.chain, grid, heights)
+    values = like.model.values(grid[100])
+    assert like(values) == pytest.approx(analysis.plain(values), abs=1e-6)
