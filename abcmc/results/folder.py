@@ -87,6 +87,10 @@ class RunWriter(Writer):
                 path.unlink(missing_ok=True)
 
     def _refuse_to_overwrite(self) -> None:
+        if kind_of(self._path / SUMMARY):
+            raise InputError(
+                f"{self._path} is from abcmc noise, and is no place for a run. Choose another folder."
+            )
         found = [name for name in RESULTS if (self._path / name).exists()]
         resuming = self._resume and CHAIN in found
         if (self._path / CONFIG).exists():
@@ -104,6 +108,14 @@ class RunWriter(Writer):
                 f"{self._path} already holds a run ({found[-1]}). {advice} it with --force, or choose another "
                 "folder with -o."
             )
+
+
+def kind_of(summary: Path) -> str | None:
+    """Only the summaries of `abcmc noise` have one."""
+    try:
+        return json.loads(read_text(summary, "summary", 2**30))["kind"]
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def _text(path: Path) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError
 from abcmc.files import write_text
-from abcmc.results.folder import CHAIN, CONFIG, PICTURES, SUMMARY
+from abcmc.results.folder import CHAIN, CONFIG, PICTURES, SUMMARY, kind_of
 from abcmc.results.tables import aligned, mean_and_sd, shown
 from abcmc.results.writer import Writer
 from abcmc.text import file_stem, read_text, suggestion
@@ -19,8 +19,8 @@ FORMAT, KIND, PULSAR_KIND = 1, "noise", "pulsar noise"
 DICTIONARY, MODEL, LOG, PULSARS, PAGE = "noise.json", "model.yaml", "noise.log", "pulsars", "noise"
 PULSAR_FILES = (*PICTURES, f"{PAGE}.png", f"{PAGE}.pdf", SUMMARY, CHAIN)
 POINT = (
-    "each pulsar's point of highest posterior density, so that its values fit well together; "
-    "medians need not, where two parameters trade off"
+    "each pulsar's point of highest posterior density, with near ties settled towards the medians. Those values fit "
+    "well together, which medians need not where two parameters trade off"
 )
 
 
@@ -84,10 +84,7 @@ def _was_ours(folder: Path) -> bool:
 
 
 def is_noise(folder: Path) -> bool:
-    try:
-        return json.loads(read_text(folder / SUMMARY, "summary", 2**30))["kind"] == KIND
-    except (ValueError, KeyError, TypeError):
-        return False
+    return kind_of(folder / SUMMARY) == KIND
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

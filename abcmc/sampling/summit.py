@@ -1,4 +1,4 @@
-"""The highest point of a posterior, climbed to from a chain's best draw."""
+"""The highest point of a posterior. Where it is flat, or a level ridge, the point nearest to the medians."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,29 +11,35 @@ from abcmc.sampling.coordinates import LIMIT, from_normal, to_normal
 GRADIENTS = 10
 STEP = 1e-3  # in sd, for the finite differences
 FAILED = 1e3  # a drop in ln L that stands for a failed factorisation
+PULL = 0.05  # the ln L that it gives up to be one sd nearer to a parameter's median
 
 
 def highest_point(like: FastLikelihood, chain: Chain) -> Array:
-    """Never lower than the best draw. In a direction that the data leave flat it stays at that draw."""
+    """It climbs from the best draw, or from each block's most central draw if those are better together."""
     model, priors = like.model, like.model.priors
     draws = chain.draws.reshape(-1, len(chain.names))
-    best = draws[np.argmax(chain.log_prob[-len(chain.draws) :])]
-    points, start = to_normal(priors, draws), to_normal(priors, best)
+    points, medians, sds = to_normal(priors, draws), np.median(draws, axis=0), draws.std(axis=0) + 1e-300
+    distances = ((draws - medians) / sds) ** 2
     # Whitened block by block, so that a change of one parameter redoes no more than its own block needs.
-    root = np.zeros((len(best), len(best)))
+    root, central = np.zeros((len(medians), len(medians))), medians.copy()
     for block in (list(block.parameters) for block in model.blocks):
         covariance = np.atleast_2d(np.cov(points[:, block].T))
         root[np.ix_(block, block)] = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(block)))
+        central[block] = draws[np.argmin(distances[:, block].sum(axis=1)), block]
 
-    def log_posterior(theta: Array) -> float:
-        return like(model.values(theta)) + float(priors.log_densities(theta).sum())
+    def height_of(theta: Array) -> float:
+        pull = PULL * np.sum(((theta - medians) / sds) ** 2)
+        return like(model.values(theta)) + float(priors.log_densities(theta).sum() - pull)
 
-    height = first = log_posterior(best)
+    drawn = draws[np.argmax(chain.log_prob[-len(chain.draws) :].ravel() - PULL * distances.sum(axis=1))]
+    best = max(drawn, central, key=height_of)
+    height = first = height_of(best)
+    start = to_normal(priors, best)
 
     def drop(x: Array) -> float:
         nonlocal best, height
         theta = from_normal(priors, np.clip(start + root @ x, -LIMIT, LIMIT))
-        if (found := log_posterior(theta)) > height:
+        if (found := height_of(theta)) > height:
             best, height = theta, found
         return first - found if np.isfinite(found) else FAILED
 

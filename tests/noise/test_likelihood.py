@@ -7,7 +7,7 @@ import pytest
 from alone import NO_GWB, alone, with_dmx
 from dense import _power_law, _white, dense_log_likelihood, epochs
 from scipy.linalg import null_space
-from support import changes_of
+from support import changes_of, mock_pulsars
 from wide import wide_pulsars
 
 from abcmc.likelihood.residuals import Fit
@@ -112,8 +112,9 @@ def test_a_proposal_is_decided_on_the_likelihood_given_the_draw(tmp_path, pulsar
         assert accepted.tolist() == [hair > 0, False]
 
 
-def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path, pulsar):
-    pulsar = with_dmx(pulsar)
+def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path):
+    """An epoch's TOAs are at one time here, so that the features lose nothing at all."""
+    pulsar = with_dmx(mock_pulsars(pulsars=1, toas=160, toas_per_epoch=4, backends=2)[0])
     analysis = alone(tmp_path, pulsar, {"white_noise": T2, "red_noise": LAW})
     (point,), (values,) = points_of(analysis.model, 1)
     fit = Fit(analysis.model, analysis.arranged, values)

@@ -11,7 +11,7 @@ from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
-from abcmc.sampling.summit import highest_point
+from abcmc.sampling.summit import PULL, highest_point
 from abcmc.sampling.white import ECORR, LEVEL, RIDGE
 
 EPOCHS = {"pulsars": 1, "toas": 60, "toas_per_epoch": 3, "spectrum": "fourier", "gwb": "off"}
@@ -69,8 +69,13 @@ def test_an_ecorr_that_trades_with_red_noise(tmp_path, spectrum):
     grid, heights = quadrature(like, [9 if name.endswith("efac") else 18 for name in like.model.names])
     assert_matches(chain, grid, heights)
 
-    best = like(like.model.values(grid[np.argmax(heights)]))
-    assert like(like.model.values(highest_point(like, chain))) > best - 0.01
+    def height(theta):
+        draws = chain.draws.reshape(-1, 3)
+        return like(like.model.values(theta)) - PULL * np.sum(
+            ((theta - np.median(draws, 0)) / draws.std(0)) ** 2
+        )
+
+    assert height(highest_point(like, chain)) > max(map(height, grid[np.argsort(heights)[-20:]])) - 0.01
 
     without = alone(tmp_path, pulsar, {"spectrum": spectrum, "white_noise": white})
     expected = logsumexp(heights) - logsumexp(quadrature(without.likelihood, 20)[1])
