@@ -37,6 +37,7 @@ class Level:
 
 def build_level(analysis: Analysis, settings: Compression | None, rungs: Sequence[float] = ()) -> Level:
     """`rungs` are those of the automatic level that a run has climbed."""
+    analysis.linearise()
     if settings is None:
         facts: dict[str, Any] = {
             "fidelity": 1.0,

@@ -40,7 +40,7 @@ def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: P
         CORNER * min(1.0, 0.3 + len(names) / MOST_IN_CORNER),
     ]
     with figure(stem, WIDTH, sum(heights), None, dpi=110) as drawing:
-        head, top, middle, bottom = drawing.subfigures(4, 1, height_ratios=heights)
+        head, top, middle, bottom = drawing.subfigures(4, 1, squeeze=False, height_ratios=heights)[:, 0]
         heading.draw(head)
         _draw_time(top, heights[1], residuals, courses)
         if white:

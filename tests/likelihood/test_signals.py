@@ -19,6 +19,7 @@ LAW = {"log10_A": [-14.5, -13.3], "gamma": [1.5, 5]}
 GWB = {"gwb": LAW}
 ECORR = {"log10_ecorr": [-7.5, -6.3]}
 AMPLITUDE = {"log10_Amp": [-7.5, -6]}
+ARRANGED = 1e-4  # within a burst of TOAs, a basis is kept to 3e-7 of its length
 DESIGN = DesignSignal(log10_A=-13.6)
 
 
@@ -196,13 +197,11 @@ def assert_matches(folder, pulsars, model, **formulas):
     (points, values), spectrum = draws(analysis.model), model.get("spectrum", "fourier")
     expected = changes_of(lambda point: dense_log_likelihood(pulsars, point, spectrum, **formulas), points)
     assert np.abs(expected).min() > 0.01
-    np.testing.assert_allclose(changes_of(analysis.exact, values), expected, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(changes_of(analysis.plain, values), expected, rtol=0, atol=1e-6)
     tolerance = 1e-6 if spectrum == "fourier" else 5e-3  # splines in the index
     if analysis.arranged:
-        np.testing.assert_allclose(
-            changes_of(sampled_level(analysis).likelihood, values), expected, atol=1e-6
-        )
-        analysis.linearise()
+        for like in (analysis.exact, sampled_level(analysis).likelihood):
+            np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=ARRANGED)
     for compression in (None, Compression(fidelity=1, design=DESIGN)):
         like = build_level(analysis, compression).likelihood
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=tolerance)
@@ -265,6 +264,7 @@ def test_compression_is_exact_for_one_pulsar_and_close_for_several(tmp_path, pul
     """The remainder holds all of a pulsar's own likelihood, so only correlations can be lost."""
     analysis = analysis_of(wide_config(tmp_path, pulsars, GWB | EVERYTHING | white))
     values = draws(analysis.model, 16)[1]
+    analysis.linearise()
     analysis.fit = np.array(values)
     exact = changes_of(analysis.exact, values)
     level = build_level(analysis, Compression(design=design))
@@ -303,7 +303,8 @@ def test_free_white_noise_follows_an_event_in_a_large_pulsar(tmp_path):
         return {"delay": dip(p, v, 2)}
 
     expected = changes_of(lambda v: dense_log_likelihood([p], v, "fourier", further=further), points)
-    for like in (exactly, analysis.exact, analysis.uncorrelated):
+    np.testing.assert_allclose(changes_of(exactly, values), expected, rtol=0, atol=ARRANGED)
+    for like in (analysis.exact, analysis.uncorrelated):
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=1e-6)
 
 

@@ -186,7 +186,7 @@ def test_a_pulsar_that_fails_does_not_lose_the_others(finished, folder):
     assert result.status == 2
     statuses = {name: own["status"] for name, own in summary["pulsars"].items()}
     assert statuses == {red.name: "converged", plain.name: "failed", "torn.feather": "failed"}
-    assert "nothing is left of its 240 TOAs" in result.out
+    assert "240 timing parameters, so nothing is left" in result.out
     assert json.loads((folder / "noise/noise.json").read_text()) == finished[1]["pulsars"][red.name]["values"]
 
 

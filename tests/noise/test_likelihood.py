@@ -7,7 +7,7 @@ import pytest
 from alone import NO_GWB, alone, with_dmx
 from dense import _power_law, _white, dense_log_likelihood, epochs
 from scipy.linalg import null_space
-from support import changes_of, mock_pulsars
+from support import changes_of
 from wide import wide_pulsars
 
 from abcmc.likelihood.residuals import Fit
@@ -112,9 +112,9 @@ def test_a_proposal_is_decided_on_the_likelihood_given_the_draw(tmp_path, pulsar
         assert accepted.tolist() == [hair > 0, False]
 
 
-def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path):
-    """An epoch's TOAs are at one time here, so that the features lose nothing at all."""
-    pulsar = with_dmx(mock_pulsars(pulsars=1, toas=160, toas_per_epoch=4, backends=2)[0])
+def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path, pulsar):
+    """They hold to 1e-4 sd, as directions with under 1e-6 of the signal are cut."""
+    pulsar = with_dmx(pulsar)
     analysis = alone(tmp_path, pulsar, {"white_noise": T2, "red_noise": LAW})
     (point,), (values,) = points_of(analysis.model, 1)
     fit = Fit(analysis.model, analysis.arranged, values)
@@ -129,11 +129,13 @@ def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path):
     whitened = fit.whitened()[np.argsort(analysis.arranged.toas.order)]
     assert np.isnan(whitened[0])
     expected = (inverse @ pulsar.residuals)[1:] / np.sqrt(inverse.diagonal()[1:])
-    np.testing.assert_allclose(whitened[1:], expected, atol=1e-6)
+    np.testing.assert_allclose(whitened[1:], expected, atol=1e-4)
 
     (course,) = fit.courses()
     flat = null_space(np.vander(np.linspace(-1, 1, len(course.times)), 3).T)
     flat, across = flat @ flat.T, red(course.times, pulsar.toas)
     variances = flat @ (red(course.times, course.times) - across @ inverse @ across.T) @ flat
-    np.testing.assert_allclose(course.mean, flat @ across @ inverse @ pulsar.residuals, atol=1e-12)
-    np.testing.assert_allclose(course.sd, np.sqrt(variances.diagonal()), rtol=1e-5)
+    np.testing.assert_allclose(
+        course.mean, flat @ across @ inverse @ pulsar.residuals, atol=1e-4 * course.sd.min()
+    )
+    np.testing.assert_allclose(course.sd, np.sqrt(variances.diagonal()), rtol=1e-4)
