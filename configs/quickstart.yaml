@@ -1,18 +1,20 @@
-# A simulated array the size of the IPTA mock challenge, with every pulsar's red noise free: 74 parameters.
+# A simulated array with a background, and red noise in every pulsar: abcmc analyse configs/quickstart.yaml
 
 data:
   simulate:
     seed: 1
-    pulsars: 36
+    pulsars: 20
     toas: 130
-    years: 5
-    toa_error: [1e-7, 1e-6]        # seconds, drawn for each pulsar
+    years: 12
+    toa_error: [1e-7, 5e-7]        # seconds, drawn for each pulsar
     sampling: uneven
-    gwb: {log10_A: -13.7, gamma: 13/3}
-    red_noise: {log10_A: [-15, -13.3], gamma: [2, 5]}
+    gwb: {log10_A: -14.2, gamma: 13/3}
+    red_noise: {log10_A: [-15.5, -14], gamma: [2, 5]}
 
 model:
-  gwb: {log10_A: [-18, -11], gamma: [1.09, 6.91]}
-  red_noise: {log10_A: [-20, -11], gamma: [1.09, 6.91]}
+  spectrum: fourier                # enterprise's: sines and cosines at k / T
+  gwb: {log10_A: [-18, -11], gamma: [0, 7], frequencies: 10}
+  red_noise: {log10_A: [-20, -11], gamma: [0, 7], frequencies: 10}
 
-sampler: {seed: 1, ess: 500}
+sampler: {seed: 1, ess: 400}
+analysis: {frequencies: 12}        # bins of the free spectrum

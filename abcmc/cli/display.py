@@ -24,10 +24,15 @@ class Display(logging.Handler):
         self._console = Console(stderr=True, soft_wrap=True, highlight=False)
         self._live: Live | None = None
         self._stage, self._shown = "", 0.0
+        self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        self.say(f"{'Warning: ' if warning else ''}{record.getMessage()}", "yellow" if warning else "")
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            self.say(message)
+        elif message not in self._warned:  # a command of several runs would give it for each
+            self._warned.add(message)
+            self.say(f"Warning: {message}", "yellow")
 
     def say(self, message: str, style: str = "") -> None:
         with suppress(OSError):  # a full disk or a closed terminal is no reason to lose a run

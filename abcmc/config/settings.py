@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
+from abcmc.config.analysis import Stages
 from abcmc.config.continuous import check_index
 from abcmc.config.model import Model
 from abcmc.config.paths import existing_path, matching_files, matching_paths
@@ -113,6 +114,7 @@ class Settings(Section):
     compression: Annotated[Compression | None, Switchable] = Compression()  # None is `compression: none`
     sampler: Sampler = Sampler()
     resources: Resources = Resources()
+    analysis: Stages = Stages()
 
     @classmethod
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:

@@ -32,12 +32,14 @@ class _Pool:
             raise InputError(f"{self._files[owner, key]} and {file} give different values for {key}.")
 
 
-def with_noise(sources: Sequence[Source], path: Path | None, files: Mapping[Path, Entries]) -> list[Source]:
-    """`files` are those of `path`, which is data.noise."""
+def with_noise(
+    sources: Sequence[Source], path: Path | None, files: Mapping[Path, Entries], partial: bool = False
+) -> list[Source]:
+    """`files` are those of `path`, which is data.noise. If `partial`, they are known to leave some pulsars out."""
     named, unnamed = _pools(files, {source.name for source in sources})
     given = {source.name: named.entries.get(source.name, {}) for source in sources}
     if path is not None:
-        _check_coverage(path, given, unnamed.entries, sources)
+        _check_coverage(path, given, unnamed.entries, sources, partial)
     merged = []
     for source in sources:
         mine, loose = (
@@ -112,7 +114,11 @@ def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict
 
 
 def _check_coverage(
-    path: Path, given: Mapping[str, Entries], unnamed: Collection[str], sources: Sequence[Source]
+    path: Path,
+    given: Mapping[str, Entries],
+    unnamed: Collection[str],
+    sources: Sequence[Source],
+    partial: bool,
 ) -> None:
     """`unnamed` are the pulsars that have keys without their name, in a file of their own."""
     absent = [name for name, mine in given.items() if not mine.keys() - {name} and name not in unnamed]
@@ -121,7 +127,7 @@ def _check_coverage(
             f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
             f"name, as in {absent[0]}_efac, or else the file's name must, as in {absent[0]}_noise.txt."
         )
-    if absent:
+    if absent and not partial:
         log.warning(
             "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
             *(path, ", ".join(absent)),

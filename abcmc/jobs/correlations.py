@@ -46,8 +46,9 @@ def correlate_run(
     bins: int | None = None,
     trials: int | None = None,
     report: Report = silent,
+    analysis: Analysis | None = None,
 ) -> dict[str, Any]:
-    """Write the results, and give what correlations.json holds."""
+    """Write the results, and give what correlations.json holds. `analysis` is the run's set-up, if it is at hand."""
     for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
         if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
@@ -56,9 +57,10 @@ def correlate_run(
     require_array(run)
     require_samples(run)
     chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
-    # The file comes first, so that a user can point it at data that has moved.
-    settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
-    analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    if analysis is None:
+        # The file comes first, so that a user can point it at data that has moved.
+        settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
+        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     refuse_changes(folder, record, analysis, "tested for correlations")
     require_pairs(analysis.model)
     make_folder(output)

@@ -42,9 +42,11 @@ def evidence(
     resume: bool = False,
     force: bool = False,
     report: Report = silent,
+    prepare: Callable[[Settings], Analysis] | None = None,
+    clock_start: float | None = None,
 ) -> dict[str, Any]:
-    """What it leaves in evidence.json."""
-    correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes)
+    """What it leaves in evidence.json. `prepare` and `clock_start` are as for a run."""
+    correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes, clock_start)
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
     if correlation == against:
@@ -58,7 +60,9 @@ def evidence(
         EvidenceWriter(folder, resume=resume, force=force) as writer,
     ):
         saved, settings = writer.previous(), suited(settings)
-        analysis = Analysis(settings, workers_for(settings.resources.processes), clock.watching(report))
+        workers, watched = workers_for(settings.resources.processes), clock.watching(report)
+        analysis = prepare(settings) if prepare else Analysis(settings, workers, watched)
+        analysis.report = watched
         path = CorrelationPath(analysis, against, walkers_for(analysis))
         record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:

@@ -10,12 +10,14 @@ from scipy.special import ndtri_exp
 
 from abcmc.conventions import YEAR, Array
 from abcmc.files import write_text
+from abcmc.results.caveats import alerts
 from abcmc.results.tables import aligned, shown, write_csv
 from abcmc.statistics.findings import Findings, Fit, Significance
 from abcmc.statistics.joint import LEFT_OUT
 from abcmc.statistics.pairs import PATTERNS, ratio
 
 STEM = "correlations"
+FIGURES = (STEM, f"{STEM}-snr", f"{STEM}-frequencies", f"{STEM}-pulsars")
 TITLES = {"hd": "Hellings-Downs", "monopole": "monopole", "dipole": "dipole"}
 FEWEST_BINS = 3  # that make a curve
 FAINT = 0.5  # the S/N that Hellings-Downs would give
@@ -188,6 +190,16 @@ def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> 
         rows = [_plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
         write_csv(folder / f"{STEM}-{name}.csv", rows)
     write_text(folder / f"{STEM}.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+
+
+def current_results(folder: Path, run_summary: dict[str, Any]) -> dict[str, Any] | None:
+    """What correlations.json holds, if it is whole and of the run as it is now."""
+    try:
+        found = json.loads((folder / f"{STEM}.json").read_text("utf-8"))
+        current = (found["steps"], found["alerts"]) == (run_summary["sampling"]["steps"], alerts(run_summary))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return found if current else None
 
 
 def p_text(log10_p: float) -> str:

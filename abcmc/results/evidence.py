@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,17 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Rung], Arrays]:
     raise InputError(f"{path} has format {number}, from a newer abcmc. Upgrade to go on with it.")
 
 
+def saved_record(folder: Path) -> dict[str, Any] | None:
+    """That of the checkpoint. None where there is none, or a kill has left evidence.json behind it."""
+    if not (folder / CHECKPOINT).exists():
+        return None
+    record = _read(folder / CHECKPOINT)[0]
+    with suppress(OSError, ValueError):
+        if json.loads((folder / RESULT).read_bytes()) == record:
+            return record
+    return None
+
+
 def _is_ours(path: Path) -> bool:
     try:
         return (
@@ -129,11 +141,16 @@ def headline(record: dict[str, Any]) -> str:
     return f"ln BF = {value:.{digits}f} ± {error:.{digits}f}"
 
 
+def odds(ln_bayes_factor: float) -> str:
+    """For whichever model is favoured."""
+    size = abs(ln_bayes_factor)
+    return f"{np.exp(size):.3g} to 1" if size < 6.9 else f"10^{size / np.log(10):.1f} to 1"
+
+
 def report(record: dict[str, Any], folder: Path) -> str:
     first = f"{record['correlation']} against {record['against']}: {headline(record)}"
     if (value := record["ln_bayes_factor"]) is not None:
-        odds = f"{np.exp(abs(value)):.3g}" if abs(value) < 6.9 else f"10^{abs(value) / np.log(10):.1f}"
-        first += f", or {odds} to 1 for {record['correlation' if value >= 0 else 'against']}"
+        first += f", or {odds(value)} for {record['correlation' if value >= 0 else 'against']}"
     lines = [first + ("" if record["converged"] else f". NOT CONVERGED ({record['status']})")]
     problems = record["problems"]
     lines += [f"  {problem}" for problem in problems[:MOST_PROBLEMS_SHOWN]]

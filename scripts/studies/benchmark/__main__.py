@@ -9,11 +9,12 @@ from pathlib import Path
 from abcmc.errors import InputError
 from abcmc.parallel.team import cores
 from abcmc.results.tables import aligned
-from scripts.studies.benchmark import first_release, mock_challenge, releases, scale
+from scripts.studies.benchmark import first_release, mock_challenge, releases, scale, stages
 
 PARTS = {
     "ng15": releases.nanograv,
     "epta": releases.epta,
+    "analyse": stages.analyse,
     "mock": mock_challenge.measure,
     "toas": scale.more_toas,
     "pulsars": first_release.large_array,

@@ -65,7 +65,7 @@ def compile_kernels(scratch: Path, source: Path | None = None) -> None:
         model = f"model={{spectrum: {spectrum}, red_noise: on, dm_noise: on}}"
         small = "data.simulate.pulsars=4", "data.simulate.toas=40", "sampler.ess=20", "resources.cache=off"
         folder = scratch / f"compile-{spectrum}-{source and source.name}"
-        run_abcmc(CONFIGS / "quickstart.yaml", folder, model, *small, source=source)
+        run_abcmc(CONFIGS / "mock-continuous.yaml", folder, model, *small, source=source)
 
 
 def worse_ess(summary: dict[str, Any]) -> float:

@@ -1,0 +1,39 @@
+"""The standard analysis, in one command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from abcmc.cli.actions import Outcome, settings_of
+from abcmc.cli.app import RESUME, Config, Force, Overrides, Verbose, app, output_option
+from abcmc.cli.display import Display
+from abcmc.cli.guard import perform
+
+
+@app.command()
+def analyse(
+    config: Config,
+    output: Annotated[
+        Path | None, output_option("Where the results go. Default: runs/<config name>-analysis.")
+    ] = None,
+    overrides: Overrides = None,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
+    """Do the standard analysis, and write report.html.
+
+    Its stages are the noise of pulsars that have no white-noise values, the Hellings-Downs run, the amplitude at
+    gamma = 13/3, the free spectrum, the correlations and the Bayes factor. A second call goes on where the first
+    stopped.
+    """
+
+    def job(display: Display) -> Outcome:
+        settings = settings_of(config, overrides or [])
+        folder = output or Path("runs") / f"{config.stem}-analysis"
+        from abcmc.jobs.analyse.job import analyse
+        from abcmc.results.analysis import exit_status, text
+
+        record = analyse(settings, folder, force=force, report=display.report)
+        return text(record, folder), exit_status(record)
+
+    again = "the same command, without --force," if force else "the same command"
+    perform(job, verbose=verbose, config=config, interrupted=f"{RESUME}{again} goes on from it.")

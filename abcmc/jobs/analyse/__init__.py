@@ -1,0 +1,1 @@
+"""`abcmc analyse`: the standard analysis, stage by stage, and its report."""

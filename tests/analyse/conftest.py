@@ -1,0 +1,53 @@
+import shutil
+from dataclasses import replace
+
+import pytest
+from analyses import BARE, MOCK, NAMES, config_on
+from matplotlib.figure import Figure
+from PIL import Image
+from support import cli, mock_pulsars, write_config, write_pulsars
+
+from abcmc.statistics import costs
+
+SAVE = Figure.savefig
+
+
+def save_blank(figure, path, **options):
+    """Rendering is most of a small analysis's time, and the stages' figures have their own tests."""
+    Image.new("1", (900, 600)).save(path, options["format"])
+
+
+def save_the_reports_own(figure, path, **options):
+    (SAVE if path.parent.name == "figures" else save_blank)(figure, path, **options)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """Every stage, on awkwardly named pulsars. One has no noise values, and errors that are three times too small."""
+    root = tmp_path_factory.mktemp("analysis")
+    pulsars = [
+        replace(pulsar, name=name, noise={f"{name}_efac": 1.1})
+        for pulsar, name in zip(mock_pulsars(**MOCK), NAMES, strict=True)
+    ]
+    pulsars[0] = replace(pulsars[0], name=BARE, noise={}, errors=pulsars[0].errors / 3)
+    config = write_config(root / "config.yaml", config_on(write_pulsars(root / "data", pulsars)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", save_the_reports_own)
+        patch.setattr(costs, "TRIALS", 100)
+        patch.setattr(costs, "default_shifts", lambda model: 100)
+        result = cli("analyse", config, "-o", root / "out")
+    assert result.status == 0, result
+    return config, root / "out", result
+
+
+@pytest.fixture
+def analysis_copy(finished, tmp_path):
+    """The arguments that go on with a copy of it, and that copy."""
+    folder = shutil.copytree(finished[1], tmp_path / "out")
+    return ("analyse", finished[0], "-o", folder), folder
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", save_blank)
+    monkeypatch.setattr(Figure, "draw_without_rendering", lambda figure: None)

@@ -1,0 +1,159 @@
+"""report.html, and the figures and tables beside it."""
+
+import json
+import shutil
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+from analyses import BARE, NAMES, page_of, record_of, rows_of
+
+import abcmc
+from abcmc.plots.array import coordinates
+from abcmc.report.table import Number, Table, escaped
+from abcmc.report.verdict import judged
+
+QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
+FIGURES = (
+    "sky",
+    "time",
+    "corner",
+    "fixed-gamma",
+    "spectrum",
+    "hd-curve",
+    "red-noise",
+    "white-noise",
+    "trace",
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if found is None:
+        pytest.skip("needs Chromium or Chrome on the PATH")
+    with api.sync_playwright() as driver:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
+        yield driver.chromium.launch(executable_path=found, args=flags)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_page_alone_shows_everything_in_a_browser(finished, browser, tmp_path, width):
+    alone = tmp_path / "report.html"
+    shutil.copyfile(finished[1] / "report.html", alone)
+    page, requests, errors = browser.new_page(viewport={"width": width, "height": 800}, offline=True), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.goto(alone.as_uri())
+    page.locator("details.pulsar summary").first.click()
+    assert page.locator("details.pulsar table").first.is_visible()
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert not errors
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".verdict").inner_text() == record_of(finished[1])["findings"][0]
+    pictures = page.evaluate(
+        "[...document.images].map(i => [i.naturalWidth, i.naturalHeight, i.width, i.height])"
+    )
+    assert len(pictures) == len(list(finished[1].glob("figures/*.pdf"))) + 1  # the measured pulsar's page
+    for own_width, own_height, shown_width, shown_height in pictures:
+        assert 250 < shown_width <= width
+        assert shown_height / shown_width == pytest.approx(own_height / own_width, rel=0.02)
+
+    assert page.locator("#array td:first-child").all_text_contents() == sorted(NAMES)
+    assert page.locator("b, script").count() == 0
+    for link in page.evaluate("[...document.links].map(link => link.getAttribute('href'))"):
+        assert page.locator(link).count() if link.startswith("#") else (finished[1] / unquote(link)).is_file()
+
+
+def test_every_figure_is_a_pdf_and_every_table_latex_and_csv(finished):
+    folder = finished[1]
+    for name in FIGURES:
+        assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+    tables = {kind: {path.stem for path in folder.glob(f"tables/*.{kind}")} for kind in ("tex", "csv")}
+    assert (
+        tables["tex"]
+        == tables["csv"]
+        >= {"background", "spectrum", "hd-curve", "evidence", "noise", "stages"}
+    )
+
+
+def test_the_numbers_are_those_of_the_stages(finished):
+    folder, page = finished[1], page_of(finished[1])
+    rows = [row for row in rows_of(folder, "background") if row["parameter"] == "gw_log10_A"]
+    for row, name in zip(rows, ("background", "fixed-gamma", "uncorrelated"), strict=True):
+        draws = abcmc.open_run(folder / name).samples["gw_log10_A"]
+        assert float(row["q95"]) == pytest.approx(np.quantile(draws, 0.95))
+    evidence = json.loads((folder / "evidence/evidence.json").read_text())
+    assert float(rows_of(folder, "evidence")[0]["ln_bayes_factor"]) == evidence["ln_bayes_factor"]
+    found = json.loads((folder / "uncorrelated/correlations.json").read_text())
+    assert f"S/N = {found['hd']['snr']['mean']:.1f}" in page
+    assert "too few to trace a curve" in page.partition('id="warnings"')[2]
+    assert "Warnings (1)" in page
+    assert f"numpy {np.__version__}" in page
+    (efac,) = (row for row in rows_of(folder, "noise") if (row["pulsar"], row["parameter"]) == (BARE, "efac"))
+    assert efac["origin"] == "alone"
+    assert float(efac["fixed"]) == json.loads((folder / "noise/noise.json").read_text())[f"{BARE}_efac"]
+
+
+def test_names_stay_text_in_the_tables(finished):
+    folder = finished[1]
+    for table in ("pulsars", "noise"):
+        assert {row["pulsar"] for row in rows_of(folder, table)} == {"'" * (n[0] == "=") + n for n in NAMES}
+        latex = (folder / f"tables/{table}.tex").read_text("utf-8")
+        assert r"J1\_\$\textbackslash{}frac\$\&\%\# & " in latex
+        assert r"../up\textbackslash{}input\{x\}\textasciitilde{} & " in latex
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("[a]*", "{[}a]{*}"),
+        ("a--b\nc", "a-{}-b c"),
+        ("é中\u202e", r"é\textbackslash{}u4e2d\textbackslash{}u202e"),
+    ],
+)
+def test_latex_keeps_a_name_as_it_is(name, latex):
+    assert escaped(name) == latex
+
+
+def test_a_long_latex_table_breaks_across_pages():
+    short, long = (Table("t", "", {"x": "x"}, [[Number(-2.5e-29, ".1e")]] * n).latex() for n in (1, 100))
+    assert r"$-2.5\times 10^{-29}$ \\" in short
+    assert ("longtable" in short, "longtable" in long) == (False, True)
+
+
+def test_sky_coordinates():
+    assert coordinates(np.array([0, -1, 1]) / np.sqrt(2)) == pytest.approx((270, 45))
+
+
+def statistic(log10_p, log10_mean_p=None, monopole=None):
+    def pattern(snr, first, second):
+        return {"snr": {"mean": snr}, "log10_p_value": first, "log10_mean_p_value": second or first}
+
+    rival = monopole and pattern(9, monopole, None)
+    return {"hd": pattern(4, log10_p, log10_mean_p), "monopole": rival, "dipole": None}
+
+
+@pytest.mark.parametrize(
+    ("ln_factor", "found", "words"),
+    [
+        (-2, statistic(-0.3), "favour no correlation"),
+        (0.5, statistic(-0.3), "cannot tell"),
+        (2, statistic(-9), "This is no detection"),
+        (4, statistic(-3), "at 3.0σ. That is short of the 5σ"),
+        (20, statistic(-9, -6.5), "at 4.9σ. That is short"),
+        (20, statistic(-9), "at 5.9σ. That passes"),
+        (20, statistic(-9, monopole=-12), "a clock error"),
+        (20, statistic(-1), "No detection is claimed"),
+        (20, None, "No detection is claimed"),
+        (0, statistic(-9), "Check the noise model"),
+        (None, statistic(-9), "no detection is claimed"),
+        (None, None, "No test"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_both_tests_bear(ln_factor, found, words):
+    evidence = None if ln_factor is None else {"correlation": "hd", "ln_bayes_factor": ln_factor}
+    assert words in judged(evidence, found, allows_zero=False)

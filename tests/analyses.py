@@ -1,0 +1,44 @@
+"""Small analyses, for the tests of `abcmc analyse` and its report."""
+
+import csv
+import json
+
+from support import merged, on_files, tiny
+
+BARE = "J1_$\\frac$&%#"  # matplotlib fails on this, if it reads it as maths
+NAMES = (BARE, '=HYPERLINK("x")', "<img src=x><b>", "../up\\input{x}~")
+QUIET = {"log10_A": -19}
+MOCK = {"toas": 60, "toa_error": 3e-7, "red_noise": QUIET}
+SMALL = {
+    "model": {"spectrum": "fourier", "gwb": {"frequencies": 2}, "red_noise": "off"},
+    "sampler": {"ess": 50, "verify_samples": 0},
+    "analysis": {"frequencies": 2},
+}
+OPTIONAL = ("noise", "fixed-gamma", "free-spectrum", "correlations", "evidence")
+
+
+def config_on(folder):
+    red = {NAMES[1]: {"red_noise": {"frequencies": 2, "gamma": 3}}}
+    return on_files(folder, **merged(SMALL, {"model": {"pulsars": red}}))
+
+
+def simulated(*stages, simulate=None, **changes):
+    """With these stages, besides the background's run."""
+    skip = [stage for stage in OPTIONAL if stage not in stages]
+    return tiny(simulate, **merged(merged(SMALL, {"analysis": {"skip": skip}}), changes))
+
+
+def record_of(folder):
+    return json.loads((folder / "analysis.json").read_text())
+
+
+def statuses(folder):
+    return {name: stage["status"] for name, stage in record_of(folder)["stages"].items()}
+
+
+def page_of(folder):
+    return (folder / "report.html").read_text("utf-8")
+
+
+def rows_of(folder, table):
+    return list(csv.DictReader((folder / "tables" / f"{table}.csv").read_text("utf-8").splitlines()))
