@@ -33,7 +33,7 @@ _DATA_KEYS = (
 )
 _MODEL_KEYS = ("spectrum", "gwb", *PulsarNoise.model_fields, "pulsars")
 _HEADER = (
-    "For the pulsars in {}. Use it with `abcmc analyse`, `abcmc noise` or `abcmc run`. "
+    "Written by `abcmc init --data {}`. Use it with `abcmc analyse`, `abcmc noise` or `abcmc run`. "
     f"Paths are relative to this file. A comment that starts with {MARK} needs your judgement."
 )
 
