@@ -12,8 +12,8 @@ from abcmc.data.pulsar import Pulsar
 from abcmc.model.process import Basis
 from abcmc.signals.spectra import Spectrum
 
-# Of a row's length. A sine with a period of a month changes by this much in a tenth of a second.
-TOLERANCE = 3e-7
+# Of a row's length. A sine with a period of a month changes by this much in four milliseconds.
+TOLERANCE = 1e-8
 
 
 class Features(NamedTuple):

@@ -17,7 +17,7 @@ from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.spectra import Continuous
 
 # Of a column's weight before anything is marginalised. Below this, Bᵀ N⁻¹ B is rounding error.
-GRAM_CUT = 1e-14
+GRAM_CUT = 1e-16
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class Arranged:
         )
         for slow in toas.slow:
             sizes[slow.columns] = np.sqrt(powers[slow.entries].sum() / slow.directions.shape[1]) or 1.0
-        upper, order, rank, _ = lapack.dpstrf(at.gram / np.outer(sizes, sizes), tol=GRAM_CUT * self.columns)
+        upper, order, rank, _ = lapack.dpstrf(at.gram / np.outer(sizes, sizes), tol=GRAM_CUT)
         rank = max(1, min(rank, toas.freedom))
         response, pivots = np.zeros((rank, self.pulsar.columns)), order[:rank] - 1
         response[:, order - 1] = np.triu(upper[:rank]) * sizes[order - 1]

@@ -19,7 +19,7 @@ LAW = {"log10_A": [-14.5, -13.3], "gamma": [1.5, 5]}
 GWB = {"gwb": LAW}
 ECORR = {"log10_ecorr": [-7.5, -6.3]}
 AMPLITUDE = {"log10_Amp": [-7.5, -6]}
-ARRANGED = 1e-4  # within a burst of TOAs, a basis is kept to 3e-7 of its length
+ARRANGED = 1e-5  # it forms Bᵀ N⁻¹ B, and so has half the digits of a QR in the weakest directions
 DESIGN = DesignSignal(log10_A=-13.6)
 
 
@@ -303,8 +303,7 @@ def test_free_white_noise_follows_an_event_in_a_large_pulsar(tmp_path):
         return {"delay": dip(p, v, 2)}
 
     expected = changes_of(lambda v: dense_log_likelihood([p], v, "fourier", further=further), points)
-    np.testing.assert_allclose(changes_of(exactly, values), expected, rtol=0, atol=ARRANGED)
-    for like in (analysis.exact, analysis.uncorrelated):
+    for like in (exactly, analysis.exact, analysis.uncorrelated):
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=1e-6)
 
 

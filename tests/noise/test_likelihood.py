@@ -113,7 +113,6 @@ def test_a_proposal_is_decided_on_the_likelihood_given_the_draw(tmp_path, pulsar
 
 
 def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path, pulsar):
-    """They hold to 1e-4 sd, as directions with under 1e-6 of the signal are cut."""
     pulsar = with_dmx(pulsar)
     analysis = alone(tmp_path, pulsar, {"white_noise": T2, "red_noise": LAW})
     (point,), (values,) = points_of(analysis.model, 1)
@@ -129,7 +128,7 @@ def test_whitened_residuals_and_courses_are_the_dense_ones(tmp_path, pulsar):
     whitened = fit.whitened()[np.argsort(analysis.arranged.toas.order)]
     assert np.isnan(whitened[0])
     expected = (inverse @ pulsar.residuals)[1:] / np.sqrt(inverse.diagonal()[1:])
-    np.testing.assert_allclose(whitened[1:], expected, atol=1e-4)
+    np.testing.assert_allclose(whitened[1:], expected, atol=1e-5)  # Bᵀ N⁻¹ B has half the digits of B
 
     (course,) = fit.courses()
     flat = null_space(np.vander(np.linspace(-1, 1, len(course.times)), 3).T)

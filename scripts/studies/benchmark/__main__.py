@@ -9,12 +9,13 @@ from pathlib import Path
 from abcmc.errors import InputError
 from abcmc.parallel.team import cores
 from abcmc.results.tables import aligned
-from scripts.studies.benchmark import first_release, mock_challenge, releases, scale, stages
+from scripts.studies.benchmark import first_release, mock_challenge, noise, releases, scale, stages
 
 PARTS = {
     "ng15": releases.nanograv,
     "epta": releases.epta,
     "analyse": stages.analyse,
+    "noise": noise.release,
     "mock": mock_challenge.measure,
     "toas": scale.more_toas,
     "pulsars": first_release.large_array,

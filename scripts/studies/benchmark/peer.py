@@ -65,6 +65,18 @@ def _nanograv(data: Data) -> Any:
     return array
 
 
+def pulsar_alone(path: Path) -> Any:
+    """The model of `abcmc noise` for one of NANOGrav's pulsars, on its own span. No call's cost depends on that."""
+    pulsar, seconds = _pulsar(path), Uniform(-8.5, -5)
+    model = gp_signals.TimingModel(use_svd=True)  # with white noise free, faster than the marginalising one
+    model += white_signals.MeasurementNoise(
+        efac=Uniform(0.01, 10), log10_t2equad=seconds, selection=BY_BACKEND
+    )
+    model += white_signals.EcorrKernelNoise(log10_ecorr=seconds, selection=BY_BACKEND)
+    law = utils.powerlaw(log10_A=Uniform(-20, -11), gamma=Uniform(0, 7))
+    return signal_base.PTA([(model + gp_signals.FourierBasisGP(law, components=30))(pulsar)])
+
+
 @signal_base.function
 def _dip(toas: Any, freqs: Any, log10_Amp: float = 0, log10_tau: float = 0, t0: float = 0) -> Any:
     days = toas / DAY - t0
@@ -96,9 +108,10 @@ def _epta(data: Data) -> Any:
     return array
 
 
-def main(config: str, points_file: str) -> None:
+def main(config: str, points_file: str, pulsar_file: str = "") -> None:
     points, began = json.loads(Path(points_file).read_text()), time.perf_counter()
-    array = {"ng15": _nanograv, "epta": _epta}[Path(config).stem](load_settings(config).data)
+    build = {"ng15": _nanograv, "epta": _epta}[Path(config).stem]
+    array = pulsar_alone(Path(pulsar_file)) if pulsar_file else build(load_settings(config).data)
     array.get_lnlikelihood(points[-1])  # its first call does the set-up
     setup, medians = time.perf_counter() - began, []
     for threads in {1, cores()}:
