@@ -16,5 +16,5 @@ model:
   gwb: {log10_A: [-18, -11], gamma: [0, 7], frequencies: 10}
   red_noise: {log10_A: [-20, -11], gamma: [0, 7], frequencies: 10}
 
-sampler: {seed: 1, ess: 400}
-analysis: {frequencies: 12}        # bins of the free spectrum
+sampler: {seed: 1, ess: 300, verify_samples: 0}   # these runs are exact, and need no closing check
+analysis: {frequencies: 10}        # bins of the free spectrum

@@ -6,7 +6,7 @@ from typing import Any
 from abcmc.conventions import YEAR, is_background
 from abcmc.model.remarks import some
 from abcmc.report.contents import Contents
-from abcmc.report.verdict import AMPLITUDE, verdict
+from abcmc.report.verdict import AMPLITUDE, SUPPORT, sigmas_of, verdict
 from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM, stated
 from abcmc.results.captions import CORRELATIONS as PHRASES
 from abcmc.results.correlations import p_text
@@ -96,10 +96,10 @@ def _limit(posterior: Posterior) -> str:
         text += f" as sampled, or {10 ** posterior.reweighted[AMPLITUDE]['q95']:.2g} reweighted,"
     priors = {
         "uniform_amplitude": "uniform in A",
-        "uniform": f"uniform in log10 A from {prior['low']:g}, on which edge it depends",
+        "uniform": f"uniform in log10 A from {prior['low']:g} (the limit depends on that edge)",
         "normal": "normal in log10 A",
     }
-    return f"{text} at 95%, with a prior {priors[prior['kind']]}"
+    return f"{text} at 95%, for a prior {priors[prior['kind']]}"
 
 
 def _spectrum(bins: list[dict[str, Any]]) -> str:
@@ -112,19 +112,22 @@ def _spectrum(bins: list[dict[str, Any]]) -> str:
 
 
 def _statistic(hd: Mapping[str, Any]) -> str:
+    size = f" The larger p is that of {sigmas_of(hd):.1f}σ." * (sigmas_of(hd) >= SUPPORT)
     return (
         f"The optimal statistic for Hellings-Downs has S/N = {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f}. "
         f"Uncorrelated noise reaches that with p = {p_text(hd['log10_p_value'])}, or "
-        f"{p_text(hd['log10_mean_p_value'])} averaged over the noise's posterior."
+        f"{p_text(hd['log10_mean_p_value'])} averaged over the noise's posterior.{size}"
     )
 
 
 def _bayes_factor(record: dict[str, Any]) -> str:
     value = record["ln_bayes_factor"]
-    return (
-        f"For {PHRASES[record['correlation']]} against none, {headline(record)}, or odds of {odds(value)} "
-        f"{'for' if value >= 0 else 'against'} them."
+    chance = (
+        f"odds of {odds(value)} {'for' if value > 0 else 'against'} them"
+        if abs(value) > 0.05
+        else "even odds"
     )
+    return f"For {PHRASES[record['correlation']]} against none, {headline(record)}, or {chance}."
 
 
 def _gaps(contents: Contents) -> Iterator[str]:

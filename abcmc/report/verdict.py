@@ -45,7 +45,7 @@ def _allows_zero(contents: Contents) -> bool:
 
 def judged(evidence: Mapping[str, Any] | None, statistic: Mapping[str, Any] | None, allows_zero: bool) -> str:
     """The first two are None where missing or in doubt. Then, or where they disagree, less is claimed."""
-    sigmas = _sigmas(statistic["hd"]) if statistic else None
+    sigmas = sigmas_of(statistic["hd"]) if statistic else None
     if evidence is None:
         text = _of_one(sigmas)
     elif evidence["correlation"] == "hd":
@@ -59,7 +59,7 @@ def judged(evidence: Mapping[str, Any] | None, statistic: Mapping[str, Any] | No
     return text + _rivals(statistic)
 
 
-def _sigmas(pattern: Mapping[str, Any]) -> float:
+def sigmas_of(pattern: Mapping[str, Any]) -> float:
     """Of the more cautious p-value, and rounded down, so that 4.96 is not shown as 5.0."""
     log10_p = max(pattern["log10_p_value"], pattern["log10_mean_p_value"])
     return float(np.floor(-10 * ndtri_exp(min(log10_p, -1e-9) * np.log(10))) / 10)
@@ -122,6 +122,6 @@ def _rivals(statistic: Mapping[str, Any] | None) -> str:
         f" A {name}, which {cause} would give, has a higher S/N than Hellings-Downs."
         for name, cause in causes.items()
         if statistic[name]
-        and _sigmas(statistic[name]) >= RIVAL
+        and sigmas_of(statistic[name]) >= RIVAL
         and statistic[name]["snr"]["mean"] > statistic["hd"]["snr"]["mean"]
     )

@@ -146,8 +146,8 @@ def test_stages_that_ran_without_the_noise_start_again_once_it_is_there(finished
     command = "analyse", finished[0], "-o", folder, "--set", f"analysis.skip=[{', '.join(OPTIONAL[1:])}]"
     with monkeypatch.context() as patch:
         patch.setattr(noise, "noise", lambda *arguments, **options: 1 / 0)
-        assert cli(*command).status == 1
-    assert statuses(folder)["background"] == "converged"
+        assert cli(*command, "--set", "sampler.max_steps=3").status == 1
+    assert statuses(folder)["background"] == "step limit"
     assert "was not fully measured" in record_of(folder)["findings"][0]
     shutil.copytree(finished[1] / "noise", folder / "noise")
     assert cli(*command).status == 0

@@ -8,7 +8,7 @@ from abcmc.progress import Report
 from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
 
 # Typical times, against that of the background's run. The noise stage's bears no relation to it.
-COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.7, FREE_SPECTRUM: 2.0, CORRELATIONS: 1.3, EVIDENCE: 1.5}
+COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.8, FREE_SPECTRUM: 2.5, CORRELATIONS: 1.4, EVIDENCE: 1.2}
 LEAST_LEFT = 0.1  # of the time spent on a stage that is late
 
 
