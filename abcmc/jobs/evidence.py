@@ -63,6 +63,8 @@ def evidence(
         workers, watched = workers_for(settings.resources.processes), clock.watching(report)
         analysis = prepare(settings) if prepare else Analysis(settings, workers, watched)
         analysis.report = watched
+        if saved and saved[2].get("linearised", True):  # the ladder's heights are of that likelihood
+            analysis.linearise()
         path = CorrelationPath(analysis, against, walkers_for(analysis))
         record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:
@@ -89,7 +91,7 @@ def evidence(
 
         def save(arrays: dict[str, np.ndarray]) -> None:
             record["warnings"] = list(dict.fromkeys(analysis.warnings + warnings))
-            writer.save(record, arrays | extra)
+            writer.save(record, arrays | extra | {"linearised": np.array(analysis.linearised)})
 
         save(to_arrays(rungs))
         if record["status"] == "running":
