@@ -18,8 +18,8 @@ from abcmc.model.model import Model
 from abcmc.parallel.base import Serial
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
-from abcmc.sampling.diagnostics import RHAT_NOISE
-from abcmc.sampling.driver import WARM_RHAT, Plan, drive
+from abcmc.sampling.diagnostics import RHAT_NOISE, measure
+from abcmc.sampling.driver import WARM_NOISE_RHAT, WARM_RHAT, Plan, drive
 from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of, unfitted
 from abcmc.sampling.pilot import LOUD, QUIET, amplitudes_of
 from abcmc.sampling.presence import Factor, against_absence
@@ -29,7 +29,8 @@ from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import random_stream
 
 NEEDED = 1.0  # ln of the Bayes factor
-ABSENT_ESS, ABSENT_STEPS = 40, 320
+# A chain without a signal starts from draws with it, and stops at the first of these where it has settled.
+ABSENT_STEPS = 40, 80, 160, 320
 # In normal coordinates: where EQUAD and ECORR start, for even and odd walkers.
 WHITE_STARTS = (-1.0, 0.0)
 
@@ -101,9 +102,16 @@ class PulsarAnalysis:
         if model.names:
             v = to_normal(model.priors, others)
             chain = self._chain(other, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
-            *_, last = drive(
-                other, chain, Plan("block", self.seed + 1, ABSENT_ESS, ABSENT_STEPS, rhat=WARM_RHAT), Serial()
-            )
-            others = last.chain.draws
+            for steps in ABSENT_STEPS:
+                *_, last = drive(other, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
+                chain, others = last.chain, last.chain.coords[steps // 2 :]
+                if _settled(chain):
+                    break
         rng = random_stream(self.seed, START_STREAM, 1, *key.encode())
         return against_absence(like, draws, model, others, rng), other, others
+
+
+def _settled(chain: Chain) -> bool:
+    """Whether its later half is stable: closely in ln posterior, and roughly in each of its many parameters."""
+    rhat = measure(np.dstack([chain.log_prob, chain.coords])[len(chain.coords) // 2 :])[1]
+    return bool(rhat[0] <= WARM_RHAT and rhat.max() <= WARM_NOISE_RHAT)

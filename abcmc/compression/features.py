@@ -12,8 +12,8 @@ from abcmc.data.pulsar import Pulsar
 from abcmc.model.process import Basis
 from abcmc.signals.spectra import Spectrum
 
-# Of a row's length. A sine with a period of a month changes by this much in four milliseconds.
-TOLERANCE = 1e-8
+# Of a row's length. A sine with a period of a month changes by this much in 0.04 s.
+TOLERANCE = 1e-7
 
 
 class Features(NamedTuple):
