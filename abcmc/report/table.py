@@ -71,11 +71,12 @@ class Table:
         if len(body) > ROWS_ON_A_PAGE:
             opening = [
                 r"% Needs \usepackage{longtable}.",
+                r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
                 rf"\begin{{longtable}}{{{columns}}}",
                 caption + r" \\",
             ]
             opening += [r"\hline", head, r"\hline", r"\endfirsthead", r"\hline", head, r"\hline", r"\endhead"]
-            closing = [r"\end{longtable}"]
+            closing = [r"\end{longtable}", r"\endgroup"]
         else:
             opening = [r"\begin{table*}", r"\centering", caption, rf"\begin{{tabular}}{{{columns}}}"]
             opening += [r"\hline", head, r"\hline"]
