@@ -128,6 +128,7 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         assumptions=pulsar.assumptions,
         load=load,
         ecorr_groups=tuple(pulsar.ecorr_groups),
+        stored_keys=frozenset(pulsar.noise),
         further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
     )
 

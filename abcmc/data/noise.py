@@ -123,8 +123,8 @@ class NoiseValues:
         return spelled is not None and not self._values[spelled] and self.frequencies(process) is None
 
     def pass_over(self, process: str, key: str) -> None:
-        """Count a value as used without reading it, so that it may be anything."""
-        self._used.add(self._key(process, key) or "")
+        """Count a value as used, in every spelling, without reading it, so that it may be anything."""
+        self._used.update(self._prefix + ending for ending in spellings(process, key, self._endings))
 
     def unused(self) -> Unused:
         """Of the keys with a value, those that have not been asked for so far."""

@@ -78,3 +78,4 @@ class Source:
     # by whose hash a stored run knows its input.
     further_noise: Mapping[str, float | None] = field(default_factory=dict)
     given_keys: frozenset[str] = frozenset()  # those of both that come from data.noise
+    stored_keys: frozenset[str] = frozenset()  # of the values in its file, whether or not they still count

@@ -84,9 +84,9 @@ def failure(error: InputError) -> dict[str, Any]:
 
 def _analyse(job: PulsarJob) -> dict[str, Any]:
     began, saved, sampler = time.perf_counter(), job.saved(), job.record["config"]["sampler"]
+    job.check_time()
     if saved is None:
         clear(job.folder)
-    job.check_time()
     analysis = PulsarAnalysis(job.alone, job.source.load(), sampler["seed"])
     chain = saved.chain if saved else analysis.start(job.walkers)
     call = seconds_per_call(analysis.likelihood, chain.state["start"][0], 0.0)

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abcmc.config import model as settings
-from abcmc.config.freeing import freed
+from abcmc.config.freeing import LOG_SECONDS, freed
 from abcmc.config.settings import Data
 from abcmc.conventions import is_background
-from abcmc.data.noise_keys import LOOKS_WHITE, meaning
+from abcmc.data.noise_keys import meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.build import assemble
 from abcmc.model.model import Model
-from abcmc.model.pulsar_input import FAINTEST
+from abcmc.model.pulsar_input import FAINTEST, PulsarInput
 from abcmc.model.remarks import Remarks
 from abcmc.signals.delays import Delay
 from abcmc.signals.shapes import Shape
@@ -56,6 +56,7 @@ def model_alone(
     )
     if not model.names:
         raise InputError(f"model: nothing of {source.name} is left free.")
+    idle_names = list(remarks.idle_ecorrs)
     remarks.idle_ecorrs.clear()
 
     keys, absences = {name: key for key, name, _ in own.processes()}, {}
@@ -68,7 +69,22 @@ def model_alone(
     if pulsar.n_earth is not None:
         absences["solar_wind"] = {pulsar.n_earth: 0.0}
     absences = {key: values for key, values in absences.items() if values}
-    return Alone(model, absences, {**_cancelled(source, model), **given.noise.read(), **model.fixed})
+    constants = {**_cancelled(source, model), **given.noise.read(), **_indices(given), **model.fixed}
+    if f"{source.name}_log10_ecorr" in (*model.names, *model.fixed):
+        # Read back, that key would also reach the backends that have none of their own. They have no epochs.
+        constants |= dict.fromkeys(idle_names, LOG_SECONDS.low)
+    return Alone(model, absences, constants)
+
+
+def _indices(given: PulsarInput) -> dict[str, float]:
+    """The chromatic indices that are read from the noise values, where they may be only part of another key."""
+    signals = [
+        *((name, process) for _, name, process in given.config.processes()),
+        *given.config.events.items(),
+    ]
+    read = [name for name, signal in signals if getattr(signal, "index", None) == "noise"]
+    values = {f"{given.source.name}_{name}_idx": given.noise.get(name, "idx") for name in read}
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def _white(source: Source, key: str) -> bool:
@@ -87,12 +103,9 @@ def _cancelled(source: Source, model: Model) -> dict[str, None]:
     """Nulls for the stored ECORRs across backends. Nothing new replaces them, so they would add to the new ones."""
     prefix = f"{source.name}_"
     new = {meaning(name.removeprefix(prefix)) for name in (*model.names, *model.fixed)}
-    stored = {key: meaning(key.removeprefix(prefix)) for key in source.noise if LOOKS_WHITE.search(key)}
+    stored = {key: meaning(key.removeprefix(prefix)) for key in sorted(source.stored_keys)}
     return {
         key: None
         for key, (backend, quantity) in stored.items()
-        if quantity == "ecorr"
-        and (backend, quantity) not in new
-        and backend not in source.backends
-        and key not in source.given_keys
+        if quantity == "ecorr" and (backend, quantity) not in new and backend not in source.backends
     }

@@ -1,8 +1,9 @@
 """The folder of `abcmc noise`: the dictionary, the summary, and a run folder for each pulsar."""
 
 import json
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError
 from abcmc.files import write_text
+from abcmc.model.remarks import some
 from abcmc.results.folder import CHAIN, CONFIG, PICTURES, SUMMARY, kind_of
 from abcmc.results.tables import aligned, mean_and_sd, shown
 from abcmc.results.writer import Writer
@@ -46,9 +48,8 @@ class NoiseWriter(Writer):
         self._log.start(self._path / LOG)
 
     def save(self, summary: Mapping[str, Any], section: str) -> None:
-        values = {
-            key: value for own in summary["pulsars"].values() for key, value in own.get("values", {}).items()
-        }
+        each = *summary["earlier"].values(), *(own.get("values", {}) for own in summary["pulsars"].values())
+        values = {key: value for own in each for key, value in own.items()}
         with self._writing():
             write_text(self._path / DICTIONARY, _json(values))
             write_text(self._path / MODEL, section)
@@ -97,8 +98,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def stated_factor(entry: Mapping[str, Any]) -> str:
+    """The one that decided."""
+    entry = entry.get("once_others_are_dropped", entry)
     if entry["lower_bound"]:
-        return f"> {entry['ln_bayes_factor']:.0f}"
+        return f"> {math.floor(entry['ln_bayes_factor'])}"
     return f"{entry['ln_bayes_factor']:.1f} ± {max(entry['error'], 0.1):.1f}"
 
 
@@ -112,7 +115,7 @@ def report(summary: Mapping[str, Any], folder: Path, patterns: Sequence[str] = (
         ],
         _table(pulsars),
         _parameters(summary["parameters"], patterns),
-        [*_remarks(pulsars)],
+        [*_remarks(pulsars, summary["earlier"])],
         [f"Warning: {warning}" for warning in summary["warnings"]],
         [
             f"{folder / DICTIONARY} is for data.noise. It holds {summary['point']}.",
@@ -131,7 +134,7 @@ def _table(pulsars: Mapping[str, Any]) -> list[str]:
             factors = [f"{'* ' * entry['needed']}{stated_factor(entry)}" if entry else "" for entry in tested]
             kinds = ", ".join(dict.fromkeys(flag["kind"] for flag in own["flags"]))
             rows.append([name, str(own["toas"]), f"{own['least_ess']:.0f}", *factors, kinds])
-    legend = ["Under each signal is ln of its Bayes factor against its absence, with * where it is needed."]
+    legend = ["Under each signal is ln of its Bayes factor against its absence, with * where it is kept."]
     return [*aligned(rows), *legend * bool(keys)] if len(rows) > 1 else []
 
 
@@ -147,13 +150,15 @@ def _parameters(parameters: Mapping[str, Any], patterns: Sequence[str]) -> list[
     return aligned(rows) if patterns else []
 
 
-def _remarks(pulsars: Mapping[str, Any]) -> Iterator[str]:
+def _remarks(pulsars: Mapping[str, Any], earlier: Collection[str]) -> Iterator[str]:
     for name, own in pulsars.items():
         for flag in own.get("flags", ()):
             yield flag["text"] if flag["text"].startswith(name) else f"{name}: {flag['text']}"
     for name, own in pulsars.items():
-        left_out = "" if "values" in own else f", and is not in {DICTIONARY}"
+        left_out = "" if "values" in own or name in earlier else f", and is not in {DICTIONARY}"
         if own["status"] == "failed":
             yield f"{name} FAILED{left_out}. {own['error']}"
         elif own["status"] != "converged":
             yield f"{name} has NOT CONVERGED{left_out}: {'; '.join(own['problems'])}."
+    if earlier:
+        yield f"These have no new result, so {DICTIONARY} keeps an earlier call's values: {some(list(earlier))}."

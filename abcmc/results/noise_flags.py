@@ -13,7 +13,7 @@ from abcmc.results.summary import is_piled
 
 # The chances that a pulsar which the model describes is flagged.
 OUTLIER_CHANCE, GAUSSIAN_CHANCE = 0.01, 0.001
-FEWEST_TESTED = 20
+FEWEST_TESTED, FEW_TOAS = 20, 5
 USUAL_EFACS = 0.8, 1.25
 # Against a lower edge, an upper limit's posterior has 0.07 to 0.12 within a quarter of an sd, and one cut off has 0.22.
 CUT_OFF_SHARE = 0.17
@@ -69,6 +69,14 @@ def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
         listed = ["{sd:+.1f} at MJD {mjd:.5f}, {mhz:.0f} MHz".format(**toa) for toa in outliers]
         count = f"{len(listed)} TOAs are outliers" if len(listed) > 1 else "1 TOA is an outlier"
         yield "outliers", f"{count}, beyond {residuals.threshold:.1f} sd: {some(listed, 3)}."
+    counts = np.bincount(residuals.backends, minlength=len(residuals.names))
+    if few := [
+        name or "(none)" for name, count in zip(residuals.names, counts, strict=True) if count < FEW_TOAS
+    ]:
+        yield (
+            "few TOAs",
+            f"These backends have under {FEW_TOAS} TOAs, too few to measure their noise: {some(few)}.",
+        )
     measured = residuals.measured
     if len(measured) >= FEWEST_TESTED and (p := stats.normaltest(measured).pvalue) < GAUSSIAN_CHANCE:
         yield (

@@ -52,11 +52,20 @@ def against_absence(
     )
     bridge = Bridge.of(up, -down)
     if bridge.overlap * min(map(effective_size, (bridge.lower, bridge.upper))) < FEWEST_SHARED:
-        bound = logsumexp(np.nan_to_num(up, nan=-np.inf)) - np.log(up.size) - BOUND_MARGIN
-        return Factor(float(min(bound, bridge.value)), None)
+        return Factor(min(_lower_bound(up, down), bridge.value), None)
     return Factor(
         bridge.value, float(np.sqrt(variance_of_mean(bridge.lower) + variance_of_mean(bridge.upper)))
     )
+
+
+def _lower_bound(up: Array, down: Array) -> float:
+    """The Bayes factor is the mean of exp(up).
+
+    Gains under the least of n draws with the signal make up about one n-th of it, and the other chain sees those.
+    """
+    up = np.nan_to_num(up, nan=-np.inf)
+    part = logsumexp(np.where(up < np.nanmin(down), up, -np.inf)) + np.log(effective_size(down))
+    return float(max(logsumexp(up), part) - np.log(up.size) - BOUND_MARGIN)
 
 
 def _thinned(draws: Array) -> Array:

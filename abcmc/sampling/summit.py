@@ -1,4 +1,8 @@
-"""The highest point of a posterior. Where it is flat, or a level ridge, the point nearest to the medians."""
+"""The highest point of a posterior. Where it is flat, or a level ridge, the point nearest to the medians.
+
+The density is that of ln EFAC. In EFAC itself it peaks near 0 for a backend whose few TOAs happen to fit well, and
+later runs would give those a hundred times their weight.
+"""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -27,11 +31,15 @@ def highest_point(like: FastLikelihood, chain: Chain) -> Array:
         root[np.ix_(block, block)] = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(block)))
         central[block] = draws[np.argmin(distances[:, block].sum(axis=1)), block]
 
-    def height_of(theta: Array) -> float:
-        pull = PULL * np.sum(((theta - medians) / sds) ** 2)
-        return like(model.values(theta)) + float(priors.log_densities(theta).sum() - pull)
+    efacs = np.isin(model.free_slots, [pulsar.white.slots[:, 0] for pulsar in model.pulsars])
 
-    drawn = draws[np.argmax(chain.log_prob[-len(chain.draws) :].ravel() - PULL * distances.sum(axis=1))]
+    def tilt(theta: Array) -> Array:
+        return np.log(theta[..., efacs]).sum(axis=-1) - PULL * np.sum(((theta - medians) / sds) ** 2, axis=-1)
+
+    def height_of(theta: Array) -> float:
+        return like(model.values(theta)) + float(priors.log_densities(theta).sum() + tilt(theta))
+
+    drawn = draws[np.argmax(chain.log_prob[-len(chain.draws) :].ravel() + tilt(draws))]
     best = max(drawn, central, key=height_of)
     height = first = height_of(best)
     start = to_normal(priors, best)

@@ -62,14 +62,7 @@ def finished(tmp_path_factory):
 
 
 @pytest.fixture
-def folder(finished, tmp_path, monkeypatch):
-    """A copy, in which a page takes no time to draw."""
-
-    def blank(run, residuals, courses, stem):
-        for kind in ("png", "pdf"):
-            stem.with_suffix(f".{kind}").touch()
-
-    monkeypatch.setattr("abcmc.plots.noise.plot_page", blank)
+def folder(finished, tmp_path, without_pages):
     return shutil.copytree(finished[0], tmp_path / "copy")
 
 
@@ -129,6 +122,7 @@ def test_the_section_that_it_writes_keeps_only_the_processes_needed(finished):
     like = abcmc.load_likelihood(on_files(folder / "data", model=MODEL | section["model"]))
     expected = {"gw_log10_A", "gw_gamma", f"{red}_red_noise_log10_A", f"{red}_red_noise_gamma"}
     assert set(like.parameter_names) == expected
+    assert finished[1]["pulsars"][red]["processes"]["red_noise"]["ln_bayes_factor"] > 1
 
 
 def test_each_pulsar_has_a_page_and_a_run_folder(finished, tmp_path):
@@ -187,7 +181,7 @@ def test_a_pulsar_that_fails_does_not_lose_the_others(finished, folder):
     statuses = {name: own["status"] for name, own in summary["pulsars"].items()}
     assert statuses == {red.name: "converged", plain.name: "failed", "torn.feather": "failed"}
     assert "240 timing parameters, so nothing is left" in result.out
-    assert json.loads((folder / "noise/noise.json").read_text()) == finished[1]["pulsars"][red.name]["values"]
+    assert summary["pulsars"][red.name]["values"] == finished[1]["pulsars"][red.name]["values"]
 
 
 def test_it_replaces_no_file_of_the_users(tmp_path):

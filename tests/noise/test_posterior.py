@@ -10,6 +10,7 @@ from abcmc.analysis.lossless import sampled_level
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.presence import _lower_bound
 from abcmc.sampling.start import start_chain
 from abcmc.sampling.summit import PULL, highest_point
 from abcmc.sampling.white import ECORR, LEVEL, RIDGE
@@ -69,10 +70,14 @@ def test_an_ecorr_that_trades_with_red_noise(tmp_path, spectrum):
     grid, heights = quadrature(like, [9 if name.endswith("efac") else 18 for name in like.model.names])
     assert_matches(chain, grid, heights)
 
+    assert like.model.names[1].endswith("efac")
+
     def height(theta):
         draws = chain.draws.reshape(-1, 3)
-        return like(like.model.values(theta)) - PULL * np.sum(
-            ((theta - np.median(draws, 0)) / draws.std(0)) ** 2
+        return (
+            like(like.model.values(theta))
+            + np.log(theta[1])
+            - PULL * np.sum(((theta - np.median(draws, 0)) / draws.std(0)) ** 2)
         )
 
     assert height(highest_point(like, chain)) > max(map(height, grid[np.argsort(heights)[-20:]])) - 0.01
@@ -103,3 +108,12 @@ def test_free_white_noise_beside_a_correlated_background(tmp_path):
     assert_matches(last.chain, grid, heights)
     values = like.model.values(grid[100])
     assert like(values) == pytest.approx(analysis.plain(values), abs=1e-6)
+
+
+def test_a_lower_bound_holds_and_uses_both_chains():
+    """With gains that are normal in both chains, ln BF is the mean of their means."""
+    rng = np.random.default_rng(0)
+    up, down = (rng.normal(20 + side * 6**2 / 2, 6, (200, 32, 4)) for side in (-1, 1))
+    bounds = np.array(list(map(_lower_bound, up, down)))
+    assert np.mean(bounds > 20) <= 0.05
+    assert np.median(bounds) > np.median(logsumexp(up, axis=(1, 2))) - np.log(128)

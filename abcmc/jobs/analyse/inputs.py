@@ -14,7 +14,7 @@ from abcmc.data.noise_files import Entries, read_noise_files
 from abcmc.data.noise_keys import WHITE_KEY, meaning
 from abcmc.data.pulsar import Source
 from abcmc.jobs.analyse.plan import Stage
-from abcmc.jobs.noise import LEAST_ESS
+from abcmc.jobs.noise_plan import LEAST_ESS
 from abcmc.logs import collected_warnings
 from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers

@@ -130,7 +130,7 @@ class _Job:
 
     def _measure_noise(self) -> SharedSetup | None:
         """The set-up of the other stages, unless they have to wait."""
-        work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.measured)
+        work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.sources)
         self._attempt(NOISE, work)
         status = self.record["stages"][NOISE]["status"]
         # A passing failure, such as a full disk, must not cost the results that rest on earlier values.

@@ -15,9 +15,10 @@ MOST_PROBLEMS = 6
 
 
 class NoiseWork(Work):
-    def __init__(self, settings: Settings, folder: Path, sources: Sequence[Source]) -> None:
+    def __init__(self, settings: Settings, folder: Path, array: Sequence[Source]) -> None:
+        """`settings.data.pulsars` are measured, on the frequencies that they have in the `array`."""
         super().__init__(settings, folder)
-        self._sources = sources
+        self._array = array
         self.summary: dict[str, Any] = {"pulsars": {}}
 
     def finished(self) -> Outcome | None:
@@ -26,7 +27,7 @@ class NoiseWork(Work):
 
     def do(self, report: Report, budget: Budget) -> Outcome:
         self.summary = noise(
-            self.settings, self.folder, report=report, clock_start=budget.began, sources=self._sources
+            self.settings, self.folder, report=report, clock_start=budget.began, array=self._array
         )
         pulsars = self.summary["pulsars"]
         statuses = {own["status"] for own in pulsars.values()} - {"converged"}
@@ -45,7 +46,7 @@ class NoiseWork(Work):
 
     def doubts(self) -> Iterator[str]:
         """About the values that the other stages get."""
-        pulsars, names = self.summary["pulsars"], [source.name for source in self._sources]
+        pulsars, names = self.summary["pulsars"], self.settings.data.pulsars or ()
         if missing := [name for name in names if not pulsars.get(name, {}).get("values")]:
             yield (
                 f"The noise stage gave no values for {some(missing)}. The other stages take their TOA errors as "

@@ -52,7 +52,5 @@ def check(folder: Path) -> bool:
     print(*aligned(rows), sep="\n")
     values = summary["pulsars"][PULSAR]["values"]
     drop = sampler.get_log_prob().max() - log_posterior(np.array([values[name] for name in peer.param_names]))
-    print(
-        f"By enterprise, the dictionary is {drop:.2f} in ln posterior below the best of its {STEPS * WALKERS} draws."
-    )
+    print(f"By enterprise, its best draw's ln posterior less the dictionary's is {drop:+.2f}.")
     return bool(worst < MOST_ERRORS) and summary["converged"]
