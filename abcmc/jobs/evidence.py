@@ -63,8 +63,8 @@ def evidence(
         workers, watched = workers_for(settings.resources.processes), clock.watching(report)
         analysis = prepare(settings) if prepare else Analysis(settings, workers, watched)
         analysis.report = watched
-        if saved and saved[2].get("linearised", True):  # the ladder's heights are of that likelihood
-            analysis.linearise()
+        if saved and ("linearised" not in saved[2] or saved[2]["linearised"]):
+            analysis.linearise()  # the ladder's heights are of that likelihood
         path = CorrelationPath(analysis, against, walkers_for(analysis))
         record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:

@@ -27,8 +27,8 @@ PULSARS, WALKERS, ESS, MOST_STEPS = 300, 2, 60, 4000
 SIGNIFICANCE = 0.05  # for all the parameters together
 EPOCHS, CHANNELS, FREQUENCIES = 60, 4, 15
 BANDS = {"low": (700, 900), "high": (1100, 1900)}  # the backends, which take turns, and their MHz
-WHITE = {"efac": [0.5, 2], "log10_t2equad": [-8.5, -6], "log10_ecorr": [-8.5, -6]}
-RED = {"log10_A": [-16, -12.5], "gamma": [0, 7]}
+WHITE = {"efac": (0.5, 2.0), "log10_t2equad": (-8.5, -6.0), "log10_ecorr": (-8.5, -6.0)}
+RED = {"log10_A": (-16.0, -12.5), "gamma": (0.0, 7.0)}
 
 
 def simulated(rng: np.random.Generator) -> tuple[Pulsar, dict[str, float]]:
