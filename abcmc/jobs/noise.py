@@ -20,12 +20,10 @@ from abcmc.jobs.noise_plan import pulsar_jobs
 from abcmc.jobs.noise_pulsar import PulsarJob, attempt, failure
 from abcmc.jobs.record import versions
 from abcmc.logs import collected_warnings
-from abcmc.model.build import spectrum_of
 from abcmc.parallel.forked import Forked
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.noise import FORMAT, KIND, POINT, NoiseWriter, is_noise, pulsar_folder, read_summary
-from abcmc.signals.spectra import Fourier, Spectrum
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +43,7 @@ def noise(
 ) -> dict[str, Any]:
     """Gives the summary. It goes on from what the folder holds.
 
-    `array` is one that has been read already. It sets the frequencies, and data.pulsars may be only some of it.
+    `array` is one that has been read already. data.pulsars may be only some of it.
     """
     clock = Clock(settings.sampler.max_minutes, clock_start)
     with (
@@ -58,9 +56,8 @@ def noise(
         # Even --force must not empty a dictionary that the config reads.
         keep = not force or (given is not None and given.resolve().is_relative_to(folder.resolve()))
         before = read_summary(folder) if keep and is_noise(folder) else {}
-        spectrum = _spectrum(settings, sources, before.get("span"), bool(faults))
         deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
-        jobs, failed = pulsar_jobs(settings, sources, spectrum, folder, deadline, not (array or faults))
+        jobs, failed = pulsar_jobs(settings, sources, folder, deadline, not (array or faults))
         found = {path.name: failure(error) for path, error in faults.items()} | failed
         found |= {name: (None if force else job.finished()) or WAITING for name, job in jobs.items()}
         waiting = [
@@ -70,8 +67,7 @@ def noise(
 
         def summarised() -> dict[str, Any]:
             summary = _summary(found, jobs, warnings, clock.seconds)
-            span = [spectrum.start, spectrum.span] if isinstance(spectrum, Fourier) else None
-            return summary | {"span": span, "earlier": _earlier(before, summary["pulsars"])}
+            return summary | {"earlier": _earlier(before, summary["pulsars"])}
 
         def save() -> dict[str, Any]:
             summary = summarised()
@@ -99,21 +95,6 @@ def noise(
                 report("Sampling the noise", fraction, detail)
                 check_signals()
         return summary
-
-
-def _spectrum(
-    settings: Settings, sources: Sequence[Source], span: Sequence[float] | None, faults: bool
-) -> Spectrum:
-    """A file that cannot be read must not change the others' frequencies, so the last call's `span` then stands."""
-    spectrum = spectrum_of(settings.model, sources)
-    if not (faults and isinstance(spectrum, Fourier)):
-        return spectrum
-    if span and span[0] <= spectrum.start and spectrum.start + spectrum.span <= sum(span):
-        return Fourier(*span)
-    log.warning(
-        "The frequencies are those of the pulsars that could be read, and may change with the others."
-    )
-    return spectrum
 
 
 def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[dict[str, Any], None, None]:

@@ -16,7 +16,7 @@ from abcmc.jobs.check import BLOCK_WALKERS
 from abcmc.jobs.noise_pulsar import PulsarJob, failure
 from abcmc.jobs.record import versions
 from abcmc.model.alone import Alone, model_alone
-from abcmc.model.build import check_overrides
+from abcmc.model.build import check_overrides, spectrum_of
 from abcmc.model.remarks import Remarks, some
 from abcmc.results.noise import PULSAR_KIND, pulsar_folder
 from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
@@ -30,7 +30,6 @@ LEAST_ESS = 200  # of every parameter, unless sampler.ess is less
 def pulsar_jobs(
     settings: Settings,
     sources: Sequence[Source],
-    spectrum: Spectrum,
     folder: Path,
     deadline: float | None,
     whole: bool,
@@ -39,13 +38,18 @@ def pulsar_jobs(
     config, remarks, jobs, errors = settings.model, Remarks(), {}, {}
     if whole:
         check_overrides(config, settings.data, sources)
+    spectrum = spectrum_of(config, sources)
     mapping, chosen = settings_to_mapping(settings), settings.data.pulsars
     memory, sampler = Memory(settings.resources.memory_gb), settings.sampler
     walkers = (sampler.walkers if sampler.move == "block" else None) or BLOCK_WALKERS
     for a, source in enumerate(sources):
         if chosen and source.name not in chosen:
             continue
-        own = replace(spectrum, nodes=(spectrum.nodes[a],)) if isinstance(spectrum, Continuous) else spectrum
+        own: Spectrum
+        if isinstance(spectrum, Continuous):
+            own = replace(spectrum, nodes=(spectrum.nodes[a],))
+        else:  # on its own span, as in the collaborations' noise runs
+            own = spectrum_of(config, [source])
         try:
             alone = model_alone(config, settings.data, source, own, remarks)
             memory.require(numbers_alone(alone.model, source), source.name, "Use fewer frequencies.")
@@ -89,8 +93,8 @@ def _record(config: dict[str, Any], source: Source, alone: Alone, walkers: int) 
     priors = {name: dict(prior) for name, prior in zip(model.names, model.priors.settings, strict=True)}
     own = shared["pulsars"].get(source.name, shared)
     signals = {key: own[key] for key in own.keys() - {"gwb", "pulsars", "spectrum", "grid_days"}}
-    # The rest of the array acts only through the frequencies, or the spacing of the nodes.
     grids = [process.frequencies.tolist() for process in model.pulsars[0].noise]
+    # The rest of the array acts only through this spacing of the nodes.
     days = model.spectrum.days if isinstance(model.spectrum, Continuous) else None
     seed, ess = config["sampler"]["seed"], config["sampler"]["ess"]
     return {

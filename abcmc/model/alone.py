@@ -1,4 +1,4 @@
-"""One pulsar's model with no GWB and free white noise, on the frequencies that it has in its array."""
+"""One pulsar's model with no GWB and free white noise."""
 
 from dataclasses import dataclass, replace
 

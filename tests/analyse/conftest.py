@@ -30,7 +30,6 @@ def finished(tmp_path_factory):
         for pulsar, name in zip(mock_pulsars(**MOCK), NAMES, strict=True)
     ]
     pulsars[0] = replace(pulsars[0], name=BARE, noise={}, errors=pulsars[0].errors / 3)
-    pulsars[1] = replace(pulsars[1], toas=pulsars[1].toas + 1e5)  # so that the array's span is no pulsar's
     config = write_config(root / "config.yaml", config_on(write_pulsars(root / "data", pulsars)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", save_the_reports_own)

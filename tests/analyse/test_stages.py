@@ -15,7 +15,6 @@ from support import (
     cli,
     mock_pulsars,
     refused,
-    sources_of,
     spawn,
     tiny,
     wait_until,
@@ -69,10 +68,7 @@ def test_sharing_the_set_up_changes_no_result(finished, tmp_path):
 
 def test_noise_is_measured_only_where_there_are_no_values_and_then_used(finished):
     folder = finished[1]
-    summary = json.loads((folder / "noise/summary.json").read_text())
-    assert list(summary["pulsars"]) == [BARE]
-    toas = [source.toas for source in sources_of(folder / "config.yaml")]
-    assert summary["span"][1] == np.ptp(np.concatenate(toas)) > np.ptp(toas[0])
+    assert list(json.loads((folder / "noise/summary.json").read_text())["pulsars"]) == [BARE]
     measured = json.loads((folder / "noise/noise.json").read_text())
     for name in RUNS:
         fixed = abcmc.open_run(folder / name).summary["fixed"]

@@ -102,7 +102,7 @@ def test_a_torn_file_or_a_subset_costs_the_other_pulsars_nothing(tmp_path, three
     (tmp_path / "data/0.feather").write_bytes(b"ARROW1")
     result, second = noise(tmp_path)
     assert (result.status, second, stamps(tmp_path)) == (2, first, before)
-    assert noise(tmp_path, data={"pulsars": three[1:2]})[1].keys() == first.keys()
+    assert (noise(tmp_path, data={"pulsars": three[1:2]})[1], stamps(tmp_path)) == (first, before)
 
 
 def test_a_pulsar_that_kills_its_worker_does_not_stop_the_others(tmp_path, three, monkeypatch):

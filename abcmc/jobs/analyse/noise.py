@@ -16,7 +16,7 @@ MOST_PROBLEMS = 6
 
 class NoiseWork(Work):
     def __init__(self, settings: Settings, folder: Path, array: Sequence[Source]) -> None:
-        """`settings.data.pulsars` are measured, on the frequencies that they have in the `array`."""
+        """Of the `array`, `settings.data.pulsars` are measured."""
         super().__init__(settings, folder)
         self._array = array
         self.summary: dict[str, Any] = {"pulsars": {}}
