@@ -15,6 +15,7 @@ from abcmc.conventions import DAY, YEAR
 from abcmc.data.array import source_of
 from abcmc.data.pulsar import Pulsar
 from abcmc.data.readers import narrowed
+from abcmc.files import make_folder
 from abcmc.model.alone import model_alone
 from abcmc.model.build import spectrum_of
 from abcmc.model.remarks import Remarks
@@ -70,6 +71,7 @@ def one_pulsar(seed: int) -> dict[str, Any]:
 
 def check(folder: Path) -> bool:
     logging.getLogger("abcmc").setLevel(logging.ERROR)
+    make_folder(folder)
     with single_threaded(), local_workers(None).running(one_pulsar) as mapper:
         rows = list(mapper(range(PULSARS)))
     write_csv(folder / "ranks.csv", rows)
