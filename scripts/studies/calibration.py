@@ -51,7 +51,7 @@ class Study:
 
 STUDIES = {
     "exact": Study(
-        1000,
+        2000,
         {"pulsars": 5, "toas": 40, "years": [4, 15], "toa_error": [5e-8, 1e-5], "sampling": "uneven"},
         WIDE,
         {"default": {}},
