@@ -1,6 +1,7 @@
 """Writing files so that a kill or a full disk never spoils them, and hashing them."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,11 @@ def replacing(path: Path) -> Iterator[Path]:
 def sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def json_text(content: object) -> str:
+    """Strict JSON, which has no NaN, as every result is written."""
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -65,12 +65,8 @@ def noise(
         ]
         log.info("%d pulsars to do, and %d done before.", len(waiting), len(jobs) - len(waiting))
 
-        def summarised() -> dict[str, Any]:
-            summary = _summary(found, jobs, warnings, clock.seconds)
-            return summary | {"earlier": _earlier(before, summary["pulsars"])}
-
         def save() -> dict[str, Any]:
-            summary = summarised()
+            summary = _summary(found, jobs, before, warnings, clock.seconds)
             tested = {name: own.get("processes", {}) for name, own in summary["pulsars"].items()}
             needs = {
                 name: {key: entry["needed"] for key, entry in own.items()} for name, own in tested.items()
@@ -79,7 +75,7 @@ def noise(
             return summary
 
         check_signals()
-        writer.start(dump_settings(settings), summarised())
+        writer.start(dump_settings(settings), _summary(found, jobs, before, warnings, clock.seconds))
         summary, began, total = save(), time.perf_counter(), sum(map(_cost, waiting))
         if waiting:
             report("Sampling the noise", 0.0, f"0 of {len(waiting)} pulsars")
@@ -134,7 +130,11 @@ def _processes(settings: Settings, jobs: Sequence[PulsarJob], most: int) -> int:
 
 
 def _summary(
-    found: dict[str, dict[str, Any]], jobs: dict[str, PulsarJob], warnings: list[str], seconds: float
+    found: dict[str, dict[str, Any]],
+    jobs: dict[str, PulsarJob],
+    before: Mapping[str, Any],
+    warnings: list[str],
+    seconds: float,
 ) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
     pulsars, doubts = {}, []
@@ -163,4 +163,5 @@ def _summary(
         "pulsars": pulsars,
         "seconds": {"all": seconds},
         "versions": versions(),
+        "earlier": _earlier(before, pulsars),
     }

@@ -1,6 +1,5 @@
 """One pulsar of `abcmc noise`, from its model to its own folder. It runs in a worker."""
 
-import json
 import time
 import traceback
 from contextlib import closing, suppress
@@ -13,7 +12,7 @@ import numpy as np
 from abcmc.analysis.alone import Need, PulsarAnalysis
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError, OutOfTime
-from abcmc.files import make_folder, write_text
+from abcmc.files import json_text, make_folder, write_text
 from abcmc.jobs.check import seconds_per_call
 from abcmc.likelihood.residuals import Fit
 from abcmc.model.alone import Alone
@@ -149,7 +148,7 @@ def _sample(
 def _save(job: PulsarJob, chain: Chain, record: dict[str, Any], statistics: Statistics) -> Checkpoint:
     """The chain goes last, since it says whether the pulsar is finished."""
     checkpoint = Checkpoint(chain, record, summarise(chain, record, statistics))
-    write_text(job.folder / SUMMARY, json.dumps(checkpoint.summary, indent=1, allow_nan=False) + "\n")
+    write_text(job.folder / SUMMARY, json_text(checkpoint.summary))
     write_checkpoint(job.folder / CHAIN, checkpoint)
     return checkpoint
 

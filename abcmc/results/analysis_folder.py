@@ -1,6 +1,5 @@
 """Writing the folder of an analysis, around those of its stages."""
 
-import json
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError
-from abcmc.files import PARTIAL_SUFFIX, write_text
+from abcmc.files import PARTIAL_SUFFIX, json_text, write_text
 from abcmc.results import analysis, evidence, folder, noise
 from abcmc.results.analysis import FIGURES, FOLDERS, LOG, NOISE_VALUES, RECORD, REPORT, TABLES, read_record
 from abcmc.results.writer import Writer
@@ -74,7 +73,7 @@ class AnalysisWriter(Writer):
 
     def save(self, record: dict[str, Any]) -> None:
         with self._writing():
-            write_text(self._path / RECORD, json.dumps(record, indent=1, allow_nan=False) + "\n")
+            write_text(self._path / RECORD, json_text(record))
 
     def save_noise_values(self, text: str | None) -> None:
         with self._writing():

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from abcmc.conventions import YEAR, Array
-from abcmc.files import write_text
+from abcmc.files import json_text, write_text
 from abcmc.results.caveats import alerts
 from abcmc.results.tables import aligned, shown, write_csv
 from abcmc.statistics.findings import Findings, Fit, Significance
@@ -189,7 +189,7 @@ def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> 
     for name, columns in tables(found).items():
         rows = [_plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
         write_csv(folder / f"{STEM}-{name}.csv", rows)
-    write_text(folder / f"{STEM}.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    write_text(folder / f"{STEM}.json", json_text(summary))
 
 
 def current_results(folder: Path, run_summary: dict[str, Any]) -> dict[str, Any] | None:

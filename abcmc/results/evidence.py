@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.errors import InputError
-from abcmc.files import PARTIAL_SUFFIX, replacing, write_text
+from abcmc.files import PARTIAL_SUFFIX, json_text, replacing, write_text
 from abcmc.results.writer import Writer
 from abcmc.sampling.evidence.estimate import Estimate
 from abcmc.sampling.evidence.ladder import Rung, from_arrays
@@ -51,7 +51,7 @@ class EvidenceWriter(Writer):
 
     def save(self, record: dict[str, Any], arrays: Arrays) -> None:
         """`arrays` has those of the rungs, and anything else that resuming needs."""
-        text = json.dumps(record, indent=1, allow_nan=False) + "\n"
+        text = json_text(record)
         with self._writing():
             with replacing(self._path / CHECKPOINT) as partial, partial.open("wb") as stream:
                 np.savez(stream, format=FORMAT, record=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]

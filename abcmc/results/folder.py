@@ -7,7 +7,7 @@ from typing import Any
 
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError
-from abcmc.files import PARTIAL_SUFFIX, write_text
+from abcmc.files import PARTIAL_SUFFIX, json_text, write_text
 from abcmc.results.caveats import alerts
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
 from abcmc.results.summary import Statistics, summarise
@@ -66,7 +66,7 @@ class RunWriter(Writer):
         with self._writing():
             self._remove_outdated(summary)
             write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary))
-            write_text(self._path / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+            write_text(self._path / SUMMARY, json_text(summary))
 
     def _remove_outdated(self, summary: dict[str, Any]) -> None:
         """What is made while the chain grows is a look at a run in progress, and stays until it stops."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from abcmc.config.dump import HEADER
 from abcmc.errors import InputError
-from abcmc.files import write_text
+from abcmc.files import json_text, write_text
 from abcmc.model.remarks import some
 from abcmc.results.folder import CHAIN, CONFIG, PICTURES, SUMMARY, kind_of
 from abcmc.results.tables import aligned, mean_and_sd, shown
@@ -43,7 +43,7 @@ class NoiseWriter(Writer):
                     clear(folder)
                     if not any(folder.iterdir()):
                         folder.rmdir()
-            write_text(self._path / SUMMARY, _json(summary))
+            write_text(self._path / SUMMARY, json_text(summary))
             write_text(self._path / CONFIG, config)
         self._log.start(self._path / LOG)
 
@@ -51,9 +51,9 @@ class NoiseWriter(Writer):
         each = *summary["earlier"].values(), *(own.get("values", {}) for own in summary["pulsars"].values())
         values = {key: value for own in each for key, value in own.items()}
         with self._writing():
-            write_text(self._path / DICTIONARY, _json(values))
+            write_text(self._path / DICTIONARY, json_text(values))
             write_text(self._path / MODEL, section)
-            write_text(self._path / SUMMARY, _json(summary))
+            write_text(self._path / SUMMARY, json_text(summary))
 
     def _refuse_to_overwrite(self) -> None:
         if is_noise(self._path):
@@ -70,10 +70,6 @@ def clear(folder: Path, keep: Sequence[str] = ()) -> None:
     for name in PULSAR_FILES:
         if name not in keep:
             (folder / name).unlink(missing_ok=True)
-
-
-def _json(content: Mapping[str, Any]) -> str:
-    return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
 def _was_ours(folder: Path) -> bool:
