@@ -8,3 +8,9 @@ Report = Callable[[str, float | None, str], None]
 
 def silent(stage: str, fraction: float | None, detail: str) -> None:
     """Report nothing."""
+
+
+def time_left(seconds: float, fraction: float) -> str:
+    """In words, once that fraction of the work has taken these seconds."""
+    left = round(seconds * (1 / fraction - 1))
+    return f"about {left // 60}:{left % 60:02} left"

@@ -22,7 +22,7 @@ from abcmc.jobs.record import versions
 from abcmc.logs import collected_warnings
 from abcmc.parallel.forked import Forked
 from abcmc.parallel.team import workers_for
-from abcmc.progress import Report, silent
+from abcmc.progress import Report, silent, time_left
 from abcmc.results.noise import FORMAT, KIND, POINT, NoiseWriter, is_noise, pulsar_folder, read_summary
 
 log = logging.getLogger(__name__)
@@ -86,9 +86,8 @@ def noise(
                 if trace := result.pop("traceback", None):
                     log.info("%s failed:\n%s", job.source.name, trace)
                 found[job.source.name], fraction = result, sum(map(_cost, waiting[:done])) / total
-                summary, left = save(), round((time.perf_counter() - began) * (1 / fraction - 1))
-                detail = f"{done} of {len(waiting)} pulsars, about {left // 60}:{left % 60:02} left"
-                report("Sampling the noise", fraction, detail)
+                summary, left = save(), time_left(time.perf_counter() - began, fraction)
+                report("Sampling the noise", fraction, f"{done} of {len(waiting)} pulsars, {left}")
                 check_signals()
         return summary
 

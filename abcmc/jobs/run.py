@@ -25,7 +25,7 @@ from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.jobs.verify import OUT_OF_TIME, SHORT, verification
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
-from abcmc.progress import Report, silent
+from abcmc.progress import Report, silent, time_left
 from abcmc.results.folder import RunWriter
 from abcmc.results.run import Run, open_run
 from abcmc.sampling.chain import Chain
@@ -197,11 +197,8 @@ def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
     if update.steps_needed is None:
         return None, f"step {steps}, {'warming up' if update.chain.warmup is None else 'warm-up over'}"
     fraction = min(1.0, steps / min(update.steps_needed, plan.max_steps))
-    left = round(update.chain.seconds * (1 / fraction - 1))
-    return (
-        fraction,
-        f"step {steps}, ESS {update.ess:.0f} of {plan.ess:.0f}, about {left // 60}:{left % 60:02} left",
-    )
+    left = time_left(update.chain.seconds, fraction)
+    return fraction, f"step {steps}, ESS {update.ess:.0f} of {plan.ess:.0f}, {left}"
 
 
 def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: float | None) -> None:
