@@ -15,7 +15,7 @@ from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.jobs.check import walkers_for
 from abcmc.jobs.clock import Clock
-from abcmc.jobs.interrupts import interruptible
+from abcmc.jobs.interrupts import check_signals, interruptible, status_after
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
@@ -55,7 +55,7 @@ def evidence(
             "Change one of them, as with --set model.gwb.correlation=hd."
         )
     with (
-        interruptible() as check_signals,
+        interruptible(),
         collected_warnings() as warnings,
         EvidenceWriter(folder, resume=resume, force=force) as writer,
     ):
@@ -96,7 +96,7 @@ def evidence(
         save(to_arrays(rungs))
         if record["status"] == "running":
             goal = Goal(error, settings.sampler.seed, settings.sampler.max_steps)
-            _climb(path, rungs, goal, record, save, clock, check_signals, report)
+            _climb(path, rungs, goal, record, save, clock, report)
         return record
 
 
@@ -118,7 +118,6 @@ def _climb(
     record: dict[str, Any],
     save: Callable[[dict[str, np.ndarray]], None],
     clock: Clock,
-    check_signals: Callable[[], None],
     report: Report,
 ) -> None:
     """Work to the end, leaving how it ended in the record. The last whole state is saved whatever happens."""
@@ -143,10 +142,7 @@ def _climb(
     except OutOfTime:
         record["status"] = "time limit"
     except BaseException as error:
-        record |= {
-            "status": "interrupted" if isinstance(error, KeyboardInterrupt) else "failed",
-            "converged": False,
-        }
+        record |= {"status": status_after(error), "converged": False}
         log.info("Stopped: %r", error)
         # After a failure, the first error is the one to tell.
         with suppress(*[RunError] * (record["status"] == "failed")):

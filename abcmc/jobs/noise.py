@@ -15,7 +15,7 @@ from abcmc.data.array import Faults, open_array
 from abcmc.data.pulsar import Source
 from abcmc.errors import RunError
 from abcmc.jobs.clock import Clock
-from abcmc.jobs.interrupts import interruptible
+from abcmc.jobs.interrupts import check_signals, interruptible
 from abcmc.jobs.noise_plan import pulsar_jobs
 from abcmc.jobs.noise_pulsar import PulsarJob, attempt, failure
 from abcmc.jobs.record import versions
@@ -47,7 +47,7 @@ def noise(
     """
     clock = Clock(settings.sampler.max_minutes, clock_start)
     with (
-        interruptible() as check_signals,
+        interruptible(),
         collected_warnings() as warnings,
         NoiseWriter(folder, force=force) as writer,
     ):
@@ -82,7 +82,7 @@ def noise(
         with closing(_results(waiting, _processes(settings, waiting, workers.size))) as results:
             for done, (job, result) in enumerate(zip(waiting, results, strict=True), 1):
                 if result["status"] == "failed":
-                    check_signals()  # compiled code wraps an interrupt in an error of its own
+                    check_signals()
                 if trace := result.pop("traceback", None):
                     log.info("%s failed:\n%s", job.source.name, trace)
                 found[job.source.name], fraction = result, sum(map(_cost, waiting[:done])) / total
@@ -101,6 +101,7 @@ def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[dict[str, A
                 done += 1
                 yield result
     except RunError as error:
+        check_signals()
         log.warning("%s The other pulsars go on one at a time.", error)
     for job in jobs[done:]:
         try:

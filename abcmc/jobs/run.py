@@ -20,7 +20,7 @@ from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.jobs.check import seconds_per_call, walkers_for
 from abcmc.jobs.clock import Clock
-from abcmc.jobs.interrupts import interruptible
+from abcmc.jobs.interrupts import check_signals, interruptible, status_after
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.jobs.verify import OUT_OF_TIME, SHORT, verification
 from abcmc.logs import collected_warnings
@@ -53,7 +53,7 @@ def run(
     """`prepare` supplies a set-up that other runs share, and `clock_start` the start of their time limit."""
     clock = Clock(settings.sampler.max_minutes, clock_start)
     with (
-        interruptible() as check_signals,
+        interruptible(),
         collected_warnings() as warnings,
         RunWriter(folder, resume=resume, force=force) as writer,
     ):
@@ -94,7 +94,7 @@ def run(
         )
         check_signals()
         writer.start(dump_settings(settings))
-        chain = _sample(analysis, level, chain, record, writer, clock, check_signals)
+        chain = _sample(analysis, level, chain, record, writer, clock)
         del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":
             raise InputError(
@@ -149,7 +149,6 @@ def _sample(
     record: dict[str, Any],
     writer: RunWriter,
     clock: Clock,
-    check_signals: Callable[[], None],
 ) -> Chain:
     """Sample to the end, leaving how it ended in the record. The last state is saved whatever happens."""
     sampler = analysis.settings.sampler
@@ -171,7 +170,7 @@ def _sample(
                 if time.perf_counter() > save_at:
                     save_at = _checkpoint(writer, chain, record)
     except BaseException as error:
-        record["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        record["status"] = status_after(error)
         log.info("Stopped at step %d: %r", len(chain.coords), error)
         try:
             writer.save(chain, record)

@@ -3,7 +3,6 @@
 import logging
 import time
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +19,7 @@ from abcmc.jobs.analyse.plan import Stage, array_stages
 from abcmc.jobs.analyse.progress import StageProgress
 from abcmc.jobs.analyse.work import Budget, CorrelationWork, EvidenceWork, Outcome, RunWork, Work
 from abcmc.jobs.check import walkers_for
-from abcmc.jobs.interrupts import interruptible
+from abcmc.jobs.interrupts import check_signals, interruptible, status_after
 from abcmc.jobs.record import refuse_other_input, versions
 from abcmc.logs import collected_warnings
 from abcmc.model.build import check_overrides
@@ -40,13 +39,14 @@ def analyse(
 ) -> dict[str, Any]:
     """What it leaves in analysis.json."""
     budget = Budget(settings.sampler.max_minutes)
-    with interruptible() as check_signals, AnalysisWriter(folder, force) as writer:
-        job = _Job(settings, folder, writer, budget, report, check_signals)
+    with interruptible(), AnalysisWriter(folder, force) as writer:
+        job = _Job(settings, folder, writer, budget, report)
         try:
             job.run()
-        except KeyboardInterrupt:
-            with suppress(RunError, InputError):
-                job.save_interrupted()
+        except BaseException as error:
+            if status_after(error) == "interrupted":
+                with suppress(RunError, InputError):
+                    job.save_interrupted()
             raise
         return job.record
 
@@ -61,10 +61,9 @@ class _Job:
         writer: AnalysisWriter,
         budget: Budget,
         report: Report,
-        check_signals: Callable[[], None],
     ) -> None:
         self._settings, self._folder, self._writer = settings, folder, writer
-        self._budget, self._report, self._check_signals = budget, report, check_signals
+        self._budget, self._report = budget, report
         self._workers = workers_for(settings.resources.processes)
         self._inputs = inputs = Inputs(settings, self._workers, report)
         self._saved = writer.previous()
@@ -165,7 +164,7 @@ class _Job:
             self._budget.worked = True
             outcome = Outcome("time limit", [STOPS["time limit"]])
         except Exception as error:
-            self._check_signals()
+            check_signals()
             log.info("%s", traceback.format_exc())
             outcome = Outcome("failed", [_reason(error)])
             entry["bad_input"] = isinstance(error, InputError)
@@ -173,7 +172,7 @@ class _Job:
         if outcome:
             entry.update(outcome._asdict())
         log.info("The stage %s: %s.", name, entry["status"])
-        self._check_signals()
+        check_signals()
 
     def _do(self, name: str, work: Work) -> Outcome:
         stages, began = self.record["stages"], time.perf_counter()
