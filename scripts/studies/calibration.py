@@ -15,6 +15,7 @@ from abcmc.analysis.array import Analysis
 from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.conventions import GWB, Array
+from abcmc.data.array import open_array
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line
@@ -22,6 +23,7 @@ from abcmc.progress import silent
 from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from scripts.studies.textbook import posterior
 
 # The simulator draws from the very priors that the model has.
 LOUD = {
@@ -29,7 +31,7 @@ LOUD = {
     "red_noise": {"log10_A": [-16, -13.5], "gamma": [1.5, 5]},
 }
 # About half of these arrays hold no GWB that they could see.
-WIDE = {
+WIDE: dict[str, Any] = {
     "spectrum": "fourier",
     "gwb": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
     "red_noise": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
@@ -74,9 +76,13 @@ STUDIES = {
 }
 
 
-def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
+def config_of(study: Study, seed: int) -> dict[str, Any]:
     data = {"simulate": {"seed": seed, **study.array, **study.priors}}
-    config = {"data": data, "model": study.priors, "resources": {"cache": False}}
+    return {"data": data, "model": study.priors, "resources": {"cache": False}}
+
+
+def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
+    config = config_of(study, seed)
     analysis, rows = Analysis(load_settings(config), Serial(), silent), []
     best = min(analysis.sources, key=lambda source: source.load().errors[0])
     for name, compression in study.compressions.items():
@@ -91,6 +97,18 @@ def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
             row |= {f"{parameter}_rank": np.mean(draws < best.injected[full]), f"{parameter}_sd": draws.std()}
         rows.append(row)
     return rows
+
+
+def by_textbook(seed: int) -> dict[str, Any]:
+    """The row of an array of the exact study, from independent code."""
+    sources = open_array(load_settings(config_of(STUDIES["exact"], seed)).data, Serial(), silent)
+    pulsars = sorted((source.load() for source in sources), key=lambda pulsar: pulsar.errors[0])
+    points, best = posterior(pulsars, WIDE["gwb"], seed), pulsars[0]
+    row: dict[str, Any] = {"seed": seed, "compression": "textbook"}
+    for parameter, draws in zip(PARAMETERS, points.reshape(len(points), -1).T, strict=False):
+        truth = best.injected[parameter if parameter in GWB else f"{best.name}_{parameter}"]
+        row |= {f"{parameter}_rank": np.mean(draws < truth), f"{parameter}_sd": draws.std()}
+    return row
 
 
 def compressions_of(rows: list[dict[str, Any]]) -> list[str]:
@@ -126,6 +144,24 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
         yield cells
 
 
+def beside_textbook(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
+    """Array by array, so the luck of the draws cancels, and a bias shows that uniformity would not."""
+    yield ["parameter", "KS p", "the textbook's", "mean rank less its", "rms difference", "ratio of mean sd"]
+    for name in PARAMETERS:
+        ranks, sds = (
+            [column(rows, code, f"{name}_{what}") for code in ("default", "textbook")]
+            for what in ("rank", "sd")
+        )
+        differences = ranks[0] - ranks[1]
+        yield [
+            name,
+            *(f"{p_value(rows, code, name):.3f}" for code in ("default", "textbook")),
+            f"{differences.mean():.4f} ± {differences.std() / np.sqrt(len(differences)):.4f}",
+            f"{np.sqrt(np.mean(differences**2)):.3f}",
+            f"{sds[0].mean() / sds[1].mean():.3f}",
+        ]
+
+
 def plot(rows: list[dict[str, Any]], stem: Path) -> None:
     arrays, levels = len(rows) // len(compressions_of(rows)), np.linspace(0, 1, 201)
     with figure(stem, 13, 4.6) as drawing:
@@ -146,7 +182,12 @@ def main() -> None:
     parser.add_argument("study", nargs="?", choices=STUDIES, default="exact")
     parser.add_argument("--arrays", type=int)
     parser.add_argument("-o", "--output", type=Path, default=Path("runs/calibration"))
+    parser.add_argument(
+        "--textbook", action="store_true", help="also compare the ranks with independent code's"
+    )
     options = parser.parse_args()
+    if options.textbook and options.study != "exact":
+        parser.error("--textbook knows only the model of the exact study")
     study = STUDIES[options.study]
     arrays, folder = options.arrays or study.arrays, options.output / options.study
     logging.getLogger("abcmc").setLevel(logging.ERROR)
@@ -162,6 +203,9 @@ def main() -> None:
     threshold = SIGNIFICANCE / len(p_values)
     passed = min(p_values) > threshold
     print(*aligned(list(table(rows))), sep="\n")
+    if options.textbook:
+        with single_threaded(), local_workers(None).running(by_textbook) as mapper:
+            print(*aligned(list(beside_textbook(rows + list(mapper(range(arrays)))))), sep="\n")
     print(f"{'Passed' if passed else 'FAILED'}: the least p is {min(p_values):.4f}, against {threshold:.4f}.")
     raise SystemExit(not passed)
 
