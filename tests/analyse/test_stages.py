@@ -14,6 +14,7 @@ from support import (
     chain_of,
     cli,
     mock_pulsars,
+    on_files,
     refused,
     spawn,
     tiny,
@@ -25,8 +26,12 @@ from support import (
 import abcmc
 from abcmc.config import load_settings
 from abcmc.jobs.analyse import noise, work
+from abcmc.jobs.analyse.inputs import Inputs
 from abcmc.jobs.analyse.plan import array_stages
 from abcmc.jobs.analyse.progress import COSTS, StageProgress
+from abcmc.jobs.noise_plan import pulsar_jobs
+from abcmc.parallel.base import Serial
+from abcmc.progress import silent
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -245,3 +250,21 @@ def test_the_time_left_scales_from_the_sampling_and_not_from_the_shared_set_up(m
     last = StageProgress(None, record, "evidence", [])
     assert last.seconds_left("", None, 5.0) == pytest.approx(40 * COSTS["evidence"] - 5)
     assert last.seconds_left("", None, 5000.0) > 0
+
+
+def test_red_noise_that_a_null_turns_off_is_on_in_the_noise_stage_alone(tmp_path):
+    pulsars = [
+        replace(
+            p, noise={f"{p.name}_red_components": 2} if a else {}, nulls=(f"{p.name}_red_components",)[a:]
+        )
+        for a, p in enumerate(mock_pulsars(pulsars=2))
+    ]
+    model = {"spectrum": "fourier", "red_noise": {"frequencies": "noise"}}
+    settings = load_settings(on_files(write_pulsars(tmp_path, pulsars), model=model))
+    inputs = Inputs(settings, Serial(), silent)
+    jobs, _ = pulsar_jobs(inputs.noise_stage().settings, inputs.sources, tmp_path, None, False)
+    columns = [[process.count for process in jobs[p.name].alone.model.pulsars[0].noise] for p in pulsars]
+    assert columns == [[60], [4]]
+    found = {name: {"values": dict.fromkeys(job.alone.model.names, 1.0)} for name, job in jobs.items()}
+    passed_on = json.loads(inputs.merged({"pulsars": found}))
+    assert [f"{p.name}_red_noise_gamma" in passed_on for p in pulsars] == [False, True]

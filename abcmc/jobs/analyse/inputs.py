@@ -10,6 +10,7 @@ from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
 from abcmc.data import noise_owners
 from abcmc.data.array import open_array
+from abcmc.data.noise import NoiseValues
 from abcmc.data.noise_files import Entries, read_noise_files
 from abcmc.data.noise_keys import WHITE_KEY, meaning
 from abcmc.data.pulsar import Source
@@ -67,9 +68,9 @@ class Inputs:
             )
             return Stage(NOISE, "Noise", settings, (note,), "it is in analysis.skip")
         notes = [f"These have no white-noise values, so the noise stage measures them: {some(names)}."]
-        if bare := [name for name in names if self._without_red_noise(name)]:
+        if bare := [source.name for source in self.lacking if self._without_red_noise(source)]:
             notes.append(
-                "In the noise stage, pulsars without red noise in the config have the default one, or the "
+                "In the noise stage, pulsars without red noise in the model have the default one, or the "
                 "background would pass for white noise."
             )
         return Stage(NOISE, "Noise", self._noise_settings(names, bare), tuple(notes))
@@ -84,7 +85,7 @@ class Inputs:
                 for key, value in _values(source).items()
                 if value is not None
             }
-            added = f"{prefix}red_noise_" if self._without_red_noise(source.name) else None
+            added = f"{prefix}red_noise_" if self._without_red_noise(source) else None
             for key, value in summary["pulsars"].get(source.name, {}).get("values", {}).items():
                 if meaning(key.removeprefix(prefix)) not in had and not (added and key.startswith(added)):
                     found[key] = value
@@ -100,16 +101,21 @@ class Inputs:
         given = self._settings.data.simulate or any(WHITE_KEY.fullmatch(key) for key in source.noise)
         return not given and self._own(source.name).white_noise.efac is None
 
-    def _without_red_noise(self, name: str) -> bool:
-        return self._own(name).red_noise is None
+    def _without_red_noise(self, source: Source) -> bool:
+        red = self._own(source.name).red_noise
+        return red is None or (
+            red.frequencies == "noise" and NoiseValues(source, None, None).lacks("red_noise")
+        )
 
     def _noise_settings(self, names: list[str], bare: list[str]) -> Settings:
         settings, model, data = self._settings, self._settings.model, self._settings.data
         others = {source.name for source in self.sources} - set(names)
         pulsars = {name: own for name, own in model.pulsars.items() if name not in others}
         red = type(model).model_validate({"spectrum": model.spectrum, "red_noise": "on"}).red_noise
-        for name in pulsars.keys() & bare:
-            pulsars[name] = pulsars[name].model_copy(update={"red_noise": red})
+        for name in bare:
+            if name in pulsars or model.red_noise:
+                own = {key: getattr(self._own(name), key) for key in PulsarNoise.model_fields}
+                pulsars[name] = PulsarNoise.model_construct(**own | {"red_noise": red})
         files = {source.origin for source in self.measured}
         chosen = {
             "pulsars": tuple(names),
