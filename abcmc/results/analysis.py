@@ -6,7 +6,7 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from abcmc.errors import BAD_INPUT, FAILED, UNCONVERGED, InputError
+from abcmc.errors import InputError
 from abcmc.results import evidence
 from abcmc.results.folder import CHAIN
 from abcmc.results.tables import aligned
@@ -38,12 +38,6 @@ def read_record(folder: Path) -> dict[str, Any]:
     if not whole:
         raise InputError(f"{path} is damaged, or was not written by abcmc.")
     return record
-
-
-def exit_status(record: Mapping[str, Any]) -> int:
-    if failed := [stage for stage in record["stages"].values() if stage["status"] == "failed"]:
-        return BAD_INPUT if all(stage["bad_input"] for stage in failed) else FAILED
-    return 0 if record["converged"] else UNCONVERGED
 
 
 def stated(status: str) -> str:

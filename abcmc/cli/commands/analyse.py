@@ -7,6 +7,7 @@ from abcmc.cli.actions import Outcome, settings_of
 from abcmc.cli.app import RESUME, Config, Force, Overrides, Verbose, app, output_option
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
+from abcmc.errors import exit_status
 
 
 @app.command()
@@ -30,10 +31,10 @@ def analyse(
         settings = settings_of(config, overrides or [])
         folder = output or Path("runs") / f"{config.stem}-analysis"
         from abcmc.jobs.analyse.job import analyse
-        from abcmc.results.analysis import exit_status, text
+        from abcmc.results.analysis import text
 
         record = analyse(settings, folder, force=force, report=display.report)
-        return text(record, folder), exit_status(record)
+        return text(record, folder), exit_status(record["stages"].values(), record["converged"])
 
     again = "the same command, without --force," if force else "the same command"
     perform(job, verbose=verbose, config=config, interrupted=f"{RESUME}{again} goes on from it.")

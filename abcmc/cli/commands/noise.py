@@ -7,7 +7,7 @@ from abcmc.cli.actions import Outcome, settings_of
 from abcmc.cli.app import Config, Force, Overrides, Verbose, app, output_option
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
-from abcmc.errors import BAD_INPUT, FAILED, UNCONVERGED
+from abcmc.errors import exit_status
 
 
 @app.command()
@@ -31,13 +31,11 @@ def noise(
         from abcmc.results.noise import report
 
         summary = noise(settings, folder, force=force, report=display.report)
-        failed = {name: own for name, own in summary["pulsars"].items() if own["status"] == "failed"}
-        if not failed:
-            return report(summary, folder), 0 if summary["converged"] else UNCONVERGED
-        display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))['error']}", "red")
-        return report(summary, folder), BAD_INPUT if all(
-            own["bad_input"] for own in failed.values()
-        ) else FAILED
+        if failed := {
+            name: own["error"] for name, own in summary["pulsars"].items() if own["status"] == "failed"
+        }:
+            display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))}", "red")
+        return report(summary, folder), exit_status(summary["pulsars"].values(), summary["converged"])
 
     interrupted = "The pulsars that are finished are saved; the same command goes on with the others."
     perform(job, verbose=verbose, config=config, interrupted=interrupted)
