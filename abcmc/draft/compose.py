@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from abcmc.config.document import parse_document
 from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
+from abcmc.data.checks import check_array
 from abcmc.data.noise_owners import with_noise
 from abcmc.draft.background import background_frequencies
 from abcmc.draft.dictionaries import Dictionary, find_noise
@@ -33,7 +34,7 @@ _DATA_KEYS = (
 )
 _MODEL_KEYS = ("spectrum", "gwb", *PulsarNoise.model_fields, "pulsars")
 _HEADER = (
-    "Written by `abcmc init --data {}`. Use it with `abcmc analyse`, `abcmc noise` or `abcmc run`. "
+    "Written by `abcmc init` for the data in {}. Use it with `abcmc analyse`, `abcmc noise` or `abcmc run`. "
     f"Paths are relative to this file. A comment that starts with {MARK} needs your judgement."
 )
 
@@ -100,12 +101,9 @@ def _try(draft: Draft, text: str, home: Path) -> bool:
     try:
         settings = Settings.model_validate(parse_document(text, "config"), context={"folder": home})
         with overheard() as warnings:
-            sources = [glance.source for glance in draft.glances]
-            build_model(
-                settings.model,
-                settings.data,
-                with_noise(sources, draft.dictionary.path, draft.dictionary.files),
-            )
+            sources, noise = [glance.source for glance in draft.glances], draft.dictionary
+            check_array(sources)
+            build_model(settings.model, settings.data, with_noise(sources, noise.path, noise.files))
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}."

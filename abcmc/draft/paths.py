@@ -38,7 +38,7 @@ class Speller:
         folders = top.joinpath(*["*"] * (len(paths[0].parent.parts) - len(top.parts)))
         shared = os.path.commonprefix([path.name[::-1] for path in paths])[::-1]
         for ending in (paths[0].suffix, shared):
-            if self._matches(pattern := self.path(folders / f"*{ending}")) == set(map(_tidy, paths)):
+            if self._matches(pattern := self.path(folders / f"*{ending}")) == set(map(tidy, paths)):
                 return [pattern]
         return list(map(self.path, paths))
 
@@ -49,5 +49,6 @@ class Speller:
             return set()
 
 
-def _tidy(path: Path) -> Path:
+def tidy(path: Path) -> Path:
+    """As a run sees it: a link to a folder is followed, but one to a file keeps its name."""
     return path.parent.resolve() / path.name

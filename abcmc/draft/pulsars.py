@@ -12,13 +12,12 @@ import numpy as np
 
 from abcmc.conventions import DAY, YEAR
 from abcmc.data.checks import check_array
-from abcmc.data.noise_keys import PULSAR_NAME
-from abcmc.data.partim.pairing import tim_of
 from abcmc.data.partim.par import read_par
 from abcmc.data.readers import HDF5_SUFFIXES, PICKLE_SUFFIXES, check_kind
 from abcmc.draft.glance import Glance, glance_at
 from abcmc.draft.notes import MOST_NAMES, Notes, counted, listed
-from abcmc.draft.tree import ending_in
+from abcmc.draft.tims import tim_for
+from abcmc.draft.tree import MOST_LEVELS, ending_in, pulsars_in
 from abcmc.errors import InputError
 from abcmc.progress import Report
 
@@ -41,28 +40,21 @@ class _File:
 
 def find_pulsars(folder: Path, files: list[Path], notes: Notes, report: Report) -> list[Glance]:
     """Those nearest to the top of the folder, sorted by name."""
-    faults: list[str] = []
+    closed = [path for path in files if path.is_dir() or not (path.suffix or path.exists())]
+    faults = [f"{path}: this folder cannot be read, or is a link to nothing." for path in closed]
     candidates, tims = ending_in(files, *FORMS, *PICKLE_SUFFIXES), ending_in(files, ".tim")
-    glances: list[Glance] = []
     for depth, group in groupby(candidates, key=lambda path: len(path.parts)):
-        chosen = _one_of_each(_one_set(_opened(list(group), tims, faults, report), notes), notes)
-        for done, file in enumerate(chosen, 1):
-            try:
-                glances.append(file.glance or glance_at(file.path, file.tim))
-            except InputError as error:
-                faults.append(str(error))
-            if file.tim:
-                report("Reading TOAs", done / len(chosen), file.name)
-        if glances:
-            glances = _without_aliases(glances, notes)
+        found = _one_set(_opened(list(group), tims, faults, report), notes)
+        if glances := _without_aliases(_one_of_each(found, faults, notes, report), notes):
             _describe(glances, notes)
             _remark_on_others([path for path in candidates if len(path.parts) > depth], tims, glances, notes)
             break
-    if not glances:
+    else:
         raise InputError(
             "\n".join([f"{folder} holds no pulsar that can be read.", *faults[:MOST_NAMES]])
             if faults
-            else f"{folder} holds no pulsar: no .feather, .hdf5, .h5 or .par file is in it or under it."
+            else f"{folder} holds no pulsar: no .feather, .hdf5, .h5 or .par file is in it, or up to "
+            f"{MOST_LEVELS - 1} folders down."
         )
     for fault in faults[:MOST_NAMES]:
         notes.doubt("files", f"Left out: {fault}")
@@ -74,15 +66,13 @@ def find_pulsars(folder: Path, files: list[Path], notes: Notes, report: Report) 
 
 
 def _opened(paths: list[Path], tims: list[Path], faults: list[str], report: Report) -> list[_File]:
-    files = []
+    files, pars = [], ending_in(paths, ".par")
     for done, path in enumerate(paths, 1):
         try:
             check_kind(path)
             if path.suffix.lower() == ".par":
                 name = read_par(path).name
-                files.append(
-                    _File(path, name, _tim_for(path, name, tims, len(ending_in(paths, ".par")) == 1))
-                )
+                files.append(_File(path, name, tim_for(path, name, tims, pars)))
             else:
                 glance = glance_at(path)
                 files.append(_File(path, glance.name, glance=glance))
@@ -90,24 +80,6 @@ def _opened(paths: list[Path], tims: list[Path], faults: list[str], report: Repo
         except InputError as error:
             faults.append(str(error))
     return files
-
-
-def _tim_for(par: Path, name: str, tims: list[Path], alone: bool) -> Path:
-    """Where a run would look, or else in the nearest folder that has one of the pulsar's name."""
-    try:
-        return tim_of(par, name)
-    except InputError:
-        near = [tim for tim in tims if tim.is_relative_to(par.parent.parent)]
-    folders = {tim.parent for tim in near} | set(filter(Path.is_dir, [par.parent.parent / "tim"]))
-    for place in sorted(folders, key=lambda place: (len(Path(os.path.relpath(place, par)).parts), place)):
-        try:
-            return tim_of(par, name, [place])
-        except InputError as error:
-            if "could be" in str(error):
-                raise
-    if alone and len(near) == 1 and not PULSAR_NAME.search(near[0].name):
-        return near[0]
-    raise InputError(f"{par}: no tim file near it has its name, or {name} in its own.")
 
 
 def _one_set(files: list[_File], notes: Notes) -> list[_File]:
@@ -130,10 +102,8 @@ def _one_set(files: list[_File], notes: Notes) -> list[_File]:
                 f"{notes.folder} holds several sets with pulsars in common, in "
                 f"{listed(os.path.relpath(place, notes.folder) for place in sets)}. Name the folder of one."
             )
-    if (
-        len(large := [place for place, count in Counter(f.path.parent for f in kept).items() if count > 2])
-        > 1
-    ):
+    sizes = Counter(file.path.parent for file in kept)
+    if len(large := [place for place, count in sizes.items() if count > 2]) > 1:
         notes.doubt("files", f"The pulsars of these folders are taken as one array: {listed(large)}.")
     return kept
 
@@ -143,15 +113,23 @@ def _is_twin(file: _File, other: _File) -> bool:
     return file.form != other.form or all(filecmp.cmp(a, b, shallow=False) for a, b in pairs if a and b)
 
 
-def _one_of_each(files: list[_File], notes: Notes) -> list[_File]:
+def _one_of_each(files: list[_File], faults: list[str], notes: Notes, report: Report) -> list[Glance]:
+    """A file that cannot be read gives way to the pulsar's next."""
     first: dict[str, _File] = {}
-    forms, rivals = [], []
-    for file in sorted(files, key=lambda file: (file.form, len(file.path.name), file.path)):
-        if (kept := first.setdefault(file.name, file)) is not file:
-            if kept.form == file.form:
-                rivals.append(f"{kept.path}, not {file.path}")
-            else:
-                forms.append(file.path)
+    glances, forms, rivals = [], [], []
+    for done, file in enumerate(sorted(files, key=lambda it: (it.form, len(it.path.name), it.path)), 1):
+        if not (kept := first.get(file.name)):
+            try:
+                glances.append(file.glance or glance_at(file.path, file.tim))
+                first[file.name] = file
+            except InputError as error:
+                faults.append(str(error))
+            if file.tim:
+                report("Reading TOAs", done / len(files), file.name)
+        elif kept.form == file.form:
+            rivals.append(f"{kept.path}, not {file.path}")
+        else:
+            forms.append(file.path)
     if forms:
         notes.say("files", f"Left out, as another format of a pulsar that is used: {listed(forms)}.")
     if rivals:
@@ -159,7 +137,7 @@ def _one_of_each(files: list[_File], notes: Notes) -> list[_File]:
             "files",
             f"Of several files for one pulsar, that with the shortest name is used: {listed(rivals)}.",
         )
-    return list(first.values())
+    return glances
 
 
 def _without_aliases(glances: list[Glance], notes: Notes) -> list[Glance]:
@@ -196,17 +174,17 @@ def _describe(glances: list[Glance], notes: Notes) -> None:
 
 def _remark_on_others(deeper: list[Path], tims: list[Path], glances: list[Glance], notes: Notes) -> None:
     """Files that were not opened are judged by their names."""
-    known = {found for g in glances for text in (g.name, g.path.name) for found in PULSAR_NAME.findall(text)}
+    known = pulsars_in(" ".join(f"{glance.name} {glance.path.name}" for glance in glances))
 
-    def is_known(path: Path) -> bool:
-        return bool(known & set(PULSAR_NAME.findall(str(path.relative_to(notes.folder)))))
+    def named(path: Path) -> set[str]:
+        return pulsars_in(str(path.relative_to(notes.folder)))
 
     if deeper:
-        remark = notes.say if all(map(is_known, deeper)) else notes.doubt
+        remark = notes.say if all(named(path) & known for path in deeper) else notes.doubt
         places = listed(sorted({path.parent for path in deeper}))
         remark("files", f"Left out: {counted(len(deeper), 'file')} in deeper folders ({places}).")
-    used = {glance.tim for glance in glances}
-    places_used = {tim.parent for tim in used if tim}
-    lone = [tim for tim in tims if tim.parent in places_used and tim not in used and not is_known(tim)]
-    if lone := [tim for tim in lone if PULSAR_NAME.search(tim.name)]:
+    used = {glance.tim or glance.path for glance in glances}
+    depth = max(len(path.parts) for path in used)
+    idle = [tim for tim in tims if len(tim.parts) <= depth and tim not in used]
+    if lone := [tim for tim in idle if named(tim) and not named(tim) & known]:
         notes.doubt("files", f"Left out, for want of a par file that can be read: {listed(lone)}.")

@@ -8,12 +8,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from abcmc.data.partim.pairing import tim_of
 from abcmc.data.partim.par import Par
 from abcmc.draft.glance import Glance
 from abcmc.draft.notes import Notes, listed
+from abcmc.draft.tims import tims_to_name
 from abcmc.draft.tree import ending_in, files_under
-from abcmc.errors import InputError
 
 LEVELS_ABOVE = 2
 HORIZON_CUT = 3  # degrees
@@ -28,7 +27,7 @@ def partim_settings(glances: Sequence[Glance], files: list[Path], notes: Notes) 
         notes.doubt("files", 'par/tim files need PINT, which is not installed: pip install ".[pint]".')
     above = notes.folder.parents[:LEVELS_ABOVE]
     settings = {
-        "tim": [glance.tim for glance in glances if glance.tim and not _is_found_unaided(glance)],
+        "tim": tims_to_name(glances, notes),
         "ephemeris": _ephemeris(pars, files, above, notes),
         "clock_dir": _clock_folder(pars, files, above, notes),
     }
@@ -42,13 +41,6 @@ def partim_settings(glances: Sequence[Glance], files: list[Path], notes: Notes) 
         )
         return settings | {"horizon_cut": HORIZON_CUT}
     return settings
-
-
-def _is_found_unaided(glance: Glance) -> bool:
-    try:
-        return tim_of(glance.path, glance.name) == glance.tim
-    except InputError:
-        return False
 
 
 def _ephemeris(pars: Sequence[Par], files: list[Path], above: Sequence[Path], notes: Notes) -> Path | None:

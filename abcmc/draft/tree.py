@@ -1,25 +1,38 @@
 """The files in and under a folder."""
 
+import re
 from pathlib import Path
 
+from abcmc.data.noise_keys import PULSAR_NAME
 from abcmc.errors import InputError
 
 MOST_LEVELS = 5
 MOST_ENTRIES = 100_000
+_WHOLE_NAME = re.compile(PULSAR_NAME.pattern + r"\d*(?:[A-Z](?![A-Za-z]))?")
 
 
 def files_under(folder: Path) -> list[Path]:
-    """The shallowest first. Hidden files and run folders are passed over, and a linked folder is seen once."""
+    """The shallowest first. Hidden files and run folders are passed over, and a linked folder is seen once.
+
+    A link to nothing and a folder that cannot be read are listed too, so that they can be missed aloud.
+    """
     files: list[Path] = []
-    level, seen = [folder], {folder.resolve()}
+    level, seen = [folder], {folder.resolve(), *folder.resolve().parents}
     for _ in range(MOST_LEVELS):
-        entries = [entry for parent in level for entry in _entries(parent, parent == folder)]
+        entries = []
+        for parent in level:
+            try:
+                if not (parent / "chain.h5").exists() or parent == folder:
+                    entries += sorted(entry for entry in parent.iterdir() if not entry.name.startswith("."))
+            except OSError as error:
+                if parent == folder:
+                    raise InputError(f"{folder}: cannot read this folder ({error.strerror}).") from None
+                files.append(parent)
         level = []
         for entry in entries:
             if not entry.is_dir():
-                # A link to nothing is kept, so that a pulsar whose data was never fetched is missed aloud.
-                files += [entry] if entry.is_file() or not entry.exists() else []
-            elif (real := entry.resolve()) not in seen and real not in folder.resolve().parents:
+                files += [entry] * (entry.name != "chain.h5" and (entry.is_file() or not entry.exists()))
+            elif (real := entry.resolve()) not in seen:
                 seen.add(real)
                 level.append(entry)
         if len(files) + len(seen) > MOST_ENTRIES:
@@ -29,15 +42,9 @@ def files_under(folder: Path) -> list[Path]:
     return files
 
 
-def _entries(folder: Path, required: bool) -> list[Path]:
-    try:
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-        is_run = (folder / "chain.h5").exists()
-    except OSError as error:
-        if required:
-            raise InputError(f"{folder}: cannot read this folder ({error.strerror}).") from None
-        return []
-    return [] if is_run and not required else [entry for entry in entries if entry.name != "chain.h5"]
+def pulsars_in(text: str) -> set[str]:
+    """The names in a path."""
+    return set(_WHOLE_NAME.findall(text))
 
 
 def ending_in(files: list[Path], *endings: str) -> list[Path]:

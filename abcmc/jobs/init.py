@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from abcmc.draft.compose import draft_for, written
+from abcmc.draft.paths import tidy
 from abcmc.errors import InputError
 from abcmc.files import make_folder, write_text
 from abcmc.progress import Report, silent
@@ -27,7 +28,7 @@ def write_config(config: Path, folder: Path, noise: Path | None, report: Report 
         raise InputError(f"--data: {folder} {cause}.")
     if noise and not noise.exists():
         raise InputError(f"--noise: {noise} does not exist.")
-    draft = draft_for(folder.resolve(), noise and noise.parent.resolve() / noise.name, report)
+    draft = draft_for(folder.resolve(), noise and tidy(noise), report)
     make_folder(config.parent)
     text, sound = written(draft, config.parent, folder.is_absolute())
     write_text(config, text)

@@ -89,6 +89,56 @@ def test_par_files_find_their_tim_files(tmp_path, init, partim, par, tim):
     assert {path: tim_of(path, name, data.tim) for path, name in zip(data.files, NAMES)} == pairs
 
 
+def test_a_linked_folder_of_par_files_keeps_its_tim_files(tmp_path, init, partim):
+    partim(tmp_path / "elsewhere/par/a.par", NAMES[0], tim := tmp_path / "data/tim/a.tim")
+    (tmp_path / "data/par").symlink_to(tmp_path / "elsewhere/par")
+    data = init(tmp_path / "data").data
+    assert tim_of(data.files[0], NAMES[0], data.tim) == tim
+
+
+@pytest.mark.parametrize("places", [NAMES[:2], "ab"])
+def test_no_pulsar_gets_anothers_toas(tmp_path, init, partim, places):
+    folder = tmp_path / "data"
+    whole, lone = (partim(folder / place / "timing.par", name) for place, name in zip(places, NAMES))
+    lone.with_suffix(".tim").unlink()
+    written = init(folder)
+    assert written.data.files == (whole,)
+    assert "no tim file near it" in written.warnings
+    partim(lone, NAMES[1], lone.parent / "toas/timing.tim")
+    assert "beside its par file" in refused("init", tmp_path / "new.yaml", "--data", folder)
+
+
+def test_a_tim_file_that_was_searched_for_is_a_guess(tmp_path, init, partim):
+    partim(tmp_path / "data/a.par", NAMES[0], tmp_path / "data/old/a.tim")
+    assert f"old/a.tim for {NAMES[0]}" in init(tmp_path / "data").warnings
+
+
+def test_a_refused_par_file_gives_way_to_the_pulsars_next(tmp_path, init, partim):
+    good = partim(tmp_path / "data/a.gls.par", NAMES[0])
+    partim(tmp_path / "data/a.par", NAMES[0], lines="DMMODEL DM 1")
+    written = init(tmp_path / "data")
+    assert written.data.files == (good,)
+    assert "shortest name" not in written.comments
+
+
+def test_no_pulsar_is_missed_in_silence(tmp_path, init, partim, monkeypatch):
+    folder, listing = tmp_path / "data", Path.iterdir
+    pars = [partim(folder / name / "a.par", name) for name in ("J1910-5959A", *NAMES[:2])]
+    pars[1].unlink()
+    (folder / NAMES[2]).symlink_to("nowhere")
+    partim(folder / "more/new/J1910-5959C.par", "J1910-5959C")
+    # Permissions do not stop the superuser, but listing a file fails for anyone.
+    monkeypatch.setattr(Path, "iterdir", lambda path: listing(pars[2] if path == pars[2].parent else path))
+    warnings = init(folder).warnings
+    for words in (f"{NAMES[0]}/a.tim", f"{NAMES[1]}: this folder", f"{NAMES[2]}: this folder", "(more/new)"):
+        assert words in warnings
+
+
+def test_times_from_different_origins_are_reported(tmp_path, init, pulsars):
+    shifted = replace(pulsars[0], toas=pulsars[0].toas - pulsars[0].toas.min())
+    assert "need one origin" in init(write_pulsars(tmp_path / "data", [shifted, pulsars[1]])).warnings
+
+
 def test_the_ephemeris_and_the_clock_files_are_found(tmp_path, init, partim):
     partim(tmp_path / "data/a.par", NAMES[0], lines="CLK TT(BIPM2019)")
     for name in ("de421.bsp", "de440.bsp", "clock/a/pks2gps.clk", "clock/b/time_ao.dat"):
