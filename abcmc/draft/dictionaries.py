@@ -1,5 +1,6 @@
 """Which noise values in a folder are the pulsars', and which TOA flag names the backends that they are for."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -13,12 +14,13 @@ from abcmc.data.noise_owners import with_noise
 from abcmc.data.pulsar import Source
 from abcmc.draft.glance import Glance, glance_at
 from abcmc.draft.notes import Notes, counted, listed, overheard
+from abcmc.draft.pulsars import FORMS
 from abcmc.draft.tree import ending_in
 from abcmc.errors import InputError
 
-_ENDINGS = (".json", "_noise.txt")
+_ENDINGS = (".json", "noise.txt")
 MOST_NEXT_DOOR = 200
-_OTHER_VALUES = ("_log10_A", "_log10_ecorr", "_components")
+_OTHER_VALUE = re.compile(r"_(log10_(A|Amp|ecorr|rho_\d+)|components|n_earth)$")
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Dictionary:
 
     path: Path | None
     files: Mapping[Path, Entries]
-    values: Mapping[str, Mapping[str, float]]  # by pulsar, for those that it speaks of
+    values: Mapping[str, Entries]  # by pulsar, for those that it speaks of
     flag: str | None  # None is the files' own backends
     fitting: int  # pulsars that have a value for each backend
     matched: int  # backends that have a value
@@ -65,13 +67,13 @@ def _opened(path: Path, glances: Sequence[Glance]) -> Dictionary:
 
 
 def _dictionary(path: Path | None, files: Mapping[Path, Entries], glances: Sequence[Glance]) -> Dictionary:
+    bare = [replace(glance.source, backends=(), noise={}, further_noise={}) for glance in glances]
+    values: dict[str, Entries] = {}
     with overheard():
-        bare = with_noise([replace(g.source, backends=(), noise={}) for g in glances], path, files)
-    values = {
-        source.name: source.noise
-        for source in bare
-        if has_white_noise(source) or any(key.endswith(_OTHER_VALUES) for key in source.noise)
-    }
+        for source in with_noise(bare, path, files):
+            further = {key: value for key, value in source.further_noise.items() if _OTHER_VALUE.search(key)}
+            if further or has_white_noise(source) or any(map(_OTHER_VALUE.search, source.noise)):
+                values[source.name] = {**source.noise, **further}
     keyed = {
         glance: backends
         for glance in glances
@@ -93,7 +95,7 @@ def _fit(keyed: Mapping[Glance, set[str]], flag: str | None) -> tuple[int, int]:
         backends = set(glance.source.backends if flag is None else glance.flags[flag])
         backends = {backend if backend in keys else backend.partition(" ")[0] for backend in backends}
         fitting += backends <= keys or keys == {""} or ("" in keys and bool(backends & keys))
-        matched += len(backends if keys == {""} else backends & keys)
+        matched += keys == {""} or len(backends & keys)
     return fitting, matched
 
 
@@ -112,7 +114,7 @@ def _best(files: list[Path], glances: list[Glance], notes: Notes) -> Dictionary 
         foreign += [path] * any(map(LOOKS_WHITE.search, content[path]))
     if foreign and not found:
         notes.doubt("noise", f"Left out, as no key starts with the name of a pulsar here: {listed(foreign)}.")
-    found += _folders(found, glances, notes)
+    found += _folders(found, glances)
     if unfit := [candidate for candidate in found if _fits_nothing(candidate, glances)]:
         paths = listed(_outermost(unfit))
         notes.doubt("noise", f"Left out, since under no TOA flag do their keys fit the backends: {paths}.")
@@ -120,29 +122,48 @@ def _best(files: list[Path], glances: list[Glance], notes: Notes) -> Dictionary 
     if not found:
         return None
     best, *others = found
-    if rivals := [other for other in others if not _holds(best, other)]:
+    others = [other for other in others if not _holds(best, other)]
+    if rivals := [other for other in others if _keys(other) & _keys(best)]:
         notes.doubt(
             "noise",
-            f"{best.path} is used, as the most complete or the nearest. Other values are in "
-            f"{listed(_outermost(rivals))}. Choose with --noise.",
+            f"{best.path} is used: the most complete, then the nearest, then the first by name. Other values are "
+            f"in {listed(_outermost(rivals))}. Choose with --noise.",
+        )
+    if further := [other for other in others if other not in rivals]:
+        notes.doubt(
+            "noise",
+            f"Only {best.path} is used, and not the further values in {listed(_outermost(further))}. To use them "
+            "all, copy the files into a folder that holds nothing else, and name it with --noise.",
+        )
+    if place := _other_set(next(iter(best.files)), files, glances):
+        notes.doubt(
+            "noise", f"{best.path} may be for other data: the pulsar files in {place} are not those used."
         )
     return best
 
 
-def _folders(singles: Sequence[Dictionary], glances: Sequence[Glance], notes: Notes) -> list[Dictionary]:
-    """Those whose files together hold more values than any one of them."""
-    keys: dict[Path, list[set[str]]] = defaultdict(list)
+def _other_set(path: Path, files: list[Path], glances: Sequence[Glance]) -> Path | None:
+    """The nearest folder around a file that holds pulsars, if none of them is used."""
+    pulsars = ending_in(files, *FORMS)
+    place = next(place for place in path.parents if any(file.is_relative_to(place) for file in pulsars))
+    return None if any(glance.path.is_relative_to(place) for glance in glances) else place
+
+
+def _keys(dictionary: Dictionary) -> set[str]:
+    return {key for values in dictionary.values.values() for key in values}
+
+
+def _folders(singles: Sequence[Dictionary], glances: Sequence[Glance]) -> list[Dictionary]:
+    """Those whose files can be read together, and then hold more values than any one of them."""
+    most: dict[Path, int] = defaultdict(int)
     for single in singles:
         (path,) = single.files
-        keys[path.parent].append({key for values in single.values.values() for key in values})
+        most[path.parent] = max(most[path.parent], len(_keys(single)))
     folders = []
-    for folder, sets in keys.items():
-        if (together := len(set.union(*sets))) > max(map(len, sets)):
-            try:
-                folders.append(_opened(folder, glances))
-            except InputError as error:
-                if together == sum(map(len, sets)):  # or else they are rivals, and are named as that
-                    notes.doubt("noise", f"The noise files in {folder} cannot be read together: {error}")
+    for folder, count in most.items():
+        with suppress(InputError):
+            if len(_keys(whole := _opened(folder, glances))) > count:
+                folders.append(whole)
     return folders
 
 
@@ -181,7 +202,7 @@ def _describe(best: Dictionary, sources: list[Source], notes: Notes) -> None:
     if len(lacking) < len(sources):
         notes.say("noise", "EFAC, EQUAD and ECORR stay fixed at these values.")
     if lacking:
-        who = "were found" if len(lacking) == len(sources) else f"were found for {listed(lacking)}"
+        who = "were found" if len(lacking) == len(sources) else f"are set for {listed(lacking)}"
         notes.doubt(
             "noise",
             f"No white-noise values {who}. `abcmc analyse` and `abcmc noise` measure them, but `abcmc run` takes "

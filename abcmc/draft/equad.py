@@ -21,6 +21,7 @@ KINDS = T2, TN, BARE = "t2equad", "tnequad", "equad"
 NEGLIGIBLE, DECISIVE, ENOUGH = 0.5, 5.0, 40.0  # in ln L
 FEWEST_PROBES, MOST_PROBES = 3, 8
 DISAGREE = "the pulsars disagree"
+_RENAME = "give those that are misread a noise file with the right keys"
 _OTHER = {T2: TN, TN: T2}
 
 
@@ -34,20 +35,20 @@ def equad_settings(plans: Sequence[Plan], notes: Notes, report: Report) -> dict[
             keys = [
                 k for k, value in source.noise.items() if k.endswith(f"log10_{kind}") and value > -math.inf
             ]
-            if keys and (not plan.glance.par or source.given_keys & set(keys)):
-                by_kind[kind].append(plan)
-            elif keys:
+            own_lines = set(keys) - source.given_keys if plan.glance.par else set()
+            if own_lines:
                 meant[f"{kind} lines"] = kind
+            if set(keys) - own_lines:
+                by_kind[kind].append(plan)
     meant |= {kind: _meaning(kind, group, notes, report) for kind, group in by_kind.items()}
-    if not (misnamed := [kind for kind in (T2, TN) if meant.get(kind, kind) != kind]):
-        return {"equad_convention": meant[BARE]} if BARE in meant else {}
-    if len(set(meant.values())) == 1:
-        return {"read_equad_as": meant[misnamed[0]]}
-    notes.doubt(
-        "equad_convention",
-        f"`read_equad_as` is not set, since other pulsars' EQUADs need the other convention. Rename the "
-        f"log10_{misnamed[0]} keys of {listed(plan.source.name for plan in by_kind[misnamed[0]])}.",
-    )
+    for kind in (kind for kind in (T2, TN) if meant.get(kind, kind) != kind):
+        if len(set(meant.values())) == 1:
+            return {"read_equad_as": meant[kind]}
+        notes.doubt(
+            "equad_convention",
+            f"`read_equad_as` is not set, since other pulsars' EQUADs need the other convention. Rename the "
+            f"log10_{kind} keys of {listed(plan.source.name for plan in by_kind[kind])}.",
+        )
     return {"equad_convention": meant[BARE]} if BARE in meant else {}
 
 
@@ -55,9 +56,11 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     # enterprise wrote the bare key before version 3.3, and meant TempoNest's by it.
     assumed, keys = TN if kind == BARE else kind, f"The keys log10_{kind}"
     stakes = {plan.source.name: _stake(plan) for plan in plans}
-    verdict, evidence = _by_par_files(kind, plans), "read so, they match the par files' own lines"
+    families, gains = _families(kind, plans), []
+    verdict = _by_par_files(kind, plans) if all(_is_given(kind, plan) for plan in plans) else None
+    evidence = "read so, they match the par files' own lines"
     if not verdict:
-        gains = _gains(plans, stakes, report)
+        gains = [_gains(family, stakes, report) for family in families]
         verdict, evidence = _by_residuals(gains)
     if verdict:
         wrong = verdict != kind != BARE
@@ -65,6 +68,18 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
             "equad_convention",
             f"{keys} {'really hold' if wrong else 'hold'} {verdict.upper()}s: {evidence}.",
         )
+        unproven = [
+            plan.source.name
+            for family, own in zip(families, gains, strict=False)
+            if abs(sum(own.values())) < DECISIVE and sum(stakes[p.source.name] for p in family) >= NEGLIGIBLE
+            for plan in family
+        ]
+        if unproven and verdict != kind:
+            notes.doubt(
+                "equad_convention",
+                f"That is not shown for {listed(unproven)}, whose values may be of another release. If they are "
+                f"{_OTHER[verdict].upper()}s, no setting serves all: {_RENAME}.",
+            )
         return verdict
     if sum(stakes.values()) < NEGLIGIBLE:
         notes.say(
@@ -80,7 +95,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     trusted = kind == TN and DISAGREE not in evidence and sum(sum(own.values()) for own in gains) > -DECISIVE
     advice = f"For the other convention, set `{setting}: {_OTHER[assumed]}`"
     if DISAGREE in evidence:
-        advice = "No setting serves both: give those that are misread a noise file with the right keys"
+        advice = f"No setting serves both: {_RENAME}"
     (notes.say if trusted else notes.doubt)(
         "equad_convention",
         f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. {advice}.",
@@ -108,46 +123,49 @@ def _by_residuals(families: Sequence[dict[str, float]]) -> tuple[str | None, str
     )
 
 
-def _gains(plans: Sequence[Plan], stakes: dict[str, float], report: Report) -> list[dict[str, float]]:
-    """In favour of TempoNest's, by family, from the pulsars that can tell most for their size."""
-    timed = [plan for plan in plans if not plan.glance.par and stakes[plan.source.name] >= NEGLIGIBLE]
+def _gains(family: Sequence[Plan], stakes: dict[str, float], report: Report) -> dict[str, float]:
+    """In favour of TempoNest's, from the pulsars that can tell most for their size."""
+    timed = [p for p in family if not p.glance.par and NEGLIGIBLE <= stakes[p.source.name] < math.inf]
     timed.sort(key=lambda plan: -min(stakes[plan.source.name], ENOUGH) / len(plan.source.toas))
-    gains = []
-    for family in _families(timed):
-        own: dict[str, float] = {}
-        for plan in family[:MOST_PROBES]:
-            report("Testing the EQUAD convention", None, plan.source.name)
-            with suppress(InputError, np.linalg.LinAlgError):
-                probes = {kind: Probe(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
-                gain = probes[TN].log_likelihood - probes[T2].log_likelihood
-                # Where neither fits, the larger variance wins for no good reason.
-                if probes[TN if gain > 0 else T2].describes_the_data:
-                    own[plan.source.name] = gain
-            if len(own) >= FEWEST_PROBES and abs(sum(own.values())) >= ENOUGH:
-                break
-        gains.append(own)
+    gains: dict[str, float] = {}
+    for plan in timed[:MOST_PROBES]:
+        report("Testing the EQUAD convention", None, plan.source.name)
+        with suppress(InputError, np.linalg.LinAlgError):
+            probes = {kind: Probe(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
+            gain = probes[TN].log_likelihood - probes[T2].log_likelihood
+            # Where neither fits, the larger variance wins for no good reason.
+            if probes[TN if gain > 0 else T2].describes_the_data:
+                gains[plan.source.name] = gain
+        if len(gains) >= FEWEST_PROBES and abs(sum(gains.values())) >= ENOUGH:
+            break
     return gains
 
 
-def _families(plans: Sequence[Plan]) -> list[list[Plan]]:
-    """Pulsars that share no backend may be of different releases, each with its own convention."""
-    groups: list[set[str]] = []
-    for plan in plans:
-        backends = set(plan.source.backends)
-        joined = backends.union(*(group for group in groups if group & backends))
-        groups = [group for group in groups if not group & backends] + [joined]
-    return [[plan for plan in plans if plan.source.backends[0] in group] for group in groups]
+def _is_given(kind: str, plan: Plan) -> bool:
+    return any(key.endswith(f"log10_{kind}") for key in plan.source.given_keys)
+
+
+def _families(kind: str, plans: Sequence[Plan]) -> list[list[Plan]]:
+    """Each may have its own convention: pulsars that share no backend may be of different releases, and a noise
+    file may be of another fit than the values in the pulsars' files.
+    """
+    marks = [{(_is_given(kind, plan), backend) for backend in plan.source.backends} for plan in plans]
+    groups: list[set[tuple[bool, str]]] = []
+    for own in marks:
+        joined = own.union(*(group for group in groups if group & own))
+        groups = [group for group in groups if not group & own] + [joined]
+    return [[plan for plan, own in zip(plans, marks, strict=True) if own <= group] for group in groups]
 
 
 def _stake(plan: Plan) -> float:
-    """About what the wrong convention would cost in ln L."""
+    """About what the wrong convention would cost in ln L. It is infinite if the values cannot be used."""
     source = plan.source
     try:
         with overheard():
             extra = [place[1] for place in plan.signals if place[0] == "extra_ecorr"]
             values = NoiseValues(source, None, TN, extra).white(())
     except InputError:
-        return math.inf if plan.glance.par else 0.0
+        return math.inf
     pulsar, stake = source.load(design=False), 0.0
     for backend, own in values.items():
         efac, equad = own.get("efac", 1.0), 10 ** own.get("log10_tnequad", -math.inf)

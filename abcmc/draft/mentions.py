@@ -56,10 +56,16 @@ def mentions_of(source: Source, par: Par | None) -> Mentions:
     keys = sorted(merged, key=lambda key: key in source.given_keys)  # data.noise comes last, and wins
     values = {key.removeprefix(prefix): merged[key] for key in keys}
     names, signals = _own_names(values), defaultdict[str, Mention](Mention)
+    given = defaultdict[str, set[str]](set)
     for ending, value in values.items():
         if (match := _KEY.fullmatch(ending)) and (value is not None or match[2] == "components"):
             name = names.get(f"{match[1]}_" if match[1] else "") or _undoubled(match[1])
             signals[name].values[_SYNONYMS.get(match[2], match[2])] = value
+            if prefix + ending in source.given_keys:
+                given[name].add(match[2])
+    for name, parameters in given.items():
+        if signals[name].absent and "components" not in parameters:  # only the pulsar's file denies it
+            del signals[name].values["components"]
     for name, mention in signals.items():
         if stated := indexed_prefix(name, values):
             mention.values.setdefault("idx", stated[1])

@@ -4,10 +4,10 @@ The braces take the pulsars or the signals that it is about.
 """
 
 _NOTES = {
-    "red nulls": ("red_noise", "The noise values say that there is no red noise in {}."),
+    "red nulls": ("red_noise", "The noise values switch red noise off for {}."),
     "red slopes": ("red_noise", "Do not fix it at `noise`: gamma has tempo's negative sign for {}."),
     "dm values": ("dm_noise", "The noise values have DM noise for {}."),
-    "dm nulls": ("dm_noise", "The noise values say that there is no DM noise in {}."),
+    "dm nulls": ("dm_noise", "The noise values switch DM noise off for {}."),
     "dm units": (
         "dm_noise",
         "The prior is in enterprise's units. The values do not state theirs, so before you fix log10_A at "

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -22,8 +23,9 @@ def efacs(pulsars, value=1.0, backends=("backend1", "backend2")):
     return {f"{pulsar.name}_{backend}_efac": value for pulsar in pulsars for backend in backends}
 
 
-def with_equads(truth, key, efac=2.0, seed=3):
-    white = {"efac": efac, f"log10_{truth}": -6.7}
+@cache
+def with_equads(truth, key, seed=3):
+    white = {"efac": 2.0, f"log10_{truth}": -6.7}
     return [
         replace(pulsar, noise={k.replace(truth, key): value for k, value in pulsar.noise.items()})
         for pulsar in mock_pulsars(seed=seed, pulsars=3, toas=150, backends=2, white_noise=white)
@@ -33,7 +35,7 @@ def with_equads(truth, key, efac=2.0, seed=3):
 @pytest.mark.parametrize("key", ["t2equad", "tnequad", "equad"])
 @pytest.mark.parametrize("truth", ["t2equad", "tnequad"])
 def test_equads_are_read_as_they_were_made_whatever_their_keys_say(tmp_path, init, truth, key):
-    written = init(write_pulsars(tmp_path / "data", with_equads(truth, key)))
+    written = init(write_pulsars(tmp_path / "data", with_equads(truth, key)[:2]))
     assert (written.data.read_equad_as or written.data.equad_convention or key) == truth
     assert ("really hold" in written.warnings) == (key not in (truth, "equad"))
 
@@ -50,6 +52,33 @@ def test_two_releases_with_different_conventions_are_not_read_alike_in_silence(t
     written = init(write_pulsars(tmp_path / "data", with_equads("tnequad", "t2equad") + others))
     assert "the pulsars disagree" in written.warnings
     assert written.data.read_equad_as is None
+
+
+def test_a_noise_file_is_judged_apart_from_the_values_in_the_pulsar_files(tmp_path, init):
+    refitted = with_equads("t2equad", "t2equad", seed=4)[0].rows(slice(149))
+    folder = write_pulsars(
+        tmp_path / "data", [*with_equads("tnequad", "t2equad"), replace(refitted, noise={})]
+    )
+    dump(folder / "noise.json", refitted.noise)
+    written = init(folder)
+    assert f"disagree, with {refitted.name} for t2equad" in written.warnings
+    assert written.data.read_equad_as is None
+
+
+def test_a_convention_is_not_carried_to_untested_pulsars_in_silence(tmp_path, init, partim):
+    folder = write_pulsars(tmp_path / "data", with_equads("tnequad", "t2equad")[:1])
+    partim(folder / "a.par", NAME)
+    dump(folder / "noise.json", {f"{NAME}_efac": 2, f"{NAME}_log10_t2equad": -6})
+    written = init(folder)
+    assert written.data.read_equad_as == "tnequad"
+    assert f"not shown for {NAME}," in written.warnings
+
+
+def test_the_convention_of_incomplete_values_is_doubted(tmp_path, init):
+    pulsar = with_equads("t2equad", "equad")[0]
+    half = {key: value for key, value in pulsar.noise.items() if "backend2" not in key}
+    written = init(write_pulsars(tmp_path / "data", [replace(pulsar, noise=half)]))
+    assert "log10_equad are read as TNEQUADs" in written.warnings
 
 
 def test_a_bare_equad_is_settled_by_the_par_file_or_else_doubted(tmp_path, init, partim):
@@ -78,7 +107,41 @@ def test_the_fullest_dictionary_is_used_and_its_rivals_are_named(tmp_path, init,
     assert "about.json" not in written.comments
     chosen = init(folder, "--noise", partial)
     assert chosen.data.noise == partial
-    assert "No white-noise values were found for" in chosen.warnings
+    assert "No white-noise values are set for" in chosen.warnings
+
+
+def test_files_of_other_signals_are_read_with_the_white_noise(tmp_path, init, pulsars):
+    folder, (first, second) = write_pulsars(tmp_path / "data", pulsars[:2]), (p.name for p in pulsars[:2])
+    dump(folder / "white.json", efacs(pulsars))
+    dip = {f"{first}_dmexp_1_{key}": v for key, v in {"log10_Amp": -6, "log10_tau": 2, "t0": 54000}.items()}
+    dump(folder / "dips.json", dip)
+    assert init(folder).model.pulsars[first].events["dmexp_1"]
+    (folder / "dips.json").unlink()
+    dump(folder / "red_dict.json", {second: None})
+    assert "switch red noise off for " + second in init(folder).comments
+
+
+def test_values_that_cannot_be_read_together_are_named(tmp_path, init, pulsars):
+    for pulsar in pulsars[:2]:
+        dump(write_pulsars(tmp_path / "data" / pulsar.name, [pulsar]) / "noise.json", efacs([pulsar]))
+    warnings = init(tmp_path / "data").warnings
+    assert "/noise.json. To use them all, copy the files into a folder" in warnings
+    assert "were found" not in warnings
+
+
+def test_values_beside_other_data_are_doubted(tmp_path, init, pulsars):
+    folder = write_pulsars(tmp_path / "data", pulsars[:2])
+    text = "".join(f"{key} 1.1\n" for key in efacs(pulsars))
+    (write_pulsars(folder / "old", pulsars[:2]) / "noise.txt").write_text(text)
+    assert "old/noise.txt may be for other data" in init(folder).warnings
+
+
+def test_a_given_process_wins_over_a_stored_null(tmp_path, init, pulsars):
+    name = pulsars[0].name
+    folder = write_pulsars(tmp_path / "data", [replace(pulsars[0], nulls=(f"{name}_red_components",))])
+    assert init(folder).model.red_noise is None
+    dump(folder / "noise.json", {f"{name}_red_noise_log10_A": -13, f"{name}_red_noise_gamma": 3})
+    assert f"{name}_red_noise_gamma" in analysis_of(init(folder).path).model.names
 
 
 def test_values_outside_the_folder_or_for_other_pulsars_are_only_named(tmp_path, init, pulsars):
@@ -95,6 +158,14 @@ def test_the_backend_is_the_flag_that_the_values_fit(tmp_path, init, partim):
     folder = partim(tmp_path / "data/a.par", NAME, flags="-group all -rcvr {band}").parent
     dump(folder / "noise.json", {f"{NAME}_L_efac": 1.1, f"{NAME}_P_efac": 1.2})
     assert init(folder).data.backend_flag == "rcvr"
+
+
+def test_a_flag_is_no_better_for_having_more_values(tmp_path, init, partim):
+    other = "J0200-2000"
+    for name in (NAME, other):
+        partim(tmp_path / f"data/{name}.par", name, flags="-group all -chan {band}")
+    dump(tmp_path / "data/noise.json", {f"{NAME}_efac": 1.1, f"{other}_mistyped_efac": 1.1})
+    assert init(tmp_path / "data").data.backend_flag is None
 
 
 def test_values_that_would_stop_a_run_are_reported(tmp_path, init, pulsars):
