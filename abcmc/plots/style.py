@@ -12,6 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import Bbox
 
 from abcmc.files import make_folder, replacing
 from abcmc.text import printable
@@ -39,7 +40,13 @@ _STYLE: Any = {
     "text.usetex": False,
     "text.parse_math": True,
     "pdf.fonttype": 42,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
 }
+# A PDF holds glyphs that are already placed, and so needs none of a font's tables for placing them.
+_SHAPING_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+MARGIN = 0.1  # inches
 
 # A process's name in a parameter, and its subscript.
 _PROCESSES = {"red_noise": "red", "dm_gp": "DM", "chrom_gp": "chrom", "gp_sw": "SW"}
@@ -175,6 +182,30 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
 
 
+class _Drawing(Figure):
+    """It remembers the box that it was last cropped to."""
+
+    cropped: Bbox | None = None
+
+    def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
+        box = super().get_tightbbox(*arguments, **options)
+        self.cropped = box.padded(MARGIN)
+        return box
+
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Cutting those tables down is most of the time that a PDF takes, and matplotlib has no setting for it."""
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    dropped += _SHAPING_TABLES
+    try:
+        yield
+    finally:
+        del dropped[-len(_SHAPING_TABLES) :]
+
+
 @contextmanager
 def figure(
     stem: Path,
@@ -187,7 +218,7 @@ def figure(
     """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height."""
     with styled():
         whole = height + (heading.height(width) if heading else 0)
-        drawing = Figure((width, whole), layout=layout)
+        drawing = _Drawing((width, whole), layout=layout)
         if heading:
             heading.draw(drawing)
         if isinstance(engine := drawing.get_layout_engine(), ConstrainedLayoutEngine):
@@ -195,6 +226,9 @@ def figure(
         yield drawing
         make_folder(stem.parent)
         dpi = min(dpi, 4000 / max(width, whole))
-        for kind in ("png", "pdf"):
-            with replacing(stem.with_name(f"{stem.name}.{kind}")) as partial:
-                drawing.savefig(partial, format=kind, dpi=dpi, bbox_inches="tight" if layout else None)
+        with replacing(stem.with_name(f"{stem.name}.png")) as partial:
+            crop = "tight" if layout else None
+            drawing.savefig(partial, format="png", dpi=dpi, bbox_inches=crop, pad_inches=MARGIN)
+        drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
+        with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, _lean_fonts():
+            drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)
