@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import ndtr
 
 from abcmc.conventions import Array
 
@@ -15,7 +16,9 @@ LIMIT_RATIO = np.exp(-2.0)
 # A vanishing amplitude leaves a plateau, which can be averaged further.
 EDGE, PLATEAU = 0.1, 0.25
 QUANTILES = (0.05, 0.5, 0.95)
-_AMPLITUDES = ("log10_A", "log10_rho", "equad", "log10_ecorr")
+# Of the draws, the share under halfway from the edge to the median. It is 0.25 where that is all plateau.
+ON_PLATEAU = 0.2
+_AMPLITUDES = ("log10_A", "log10_Amp", "log10_rho", "equad", "log10_ecorr")
 
 Kind = Literal["interval", "upper limit", "lower limit", "unconstrained"]
 
@@ -64,19 +67,34 @@ def _is_allowed(ordered: Array, start: float, width: float) -> bool:
     return bool(share * narrowest(ordered, 0.2) > LIMIT_RATIO * 0.2 * width)
 
 
-def has_no_lower_bound(draws: Array, prior: Mapping[str, Any], reach: float = PLATEAU) -> bool:
+def has_no_lower_bound(draws: Array, prior: Mapping[str, Any]) -> bool:
     """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
     ordered, low, _ = _flattened(draws, prior)
-    return _is_allowed(ordered, low, reach * (np.quantile(ordered, 0.95) - low))
+    return _is_allowed(ordered, low, PLATEAU * (np.quantile(ordered, 0.95) - low))
+
+
+def _kind(ordered: Array, low: float, high: float, amplitude: bool) -> Kind:
+    q05, q50, q95 = np.quantile(ordered, QUANTILES)
+    below = _is_allowed(ordered, low, (PLATEAU if amplitude else EDGE) * (q95 - low))
+    # A long plateau can hold the median, however high the peak beside it.
+    below |= amplitude and bool(np.mean(ordered < (low + q50) / 2) > ON_PLATEAU)
+    above = _is_allowed(ordered, high - EDGE * (high - q05), EDGE * (high - q05))
+    if below and above:  # a well-measured phase can lie across the ends of its prior
+        return "unconstrained" if _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3) else "interval"
+    return "upper limit" if below else "lower limit" if above else "interval"
+
+
+def _is_its_normal_prior(draws: Array, prior: Mapping[str, Any]) -> bool:
+    """Such a prior has a peak and tails of its own, so the draws are judged by their ranks in it."""
+    ranks, low, high = (
+        ndtr((values - prior["mean"]) / prior["sd"])
+        for values in (np.sort(draws), prior["low"], prior["high"])
+    )
+    return _kind(ranks, low, high, amplitude=False) == "unconstrained"
 
 
 def estimate(name: str, draws: Array, prior: Mapping[str, Any]) -> Estimate:
-    ordered, low, high = _flattened(draws, prior)
-    amplitude = name.rstrip("_0123456789").endswith(_AMPLITUDES)
-    below = has_no_lower_bound(draws, prior, PLATEAU if amplitude else EDGE)
-    window = EDGE * (high - np.quantile(ordered, 0.05))
-    above = _is_allowed(ordered, high - window, window)
-    kind: Kind = "upper limit" if below else "lower limit" if above else "interval"
-    if below and above:  # a well-measured phase can lie across the ends of its prior
-        kind = "unconstrained" if _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3) else "interval"
+    kind = _kind(*_flattened(draws, prior), name.rstrip("_0123456789").endswith(_AMPLITUDES))
+    if prior["kind"] == "normal" and _is_its_normal_prior(draws, prior):
+        kind = "unconstrained"
     return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))

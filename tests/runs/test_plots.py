@@ -172,6 +172,27 @@ def test_a_side_that_the_data_leave_open_is_a_limit(rng):
     assert kind("J1_efac", np.ones(5), 0.5, 2) == "interval"
 
 
+@pytest.mark.parametrize(("on_plateau", "kind"), [(1100, "upper limit"), (200, "interval")])
+def test_a_median_on_the_plateau_is_no_measurement_however_high_the_peak(rng, on_plateau, kind):
+    draws = np.append(rng.uniform(-18, -14.3, on_plateau), rng.normal(-14.3, 0.08, 2000 - on_plateau))
+    assert estimate("gw_log10_A", draws, uniform(-18, -11)).kind == kind
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "kind"), [(4, 0.5, "unconstrained"), (4, 0.2, "interval"), (3, 0.3, "interval")]
+)
+def test_a_normal_prior_is_not_quoted_as_a_measurement(rng, mean, sd, kind):
+    prior = uniform(0, 7, "normal") | {"mean": 4, "sd": 0.5}
+    assert estimate("gw_gamma", rng.normal(mean, sd, 2000), prior).kind == kind
+
+
+def test_draws_that_fill_a_prior_uniform_in_amplitude_give_no_limit(rng, saved, tmp_path):
+    priors = {"gw_log10_A": uniform(-20, -16, "uniform_amplitude")}
+    plot_run(run_of({"gw_log10_A": np.log10(rng.uniform(1e-4, 1, 2000)) - 16}, priors), folder=tmp_path)
+    for figure in saved.values():
+        assert "unconstrained" in words(figure) and "limit" not in words(figure)
+
+
 def test_a_statement_has_two_digits_of_its_smaller_error():
     assert Estimate("interval", -15.012, -14.134, -13.755).text(True) == "$-14.13^{+0.38}_{-0.88}$ (90%)"
     assert Estimate("interval", 57490.2, 57510.4, 57523).text() == "57510 [57490, 57523] (90%)"
