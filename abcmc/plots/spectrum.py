@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWNBASE
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -17,12 +18,14 @@ from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
 from abcmc.results.captions import caption, has_background
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison
+from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of, require_samples
-from abcmc.results.spectrum import BINARIES, band, bin_density, frequencies_of, strain_offset
+from abcmc.results.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
 
 NHZ = 1e9
 CELLS = 600
 WIDEST = 0.06  # half a violin, in decades of frequency
+LIMIT_LINE: dict[str, Any] = {"linewidth": 1.3, "marker": CARETDOWNBASE, "markersize": 6}
 
 
 def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | None = None) -> None:
@@ -43,8 +46,9 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
         for name, place in zip(free, np.linspace(-1, 1, len(free)) * (len(free) > 1), strict=True):
             _violins(panels, runs[name], colours[name], place, split=len(free) == 2)
         floors = [axes.get_ylim()[0] for axes in panels]
-        for name in bands:
-            _band(panels, runs[name], colours[name], reach, grids[0][0])
+        frequencies = np.union1d(np.geomspace(*reach, 200), grids[0])
+        widths = np.interp(frequencies, grids[0], _widths(grids[0]))
+        keys = [_band(panels, runs[name], colours[name], frequencies, widths) for name in bands]
         for axes, floor in zip(panels, floors, strict=True):
             axes.set_ylim(bottom=floor)  # a band may fall far below the violins
         _finish(panels, reach)
@@ -52,27 +56,32 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
         marks = [
             Line2D([], [], marker="o", markersize=4, label="median and 90% interval", **key),
             Line2D([], [], marker="v", markerfacecolor="white", label="95% upper limit only", **key),
-            _slope(panels, runs[free[0]], reach),
-            *[Patch(color="0.75", label="band: median and 90% interval")] * bool(bands),
+            _slope(panels, runs[free[0]], frequencies, widths),
+            *{entry.get_label(): entry for entry in keys if entry}.values(),
         ]
         drawing.legend(handles=marks, loc="outside lower center", ncols=2 if bands else 3)
 
 
-def _slope(panels: Array, run: Run, reach: tuple[float, float]) -> Line2D:
+def _widths(frequencies: Array) -> Array:
+    """Each bin's Δf, which is not the same for all where they are log-spaced."""
+    return np.diff(frequencies, prepend=0.0)
+
+
+def _slope(panels: Array, run: Run, frequencies: Array, widths: Array) -> Line2D:
     """γ = 13/3, through the best-measured bin, or else through the limit that bounds its amplitude most."""
-    bins, frequencies = run.summary["spectrum"], np.array(reach)
+    bins = run.summary["spectrum"]
 
     def through(entry: dict[str, Any]) -> Array:
         height = entry["log10_rho"]["q95" if entry["upper_limit"] else "q50"]
-        return height - BINARIES / 2 * np.log10(frequencies / entry["frequency"])
+        wider = widths / np.interp(entry["frequency"], frequencies, widths)
+        return height + np.log10(wider * (frequencies / entry["frequency"]) ** -BINARIES) / 2
 
     if measured := [entry for entry in bins if not entry["upper_limit"]]:
         anchor = min(measured, key=lambda entry: entry["log10_rho"]["q95"] - entry["log10_rho"]["q05"])
     else:
         anchor = min(bins, key=lambda entry: through(entry)[0])
-    width = frequencies_of(checkpoint_of(run).record)[0]
     style = BINARIES_LINE | {"label": f"slope of γ = 13/3, through {NHZ * anchor['frequency']:.3g} nHz"}
-    for axes, offset in zip(panels, (0.0, strain_offset(frequencies, width)), strict=True):
+    for axes, offset in zip(panels, (0.0, strain_offset(frequencies, widths)), strict=True):
         (drawn,) = axes.plot(NHZ * frequencies, through(anchor) + offset, zorder=3, **style)
     return drawn
 
@@ -86,13 +95,14 @@ def _require_band(run: Run) -> None:
 def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) -> None:
     """`place`, from -1 to 1, sets this run's marks beside the others'. Two runs get half a violin each."""
     record = checkpoint_of(run).record
-    width = frequencies_of(record)[0]
+    grid = frequencies_of(record)
     for entry in run.summary["spectrum"]:
         name, frequency, limit = entry["parameter"], entry["frequency"], entry["upper_limit"]
         draws, prior = run.samples[name], record["priors"][name]
         edges = np.linspace(prior["low"], prior["high"], CELLS + 1)
         density = bin_density(draws, run.summary["parameters"][name]["ess"], edges)[0]
-        rho, half = (edges[1:] + edges[:-1]) / 2, min(WIDEST, 0.45 * np.log10(1 + width / frequency))
+        widths = _widths(grid)[bin_number(name) :][:2]  # its own, and the next one's
+        rho, half = (edges[1:] + edges[:-1]) / 2, min(WIDEST, 0.45 * np.log10(1 + widths.min() / frequency))
         seen = np.flatnonzero(density > 0.003 * density.max())
         rho, density = (values[seen[0] : seen[-1] + 1] for values in (rho, density))
         left, right = (
@@ -100,7 +110,7 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
             for side in (-1, 1)
         )
         at = NHZ * frequency * 10 ** (0.4 * place * half)
-        for axes, offset in zip(panels, (0.0, strain_offset(frequency, width)), strict=True):
+        for axes, offset in zip(panels, (0.0, strain_offset(frequency, widths[0])), strict=True):
             axes.fill_betweenx(
                 rho + offset, left, right, color=colour, alpha=0.2 if limit else 0.55, linewidth=0.5
             )
@@ -114,16 +124,25 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
                 axes.plot(at, middle, "o", color="0.2", markersize=3.5, zorder=4)
 
 
-def _band(panels: Array, run: Run, colour: str, reach: tuple[float, float], width: float) -> None:
-    """Only as far up in frequency as that run's own model goes."""
-    record = checkpoint_of(run).record
-    own = frequencies_of(record)
-    frequencies = np.geomspace(reach[0], min(reach[1], 1.03 * own[-1]) if len(own) else reach[1], 100)
-    rho = band(run.samples, record, frequencies, width)
-    for axes, offset in zip(panels, (0.0, strain_offset(frequencies, width)), strict=True):
+def _band(panels: Array, run: Run, colour: str, frequencies: Array, widths: Any) -> Patch | Line2D | None:
+    """Only as far up in frequency as that run's own model goes. Gives the legend's entry."""
+    record, name = checkpoint_of(run).record, "gw_log10_A"
+    kind = Posterior.of(run, [name]).estimates[name].kind if name in run.samples else "interval"
+    if kind == "unconstrained":
+        return None
+    if len(own := frequencies_of(record)):
+        frequencies, widths = (values[frequencies <= 1.03 * own[-1]] for values in (frequencies, widths))
+    rho = band(run.samples, record, frequencies, widths)
+    for axes, offset in zip(panels, (0.0, strain_offset(frequencies, widths)), strict=True):
         low, middle, high = rho + offset
-        axes.fill_between(NHZ * frequencies, low, high, color=colour, alpha=0.3, linewidth=0, zorder=2)
-        axes.plot(NHZ * frequencies, middle, color=colour, linewidth=1.3, zorder=3)
+        if kind == "upper limit":
+            axes.plot(NHZ * frequencies, high, color=colour, markevery=0.08, zorder=3, **LIMIT_LINE)
+        else:
+            axes.fill_between(NHZ * frequencies, low, high, color=colour, alpha=0.3, linewidth=0, zorder=2)
+            axes.plot(NHZ * frequencies, middle, color=colour, linewidth=1.3, zorder=3)
+    if kind == "upper limit":
+        return Line2D([], [], color="0.5", label="line: 95% upper limit only", **LIMIT_LINE)
+    return Patch(color="0.75", label="band: median and 90% interval")
 
 
 def _finish(panels: Array, reach: tuple[float, float]) -> None:

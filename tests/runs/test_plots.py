@@ -19,6 +19,7 @@ from abcmc.plots.compare import plot_comparison
 from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import draw_corner
 from abcmc.plots.run import plot_run
+from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import label, literal
 from abcmc.results.captions import caption
 from abcmc.results.chain_file import Checkpoint
@@ -326,6 +327,25 @@ def test_a_spectrum_marks_its_limits_and_the_binaries_slope_and_states_its_band(
     assert np.polyfit(np.log10(x / 2), y, 1) == pytest.approx([-13 / 6, -6], abs=0.01)
     for said in ("Hellings-Downs", "free spectrum", "A at f = 1/yr", "γ = 3.0"):
         assert said in words(saved["spectrum"])
+
+
+def test_log_spaced_bins_have_their_own_widths_and_a_limit_is_no_band(rng, saved, tmp_path):
+    grid, widths, year = 1e-9 * np.array([2, 3, 4.5]), 1e-9 * np.array([2, 1, 1.5]), 365.25 * 86400
+    strain = 1e-15 * (grid * year) ** (-2 / 3)
+    rho = np.log10(strain * np.sqrt(widths / (12 * np.pi**2 * grid**3)))
+    bins = {f"gw_log10_rho_{k}": rng.normal(rho[k], 0.02, 2000) for k in range(3)}
+    background = {"shape": "free", "frequencies": list(grid)}
+    free = run_of(bins, dict.fromkeys(bins, uniform(-10, -4)), background=background)
+    law = run_of({"gw_log10_A": rng.uniform(-18, -15 + 3 / 19, 2000)}, fixed={"gw_gamma": 13 / 3})
+    plot_spectra({"free": free, "law": law}, tmp_path / "spectrum")
+    for axes, truth in zip(saved["spectrum"].axes, (rho, np.log10(strain)), strict=True):
+        medians = [line.get_ydata()[0] for line in axes.lines if line.get_marker() == "o"]
+        assert medians == pytest.approx(truth, abs=0.005)
+        limit, slope = (line.get_data() for line in axes.lines if len(line.get_xdata()) > 2)
+        assert np.interp(1e9 * grid, *slope) == pytest.approx(truth, abs=0.005)
+        assert np.interp(1e9 * grid, *limit) == pytest.approx(truth, abs=0.03)
+        assert len(axes.collections) == 3  # the violins
+    assert "band" not in words(saved["spectrum"])
 
 
 def test_a_pattern_that_matches_nothing_is_named():
