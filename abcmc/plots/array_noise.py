@@ -49,11 +49,12 @@ def plot_noise(noise: Noise, panels: Panels, stem: Path, heading: Heading) -> bo
         for axes, (title, series) in zip(grid, chosen.items(), strict=True):
             shifts = 0.26 * (np.arange(len(series)) - (len(series) - 1) / 2)
             for shift, (name, rows) in zip(shifts, series.items(), strict=True):
-                kinds |= _draw(axes, rows, shift, COLOURS[order.index(name)])
+                kinds |= draw_entries(axes, rows, COLOURS[order.index(name)], shift)
             axes.barh(
                 range(0, len(noise), 2), 1, 1, color="0.95", zorder=0, transform=axes.get_yaxis_transform()
             )
             axes.tick_params(axis="y", length=0)
+            axes.locator_params("x", nbins=6)
             axes.set_xlabel(title)
         handles = [Line2D([], [], color=COLOURS[i], linewidth=3, label=name) for i, name in enumerate(order)]
         handles += [Line2D([], [], color="0.2", linestyle="none", **_MARKS[k]) for k in _MARKS if k in kinds]
@@ -80,7 +81,7 @@ def _is_known(name: str, entries: Mapping[str, NoiseEntry]) -> bool:
     return found.kind != "unconstrained" and not absent
 
 
-def _draw(axes: Any, rows: list[tuple[int, NoiseEntry]], shift: float, colour: str) -> set[str]:
+def draw_entries(axes: Any, rows: list[tuple[int, NoiseEntry]], colour: str, shift: float = 0.0) -> set[str]:
     """Gives the kinds of mark that it used."""
     points: dict[str, list[tuple[float, float]]] = {kind: [] for kind in _MARKS}
     bars = []
@@ -88,7 +89,7 @@ def _draw(axes: Any, rows: list[tuple[int, NoiseEntry]], shift: float, colour: s
         if (found := entry.estimate) is None:
             assert entry.fixed is not None
             points["fixed"].append((entry.fixed, row + shift))
-        else:
+        elif found.kind != "unconstrained":
             at = {"interval": found.q50, "upper limit": found.q95, "lower limit": found.q05}[found.kind]
             points[found.kind].append((at, row + shift))
             bars += [(row + shift, found.q05, found.q95)] * (found.kind == "interval")

@@ -12,7 +12,7 @@ from abcmc.plots.style import LEADING, LETTER, inches_of
 GAP = 0.05  # between panels, as a share of one
 TICKS = 0.052  # the room for slanted tick labels, in inches for each point of their size
 TITLE = 1.9 / 72  # and for a line of a title, with its superscripts
-BESIDE = 1.75  # inches for the legend of a lone panel, which has no empty corner
+BESIDE = 1.95  # inches for the legend of a lone panel, which has no empty corner
 
 
 class InnerTicks(MaxNLocator):

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.stats import norm
 
-from abcmc.conventions import DAY, Array
+from abcmc.conventions import DAY
 from abcmc.data.noise_keys import meaning
 from abcmc.likelihood.residuals import Course
+from abcmc.plots.array_noise import draw_entries
 from abcmc.plots.corner import draw_corner
 from abcmc.plots.style import ALERT, COLOURS, Heading, figure, label, literal
+from abcmc.results.array_noise import NoiseEntry
 from abcmc.results.captions import caption, lone_pulsar
 from abcmc.results.noise_flags import Residuals
 from abcmc.results.posterior import Posterior
@@ -44,7 +46,7 @@ def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: P
         heading.draw(head)
         _draw_time(top, heights[1], residuals, courses)
         if white:
-            _draw_white(middle, heights[2], white, run.samples, found["values"])
+            _draw_white(middle, heights[2], white, run, found["values"])
         posterior = Posterior.of(run, names)
         draw_corner(bottom, posterior, marks=found["values"], marks_label="in noise.json", pulsar=pulsar)
 
@@ -127,7 +129,7 @@ def _draw_white(
     part: Any,
     height: float,
     white: Mapping[str, Mapping[str, str]],
-    samples: Mapping[str, Array],
+    run: Run,
     values: Mapping[str, float],
 ) -> None:
     backends = sorted({backend for own in white.values() for backend in own})
@@ -135,8 +137,9 @@ def _draw_white(
     panels = part.subplots(1, len(white), sharey=True, squeeze=False, gridspec_kw=margins)[0]
     for axes, (quantity, names) in zip(panels, white.items(), strict=True):
         rows = [backends.index(backend) for backend in names]
-        low, median, high = np.quantile([samples[name] for name in names.values()], [0.05, 0.5, 0.95], axis=1)
-        axes.errorbar(median, rows, xerr=[median - low, high - median], fmt="o", color=COLOURS[0], ms=4)
+        estimates = Posterior.of(run, list(names.values())).estimates
+        entries = (NoiseEntry(name, "alone", found) for name, found in estimates.items())
+        draw_entries(axes, list(zip(rows, entries, strict=True)), COLOURS[0])
         axes.plot([values[name] for name in names.values()], rows, "|", color=ALERT, ms=11, mew=1.5)
         axes.set_xlabel(label(next(iter(names.values()))).rpartition("\n")[2])
         if quantity == "efac":
@@ -144,5 +147,5 @@ def _draw_white(
     ticks = [literal(backend or "all TOAs") for backend in backends]
     panels[0].set_yticks(range(len(backends)), ticks, fontsize=8)
     panels[0].set_ylim(len(backends) - 0.4, -0.6)
-    key = "White noise: the median, the 90% interval and, as a bar, the value in noise.json"
+    key = "White noise: the median and 90% interval, or as a triangle a 95% limit. The bar is the value in noise.json"
     panels[0].set_title(key, loc="left", fontsize=9)

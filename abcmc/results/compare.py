@@ -13,6 +13,7 @@ from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.results.caveats import inexactness, is_exact
+from abcmc.results.posterior import Posterior
 from abcmc.results.report import BIN_KEY, FEW, chosen_parameters, stated_bin
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
 from abcmc.results.tables import aligned, mean_and_sd, shown
@@ -114,7 +115,7 @@ class Comparison:
             cells = [row["run"] + ("" if row["converged"] else " (not converged)"), str(row["kept"])]
             cells += [f"{row['compression_factor']:.1f}", f"{row['fidelity']:.4f}"]
             for name in columns:
-                cells.append(mean_and_sd(run.summary["parameters"][name]))
+                cells.append(_stated(run, name))
                 cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
             table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
@@ -144,6 +145,11 @@ class Comparison:
                     [f"{1e9 * entry['frequency']:.2f}", stated_bin(entry["log10_rho"])] if entry else ["", ""]
                 )
         return [*aligned(table), BIN_KEY, ""]
+
+
+def _stated(run: Run, name: str) -> str:
+    found = Posterior.of(run, [name]).estimates[name]
+    return mean_and_sd(run.summary["parameters"][name]) if found.kind == "interval" else found.text()
 
 
 def data_differences(run: Run, other: Run) -> Iterator[str]:

@@ -18,6 +18,7 @@ import abcmc
 from abcmc.plots.compare import plot_comparison
 from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import draw_corner
+from abcmc.plots.noise import plot_page
 from abcmc.plots.run import plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import label, literal
@@ -25,6 +26,7 @@ from abcmc.results.captions import caption
 from abcmc.results.chain_file import Checkpoint
 from abcmc.results.compare import compare
 from abcmc.results.estimates import Estimate, estimate
+from abcmc.results.noise_flags import Residuals
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import checkpoint_of
 from abcmc.results.summary import Statistics, summarise
@@ -392,3 +394,29 @@ def test_there_is_no_reference_where_no_run_has_converged(rng):
     comparison = compare([run_of(detection(rng), name=name, status="step limit") for name in "ab"])
     assert not any(row["reference"] or row["gw_gamma_shift_sd"] is not None for row in comparison.rows())
     assert "no reference" in comparison.text()
+
+
+def test_a_comparisons_table_gives_a_limit_as_that(rng):
+    draws = {"a": rng.normal(-14.5, 0.1, 2000), "b": rng.uniform(-18, -15, 2000)}
+    _, first, second, *_ = (
+        compare([run_of({"gw_log10_A": draws[n]}, name=n) for n in "ab"]).text().split("\n")
+    )
+    assert f"{draws['a'].mean():.3f} ± {draws['a'].std():.3f}" in first
+    assert f"< {np.quantile(draws['b'], 0.95):.2f} (95%)" in second and "±" not in second
+
+
+def test_a_pulsars_page_marks_a_limit_on_its_white_noise_as_that(rng, saved, tmp_path):
+    name, draws = "J1_log10_t2equad", rng.uniform(-9, -7, 400)
+    noise = {"flags": [], "values": {name: -8}}
+    run = run_of({name: draws}, {name: uniform(-9, -5)}, kind="pulsar noise", inputs={"J1": {}}, noise=noise)
+    days = np.arange(50.0)
+    residuals = Residuals(86400 * days, days, np.zeros(50, int), ("",), rng.normal(size=50))
+    plot_page(run, residuals, [], tmp_path / "noise")
+    (white,) = saved["noise"].subfigs[2].axes
+    marks = {line.get_marker(): line.get_xdata()[0] for line in white.lines}
+    assert marks == {"<": np.quantile(draws, 0.95), "|": -8}
+
+
+def test_the_legend_of_a_lone_panel_is_inside_its_figure(rng):
+    figure = run_of(detection(rng, 200)).corner("gw_log10_A")
+    assert figure.axes[0].get_legend().get_window_extent().x1 < figure.bbox.x1 - 0.05 * figure.dpi
