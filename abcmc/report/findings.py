@@ -13,8 +13,9 @@ from abcmc.results.correlations import p_text
 from abcmc.results.evidence import headline, odds
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of
-from abcmc.results.spectrum import BINARIES
+from abcmc.results.spectrum import BINARIES, shape_of
 
+MOST_LISTED = 8  # frequencies
 _SYMBOLS = {AMPLITUDE: "log10 A", "gw_gamma": "γ"}
 
 
@@ -80,11 +81,14 @@ def _parameters(run: Run) -> str:
     parts = [
         f"{_symbol(name)}{' =' * (found.kind == 'interval')}{' is' * (found.kind == 'unconstrained')} "
         + ", ".join(posterior.statements(name))
+        + " under its normal prior" * (posterior.priors[name]["kind"] == "normal")
         for name, found in estimates.items()
     ]
     text = f"the common signal has {' and '.join(parts)}"
     if AMPLITUDE in estimates and estimates[AMPLITUDE].kind == "interval":
-        text += f". Its median strain at 1/yr is A = {10 ** estimates[AMPLITUDE].q50:.1e}"
+        # Any other shape bends away from the power law that A belongs to.
+        whose = "Its" if shape_of(checkpoint_of(run).record) == "power_law" else "Its unbent power law's"
+        text += f". {whose} median strain at 1/yr is A = {10 ** estimates[AMPLITUDE].q50:.1e}"
         if posterior.limit(AMPLITUDE) is not None:
             text += f", and {_limit(posterior)}"
     return text
@@ -107,7 +111,8 @@ def _spectrum(bins: list[dict[str, Any]]) -> str:
     if not bounded:
         return f"The free spectrum has only upper limits, in all of its {len(bins)} bins."
     rest = ", and has only upper limits elsewhere" * (len(bounded) < len(bins))
-    where = f"{len(bounded)} of its {len(bins)} bins, at {some(bounded, 8)} nHz"
+    bounded[min(len(bounded), MOST_LISTED) - 1] += " nHz"
+    where = f"{len(bounded)} of its {len(bins)} bins, at {some(bounded, MOST_LISTED)}"
     return f"The free spectrum favours power in {where}{rest}."
 
 

@@ -50,7 +50,10 @@ def _background(contents: Contents) -> Iterator[Table]:
             rows.append([title, name, found.kind, *_quantiles(found, style)])
     columns = {"run": "run", "parameter": "parameter", "kind": "kind", **QUANTILES}
     yield Table(
-        "background", f"The common signal. A is the characteristic strain at 1/yr. {LIMITS}", columns, rows
+        "background",
+        f"The common signal. A is its power law's characteristic strain at 1/yr. {LIMITS}",
+        columns,
+        rows,
     )
 
 

@@ -16,7 +16,7 @@ HINT, STRONG = 1.0, 3.0  # ln BF: 3 to 1 and 20 to 1
 SUPPORT, DETECTION = 2.0, 5.0  # Gaussian σ. Pulsar timing arrays ask for 5 before they claim a detection.
 RIVAL = 3.0  # Gaussian σ of a monopole or a dipole
 ALONE = "A common spectrum alone is no evidence of gravitational waves."
-NOTHING = "No background is detected: the data allow its amplitude to be zero."
+NOTHING = "No background is detected: the data allow the least amplitude in its prior."
 
 
 def verdict(contents: Contents) -> str:
@@ -32,7 +32,7 @@ def verdict(contents: Contents) -> str:
         statistic = None if contents.doubts(CORRELATIONS) else contents.correlations
         text = judged(evidence, statistic, _allows_zero(contents))
     if contents.stages[NOISE]["status"] not in ("converged", "skipped"):
-        text += " The white noise, on which all of this rests, was not fully measured."
+        return f"All of this is provisional, since the white noise was not fully measured. {text}"
     return text
 
 
@@ -79,7 +79,7 @@ def _of_both(ln_factor: float, sigmas: float | None) -> str:
         return "The data lean towards Hellings-Downs correlations, but only weakly. This is no detection."
     if sigmas is None or sigmas < SUPPORT:
         lack = (
-            "there is no optimal statistic to check it"
+            "no optimal statistic that can be quoted checks it"
             if sigmas is None
             else "the optimal statistic does not"
         )
@@ -101,8 +101,8 @@ def _of_one(sigmas: float | None) -> str:
     if sigmas < SUPPORT:
         return f"The optimal statistic shows no significant Hellings-Downs correlations. {ALONE}"
     return (
-        f"The optimal statistic shows Hellings-Downs correlations at {sigmas:.1f}σ. There is no Bayes factor for "
-        "them to check it, and no detection is claimed."
+        f"The optimal statistic shows Hellings-Downs correlations at {sigmas:.1f}σ. No Bayes factor that can "
+        "be quoted checks it, and no detection is claimed."
     )
 
 

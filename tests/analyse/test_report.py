@@ -2,16 +2,21 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import numpy as np
 import pytest
 from analyses import BARE, NAMES, page_of, record_of, rows_of
+from stored import run_of, uniform
 
 import abcmc
 from abcmc.plots.array import coordinates
+from abcmc.report.contents import Contents
+from abcmc.report.findings import findings
 from abcmc.report.table import Number, Table, escaped
 from abcmc.report.verdict import judged
+from abcmc.results.analysis import FOLDERS
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 FIGURES = (
@@ -157,3 +162,29 @@ def statistic(log10_p, log10_mean_p=None, monopole=None):
 def test_the_verdict_claims_no_more_than_both_tests_bear(ln_factor, found, words):
     evidence = None if ln_factor is None else {"correlation": "hd", "ln_bayes_factor": ln_factor}
     assert words in judged(evidence, found, allows_zero=False)
+
+
+def contents_of(folder, runs, **statuses):
+    """Of three pulsars. `runs` are by stage, and the other stages are skipped unless they have a status."""
+    statuses = dict.fromkeys(FOLDERS, "skipped") | dict.fromkeys(runs, "converged") | statuses
+    stages = {name: {"title": name, "status": status, "warnings": []} for name, status in statuses.items()}
+    sources = [SimpleNamespace(name=f"J{number}") for number in range(3)]
+    contents = Contents(folder, {"stages": stages, "warnings": []}, sources)
+    vars(contents)["opened"] = runs
+    return contents
+
+
+def test_a_signal_at_the_foot_of_a_narrow_prior_is_not_said_to_allow_zero(tmp_path):
+    draws = np.abs(np.random.default_rng(0).normal(0, 0.1, 400)) - 13.5
+    run = run_of({"gw_log10_A": draws}, {"gw_log10_A": uniform(-13.5, -12)})
+    verdict = findings(contents_of(tmp_path, {"background": run}, noise="step limit"))[0]
+    assert verdict.startswith("All of this is provisional")
+    assert "the least amplitude in its prior" in verdict and "zero" not in verdict
+
+
+def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
+    draws = {"gw_log10_A": np.random.default_rng(0).normal(-15, 0.05, 400)}
+    priors = {"gw_log10_A": uniform(-18, -11, "normal") | {"mean": -15, "sd": 0.5}}
+    run = run_of(draws, priors, gwb={"shape": "turnover"}, background={"shape": "turnover"})
+    sentence = findings(contents_of(tmp_path, {"background": run}))[1]
+    assert "under its normal prior. Its unbent power law's median strain at 1/yr is A = 1.0e-15" in sentence

@@ -1,8 +1,6 @@
 """What figures show, read off their artists, on draws whose posteriors are known."""
 
 import shutil
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy.stats import chi2
+from stored import PRIORS, STORED, run_of, uniform
 from support import cli, refused
 
 import abcmc
@@ -23,22 +22,10 @@ from abcmc.plots.run import plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import label, literal
 from abcmc.results.captions import caption
-from abcmc.results.chain_file import Checkpoint
 from abcmc.results.compare import compare
 from abcmc.results.estimates import Estimate, estimate
 from abcmc.results.noise_flags import Residuals
 from abcmc.results.posterior import Posterior
-from abcmc.results.run import checkpoint_of
-from abcmc.results.summary import Statistics, summarise
-
-STORED = Path(__file__).parents[1] / "fixtures"
-
-
-def uniform(low, high, kind="uniform"):
-    return {"kind": kind, "low": low, "high": high}
-
-
-PRIORS = {"gw_log10_A": uniform(-18, -11), "gw_gamma": uniform(0, 7)}
 
 
 @pytest.fixture
@@ -63,19 +50,6 @@ def saved(monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", keep)
     return figures
-
-
-def run_of(samples, priors=PRIORS, name="run", gwb=None, **changes):
-    """A stored run, with these independent draws in place of its own."""
-    stored = abcmc.open_run(STORED / "format-1")
-    chain, record = checkpoint_of(stored).chain, checkpoint_of(stored).record
-    coords = np.column_stack(list(samples.values())).reshape(-1, 2, len(samples))
-    chain = replace(chain, names=tuple(samples), coords=coords, log_prob=coords[:, :, 0], warmup=0)
-    del record["verify"]
-    record["config"]["model"]["gwb"] |= gwb or {}
-    record |= {"priors": priors, "injected": {}} | changes
-    summary = summarise(chain, record, Statistics.of(chain, record))
-    return type(stored)(Path(name), Checkpoint(chain, record, summary))
 
 
 def detection(rng, count=2000):
