@@ -19,6 +19,7 @@ from abcmc.results.analysis import (
     RESULT_LESS,
 )
 from abcmc.results.array_noise import NoiseEntry, noise_by_pulsar
+from abcmc.results.captions import units
 from abcmc.results.caveats import alerts
 from abcmc.results.correlations import current_results
 from abcmc.results.evidence import saved_record
@@ -89,6 +90,11 @@ class Contents:
     def pulsar_noise(self) -> dict[str, list[NoiseEntry]]:
         run = self.runs[self.noise_stage] if self.noise_stage else None
         return noise_by_pulsar([source.name for source in self.sources], run, self.alone)
+
+    @property
+    def noise_units(self) -> str:
+        names = (f"{name}_{entry.parameter}" for name, own in self.pulsar_noise.items() for entry in own)
+        return units(self.record["config"]["model"], names)
 
     def doubts(self, stage: str) -> list[str]:
         """Why a stage's figures cannot be quoted as they are, in a few words."""

@@ -44,11 +44,8 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
         plot_spectra({stage: runs[stage] for stage in shown}, folder / "spectrum")
         names.append("spectrum")
     doubts, stage = contents.noise_doubts, contents.noise_stage
-    title = (
-        f"Power-law noise ({contents.stages[stage]['title']})"
-        if stage
-        else "Power-law noise, each pulsar alone"
-    )
+    source = contents.stages[stage]["title"] if stage else "Each pulsar alone"
+    title = f"{source}: power-law noise{contents.noise_units}"
     # What a pulsar shows alone includes the common signal, so it is not set beside what the array leaves it.
     used = {
         name: [entry for entry in entries if not stage or entry.origin != "alone" or entry.fixed is not None]

@@ -49,18 +49,25 @@ Cell = str | Number
 @dataclass(frozen=True)
 class Table:
     name: str
-    caption: str
+    subject: str
     columns: Mapping[str, str]  # their titles, by their names in the CSV file
     rows: Sequence[Sequence[Cell]]
+    doubts: Sequence[str] = ()  # why its figures cannot be quoted
+
+    @property
+    def caption(self) -> str:
+        return ". ".join([*self.doubts, self.subject])
 
     @property
     def numeric(self) -> list[bool]:
         return [any(isinstance(cell, Number) for cell in column) for column in zip(*self.rows, strict=True)]
 
     def write(self, folder: Path) -> None:
-        """The CSV file has every digit."""
+        """The CSV file has every digit. It has no caption, so any doubts are a column."""
+        doubts = {"doubts": "; ".join(self.doubts)} if self.doubts else {}
         values = ([cell.value if isinstance(cell, Number) else cell for cell in row] for row in self.rows)
-        write_csv(folder / f"{self.name}.csv", [dict(zip(self.columns, row, strict=True)) for row in values])
+        rows = [dict(zip(self.columns, row, strict=True)) | doubts for row in values]
+        write_csv(folder / f"{self.name}.csv", rows)
         write_text(folder / f"{self.name}.tex", self.latex())
 
     def latex(self) -> str:

@@ -27,10 +27,6 @@ def tables(contents: Contents) -> dict[str, Table]:
     return {table.name: table for make in makers for table in make(contents) if table.rows}
 
 
-def _doubts(contents: Contents, stage: str) -> str:
-    return "".join(f"{doubt}. " for doubt in contents.doubts(stage))
-
-
 def _quantiles(found: Estimate, style: str) -> list[Cell]:
     shown = {"interval": QUANTILES, "upper limit": ["q95"], "lower limit": ["q05"], "unconstrained": []}[
         found.kind
@@ -72,7 +68,7 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
     for unit, symbol in (("log10_rho", "ρ"), ("log10_strain", "strain")):
         columns |= {f"{unit}_{key}": f"{symbol} {title}" for key, title in QUANTILES.items()}
     caption = "The free spectrum: log10 of each bin's rms ρ in seconds, and of its characteristic strain."
-    yield Table("spectrum", _doubts(contents, FREE_SPECTRUM) + caption, columns, rows)
+    yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
 
 
 def _statistic(contents: Contents) -> Iterator[Table]:
@@ -104,7 +100,7 @@ def _statistic(contents: Contents) -> Iterator[Table]:
         if trials := found["hd"][key]:
             tried = f"{trials['trials']:,} {key.replace('_', ' ')}"
             caption += f" Of {tried}, {trials['beyond']:,} reach the Hellings-Downs S/N."
-    yield Table("optimal-statistic", _doubts(contents, CORRELATIONS) + caption, columns, rows)
+    yield Table("optimal-statistic", caption, columns, rows, contents.doubts(CORRELATIONS))
 
 
 def _curve(contents: Contents) -> Iterator[Table]:
@@ -118,7 +114,7 @@ def _curve(contents: Contents) -> Iterator[Table]:
         for row in csv.DictReader(path.read_text("utf-8").splitlines())
     ]
     caption = "The correlation between pulsars, in bins of angle. The errors allow for the covariance between pairs."
-    yield Table("hd-curve", _doubts(contents, CORRELATIONS) + caption, columns, rows)
+    yield Table("hd-curve", caption, columns, rows, contents.doubts(CORRELATIONS))
 
 
 def _evidence(contents: Contents) -> Iterator[Table]:
@@ -133,10 +129,9 @@ def _evidence(contents: Contents) -> Iterator[Table]:
             "ln_bayes_factor": "ln BF",
             "error": "error",
         }
-        caption = _doubts(contents, EVIDENCE) + "The Bayes factor, with its Monte Carlo error."
-        yield Table(
-            "evidence", caption, columns, [[TITLES[found["correlation"]], found["against"], *numbers]]
-        )
+        caption = "The Bayes factor, with its Monte Carlo error."
+        row: list[Cell] = [TITLES[found["correlation"]], found["against"], *numbers]
+        yield Table("evidence", caption, columns, [row], contents.doubts(EVIDENCE))
 
 
 def _pulsars(contents: Contents) -> Iterator[Table]:
@@ -172,9 +167,8 @@ def noise_row(entry: NoiseEntry) -> list[Cell]:
 
 def _noise(contents: Contents) -> Iterator[Table]:
     rows = [[name, *noise_row(entry)] for name, entries in contents.pulsar_noise.items() for entry in entries]
-    doubts = "".join(f"{doubt}. " for doubt in contents.noise_doubts)
-    caption = f"{doubts}Each pulsar's noise: measured alone, sampled with the array, or fixed. {LIMITS}"
-    yield Table("noise", caption, {"pulsar": "pulsar", **NOISE_COLUMNS}, rows)
+    caption = f"Each pulsar's noise{contents.noise_units}: measured alone, sampled with the array, or fixed. {LIMITS}"
+    yield Table("noise", caption, {"pulsar": "pulsar", **NOISE_COLUMNS}, rows, contents.noise_doubts)
 
 
 def _stages(contents: Contents) -> Iterator[Table]:

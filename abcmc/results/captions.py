@@ -1,9 +1,11 @@
 """A run's model in the few words that let a figure stand on its own. They are plain text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from abcmc.conventions import is_background
+from abcmc.model.remarks import some
 from abcmc.results.caveats import is_exact, measured
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of
@@ -42,7 +44,7 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
         kind = "Fourier" if model["spectrum"] == "fourier" else "Continuous"
         return [
             f"The noise of {pulsars} alone",
-            f"{kind} spectra, amplitudes {_REFERENCE}{_units(run, names)}",
+            f"{kind} spectra, amplitudes {_REFERENCE}{units(model, names)}",
         ]
     shape = shape_of(record)
     spectrum = _SHAPES.get(shape, shape.replace("_", " "))
@@ -54,7 +56,7 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     else:
         spectrum = f"continuous {spectrum}"
     if any(name.endswith("log10_A") and not is_background(name) for name in names):
-        spectrum += f", amplitudes {_REFERENCE}{_units(run, names)}"
+        spectrum += f", amplitudes {_REFERENCE}{units(model, names)}"
     elif "log10_A" in model["gwb"]:
         spectrum += f", A {_REFERENCE}"
     spectrum += "".join(
@@ -74,12 +76,15 @@ def _symbol(name: str) -> str:
     return _SYMBOLS.get(key, key)
 
 
-def _units(run: Run, names: Sequence[str]) -> str:
-    model = checkpoint_of(run).record["config"]["model"]
+def units(model: Mapping[str, Any], names: Iterable[str]) -> str:
+    """A remark on those of these parameters that are not in enterprise's units, if any. `model` is a config's."""
     owners = [name.removesuffix("_dm_gp_log10_A") for name in names if name.endswith("_dm_gp_log10_A")]
-    settings = [model["pulsars"].get(owner, model)["dm_noise"] for owner in owners]
-    temponest = any(isinstance(own, dict) and own.get("units") == "temponest" for own in settings)
-    return " (DM in TempoNest's units)" * temponest
+    settings = {owner: model["pulsars"].get(owner, model)["dm_noise"] for owner in owners}
+    whose = [
+        name for name, own in settings.items() if isinstance(own, dict) and own.get("units") == "temponest"
+    ]
+    which = f" for {some(whose)}" * (len(whose) < len(settings))
+    return f" (DM in TempoNest's units{which})" * bool(whose)
 
 
 def shown_limit(posterior: Posterior, name: str) -> float | None:

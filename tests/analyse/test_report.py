@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 from analyses import BARE, NAMES, page_of, record_of, rows_of
 from stored import run_of, uniform
+from support import sources_of
 
 import abcmc
 from abcmc.plots.array import coordinates
 from abcmc.report.contents import Contents
 from abcmc.report.findings import findings
 from abcmc.report.table import Number, Table, escaped
+from abcmc.report.tables import tables
 from abcmc.report.verdict import judged
 from abcmc.results.analysis import FOLDERS
 
@@ -77,11 +79,9 @@ def test_every_figure_is_a_pdf_and_every_table_latex_and_csv(finished):
     folder = finished[1]
     for name in FIGURES:
         assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
-    tables = {kind: {path.stem for path in folder.glob(f"tables/*.{kind}")} for kind in ("tex", "csv")}
+    stems = {kind: {path.stem for path in folder.glob(f"tables/*.{kind}")} for kind in ("tex", "csv")}
     assert (
-        tables["tex"]
-        == tables["csv"]
-        >= {"background", "spectrum", "hd-curve", "evidence", "noise", "stages"}
+        stems["tex"] == stems["csv"] >= {"background", "spectrum", "hd-curve", "evidence", "noise", "stages"}
     )
 
 
@@ -188,3 +188,25 @@ def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
     run = run_of(draws, priors, gwb={"shape": "turnover"}, background={"shape": "turnover"})
     sentence = findings(contents_of(tmp_path, {"background": run}))[1]
     assert "under its normal prior. Its unbent power law's median strain at 1/yr is A = 1.0e-15" in sentence
+
+
+def contents_in(finished, folder):
+    return Contents(folder, record_of(folder), sources_of(finished[0]))
+
+
+def test_the_doubts_of_a_stage_are_in_every_form_of_its_tables(finished, tmp_path):
+    contents = contents_in(finished, finished[1])
+    for stage in contents.stages.values():
+        stage["status"] = "step limit"
+    for table in tables(contents).values():
+        table.write(tmp_path)
+    unmarked = {path.name for path in tmp_path.iterdir() if "NOT CONVERGED" not in path.read_text("utf-8")}
+    assert unmarked == {"pulsars.csv", "pulsars.tex"}
+
+
+@pytest.mark.parametrize(("own", "remark"), [({}, "units)"), ({"J1": {"dm_noise": {}}}, "units for J0)")])
+def test_dm_amplitudes_in_temponests_units_are_said_to_be(tmp_path, own, remark):
+    fixed = {"J0_dm_gp_log10_A": -12.0, "J1_dm_gp_log10_A": -13.0}
+    contents = contents_of(tmp_path, {"background": run_of({"gw_gamma": np.linspace(2, 4, 40)}, fixed=fixed)})
+    contents.record["config"] = {"model": {"dm_noise": {"units": "temponest"}, "pulsars": own}}
+    assert contents.noise_units == f" (DM in TempoNest's {remark}"
