@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from PIL import Image
 
 from abcmc.errors import InputError
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
@@ -24,6 +25,7 @@ from abcmc.results.spectrum import bin_number, frequencies_of
 MOST_PARAMETERS = 24
 FIRST_BINS = 4  # of a free spectrum, in the corner plot and the traces
 FEWEST_STEPS = 4
+CHOSEN = "drawn with --params"
 
 
 def plot_run(
@@ -40,11 +42,20 @@ def plot_run(
     if free:
         runs = [run, power_law] if power_law else [run]
         plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), folder / "spectrum")
-    heading = _heading(run, posterior)
-    with figure(folder / "corner", *_size(posterior, heading), layout=None) as drawing:
+    heading, comment = _heading(run, posterior), CHOSEN if patterns else None
+    with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
         _draw(drawing, run, posterior, heading, {})
     plot_traces(run, posterior, _labels(run, posterior, 20), heading, folder / "trace")
     return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
+
+
+def has_chosen_parameters(folder: Path) -> bool:
+    """Whether the corner plot and the traces there are of other parameters than the default ones."""
+    try:
+        with Image.open(folder / "corner.png") as image:
+            return bool(image.info.get("Comment") == CHOSEN)
+    except OSError:
+        return False
 
 
 def corner_figure(run: Run, patterns: Sequence[str], options: dict[str, Any]) -> Figure:

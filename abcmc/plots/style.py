@@ -214,8 +214,12 @@ def figure(
     layout: Any = "constrained",
     heading: Head | None = None,
     dpi: float = 200,
+    comment: str | None = None,
 ) -> Iterator[Figure]:
-    """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height."""
+    """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height.
+
+    `comment` is stored in the PNG, and not shown.
+    """
     with styled():
         whole = height + (heading.height(width) if heading else 0)
         drawing = _Drawing((width, whole), layout=layout)
@@ -228,7 +232,14 @@ def figure(
         dpi = min(dpi, 4000 / max(width, whole))
         with replacing(stem.with_name(f"{stem.name}.png")) as partial:
             crop = "tight" if layout else None
-            drawing.savefig(partial, format="png", dpi=dpi, bbox_inches=crop, pad_inches=MARGIN)
+            drawing.savefig(
+                partial,
+                format="png",
+                dpi=dpi,
+                bbox_inches=crop,
+                pad_inches=MARGIN,
+                metadata={"Comment": comment},
+            )
         drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
         with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, _lean_fonts():
             drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)

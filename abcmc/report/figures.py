@@ -3,14 +3,17 @@
 import base64
 import io
 import shutil
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PIL import Image
 
 from abcmc.files import replacing
 from abcmc.plots.array import plot_sky, plot_time
 from abcmc.plots.array_noise import RED, WHITE, plot_noise
+from abcmc.plots.run import has_chosen_parameters, plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import Heading
 from abcmc.report.contents import Contents
@@ -21,6 +24,11 @@ WIDTH, PAGE_WIDTH, LEAST_PAGE_WIDTH = 1400, 1200, 700  # pixels
 PAGES_BYTES = 2.4e6  # for all the pulsars' pages together
 MOST_PAGES = 100
 PAGE_DPI = 110
+# The stems of the stages' figures, by their names in the report.
+RUN_FIGURES = {BACKGROUND: {"corner": "corner", "trace": "trace"}, FIXED_GAMMA: {"fixed-gamma": "corner"}}
+STATISTIC_FIGURES = dict(
+    zip(("hd-curve", "snr", "snr-frequencies", "snr-pulsars"), CORRELATION_FIGURES, strict=True)
+)
 
 
 @dataclass(frozen=True)
@@ -57,12 +65,7 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
     ):
         if plot_noise(used, panels, folder / name, Heading([caption], doubts)):
             names.append(name)
-    for name, stem in _left_by_stages(contents).items():
-        if all(stem.with_suffix(kind).exists() for kind in (".png", ".pdf")):
-            for kind in (".png", ".pdf"):
-                with replacing(folder / f"{name}{kind}") as partial:
-                    shutil.copyfile(stem.with_suffix(kind), partial)
-            names.append(name)
+    names += copy_figures(contents)
     return {name: _picture(folder / f"{name}.png", contents.folder) for name in names}
 
 
@@ -71,18 +74,28 @@ def _has_band(contents: Contents, stage: str) -> bool:
     return stage == FREE_SPECTRUM or "gw_log10_A" in summary["parameters"] | summary["fixed"]
 
 
-def _left_by_stages(contents: Contents) -> dict[str, Path]:
-    stems = {
-        "corner": (BACKGROUND, "corner"),
-        "trace": (BACKGROUND, "trace"),
-        "fixed-gamma": (FIXED_GAMMA, "corner"),
-    }
+def copy_figures(contents: Contents) -> list[str]:
+    """Those that the stages left. Where `abcmc plot --params` has drawn over one, it is drawn anew."""
+    folder, runs = contents.folder / FIGURES, contents.runs
+    names: list[str] = []
+    for stage in filter(runs.__contains__, RUN_FIGURES):
+        with TemporaryDirectory() as scratch:
+            if has_chosen_parameters(place := contents.place(stage)):
+                plot_run(runs[stage], folder=(place := Path(scratch)))
+            names += _copy(RUN_FIGURES[stage], place, folder)
     if contents.correlations:
-        names = "hd-curve", "snr", "snr-frequencies", "snr-pulsars"
-        stems |= {name: (CORRELATIONS, stem) for name, stem in zip(names, CORRELATION_FIGURES, strict=True)}
-    return {
-        name: contents.place(stage) / stem for name, (stage, stem) in stems.items() if stage in contents.runs
-    }
+        names += _copy(STATISTIC_FIGURES, contents.place(CORRELATIONS), folder)
+    return names
+
+
+def _copy(stems: Mapping[str, str], source: Path, target: Path) -> Iterator[str]:
+    for name, stem in stems.items():
+        paths = [source / f"{stem}.{kind}" for kind in ("png", "pdf")]
+        if all(path.exists() for path in paths):
+            for path in paths:
+                with replacing(target / f"{name}{path.suffix}") as partial:
+                    shutil.copyfile(path, partial)
+            yield name
 
 
 def pulsar_pages(contents: Contents) -> dict[str, Picture]:

@@ -8,12 +8,17 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 from analyses import BARE, NAMES, page_of, record_of, rows_of
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from PIL import Image
 from stored import run_of, uniform
 from support import sources_of
 
 import abcmc
 from abcmc.plots.array import coordinates
+from abcmc.plots.run import plot_run
 from abcmc.report.contents import Contents
+from abcmc.report.figures import copy_figures
 from abcmc.report.findings import findings
 from abcmc.report.table import Number, Table, escaped
 from abcmc.report.tables import tables
@@ -210,3 +215,19 @@ def test_dm_amplitudes_in_temponests_units_are_said_to_be(tmp_path, own, remark)
     contents = contents_of(tmp_path, {"background": run_of({"gw_gamma": np.linspace(2, 4, 40)}, fixed=fixed)})
     contents.record["config"] = {"model": {"dm_noise": {"units": "temponest"}, "pulsars": own}}
     assert contents.noise_units == f" (DM in TempoNest's {remark}"
+
+
+def test_a_plot_of_chosen_parameters_does_not_pass_for_the_amplitudes(tmp_path, monkeypatch):
+    def save_labels(figure, path, metadata=None, **_):
+        labels = " ".join(axes.get_xlabel() for axes in figure.axes)
+        pyplot.imsave(path, [[0]], format="png", metadata=(metadata or {}) | {"Title": labels})
+
+    monkeypatch.setattr(Figure, "savefig", save_labels)
+    names, draws = ("gw_log10_A", "J0_efac"), np.random.default_rng(0).normal(size=(2, 40))
+    run = run_of(dict(zip(names, draws)), dict.fromkeys(names, uniform(-9, 9)))
+    plot_run(run, ["*efac"], tmp_path / "fixed-gamma")
+    (tmp_path / "figures").mkdir()
+    assert copy_figures(contents_of(tmp_path, {"fixed-gamma": run})) == ["fixed-gamma"]
+    for path, symbol in (("figures/fixed-gamma.png", "GWB"), ("fixed-gamma/corner.png", "EFAC")):
+        with Image.open(tmp_path / path) as image:
+            assert symbol in image.info["Title"]
