@@ -9,6 +9,7 @@ from abcmc.report.contents import Contents
 from abcmc.report.verdict import AMPLITUDE, SUPPORT, sigmas_of, verdict
 from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM, stated
 from abcmc.results.captions import CORRELATIONS as PHRASES
+from abcmc.results.captions import correlation
 from abcmc.results.correlations import p_text
 from abcmc.results.evidence import headline, odds
 from abcmc.results.posterior import Posterior
@@ -50,9 +51,8 @@ def array_sentence(contents: Contents) -> str:
 
 
 def _background(run: Run, pulsars: int) -> str:
-    gwb = checkpoint_of(run).record["config"]["model"]["gwb"]
-    terms = [PHRASES[gwb["correlation"]]] * (pulsars > 1)
-    terms += [f"the shape {gwb['shape']}"] * (gwb["shape"] != "power_law")
+    shape = shape_of(checkpoint_of(run).record)
+    terms = [correlation(run)] * (pulsars > 1) + [f"the shape {shape}"] * (shape != "power_law")
     terms += [
         f"{_symbol(name)} fixed at {'13/3' if value == BINARIES else format(value, 'g')}"
         for name, value in run.summary["fixed"].items()

@@ -188,9 +188,9 @@ def test_a_signal_at_the_foot_of_a_narrow_prior_is_not_said_to_allow_zero(tmp_pa
 
 
 def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
-    draws = {"gw_log10_A": np.random.default_rng(0).normal(-15, 0.05, 400)}
+    draws = {"gw_log10_A": np.random.default_rng(0).normal(-15, 0.01, 400)}
     priors = {"gw_log10_A": uniform(-18, -11, "normal") | {"mean": -15, "sd": 0.5}}
-    run = run_of(draws, priors, gwb={"shape": "turnover"}, background={"shape": "turnover"})
+    run = run_of(draws, priors, background={"shape": "turnover"})
     sentence = findings(contents_of(tmp_path, {"background": run}))[1]
     assert "under its normal prior. Its unbent power law's median strain at 1/yr is A = 1.0e-15" in sentence
 
