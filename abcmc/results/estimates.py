@@ -80,7 +80,8 @@ def _kind(ordered: Array, low: float, high: float, amplitude: bool) -> Kind:
     below |= amplitude and bool(np.mean(ordered < (low + q50) / 2) > ON_PLATEAU)
     above = _is_allowed(ordered, high - EDGE * (high - q05), EDGE * (high - q05))
     if below and above:  # a well-measured phase can lie across the ends of its prior
-        return "unconstrained" if _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3) else "interval"
+        middle = amplitude or _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3)
+        return "unconstrained" if middle else "interval"
     return "upper limit" if below else "lower limit" if above else "interval"
 
 

@@ -146,6 +146,7 @@ def test_a_side_that_the_data_leave_open_is_a_limit(rng):
     assert kind("gw_log10_A", np.log10(half) - 15, -20, -11, "uniform_amplitude") == "upper limit"
     assert kind("gw_log10_A", rng.normal(-15, 0.05, 2000), -20, -11, "uniform_amplitude") == "interval"
     assert kind("J1_annual_phase", rng.normal(0, 0.1, 2000) % 6.28, 0, 6.28) == "interval"
+    assert kind("J1_log10_ecorr", np.append(5 * flat - 10, -5 - half / 20), -10, -5) == "unconstrained"
     assert kind("J1_efac", np.ones(5), 0.5, 2) == "interval"
 
 
