@@ -1,8 +1,8 @@
 """Corner plots. The corner package draws the histograms, the contours and the true values."""
 
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -33,14 +33,20 @@ _ALIASES = {"size": "fontsize", "lw": "linewidth", "fc": "facecolor", "ec": "edg
 _TITLING = {"show_titles", "titles", "title_fmt", "title_quantiles", "weights"}
 
 
+@cache
 def _corner() -> ModuleType:
-    """corner loads ArviZ if that is installed, which announces itself, and fails without a writable home."""
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            import corner
-        except OSError:
-            sys.modules["corner.arviz_corner"] = None  # type: ignore[assignment]
-            import corner
+    """corner loads ArviZ if that is installed, which is slow, announces itself, and needs a writable home.
+
+    So this copy goes without it, and is not the one that a user's own `import corner` gets later.
+    """
+    if "corner" in sys.modules:
+        return sys.modules["corner"]
+    sys.modules["corner.arviz_corner"] = None  # type: ignore[assignment]
+    try:
+        import corner
+    finally:
+        for name in [name for name in sys.modules if name.partition(".")[0] == "corner"]:
+            del sys.modules[name]
     return corner
 
 

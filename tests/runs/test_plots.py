@@ -1,6 +1,7 @@
 """What figures show, read off their artists, on draws whose posteriors are known."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -250,6 +251,12 @@ def test_one_run_is_drawn_over_another(rng):
     low, high = figure.axes[2].get_xlim()
     assert len(outlines(figure.axes[2])) == 4 and low < -14.8 and high > -13.2
     assert "overlaid: second 2 pulsars, no correlations" in words(figure)
+
+
+def test_drawing_leaves_no_corner_without_arviz_for_the_user_to_import(rng):
+    panel_of(*rng.normal(size=(2, 10)), 0)
+    assert sys.modules.get("corner.arviz_corner", "not loaded") is not None
+    assert ("corner" in sys.modules) == ("corner.core" in sys.modules)
 
 
 def test_a_corner_stays_in_its_subfigure(rng):
