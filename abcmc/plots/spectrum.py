@@ -67,7 +67,7 @@ def _widths(frequencies: Array) -> Array:
     return np.diff(frequencies, prepend=0.0)
 
 
-def _slope(panels: Array, run: Run, frequencies: Array, widths: Array) -> Line2D:
+def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:
     """γ = 13/3, through the best-measured bin, or else through the limit that bounds its amplitude most."""
     bins = run.summary["spectrum"]
 
