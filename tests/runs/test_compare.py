@@ -8,11 +8,18 @@ import abcmc
 from abcmc.analysis import array as analysis
 
 
+@pytest.fixture
+def undrawn_runs(monkeypatch):
+    """Their own figures take longer than their sampling, and have their own tests."""
+    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda *arguments, **options: [])
+
+
 def rows(path):
     with path.open(encoding="utf-8") as stream:
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.usefixtures("undrawn_runs")
 def test_a_sweep_reduces_once_compares_and_does_not_repeat_itself(tmp_path, monkeypatch):
     reduce, reduced = analysis.reduce_pulsar, []
     monkeypatch.setattr(analysis, "reduce_pulsar", lambda *arguments: reduced.append(1) or reduce(*arguments))
@@ -54,6 +61,7 @@ def test_bad_levels_are_refused_before_any_run(tmp_path, levels):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("undrawn_runs")
 def test_unlike_runs_compare_on_what_they_share_and_say_how_they_differ(tmp_path, finished_run):
     one = {"pulsars": [mock_pulsars()[0].name]}
     abcmc.sample(
@@ -99,6 +107,7 @@ def test_names_from_files_stay_text(tmp_path):
     assert not list(tmp_path.rglob("up*"))
 
 
+@pytest.mark.usefixtures("undrawn_runs")
 def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tmp_path):
     config = write_config(tmp_path / "c.yaml", tiny(data={"horizon_cut": 3}, model={"red_noise": "off"}))
     command = "sweep", config, "-o", tmp_path, "--per-pulsar", 3, 5
@@ -109,6 +118,7 @@ def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tm
         assert "horizon_cut" in abcmc.open_run(tmp_path / level).summary["warnings"][0]
 
 
+@pytest.mark.usefixtures("undrawn_runs")
 def test_the_least_compressed_run_is_the_reference_whatever_its_size(tmp_path, finished_run):
     abcmc.sample(tiny(data={"pulsars": [mock_pulsars()[0].name]}, compression="none"), tmp_path / "one")
     assert "least compressed run, one" in cli("compare", finished_run, tmp_path / "one", "-o", tmp_path).out
