@@ -137,6 +137,8 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
     tops = [axes.get_ylim()[1] * bool(axes.patches) for axes in grid.panels.diagonal()]
     # It refuses fewer draws than parameters. Its 2-D panels come after, since each needs levels of its own.
     _corner().corner(np.tile(draws, (-(-len(names) // len(draws)), 1)), **chosen | _OFF | {"fig": grid})
+    if not grid.reverse and "labelpad" not in options:
+        grid.place_labels()
     for axes, top in zip(grid.panels.diagonal(), tops, strict=True):
         axes.set_ylim(top=max(top, axes.get_ylim()[1]))
     for axes in grid.panels[np.triu_indices(len(names), 1)]:

@@ -92,3 +92,11 @@ class Grid:
         """corner sets a label off by 0.3 of a panel and this much more, whatever the panel's size."""
         box, dpi = self.axes[0].bbox, self.axes[0].figure.dpi
         return TICKS * self.size * dpi / min(box.width, box.height) - 0.3
+
+    def place_labels(self) -> None:
+        """One `labelpad` serves both axes only where the panels are square."""
+        width, height = inches_of(self.axes[0])
+        for axes in self.panels[-1]:
+            axes.xaxis.set_label_coords(0.5, -TICKS * self.size / height)
+        for axes in self.panels[:, 0]:
+            axes.yaxis.set_label_coords(-TICKS * self.size / width, 0.5)

@@ -259,8 +259,9 @@ def test_drawing_leaves_no_corner_without_arviz_for_the_user_to_import(rng):
     assert ("corner" in sys.modules) == ("corner.core" in sys.modules)
 
 
-def test_a_corner_stays_in_its_subfigure(rng):
-    figure = Figure((12, 6))
+@pytest.mark.parametrize("height", [4, 9])
+def test_a_corner_stays_in_its_subfigure(rng, height):
+    figure = Figure((12, height))
     left, right = figure.subfigures(1, 2)
     other = left.subplots()
     before = other.get_position().bounds
