@@ -1,12 +1,14 @@
 """Which files `abcmc init --data` takes."""
 
+import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import cli, refused, sources_of, write_pulsars
+from support import points_for, refused, sources_of, write_pulsars
 
+import abcmc
 from abcmc.data.feather import write_feather
 from abcmc.data.partim.pairing import tim_of
 
@@ -21,9 +23,10 @@ def test_the_config_runs_and_moves_with_its_data(tmp_path, init, pulsars, monkey
     assert "No white-noise values were found. `abcmc analyse`" in written.warnings
     assert "would stop" not in written.warnings
     moved = (tmp_path / "here").rename(tmp_path / "there")
-    assert (
-        "ready to run" in cli("run", moved / "configs/a.yaml", "--check", "--set=resources.processes=1").out
-    )
+    with (moved / "configs/a.yaml").open("a") as config:
+        config.write("compression: none\nresources: {processes: 1}\n")
+    like = abcmc.load_likelihood(moved / "configs/a.yaml")
+    assert math.isfinite(like(points_for(like, 1)[0]))
 
 
 @pytest.mark.parametrize("name", ["a b", "[x]*?", "$HOME", "~", "é: #1", 'it\'s "so"', "two\nlines", "null"])
