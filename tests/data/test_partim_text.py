@@ -105,6 +105,22 @@ def test_the_tim_file_is_found_among_those_given(tmp_path):
         tim_of(par, "J0030+0451", [folder])
 
 
+@pytest.mark.parametrize(("pars", "tims"), [("", ""), ("par", "tim")])
+def test_folders_with_the_same_file_names_do_not_lend_each_other_their_toas(tmp_path, pars, tims):
+    files = {
+        name: (tmp_path / name / pars / "x.par", tmp_path / name / tims / "x.tim") for name in ("J1", "J2")
+    }
+    for name, (par, tim) in files.items():
+        for path, text in ((par, f"PSRJ {name}\nF0 100\n"), (tim, "")):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+    (par, own), other = files["J1"], files["J2"][1]
+    assert tim_of(par, "J1", [other]) == tim_of(par, "J1", [other.parent, own.parent]) == own
+    own.unlink()
+    with pytest.raises(InputError, match="tim file is missing"):
+        tim_of(par, "J1", [other])
+
+
 def test_tempo2s_defaults_are_written_out_only_for_its_files(tmp_path):
     def read(lines):
         (tmp_path / "x.par").write_text("PSRB B1\nPSRJ J1\nF0 100\n" + lines)
