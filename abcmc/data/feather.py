@@ -1,6 +1,7 @@
 """The feather files of enterprise and discovery."""
 
 import json
+import os
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -48,7 +49,8 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         )
 
     def read(names: list[str]) -> Any:
-        return feather.read_table(path, columns=names, memory_map=False, use_threads=False)
+        with _opened(path) as stream:
+            return feather.read_table(stream, columns=names, memory_map=False, use_threads=False)
 
     table, origin = read(list(_COLUMNS.values())), f"{path}: {about['name']}"
 
@@ -102,8 +104,13 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
     return pulsar
 
 
+def _opened(path: Path, mode: str = "r") -> Any:
+    """Arrow takes a name that is not UTF-8 only as bytes."""
+    return pa.OSFile(os.fsencode(path), mode)
+
+
 def _header(path: Path) -> tuple[Any, dict[str, Any]]:
-    with pa.OSFile(str(path)) as stream:
+    with _opened(path) as stream:
         schema = pa.ipc.open_file(stream).schema
     return schema, json.loads((schema.metadata or {}).get(b"json", "{}"))
 
@@ -158,8 +165,8 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
             "assumptions": pulsar.assumptions,
         },
     }
-    with replacing(path) as partial:
-        feather.write_feather(pa.table(columns, metadata={"json": json.dumps(about)}), partial, "zstd")
+    with replacing(path) as partial, _opened(partial, "w") as stream:
+        feather.write_feather(pa.table(columns, metadata={"json": json.dumps(about)}), stream, "zstd")
 
 
 def _placeholders(pulsar: Pulsar) -> dict[str, Any]:

@@ -1,13 +1,17 @@
 import json
+import os
+import sys
 from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 from pyarrow import feather
-from support import cli, mock_pulsars, sources_of, tiny, write_config
+from support import cli, mock_pulsars, on_files, sources_of, tiny, write_config, write_pulsars
 
+import abcmc
 from abcmc import InputError
+from abcmc.config import load_settings
 from abcmc.data.feather import write_feather
 from abcmc.data.positions import FROM_ECLIPTIC
 from abcmc.data.pulsar import POSITIONS
@@ -153,3 +157,12 @@ def test_enterprise_opens_a_written_file(written):
     np.testing.assert_array_equal(theirs.backend_flags, ours.backends)
     np.testing.assert_array_equal(theirs.planetssb[:, 2, :3], ours.earth)
     np.testing.assert_array_equal(theirs.pos_t, ours.directions)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_folder_whose_name_is_not_utf8_is_read_and_run(tmp_path):
+    folder = write_pulsars(tmp_path / os.fsdecode(b"donn\xe9es"), mock_pulsars(pulsars=1))
+    config = on_files(folder, model={"red_noise": "off"}, sampler={"max_steps": 2})
+    run = abcmc.sample(config, folder / "run")
+    assert abcmc.open_run(run.path).summary["compression"]["toas"] == 40
+    assert load_settings(run.path / "config.yaml").data.files == (folder / "0.feather",)
