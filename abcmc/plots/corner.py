@@ -20,7 +20,6 @@ from abcmc.plots import contours
 from abcmc.plots.contours import CREDIBLE, Limits
 from abcmc.plots.grid import Grid, InnerTicks, label_letters
 from abcmc.plots.style import ALERT, BINARIES_LINE, COLOURS, inches_of, label, styled
-from abcmc.results.captions import shown_limit
 from abcmc.results.estimates import QUANTILES
 from abcmc.results.posterior import Posterior
 from abcmc.results.spectrum import BINARIES
@@ -259,7 +258,7 @@ def mark_estimates(grid: Grid, posterior: Posterior, colour: Any, intervals: boo
             for value in (found.q05, found.q50, found.q95):
                 axes.axvline(value, **style)
             entries["interval"] = Line2D([], [], label="median, 90% interval", **style)
-        if (limit := shown_limit(posterior, name)) is not None:
+        if (limit := posterior.limit(name)) is not None:
             side, arrow = (
                 ("lower", CARETRIGHTBASE) if found.kind == "lower limit" else ("upper", CARETLEFTBASE)
             )

@@ -20,7 +20,15 @@ from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of, require_samples
-from abcmc.results.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
+from abcmc.results.spectrum import (
+    BINARIES,
+    band,
+    bin_density,
+    bin_number,
+    bin_widths,
+    frequencies_of,
+    strain_offset,
+)
 
 NHZ = 1e9
 CELLS = 600
@@ -47,7 +55,7 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
             _violins(panels, runs[name], colours[name], place, split=len(free) == 2)
         floors = [axes.get_ylim()[0] for axes in panels]
         frequencies = np.union1d(np.geomspace(*reach, 200), grids[0])
-        widths = np.interp(frequencies, grids[0], _widths(grids[0]))
+        widths = np.interp(frequencies, grids[0], bin_widths(grids[0]))
         keys = [_band(panels, runs[name], colours[name], frequencies, widths) for name in bands]
         for axes, floor in zip(panels, floors, strict=True):
             axes.set_ylim(bottom=floor)  # a band may fall far below the violins
@@ -60,11 +68,6 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
             *{entry.get_label(): entry for entry in keys if entry}.values(),
         ]
         drawing.legend(handles=marks, loc="outside lower center", ncols=2 if bands else 3)
-
-
-def _widths(frequencies: Array) -> Array:
-    """Each bin's Δf, which is not the same for all where they are log-spaced."""
-    return np.diff(frequencies, prepend=0.0)
 
 
 def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:
@@ -101,7 +104,7 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
         draws, prior = run.samples[name], record["priors"][name]
         edges = np.linspace(prior["low"], prior["high"], CELLS + 1)
         density = bin_density(draws, run.summary["parameters"][name]["ess"], edges)[0]
-        widths = _widths(grid)[bin_number(name) :][:2]  # its own, and the next one's
+        widths = bin_widths(grid)[bin_number(name) :][:2]  # its own, and the next one's
         rho, half = (edges[1:] + edges[:-1]) / 2, min(WIDEST, 0.45 * np.log10(1 + widths.min() / frequency))
         seen = np.flatnonzero(density > 0.003 * density.max())
         rho, density = (values[seen[0] : seen[-1] + 1] for values in (rho, density))

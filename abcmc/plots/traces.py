@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Heading, figure
-from abcmc.results.captions import shown_limit
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of
 from abcmc.results.spectrum import BINARIES
@@ -56,5 +55,5 @@ def _annotate(axes: Any, run: Run, posterior: Posterior, name: str) -> None:
         axes.axhline(run.summary["injected"][name], color="black", linewidth=1, label="injected")
     if name == "gw_gamma":
         axes.axhline(BINARIES, **BINARIES_LINE)
-    if (limit := shown_limit(posterior, name)) is not None:
+    if (limit := posterior.limit(name)) is not None:
         axes.axhline(limit, color="black", linestyle=":", linewidth=1.3, label="95% limit")

@@ -87,16 +87,11 @@ def units(model: Mapping[str, Any], names: Iterable[str]) -> str:
     return f" (DM in TempoNest's units{which})" * bool(whose)
 
 
-def shown_limit(posterior: Posterior, name: str) -> float | None:
-    """None also where it would only be the prior's own 95% point."""
-    return None if posterior.estimates[name].kind == "unconstrained" else posterior.limit(name)
-
-
 def _limit(run: Run) -> list[str]:
     if (name := "gw_log10_A") not in run.summary["parameters"]:
         return []
     posterior = Posterior.of(run, [name])
-    if (limit := shown_limit(posterior, name)) is None or posterior.estimates[name].kind == "lower limit":
+    if (limit := posterior.limit(name)) is None or posterior.estimates[name].kind == "lower limit":
         return []
     text, prior = f"95% upper limit: A < {10**limit:.2e}", posterior.priors[name]
     if name in posterior.reweighted:

@@ -42,11 +42,11 @@ class Posterior:
         return found
 
     def limit(self, name: str) -> float | None:
-        """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, whatever the data say."""
+        """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, if the data say anything."""
         found = self.estimates[name]
         if found.kind == "lower limit":
             return found.q05
-        asked = self.priors[name]["kind"] == "uniform_amplitude"
+        asked = self.priors[name]["kind"] == "uniform_amplitude" and found.kind != "unconstrained"
         return found.q95 if asked or found.kind == "upper limit" else None
 
     def statements(self, name: str, maths: bool = False) -> list[str]:

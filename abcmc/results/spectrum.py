@@ -26,22 +26,25 @@ def frequencies_of(record: Mapping[str, Any]) -> Array:
     return np.array((record.get("background") or {}).get("frequencies") or [], float)
 
 
-def strain_offset(frequencies: Any, width: float) -> Any:
+def bin_widths(frequencies: Array) -> Array:
+    """Each bin's Δf, which is not the same for all where they are log-spaced."""
+    return np.diff(frequencies, prepend=0.0)
+
+
+def strain_offset(frequencies: Any, widths: Any) -> Any:
     """log10 of h_c / ρ, from h_c² = 12π² f³ ρ² / Δf."""
-    return 0.5 * np.log10(12 * np.pi**2 * frequencies**3 / width)
+    return 0.5 * np.log10(12 * np.pi**2 * frequencies**3 / widths)
 
 
 def describe_bins(draws: Mapping[str, Array], record: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The `spectrum` entry of a summary, from the draws of the bins."""
     frequencies, bins = frequencies_of(record), []
     for name in sorted(draws, key=lambda name: bin_number(name) or 0):
-        frequency, limit = (
-            frequencies[bin_number(name)],
-            has_no_lower_bound(draws[name], record["priors"][name]),
-        )
+        frequency, width = frequencies[bin_number(name)], bin_widths(frequencies)[bin_number(name)]
+        limit = has_no_lower_bound(draws[name], record["priors"][name])
         entry = {"parameter": name, "frequency": frequency, "upper_limit": limit}
         rho = np.quantile(draws[name], [0.05, 0.5, 0.95])
-        for key, offset in (("log10_rho", 0.0), ("log10_strain", strain_offset(frequency, frequencies[0]))):
+        for key, offset in (("log10_rho", 0.0), ("log10_strain", strain_offset(frequency, width))):
             low, middle, high = rho + offset
             entry[key] = {"q05": None if limit else low, "q50": None if limit else middle, "q95": high}
         bins.append(entry)
@@ -76,11 +79,11 @@ def shape_of(record: Mapping[str, Any]) -> str:
     return (record.get("background") or {}).get("shape", "power_law")
 
 
-def band(samples: Mapping[str, Array], record: Mapping[str, Any], frequencies: Array, width: float) -> Array:
-    """The 5%, 50% and 95% points (3, frequencies) of log10 ρ in bins `width` Hz wide, for a shape that is not free."""
+def band(samples: Mapping[str, Array], record: Mapping[str, Any], frequencies: Array, widths: Any) -> Array:
+    """The 5%, 50% and 95% points (3, frequencies) of log10 ρ in bins `widths` Hz wide, for a shape that is not free."""
     shape, values = SHAPES[shape_of(record)], []
     for name in (f"gw_{parameter.name}" for parameter in shape.parameters):
         draws = np.atleast_1d(samples[name] if name in samples else record["fixed"][name])
         values.append(draws[np.linspace(0, len(draws) - 1, BAND_DRAWS).astype(int), None])
-    variances = shape.variances(frequencies, np.full_like(frequencies, width), *values)
+    variances = shape.variances(frequencies, np.full_like(frequencies, widths), *values)
     return np.quantile(0.5 * np.log10(variances), [0.05, 0.5, 0.95], axis=0)

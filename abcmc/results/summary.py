@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array, is_background
+from abcmc.model.remarks import some
 from abcmc.results.caveats import caveats
 from abcmc.results.chain_file import FORMAT
+from abcmc.results.estimates import estimate
 from abcmc.results.spectrum import bin_number, describe_bins
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose
@@ -60,7 +62,10 @@ class Statistics:
         for entry in spectrum:
             if entry["upper_limit"]:
                 parameters[entry["parameter"]]["upper_limit_95"] = 10 ** entry["log10_rho"]["q95"]
-        warnings = tuple(_edge_warnings(chain, record, draws, diagnostics.ess))
+        warnings = (
+            *_edge_warnings(chain, record, draws, diagnostics.ess),
+            *_empty_limits(parameters, record, draws),
+        )
         return cls(_key(chain, record), parameters, spectrum, diagnostics.problems, warnings)
 
     def describe(self, chain: Chain, record: dict[str, Any]) -> bool:
@@ -120,6 +125,19 @@ def _edge_warnings(chain: Chain, record: dict[str, Any], draws: Array, ess: Arra
                     f"The posterior of {name} is piled against the {side} edge of its prior, {edge:g}, so it "
                     f"depends on that edge. Widen model.gwb.{setting} unless this is meant."
                 )
+
+
+def _empty_limits(
+    parameters: dict[str, dict[str, Any]], record: dict[str, Any], draws: Array
+) -> Iterator[str]:
+    names = [
+        name
+        for i, (name, entry) in enumerate(parameters.items())
+        if is_background(name) and "upper_limit_95" in entry
+        if estimate(name, draws[:, i], record["priors"][name]).kind == "unconstrained"
+    ]
+    if names:
+        yield f"The data do not bound {some(names)}: the upper limit there is only the prior's own 95% point."
 
 
 def _plain(value: Any) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import norm
+from stored import run_of, uniform
 from support import cli, refused
 
 import abcmc
@@ -71,6 +72,29 @@ def test_bins_without_a_lower_bound_are_upper_limits(free_run):
     assert not summary["warnings"]
     strain = LOG10_A + (3 - GAMMA) / 2 * np.log10(FREQUENCIES[0] * YEAR)
     assert summary["spectrum"][0]["log10_strain"]["q50"] == pytest.approx(strain, abs=0.02)
+
+
+def test_a_log_spaced_bins_strain_is_that_of_its_own_width():
+    frequencies, widths = np.array([1, 3, 9]) / SPAN, np.array([1, 2, 6]) / SPAN
+    rho = np.sqrt(1e-15**2 * widths / (12 * np.pi**2 * frequencies**3))
+    draws = {name: np.log10(value) + np.linspace(-0.1, 0.1, 101) for name, value in zip(NAMES, rho)}
+    record = {"background": {"frequencies": list(frequencies)}, "priors": dict.fromkeys(draws, PRIOR)}
+    assert [entry["log10_strain"]["q50"] for entry in describe_bins(draws, record)] == pytest.approx(
+        [-15] * 3
+    )
+
+
+@pytest.mark.parametrize(("top", "warned"), [(-4, True), (-7, False)])
+def test_a_limit_that_is_only_the_priors_is_said_to_be(top, warned):
+    shares = (np.random.default_rng(0).permutation(2000) + 0.5) / 2000
+    free = run_of(
+        {NAMES[0]: -10 + (top + 10) * shares}, {NAMES[0]: PRIOR}, background={"frequencies": [1e-9]}
+    )
+    law = run_of(
+        {"gw_log10_A": top - 8 + np.log10(shares)}, {"gw_log10_A": uniform(-18, -12, "uniform_amplitude")}
+    )
+    for run in (free, law):
+        assert any("the prior's own 95% point" in text for text in run.summary["warnings"]) == warned
 
 
 def test_a_prior_uniform_in_amplitude_does_not_turn_a_limit_into_a_measurement():
