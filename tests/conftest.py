@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support import tiny
+from matplotlib.figure import Figure
+from support import save_blank, tiny
 
 import abcmc
 
@@ -63,3 +64,9 @@ def mpirun():
     if not (path := shutil.which("mpirun", path=str(Path(sys.executable).parent)) or shutil.which("mpirun")):
         pytest.skip("needs mpirun: pip install mpich")
     return path, "-n", "2"
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", save_blank)
+    monkeypatch.setattr(Figure, "draw_without_rendering", lambda figure: None)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import yaml
+from PIL import Image
 
 import abcmc
 from abcmc.analysis.array import Analysis
@@ -70,6 +71,11 @@ def write_config(path, config):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(yaml.safe_dump(config, allow_unicode=True), encoding="utf-8")
     return path
+
+
+def save_blank(figure, path, **options):
+    """Rendering is most of a small job's time, and the figures have their own tests."""
+    Image.new("1", (900, 600)).save(path, options["format"])
 
 
 def sources_of(config):

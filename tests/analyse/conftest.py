@@ -4,17 +4,11 @@ from dataclasses import replace
 import pytest
 from analyses import BARE, MOCK, NAMES, config_on
 from matplotlib.figure import Figure
-from PIL import Image
-from support import cli, mock_pulsars, write_config, write_pulsars
+from support import cli, mock_pulsars, save_blank, write_config, write_pulsars
 
 from abcmc.statistics import costs
 
 SAVE = Figure.savefig
-
-
-def save_blank(figure, path, **options):
-    """Rendering is most of a small analysis's time, and the stages' figures have their own tests."""
-    Image.new("1", (900, 600)).save(path, options["format"])
 
 
 def save_the_reports_own(figure, path, **options):
@@ -45,9 +39,3 @@ def analysis_copy(finished, tmp_path):
     """The arguments that go on with a copy of it, and that copy."""
     folder = shutil.copytree(finished[1], tmp_path / "out")
     return ("analyse", finished[0], "-o", folder), folder
-
-
-@pytest.fixture
-def blank_figures(monkeypatch):
-    monkeypatch.setattr(Figure, "savefig", save_blank)
-    monkeypatch.setattr(Figure, "draw_without_rendering", lambda figure: None)

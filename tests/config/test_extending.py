@@ -9,6 +9,8 @@ import pytest
 import abcmc
 from abcmc.signals import delays, shapes
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
 
 

@@ -8,6 +8,8 @@ import pytest
 from pyarrow import feather
 from support import analysis_of, cli, mock_pulsars, on_files, refused, write_config, write_pulsars
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def with_value(array, value):
     array = array.copy()

@@ -1,8 +1,11 @@
 """Free white noise in an array's run, through the commands."""
 
+import pytest
 from support import assert_same_chain, cli, merged, tiny, write_config
 
 import abcmc
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 TRUTH = {"efac": 1.2, "log10_ecorr": -7}
 CONFIG = tiny(

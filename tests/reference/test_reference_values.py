@@ -13,6 +13,8 @@ from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
 from abcmc.jobs.fidelity import pulsar_fidelities
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 @pytest.mark.parametrize(
     "name", ["ng15", "epta", "mdc1-open1-fourier", "epta-published", "epta-free", "shapes", "every-signal"]

@@ -9,6 +9,8 @@ from support import assert_same_chain, chain_of, cli, merged, spawn, tiny, write
 
 import abcmc
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 WIDE = {
     "spectrum": "fourier",
     "gwb": {"frequencies": 5},

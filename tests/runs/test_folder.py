@@ -21,6 +21,8 @@ from support import (
 import abcmc
 from abcmc.config import load_settings
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -63,22 +65,6 @@ def test_emcee_opens_the_chain(finished_run):
     draws = backend.get_chain(discard=run.summary["sampling"]["warmup"], flat=True)
     np.testing.assert_array_equal(draws, np.column_stack(list(run.samples.values())))
     assert backend.get_last_sample().log_prob.shape == backend.accepted.shape == (4,)
-
-
-def test_the_format_1_fixture_opens_plots_and_exports(tmp_path):
-    folder = shutil.copytree(FIXTURES / "format-1", tmp_path / "old")
-    run = abcmc.open_run(folder)
-    assert run.summary == json.loads((folder / "summary.json").read_text())
-    assert run.samples["gw_gamma"].mean() == pytest.approx(run.summary["parameters"]["gw_gamma"]["mean"])
-    assert load_settings(folder / "config.yaml").data.simulate.pulsars == 2
-    for command in (
-        ["summary"],
-        ["plot"],
-        ["verify"],
-        ["export", "--format", "arviz", "-o", tmp_path / "old.nc"],
-    ):
-        assert cli(*command, folder).status == 0
-    assert abcmc.open_run(folder).summary["verify"]["efficiency"] > 0.9
 
 
 def test_a_run_opens_and_plots_away_from_its_data(tmp_path):

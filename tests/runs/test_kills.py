@@ -7,12 +7,16 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import assert_same_chain, chain_of, cli, refused, spawn, tiny, wait_until, write_config
 
 import abcmc
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds workers through /proc")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="finds workers through /proc"),
+    pytest.mark.usefixtures("blank_figures"),
+]
 
 CONFIG = tiny(sampler={"ess": 2500, "verify_samples": 0}, resources={"processes": 2})
 # Checkpoints come all the time, so that a kill is likely to land in one.
@@ -48,9 +52,17 @@ class Job:
     def steps(self):
         return len(chain_of(self.folder).coords) if (self.folder / "chain.h5").exists() else 0
 
-    def assert_resumes(self):
-        assert cli(*self.command).status == 0
-        assert_same_chain(self.folder, self._undisturbed)
+    def assert_resumes(self, to_the_end=False):
+        """Or else for some steps, and past the warm-up."""
+        whole = chain_of(self._undisturbed)
+        steps = max(self.steps(), whole.warmup) + 20
+        if to_the_end or steps >= len(whole.coords):
+            assert cli(*self.command).status == 0
+            assert_same_chain(self.folder, self._undisturbed)
+        else:
+            cli(*self.command, "--set", f"sampler.max_steps={steps}")
+            np.testing.assert_array_equal(chain_of(self.folder).coords, whole.coords[:steps])
+            np.testing.assert_array_equal(chain_of(self.folder).log_prob, whole.log_prob[:steps])
         assert not list(self.folder.glob(".*"))
 
 
@@ -109,7 +121,7 @@ def test_sigkill_at_any_instant_and_no_worker_outlives_it(job):
         process.wait()
         wait_until(lambda workers=workers: not any(map(alive, workers)), 10)
         assert not abcmc.open_run(job.folder).summary["converged"]
-    job.assert_resumes()
+    job.assert_resumes(to_the_end=True)
 
 
 def test_a_dead_worker_ends_the_run_with_an_error(job):

@@ -16,6 +16,8 @@ from abcmc.results.folder import RunWriter
 from abcmc.results.run import checkpoint_of
 from abcmc.sampling.reweighting import LogMean
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 LIMIT = {
     "data": {
         "simulate": {

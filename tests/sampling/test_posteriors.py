@@ -12,6 +12,8 @@ from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def sampled(config):
     analysis = analysis_of(config)

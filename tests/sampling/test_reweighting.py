@@ -6,6 +6,8 @@ from support import cli, tiny
 import abcmc
 from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def test_efficiency_and_moments_of_a_shifted_gaussian():
     draws = np.random.default_rng(0).standard_normal(200_000)
