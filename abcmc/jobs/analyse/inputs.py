@@ -115,7 +115,7 @@ class Inputs:
         for name in bare:
             if name in pulsars or model.red_noise:
                 own = {key: getattr(self._own(name), key) for key in PulsarNoise.model_fields}
-                pulsars[name] = PulsarNoise.model_construct(**own | {"red_noise": red})
+                pulsars[name] = PulsarNoise().model_copy(update=own | {"red_noise": red})
         files = {source.origin for source in self.measured}
         chosen = {
             "pulsars": tuple(names),
