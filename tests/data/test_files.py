@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import sys
 from dataclasses import replace
@@ -160,7 +161,8 @@ def test_enterprise_opens_a_written_file(written):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
-def test_a_folder_whose_name_is_not_utf8_is_read_and_run(tmp_path):
+def test_a_folder_whose_name_is_not_utf8_is_read_and_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("abcmc"), "propagate", False)  # xdist cannot send such a name
     folder = write_pulsars(tmp_path / os.fsdecode(b"donn\xe9es"), mock_pulsars(pulsars=1))
     config = on_files(folder, model={"red_noise": "off"}, sampler={"max_steps": 2})
     run = abcmc.sample(config, folder / "run")
