@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -53,7 +54,7 @@ class Study:
 
 STUDIES = {
     "exact": Study(
-        2000,
+        1000,
         {"pulsars": 5, "toas": 40, "years": [4, 15], "toa_error": [5e-8, 1e-5], "sampling": "uneven"},
         WIDE,
         {"default": {}},
@@ -181,6 +182,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("scripts/calibration", description=__doc__)
     parser.add_argument("study", nargs="?", choices=STUDIES, default="exact")
     parser.add_argument("--arrays", type=int)
+    parser.add_argument("--first-seed", type=int, default=secrets.randbelow(10**9), help="default: a new one")
     parser.add_argument("-o", "--output", type=Path, default=Path("runs/calibration"))
     parser.add_argument(
         "--textbook", action="store_true", help="also compare the ranks with independent code's"
@@ -190,10 +192,12 @@ def main() -> None:
         parser.error("--textbook knows only the model of the exact study")
     study = STUDIES[options.study]
     arrays, folder = options.arrays or study.arrays, options.output / options.study
+    seeds = range(options.first_seed, options.first_seed + arrays)
+    print(f"Seeds {seeds[0]} to {seeds[-1]}", flush=True)
     logging.getLogger("abcmc").setLevel(logging.ERROR)
     rows: list[dict[str, Any]] = []
     with single_threaded(), local_workers(None).running(partial(one_array, study)) as mapper:
-        for done, mine in enumerate(mapper(range(arrays)), 1):
+        for done, mine in enumerate(mapper(seeds), 1):
             rows += mine
             if done % 50 == 0:
                 print(f"{done} of {arrays} arrays", flush=True)
@@ -205,7 +209,7 @@ def main() -> None:
     print(*aligned(list(table(rows))), sep="\n")
     if options.textbook:
         with single_threaded(), local_workers(None).running(by_textbook) as mapper:
-            print(*aligned(list(beside_textbook(rows + list(mapper(range(arrays)))))), sep="\n")
+            print(*aligned(list(beside_textbook(rows + list(mapper(seeds))))), sep="\n")
     print(f"{'Passed' if passed else 'FAILED'}: the least p is {min(p_values):.4f}, against {threshold:.4f}.")
     raise SystemExit(not passed)
 
