@@ -20,15 +20,8 @@ from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of, require_samples
-from abcmc.results.spectrum import (
-    BINARIES,
-    band,
-    bin_density,
-    bin_number,
-    bin_widths,
-    frequencies_of,
-    strain_offset,
-)
+from abcmc.results.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
+from abcmc.signals.frequencies import bin_widths
 
 NHZ = 1e9
 CELLS = 600

@@ -8,6 +8,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.results.estimates import has_no_lower_bound, narrowest
+from abcmc.signals.frequencies import bin_widths
 from abcmc.signals.shapes import SHAPES
 
 _BIN = re.compile(r"gw_log10_rho_(\d+)")
@@ -24,11 +25,6 @@ def bin_number(parameter: str) -> int | None:
 def frequencies_of(record: Mapping[str, Any]) -> Array:
     """In Hz. There are none for the continuous spectrum, nor in the oldest records."""
     return np.array((record.get("background") or {}).get("frequencies") or [], float)
-
-
-def bin_widths(frequencies: Array) -> Array:
-    """Each bin's Δf, which is not the same for all where they are log-spaced."""
-    return np.diff(frequencies, prepend=0.0)
 
 
 def strain_offset(frequencies: Any, widths: Any) -> Any:

@@ -12,12 +12,17 @@ def count_for_cadence(span: float, days: float) -> int:
     return int(span / (days * DAY))
 
 
+def bin_widths(frequencies: Array) -> Array:
+    """Each bin's Δf, which is not the same for all where they are log-spaced."""
+    return np.diff(frequencies, prepend=0.0)
+
+
 def frequency_grid(span: float, count: int, spacing: str = "linear") -> tuple[Array, Array]:
     """Frequencies from 1 / T to count / T, and as each one's width its distance from the one below."""
     if spacing == "linear":
         return np.arange(1, count + 1) / span, np.full(count, 1 / span)
     frequencies = np.geomspace(1, count, count) / span
-    return frequencies, np.diff(frequencies, prepend=0.0)
+    return frequencies, bin_widths(frequencies)
 
 
 def sines_and_cosines(times: Array, frequencies: Array) -> Array:
