@@ -82,6 +82,10 @@ def config_of(study: Study, seed: int) -> dict[str, Any]:
     return {"data": data, "model": study.priors, "resources": {"cache": False}}
 
 
+def ranked(parameter: str, draws: Array, truth: float) -> dict[str, Any]:
+    return {f"{parameter}_rank": np.mean(draws < truth), f"{parameter}_sd": draws.std()}
+
+
 def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
     config = config_of(study, seed)
     analysis, rows = Analysis(load_settings(config), Serial(), silent), []
@@ -95,7 +99,7 @@ def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
         for parameter in PARAMETERS:
             full = parameter if parameter in GWB else f"{best.name}_{parameter}"
             draws = last.chain.draws[:, :, last.chain.names.index(full)]
-            row |= {f"{parameter}_rank": np.mean(draws < best.injected[full]), f"{parameter}_sd": draws.std()}
+            row |= ranked(parameter, draws, best.injected[full])
         rows.append(row)
     return rows
 
@@ -108,7 +112,7 @@ def by_textbook(seed: int) -> dict[str, Any]:
     row: dict[str, Any] = {"seed": seed, "compression": "textbook"}
     for parameter, draws in zip(PARAMETERS, points.reshape(len(points), -1).T, strict=False):
         truth = best.injected[parameter if parameter in GWB else f"{best.name}_{parameter}"]
-        row |= {f"{parameter}_rank": np.mean(draws < truth), f"{parameter}_sd": draws.std()}
+        row |= ranked(parameter, draws, truth)
     return row
 
 
