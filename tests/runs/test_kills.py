@@ -60,9 +60,11 @@ class Job:
             assert cli(*self.command).status == 0
             assert_same_chain(self.folder, self._undisturbed)
         else:
-            cli(*self.command, "--set", f"sampler.max_steps={steps}")
-            np.testing.assert_array_equal(chain_of(self.folder).coords, whole.coords[:steps])
-            np.testing.assert_array_equal(chain_of(self.folder).log_prob, whole.log_prob[:steps])
+            assert cli(*self.command, "--set", f"sampler.max_steps={steps}").status == 3
+            part = chain_of(self.folder)
+            np.testing.assert_array_equal(part.coords, whole.coords[:steps])
+            np.testing.assert_array_equal(part.log_prob, whole.log_prob[:steps])
+            assert part.warmup == whole.warmup
         assert not list(self.folder.glob(".*"))
 
 
