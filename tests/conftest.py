@@ -70,3 +70,9 @@ def mpirun():
 def blank_figures(monkeypatch):
     monkeypatch.setattr(Figure, "savefig", save_blank)
     monkeypatch.setattr(Figure, "draw_without_rendering", lambda figure: None)
+
+
+@pytest.fixture
+def undrawn_runs(monkeypatch):
+    """Their own figures take longer than their sampling, and have their own tests."""
+    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda *arguments, **options: [])

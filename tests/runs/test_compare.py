@@ -8,12 +8,6 @@ import abcmc
 from abcmc.analysis import array as analysis
 
 
-@pytest.fixture
-def undrawn_runs(monkeypatch):
-    """Their own figures take longer than their sampling, and have their own tests."""
-    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda *arguments, **options: [])
-
-
 def rows(path):
     with path.open(encoding="utf-8") as stream:
         return list(csv.DictReader(stream))

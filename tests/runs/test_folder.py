@@ -1,6 +1,5 @@
 import json
 import shutil
-from pathlib import Path
 
 import emcee
 import h5py
@@ -22,8 +21,6 @@ import abcmc
 from abcmc.config import load_settings
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def contents(folder):

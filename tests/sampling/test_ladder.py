@@ -12,10 +12,7 @@ from abcmc.likelihood.rungs import RungGains
 
 LOUD = {"pulsars": 8, "toas": 50, "gwb": {"log10_A": -13.0, "gamma": 3}}
 
-
-@pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run: None)
+pytestmark = pytest.mark.usefixtures("undrawn_runs")
 
 
 @pytest.mark.parametrize("model", [{}, {"spectrum": "fourier"}, {"white_noise": {"efac": [0.5, 2]}}])
