@@ -94,11 +94,11 @@ def run(
 
 
 def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
-    from abcmc.results import analysis, noise
+    from abcmc.results import analysis, noise, noise_text
     from abcmc.results.report import report
 
     if noise.is_noise(folder):
-        return noise.report(noise.read_summary(folder), folder, patterns), 0
+        return noise_text.report(noise.read_summary(folder), folder, patterns), 0
     if (text := analysis.text_of(folder)) and patterns:
         raise InputError(f"--params: {folder} has no chain of its own. Give the folder of a run.")
     return text or report(abcmc.open_run(folder), patterns), 0

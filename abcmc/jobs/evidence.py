@@ -20,7 +20,8 @@ from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
-from abcmc.results.evidence import NO_ESTIMATE, EvidenceWriter, described, headline
+from abcmc.results.evidence import NO_ESTIMATE, EvidenceWriter, described
+from abcmc.results.evidence_text import headline
 from abcmc.sampling.evidence.driver import Climb, Goal, first_rungs
 from abcmc.sampling.evidence.ladder import Rung, to_arrays
 

@@ -11,7 +11,7 @@ from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAM
 from abcmc.results.captions import CORRELATIONS as PHRASES
 from abcmc.results.captions import correlation
 from abcmc.results.correlations import p_text
-from abcmc.results.evidence import headline, odds
+from abcmc.results.evidence_text import headline, odds
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of
 from abcmc.results.spectrum import BINARIES, shape_of

@@ -7,7 +7,7 @@ from textwrap import fill
 from typing import Any
 
 from abcmc.errors import InputError
-from abcmc.results import evidence
+from abcmc.results import evidence, evidence_text
 from abcmc.results.folder import CHAIN
 from abcmc.results.tables import aligned
 from abcmc.text import read_text
@@ -79,4 +79,4 @@ def text_of(folder: Path) -> str | None:
     if (folder / RECORD).exists():
         return text(read_record(folder), folder)
     record = evidence.saved_record(folder)
-    return evidence.report(record, folder) if record else None
+    return evidence_text.report(record, folder) if record else None

@@ -1,4 +1,4 @@
-"""What `abcmc evidence` leaves in its folder, and how it reads. Every file is replaced whole."""
+"""What `abcmc evidence` leaves in its folder. Every file is replaced whole."""
 
 import json
 from collections.abc import Sequence
@@ -17,19 +17,12 @@ from abcmc.text import read_text
 
 RESULT, CHECKPOINT, LOG = "evidence.json", "evidence.npz", "evidence.log"
 FORMAT = 1
-MOST_PROBLEMS_SHOWN = 6
 NO_ESTIMATE: dict[str, Any] = {
     "ln_bayes_factor": None,
     "error": None,
     "rungs": [],
     "bridges": [],
     "correction": None,
-}
-_ADVICE = {
-    "stuck": "Check that the priors cover the data, and the units of the TOA errors.",
-    "no overlap": "The ladder has no room for more rungs. Narrower priors may help.",
-    "too compressed": "Allow more in resources.memory_gb and go on with --resume, or compress less and start again.",
-    "ill-conditioned": "Lower the priors' greatest amplitudes, and start again with --force.",
 }
 
 Arrays = dict[str, np.ndarray]
@@ -131,43 +124,3 @@ def described(estimate: Estimate, rungs: Sequence[Rung], names: Sequence[str]) -
         ],
         "correction": correction if losses else None,
     }
-
-
-def headline(record: dict[str, Any]) -> str:
-    value, error = record["ln_bayes_factor"], record["error"]
-    if value is None:
-        return "no estimate yet"
-    digits = int(np.clip(1 - np.floor(np.log10(max(error, 1e-9))), 1, 4))
-    return f"ln BF = {value:.{digits}f} ± {error:.{digits}f}"
-
-
-def odds(ln_bayes_factor: float) -> str:
-    """For whichever model is favoured."""
-    size = abs(ln_bayes_factor)
-    return f"{np.exp(size):.3g} to 1" if size < 6.9 else f"10^{size / np.log(10):.1f} to 1"
-
-
-def report(record: dict[str, Any], folder: Path) -> str:
-    first = f"{record['correlation']} against {record['against']}: {headline(record)}"
-    if (value := record["ln_bayes_factor"]) is not None:
-        first += f", or {odds(value)} for {record['correlation' if value >= 0 else 'against']}"
-    lines = [first + ("" if record["converged"] else f". NOT CONVERGED ({record['status']})")]
-    problems = record["problems"]
-    lines += [f"  {problem}" for problem in problems[:MOST_PROBLEMS_SHOWN]]
-    if len(problems) > MOST_PROBLEMS_SHOWN:
-        lines.append(f"  and {len(problems) - MOST_PROBLEMS_SHOWN} more")
-    if record["rungs"]:
-        width = max(11, *(len(rung["name"]) for rung in record["rungs"]))
-        lines += ["", f"{'correlation':{width}}    steps    draws   ln BF over the last   overlap"]
-        for rung, bridge in zip(record["rungs"], [None, *record["bridges"]], strict=True):
-            joined = f"{bridge['ln']:22.2f}{bridge['overlap']:10.2f}" if bridge else ""
-            lines.append(f"{rung['name']:{width}}{rung['steps']:9}{rung['draws']:9}{joined}")
-    if correction := record["correction"]:
-        lines.append(
-            f"The correction to the exact likelihood adds {correction['ln']:.2f} ± {correction['error']:.2f}."
-        )
-    lines += [f"Warning: {warning}" for warning in record["warnings"]]
-    lines += ["", f"Wrote {folder / RESULT}."]
-    if not record["converged"]:
-        lines.append(_ADVICE.get(record["status"], "Go on with --resume, with a higher limit if need be."))
-    return "\n".join(lines)

@@ -42,7 +42,7 @@ def evidence(
             output or Path("runs") / f"{config.stem}-evidence",
         )
         from abcmc.jobs.evidence import evidence
-        from abcmc.results.evidence import report
+        from abcmc.results.evidence_text import report
 
         record = evidence(
             settings, folder, against.value, error, resume=resume, force=force, report=display.report

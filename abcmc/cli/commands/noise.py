@@ -28,7 +28,7 @@ def noise(
             output or Path("runs") / f"{config.stem}-noise",
         )
         from abcmc.jobs.noise import noise
-        from abcmc.results.noise import report
+        from abcmc.results.noise_text import report
 
         summary = noise(settings, folder, force=force, report=display.report)
         if failed := {
