@@ -58,6 +58,15 @@ def existing_path(value: object, info: ValidationInfo) -> Path:
     return _tidy(path)
 
 
+def existing_paths(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
+    """One path or a list, in the order given. A pattern stands for its matches, by name."""
+    found: list[Path] = []
+    for item in value if is_list(value) else [value]:
+        is_pattern = re.search(r"[*?]", str(item))
+        found += matching_paths(item, info) if is_pattern else [existing_path(item, info)]
+    return tuple(dict.fromkeys(found))
+
+
 def matching_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
     return _matching(value, info, folders=False)
 

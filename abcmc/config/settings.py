@@ -8,7 +8,7 @@ from pydantic import PlainValidator, model_validator
 from abcmc.config.analysis import Stages
 from abcmc.config.continuous import check_index
 from abcmc.config.model import Model
-from abcmc.config.paths import existing_path, matching_files, matching_paths
+from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation
 from abcmc.config.values import (
@@ -25,6 +25,7 @@ from abcmc.config.values import (
 from abcmc.text import shortened
 
 _Existing = Annotated[Path | None, PlainValidator(existing_path)]
+_Ordered = Annotated[tuple[Path, ...], PlainValidator(existing_paths)]
 _Equad = Annotated[Literal["t2equad", "tnequad"] | None, one_of("t2equad", "tnequad")]
 HORIZON_CUT = Quantity(0, 90, unit=" degrees")
 
@@ -51,7 +52,7 @@ class Data(Section):
     equad_convention: _Equad = None  # what a bare log10_equad means
     read_equad_as: _Equad = None  # what every EQUAD means, whatever its key says
     ephemeris: _Existing = None
-    clock_dir: _Existing = None
+    clock_dir: _Ordered = ()  # the first folder that has a file gives it
     horizon_cut: Annotated[float | None, PlainValidator(lambda value: HORIZON_CUT.number(value))] = None
 
     @model_validator(mode="after")

@@ -148,7 +148,7 @@ def test_the_ephemeris_and_the_clock_files_are_found(tmp_path, init, partim):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     written = init(tmp_path / "data")
-    assert (written.data.ephemeris, written.data.clock_dir) == (tmp_path / "de440.bsp", tmp_path / "clock")
+    assert (written.data.ephemeris, written.data.clock_dir) == (tmp_path / "de440.bsp", (tmp_path / "clock",))
     assert "need gps2utc.clk, tai2tt_bipm2019.clk" in written.warnings
     assert "is used instead" not in written.warnings
     partim(tmp_path / "data/b.par", NAMES[1], lines="EPHVER 5\nEPHEM DE421")

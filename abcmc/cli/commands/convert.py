@@ -24,7 +24,13 @@ def convert(
         list[Path] | None, Option(metavar="PATH", help="A tim file, or a folder of them. Can be repeated.")
     ] = None,
     ephemeris: Annotated[Path | None, Option(metavar="FILE.bsp", help="The solar-system ephemeris.")] = None,
-    clock_dir: Annotated[Path | None, Option(metavar="DIR", help="A folder of clock corrections.")] = None,
+    clock_dir: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="DIR",
+            help="A folder of clock files. Can be repeated: the first that has a file gives it.",
+        ),
+    ] = None,
     horizon_cut: Annotated[
         str | None, Option(metavar="DEGREES", help="Drop TOAs taken this close to the horizon.")
     ] = None,

@@ -134,8 +134,13 @@ def _ephemeris_digest(path: Path | None) -> str | None:
     return sha256(path) if path else None
 
 
-def _clock_digest(folder: Path | None) -> list[tuple[str, str]]:
-    if folder and not folder.is_dir():
-        raise InputError(f"{folder}: the clock corrections must be a folder, not a file.")
-    files = [path for path in folder.rglob("*") if path.suffix in (".clk", ".dat")] if folder else []
-    return sorted((path.name, sha256(path)) for path in files)
+def _clock_digest(folders: Sequence[Path]) -> list[tuple[str, str]]:
+    """Of the files that can be read: one that an earlier folder also has is not."""
+    digests: list[tuple[str, str]] = []
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"{folder}: the clock corrections must be a folder, not a file.")
+        earlier = {name for name, _ in digests}
+        files = [path for path in folder.rglob("*") if path.suffix in (".clk", ".dat")]
+        digests += [(path.name, sha256(path)) for path in files if path.name not in earlier]
+    return sorted(digests)

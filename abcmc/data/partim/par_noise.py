@@ -138,7 +138,7 @@ def _dictionary(name: str, backends: Words, values: Array) -> dict[str, float]:
     return noise
 
 
-def red_noise(par: Par) -> tuple[dict[str, float], list[str]]:
+def red_noise(par: Par, account: Account | None = None) -> tuple[dict[str, float], list[str]]:
     """The red-noise values, and the keys of the noise lines that have no use here."""
     given = {key: words[0] for key, *words in par.noise if key not in WHITE_NOISE and words}
     values = {ours: number(key, given.pop(key)) for key, ours in _RED.items() if key in given}

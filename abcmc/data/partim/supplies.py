@@ -1,7 +1,7 @@
 """The ephemeris and clock files that PINT needs: the user's own, or else downloaded."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ _find_online = pint.observatory.find_clock_file
 
 
 @contextmanager
-def supplied(ephemeris: Path | None, wanted: str | None, clock_dir: Path | None) -> Iterator[str]:
+def supplied(ephemeris: Path | None, wanted: str | None, clock_dirs: Sequence[Path]) -> Iterator[str]:
     """Gives the name of the ephemeris in use. PINT keeps what it loads in globals, so those are set aside."""
     with ExitStack() as stack:
         stack.enter_context(data.conf.set_temp("remote_timeout", NETWORK_SECONDS))
@@ -31,7 +31,7 @@ def supplied(ephemeris: Path | None, wanted: str | None, clock_dir: Path | None)
         stack.enter_context(iers.conf.set_temp("auto_download", False))
         stack.enter_context(iers.conf.set_temp("auto_max_age", None))
         stack.enter_context(solar_system_ephemeris.set("builtin"))
-        finder = _ClockFinder(clock_dir)
+        finder = _ClockFinder(clock_dirs)
         changes = [(module, "find_clock_file", finder) for module in (pint.observatory, topo_obs)]
         changes += [(pint.observatory, "_gps_clock", None), (pint.observatory, "_bipm_clock_versions", {})]  # type: ignore[list-item]
         sites = map(pint.observatory.get_observatory, pint.observatory.Observatory.names())
@@ -75,11 +75,11 @@ def _downloaded(name: str | None) -> str:
 class _ClockFinder:
     """Stands in for PINT's `find_clock_file`, which asks the network even for a file that it has been given."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self._folders = folders  # the first that has a file gives it
 
     def __call__(self, name: str, format: str, clock_dir: Any = None, **options: Any) -> Any:
-        if self._folder is None:
+        if not self._folders:
             try:
                 return _find_online(name, format, clock_dir=clock_dir, **options)
             except (OSError, ValueError, RuntimeError) as error:
@@ -87,8 +87,8 @@ class _ClockFinder:
                     f"the clock file {name} cannot be downloaded ({type(error).__name__}). Supply a copy of "
                     "the IPTA's pulsar-clock-corrections with --clock-dir, or data.clock_dir in a config."
                 ) from None
-        if not (found := sorted(path for path in self._folder.rglob("*") if path.name == name)):
-            raise InputError(
-                f"the clock file {name} is needed, and is not under {self._folder} (--clock-dir)."
-            )
+        found = [path for folder in self._folders for path in sorted(folder.rglob("*")) if path.name == name]
+        if not found:
+            folders = " or ".join(map(str, self._folders))
+            raise InputError(f"the clock file {name} is needed, and is not under {folders} (--clock-dir).")
         return ClockFile.read(found[0], format=format, friendly_name=name, **options)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from abcmc.data.partim.account import Account
 from abcmc.errors import InputError
 from abcmc.text import parse_number, read_text, shortened
 
@@ -53,7 +54,7 @@ class Tim:
     cut: int = 0  # TOAs outside EMIN, EMAX, FMIN and FMAX
     commented: int = 0  # TOAs that are commented out or skipped
     doubtful: list[str] = field(default_factory=list)  # names of TOAs that only their initial C comments out
-    corrections: set[str] = field(default_factory=set)  # as an `Account`'s
+    account: Account = field(default_factory=Account)
     # The content in one spelling, by which stored runs know it: so this must keep its form.
     canonical: list[str] = field(default_factory=lambda: ["FORMAT 1"])
 
@@ -64,7 +65,20 @@ def read_tim(path: Path) -> Tim:
     if not reader.tim.toas:
         limits = " within its EMIN, EMAX, FMIN and FMAX" if reader.tim.cut else ""
         raise InputError(f"{path}: there is no TOA in this tim file{limits}.")
+    _describe(reader.tim)
     return reader.tim
+
+
+def _describe(tim: Tim) -> None:
+    if tim.commented:
+        tim.account.assumptions.append(f"{tim.commented} TOAs are commented out, and left out")
+    if tim.cut:
+        tim.account.assumptions.append(f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX")
+    if tim.doubtful:
+        tim.account.notes.append(
+            f"{len(tim.doubtful)} TOAs, such as {tim.doubtful[0]}, start with a C and so are comments, as in "
+            "tempo2. To keep them, put a space before them"
+        )
 
 
 class _Reader:
@@ -139,7 +153,7 @@ class _Reader:
         self._write(_canonical_toa(words, toa) if free_format else line, settings, offset)
         within = [settings["EMIN"] <= value <= settings["EMAX"] for value in (error, toa.error)]
         if within[0] != within[1]:
-            tim.corrections.add("EMIN and EMAX cut by the scaled error")
+            tim.account.correct("EMIN and EMAX cut by the scaled error")
         if not within[0] or not settings["FMIN"] <= toa.mhz <= settings["FMAX"]:
             tim.cut += 1
             return

@@ -43,7 +43,9 @@ _PLANETS = {4: "jupiter", 5: "saturn", 6: "uranus", 7: "neptune"}  # by enterpri
 class Timing:
     def __init__(self, par: Par, tim: Tim, options: Data) -> None:
         self._par, self._tim, self._options = par, tim, options
-        self.account = Account(list(par.assumptions), [], set(tim.corrections))
+        self.account = Account(
+            par.assumptions + tim.account.assumptions, list(tim.account.notes), set(tim.account.corrections)
+        )
         self._translation = translate(par, self.account)
 
     def pulsar(self) -> Pulsar:
@@ -72,21 +74,14 @@ class Timing:
         return replace(pulsar, notes=tuple(account.notes), assumptions=tuple(account.assumptions))
 
     def _describe(self) -> None:
-        par, tim = self._par, self._tim
+        par = self._par
         said = {
             "its TCB values are converted to TDB": par.words("UNITS") == ["TCB"],
             "CLK UNCORR is taken as TT(TAI), with any observatory's corrections": par.words("CLK")
             == ["UNCORR"],
             f"CLK names no year, so TT({bipm_default}) is used": par.words("CLK") in ([], ["TT(BIPM)"]),
-            f"{tim.commented} TOAs are commented out, and left out": tim.commented > 0,
-            f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX": tim.cut > 0,
         }
         self.account.assumptions += [assumption for assumption, holds in said.items() if holds]
-        if tim.doubtful:
-            self.account.notes.append(
-                f"{len(tim.doubtful)} TOAs, such as {tim.doubtful[0]}, start with a C and so are comments, as in "
-                "tempo2. To keep them, put a space before them"
-            )
 
     def _model(self) -> Any:
         translation = self._translation
@@ -155,7 +150,7 @@ class Timing:
 
         flags, named = self._backends(selector)
         backends, noise, groups = white.by_backend(par.name, named, dates)
-        red, unused = red_noise(par)
+        red, unused = red_noise(par, account)
         if unused := unused + translation.unused_noise:
             account.assumptions.append(f"these noise lines are not used: {', '.join(unused)}")
         others = {
