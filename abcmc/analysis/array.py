@@ -111,7 +111,15 @@ class Analysis:
         return other
 
     def cached(self, part: str, compute: Callable[[], Arrays]) -> Arrays:
-        return cached(self._key and f"{self._key} {part}", compute)
+        """For what follows from the reduction.
+
+        That is in the reduction's own coordinates, which rounding can turn on another kind of processor.
+        The data in those coordinates tell one reduction from another.
+        """
+        if not self._key:
+            return compute()
+        coordinates = hashlib.sha256(b"".join(pulsar.data.tobytes() for pulsar in self.reduced))
+        return cached(f"{self._key} {coordinates.hexdigest()} {part}", compute)
 
     def each_pulsar(self, stage: str, task: Callable[[int], Result]) -> Iterator[Result]:
         with self.workers.running(task) as mapper:
@@ -138,7 +146,8 @@ class Analysis:
             )
             return _flatten([[np.asarray(getattr(pulsar, name)) for name in names] for pulsar in pulsars])
 
-        return [Reduced(*values) for values in _unflatten(self.cached("reduced", compute))]
+        arrays = cached(self._key and f"{self._key} reduced", compute)
+        return [Reduced(*values) for values in _unflatten(arrays)]
 
     @cached_property
     def arranged(self) -> dict[int, Arranged]:
