@@ -1,9 +1,6 @@
 """How much memory a job may use. Sizes are estimated, and refused, before anything is allocated."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -13,18 +10,18 @@ from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.model import Model
 from abcmc.model.process import Epochs
+from abcmc.parallel.limits import memory_bytes
 
 GB = 1e9
 MACHINE_SHARE = 0.8
 TABLE_SHARE = 0.4  # of the limit, for any one set of stored covariances
 TIMING_COLUMNS = 200  # a guess, since the design matrices are not read yet
 ARRANGED_COLUMNS = 60  # the same, for all that an arrangement keeps of a TOA
-CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Memory:
     def __init__(self, gigabytes: float | None) -> None:
-        self.limit = gigabytes * GB if gigabytes else MACHINE_SHARE * _machine_bytes()
+        self.limit = gigabytes * GB if gigabytes else MACHINE_SHARE * memory_bytes()
 
     def holds_table(self, numbers: float) -> bool:
         return 8 * numbers <= TABLE_SHARE * self.limit
@@ -71,11 +68,3 @@ def numbers_alone(model: Model, source: Source) -> float:
         len(source.toas) * (3.0 * TIMING_COLUMNS + ARRANGED_COLUMNS)
         + (4.0 * bursts + 16.0 * columns) * columns
     )
-
-
-def _machine_bytes() -> float:
-    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in CGROUP_LIMITS:
-        with suppress(OSError, ValueError):  # no such file, or "max"
-            sizes.append(int(Path(path).read_text()))
-    return min(sizes)

@@ -1,10 +1,11 @@
 """Threads for the cores that no walker uses. They share out independent work, so no result depends on them."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
+
+from abcmc.parallel.limits import cores
 
 # Multiply-adds of SIMD vectors: less work than this is done before a sleeping thread has woken.
 WORTH_A_THREAD = 2e5
@@ -17,12 +18,11 @@ _count = 1
 def threads(count: int) -> Iterator[None]:
     """Let `spread` use this many threads, or as many as this process has cores."""
     global _pool, _count
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if min(count, cores) < 2:
+    if count < 2 or (count := min(count, cores())) < 2:
         yield
         return
-    with ThreadPoolExecutor(min(count, cores) - 1) as pool:
-        _pool, _count = pool, min(count, cores)
+    with ThreadPoolExecutor(count - 1) as pool:
+        _pool, _count = pool, count
         try:
             yield
         finally:

@@ -9,6 +9,7 @@ from typing import Any
 
 from abcmc.errors import INTERRUPTED, InputError
 from abcmc.parallel.base import Serial, Workers
+from abcmc.parallel.limits import cores
 from abcmc.parallel.mpi import Ranks
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
@@ -26,10 +27,6 @@ def _controller() -> Any:
 def single_threaded() -> AbstractContextManager[Any]:
     """One BLAS thread: a process a core is faster, and rounding then never depends on the number of cores."""
     return _controller().limit(limits=1)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def local_workers(processes: int | None) -> Workers:
