@@ -1,14 +1,35 @@
 """The application that the commands attach themselves to, and the arguments that they share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperOption
 
 from abcmc.version import __version__
 
-app = typer.Typer(
+
+class _Command(TyperCommand):
+    """Refuses a second value for an option that takes one, where the parser would keep the last in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
+        rest = super().parse_args(ctx, args)  # first, so that --help is answered
+        for option in given:
+            single = isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
+            if single and given.count(option) > 1:
+                raise typer.BadParameter("it takes one value, and is given more than once.", ctx, option)
+        return rest
+
+
+class _Application(typer.Typer):
+    def command(self, name: str | None = None, **options: Any) -> Any:
+        options.setdefault("cls", _Command)
+        return super().command(name, **options)
+
+
+app = _Application(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
