@@ -14,7 +14,6 @@ from abcmc.config.values import Prior
 
 HEADER = "# Written by abcmc"
 _EQUAD_KEYS = ("equad_convention", "read_equad_as")
-_ONE_OR_MORE = ("clock_dir",)  # stored runs have a single path there, not a list of one
 _SWITCHED = ("red_noise", "dm_noise", "chromatic_noise", "solar_wind", "variation")
 _WORDS_FOR_NONE = {"compression": "none"} | dict.fromkeys(_SWITCHED, "off")
 
@@ -35,9 +34,9 @@ def _plain(value: Any) -> Any:
         if value.kind == "normal":
             return {"normal": [value.mean, value.sd], "range": ends}
         return ends if value.kind == "uniform" else {value.kind: ends}
-    if isinstance(value, Data):
-        few = {key: next(iter(paths), None) for key in _ONE_OR_MORE if len(paths := getattr(value, key)) < 2}
-        return {key: None if item is None else _plain(item) for key, item in (dict(value) | few).items()}
+    if isinstance(value, Data) and len(value.clock_dir) < 2:  # stored runs have a path, not a list of one
+        folder = next(map(str, value.clock_dir), None)
+        return {key: None if item is None else _plain(item) for key, item in value} | {"clock_dir": folder}
     if isinstance(value, Section):
         empty = dict.fromkeys(dict(value), "noise") if isinstance(value, WhiteNoise) else _WORDS_FOR_NONE
         return {key: empty.get(key) if item is None else _plain(item) for key, item in value}

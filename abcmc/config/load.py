@@ -1,5 +1,6 @@
 """Reading a config, with `--set` applied, and saying what is wrong with it."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ from abcmc.config.document import MAX_BYTES, parse_document
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError
 from abcmc.text import read_text
+
+log = logging.getLogger(__name__)
 
 MOST_PROBLEMS = 5
 # Setting one of these from the command line takes the other's place.
@@ -32,6 +35,7 @@ def load_settings(
         raise InputError(f"{origin}: a config needs at least a `data` section. `abcmc init` writes one.")
     for override in overrides:
         document = _overridden(document, override)
+    _warn_of_repeats(overrides)
     try:
         return Settings.model_validate(document, context={"folder": folder})
     except ValidationError as error:
@@ -53,6 +57,18 @@ def _overridden(document: Mapping[str, Any], override: str) -> dict[str, Any]:
     if key in _RIVALS and value is not None:
         section.pop(_RIVALS[key], None)
     return result
+
+
+def _warn_of_repeats(overrides: Sequence[str]) -> None:
+    last: dict[str, str] = {}
+    for override in overrides:
+        key, _, text = (part.strip() for part in override.partition("="))
+        if last.setdefault(key, text) != text:
+            log.warning(
+                "--set gives %s twice, and %s replaces %s. A key that takes several values takes them as [a, b].",
+                *(key, text, last[key]),
+            )
+        last[key] = text
 
 
 def _problem(error: Any) -> str:

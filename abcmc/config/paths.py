@@ -5,6 +5,7 @@ A name that exists as it is written is taken literally, so brackets and dollars 
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,16 @@ def existing_paths(value: Any, info: ValidationInfo) -> tuple[Path, ...]:
         is_pattern = re.search(r"[*?]", str(item))
         found += matching_paths(item, info) if is_pattern else [existing_path(item, info)]
     return tuple(dict.fromkeys(found))
+
+
+def one_or_more(value: Any, info: ValidationInfo) -> Path | tuple[Path, ...] | None:
+    """As `existing_paths`, but a single path stands alone."""
+    paths = existing_paths(value, info)
+    return paths if len(paths) > 1 else next(iter(paths), None)
+
+
+def as_paths(given: Path | Sequence[Path] | None) -> tuple[Path, ...]:
+    return (given,) if isinstance(given, Path) else tuple(given or ())
 
 
 def matching_files(value: Any, info: ValidationInfo) -> tuple[Path, ...]:

@@ -8,7 +8,7 @@ from pydantic import PlainValidator, model_validator
 from abcmc.config.analysis import Stages
 from abcmc.config.continuous import check_index
 from abcmc.config.model import Model
-from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths
+from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths, one_or_more
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation
 from abcmc.config.values import (
@@ -45,7 +45,8 @@ def _names(value: Any) -> tuple[str, ...]:
 class Data(Section):
     files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
     tim: Annotated[tuple[Path, ...], PlainValidator(matching_paths)] = ()  # tim files, or folders of them
-    noise: _Existing = None  # a JSON file or a folder of them
+    # A noise file or a folder of them, or a tuple of several, the first of which wins. See `as_paths`.
+    noise: Annotated[Any, PlainValidator(one_or_more)] = None
     pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
     simulate: Annotated[Simulation | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None

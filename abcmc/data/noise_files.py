@@ -3,10 +3,11 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from abcmc.config.paths import as_paths
 from abcmc.data.noise_keys import PULSAR_NAME, WHITE_KEY
 from abcmc.errors import InputError
 from abcmc.text import parse_number, read_text, shortened
@@ -27,9 +28,10 @@ _PAL2_LAWS = {
 _EPTA_COUNTS = {"red_dict.json": "red", "dm_dict.json": "dm_gp", "chrom_dict.json": "chrom"}
 
 
-def read_noise_files(path: Path) -> dict[Path, Entries]:
+def read_noise_files(given: Path | Sequence[Path]) -> dict[Path, Entries]:
     """Each file's numbers and nulls, under enterprise's keys. Some keys may lack their pulsar's name."""
-    return {file: _read_file(file) for file in (_files_in(path) if path.is_dir() else [path])}
+    files = (file for path in as_paths(given) for file in (_files_in(path) if path.is_dir() else [path]))
+    return {file: _read_file(file) for file in files}
 
 
 def _files_in(folder: Path) -> list[Path]:

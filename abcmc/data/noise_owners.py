@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from abcmc.config.paths import as_paths
 from abcmc.conventions import backend_prefix, is_background
 from abcmc.data.noise_files import Entries, numbers
 from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, WHITE_KEY, meaning
@@ -32,21 +33,59 @@ class _Pool:
             raise InputError(f"{self._files[owner, key]} and {file} give different values for {key}.")
 
 
+class _Layers:
+    """Each pulsar's entries in the items of data.noise. The first item that speaks of a thing gives it."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.named: dict[str, Entries] = {name: {} for name in names}
+        self.loose: dict[str, Entries] = {name: {} for name in names}  # keys that lacked the pulsar's name
+        self.filed: set[str] = set()  # the pulsars that have loose keys in a file of their own
+        self.idle: list[Path] = []  # items that name no pulsar at all
+
+    def add(self, path: Path, files: Mapping[Path, Entries]) -> None:
+        named, unnamed = _pools(files, self.named)
+        self.filed |= unnamed.entries.keys()
+        self.idle += [path] * (bool(files) and not named.entries and not unnamed.entries)
+        overruled = []
+        for name in self.named:
+            prefix, earlier = f"{name}_", self.loose[name] | self.named[name]
+            taken = {meaning(key.removeprefix(prefix)) for key in earlier}
+            loose = unnamed.entries.get(_ANYONE, {}) | unnamed.entries.get(name, {})
+            for kept, offered in (
+                (self.named[name], named.entries.get(name, {})),
+                (self.loose[name], {prefix + end: value for end, value in loose.items()}),
+            ):
+                for key, value in offered.items():
+                    backend, quantity = meaning(key.removeprefix(prefix))
+                    if not taken & {(backend, quantity), ("", quantity)}:
+                        kept[key] = value
+                    elif (key, value) not in earlier.items():
+                        overruled.append(key)
+        if overruled:
+            log.warning(
+                "%s: %d of its values, such as %s, give way to others that come earlier in data.noise.",
+                *(path, len(overruled), overruled[0]),
+            )
+
+
 def with_noise(
-    sources: Sequence[Source], path: Path | None, files: Mapping[Path, Entries], partial: bool = False
+    sources: Sequence[Source],
+    paths: Path | Sequence[Path] | None,
+    files: Mapping[Path, Entries],
+    partial: bool = False,
 ) -> list[Source]:
-    """`files` are those of `path`, which is data.noise. If `partial`, they are known to leave some pulsars out."""
-    named, unnamed = _pools(files, {source.name for source in sources})
-    given = {source.name: named.entries.get(source.name, {}) for source in sources}
-    if path is not None:
-        _check_coverage(path, given, unnamed.entries, sources, partial)
+    """`files` are those of `paths`, which is data.noise. If `partial`, they are known to leave some pulsars out."""
+    layers, left = _Layers([source.name for source in sources]), dict(files)
+    for path in as_paths(paths):
+        layers.add(path, {file: left.pop(file) for file in list(left) if path in (file, file.parent)})
+    if paths:
+        _check_coverage(" + ".join(map(str, as_paths(paths))), layers.named, layers.filed, sources, partial)
+    for path in layers.idle:
+        log.warning("%s is not used: neither its keys nor its name start with a pulsar's (data.noise).", path)
     merged = []
     for source in sources:
-        mine, loose = (
-            given[source.name],
-            unnamed.entries.get(_ANYONE, {}) | unnamed.entries.get(source.name, {}),
-        )
-        further = {key: value for end, value in loose.items() if (key := f"{source.name}_{end}") not in mine}
+        mine = layers.named[source.name]
+        further = {key: value for key, value in layers.loose[source.name].items() if key not in mine}
         further |= {key: None for key, value in mine.items() if value is None}
         stored = {key: value for key, value in source.further_noise.items() if key not in mine}
         merged.append(
@@ -114,7 +153,7 @@ def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict
 
 
 def _check_coverage(
-    path: Path,
+    path: str,
     given: Mapping[str, Entries],
     unnamed: Collection[str],
     sources: Sequence[Source],
@@ -136,7 +175,7 @@ def _check_coverage(
         _check_fit(path, numbers(given[source.name]), source)
 
 
-def _check_fit(path: Path, given: Collection[str], source: Source) -> None:
+def _check_fit(path: str, given: Collection[str], source: Source) -> None:
     """Keys that look like white noise and fit no backend must not give way silently to other values."""
     white = {key: meaning(end) for key in given if LOOKS_WHITE.search(end := key[len(source.name) + 1 :])}
     fitting = {

@@ -10,6 +10,7 @@ from typing import Any
 from abcmc.analysis.memory import Memory, numbers_alone
 from abcmc.config import dump_settings
 from abcmc.config.needs import needs_section
+from abcmc.config.paths import as_paths
 from abcmc.config.settings import Settings
 from abcmc.data.array import Faults, open_array
 from abcmc.data.pulsar import Source
@@ -54,7 +55,7 @@ def noise(
         workers, faults, given = workers_for(settings.resources.processes), Faults(), settings.data.noise
         sources = array or open_array(settings.data, workers, report, settings.resources.cache, faults)
         # Even --force must not empty a dictionary that the config reads.
-        keep = not force or (given is not None and given.resolve().is_relative_to(folder.resolve()))
+        keep = not force or any(path.resolve().is_relative_to(folder.resolve()) for path in as_paths(given))
         before = read_summary(folder) if keep and is_noise(folder) else {}
         deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
         jobs, failed = pulsar_jobs(settings, sources, folder, deadline, not (array or faults))
