@@ -20,6 +20,7 @@ from abcmc.model.priors import Priors
 from abcmc.model.process import Process
 from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.remarks import Remarks, some
+from abcmc.model.resolution import check_frequencies
 from abcmc.model.slots import Slots
 from abcmc.signals.nodes import automatic_days, choose_nodes
 from abcmc.signals.shapes import SHAPES
@@ -41,6 +42,7 @@ def build_model(
     remarks.refuse()
     if not model.names:
         raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
+    check_frequencies(config, list(zip(model.pulsars, sources, strict=True)))
     remarks.log()
     return model, relied_on
 

@@ -119,6 +119,7 @@ class PulsarBuilder:
             if not config or not given.has(f"events.{name}", name, config):
                 continue
             values = given.settings(name, config)
+            given.check_date(name, config, values)
             free = any(isinstance(value, Prior) for (value,) in values.values())
             (index,) = values[INDEX]
             radio = given.radio(f"events.{name}") if index else given.pulsar.radio_frequencies

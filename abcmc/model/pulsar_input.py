@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from abcmc.config import model as settings
-from abcmc.config.signals import Cadence, ExtraEcorr, ExtraNoise, Process, Signal, Value
+from abcmc.config.signals import Cadence, Event, ExtraEcorr, ExtraNoise, Process, Signal, Value
 from abcmc.config.values import Prior
 from abcmc.conventions import DAY, Array
 from abcmc.data.noise import NoiseValues
@@ -13,6 +13,8 @@ from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
 from abcmc.model.remarks import Remarks, some
 from abcmc.signals.chromatic import INDEX, check_radio
+from abcmc.signals.dates import stray_date
+from abcmc.signals.delays import DELAYS
 from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
 from abcmc.signals.parameter import Parameter
 from abcmc.signals.selection import Mask, Selection
@@ -132,6 +134,25 @@ class PulsarInput:
             ]
         return result if index is None else result | {INDEX: [index]}
 
+    def check_date(self, name: str, event: Event, values: dict[Parameter, list[float | Prior]]) -> None:
+        """An event that no TOA feels is refused, unless it comes from the noise values or suits another pulsar."""
+        key, kind = f"events.{name}", DELAYS[event.kind]
+        stray = stray_date(kind, [_bulk(*values[p]) for p in kind.parameters], self.source.toas)
+        if stray is None or stray.seen:
+            self.remarks.events_seen.add(key)
+        if stray is None:
+            return
+        entries = self.remarks.stray_events if stray.seen else self.remarks.unseen_events
+        entries.append(f"{self.source.name}_{name} ({stray.text})")
+        if stray.seen or "noise" in event.parameters.values():
+            return
+        cause = (
+            f"no TOA of {self.source.name} feels this event: {stray.text}. Correct its date, or leave it out."
+        )
+        if event != self._under_model(key):
+            raise InputError(f"model.pulsars.{self.source.name}.{key}: {cause}")
+        self.remarks.misdated.setdefault(key, cause)
+
     def remark_on_unused(self) -> None:
         """Call it last: it counts the noise values that the config overrides as used."""
         before = self.noise.unused()
@@ -183,3 +204,13 @@ class PulsarInput:
             values = sorted(set(map(str, pulsar.flags.get(flag, ()))) - {""})
             facts.append(f"-{flag} {some(values)}" if values else f"no flag {flag!r}")
         return f" {pulsar.name} has {'; '.join(facts)}."
+
+
+def _bulk(value: float | Prior) -> tuple[float, float]:
+    """The range that holds nearly all of a setting."""
+    if not isinstance(value, Prior):
+        return value, value
+    if value.kind != "normal":
+        return value.low, value.high
+    low, high = np.clip([value.mean - 3 * value.sd, value.mean + 3 * value.sd], value.low, value.high)
+    return low, high

@@ -22,6 +22,10 @@ class Remarks:
         self.flags_seen: set[str] = set()
         self.idle_ecorrs: list[str] = []
         self.other_indices: list[str] = []
+        self.events_seen: set[str] = set()  # in some pulsar's TOAs
+        self.misdated: dict[str, str] = {}  # with the cause in one pulsar
+        self.stray_events: list[str] = []
+        self.unseen_events: list[str] = []
         # Keys of the noise values.
         self.unfit: list[str] = []
         self.unused: list[str] = []
@@ -34,12 +38,17 @@ class Remarks:
         for flag, key in self.flags_wanted.items():
             if flag not in self.flags_seen and key in self.given:
                 raise InputError(f"{key}.toas: no pulsar that it is for has the TOA flag {flag!r}.")
+        for key, cause in self.misdated.items():
+            if key not in self.events_seen:
+                raise InputError(f"model.{key}: {cause}")
 
     def log(self) -> None:
         nowhere = [key for key in self.without_values if key not in self.given]
         warnings = {
             "No pulsar has noise values for these, so they are left out": nowhere,
             "These have no epoch of more than one TOA to act on, and will follow their priors": self.idle_ecorrs,
+            "No TOA feels these events, so the data say nothing of them": self.unseen_events,
+            "The TOAs hold only a tail of these events, or of their priors; check their dates": self.stray_events,
             "These noise values' amplitudes are for another chromatic index; set `index: noise`": self.other_indices,
             "These white-noise values fit no backend and no extra ECORR, and are not used": self.unfit,
             "These noise values are of nothing in the model, and are not used": self.unused,

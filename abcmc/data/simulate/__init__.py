@@ -4,6 +4,7 @@ Every epoch lies on one lattice of times, so the signals are exact draws from th
 its own random stream, so that switching one on leaves the others as they were.
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ from abcmc.errors import InputError
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.text import suggestion
 
+log = logging.getLogger(__name__)
+
 _SKY, _SAMPLING, _BACKGROUND, _FIRST_PULSAR = range(4)  # the numbers of the streams
 
 
@@ -32,6 +35,7 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
             raise InputError(f"data.simulate.by_pulsar: {name!r} is not among the simulated pulsars.{hint}")
     lattice, epochs = schedule(settings, stream(settings.seed, _SAMPLING))
     background, truth = _background(settings, positions, lattice)
+    strays: list[str] = []
     for a, (name, chosen) in enumerate(zip(names, epochs, strict=True)):
         own = settings.by_pulsar.get(name, settings)
         pulsar, epoch = observed(settings, name, positions[a], lattice[chosen])
@@ -40,6 +44,7 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
         residuals = sum(injection.series(), residuals + background[a, chosen][epoch])
         columns = _timing_model(pulsar, bool(own.dm_noise))
         design = np.column_stack(list(columns.values()))
+        strays += injection.stray_events
         components = injection.components()
         yield replace(
             pulsar,
@@ -50,6 +55,11 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
             nulls=tuple(key for key, count in components.items() if count is None),
             injected=truth | injection.truth,
             other_metadata={"fitpars": list(columns)},
+        )
+    if strays:
+        log.warning(
+            "data.simulate.events: the data hold at most a tail of these injected events: %s%s.",
+            *(", ".join(strays[:3]), f" and {len(strays) - 3} more" if len(strays) > 3 else ""),
         )
 
 

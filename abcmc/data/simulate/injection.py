@@ -12,6 +12,7 @@ from abcmc.data.pulsar import Pulsar
 from abcmc.data.simulate.draws import Draws, frequencies_of, stream
 from abcmc.data.simulate.observations import array_span, backend_names
 from abcmc.signals.chromatic import INDEX, TEMPONEST_DM, chromatic_scale
+from abcmc.signals.dates import stray_date
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.selection import Mask, epochs_of
 from abcmc.signals.solar_wind import solar_wind_delay
@@ -35,6 +36,7 @@ class Injection:
         )
         self._times = np.unique(pulsar.toas)
         self.truth: dict[str, float] = {}
+        self.stray_events: list[str] = []  # whose dates are not among the TOAs
 
     def white_noise(self) -> tuple[Array, Array]:
         """The stated errors, and a draw."""
@@ -64,8 +66,10 @@ class Injection:
         for name, event in own.events.items():
             if event:
                 draws = self._draws(f"events.{name}", name)
-                delay = DELAYS[event.kind].delay(toas, *draws.parameters(event, toas))
-                yield delay * self._chromatic(event, draws)
+                kind, values = DELAYS[event.kind], draws.parameters(event, toas)
+                if stray := stray_date(kind, [(value, value) for value in values], toas):
+                    self.stray_events.append(f"{self._pulsar.name}_{name} ({stray.text})")
+                yield kind.delay(toas, *values) * self._chromatic(event, draws)
         for name, ecorr in own.extra_ecorr.items():
             if ecorr:
                 yield self._ecorr(ecorr, self._draws(f"extra_ecorr.{name}", name))
