@@ -18,6 +18,7 @@ from abcmc.jobs.record import versions
 from abcmc.model.alone import Alone, model_alone
 from abcmc.model.build import check_overrides, spectrum_of
 from abcmc.model.remarks import Remarks, some
+from abcmc.model.resolution import check_frequencies
 from abcmc.results.noise import PULSAR_KIND, pulsar_folder
 from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
 from abcmc.signals.spectra import Continuous, Spectrum
@@ -64,6 +65,8 @@ def pulsar_jobs(
         raise next(iter(errors.values()))
     if whole and not errors:
         remarks.refuse()
+    pulsars = [(job.alone.model.pulsars[0], job.source) for job in jobs.values()]
+    check_frequencies(config, pulsars, background=False)
     remarks.log()
     for text, names in _cautions(settings, jobs):
         if names:
@@ -79,6 +82,12 @@ def _cautions(settings: Settings, jobs: dict[str, PulsarJob]) -> Iterator[tuple[
             for name, job in jobs.items()
             if not any(p.achromatic for p in job.alone.model.pulsars[0].noise)
         ],
+    )
+    tempo_nest = [name for name, job in jobs.items() if not job.alone.model.pulsars[0].white.scaled.all()]
+    yield (
+        "The EQUADs of these are TNEQUADs, as their noise values were, and those of the other pulsars are not. For "
+        "enterprise, give these alone `tnequad=True`, or choose one convention under model.white_noise: %s.",
+        tempo_nest if len(tempo_nest) < len(jobs) else [],
     )
     dm = {name: settings.model.pulsars.get(name, settings.model).dm_noise for name in jobs}
     yield (
@@ -96,10 +105,11 @@ def _record(config: dict[str, Any], source: Source, alone: Alone, walkers: int) 
     grids = [process.frequencies.tolist() for process in model.pulsars[0].noise]
     # The rest of the array acts only through this spacing of the nodes.
     days = model.spectrum.days if isinstance(model.spectrum, Continuous) else None
+    constants = {key: value for key, value in alone.constants.items() if key not in alone.placeholders}
     seed, ess = config["sampler"]["seed"], config["sampler"]["ess"]
     return {
         "kind": PULSAR_KIND,
-        "key": digest([source.digest, signals, priors, alone.constants, grids, days, seed, walkers]),
+        "key": digest([source.digest, signals, priors, constants, grids, days, seed, walkers]),
         "versions": versions(),
         "seed": seed,
         "target_ess": min(ess, max(LEAST_ESS, NOISE_ESS_SHARE * ess)),

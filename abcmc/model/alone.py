@@ -27,6 +27,8 @@ class Alone:
     absences: dict[str, dict[int, float]]
     # What the dictionary must hold beside the free parameters, for the same config to read it.
     constants: dict[str, float | None]
+    # The keys of those that only enterprise needs. A stored chain is known by the others.
+    placeholders: frozenset[str] = frozenset()
 
 
 def model_alone(
@@ -70,10 +72,11 @@ def model_alone(
         absences["solar_wind"] = {pulsar.n_earth: 0.0}
     absences = {key: values for key, values in absences.items() if values}
     constants = {**_cancelled(source, model), **given.noise.read(), **_indices(given), **model.fixed}
-    if f"{source.name}_log10_ecorr" in (*model.names, *model.fixed):
-        # Read back, that key would also reach the backends that have none of their own. They have no epochs.
-        constants |= dict.fromkeys(idle_names, LOG_SECONDS.low)
-    return Alone(model, absences, constants)
+    # An ECORR with no epoch to act on has no effect, but enterprise wants one for every backend that it selects.
+    # So does abcmc beside an ECORR that names no backend, which would otherwise reach the others too.
+    constants |= dict.fromkeys(idle_names, LOG_SECONDS.low)
+    needed = f"{source.name}_log10_ecorr" in (*model.names, *model.fixed)
+    return Alone(model, absences, constants, frozenset(() if needed else idle_names))
 
 
 def _indices(given: PulsarInput) -> dict[str, float]:
