@@ -1,6 +1,7 @@
 """Text as people save and type it, and names from files kept harmless wherever they are shown."""
 
 import codecs
+import json
 import math
 import unicodedata
 from collections.abc import Iterable
@@ -10,16 +11,16 @@ from urllib.parse import quote
 
 from abcmc.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows' Latin encoding, with plain newlines."""
+    """The text of a file, with plain newlines."""
+    return decoded_text(path, what, max_bytes).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded_text(path: Path, what: str, max_bytes: int) -> str:
+    """The text of a file in Unicode or Windows' Latin encoding, with its own line ends."""
+    from bs4.dammit import UnicodeDammit
+
     try:
         with path.open("rb") as stream:
             raw = stream.read(max_bytes + 1)
@@ -27,27 +28,27 @@ def read_text(path: Path, what: str, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot read this {what} ({error.strerror}).") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: this {what} is larger than the limit of {max_bytes / 2**20:g} MiB.")
-    try:
-        text = _decode(raw)
-    except UnicodeDecodeError:
-        raise InputError(
-            f"{path}: this is not a text file, or else this {what} must be saved as UTF-8."
-        ) from None
-    if "\0" in text:
+    if raw in (
+        b"",
+        codecs.BOM_UTF8,
+        codecs.BOM_UTF16_LE,
+        codecs.BOM_UTF16_BE,
+    ):  # the library logs these as faults
+        return ""
+    # The encodings are tried in order. Statistical detectors misread some files that are mostly numbers.
+    found = UnicodeDammit(
+        raw,
+        user_encodings=[json.detect_encoding(raw), "cp1252"],
+        exclude_encodings=["utf-32-be", "utf-32-le"],
+    )
+    if (text := found.unicode_markup) is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file, so it is no {what}.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if raw[:2].count(0) == 1:  # UTF-16 without its mark
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252")
+    if (
+        not (found.original_encoding or "").startswith(("utf", "cp1252"))
+        or found.contains_replacement_characters
+    ):
+        raise InputError(f"{path}: this is not a text file, or else this {what} must be saved as UTF-8.")
+    return text.replace("\ufeff", "").replace("\N{ZERO WIDTH SPACE}", "").rstrip("\x1a")
 
 
 def parse_number(value: object) -> float:
