@@ -58,7 +58,8 @@ class Conversion:
     def _convert(self) -> Arrays:
         from abcmc.data.partim.timing import Timing
 
-        par, tim = read_par(self.par), read_tim(self.tim)
+        par = read_par(self.par)
+        tim = read_tim(self.tim, par)
         try:
             timing = Timing(par, tim, self.options)
             pulsar = timing.pulsar()
@@ -103,7 +104,7 @@ def conversions(
             if options.pulsars and par.name not in options.pulsars:
                 continue
             tim_path = tim_of(path, par.name, options.tim, alone)
-            tim = read_tim(tim_path)
+            tim = read_tim(tim_path, par)
         except InputError as error:
             if faults is None:
                 raise
@@ -114,7 +115,8 @@ def conversions(
         )
         toas = [(toa.flags, toa.error) for toa in tim.toas]
         whole = _hash([plain, par.tempo2, toas])
-        key = f"par/tim {pint} {whole} {_hash([par.assumptions, tim.weighted, tim.commented, tim.doubtful])}"
+        said = [par.assumptions, tim.weighted, tim.account.assumptions, tim.account.notes]
+        key = f"par/tim {pint} {whole} {_hash(said)}"
         found.append(Conversion(path, tim_path, par.name, options, plain, whole, key if cache else None))
     used = {job.tim for job in found}
     if not options.pulsars and (

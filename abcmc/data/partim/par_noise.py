@@ -16,6 +16,9 @@ from abcmc.data.partim.selection import Mask, Selector
 from abcmc.errors import InputError
 
 PLAIN = (1, 0, 0, 0)  # the TOA errors alone
+LOGARITHM_BELOW = -4  # a negative EQUAD or ECORR beyond this, 100 µs, is a log10 of seconds
+SECONDS_BELOW = 5e-5  # µs; under the usual priors' floor of 1e-10 s
+_OTHER_WHITE = ("TNSECORR", "TNSQ", "TNECORR", "TNEF", "TNEQ")  # the starts of keys that have no model here
 _RED = {"TNREDAMP": "log10_A", "TNREDGAM": "gamma", "TNREDC": "components"}
 
 
@@ -27,6 +30,12 @@ class WhiteNoise:
         count = len(selector.dates)
         self._efac, self._t2equad, self._tnequad = np.ones(count), np.zeros(count), np.zeros(count)
         self._ecorrs: dict[str, tuple[Mask, float]] = {}  # seconds, by the selection's words
+        if others := sorted(
+            {line[0] for line in lines if line[0].startswith(_OTHER_WHITE)} - set(WHITE_NOISE)
+        ):
+            account.notes.append(
+                f"the white noise of {', '.join(others)} is not in the pulsar's noise values"
+            )
         lines = [line for line in lines if line[0] in WHITE_NOISE]
         if idle := [" ".join(line) for line in lines if not self._apply(line, selector)]:
             account.notes.append(f"these noise lines select no TOA: {'; '.join(idle)}")
@@ -41,22 +50,16 @@ class WhiteNoise:
         mask, rest = (
             (np.ones(len(self._efac), dtype=bool), line[1:]) if len(line) == 2 else selector.select(line)
         )
-        value = number(text, "".join(rest[:1]))
-        if kind == "efac" and not 1e-6 < value < 1e6:
-            raise InputError(f"{text}: an EFAC must be positive, and of the order of 1.")
-        if kind != "efac" and (value > 0 if kind == "tnequad" else abs(value) > 1e6):
-            raise InputError(
-                f"{text}: that is over a second. Give {'log10 of seconds' if kind == 'tnequad' else 'µs'}."
-            )
+        value = _white_value(kind, number(text, "".join(rest[:1])), text, self._account)
         if kind == "efac":
             self._efac[mask] *= value
         elif kind == "tnequad":
-            self._tnequad[mask] = np.hypot(self._tnequad[mask], 10**value)
+            self._tnequad[mask] = np.hypot(self._tnequad[mask], value)
         elif kind == "t2equad":
-            self._t2equad[mask] = np.hypot(self._t2equad[mask], 1e-6 * value)
+            self._t2equad[mask] = np.hypot(self._t2equad[mask], value)
         elif value:
             words = " ".join(line[1 : len(line) - len(rest)])
-            self._ecorrs[words] = mask, math.hypot(self._ecorrs.get(words, (mask, 0.0))[1], 1e-6 * value)
+            self._ecorrs[words] = mask, math.hypot(self._ecorrs.get(words, (mask, 0.0))[1], value)
         return bool(mask.any())
 
     def scaled(self, errors: Array) -> Array:
@@ -112,6 +115,38 @@ class WhiteNoise:
         return np.column_stack([self._efac, self._t2equad * ~both, tnequad, ecorr])
 
 
+def _white_value(kind: str, value: float, text: str, account: Account) -> float:
+    """An EFAC, or an EQUAD or ECORR in seconds. `text` is its line, which may have it in other units than its key's."""
+    if kind == "efac":
+        if not 1e-6 < value < 1e6:
+            raise InputError(f"{text}: an EFAC must be positive, and of the order of 1. It is no logarithm.")
+        if not 0.1 <= value <= 10:
+            account.notes.append(f"{text}: this EFAC is far from 1, and is used as it is")
+        return value
+    if kind == "tnequad":
+        if value > -1:
+            raise InputError(f"{text}: that is over a tenth of a second. Give log10 of seconds.")
+        if value > -3:
+            account.notes.append(
+                f"{text}: this is log10 of seconds, not of µs, and so {1e3 * 10**value:.3g} ms"
+            )
+        return 10**value
+    if abs(value) > 1e6:
+        raise InputError(f"{text}: that is over a second. Give µs.")
+    if value <= LOGARITHM_BELOW:
+        account.correct("a negative EQUAD or ECORR is log10 of seconds")
+        account.notes.append(
+            f"{text}: this negative value is taken as log10 of seconds, and so as {1e6 * 10**value:.3g} µs. To tempo2 "
+            f"and PINT it is {-value:g} µs"
+        )
+        return 10**value
+    if value < 0:
+        account.notes.append(f"{text}: this negative value is taken as {-value:g} µs, as in tempo2 and PINT")
+    elif 0 < value < SECONDS_BELOW:
+        account.notes.append(f"{text}: this is taken as µs, and so as next to nothing. Is it in seconds?")
+    return 1e-6 * value
+
+
 def _split(backends: Words, values: Array) -> Words:
     split = backends.astype(object)
     for backend in np.unique(backends):
@@ -142,6 +177,16 @@ def red_noise(par: Par, account: Account | None = None) -> tuple[dict[str, float
     """The red-noise values, and the keys of the noise lines that have no use here."""
     given = {key: words[0] for key, *words in par.noise if key not in WHITE_NOISE and words}
     values = {ours: number(key, given.pop(key)) for key, ours in _RED.items() if key in given}
+    account = account or Account()
+    stated = values.get("log10_A", -1.0)
+    if 0 < stated < 1e-6:
+        values["log10_A"] = math.log10(stated)
+        account.correct("a positive TNRedAmp is the amplitude itself")
+        account.notes.append(f"TNRedAmp {stated:g} is taken as the amplitude itself, not as its log10")
+    elif stated >= 0:  # 0 is how tempo2 says that there is none
+        values = {}
+        account.correct("TNRedAmp is no log10 of an amplitude")
+        account.notes += [f"TNRedAmp {stated:g} is no log10 of an amplitude, and is not used"] * (stated > 0)
     if "RNAMP" in given and "RNIDX" in given and not values:
         # tempo's amplitude is in µs yr^½, and its spectrum lacks the 12π².
         amplitude = number("RNAMP", given.pop("RNAMP")) * 1e-6 * math.sqrt(12) * math.pi / YEAR
@@ -149,5 +194,10 @@ def red_noise(par: Par, account: Account | None = None) -> tuple[dict[str, float
             {"log10_A": math.log10(amplitude), "gamma": -number("RNIDX", given.pop("RNIDX"))}
             if amplitude > 0
             else {}
+        )
+        account.notes += ["RNAMP is negative, and is not used. It is no logarithm"] * (amplitude < 0)
+    if values.get("gamma", 0) < 0:
+        account.notes.append(
+            "the par file's red noise rises with frequency. For red noise TNRedGam is positive, and RNIDX negative"
         )
     return {f"{par.name}_red_noise_{key}": value for key, value in values.items()}, sorted(given)

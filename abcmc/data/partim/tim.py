@@ -1,24 +1,30 @@
-"""The TOAs of a tim file and those it includes, with its commands carried out as tempo2 does."""
+"""The TOAs of a tim file and those it includes, with its commands carried out as tempo2 or PINT does."""
 
 import math
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 
+from abcmc.data.partim import tim_lines
 from abcmc.data.partim.account import Account
+from abcmc.data.partim.par import Par
+from abcmc.data.partim.tim_remarks import Oddities, count_remark
 from abcmc.errors import InputError
-from abcmc.text import parse_number, read_text, shortened
+from abcmc.text import decoded_text, parse_number, shortened
 
 MAX_BYTES = 2**30  # with all that is included
 MAX_DEPTH = 20
-# Commands that hold until their file ends, and their values before the first.
+# Commands that hold for the TOAs after them, and their values before the first.
 _SETTINGS = {"TIME": 0.0, "EFAC": 1.0, "EQUAD": 0.0, "EMIN": 0.0, "EMAX": 1e30, "FMIN": 0.0, "FMAX": 1e30}
 _FORCED_ERRORS = {"SIGMA": 0.0, "ESET": -1.0, "EFLOOR": 0.0}
 _NOISE = {"T2EFAC": "T2EFAC", "T2EQUAD": "T2EQUAD", "GLOBAL_EFAC": "T2GLOBALEFAC"}  # with the par file's keys
 _HARMLESS = ("FORMAT", "MODE", "PROFILE_DIR")
 _OFFSET_FLAGS = ("addsat", "to")
+_TIMING_FLAGS = (*_OFFSET_FLAGS, "padd", "radd", "pnadd", "dmo")
 RESERVED_FLAGS = ("error", "freq", "scale", "mjd", "flags", "obs", "name", "format")  # by PINT
-_FLAG = re.compile(r"-[A-Za-z_].*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,79 +59,141 @@ class Tim:
     weighted: bool | None = None  # by MODE
     cut: int = 0  # TOAs outside EMIN, EMAX, FMIN and FMAX
     commented: int = 0  # TOAs that are commented out or skipped
-    doubtful: list[str] = field(default_factory=list)  # names of TOAs that only their initial C comments out
     account: Account = field(default_factory=Account)
     # The content in one spelling, by which stored runs know it: so this must keep its form.
     canonical: list[str] = field(default_factory=lambda: ["FORMAT 1"])
 
 
-def read_tim(path: Path) -> Tim:
-    reader = _Reader()
-    reader.read(path, (), free_format=False)
-    if not reader.tim.toas:
-        limits = " within its EMIN, EMAX, FMIN and FMAX" if reader.tim.cut else ""
-        raise InputError(f"{path}: there is no TOA in this tim file{limits}.")
-    _describe(reader.tim)
-    return reader.tim
+def read_tim(path: Path, par: Par | None = None) -> Tim:
+    """As the par file's program reads it, or tempo2 without one, and with no TOA that has the flag -cut.
+
+    Where that does not give the par file's NTOA and another reading does, the other is the one that was fitted.
+    """
+    own = reader = _Reader(par, par is None or par.tempo2, frozenset([tim_lines.CUT])).read(path)
+    if (fitted := _fitted_count(par)) and not own.gives(fitted):
+        programs = (own.tempo2, not own.tempo2) if own.disputed else (own.tempo2,)
+        marks = frozenset(own.odd.marked)
+        cuts = dict.fromkeys([marks & own.cuts, frozenset(), marks, *(frozenset([m]) for m in sorted(marks))])
+        for tempo2, cut in list(product(programs, cuts))[1:]:
+            with suppress(InputError):
+                if (other := _Reader(par, tempo2, cut).read(path)).gives(fitted):
+                    reader = other
+                    break
+    tim, confirmed = reader.tim, reader.gives(fitted)
+    remarks = reader.odd.remarks(reader.tempo2, reader.cuts, confirmed)
+    if not tim.toas:
+        limits = " within its EMIN, EMAX, FMIN and FMAX" if tim.cut else ""
+        causes = "".join(f" {text}." for text, _ in remarks)
+        raise InputError(f"{path}: there is no TOA in this tim file{limits}.{causes}")
+    remarks += [(f"{tim.commented} TOAs are commented out, and left out", False)] * (tim.commented > 0)
+    remarks += [(f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX", False)] * (tim.cut > 0)
+    if reader.tempo2 != own.tempo2:
+        program = "tempo2" if reader.tempo2 else "PINT"
+        remarks.append((f"the tim file is read as {program} reads it, since that gives NTOA", False))
+    if fitted and not confirmed:
+        remarks.append(count_remark(len(tim.toas), fitted))
+    for text, serious in remarks:
+        (tim.account.notes if serious else tim.account.assumptions).append(text)
+    return tim
 
 
-def _describe(tim: Tim) -> None:
-    if tim.commented:
-        tim.account.assumptions.append(f"{tim.commented} TOAs are commented out, and left out")
-    if tim.cut:
-        tim.account.assumptions.append(f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX")
-    if tim.doubtful:
-        tim.account.notes.append(
-            f"{len(tim.doubtful)} TOAs, such as {tim.doubtful[0]}, start with a C and so are comments, as in "
-            "tempo2. To keep them, put a space before them"
-        )
+def _fitted_count(par: Par | None) -> float:
+    """NTOA, or 0 if that is not known."""
+    with suppress(ValueError, IndexError):
+        return max(0.0, parse_number(par.words("NTOA")[0])) if par else 0.0
+    return 0.0
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.tim = Tim()
+    """One reading, by tempo2's rules or PINT's. TOAs that have a flag among `cuts` are left out."""
+
+    def __init__(self, par: Par | None, tempo2: bool, cuts: frozenset[str]) -> None:
+        self.tim, self.odd, self.tempo2, self.cuts = Tim(), Oddities(), tempo2, cuts
+        self.disputed = False  # whether the other program may find other TOAs
+        self._par = par
+        timing = par.timing if par else []
+        self._jumped = {(line[1][1:], line[2]) for line in timing if "JUMP" in line[0] and len(line) > 2}
         self._size = 0
         self._written = dict(_SETTINGS)  # as the canonical text has them so far
         self._jumps = 0  # JUMP commands so far: each pair encloses TOAs with an offset of their own
         self._info: list[tuple[str, str]] = []
+        # To PINT all the files are one text, and to tempo2 each starts afresh.
+        self._shared, self._skipping, self._ended = _SETTINGS | _FORCED_ERRORS, False, False
 
-    def read(self, path: Path, parents: tuple[Path, ...], free_format: bool) -> None:
+    def read(self, path: Path) -> "_Reader":
+        self._read(path, (), free_format=False)
+        return self
+
+    def gives(self, count: float) -> bool:
+        """Whether there are that many TOAs, in all or between START and FINISH."""
+        dates = [toa.date for toa in self.tim.toas]
+        for key, sign in (("START", 1), ("FINISH", -1)):
+            with suppress(ValueError):
+                if self._par and (words := self._par.words(key))[1:2] == ["1"]:
+                    limit = parse_number(words[0])
+                    dates = [date for date in dates if sign * (date - limit) > -1e-9]
+        return count > 0 and count in (len(dates), len(self.tim.toas))
+
+    def _read(self, path: Path, parents: tuple[Path, ...], free_format: bool) -> None:
         if path.resolve() in parents or len(parents) > MAX_DEPTH:
             raise InputError(f"{path} includes itself, or its INCLUDEs nest deeper than {MAX_DEPTH}.")
-        text = read_text(path, "tim file", MAX_BYTES - self._size).replace("\xa0", " ")
+        text = decoded_text(path, "tim file", MAX_BYTES - self._size)
         self._size += len(text) + 4096  # so that empty files cannot be included without end
-        free_format = free_format or bool(re.search(r"(?im)^[^\S\n]*FORMAT\s+1\b", text))
+        lines = tim_lines.lines_of(text)
+        free_format = free_format or any(map(re.compile(r"(?i)\s*FORMAT\s+1\b").match, lines))
         settings, skipping = _SETTINGS | _FORCED_ERRORS, False
-        for number, line in enumerate(text.split("\n"), 1):
-            words = line.split()
-            command = words[0].upper() if words and not _is_toa(words) else ""
-            if not words or command == "NOSKIP":
-                skipping = skipping and not words
-            elif skipping or _is_comment(line, words, free_format):
-                if not skipping and _is_toa(words) and re.match(r"C\w", line):
-                    self.tim.doubtful.append(words[0])
-                self.tim.commented += _is_toa(words) or _is_toa(words[1:])
-            elif command == "SKIP":
-                skipping = True
+        for number, line in enumerate(lines, 1):
+            if not (words := line.split()):
+                continue
+            is_toa = tim_lines.is_toa(words)
+            command = "" if is_toa else words[0].upper()
+            if command in ("SKIP", "NOSKIP"):
+                skipping = self._skipping = command == "SKIP"
+            elif skipping or tim_lines.is_comment(line, words, free_format):
+                self.tim.commented += is_toa or tim_lines.is_toa(words[1:])
             elif command == "END":
+                self._ended = True
                 return
             elif command == "INCLUDE":
-                included = path.parent / line.strip()[len(command) :].strip()
-                self.read(included, (*parents, path.resolve()), free_format)
+                # The name may have spaces in it, or a remark after it.
+                names = [path.parent / name for name in (line.strip()[len(command) :].strip(), *words[1:2])]
+                included = next(filter(os.path.isfile, names), names[0])
+                self._read(included, (*parents, path.resolve()), free_format)
+            elif free_format and tim_lines.is_stray(words):
+                self.odd.strays.append(f"{path.name}, line {number}, {shortened(line.strip())}")
             else:
                 try:
-                    if not self._obey(command, words, settings):
-                        self._take(line, settings, free_format)
+                    if not self._obey(command, words, settings) and self._counts(line, settings, free_format):
+                        self._take(line, settings if self.tempo2 else self._shared, free_format)
                 except (ValueError, IndexError) as error:
                     cause = "a value is missing" if isinstance(error, IndexError) else error
                     raise InputError(
                         f"{path}, line {number}: cannot read {shortened(line.strip())}: {cause}."
                     ) from None
 
+    def _counts(self, line: str, settings: dict[str, float], free_format: bool) -> bool:
+        """Whether this reading takes the line of a TOA."""
+        carried = [name for name, value in settings.items() if value != self._shared[name]]
+        carried += ["END"] * self._ended + ["SKIP"] * self._skipping
+        self.odd.carried.update(carried)
+        # tempo2 takes a C in the first column for a comment, and an I for the mark of a deleted TOA.
+        initial = free_format and line.startswith(("C", "I"))
+        self.disputed |= (
+            initial or bool(carried) or settings["EMIN"] > 0 or settings["EMAX"] < _SETTINGS["EMAX"]
+        )
+        if not self.tempo2 and (self._ended or self._skipping):
+            return False
+        if initial and tim_lines.is_toa(words := line.split()):
+            self.odd.initials.append(words[0])
+            self.tim.commented += self.tempo2
+            return not self.tempo2
+        return True
+
     def _obey(self, command: str, words: list[str], settings: dict[str, float]) -> bool:
         tim = self.tim
         if command in settings:
-            settings[command] = parse_number(words[1]) + (settings["TIME"] if command == "TIME" else 0.0)
+            for held in (settings, self._shared):
+                held[command] = parse_number(words[1]) + (held["TIME"] if command == "TIME" else 0.0)
         elif command in _NOISE:
             tim.noise.append([_NOISE[command], *words[1:]])
         elif command == "JUMP":
@@ -135,7 +203,7 @@ class _Reader:
         elif command == "INFO":
             self._info = [("info", words[1])]
         elif command == "MODE":
-            tim.weighted = words[1:] == ["1"]
+            tim.weighted = words[1:2] == ["1"]
         elif command not in _HARMLESS:
             return False
         if command not in _SETTINGS and command not in _HARMLESS:
@@ -144,7 +212,14 @@ class _Reader:
 
     def _take(self, line: str, settings: dict[str, float], free_format: bool) -> None:
         tim, words = self.tim, line.split()
-        toa = _free_format_toa(words) if free_format else _fixed_format_toa(line)
+        toa = self._as_seen(_free_format_toa(words), line) if free_format else _fixed_format_toa(line)
+        marks = tim_lines.marks_of(words) if free_format else set()
+        self.odd.marked.update(marks)
+        if marks & self.cuts:
+            tim.account.correct("TOAs that a flag marks as cut are left out")
+            return
+        if not self.tempo2 and settings["EFAC"]:  # PINT adds EQUAD after scaling by EFAC
+            settings = settings | {"EQUAD": settings["EQUAD"] / settings["EFAC"]}
         error = _error(toa.error, settings)
         if toa.mhz < 0 or not 0 < error < math.inf or toa.error < 0:
             raise ValueError("its frequency is negative, or its error zero or negative")
@@ -152,13 +227,30 @@ class _Reader:
         offset = settings["TIME"] + sum(offsets)
         self._write(_canonical_toa(words, toa) if free_format else line, settings, offset)
         within = [settings["EMIN"] <= value <= settings["EMAX"] for value in (error, toa.error)]
-        if within[0] != within[1]:
-            tim.account.correct("EMIN and EMAX cut by the scaled error")
-        if not within[0] or not settings["FMIN"] <= toa.mhz <= settings["FMAX"]:
+        tim.account.correct("EMIN and EMAX cut by the scaled error", self.tempo2 and within[0] != within[1])
+        if not within[0 if self.tempo2 else 1] or not settings["FMIN"] <= toa.mhz <= settings["FMAX"]:
             tim.cut += 1
             return
         jump = [(name, str(self._jumps // 2 + 1)) for name in ("jump", "tim_jump") if self._jumps % 2]
         tim.toas.append(replace(toa, error=error, offset=offset, flags=(*toa.flags, *self._info, *jump)))
+        self.odd.names.add(toa.name)
+
+    def _as_seen(self, toa: Toa, line: str) -> Toa:
+        """Without any offset that tempo2 takes for the value of the flag before it, and so was not fitted with."""
+        acting = [flag for flag in toa.flags if flag[0] in _TIMING_FLAGS or flag in self._jumped]
+        if not (acting and self.tempo2):
+            return toa
+        seen = tim_lines.flags_to_tempo2(line)
+        # A number is read whatever follows it, but a JUMP's value must match to the letter.
+        seen = [(name, value.strip() if name in _TIMING_FLAGS else value) for name, value in seen]
+        for flag in (flag for flag in acting if flag not in seen):
+            if flag[0] in _TIMING_FLAGS and flag not in tim_lines.flags_to_tempo2(" ".join(line.split())):
+                self.odd.swallowed[flag[0]] += 1
+                self.tim.account.correct("a flag with no value swallows the next")
+                toa = replace(toa, flags=tuple(other for other in toa.flags if other != flag))
+            else:
+                self.odd.unseen[flag[0]] += 1
+        return toa
 
     def _write(self, line: str, settings: dict[str, float], offset: float) -> None:
         now = settings | {"TIME": offset, "EQUAD": settings["EQUAD"] * settings["EFAC"]}
@@ -169,30 +261,15 @@ class _Reader:
         self.tim.canonical.append(line)
 
 
-def _is_toa(words: list[str]) -> bool:
-    return len(words) >= 5 and bool(re.fullmatch(r"[0-9]{5}(\.[0-9]*)?", words[2]))
-
-
-def _is_comment(line: str, words: list[str], free_format: bool) -> bool:
-    """tempo2 skips any line with C in its first column, and marks a TOA as deleted with an I."""
-    if words[0].startswith("#") or (free_format and line.startswith(("C", "I "))):
-        return True
-    return words[0] in ("C", "c", "CC") and not (free_format and _is_toa(words))
-
-
 def _error(stated: float, settings: dict[str, float]) -> float:
     error = (settings["SIGMA"] or math.hypot(stated, settings["EQUAD"])) * abs(settings["EFAC"])
     return max(settings["ESET"] if settings["ESET"] > -1 else error, settings["EFLOOR"])
 
 
 def _free_format_toa(words: list[str]) -> Toa:
-    if not _is_toa(words):
+    if not tim_lines.is_toa(words):
         raise ValueError("it is neither a TOA (name, MHz, MJD, error, site) nor a command that abcmc knows")
-    flags = tuple(
-        (word[1:], following)
-        for word, following in zip(words[5:], words[6:], strict=False)
-        if _FLAG.fullmatch(word) and not _FLAG.fullmatch(following)
-    )
+    flags = tim_lines.flags_of(words)
     return Toa(words[0], parse_number(words[1]), words[2], parse_number(words[3]), words[4], flags)
 
 
