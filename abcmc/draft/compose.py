@@ -72,15 +72,7 @@ def draft_for(folder: Path, noise: Path | None, report: Report) -> Draft:
 def written(draft: Draft, home: Path, absolute: bool) -> tuple[str, bool]:
     """The text of a config in the folder `home`, and whether its model can be built. Any fault is noted."""
     speller = Speller(home, absolute)
-    data = {
-        key: speller.path(value)
-        if isinstance(value, Path)
-        else speller.files(value)
-        if isinstance(value, list)
-        else value
-        for key, value in draft.data.items()
-        if value
-    }
+    data = {key: _spelled(value, speller) for key, value in draft.data.items() if value}
 
     def text() -> str:
         comments = draft.notes.comments
@@ -94,6 +86,15 @@ def written(draft: Draft, home: Path, absolute: bool) -> tuple[str, bool]:
 
     sound = _try(draft, text(), home.resolve())
     return text(), sound
+
+
+def _spelled(value: Any, speller: Speller) -> Any:
+    """A list of files may become patterns, but a tuple keeps its order."""
+    if isinstance(value, tuple):
+        return list(map(speller.path, value)) if len(value) > 1 else speller.path(value[0])
+    if isinstance(value, list):
+        return speller.files(value)
+    return speller.path(value) if isinstance(value, Path) else value
 
 
 def _try(draft: Draft, text: str, home: Path) -> bool:

@@ -143,6 +143,7 @@ def test_times_from_different_origins_are_reported(tmp_path, init, pulsars):
 
 
 def test_the_ephemeris_and_the_clock_files_are_found(tmp_path, init, partim):
+    tmp_path /= "top"  # other tests' clock files are then too far away to be found
     partim(tmp_path / "data/a.par", NAMES[0], lines="CLK TT(BIPM2019)")
     for name in ("de421.bsp", "de440.bsp", "clock/a/pks2gps.clk", "clock/b/time_ao.dat"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
