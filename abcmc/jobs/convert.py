@@ -1,5 +1,6 @@
 """`abcmc convert`: par/tim pairs to feather files."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from abcmc.progress import Report, silent
 from abcmc.text import file_stem
 
 
-def convert(data: Data, folder: Path, force: bool, report: Report = silent) -> list[Path]:
+def convert(
+    data: Data, folder: Path, force: bool, report: Report = silent, processes: int | None = None
+) -> list[Path]:
     """Earlier conversions in the folder are replaced. Other files are only with `force`."""
     for path in data.files:
         if path.suffix.lower() != ".par":
@@ -31,11 +34,12 @@ def convert(data: Data, folder: Path, force: bool, report: Report = silent) -> l
     make_folder(folder)
     sources: list[Source] = []
     try:
-        with workers_for(None).running(partial(_write, folder)) as mapper:
+        with workers_for(processes).running(partial(_write, folder)) as mapper:
             for source in mapper(list(jobs.values())):
-                sources.append(source)
+                log_remarks([replace(source, assumptions=())])
+                sources.append(replace(source, notes=()))
                 report("Converting", len(sources) / len(jobs), source.name)
-    finally:
+    finally:  # the assumptions, which most pulsars share, are given once
         log_remarks(sources)
     return list(jobs)
 

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from support import cli
 
 from abcmc.config import load_settings
 from abcmc.config.dump import settings_to_mapping
@@ -12,7 +13,6 @@ from abcmc.errors import InputError
 from abcmc.files import sha256
 from abcmc.parallel.team import workers_for
 from abcmc.progress import silent
-from tests.support import cli
 
 MOCK = {"pulsars": 2}
 

@@ -37,15 +37,21 @@ def convert(
     backend_flag: Annotated[
         str | None, Option(metavar="FLAG", help="The TOA flag that names the backend.")
     ] = None,
+    processes: Annotated[
+        int | None,
+        Option(metavar="N", min=1, max=1024, help="Pulsars to time at once. Default: one for each core."),
+    ] = None,
     force: Annotated[bool, Option("--force", help="Also replace files that abcmc did not write.")] = False,
 ) -> None:
     """Turn par/tim files into feather files, with PINT."""
     options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
     data = {"files": pars, "tim": tim or None, "backend_flag": backend_flag, **options}
-    perform(lambda display: _convert(data, output, force, display), verbose=True)
+    perform(lambda display: _convert(data, output, force, processes, display), verbose=True)
 
 
-def _convert(data: Mapping[str, Any], output: Path, force: bool, display: Display) -> Outcome:
+def _convert(
+    data: Mapping[str, Any], output: Path, force: bool, processes: int | None, display: Display
+) -> Outcome:
     try:
         settings = settings_of({"data": data})
     except InputError as error:  # say it in the words of the command line
@@ -55,4 +61,5 @@ def _convert(data: Mapping[str, Any], output: Path, force: bool, display: Displa
         raise InputError(message) from None
     from abcmc.jobs.convert import convert
 
-    return f"Wrote {len(convert(settings.data, output, force, display.report))} feather files in {output}.", 0
+    written = convert(settings.data, output, force, display.report, processes)
+    return f"Wrote {len(written)} feather files in {output}.", 0
