@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array
+from abcmc.numerics.target import compiled
 from abcmc.signals.kernel import EDGE, taming
 
 WIDEST_STEP = 0.1
@@ -40,7 +40,7 @@ class IndexSpline:
         return fit @ np.array([value.ravel() for value in values])
 
 
-@njit(cache=True)
+@compiled()
 def spline_weights(knots: Array, gamma: float, scale: float, weights: Array) -> int:
     """Fill in the weights of four coefficients that give scale · C(γ), and return the first one's number."""
     span = min(max(int(np.searchsorted(knots, gamma, side="right")) - 1, 3), len(knots) - 5)

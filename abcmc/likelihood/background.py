@@ -6,13 +6,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas
 
 from abcmc.compression.spline import spline_weights
 from abcmc.compression.tables import ArrayTable, Kind
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
+from abcmc.numerics.target import compiled
 from abcmc.signals.spectra import Fourier
 
 
@@ -38,7 +38,7 @@ class FourierBackground:
         return np.einsum("ij,ij->i", self._root(values)[:-1], coefficients[self._owners])
 
 
-@njit(cache=True)
+@compiled()
 def _correlate(columns: Array, correlations: Array, owners: Indices) -> None:
     for j in range(len(owners)):
         column, factors = columns[j, j:], correlations[owners[j], j:]
@@ -64,7 +64,7 @@ class StoredBackground:
         _expand(self._table[first : first + 4], weights, matrix.T)
 
 
-@njit(cache=True)
+@compiled()
 def _expand(rows: Array, weights: Array, columns: Array) -> None:
     size, at = len(columns) - 1, 0
     w0, w1, w2, w3 = weights

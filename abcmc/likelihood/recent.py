@@ -1,10 +1,10 @@
 """The pulsars' latest likelihoods. After a sweep, each pulsar is where one of the last few calls had it."""
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
+from abcmc.numerics.target import compiled
 
 CALLS = 12
 
@@ -29,7 +29,7 @@ class Recent:
         self._next = (self._next + 1) % CALLS
 
 
-@njit(cache=True)
+@compiled()
 def _recall(earlier: Array, results: Array, owners: Indices, values: Array, out: Array) -> bool:
     same, known = np.empty(len(out) + 1, dtype=np.bool_), np.zeros(len(out), dtype=np.bool_)
     for call in range(len(earlier)):

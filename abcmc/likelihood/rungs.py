@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
@@ -11,6 +10,7 @@ from abcmc.likelihood.background import untabulated_background
 from abcmc.likelihood.pulsars import PulsarBlocks
 from abcmc.model.model import Model
 from abcmc.numerics import bordered
+from abcmc.numerics.target import compiled
 
 MATRICES = 2.5  # of the largest level's size, that a call holds
 
@@ -47,7 +47,7 @@ class RungGains:
         return np.cumsum(np.bincount(self._levels, gains, self._count))
 
 
-@njit(cache=True)
+@compiled()
 def _take(columns: Array, rows: Indices, out: Array) -> None:
     for j in range(len(rows)):
         for i in range(j, len(rows)):

@@ -7,7 +7,6 @@ returns is overwritten by the next.
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.spline import spline_weights
@@ -18,6 +17,7 @@ from abcmc.model.process import Process
 from abcmc.model.spectra import Spectra
 from abcmc.numerics.blocks import BlockLayout, pack
 from abcmc.numerics.combine import Combination
+from abcmc.numerics.target import compiled
 
 Processes = Sequence[Sequence[Process]]  # for each pulsar
 
@@ -51,7 +51,7 @@ class StoredSum:
         return packed if self._direct is None else packed + self._direct(values)
 
 
-@njit(cache=True)
+@compiled()
 def _weights(values: Array, slots: Indices, knots: Array, width: int) -> tuple[Indices, Array]:
     firsts, weights = np.zeros(len(slots), dtype=np.int64), np.zeros((len(slots), width))
     for term in range(len(slots)):

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Process
+from abcmc.numerics.target import compiled
 
 
 class Variances:
@@ -63,7 +63,7 @@ def _table(rows: Sequence[Sequence[float] | Array]) -> np.ndarray:
     return np.array([np.asarray(row)[np.minimum(columns, len(row) - 1)] for row in rows])
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _scatter(table: Array, pairs: Indices, result: Array) -> None:
     for i in range(len(pairs)):
         result[np.uint64(pairs[i, 1])] += table[np.uint64(pairs[i, 0])]

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics import tiles
 from abcmc.numerics.bordered import CORNER
 from abcmc.numerics.lanes import aligned_zeros, factorise, plan_groups, position, solve, strip_start
 from abcmc.numerics.simd import LANES
+from abcmc.numerics.target import compiled
 
 # Past this size a group of matrices is too far out of the first cache, and one at a time is faster.
 LARGEST_BATCHED = 40
@@ -74,7 +74,7 @@ class BlockLayout:
         _add_to(matrix.T, blocks, scale, diagonal, self.rows, self.starts)
 
 
-@njit(cache=True)
+@compiled()
 def _log_densities(
     first: Array,
     second: Array,
@@ -116,7 +116,7 @@ def _log_densities(
     return result
 
 
-@njit(cache=True)
+@compiled()
 def _one_by_one(
     first: Array,
     second: Array,
@@ -150,7 +150,7 @@ def _one_by_one(
         result[block] = total
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _correlate(packed: Array, normals: Array, rows: Indices, starts: Indices) -> Array:
     result = np.zeros_like(normals)
     for block in range(len(rows) - 1):
@@ -167,7 +167,7 @@ def _correlate(packed: Array, normals: Array, rows: Indices, starts: Indices) ->
     return result
 
 
-@njit(cache=True)
+@compiled()
 def _multiply(packed: Array, vector: Array, rows: Indices, starts: Indices) -> Array:
     result = vector.copy()
     for block in range(len(rows) - 1):
@@ -182,7 +182,7 @@ def _multiply(packed: Array, vector: Array, rows: Indices, starts: Indices) -> A
     return result
 
 
-@njit(cache=True)
+@compiled()
 def _add_to(
     columns: Array, packed: Array, scale: float, diagonal: float, rows: Indices, starts: Indices
 ) -> None:

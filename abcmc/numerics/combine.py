@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
+from abcmc.numerics.target import compiled
 
 
 class Combination:
@@ -32,7 +32,7 @@ class Combination:
         return self._packed
 
 
-@njit(cache=True)
+@compiled()
 def _combine(
     storage: Array,
     terms: Indices,

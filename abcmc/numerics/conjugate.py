@@ -5,12 +5,12 @@ columns are orthogonal. The right-hand side is random, with the precision as its
 """
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
 from abcmc.numerics.products import RightFactor, multiply_panels
 from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
+from abcmc.numerics.target import compiled
 
 # The rms error of a draw is under this many of its own standard deviations.
 TOLERANCE = 1e-6
@@ -68,7 +68,7 @@ class Conjugate:
         return float(error)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _iterate(
     matrices: Array,
     to_members: Array,
@@ -90,7 +90,7 @@ def _iterate(
     return error
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def _step(mixed: Array, back: Array, scale: Array, residual: Array, direction: Array, result: Array) -> float:
     """One iteration, in place, given the direction's images under Lᵀ and Lᵀ Y L. Gives the rms residual."""
     p, q, m, r = direction.ravel(), back.ravel(), scale.ravel(), residual.ravel()
@@ -111,7 +111,7 @@ def _step(mixed: Array, back: Array, scale: Array, residual: Array, direction: A
     return np.sqrt(squares / len(p))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def apply(matrices: Array, vectors: Array, out: Array) -> None:
     """out = Y · vectors."""
     size, groups = len(vectors), len(matrices)
@@ -124,7 +124,7 @@ def apply(matrices: Array, vectors: Array, out: Array) -> None:
             store(out, i * groups + group, load(product, i))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _perturbed(
     matrices: Array, vectors: Array, loan: float, normals: Array, out: Array, diagonal: Array
 ) -> None:
@@ -144,7 +144,7 @@ def _perturbed(
     out += vectors
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def dense(matrices: Array, size: int) -> Array:
     """Y as (by lane, size, size)."""
     result = np.empty((len(matrices) * LANES, size, size))

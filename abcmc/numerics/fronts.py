@@ -14,6 +14,7 @@ from numba import njit
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, plan_groups, position, solve, strip_start
 from abcmc.numerics.simd import LANES, load, minus_product, plus_product, splat, store, times
+from abcmc.numerics.target import compiled
 from abcmc.numerics.threads import spread
 
 # Stands in for a variance of zero, whose reciprocal is needed.
@@ -105,7 +106,7 @@ def _rows(strips: Any) -> Any:
     return 8 * strips * (strips + 1) + 4 * strips + 1
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _put(group: Array, lane: int, strips: int, front: int, own: int, bordered: Array) -> None:
     last, gap = len(bordered) - 1, 4 * (strips - front) - own
     for j in range(last):
@@ -116,7 +117,7 @@ def _put(group: Array, lane: int, strips: int, front: int, own: int, bordered: A
     group[_rows(strips) - 1, lane] = -0.5 * bordered[last, last]
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _restore(new: Array, old: Array, starts: Indices, members: Indices, mask: np.ndarray) -> None:
     chosen = np.empty(LANES, np.bool_)
     for group in range(len(members)):
@@ -129,7 +130,7 @@ def _restore(new: Array, old: Array, starts: Indices, members: Indices, mask: np
                     mine[row, lane] = theirs[row, lane] if chosen[lane] else mine[row, lane]
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _reduce(
     first: int,
     stop: int,
@@ -162,7 +163,7 @@ def _reduce(
             store(out, _rows(front) + i, load(prior, 4 * own + i))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _log_likelihoods(
     first: int,
     stop: int,
@@ -201,7 +202,7 @@ def _log_likelihoods(
         solve(work, prior, front, front, inverse, vector, result[group:])
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _responses(
     first: int,
     stop: int,

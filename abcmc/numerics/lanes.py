@@ -24,11 +24,12 @@ from abcmc.numerics.simd import (
     store,
     times,
 )
+from abcmc.numerics.target import compiled
 
 _inlined = njit(inline="always")
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def aligned_empty(rows: int) -> Array:
     """(rows, LANES) on a cache-line boundary: a load across two lines costs double."""
     raw = np.empty(rows * LANES + 8)
@@ -97,7 +98,7 @@ def _pivot(diagonal: Any, variances: Array, inverse: Array, row: int) -> None:
     store(inverse, row, inverse_root(plus(diagonal, reciprocal(load(variances, row)))))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def factorise(source: Array, variances: Array, work: Array, strips: int, pivots: int, inverse: Array) -> None:
     """Eliminate the first `pivots` strips of source + diag(1 / variances), into `work`, which may be `source`.
 
@@ -145,7 +146,7 @@ def factorise(source: Array, variances: Array, work: Array, strips: int, pivots:
             _store4(work, tile + 12, _scaled(c3, load(inverse, row + 3)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def solve(
     work: Array, variances: Array, strips: int, pivots: int, inverse: Array, vector: Array, out: Array
 ) -> None:
@@ -180,7 +181,7 @@ def solve(
     store(out, 0, plus_product(load(out, 0), splat(0.5), plus(squares, load(logs, 1))))
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def multiply(matrix: Array, strips: int, vector: Array, out: Array) -> None:
     """out = matrix · vector, for the symmetric matrix of which this is the lower triangle."""
     for i in range(strips):

@@ -6,16 +6,16 @@ that a HEIGHT x 4 tile of sums stays in registers. Whatever lies above the diago
 """
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty
 from abcmc.numerics.panel_columns import HEIGHT, finished, less, read, write
+from abcmc.numerics.target import compiled
 
 MARGIN = HEIGHT
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def room_for(size: int) -> Array:
     return np.zeros((size + 4, MARGIN + size + HEIGHT))
 
@@ -25,7 +25,7 @@ def inside(matrix: Array) -> Array:
     return matrix[:-4, MARGIN:-HEIGHT]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def eliminate(matrix: Array, variances: Array) -> Array:
     """What is left of matrix + diag(1 / variances) once those leading rows, a multiple of four, are eliminated.
 

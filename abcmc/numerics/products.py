@@ -1,11 +1,11 @@
 """Products of a few rows with one constant matrix, which is laid out once for the vector unit."""
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_zeros
 from abcmc.numerics.simd import LANES, load, plus_product, splat, store
+from abcmc.numerics.target import compiled
 from abcmc.numerics.threads import spread
 
 WIDTH = 2 * LANES
@@ -31,7 +31,7 @@ class RightFactor:
         return result
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def multiply_panels(first: int, stop: int, rows: Array, panels: Array, result: Array) -> None:
     vectors, zero = result.shape[1] // LANES, splat(0.0)
     for number in range(first, stop):

@@ -1,25 +1,18 @@
 """A SIMD vector of float64 for numba, whose own vectoriser will not keep a tile of sums in registers.
 
-LLVM maps the vector onto whatever the processor has. Lanes never mix, so results don't depend on LANES.
+LLVM maps the vector onto whatever the processor has. Lanes never mix, so no kernel's result depends on LANES.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from abcmc.numerics.target import LANES
 
-def _has_avx512() -> bool:
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:  # LLVM cannot list the features of every processor
-        return False
-
-
-LANES = 8 if _has_avx512() else 4
 _IR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -39,58 +32,38 @@ _VECTOR = VectorType()
 _intrinsic: Any = intrinsic
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _IR.as_pointer()), [index])
-
-
 def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
     signature = ir.FunctionType(_IR, [_IR] * len(arguments))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, arguments)
 
 
-@_intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Row `index` of a C-contiguous (rows, LANES) array. Bounds are not checked."""
+def _load_and_store(unit: Any) -> tuple[Any, Any]:
+    """load(array, index) and store(array, index, vector), for an index in this unit. Bounds are not checked."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=8)
+    def address(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, array).data
+        element = builder.gep(builder.bitcast(data, unit.as_pointer()), [index])
+        return builder.bitcast(element, _IR.as_pointer())
 
-    return _VECTOR(array, types.intp), generate
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(address(context, builder, signature, *arguments), align=8)
 
+        return _VECTOR(array, types.intp), generate
 
-@_intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=8)
-        return context.get_dummy_value()
+    def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            builder.store(arguments[2], address(context, builder, signature, *arguments[:2]), align=8)
+            return context.get_dummy_value()
 
-    return types.void(array, types.intp, _VECTOR), generate
+        return types.void(array, types.intp, _VECTOR), generate
 
-
-def _address_from(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), _IR.as_pointer())
-
-
-@_intrinsic
-def load_from(_: Any, array: Any, offset: Any) -> Any:
-    """LANES consecutive numbers of a C-contiguous array, from any offset. Bounds are not checked."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address_from(context, builder, array, *arguments), align=8)
-
-    return _VECTOR(array, types.intp), generate
+    return _intrinsic(load), _intrinsic(store)
 
 
-@_intrinsic
-def store_to(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address_from(context, builder, array, *arguments[:2]), align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, _VECTOR), generate
+load, store = _load_and_store(_IR)  # a row of a C-contiguous (rows, LANES) array
+load_from, store_to = _load_and_store(ir.DoubleType())  # LANES consecutive numbers, from any offset
 
 
 def _lanewise(build: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,6 +11,7 @@ from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.panel_columns import HEIGHT, finished, less, read, write
+from abcmc.numerics.target import compiled
 
 # Columns that are worked on together: one panel of them fits the first cache, and a square of them the second.
 WIDTH = 160
@@ -30,7 +31,7 @@ def room_for(size: int) -> Array:
     return raw[-raw.ctypes.data % 64 // 8 :]
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def prepare(work: Array, size: int) -> None:
     """Clear all that the lower triangle will not fill."""
     for top in range(0, size, HEIGHT):
@@ -40,7 +41,7 @@ def prepare(work: Array, size: int) -> None:
         work[row_start(row) + HEIGHT * row] = 1.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def factorise(work: Array, size: int) -> bool:
     """Replace the matrix by its factor, and say whether that worked."""
     inverse = np.empty(size + 4)
@@ -87,7 +88,7 @@ def cholesky(columns: Array) -> bool:
     return worked
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _copy(columns: Array, work: Array, inwards: bool) -> None:
     size = len(columns)
     for left in range(0, size, HEIGHT):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Block
+from abcmc.numerics.target import compiled
 
 LEAST_WIDTH = 3  # room for this many parameters in each block, as in every stored run
 # Component 0 is the unit normal, which is the prior box: it finds modes that the fit missed. Component 1 is
@@ -69,7 +69,7 @@ def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
     return mixtures
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def density(point: Array, mean: Array, root: Array, work: Array) -> float:
     """Of one component, without its 2π."""
     square, volume = 0.0, 1.0
@@ -83,7 +83,7 @@ def density(point: Array, mean: Array, root: Array, work: Array) -> float:
     return np.exp(-0.5 * square) / volume
 
 
-@njit(cache=True)
+@compiled()
 def _expect_and_maximise(points: Array, shares: Array, weights: Array, means: Array, roots: Array) -> None:
     count, size = points.shape
     work, spread = np.empty(size), np.empty(size)

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
+from abcmc.numerics.target import compiled
 from abcmc.sampling.coordinates import LIMIT
 from abcmc.sampling.mixtures import Mixtures, density, members_of
 
@@ -44,7 +44,7 @@ class Proposer:
         return new
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _propose(
     weights: Array,
     means: Array,

@@ -12,6 +12,7 @@ from numba import njit
 from abcmc.conventions import Array, Indices
 from abcmc.likelihood.conditional import Conditional
 from abcmc.model.white import white_amplitudes
+from abcmc.numerics.target import compiled
 from abcmc.numerics.white_sweep import decide
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.mixtures import Mixtures
@@ -80,7 +81,7 @@ class WhiteMoves:
             at.go(theta, np.where(theta == at.theta, at.v, to_normal(priors, theta)), values, noise)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _proposed(
     move: int,
     parameters: Indices,
