@@ -1,11 +1,15 @@
 """What every way of spreading work offers, and the one that does not spread it."""
 
+import logging
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from logging.handlers import QueueHandler
+from queue import SimpleQueue
 from typing import Any, Protocol
 
 Mapper = Callable[[Sequence[Any]], Iterator[Any]]
+Attempted = tuple[Any, Exception | None, list[logging.LogRecord]]
 
 
 class Workers(Protocol):
@@ -26,17 +30,37 @@ class Serial:
         yield lambda items: map(task, items)
 
 
-def attempt(task: Callable[[Any], Any], item: Any) -> tuple[Any, Exception | None]:
-    """In a worker: the result or the exception, to be sent back and opened with `outcome`."""
+def attempt(task: Callable[[Any], Any], item: Any) -> Attempted:
+    """In a worker: the result or the exception, and what was logged, to be sent back and opened with `outcome`."""
+    logger, keeper = logging.getLogger("abcmc"), _Keeper()
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [keeper], False
     try:
-        return task(item), None
+        return task(item), None, keeper.records
     except Exception as error:
         error.add_note(f"In a worker:\n{traceback.format_exc()}")
-        return None, error
+        return None, error, keeper.records
+    finally:
+        logger.handlers, logger.propagate = before
 
 
-def outcome(attempted: tuple[Any, Exception | None]) -> Any:
-    result, error = attempted
+def outcome(attempted: Attempted) -> Any:
+    """Logging here, in the items' order, gives the log and the summary's warnings that one process would."""
+    result, error, records = attempted
+    for record in records:
+        if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
+            logger.handle(record)
     if error is not None:
         raise error
     return result
+
+
+class _Keeper(QueueHandler):
+    """Its base class makes each record fit to be pickled."""
+
+    def __init__(self) -> None:
+        super().__init__(SimpleQueue())
+        self.records: list[logging.LogRecord] = []
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        self.records.append(record)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
@@ -9,9 +10,14 @@ from typing import Any
 
 from abcmc.errors import INTERRUPTED, InputError
 from abcmc.parallel.base import Serial, Workers
+from abcmc.parallel.forked import forked
 from abcmc.parallel.limits import cores
 from abcmc.parallel.mpi import Ranks
+from abcmc.parallel.processes import Processes
+from abcmc.parallel.spawned import keeping_workers, spawned
 
+START_METHOD = "ABCMC_START_METHOD"
+_STARTS = {"fork": forked, "spawn": spawned}
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _ranks: Ranks | None = None
 
@@ -29,13 +35,20 @@ def single_threaded() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1)
 
 
+def separate_workers(size: int) -> Workers:
+    """Even a single one is apart from this process, which therefore outlives its death."""
+    # Apple's system libraries, its BLAS among them, do not survive a fork.
+    method = os.environ.get(START_METHOD) or ("fork" if sys.platform == "linux" else "spawn")
+    if method not in _STARTS:
+        raise InputError(f"{START_METHOD} must be {' or '.join(_STARTS)}, not {method!r}.")
+    return Processes(size, _STARTS[method])
+
+
 def local_workers(processes: int | None) -> Workers:
     size = processes or cores()
     if size == 1 or not hasattr(os, "fork") or multiprocessing.current_process().daemon:
         return Serial()
-    from abcmc.parallel.forked import Forked
-
-    return Forked(size)
+    return separate_workers(size)
 
 
 def workers_for(processes: int | None) -> Workers:
@@ -48,7 +61,7 @@ def leading() -> Iterator[bool]:
     """Wrap a job that all ranks enter. True where it is to run; False, once it is over, on the other ranks."""
     global _ranks
     ranks = _join()
-    with single_threaded():
+    with single_threaded(), keeping_workers():
         if ranks is None:
             yield True
         elif ranks.rank:

@@ -1,0 +1,113 @@
+"""Worker processes on this machine, however they are started: the parent's side, and the worker's.
+
+concurrent.futures can neither stop a busy worker nor tie its life to its parent's.
+"""
+
+import ctypes
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from abcmc.errors import RunError
+from abcmc.parallel.base import Attempted, Mapper, outcome
+
+PR_SET_PDEATHSIG = 1
+STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+
+
+@dataclass(eq=False)
+class Worker:
+    """It answers each item that it is sent with an `Attempted`."""
+
+    connection: Connection
+    kill: Callable[[], None]
+    wait: Callable[[], int | None]  # until it has ended. Gives the exit status, or minus the signal
+    busy: bool = False
+
+    def end(self) -> None:
+        self.kill()
+        self.wait()
+        self.connection.close()
+
+    @contextmanager
+    def watched(self) -> Iterator[Connection]:
+        try:
+            yield self.connection
+        except (EOFError, OSError):
+            # A scheduler signals the whole job: let our own signal, if one is coming, tell the story.
+            time.sleep(0.5)
+            self.kill()
+            code = self.wait()
+            cause = f"signal {-code}" if code and code < 0 else f"exit status {code}"
+            raise RunError(
+                f"A worker process died ({cause}); if it was killed, memory may have run out."
+            ) from None
+
+
+# Called with a number, it gives at least that many workers that have the task.
+Crew = Callable[[int], Sequence[Worker]]
+
+
+@dataclass
+class Processes:
+    size: int
+    start: Callable[[Callable[[Any], Any]], AbstractContextManager[Crew]]
+
+    @contextmanager
+    def running(self, task: Callable[[Any], Any]) -> Iterator[Mapper]:
+        with self.start(task) as crew:
+            yield lambda items: _spread(crew(min(self.size, len(items))), items)
+
+
+def _spread(workers: Sequence[Worker], items: Sequence[Any]) -> Iterator[Any]:
+    waiting, idle = list(enumerate(items))[::-1], list(workers)
+    busy: dict[Any, tuple[Worker, int]] = {}
+    done: dict[int, Attempted] = {}
+    for wanted in range(len(items)):
+        while wanted not in done:
+            while idle and waiting:
+                worker, (index, item) = idle.pop(), waiting.pop()
+                worker.busy, busy[worker.connection] = True, (worker, index)
+                with worker.watched() as connection:
+                    connection.send(item)
+            worker, index = busy.pop(wait(list(busy))[0])
+            with worker.watched() as connection:
+                done[index] = connection.recv()
+            worker.busy = False
+            idle.append(worker)
+        yield outcome(done.pop(wanted))
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Around a worker's start: until it has its own handlers, and its parent knows of it."""
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def become_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, start no workers in turn, and end when the parent does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    multiprocessing.current_process().daemon = True
+    if sys.platform == "linux":  # at once, even in compiled code that keeps the GIL
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+
+
+def _watch(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
