@@ -21,8 +21,7 @@ from abcmc.jobs.noise_plan import pulsar_jobs
 from abcmc.jobs.noise_pulsar import PulsarJob, attempt, failure
 from abcmc.jobs.record import versions
 from abcmc.logs import collected_warnings
-from abcmc.parallel.forked import Forked
-from abcmc.parallel.team import workers_for
+from abcmc.parallel.team import separate_workers, workers_for
 from abcmc.progress import Report, silent, time_left
 from abcmc.results.noise import FORMAT, KIND, POINT, NoiseWriter, is_noise, pulsar_folder, read_summary
 
@@ -106,7 +105,7 @@ def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[dict[str, A
         log.warning("%s The other pulsars go on one at a time.", error)
     for job in jobs[done:]:
         try:
-            with Forked(1).running(attempt) as mapper:
+            with separate_workers(1).running(attempt) as mapper:
                 result = job.finished() or next(mapper([job]))
         except RunError as error:
             result = {"status": "failed", "error": str(error), "bad_input": False}
