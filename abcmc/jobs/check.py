@@ -11,8 +11,10 @@ from abcmc.analysis.outset import first_level
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
+from abcmc.jobs.clock import Clock
 from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.likelihood.public import Likelihood
+from abcmc.parallel.spawned import keeping_workers
 from abcmc.parallel.team import local_workers, single_threaded, workers_for
 from abcmc.progress import Report, silent
 
@@ -22,7 +24,7 @@ TIMED_SECONDS = 0.1
 
 
 def build_likelihood(settings: Settings) -> Likelihood:
-    with single_threaded():
+    with single_threaded(), keeping_workers():
         analysis = Analysis(settings, local_workers(settings.resources.processes), silent)
         level = called_level(analysis)
         if level.description["design"] == "fit":
@@ -32,6 +34,7 @@ def build_likelihood(settings: Settings) -> Likelihood:
 
 def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
+    report = Clock(settings.sampler.max_minutes).watching(report, "run the command again")
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     walkers_for(analysis)
     level, _ = first_level(analysis)
