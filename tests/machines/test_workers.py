@@ -10,12 +10,12 @@ import warnings
 
 import numpy as np
 import pytest
-from abcmc.parallel.forked import forked
 from support import assert_same_chain, refused, tiny, write_config
 from threadpoolctl import threadpool_info
 
 from abcmc.errors import InputError, RunError
 from abcmc.logs import collected_warnings
+from abcmc.parallel.forked import forked
 from abcmc.parallel.mapped import mapped_copy, stored
 from abcmc.parallel.spawned import spawned
 from abcmc.parallel.team import START_METHOD, leading, local_workers

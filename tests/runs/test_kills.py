@@ -94,10 +94,16 @@ def alive(pid):
 
 
 @pytest.mark.parametrize(
-    ("number", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGTERM, os.killpg)]
+    ("number", "send", "method"),
+    [
+        (signal.SIGINT, os.killpg, "fork"),
+        (signal.SIGINT, os.killpg, "spawn"),
+        (signal.SIGTERM, os.kill, "fork"),
+        (signal.SIGTERM, os.killpg, "fork"),
+    ],
 )
-def test_an_interrupt_saves_the_run(job, number, send):
-    process = job.start()
+def test_an_interrupt_saves_the_run(job, number, send, method):
+    process = job.start(env=os.environ | {"ABCMC_START_METHOD": method})
     workers = children(process.pid)
     send(process.pid, number)
     message = process.communicate()[1]
