@@ -1,13 +1,18 @@
 """A free spectrum's densities, in the folder that ceffyl and PTArcade fit other spectra to."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
+from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.files import make_folder, refuse_existing, replacing, write_text
 from abcmc.results.run import Run, checkpoint_of
 from abcmc.results.spectrum import bin_density
+from abcmc.signals.frequencies import bin_widths
+
+log = logging.getLogger(__name__)
 
 CELLS = 1000
 LN_FLOOR = -36.0  # ceffyl's own, where there are no draws
@@ -31,10 +36,12 @@ def write_ceffyl(run: Run, folder: Path, force: bool) -> None:
         *(bin_density(run.samples[name], run.summary["parameters"][name]["ess"], edges) for name in names),
         strict=True,
     )
+    frequencies = np.array([entry["frequency"] for entry in bins])
+    grid, rescaled = _for_even_bins((edges[1:] + edges[:-1]) / 2, np.array(densities), frequencies)
     arrays = {
-        "density.npy": np.log(np.maximum([densities], np.exp(LN_FLOOR))),
-        "log10rhogrid.npy": (edges[1:] + edges[:-1]) / 2,
-        "freqs.npy": np.array([entry["frequency"] for entry in bins]),
+        "density.npy": np.log(np.maximum([rescaled], np.exp(LN_FLOOR))),
+        "log10rhogrid.npy": grid,
+        "freqs.npy": frequencies,
         "bandwidths.npy": np.array([bandwidths]),
     }
     lists = {"log10rholabels.txt": names, "pulsar_list.txt": ["freespec"]}
@@ -45,3 +52,23 @@ def write_ceffyl(run: Run, folder: Path, force: bool) -> None:
             np.save(stream, array)
     for name, lines in lists.items():
         write_text(folder / name, "".join(f"{line}\n" for line in lines))
+
+
+def _for_even_bins(centres: Array, densities: Array, frequencies: Array) -> tuple[Array, Array]:
+    """The grid and the densities (bins, grid) of log10 ρ for bins that are all 1 / T wide, as ceffyl's are.
+
+    ρ² is the power's density times Δf, and 1 / T is the first frequency. Outside its own prior, a bin
+    gets what ceffyl gives outside the grid: its lowest cell's density below, and none above.
+    """
+    shifts = np.round(0.5 * np.log10(frequencies[0] / bin_widths(frequencies)), 9)
+    if not shifts.any():
+        return centres, densities
+    log.warning(
+        "This run's bins are log-spaced, so each ρ is rescaled to the width 1 / T that ceffyl assumes. ceffyl also "
+        "takes bins for independent, which those closer than 1 / T are not. `spacing: linear` suits it better."
+    )
+    cell = centres[1] - centres[0]
+    steps = np.arange(np.floor(shifts.min() / cell), len(centres) + np.ceil(shifts.max() / cell))
+    grid = centres[0] + cell * steps
+    pairs = zip(shifts, densities, strict=True)
+    return grid, np.array([np.interp(grid, centres + shift, density, right=0.0) for shift, density in pairs])

@@ -39,14 +39,14 @@ def posteriors():
     return density / (density.sum(axis=1, keepdims=True) * (GRID[1] - GRID[0]))
 
 
-def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR):
+def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR, frequencies=FREQUENCIES):
     rng = np.random.default_rng(seed)
     draws = [np.interp(rng.random((steps, 4)), np.cumsum(p) / p.sum(), GRID) for p in posteriors()]
     with RunWriter(shutil.copytree(source, folder), resume=True, force=False) as writer:
         chain, record = writer.previous()
         chain = replace(chain, names=NAMES, coords=np.dstack(draws), log_prob=np.zeros((steps, 4)), warmup=0)
         del record["verify"]
-        background = {"shape": "free", "frequencies": FREQUENCIES.tolist()}
+        background = {"shape": "free", "frequencies": frequencies.tolist()}
         record.update(priors=dict.fromkeys(NAMES, prior), injected={}, background=background)
         writer.save(chain, record)
     return folder
@@ -164,6 +164,19 @@ def test_ceffyl_recovers_the_power_law(free_run, tmp_path):
     assert cli("export", free_run, "--format", "ceffyl", "-o", tmp_path).status == 0
     fit = ceffyl.ceffyl(str(tmp_path)).add_signals([ceffyl.signal(N_freqs=BINS)])
     assert_recovers_the_power_law(fit.ln_likelihood)
+
+
+def test_log_spaced_bins_are_rescaled_to_the_width_that_ceffyl_assumes(finished_run, tmp_path):
+    frequencies = np.geomspace(1, BINS, BINS) / SPAN
+    run = write_free_run(finished_run, tmp_path / "run", frequencies=frequencies)
+    assert "log-spaced" in cli("export", run, "--format", "ceffyl", "-o", tmp_path / "out").err
+    density, grid = (np.load(tmp_path / "out" / name) for name in ("density.npy", "log10rhogrid.npy"))
+    np.testing.assert_allclose(np.diff(grid), grid[1] - grid[0])
+    widths, samples = np.diff(frequencies, prepend=0), abcmc.open_run(run).samples
+    for k in range(3):  # those that are measured
+        mean = np.average(grid, weights=np.exp(density[0, k]))
+        assert mean == pytest.approx(samples[NAMES[k]].mean() - np.log10(widths[k] * SPAN) / 2, abs=0.005)
+    assert (density[0, -1, :50] > -5).all()  # an upper limit allows any faint signal
 
 
 def test_what_ceffyl_cannot_use_is_refused(finished_run, tmp_path):
