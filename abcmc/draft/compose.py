@@ -60,7 +60,11 @@ def draft_for(folder: Path, noise: Path | None, report: Report) -> Draft:
         "backend_flag": dictionary.flag,
     }
     notes.say("spectrum", "Sines and cosines at k / T, as in enterprise.")
-    notes.say("model", "Every process and event is free, even where the noise values give its best fit.")
+    notes.say(
+        "model",
+        "Every process and event is free, even where the noise values give its best fit. A single number, "
+        "such as most values of `index`, is fixed, and so is the white noise.",
+    )
     plans = plans_for(glances, sources, notes)
     equads = equad_settings(plans, notes, report)
     count = background_frequencies(plans, equads, notes, report)

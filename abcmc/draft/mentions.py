@@ -35,6 +35,7 @@ class Mention:
     values: dict[str, float | None] = field(default_factory=dict)  # by parameter; None is a null
     in_par: bool = False  # on lines of a par file that are no noise values, so that `noise` cannot read them
     window: tuple[float, float] | None = None  # MJD, of a dip
+    index_is_stated: bool = False  # in a key's name or a par file, and so no result of a fit
 
     @property
     def absent(self) -> bool:
@@ -68,7 +69,7 @@ def mentions_of(source: Source, par: Par | None) -> Mentions:
             del signals[name].values["components"]
     for name, mention in signals.items():
         if stated := indexed_prefix(name, values):
-            mention.values.setdefault("idx", stated[1])
+            mention.index_is_stated = mention.values.setdefault("idx", stated[1]) == stated[1]
             if name != "chrom_gp":
                 mention.window = float(stated[0].split("_")[1]), float(stated[0].split("_")[2])
     lines = [line for line in (par.noise if par else ()) if line[0] not in WHITE_NOISE and len(line) > 1]
@@ -77,6 +78,7 @@ def mentions_of(source: Source, par: Par | None) -> Mentions:
         if key in _TEMPONEST and (name := _TEMPONEST[key][0]) not in known:
             try:
                 signals[name].values[_TEMPONEST[key][1]], signals[name].in_par = number(key, word), True
+                signals[name].index_is_stated = True
             except InputError:
                 continue
     unread = sorted({line[0] for line in lines if line[0].startswith(_UNREAD_LINES)})

@@ -115,7 +115,10 @@ def _settings(plan: Plan) -> Settings:
     stated = (plan.source.noise.get(f"{key}{name}_components", 0) for name in ("red", "red_noise", "rn"))
     count = max(RED_FREQUENCIES, *stated) if red else RED_FREQUENCIES
     model: Settings = {"spectrum": "fourier", "gwb": {"frequencies": int(count)}}
-    for place, settings in plan.signals.items():
+    for place, planned in plan.signals.items():
+        settings = dict(planned)
+        if isinstance(settings.get("index"), list):
+            settings["index"] = "noise"
         if place[0] == "events":
             own = {key: value if key in ("kind", "index") else "noise" for key, value in settings.items()}
             put(model, place, own | ({"phase": "noise"} if own["kind"] == "annual" else {}))

@@ -23,6 +23,11 @@ _NOTES = {
         "model",
         "Numbers of frequencies that the noise values give are taken on each pulsar's own span.",
     ),
+    "free indices": ("model", "The chromatic index is free where the noise values give a fitted one: {}."),
+    "fixed indices": (
+        "model",
+        "The chromatic index is fixed where it looks chosen, not fitted: {}. A range, as [0, 3], frees it.",
+    ),
     "common": ("gwb", "The values of a common signal are not used: {}."),
 }
 DOUBTS = {
@@ -32,8 +37,8 @@ DOUBTS = {
     ),
     "cadences": (
         "model",
-        "The noise values give no number of frequencies for {}. The cadences below are those of the PPTA's third "
-        "release. If your release states others, use those.",
+        "The noise values give no number of frequencies for {}. Their cadences below are those of the PPTA's "
+        "third release. If your release states others, use those.",
     ),
     "selections": (
         "model",
@@ -46,6 +51,7 @@ DOUBTS = {
         "The noise values have {}, but the model does not, since nothing tells which TOAs they are for. Add each "
         "under extra_noise or extra_ecorr, with its `toas`.",
     ),
+    "unseen events": ("model", "The noise values have {}, but the model does not: it is outside the TOAs."),
     "unknown kind": ("model", "The noise values have {}, but the model does not: abcmc has no such signal."),
     "unread lines": (
         "model",

@@ -17,15 +17,19 @@ from abcmc.draft.mentions import Mention, mentions_of
 from abcmc.draft.notes import Notes, listed
 from abcmc.draft.remarks import DOUBTS, REMARKS
 from abcmc.draft.selections import toas_of
+from abcmc.signals.chromatic import INDEX
+from abcmc.signals.dates import stray_date
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.frequencies import MOST_FREQUENCIES
+from abcmc.signals.parameter import Parameter
 from abcmc.signals.shapes import SHAPES
 
 Settings = dict[str, Any]
 RED_FREQUENCIES = 30
 EVENT_DAYS = 100  # on either side of the epoch that the noise values give
 # The shortest period of a process, in days, as in the PPTA's third release. Any other's is 60.
-_CADENCES = {"chrom_gp": 240, "hf_noise": 30, "group_noise": 30}
+_CADENCES = {"red_noise": 240, "chrom_gp": 240, "hf_noise": 30, "group_noise": 30}
+KOLMOGOROV = 4.4  # the chromatic index of scattering, which is the one that theory gives as no whole number
 _COMMON = re.compile(r"(gwb?|cu?rn|common)(_.*)?", re.DOTALL)
 
 
@@ -42,7 +46,10 @@ class Plan:
 
 def plans_for(glances: Sequence[Glance], sources: Sequence[Source], notes: Notes) -> list[Plan]:
     about: dict[str, dict[str, None]] = defaultdict(dict)
-    plans = [_Planner(Plan(*pair), about).plan() for pair in zip(glances, sources, strict=True)]
+    planners = [_Planner(Plan(*pair), about) for pair in zip(glances, sources, strict=True)]
+    plans = [planner.plan() for planner in planners]
+    for planner in planners if about["cadences"] else ():
+        planner.red_by_cadence()
     everyone = [glance.name for glance in glances]
     for topic, (key, text) in REMARKS.items():
         if items := list(about[topic]):
@@ -81,6 +88,11 @@ class _Planner:
         for key in self._said.unread_lines:
             self._remark("unread lines", key)
         return self._plan
+
+    def red_by_cadence(self) -> None:
+        """Where the array's other processes follow the PPTA's cadences, its red noise does too."""
+        if (red := self._plan.signals.get(("red_noise",))) and red["span"] == "array":
+            red |= self._grid("red_noise", Mention())
 
     def _remark(self, topic: str, item: str | None = None) -> None:
         self._about[topic][item or self._glance.name] = None
@@ -148,8 +160,10 @@ class _Planner:
 
     def _extra(self, name: str, mention: Mention) -> None:
         if (toas := self._toas(name)) is not None:
-            index = mention.values.get("idx") or (2 if name.startswith("dm") else 0)
-            own = {"index": index, "toas": toas or "all"}
+            own = {
+                "index": self._fitted(name, mention, 2 if name.startswith("dm") else 0),
+                "toas": toas or "all",
+            }
             if "idx" not in mention.values and re.search("chrom|scat", name):
                 self._remark("indices", name)
             self._plan.signals["extra_noise", name] = _law(mention) | self._grid(name, mention) | own
@@ -162,6 +176,7 @@ class _Planner:
             self._remark("unknown kind", f"{self._glance.name}_{name}")
             return
         settings: Settings = {"kind": kinds[0].name, "index": self._index(name, mention, 2)}
+        ranges = []
         for parameter in kinds[0].parameters:
             value = mention.values[parameter.name] or 0.0
             if parameter.default == "span":
@@ -169,12 +184,30 @@ class _Planner:
                 settings[parameter.name] = list(window)
             elif isinstance(parameter.default, tuple) and parameter.name != "phase":
                 settings[parameter.name] = _around(parameter.default, value, 0.5, parameter.limits[1])
-        self._plan.signals["events", name] = settings
+            elif not isinstance(parameter.default, tuple):
+                settings[parameter.name] = _either_side(parameter, value)
+            ranges.append(settings.get(parameter.name, parameter.default))
+        stray = stray_date(kinds[0], ranges, self._plan.source.toas)
+        if stray and not stray.seen:
+            self._remark("unseen events", f"{self._glance.name}_{name}")
+        else:
+            self._plan.signals["events", name] = settings
 
-    def _index(self, name: str, mention: Mention, usual: float) -> float:
-        if (index := mention.values.get("idx")) is None and not name.startswith("dm"):
+    def _index(self, name: str, mention: Mention, usual: float) -> float | list[float]:
+        if mention.values.get("idx") is None and not name.startswith("dm"):
             self._remark("indices", name)
-        return usual if index is None else index
+        return self._fitted(name, mention, usual)
+
+    def _fitted(self, name: str, mention: Mention, usual: float) -> float | list[float]:
+        """A prior for a chromatic index that looks like a fit's result, and otherwise its value."""
+        index = mention.values.get("idx")
+        if index is None:
+            return usual
+        if index == round(index) or index == KOLMOGOROV or mention.index_is_stated:
+            self._remark("fixed indices", name)
+            return index
+        self._remark("free indices", name)
+        return _either_side(INDEX, index)
 
     def _toas(self, name: str) -> Settings | None:
         toas = toas_of(name, self._glance, self._said.ecorrs) if _is_name(name) else None
@@ -219,9 +252,17 @@ def _law(
     slopes: tuple[float, float] = (0, 7),
 ) -> Settings:
     if (shape := _shape_of(mention) or "power_law") != "power_law":
-        return {"shape": shape}
+        fixed = [p for p in SHAPES[shape].parameters if not isinstance(p.default, tuple)]
+        fitted = {p: value for p in fixed if (value := mention.values.get(p.name)) not in (None, p.default)}
+        return {"shape": shape} | {p.name: _either_side(p, value or 0.0) for p, value in fitted.items()}
     amplitude = mention.values.get("log10_A")
     return {"log10_A": _around(amplitudes, amplitude, 0.5, amplitudes[1] + 4), "gamma": list(slopes)}
+
+
+def _either_side(parameter: Parameter, value: float) -> list[float]:
+    """A prior for one that has none by default: whole numbers, at least 1 from its value."""
+    low, high = parameter.limits
+    return [max(math.floor(value - 1), low), min(math.ceil(value + 1), high)]
 
 
 def _around(

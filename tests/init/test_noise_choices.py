@@ -109,6 +109,47 @@ def test_the_fullest_dictionary_is_used_and_its_rivals_are_named(tmp_path, init,
     assert "No white-noise values are set for" in chosen.warnings
 
 
+DIP = {"log10_Amp": -6, "log10_tau": 2, "t0": 54000}
+LAW = {"log10_A": -14, "gamma": 3}
+
+
+def with_signal(tmp_path, init, pulsars, name, values):
+    """What init writes for one pulsar whose noise values have this signal."""
+    folder = write_pulsars(tmp_path / "data", pulsars[:1])
+    own = {f"{pulsars[0].name}_{name}_{key}": value for key, value in values.items()}
+    dump(folder / "noise.json", efacs(pulsars[:1]) | own)
+    return init(folder)
+
+
+@pytest.mark.parametrize(("name", "values"), [("dmexp_1", DIP), ("chrom_gp", LAW), ("hf_noise", LAW)])
+@pytest.mark.parametrize(("index", "free"), [(1.234567, True), (4, False)])
+def test_a_fitted_index_is_free_and_a_chosen_one_is_called_fixed(
+    tmp_path, init, pulsars, name, values, index, free
+):
+    written = with_signal(tmp_path, init, pulsars, name, values | {"idx": index})
+    assert (f"{pulsars[0].name}_{name}_idx" in analysis_of(written.path).model.names) == free
+    assert (f"not fitted: {name}." in written.comments) != free
+
+
+def test_a_fitted_parameter_that_has_no_default_prior_is_free(tmp_path, init, pulsars):
+    values = LAW | {"log10_fb": -8, "delta": 1.3, "kappa": 0.1}
+    red = with_signal(tmp_path, init, pulsars, "red_noise", values).model.red_noise
+    assert (red.delta.low, red.delta.high, red.kappa) == (0, 3, 0.1)
+
+
+def test_red_noise_follows_the_ppta_where_the_config_says_so(tmp_path, init, pulsars):
+    written = with_signal(tmp_path, init, pulsars, "dm_gp", LAW)
+    red = written.model.red_noise
+    assert (red.frequencies, red.span) == (Cadence(cadence_days=240), "pulsar")
+    assert "frequencies for dm_gp, red_noise." in written.warnings
+
+
+def test_an_event_after_the_last_toa_is_left_out_and_named(tmp_path, init, pulsars):
+    written = with_signal(tmp_path, init, pulsars, "dmexp_1", DIP | {"t0": 57500})
+    assert "outside the TOAs" in written.warnings
+    assert not analysis_of(written.path).model.pulsars[0].events
+
+
 def test_files_of_other_signals_are_read_with_the_white_noise(tmp_path, init, pulsars):
     folder, (first, second) = write_pulsars(tmp_path / "data", pulsars[:2]), (p.name for p in pulsars[:2])
     dump(folder / "white.json", efacs(pulsars))
