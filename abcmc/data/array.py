@@ -12,6 +12,7 @@ import numpy as np
 from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
 from abcmc.data.checks import check_array, has_b1950_position
+from abcmc.data.duplicates import fingerprints, repeated_toas
 from abcmc.data.noise_files import read_noise_files
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.partim.conversion import Conversion, conversions
@@ -114,6 +115,7 @@ def _open(flag: str | None, entry: Path | Conversion) -> Source:
 def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Pulsar]) -> Source:
     backends = tuple(map(str, np.unique(pulsar.backends)))
     times = {backend: np.sort(pulsar.toas[pulsar.backends == backend]) for backend in backends}
+    copies, repeats = repeated_toas(pulsar)
     return Source(
         name=pulsar.name,
         origin=origin,
@@ -124,12 +126,13 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         epoch_backends=tuple(b for b in backends if (np.diff(times[b]) < EPOCH_SECONDS).any()),
         noise=pulsar.noise,
         injected=pulsar.injected,
-        notes=pulsar.notes,
+        notes=(*pulsar.notes, repeats) if copies else pulsar.notes,
         assumptions=pulsar.assumptions,
         load=load,
         ecorr_groups=tuple(pulsar.ecorr_groups),
         stored_keys=frozenset(pulsar.noise),
         further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
+        fingerprints=fingerprints(pulsar),
     )
 
 

@@ -2,36 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from string import ascii_letters
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abcmc.conventions import DAY, EPOCH_SECONDS, Array, backend_prefix
+from abcmc.data.duplicates import check_distinct, repeated_toas
+from abcmc.data.positions import FROM_B1950
 from abcmc.data.pulsar import Pulsar, Source
+from abcmc.data.times import check_times
 from abcmc.errors import InputError
 
 LARGEST_SECONDS = 0.01  # of a typical TOA error: one this large was meant as microseconds
-FIRST_MJD = 39_000  # no pulsar was known before
-ARCSECOND = np.pi / 648_000
-# Releases give positions at different epochs, and pulsars move by up to 0.15 arcseconds a year.
-SAME_PULSAR = 10 * ARCSECOND
-# Pulsars of a globular cluster can be less than an arcsecond apart.
-SAME_POSITION = 0.01 * ARCSECOND
-# Precession from B1950 to J2000. enterprise stores B1950 positions for some pulsars with B names.
-_FROM_B1950 = np.array(
-    [
-        [0.9999257, -0.0111789, -0.0048590],
-        [0.0111789, 0.9999375, -0.0000272],
-        [0.0048590, -0.0000272, 0.9999882],
-    ]
-)
+MOST_COPIES = 0.25  # of the TOAs: a release may repeat a few, but not so many
 
 
 def check_pulsar(pulsar: Pulsar, origin: str) -> None:
     if not isinstance(pulsar.name, str) or not pulsar.name.strip():
         raise InputError(f"{origin}: the pulsar has no name.")
-    if cause := _shape_fault(pulsar) or _value_fault(pulsar) or _unit_fault(pulsar):
+    if cause := _shape_fault(pulsar) or _value_fault(pulsar) or _unit_fault(pulsar) or _copy_fault(pulsar):
         raise InputError(f"{origin}: {pulsar.name}: {cause}.")
 
 
@@ -75,7 +64,10 @@ def _value_fault(pulsar: Pulsar) -> str | None:
 
 def _unit_fault(pulsar: Pulsar) -> str | None:
     if (span := np.ptp(pulsar.toas)) < DAY:
-        return f"its TOAs span only {span:.6g} seconds. They look like days, and must be in seconds (MJD × 86400)"
+        return (
+            f"its TOAs, from {pulsar.toas.min():.8g} to {pulsar.toas.max():.8g}, span only {span:.6g} seconds. "
+            "They look like days, and must be in seconds (MJD × 86400)"
+        )
     if (error := np.median(pulsar.errors)) > LARGEST_SECONDS:
         return f"its median TOA error is {error:.3g} s. That looks like microseconds, and must be in seconds"
     if (residual := np.median(np.abs(pulsar.residuals))) > max(LARGEST_SECONDS, 1e5 * error):
@@ -85,6 +77,11 @@ def _unit_fault(pulsar: Pulsar) -> str | None:
     return None
 
 
+def _copy_fault(pulsar: Pulsar) -> str | None:
+    count, sentence = repeated_toas(pulsar)
+    return f"{sentence}. Take the copies out" if count > MOST_COPIES * len(pulsar.toas) else None
+
+
 def has_b1950_position(source: Source) -> bool:
     """Whether a B name gives the right ascension of the position as it is stored, and not as it was in 1950."""
     if not (match := re.match(r"B(\d\d)(\d\d)[+-]", source.name)):
@@ -92,7 +89,7 @@ def has_b1950_position(source: Source) -> bool:
     named = 60 * int(match[1]) + int(match[2])
     stored, earlier = (
         int(np.arctan2(y, x) % (2 * np.pi) * 720 / np.pi)
-        for x, y, _ in (source.position, source.position @ _FROM_B1950)
+        for x, y, _ in (source.position, source.position @ FROM_B1950)
     )
     return stored == named != earlier
 
@@ -115,35 +112,5 @@ def backends_share_epochs(toas: Array, backends: NDArray[np.str_]) -> bool:
 
 
 def check_array(sources: Sequence[Source]) -> None:
-    early, late = (pick(sources, key=lambda source: source.toas[0]) for pick in (min, max))
-    if early.toas[0] < FIRST_MJD * DAY / 2 and late.toas[0] > FIRST_MJD * DAY:
-        raise InputError(
-            f"{early.origin}: {early.name}: its times start at {early.toas[0]:.6g} s, and those of {late.name} at "
-            f"{late.toas[0]:.6g} s. They need one origin (MJD × 86400)."
-        )
-    positions = np.array([source.position for source in sources])
-    names = np.array([source.name for source in sources])
-    apart = _distances(positions, positions)
-    precessed = _distances(positions @ _FROM_B1950.T, positions)
-    close = np.minimum(apart, np.minimum(precessed, precessed.T)) < SAME_PULSAR
-    for a, b in np.argwhere(np.triu(close | (names[:, None] == names), 1)):
-        first, second = sources[a], sources[b]
-        if first.name == second.name:
-            cause = f"both hold {first.name}: the same pulsar twice"
-        elif _aliases(first.name, second.name):
-            cause = f"hold the same pulsar twice, as {first.name} and {second.name}, at one position"
-        elif apart[a, b] < SAME_POSITION:
-            cause = f"put {first.name} and {second.name} at one position"
-        else:
-            continue
-        raise InputError(f"{first.origin} and {second.origin} {cause}. Leave one of them out.")
-
-
-def _distances(left: Array, right: Array) -> Array:
-    return np.array([np.linalg.norm(right - position, axis=1) for position in left])
-
-
-def _aliases(first: str, second: str) -> bool:
-    """Whether two names could be one pulsar's. In a cluster the last letters differ; ao and gbt are telescopes."""
-    letters = [name[len(name.rstrip(ascii_letters)) :] for name in (first, second)]
-    return letters[0] == letters[1] or not all(letters) or bool({"ao", "gbt"} & set(letters))
+    check_times(sources)
+    check_distinct(sources)

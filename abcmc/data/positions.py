@@ -13,6 +13,14 @@ OBLIQUITY = np.radians(23.4393)
 FROM_ECLIPTIC = np.array(
     [[1, 0, 0], [0, np.cos(OBLIQUITY), -np.sin(OBLIQUITY)], [0, np.sin(OBLIQUITY), np.cos(OBLIQUITY)]]
 )
+# Precession from B1950 to J2000. enterprise stores B1950 positions for some pulsars with B names.
+FROM_B1950 = np.array(
+    [
+        [0.9999257, -0.0111789, -0.0048590],
+        [0.0111789, 0.9999375, -0.0000272],
+        [0.0048590, -0.0000272, 0.9999882],
+    ]
+)
 # In au and radians: more than the Earth's eccentricity, and than a B1950 position is off.
 _SLACK = 0.03
 

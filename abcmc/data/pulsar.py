@@ -79,3 +79,4 @@ class Source:
     further_noise: Mapping[str, float | None] = field(default_factory=dict)
     given_keys: frozenset[str] = frozenset()  # those of both that come from data.noise
     stored_keys: frozenset[str] = frozenset()  # of the values in its file, whether or not they still count
+    fingerprints: Mapping[str, Array] = field(default_factory=dict)  # by which a copy of its data is known

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 from itertools import combinations, groupby
 from pathlib import Path
 
-import numpy as np
-
 from abcmc.conventions import DAY, YEAR
-from abcmc.data.checks import check_array
+from abcmc.data.duplicates import twice
 from abcmc.data.partim.par import read_par
 from abcmc.data.readers import HDF5_SUFFIXES, PICKLE_SUFFIXES, check_kind
 from abcmc.draft.glance import Glance, glance_at
@@ -23,7 +21,6 @@ from abcmc.progress import Report
 
 # In order of preference: the first two need no timing.
 FORMS = {".feather": "feather", **dict.fromkeys(HDF5_SUFFIXES, "HDF5"), ".par": "par/tim"}
-NEARBY = np.cos(np.radians(1))  # a B1950 position is less than this far off
 
 
 @dataclass(frozen=True)
@@ -144,14 +141,14 @@ def _without_aliases(glances: list[Glance], notes: Notes) -> list[Glance]:
     """A release may hold a pulsar under its B and its J name, or whole and by telescope."""
     left_out: dict[Glance, Glance] = {}
     for kept, other in combinations(sorted(glances, key=lambda g: (-len(g.source.toas), g.name)), 2):
-        if kept not in left_out and kept.source.position @ other.source.position > NEARBY:
-            try:
-                check_array([kept.source, other.source])
-            except InputError:
-                left_out.setdefault(other, kept)
+        if kept not in left_out and twice(kept.source, other.source):
+            left_out.setdefault(other, kept)
     if left_out:
         pairs = (f"{kept.name}, not {other.name}" for other, kept in left_out.items())
-        notes.doubt("files", f"Of pulsars at one position, that with the most TOAs is used: {listed(pairs)}.")
+        notes.doubt(
+            "files",
+            f"Of pulsars at one position or of one name, that with the most TOAs is used: {listed(pairs)}.",
+        )
     return sorted((glance for glance in glances if glance not in left_out), key=lambda glance: glance.name)
 
 
