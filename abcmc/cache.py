@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from abcmc.files import PARTIAL_SUFFIX, replacing
+from abcmc.atomic import PARTIAL_SUFFIX, atomically
 from abcmc.places import cache_folder
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def _read(path: Path, name: str) -> Arrays | None:
 def _write(path: Path, arrays: Arrays) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as partial, partial.open("wb") as stream:
+        with atomically(path) as partial, partial.open("wb") as stream:
             np.savez(stream, **arrays)  # type: ignore[arg-type]
         _trim(path.parent)
     except OSError as error:
@@ -72,7 +72,7 @@ def _trim(folder: Path) -> None:
             if partial.stat().st_mtime < time.time() - 3600:
                 partial.unlink()
         total = 0
-        for path in sorted(folder.glob("*.npz"), key=lambda entry: -entry.stat().st_mtime):
+        for path in sorted(folder.glob("[0-9a-f]" * 64 + ".npz"), key=lambda entry: -entry.stat().st_mtime):
             total += path.stat().st_size
             if total > MAX_BYTES:
                 path.unlink()

@@ -4,6 +4,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# As `extra`, for a warning that is shown but says nothing about the result, and so is not stored with it.
+ASIDE = {"aside": True}
+
 
 @contextmanager
 def listening(handler: logging.Handler) -> Iterator[None]:
@@ -26,7 +29,8 @@ def collected_warnings() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            messages.append(record.getMessage())
+            if not hasattr(record, "aside"):
+                messages.append(record.getMessage())
             # With any handler in place, Python no longer shows warnings to a script that set up no logging.
             if logging.lastResort and unheard:
                 logging.lastResort.handle(record)

@@ -108,6 +108,11 @@ def changes_of(function, points):
     return values[1:] - values[0]
 
 
+def contents(folder):
+    """Of the files that a user sees."""
+    return {path.name: path.read_bytes() for path in folder.iterdir() if not path.name.startswith(".")}
+
+
 def chain_of(folder):
     return checkpoint_of(abcmc.open_run(folder)).chain
 

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import abcmc
+from abcmc.atomic import atomically
 from abcmc.cli.display import Display
 from abcmc.errors import UNCONVERGED, InputError
-from abcmc.files import make_folder, refuse_existing, write_text
+from abcmc.files import claim, make_folder, refuse_existing
 
 if TYPE_CHECKING:
     from abcmc.config.settings import Settings
@@ -51,7 +52,8 @@ def init(config: Path, data: Path | None, noise: Path | None, force: bool, displ
         if noise:
             raise InputError("--noise goes with --data, which names the folder of the pulsars.")
         make_folder(config.parent)
-        write_text(config, files("abcmc").joinpath("config/starter.yaml").read_text("utf-8"))
+        with atomically(config) as partial:
+            partial.write_bytes(files("abcmc").joinpath("config/starter.yaml").read_bytes())
         return f"Wrote {config}. Run it with: abcmc run {config}", 0
     from abcmc.jobs.init import write_config
 
@@ -105,11 +107,19 @@ def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
 
 
 def plot(
-    folder: Path, patterns: Sequence[str], output: Path | None, power_law: Path | None, display: Display
+    folder: Path,
+    patterns: Sequence[str],
+    output: Path | None,
+    power_law: Path | None,
+    force: bool,
+    display: Display,
 ) -> Outcome:
     opened, other = abcmc.open_run(folder), abcmc.open_run(power_law) if power_law else None
     from abcmc.plots.run import plot_run
+    from abcmc.results.folder import PICTURES, SPECTRUM, adopt_run
 
+    adopt_run(output or folder)
+    claim([(output or folder) / name for name in PICTURES + SPECTRUM * ("spectrum" in opened.summary)], force)
     pictures = plot_run(opened, patterns, output, other)
     for drawn in filter(None, (opened, other)):
         _warn_of_doubts(drawn, display)
@@ -134,10 +144,18 @@ def _compared(runs: Sequence[Run], folder: Path) -> str:
     return f"{comparison.text()}\nWrote {folder / 'compare.png'}, .pdf and .csv."
 
 
-def compare(folders: Sequence[Path], output: Path) -> Outcome:
+def _claim_comparison(folder: Path, force: bool) -> None:
+    from abcmc.results.adoption import claim_study
+
+    claim_study(folder / "compare.csv", "run,reference,converged,", ["compare"], force)
+
+
+def compare(folders: Sequence[Path], output: Path, force: bool) -> Outcome:
     if len(folders) < 2:
         raise InputError("compare needs at least two runs.")
-    return _compared([abcmc.open_run(folder) for folder in folders], output), 0
+    runs = [abcmc.open_run(folder) for folder in folders]
+    _claim_comparison(output, force)
+    return _compared(runs, output), 0
 
 
 def sweep(
@@ -155,14 +173,20 @@ def sweep(
     settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-sweep"
     from abcmc.jobs.sweep import levels_of, sweep
 
-    runs = sweep(levels_of(settings, *given[0]), folder, force, display.report)
+    levelled = levels_of(settings, *given[0])
+    _claim_comparison(folder, force)
+    runs = sweep(levelled, folder, force, display.report)
     return _compared(runs, folder), _status(runs)
 
 
-def fidelity(config: Path, overrides: Sequence[str], output: Path | None, display: Display) -> Outcome:
+def fidelity(
+    config: Path, overrides: Sequence[str], output: Path | None, force: bool, display: Display
+) -> Outcome:
     settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-fidelity"
     from abcmc.jobs.fidelity import study_fidelity
+    from abcmc.results.adoption import claim_study
 
+    claim_study(folder / "fidelity.csv", "pulsar,toas,kept_", ["fidelity", "basis"], force)
     study = study_fidelity(settings, folder, display.report)
     return f"{study.text()}\nWrote fidelity.csv, and fidelity and basis as PNG and PDF, in {folder}.", 0
 

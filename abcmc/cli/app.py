@@ -48,9 +48,21 @@ Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in sampler.ess=2000.")
 ]
 Params = Annotated[list[str] | None, Option("--params", metavar="GLOB", help="The parameters to show.")]
-Force = Annotated[bool, Option("--force", help="Replace what abcmc wrote there before.")]
+Force = Annotated[bool, Option("--force", help="Start again, replacing the results there even if edited.")]
+Replace = Annotated[bool, Option("--force", help="Also replace files that are edited, or not abcmc's.")]
+GoOn = Annotated[bool, Option("--resume", help="Go on with the work there, which is the default.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the log as well.")]
-RESUME = "The last checkpoint, if there is one, is saved; "
+RESUME = "Go on with --resume."
+
+
+def refuse_both(resume: bool, force: bool) -> None:
+    if resume and force:
+        raise typer.BadParameter("choose one of --resume, which goes on, and --force, which starts again")
+
+
+def again(force: bool) -> str:
+    """How to go on with a command that does so by default."""
+    return f"To go on, give the same command again{', without --force' * force}."
 
 
 def _show_version(asked: bool) -> None:

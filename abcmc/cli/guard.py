@@ -25,13 +25,16 @@ _KEY = re.compile(r"(data|model|compression|sampler|resources)(\.\w+)*: ")
 Job = Callable[[Display], tuple[str, int]]
 
 
-def perform(job: Job, *, verbose: bool = False, interrupted: str = "", config: Path | None = None) -> None:
-    """Under mpirun the first rank does the job and prints, and the others work for it."""
-    with displayed(verbose) as display, _explained(display, interrupted, config):
+def perform(job: Job, *, verbose: bool = False, go_on: str = "", config: Path | None = None) -> None:
+    """Under mpirun the first rank does the job and prints, and the others work for it.
+
+    `go_on` says how to go on with this very command. The errors themselves cannot: several commands share them.
+    """
+    with displayed(verbose) as display, _explained(display, go_on, config):
         from abcmc.parallel.team import leading
 
         # Explained inside too, because leaving `leading` after a signal ends all ranks at once.
-        with leading() as leader, _explained(display, interrupted, config):
+        with leading() as leader, _explained(display, go_on, config):
             if leader:
                 text, status = job(display)
                 display.clear()
@@ -47,7 +50,7 @@ def _print(text: str) -> None:
 
 
 @contextmanager
-def _explained(display: Display, interrupted: str, config: Path | None) -> Iterator[None]:
+def _explained(display: Display, go_on: str, config: Path | None) -> Iterator[None]:
     try:
         yield
         return
@@ -60,9 +63,9 @@ def _explained(display: Display, interrupted: str, config: Path | None) -> Itera
         )
         message, status = f"Error: {origin}{error}", BAD_INPUT
     except OutOfTime as error:
-        message, status = str(error), UNCONVERGED
+        message, status = f"{error} {go_on}".strip(), UNCONVERGED
     except RunError as error:
-        message, status = f"Error: {error}", FAILED
+        message, status = f"Error: {error} {go_on}".strip(), FAILED
     except RuntimeError as error:
         if "no locator available" not in str(error):  # numba's words
             raise
@@ -78,7 +81,10 @@ def _explained(display: Display, interrupted: str, config: Path | None) -> Itera
     except OSError as error:
         message, status = f"Error: {error}", BAD_INPUT if error.errno in _BAD_PATH else FAILED
     except KeyboardInterrupt:
-        message, status = f"Interrupted. {interrupted}".strip(), INTERRUPTED
+        message, status = (
+            "Interrupted." + f" The last checkpoint, if there is one, is saved. {go_on}" * bool(go_on),
+            INTERRUPTED,
+        )
     display.clear()
     display.say(message, "red")
     raise SystemExit(status)

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
+from abcmc.atomic import atomically
 from abcmc.data.checks import has_ecorrs_in_one_epoch
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.positions import EARTH, known
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
-from abcmc.files import replacing
 
 # Of the metadata that abcmc adds, under the key "abcmc". Only a file with ECORR groups is marked as
 # format 2, because a reader of format 1 would drop them.
@@ -165,7 +165,7 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
             "assumptions": pulsar.assumptions,
         },
     }
-    with replacing(path) as partial, _opened(partial, "w") as stream:
+    with atomically(path) as partial, _opened(partial, "w") as stream:
         feather.write_feather(pa.table(columns, metadata={"json": json.dumps(about)}), stream, "zstd")
 
 

@@ -4,10 +4,11 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
+from abcmc.atomic import atomically
 from abcmc.draft.compose import draft_for, written
 from abcmc.draft.paths import tidy
 from abcmc.errors import InputError
-from abcmc.files import make_folder, write_text
+from abcmc.files import make_folder
 from abcmc.progress import Report, silent
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,8 @@ def write_config(config: Path, folder: Path, noise: Path | None, report: Report 
     draft = draft_for(folder.resolve(), noise and tidy(noise), report)
     make_folder(config.parent)
     text, sound = written(draft, config.parent, folder.is_absolute())
-    write_text(config, text)
+    with atomically(config) as partial:
+        partial.write_text(text, encoding="utf-8")
     for doubt in draft.notes.doubts:
         log.warning("%s", doubt)
     return Written(len(draft.glances), len(draft.notes.doubts), sound)

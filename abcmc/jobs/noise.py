@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.analysis.memory import Memory, numbers_alone
-from abcmc.config import dump_settings
 from abcmc.config.needs import needs_section
 from abcmc.config.paths import as_paths
 from abcmc.config.settings import Settings
@@ -49,13 +48,13 @@ def noise(
     with (
         interruptible(),
         collected_warnings() as warnings,
-        NoiseWriter(folder, force=force) as writer,
+        NoiseWriter(folder, resume=not force, force=force) as writer,
     ):
         workers, faults, given = workers_for(settings.resources.processes), Faults(), settings.data.noise
         sources = array or open_array(settings.data, workers, report, settings.resources.cache, faults)
         # Even --force must not empty a dictionary that the config reads.
-        keep = not force or any(path.resolve().is_relative_to(folder.resolve()) for path in as_paths(given))
-        before = read_summary(folder) if keep and is_noise(folder) else {}
+        rereads = any(path.resolve().is_relative_to(folder.resolve()) for path in as_paths(given))
+        before = read_summary(folder) if (rereads or not force) and is_noise(folder) else {}
         deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
         jobs, failed = pulsar_jobs(settings, sources, folder, deadline, not (array or faults))
         found = {path.name: failure(error) for path, error in faults.items()} | failed
@@ -75,7 +74,7 @@ def noise(
             return summary
 
         check_signals()
-        writer.start(dump_settings(settings), _summary(found, jobs, before, warnings, clock.seconds))
+        writer.start(settings, _summary(found, jobs, before, warnings, clock.seconds), rereads)
         summary, began, total = save(), time.perf_counter(), sum(map(_cost, waiting))
         if waiting:
             report("Sampling the noise", 0.0, f"0 of {len(waiting)} pulsars")

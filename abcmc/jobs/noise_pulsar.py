@@ -12,7 +12,7 @@ import numpy as np
 from abcmc.analysis.alone import Need, PulsarAnalysis
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError, OutOfTime
-from abcmc.files import json_text, make_folder, write_text
+from abcmc.files import json_text, latest, make_folder, readable, write_text
 from abcmc.jobs.check import seconds_per_call
 from abcmc.likelihood.residuals import Fit
 from abcmc.model.alone import Alone
@@ -44,7 +44,9 @@ class PulsarJob:
     def saved(self) -> Checkpoint | None:
         """What the folder holds of this very job."""
         with suppress(InputError):
-            if (found := read_checkpoint(self.folder / CHAIN)).record.get("key") == self.record["key"]:
+            if (found := read_checkpoint(readable(self.folder / CHAIN))).record.get("key") == self.record[
+                "key"
+            ]:
                 return found
         return None
 
@@ -56,7 +58,7 @@ class PulsarJob:
         enough = saved.record["target_ess"] >= self.record["target_ess"] and saved.summary["converged"]
         spent = len(saved.chain.coords) >= self.record["config"]["sampler"]["max_steps"]
         same = saved.record["target_ess"] == self.record["target_ess"]
-        whole = all((self.folder / name).exists() for name in files)
+        whole = all(latest(self.folder / name).exists() for name in files)
         return saved.summary if whole and (enough or (spent and same)) else None
 
     def check_time(self) -> None:

@@ -15,7 +15,6 @@ from abcmc.analysis.ladder import Climb, shortfall
 from abcmc.analysis.level import Level
 from abcmc.analysis.lossless import affordable
 from abcmc.analysis.outset import afresh, resumed
-from abcmc.config import dump_settings
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.jobs.check import seconds_per_call, walkers_for
@@ -72,7 +71,7 @@ def run(
             if saved:
                 raise
             log.warning("%s", error)
-            writer.start(dump_settings(settings))
+            writer.start(settings)
             writer.save(*_not_set_up(analysis, walkers, clock.seconds, warnings))
             return open_run(folder)
         finally:
@@ -93,7 +92,7 @@ def run(
             *(len(chain.names), walkers, len(chain.coords)),
         )
         check_signals()
-        writer.start(dump_settings(settings))
+        writer.start(settings)
         chain = _sample(analysis, level, chain, record, writer, clock)
         del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":

@@ -7,6 +7,7 @@ from textwrap import fill
 from typing import Any
 
 from abcmc.errors import InputError
+from abcmc.files import readable
 from abcmc.results import evidence, evidence_text
 from abcmc.results.folder import CHAIN
 from abcmc.results.tables import aligned
@@ -24,7 +25,7 @@ WIDTH = 110
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    path = folder / RECORD
+    path = readable(folder / RECORD)
     try:
         record = json.loads(read_text(path, "record of an analysis", 2**28))
         whole = record["kind"] == "analysis" and record["stages"].keys() >= FOLDERS.keys()
@@ -63,11 +64,11 @@ def text(record: Mapping[str, Any], folder: Path) -> str:
     ]
     remarks += [f"Warning: {warning}" for warning in record["warnings"]]
     if record["status"] != "ended":
-        ending = "It is still going, or was stopped. The same command goes on from here."
+        ending = "It is still going, or was stopped. The same command, without --force, goes on from here."
     else:
-        ending = f"The report is {folder / REPORT}."
-        if any(stage["status"] not in ("converged", "skipped", "failed") for stage in stages):
-            ending += "\nThe same command goes on from here, with a higher limit if need be."
+        ending = f"The report is {readable(folder / REPORT)}."
+        if any(stage["status"] not in ("converged", "skipped") for stage in stages):
+            ending += "\nThe same command, without --force, goes on from here. Raise the limit or mend the fault first."
     findings = [fill(sentence, WIDTH, break_on_hyphens=False) for sentence in record["findings"]]
     return "\n\n".join("\n".join(part) for part in (findings, aligned(rows), remarks, [ending]) if part)
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from abcmc.atomic import atomically
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.files import make_folder, refuse_existing, replacing, write_text
+from abcmc.files import make_folder, refuse_existing
 from abcmc.results.run import Run, checkpoint_of
 from abcmc.results.spectrum import bin_density
 from abcmc.signals.frequencies import bin_widths
@@ -48,10 +49,11 @@ def write_ceffyl(run: Run, folder: Path, force: bool) -> None:
     refuse_existing([folder / name for name in (*arrays, *lists)], force)
     make_folder(folder)
     for name, array in arrays.items():
-        with replacing(folder / name) as partial, partial.open("wb") as stream:
+        with atomically(folder / name) as partial, partial.open("wb") as stream:
             np.save(stream, array)
     for name, lines in lists.items():
-        write_text(folder / name, "".join(f"{line}\n" for line in lines))
+        with atomically(folder / name) as partial:
+            partial.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
 def _for_even_bins(centres: Array, densities: Array, frequencies: Array) -> tuple[Array, Array]:

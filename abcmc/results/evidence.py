@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from abcmc.errors import InputError
-from abcmc.files import PARTIAL_SUFFIX, json_text, replacing, write_text
+from abcmc.files import json_text, replacing, write_text
+from abcmc.ledger import Standing, standing
+from abcmc.results.adoption import adopt, adopt_log
 from abcmc.results.writer import Writer
 from abcmc.sampling.evidence.estimate import Estimate
 from abcmc.sampling.evidence.ladder import Rung, from_arrays
@@ -29,26 +31,33 @@ Arrays = dict[str, np.ndarray]
 
 
 class EvidenceWriter(Writer):
+    LOG, RECORDS = LOG, (CHECKPOINT, RESULT)
+
     def previous(self) -> tuple[dict[str, Any], list[Rung], Arrays] | None:
         """The record, the rungs, and all the arrays that were saved."""
         path = self._path / CHECKPOINT
         return _read(path) if self._resume and path.exists() else None
 
     def start(self) -> None:
-        with self._writing():
-            for name in (LOG, CHECKPOINT, RESULT) if self._force else ():
-                (self._path / name).unlink(missing_ok=True)
-            for partial in self._path.glob(f".evidence.*{PARTIAL_SUFFIX}"):
-                partial.unlink()
-        self._log.start(self._path / LOG)
+        self._begin()
 
     def save(self, record: dict[str, Any], arrays: Arrays) -> None:
         """`arrays` has those of the rungs, and anything else that resuming needs."""
         text = json_text(record)
-        with self._writing():
+        with self.writing():
             with replacing(self._path / CHECKPOINT) as partial, partial.open("wb") as stream:
                 np.savez(stream, format=FORMAT, record=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
             write_text(self._path / RESULT, text)
+
+    def _outputs(self) -> list[Path]:
+        return [self._path / name for name in self.RECORDS]
+
+    def _adopt(self) -> None:
+        if standing(self._path / CHECKPOINT) is Standing.FOREIGN:
+            adopt_log(self._path / LOG)
+            with suppress(InputError):
+                adopt([self._path / RESULT], checked=saved_record(self._path) is not None)
+            adopt([self._path / CHECKPOINT], checked=True)
 
     def _refuse_to_overwrite(self) -> None:
         found = [path for name in (CHECKPOINT, RESULT) if (path := self._path / name).exists()]
@@ -88,6 +97,9 @@ def saved_record(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_ours(path: Path) -> bool:
+    """Whether abcmc wrote it, whatever has become of it since."""
+    if standing(path) is not Standing.FOREIGN:
+        return True
     try:
         return (
             bool(_read(path)) if path.name == CHECKPOINT else '"abcmc":' in read_text(path, "result", 2**26)

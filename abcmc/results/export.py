@@ -7,10 +7,11 @@ from urllib.parse import quote
 
 import numpy as np
 
+from abcmc.atomic import atomically
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.files import make_folder, refuse_existing, replacing, write_text
+from abcmc.files import make_folder, refuse_existing
 from abcmc.model.priors import Priors
 from abcmc.results.ceffyl import write_ceffyl
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
@@ -62,7 +63,7 @@ def _write_arviz(run: Run, path: Path) -> None:
                 group.create_variable(axis, (axis,), data=np.arange(size))
             for variable, values in variables.items():
                 group.create_variable(variable, ("chain", "draw"), data=values)
-    with replacing(path) as partial:
+    with atomically(path) as partial:
         partial.write_bytes(image.getbuffer())
 
 
@@ -74,6 +75,7 @@ def _write_ptmcmc(run: Run, folder: Path) -> None:
     rows, log_prob = draws.reshape(-1, len(names)), log_prob.ravel()
     acceptance = np.tile(chain.accepted / len(chain.coords), len(draws))
     extra = log_prob, log_prob - priors.log_densities(rows).sum(axis=1), acceptance, np.ones(len(rows))
-    with replacing(folder / "chain_1.txt") as partial:
+    with atomically(folder / "chain_1.txt") as partial:
         np.savetxt(partial, np.column_stack([rows, *extra]), fmt="%.17g", delimiter="\t")
-    write_text(folder / "pars.txt", "".join(f"{name}\n" for name in names))
+    with atomically(folder / "pars.txt") as partial:
+        partial.write_text("".join(f"{name}\n" for name in names), encoding="ascii")

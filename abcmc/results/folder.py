@@ -1,30 +1,39 @@
 """Writing a run folder. Every file is replaced whole, so a kill at any instant leaves the last checkpoint."""
 
 import json
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from abcmc.config.dump import HEADER
+from abcmc.config.dump import HEADER, dump_settings
+from abcmc.config.settings import Settings
 from abcmc.errors import InputError
-from abcmc.files import PARTIAL_SUFFIX, json_text, write_text
+from abcmc.files import json_text, remove, with_figures, write_text
+from abcmc.ledger import Standing, standing
+from abcmc.results.adoption import adopt, adopt_config, adopt_log
 from abcmc.results.caveats import alerts
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
 from abcmc.results.summary import Statistics, summarise
-from abcmc.results.writer import Writer
+from abcmc.results.writer import CONFIG, Writer
 from abcmc.sampling.chain import Chain
 from abcmc.text import read_text
 
-CONFIG, CHAIN, SUMMARY, LOG = "config.yaml", "chain.h5", "summary.json", "run.log"
-PICTURES = ("corner.png", "corner.pdf", "trace.png", "trace.pdf")
-SPECTRUM = ("spectrum.png", "spectrum.pdf")  # ours only in the folder of a free spectrum
+CHAIN, SUMMARY, LOG = "chain.h5", "summary.json", "run.log"
+PICTURES = with_figures("corner", "trace")
+SPECTRUM = with_figures("spectrum")  # of a free spectrum
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.
 RESULTS = (*PICTURES, SUMMARY, CHAIN)
-# What other commands work out from the chain, and leave beside it.
-DERIVED = tuple(f"correlations*.{kind}" for kind in ("json", "csv", "png", "pdf"))
+# What `abcmc correlations` works out from the chain, and leaves beside it.
+CORRELATIONS = (
+    "correlations.json",
+    *(f"correlations-{name}.csv" for name in ("pairs", "bins", "frequencies", "pulsars", "draws")),
+    *with_figures("correlations", *(f"correlations-{name}" for name in ("snr", "frequencies", "pulsars"))),
+)
 
 
 class RunWriter(Writer):
+    LOG, RECORDS = LOG, (CHAIN, SUMMARY)
+
     def __init__(self, path: Path, *, resume: bool, force: bool) -> None:
         super().__init__(path, resume=resume, force=force)
         self._statistics: Statistics | None = None
@@ -40,30 +49,23 @@ class RunWriter(Writer):
         self._steps, self._alerts = len(checkpoint.chain.coords), alerts(checkpoint.summary)
         return checkpoint.chain, checkpoint.record
 
-    def start(self, config: str | None) -> None:
+    def start(self, settings: Settings | None) -> None:
         """None keeps the config that is there."""
         had_run, there = (self._path / CHAIN).exists(), self._path / CONFIG
-        if config and not had_run and not self._force and there.exists() and _text(there) != config:
+        first = not had_run and not self._force
+        if settings and first and there.exists() and _text(there) != dump_settings(settings):
             raise InputError(
                 f"{there} holds other settings. Replace it with --force, or choose another folder."
             )
-        with self._writing():
-            if self._force and had_run:
-                self._remove(DERIVED + SPECTRUM * _had_spectrum(self._path / SUMMARY))
-            for name in (LOG,) * had_run + RESULTS if self._force else ():
-                (self._path / name).unlink(missing_ok=True)
-            for name in (CHAIN, SUMMARY, CONFIG):
-                for partial in self._path.glob(f".{name}.*{PARTIAL_SUFFIX}"):
-                    partial.unlink()
-            if config is not None:
-                write_text(self._path / CONFIG, config)
-        self._log.start(self._path / LOG)
+        self._begin()
+        if settings:
+            self._save_config(settings)
 
     def save(self, chain: Chain, record: dict[str, Any]) -> None:
         if self._statistics is None or not self._statistics.describe(chain, record):
             self._statistics = Statistics.of(chain, record)
         summary = summarise(chain, record, self._statistics)
-        with self._writing():
+        with self.writing():
             self._remove_outdated(summary)
             write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary))
             write_text(self._path / SUMMARY, json_text(summary))
@@ -71,20 +73,24 @@ class RunWriter(Writer):
     def _remove_outdated(self, summary: dict[str, Any]) -> None:
         """What is made while the chain grows is a look at a run in progress, and stays until it stops."""
         steps, going = summary["sampling"]["steps"], summary["status"] == "running"
-        pictures = PICTURES + SPECTRUM * ("spectrum" in summary)
+        pictures = [self._path / name for name in PICTURES + SPECTRUM]
         if self._steps is None:
             self._steps, self._alerts = steps, alerts(summary)
         if steps != self._steps and not (going and self._growing):
-            self._remove(pictures + DERIVED)
+            remove([*pictures, *(self._path / name for name in CORRELATIONS)])
             self._steps, self._growing = steps, True
         if alerts(summary) != self._alerts:
-            self._remove(pictures)
+            remove(pictures)
             self._alerts = alerts(summary)
 
-    def _remove(self, patterns: Sequence[str]) -> None:
-        for pattern in patterns:
-            for path in filter(Path.is_file, list(self._path.glob(pattern))):
-                path.unlink(missing_ok=True)
+    def _outputs(self) -> list[Path]:
+        return [self._path / name for name in (*CORRELATIONS, *SPECTRUM, *RESULTS)]
+
+    def _will_write(self) -> list[Path]:
+        return [self._path / name for name in RESULTS]
+
+    def _adopt(self) -> None:
+        adopt_run(self._path)
 
     def _refuse_to_overwrite(self) -> None:
         if kind_of(self._path / SUMMARY):
@@ -110,26 +116,53 @@ class RunWriter(Writer):
             )
 
 
+def adopt_run(folder: Path) -> None:
+    """Enter in the ledger the files of a run by a release that kept none."""
+    if standing(folder / CHAIN) is not Standing.FOREIGN:
+        return
+    summary = _json(folder / SUMMARY)
+    with suppress(InputError):
+        stored, summary = summary, read_checkpoint(folder / CHAIN).summary
+        adopt([folder / SUMMARY] * (stored == summary), checked=True)
+    if "versions" not in summary:
+        return
+    adopt_log(folder / LOG)
+    adopt_config(folder / CONFIG)
+    names = PICTURES + SPECTRUM * ("spectrum" in summary) + (SUMMARY,) * _is_ours(folder / SUMMARY)
+    adopt(folder / name for name in names)
+    adopt_correlations(folder)
+    adopt([folder / CHAIN], checked=True)
+
+
+def adopt_correlations(folder: Path) -> None:
+    if (
+        standing(path := folder / CORRELATIONS[0]) is Standing.FOREIGN
+        and {"hd", "alerts"} <= _json(path).keys()
+    ):
+        adopt(folder / name for name in reversed(CORRELATIONS))
+
+
 def kind_of(summary: Path) -> str | None:
     """Only the summaries of `abcmc noise` have one."""
+    return _json(summary).get("kind")
+
+
+def _json(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing, or holds anything but a JSON object."""
     try:
-        return json.loads(read_text(summary, "summary", 2**30))["kind"]
-    except (ValueError, KeyError, TypeError):
-        return None
+        return {**json.loads(read_text(path, "result", 2**30))}
+    except (ValueError, TypeError):
+        return {}
 
 
 def _text(path: Path) -> str:
     return read_text(path, "file of a run", 2**26)
 
 
-def _had_spectrum(summary: Path) -> bool:
-    try:
-        return '"spectrum": [' in _text(summary)
-    except InputError:
-        return False
-
-
 def _is_ours(path: Path) -> bool:
+    """Whether abcmc wrote it, whatever has become of it since."""
+    if standing(path) not in (Standing.FOREIGN, Standing.ABSENT):
+        return True
     try:
         if path.name == CHAIN:
             return bool(read_checkpoint(path))

@@ -5,6 +5,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from abcmc import ledger
+from abcmc.files import latest
 from abcmc.text import printable
 
 
@@ -19,7 +21,9 @@ class RunLog(logging.Handler):
         self._process = os.getpid()
 
     def start(self, path: Path) -> None:
-        self._path = path
+        """A file of that name that is not abcmc's log is left alone, and the log goes beside it."""
+        self._path = latest(path)
+        ledger.enter(self._path, ledger.GROWING)
         self._append()
 
     def emit(self, record: logging.LogRecord) -> None:

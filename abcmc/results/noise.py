@@ -2,19 +2,23 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from abcmc.config.dump import HEADER
+from abcmc.config.settings import Settings
 from abcmc.errors import InputError
-from abcmc.files import json_text, write_text
-from abcmc.results.folder import CHAIN, CONFIG, PICTURES, SUMMARY, kind_of
-from abcmc.results.writer import Writer
+from abcmc.files import json_text, remove, with_figures, write_text
+from abcmc.ledger import Standing, standing
+from abcmc.results.adoption import adopt, adopt_config, adopt_log
+from abcmc.results.folder import CHAIN, PICTURES, SUMMARY, adopt_run, kind_of
+from abcmc.results.writer import CONFIG, Writer
 from abcmc.text import file_stem, read_text
 
 FORMAT, KIND, PULSAR_KIND = 1, "noise", "pulsar noise"
 DICTIONARY, MODEL, LOG, PULSARS, PAGE = "noise.json", "model.yaml", "noise.log", "pulsars", "noise"
-PULSAR_FILES = (*PICTURES, f"{PAGE}.png", f"{PAGE}.pdf", SUMMARY, CHAIN)
+PULSAR_FILES = (*PICTURES, *with_figures(PAGE), SUMMARY, CHAIN)
 POINT = (
     "each pulsar's point of highest posterior density, with near ties settled towards the medians. Those values fit "
     "well together, which medians need not where two parameters trade off"
@@ -26,51 +30,77 @@ def pulsar_folder(name: str) -> Path:
 
 
 class NoiseWriter(Writer):
-    def __init__(self, path: Path, *, force: bool) -> None:
-        super().__init__(path, resume=False, force=force)
+    LOG, RECORDS = LOG, (SUMMARY,)
 
-    def start(self, config: str, summary: Mapping[str, Any]) -> None:
+    _dictionary_is_input = False
+
+    def start(self, settings: Settings, summary: Mapping[str, Any], dictionary_is_input: bool) -> None:
         """The summary goes first, since it shows whose folder this is."""
-        with self._writing():
-            if self._force:
-                (self._path / LOG).unlink(missing_ok=True)
-                for folder in filter(Path.is_dir, list((self._path / PULSARS).glob("*"))):
-                    clear(folder)
-                    if not any(folder.iterdir()):
-                        folder.rmdir()
+        self._dictionary_is_input = dictionary_is_input
+        self._begin()
+        with self.writing():
             write_text(self._path / SUMMARY, json_text(summary))
-            write_text(self._path / CONFIG, config)
-        self._log.start(self._path / LOG)
+        self._save_config(settings)
 
     def save(self, summary: Mapping[str, Any], section: str) -> None:
-        each = *summary["earlier"].values(), *(own.get("values", {}) for own in summary["pulsars"].values())
-        values = {key: value for own in each for key, value in own.items()}
-        with self._writing():
-            write_text(self._path / DICTIONARY, json_text(values))
+        with self.writing():
+            write_text(self._path / DICTIONARY, json_text(_dictionary(summary)))
             write_text(self._path / MODEL, section)
             write_text(self._path / SUMMARY, json_text(summary))
 
+    def _pulsar_folders(self) -> list[Path]:
+        return list(filter(Path.is_dir, (self._path / PULSARS).glob("*")))
+
+    def _outputs(self) -> list[Path]:
+        pulsars = [folder / name for folder in self._pulsar_folders() for name in PULSAR_FILES]
+        own = (*[DICTIONARY] * (not self._dictionary_is_input), MODEL, SUMMARY)
+        return [*pulsars, *(self._path / name for name in own)]
+
+    def _adopt(self) -> None:
+        if standing(self._path / SUMMARY) is not Standing.FOREIGN:
+            return
+        for folder in self._pulsar_folders():
+            adopt_run(folder)
+            adopt(folder / name for name in with_figures(PAGE))
+        adopt_log(self._path / LOG)
+        adopt_config(self._path / CONFIG)
+        # model.yaml becomes abcmc's when it is next saved, if that leaves it as it is.
+        with suppress(ValueError, KeyError):
+            text = read_text(self._path / DICTIONARY, "noise file", 2**30)
+            if text == json_text(_dictionary(read_summary(self._path))):
+                adopt([self._path / DICTIONARY], checked=True)
+        adopt([self._path / SUMMARY])
+
     def _refuse_to_overwrite(self) -> None:
-        if is_noise(self._path):
+        if is_noise(self._path) or _was_ours(self._path, self._force):
             return
         for name in (SUMMARY, CHAIN, DICTIONARY, MODEL, CONFIG, PULSARS):
-            if (self._path / name).exists() and not (self._force and _was_ours(self._path)):
+            if (self._path / name).exists():
                 raise InputError(
                     f"{self._path / name} is not from abcmc noise, and would be replaced. Use another folder (-o)."
                 )
 
 
+def _dictionary(summary: Mapping[str, Any]) -> dict[str, Any]:
+    each = *summary["earlier"].values(), *(own.get("values", {}) for own in summary["pulsars"].values())
+    return {key: value for own in each for key, value in own.items()}
+
+
 def clear(folder: Path, keep: Sequence[str] = ()) -> None:
     """Of one pulsar's results."""
-    for name in PULSAR_FILES:
-        if name not in keep:
-            (folder / name).unlink(missing_ok=True)
+    remove(folder / name for name in PULSAR_FILES if name not in keep)
 
 
-def _was_ours(folder: Path) -> bool:
-    """For a folder whose summary is damaged."""
+def _was_ours(folder: Path, force: bool) -> bool:
+    """For a folder whose summary is damaged or gone."""
+    if standing(folder / LOG) is Standing.OURS:
+        return not (folder / CHAIN).exists()
     try:
-        return (folder / LOG).exists() and read_text(folder / MODEL, "config", 2**26).startswith(HEADER)
+        return (
+            force
+            and (folder / LOG).exists()
+            and read_text(folder / MODEL, "config", 2**26).startswith(HEADER)
+        )
     except InputError:
         return False
 

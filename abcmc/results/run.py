@@ -6,6 +6,7 @@ from typing import Any
 
 from abcmc.conventions import Array
 from abcmc.errors import InputError
+from abcmc.files import readable
 from abcmc.results.chain_file import Checkpoint, read_checkpoint
 from abcmc.results.folder import CHAIN
 from abcmc.results.lock import LOCK
@@ -43,7 +44,7 @@ def open_run(path: Path) -> Run:
         raise InputError(
             f"{path} is not a run folder: {f'it has no {CHAIN}' if path.is_dir() else 'no such folder'}."
         )
-    return Run(path, read_checkpoint(path / CHAIN))
+    return Run(path, read_checkpoint(readable(path / CHAIN)))
 
 
 def verdict(run: Run) -> str:

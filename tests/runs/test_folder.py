@@ -9,6 +9,7 @@ from support import (
     assert_same_chain,
     chain_of,
     cli,
+    contents,
     mock_pulsars,
     on_files,
     refused,
@@ -21,10 +22,6 @@ import abcmc
 from abcmc.config import load_settings
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def test_a_run_folder_has_what_the_interface_promises(finished_run):

@@ -4,7 +4,17 @@ from pathlib import Path
 from typing import Annotated
 
 from abcmc.cli.actions import Outcome, settings_of
-from abcmc.cli.app import RESUME, Config, Force, Overrides, Verbose, app, output_option
+from abcmc.cli.app import (
+    Config,
+    Force,
+    GoOn,
+    Overrides,
+    Verbose,
+    again,
+    app,
+    output_option,
+    refuse_both,
+)
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
 from abcmc.errors import exit_status
@@ -17,6 +27,7 @@ def analyse(
         Path | None, output_option("Where the results go. Default: runs/<config name>-analysis.")
     ] = None,
     overrides: Overrides = None,
+    resume: GoOn = False,
     force: Force = False,
     verbose: Verbose = False,
 ) -> None:
@@ -26,6 +37,7 @@ def analyse(
     gamma = 13/3, the free spectrum, the correlations and the Bayes factor. A second call goes on where the first
     stopped.
     """
+    refuse_both(resume, force)
 
     def job(display: Display) -> Outcome:
         settings = settings_of(config, overrides or [])
@@ -36,5 +48,4 @@ def analyse(
         record = analyse(settings, folder, force=force, report=display.report)
         return text(record, folder), exit_status(record["stages"].values(), record["converged"])
 
-    again = "the same command, without --force," if force else "the same command"
-    perform(job, verbose=verbose, config=config, interrupted=f"{RESUME}{again} goes on from it.")
+    perform(job, verbose=verbose, config=config, go_on=again(force))

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from abcmc.cli.app import RunFolder, app, output_option
+from abcmc.cli.app import Replace, RunFolder, app, output_option
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
+from abcmc.files import claim
 
 
 @app.command()
@@ -19,13 +20,17 @@ def correlations(
     trials: Annotated[
         int | None, Option(metavar="N", help="Phase shifts, and sky scrambles. Default: up to 10000.")
     ] = None,
+    force: Replace = False,
 ) -> None:
     """Find the optimal statistic and the Hellings-Downs curve."""
 
     def job(display: Display) -> tuple[str, int]:
         from abcmc.jobs.correlations import correlate_run
         from abcmc.results.correlations import text
+        from abcmc.results.folder import CORRELATIONS, adopt_correlations
 
+        adopt_correlations(output or run)
+        claim([(output or run) / name for name in CORRELATIONS], force)
         summary = correlate_run(run, output, draws=draws, bins=bins, trials=trials, report=display.report)
         return f"{text(summary)}\nWrote correlations.json, tables and figures in {output or run}.", 0
 

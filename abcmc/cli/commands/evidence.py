@@ -49,4 +49,4 @@ def evidence(
         )
         return report(record, folder), 0 if record["converged"] else UNCONVERGED
 
-    perform(job, verbose=verbose, config=config, interrupted=RESUME + "go on with --resume.")
+    perform(job, verbose=verbose, config=config, go_on=RESUME)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from abcmc.cli.actions import Outcome, settings_of
-from abcmc.cli.app import Config, Force, Overrides, Verbose, app, output_option
+from abcmc.cli.app import Config, Force, GoOn, Overrides, Verbose, again, app, output_option, refuse_both
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
 from abcmc.errors import exit_status
@@ -17,10 +17,12 @@ def noise(
         Path | None, output_option("Where the results go. Default: runs/<config name>-noise.")
     ] = None,
     overrides: Overrides = None,
+    resume: GoOn = False,
     force: Force = False,
     verbose: Verbose = False,
 ) -> None:
     """Measure each pulsar's white and red noise, and write the noise values."""
+    refuse_both(resume, force)
 
     def job(display: Display) -> Outcome:
         settings, folder = (
@@ -37,5 +39,4 @@ def noise(
             display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))}", "red")
         return report(summary, folder), exit_status(summary["pulsars"].values(), summary["converged"])
 
-    interrupted = "The pulsars that are finished are saved; the same command goes on with the others."
-    perform(job, verbose=verbose, config=config, interrupted=interrupted)
+    perform(job, verbose=verbose, config=config, go_on=again(force))

@@ -7,7 +7,21 @@ from typing import Annotated
 from typer import Argument, Option
 
 from abcmc.cli import actions
-from abcmc.cli.app import RESUME, Config, Force, Overrides, Params, RunFolder, Verbose, app, output_option
+from abcmc.cli.app import (
+    RESUME,
+    Config,
+    Force,
+    GoOn,
+    Overrides,
+    Params,
+    Replace,
+    RunFolder,
+    Verbose,
+    again,
+    app,
+    output_option,
+    refuse_both,
+)
 from abcmc.cli.guard import perform
 
 
@@ -52,7 +66,7 @@ def run(
             lambda display: actions.run(config, overrides or [], output, resume, force, display),
             verbose=verbose,
             config=config,
-            interrupted=RESUME + "go on with --resume.",
+            go_on=RESUME,
         )
 
 
@@ -70,9 +84,10 @@ def plot(
     power_law: Annotated[
         Path | None, Option(metavar="RUN", help="Draw this run's band over the free spectrum.")
     ] = None,
+    force: Replace = False,
 ) -> None:
     """Draw the corner plot, the traces, and a free spectrum's violins."""
-    perform(lambda display: actions.plot(run, params or [], output, power_law, display))
+    perform(lambda display: actions.plot(run, params or [], output, power_law, force, display))
 
 
 @app.command()
@@ -92,9 +107,10 @@ def compare(
     output: Annotated[Path, output_option("Where the picture and table go. Default: runs/compare.")] = Path(
         "runs/compare"
     ),
+    force: Replace = False,
 ) -> None:
     """Overlay the credible regions or the spectra of runs, and tabulate them."""
-    perform(lambda display: actions.compare(runs, output))
+    perform(lambda display: actions.compare(runs, output, force))
 
 
 @app.command()
@@ -108,16 +124,18 @@ def sweep(
     ] = None,
     fidelity: Annotated[list[str] | None, Option(metavar="F...", help="Fidelities, or none.")] = None,
     overrides: Overrides = None,
+    resume: GoOn = False,
     force: Force = False,
     verbose: Verbose = False,
 ) -> None:
     """Run each compression level, then compare them."""
+    refuse_both(resume, force)
     levels = {"per_pulsar": per_pulsar, "fidelity": fidelity}
     perform(
         lambda display: actions.sweep(config, overrides or [], output, levels, force, display),
         verbose=verbose,
         config=config,
-        interrupted=RESUME + "the same command goes on from it.",
+        go_on=again(force),
     )
 
 
@@ -128,9 +146,10 @@ def fidelity(
         Path | None, output_option("Where the results go. Default: runs/<config name>-fidelity.")
     ] = None,
     overrides: Overrides = None,
+    force: Replace = False,
 ) -> None:
     """Show fidelity against compression, without sampling."""
-    perform(lambda display: actions.fidelity(config, overrides or [], output, display), config=config)
+    perform(lambda display: actions.fidelity(config, overrides or [], output, force, display), config=config)
 
 
 @app.command()

@@ -94,7 +94,7 @@ class _Job:
         }
 
     def run(self) -> None:
-        self._writer.start(self.record, dump_settings(self._settings))
+        self._writer.start(self.record, self._settings)
         if not self._noise.skipped:
             self._shared = self._measure_noise()
         for stage in self._stages:
@@ -142,7 +142,7 @@ class _Job:
             log.warning(
                 "The noise stage has found other values, so the stages that rest on them start again."
             )
-            self._writer.clear([stage.name for stage in self._stages])
+            self._writer.clear_stages([stage.name for stage in self._stages])
             for stage in self._stages:
                 self.record["stages"][stage.name].update(warnings=[], seconds=0.0)
             self._saved, self.record["seconds"]["setup"] = None, 0.0

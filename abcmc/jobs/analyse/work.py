@@ -12,7 +12,7 @@ from abcmc.analysis.shared import SharedSetup
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime
-from abcmc.files import make_folder, write_text
+from abcmc.files import latest, make_folder, with_figures, write_text
 from abcmc.jobs.clock import Clock
 from abcmc.jobs.correlations import correlate_run
 from abcmc.jobs.evidence import evidence
@@ -118,7 +118,7 @@ class RunWork(_ArrayWork):
 
 def _is_drawn(sampled: Run) -> bool:
     too_short = sampled.summary["sampling"]["steps"] < FEWEST_STEPS
-    return too_short or all((sampled.path / name).exists() for name in PICTURES)
+    return too_short or all(latest(sampled.path / name).exists() for name in PICTURES)
 
 
 class CorrelationWork(RunWork):
@@ -148,7 +148,7 @@ class CorrelationWork(RunWork):
     def _is_correlated(self, sampled: Run) -> bool:
         if not sampled.summary["parameters"]:
             return True
-        drawn = all((self.folder / f"{stem}.{kind}").exists() for stem in FIGURES for kind in ("png", "pdf"))
+        drawn = all(latest(self.folder / name).exists() for name in with_figures(*FIGURES))
         return drawn and current_results(self.folder, sampled.summary) is not None
 
 
