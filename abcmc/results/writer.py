@@ -124,5 +124,6 @@ class Writer(ABC):
             raise InputError(f"{self._path}: cannot write to this folder ({error.strerror}).") from None
         except OSError as error:
             raise RunError(
-                f"Could not write to {self._path} ({error.strerror or error}). What was saved before is intact. Make room."
+                f"Could not write to {self._path} ({error.strerror or error}). What was saved before is intact. "
+                "Make room."
             ) from None
