@@ -11,15 +11,17 @@ from abcmc.version import __version__
 
 
 class _Command(TyperCommand):
-    """Refuses a second value for an option that takes one, where the parser would keep the last in silence."""
+    """Warns of a second value for an option that takes one. The last holds, which scripts may rely on."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
         rest = super().parse_args(ctx, args)  # first, so that --help is answered
-        for option in given:
+        for option in dict.fromkeys(given):
             single = isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
             if single and given.count(option) > 1:
-                raise typer.BadParameter("it takes one value, and is given more than once.", ctx, option)
+                typer.echo(
+                    f"Warning: {option.opts[0]} is given more than once. Only the last is used.", err=True
+                )
         return rest
 
 

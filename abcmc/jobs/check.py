@@ -34,7 +34,7 @@ def build_likelihood(settings: Settings) -> Likelihood:
 
 def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
-    report = Clock(settings.sampler.max_minutes).watching(report, "run the command again")
+    report = Clock(settings.sampler.max_minutes).watching(report)
     analysis = Analysis(settings, workers_for(settings.resources.processes), report)
     walkers_for(analysis)
     level, _ = first_level(analysis)

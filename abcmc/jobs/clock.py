@@ -22,7 +22,7 @@ class Clock:
     def over(self) -> bool:
         return self.deadline is not None and time.perf_counter() > self.deadline
 
-    def watching(self, report: Report, advice: str = "go on with --resume") -> Report:
+    def watching(self, report: Report) -> Report:
         """For the set-up, which is cut short at its next report of progress."""
 
         def watched(stage: str, fraction: float | None, detail: str) -> None:
@@ -30,7 +30,7 @@ class Clock:
             if self.over and self.seconds > LEAST_SETUP_SECONDS and fraction != 1:
                 raise OutOfTime(
                     f"sampler.max_minutes ran out during the set-up ({stage.lower()}). Its finished stages are in the "
-                    f"cache: {advice}, with a higher limit if need be."
+                    "cache. Raise the limit if need be."
                 )
 
         return watched

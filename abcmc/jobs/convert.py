@@ -11,16 +11,17 @@ from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.pulsar import Source
 from abcmc.data.remarks import log_remarks
 from abcmc.errors import InputError
-from abcmc.files import make_folder, refuse_existing
+from abcmc.files import claim, make_folder, replacing
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
+from abcmc.results.adoption import adopt
 from abcmc.text import file_stem
 
 
 def convert(
     data: Data, folder: Path, force: bool, report: Report = silent, processes: int | None = None
 ) -> list[Path]:
-    """Earlier conversions in the folder are replaced. Other files are only with `force`."""
+    """Earlier conversions in the folder are replaced. Edited ones, and other files, are only with `force`."""
     for path in data.files:
         if path.suffix.lower() != ".par":
             raise InputError(
@@ -30,7 +31,8 @@ def convert(
     for job in conversions(data.files, data, cache=True):
         if (other := jobs.setdefault(_target(folder, job), job)) is not job:
             raise InputError(f"{other.par} and {job.par} both hold {job.name}: the same pulsar twice.")
-    refuse_existing([path for path in jobs if not written_by_abcmc(path)], force)
+    adopt(filter(written_by_abcmc, jobs))
+    claim(jobs, force)
     make_folder(folder)
     sources: list[Source] = []
     try:
@@ -50,5 +52,6 @@ def _target(folder: Path, job: Conversion) -> Path:
 
 def _write(folder: Path, job: Conversion) -> Source:
     pulsar = job.load()
-    write_feather(pulsar, _target(folder, job))
+    with replacing(_target(folder, job)) as path:
+        write_feather(pulsar, path)
     return source_of(pulsar, str(job.par), job.digest, job.load)

@@ -95,10 +95,8 @@ def test_clock_folders_are_known_by_the_files_that_win(saved):
         "run x.yaml -o a --output b",
     ],
 )
-def test_an_option_that_takes_one_value_refuses_two(words):
-    result = cli(*words.split())
-    assert result.status == 2
-    assert "more than once" in result.err
+def test_an_option_that_takes_one_value_warns_of_two(words):
+    assert "is given more than once. Only the last is used" in cli(*words.split()).err
 
 
 def test_a_key_that_is_set_twice_gets_a_warning(caplog):

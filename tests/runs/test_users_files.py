@@ -1,12 +1,15 @@
 """abcmc removes or replaces only a file that it wrote and that is unchanged since, unless given --force."""
 
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
-from support import cli, contents, refused, tiny, write_config
+from support import cli, contents, mock_pulsars, refused, tiny, write_config
 
 import abcmc
 from abcmc import files, ledger
+from abcmc.data.feather import write_feather
 from abcmc.ledger import Standing, standing
 from abcmc.results.folder import CORRELATIONS
 
@@ -134,3 +137,19 @@ def test_an_edited_report_stays(tmp_path):
     assert cli("analyse", config, "-o", out, "--force").status == 0
     assert "<html" in (out / "report.html").read_text()
     assert not list(out.rglob("*.new.*"))
+
+
+def test_an_edited_conversion_stays(tmp_path, monkeypatch):
+    pulsar, out = mock_pulsars()[0], tmp_path / "out"
+    job = SimpleNamespace(name=pulsar.name, par="x.par", digest="", load=lambda: pulsar)
+    monkeypatch.setattr("abcmc.jobs.convert.conversions", lambda *arguments, **options: [job])
+    plant(tmp_path, "x.par")
+    command = "convert", tmp_path / "x.par", "-o", out, "--processes", 1
+    assert cli(*command).status == cli(*command).status == 0
+    (path,) = out.glob("*.feather")
+    write_feather(replace(pulsar, residuals=2 * pulsar.residuals), path)
+    edited = path.read_bytes()
+    assert "has changed since abcmc wrote it" in refused(*command)
+    (out / ledger.LEDGER).unlink()  # as an earlier release leaves it
+    assert cli(*command).status == 0
+    assert (out / files.REPLACED / path.name).read_bytes() == edited != path.read_bytes()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from abcmc.cli.actions import Outcome, settings_of
-from abcmc.cli.app import app, output_option
+from abcmc.cli.app import Replace, app, output_option
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
 from abcmc.errors import InputError
@@ -41,7 +41,7 @@ def convert(
         int | None,
         Option(metavar="N", min=1, max=1024, help="Pulsars to time at once. Default: one for each core."),
     ] = None,
-    force: Annotated[bool, Option("--force", help="Also replace files that abcmc did not write.")] = False,
+    force: Replace = False,
 ) -> None:
     """Turn par/tim files into feather files, with PINT."""
     options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
