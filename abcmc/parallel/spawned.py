@@ -17,6 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from abcmc.parallel.base import attempt
@@ -90,9 +91,12 @@ def spawned(task: Callable[[Any], Any]) -> Iterator[Crew]:
 def _spawn() -> Worker:
     ours, theirs = multiprocessing.Pipe()
     command = [sys.executable, "-X", f"utf8={sys.flags.utf8_mode}", "-c", _PROGRAM]
+    # A notebook may have found abcmc in its working folder, and have left that since.
+    home = str(Path(__file__).parents[2])
+    path = sys.path if home in sys.path else [home, *sys.path]
     with theirs:
         process = subprocess.Popen(
-            [*command, *map(str, [theirs.fileno(), os.getpid(), *sys.path])],
+            [*command, *map(str, [theirs.fileno(), os.getpid(), *path])],
             stdin=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
             env=os.environ | ONE_THREAD,

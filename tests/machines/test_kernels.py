@@ -1,8 +1,13 @@
 """Unlike nodes, imitated, share numba's cache."""
 
 import os
+import platform
 import subprocess
 import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="imitates x86 processors")
 
 NODE = """
 import sys

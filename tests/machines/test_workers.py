@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 from support import assert_same_chain, refused, tiny, write_config
 from threadpoolctl import threadpool_info
 
+import abcmc
 from abcmc.errors import InputError, RunError
 from abcmc.logs import collected_warnings
 from abcmc.parallel.forked import forked
@@ -154,3 +156,16 @@ def test_a_script_without_a_guard_runs_once_and_gets_the_same_chain(tmp_path, fi
     )
     assert (result.returncode, result.stdout) == (0, "begun\n"), result.stderr
     assert_same_chain(tmp_path / "run", finished_run)
+
+
+def test_spawned_workers_import_the_abcmc_that_was_found_in_a_folder_since_left(tmp_path):
+    shutil.copytree(abcmc.__path__[0], tmp_path / "abcmc", ignore=shutil.ignore_patterns("__pycache__"))
+    script = """if True:
+        import os, sys
+        from abcmc.parallel.team import separate_workers
+        os.chdir("..")
+        with separate_workers(1).running(lambda name: sys.modules[name].__file__) as mapper:
+            print(*mapper(["abcmc"]))"""
+    environment = os.environ | {START_METHOD: "spawn"}
+    found = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
+    assert found == f"{tmp_path / 'abcmc/__init__.py'}\n"
