@@ -10,7 +10,9 @@ _LISTS = ("--per-pulsar", "--fidelity")
 
 def main(arguments: Sequence[str] | None = None) -> None:
     # Every job uses one BLAS thread a process. Said before NumPy loads, it also spares starting the others.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Apple's BLAS can be told in no other way.
+    for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     from abcmc.cli.commands import app
 
     app(_spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="abcmc")

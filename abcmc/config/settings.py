@@ -46,7 +46,7 @@ class Data(Section):
     files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
     tim: Annotated[tuple[Path, ...], PlainValidator(matching_paths)] = ()  # tim files, or folders of them
     # A noise file or a folder of them, or a tuple of several, the first of which wins. See `as_paths`.
-    noise: Annotated[Any, PlainValidator(one_or_more)] = None
+    noise: Annotated[Path | tuple[Path, ...] | None, PlainValidator(one_or_more)] = None
     pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
     simulate: Annotated[Simulation | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None

@@ -88,7 +88,7 @@ def glance_at(path: Path, tim: Path | None = None, flag: str | None = None) -> G
     if tim is None:
         pulsar = read_pulsar(path, flag, design=False)
         return Glance(path, source_of(pulsar, str(path), "", partial(read_pulsar, path, flag)), _band(pulsar))
-    par, toas = read_par(path), read_tim(tim)
+    toas = read_tim(tim, par := read_par(path))
     try:
         translate(par, Account())  # refuses what cannot be timed
         pulsar = _untimed(par, toas, flag)

@@ -12,6 +12,7 @@ from abcmc.compression.waveforms import Waveforms, waveforms
 from abcmc.config.settings import Compression, DesignSignal, Settings
 from abcmc.errors import InputError
 from abcmc.jobs.check import seconds_per_call
+from abcmc.jobs.clock import Clock
 from abcmc.parallel.team import workers_for
 from abcmc.plots.fidelity import plot_basis, plot_fidelity
 from abcmc.progress import Report, silent
@@ -24,7 +25,8 @@ MOST_PANELS = 6
 def study_fidelity(settings: Settings, folder: Path, report: Report = silent) -> FidelityStudy:
     compression = settings.compression or Compression()
     settings = settings.model_copy(update={"compression": compression})
-    analysis = Analysis(settings, workers_for(settings.resources.processes), report)
+    watched = Clock(settings.sampler.max_minutes).watching(report)
+    analysis = Analysis(settings, workers_for(settings.resources.processes), watched)
     analysis.linearise()
     design, chosen = compression.design, designs(analysis, compression.design)
     analysis.designs[design] = chosen

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -105,6 +106,7 @@ def test_a_torn_file_or_a_subset_costs_the_other_pulsars_nothing(tmp_path, three
     assert (noise(tmp_path, data={"pulsars": three[1:2]})[1], stamps(tmp_path)) == (first, before)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the patch")
 def test_a_pulsar_that_kills_its_worker_does_not_stop_the_others(tmp_path, three, monkeypatch):
     def fatal(alone, pulsar, seed):
         if pulsar.name == three[0]:

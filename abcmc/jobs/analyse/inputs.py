@@ -48,7 +48,7 @@ class Inputs:
             for source in self.sources
         }
 
-    def with_noise(self, path: Path | None) -> tuple[list[Source], list[str]]:
+    def with_noise(self, path: Path | tuple[Path, ...] | None) -> tuple[list[Source], list[str]]:
         """The sources and the warnings that a run would get with this as data.noise."""
         files, ours = read_noise_files(path) if path else {}, path != self._settings.data.noise
         with collected_warnings() as warnings:

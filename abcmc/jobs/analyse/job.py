@@ -122,7 +122,7 @@ class _Job:
             "seconds": earlier.get("seconds", 0.0),
         }
 
-    def _set_up(self, noise: Path | None) -> SharedSetup:
+    def _set_up(self, noise: Path | tuple[Path, ...] | None) -> SharedSetup:
         first = self._stages[0].settings
         first = first.model_copy(update={"data": first.data.model_copy(update={"noise": noise})})
         return SharedSetup(first, self._workers, *self._inputs.with_noise(noise))

@@ -21,6 +21,7 @@ from pyarrow import ipc
 from threadpoolctl import threadpool_limits
 
 from abcmc.config import load_settings
+from abcmc.config.paths import as_paths
 from abcmc.config.settings import Data
 from abcmc.conventions import DAY
 from abcmc.data.readers import read_pulsar
@@ -61,7 +62,7 @@ def _nanograv(data: Data) -> Any:
     model += white_signals.EcorrKernelNoise(log10_ecorr=fixed(), selection=BY_BACKEND)
     model += gp_signals.FourierBasisGP(_power_law(), components=30, Tspan=span)
     array = signal_base.PTA(list(map(model, pulsars)), lnlikelihood=signal_base.LogLikelihoodDenseCholesky)
-    array.set_default_params(json.loads(data.noise.read_text()))
+    array.set_default_params(json.loads(as_paths(data.noise)[0].read_text()))
     return array
 
 

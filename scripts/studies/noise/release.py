@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import binom
 
 import abcmc
+from abcmc.config.paths import as_paths
 from abcmc.conventions import GWB
 from abcmc.jobs.noise import noise
 from abcmc.jobs.run import run
@@ -44,7 +45,10 @@ def _placed(folder: Path, pulsars: dict[str, dict], published: dict[str, float])
 def check(folder: Path) -> bool:
     settings = settings_of("ng15")
     assert settings.data.noise is not None
-    summary, published = noise(settings, folder / "noise"), json.loads(settings.data.noise.read_text())
+    summary, published = (
+        noise(settings, folder / "noise"),
+        json.loads(as_paths(settings.data.noise)[0].read_text()),
+    )
     placed = list(_placed(folder / "noise", summary["pulsars"], published))
     least = min(entry["ess"] for entry in summary["parameters"].values())
     print(
