@@ -50,7 +50,9 @@ SLIPS = {
     "unknown subset": ("data: {simulate: {}, pulsars: [J9999]}", "data.pulsars", "J9999"),
     "too few walkers": (DATA + "sampler: {move: de, walkers: 2}", "sampler.walkers"),
     "memory": (
-        DATA + "model: {spectrum: fourier, dm_noise: {frequencies: 2000}}\nresources: {memory_gb: 0.1}",
+        DATA
+        + "model: {spectrum: fourier, dm_noise: {frequencies: 500}, red_noise: {frequencies: 500}}\n"
+        + "resources: {memory_gb: 0.1}",
         "GB",
     ),
 }

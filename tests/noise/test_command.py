@@ -73,7 +73,8 @@ def test_the_dictionary_has_enterprises_keys_and_a_run_reads_it(finished):
     white = [f"backend{n}_{key}" for n in (1, 2) for key in TRUTH]
     expected = {f"{red.name}_{key}" for key in white + laws}
     expected |= {f"{plain.name}_{key}" for key in ("efac", "log10_t2equad", *laws)}
-    assert set(values) == set(summary["parameters"]) == expected
+    assert set(summary["parameters"]) == expected
+    assert set(values) == expected | {f"{plain.name}_log10_ecorr"}  # which has no epochs to act on
     assert min(entry["ess"] for entry in summary["parameters"].values()) >= 50
     assert "highest posterior density" in summary["point"] in text
     entry = summary["parameters"][f"{red.name}_backend1_log10_ecorr"]
