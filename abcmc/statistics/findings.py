@@ -1,6 +1,6 @@
 """What a survey finds over all the draws of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +67,8 @@ class Findings:
     frequencies: Array  # Hz
     by_band: dict[str, Array]  # each (draws, bands)
     by_pulsar: dict[str, Array]  # each (draws, pulsars)
+    # With "hd" and with "none", the 5% and 95% points (2, bands or pulsars) of "snr", "snr_up_to" and "part".
+    ranges: dict[str, dict[str, Array]]
 
     @classmethod
     def of(cls, survey: Survey, measured: Sequence[Measured], studies: Sequence[Study]) -> "Findings":
@@ -112,4 +114,19 @@ class Findings:
             frequencies=band_frequencies(model),
             by_band=under("band "),
             by_pulsar=under("pulsar "),
+            ranges=_ranges(studies, under("band expected_") | under("pulsar expected_")),
         )
+
+
+def _ranges(studies: Sequence[Study], expected: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """The scatter at the studied draws, about the mean over all of them."""
+    return {
+        kind: {
+            key: np.quantile(
+                np.concatenate([study.scatter[kind][key] for study in studies]), [0.05, 0.95], axis=0
+            )
+            + (means.mean(axis=0) if kind == "hd" else 0)
+            for key, means in expected.items()
+        }
+        for kind in studies[0].scatter
+    }

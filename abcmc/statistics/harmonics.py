@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcmc.conventions import Array, Indices
+from abcmc.conventions import Array, Indices, correlation_matrix
 from abcmc.statistics.pairs import Pairs, Sky, ratio
 
 CACHED_NUMBERS, FEWEST_AT_ONCE = 2**15, 32  # for the shifts that are worked on together
@@ -36,14 +36,8 @@ class Harmonics:
     def by_band(self, sky: Sky, whole: float) -> dict[str, Array]:
         """The Hellings-Downs S/N of each band alone, and of all up to it, with what Hellings-Downs at this
         amplitude would give on average; and each band's part of an S/N whose 1/σ² is `whole`."""
-        hd, edges = sky.matrix(sky.hd), 2 * self.starts
-        products = np.add.reduceat((self.projections * (hd @ self.projections)).sum(axis=0), edges) / 2
-        flat = self.overlaps.reshape(sky.count, -1)
-        covariance = np.einsum("ai,ai->i", flat, hd**2 @ flat).reshape(self.overlaps.shape[1:]) / 2
-        covariance = _in_bands(covariance, edges)
-        means = covariance.sum(axis=1)
-        alone = np.sqrt(np.where(covariance.diagonal() > ABSORBED * whole, covariance.diagonal(), 0))
-        up_to = np.sqrt(np.maximum(covariance.cumsum(axis=0).cumsum(axis=1).diagonal(), 0))
+        products = np.add.reduceat(_products(sky, self.projections).sum(axis=0), 2 * self.starts)
+        means, alone, up_to = self._moments(sky, whole)
         return {
             "snr": ratio(products, alone),
             "expected_snr": ratio(means, alone),
@@ -52,6 +46,41 @@ class Harmonics:
             "part": ratio(products, np.sqrt(whole)),
             "information": ratio(means, whole),
         }
+
+    def _moments(self, sky: Sky, whole: float) -> tuple[Array, Array, Array]:
+        """Each band's mean product with Hellings-Downs; and without, its sd and that of the sum up to it."""
+        flat = self.overlaps.reshape(sky.count, -1)
+        covariance = np.einsum("ai,ai->i", flat, sky.matrix(sky.hd) ** 2 @ flat) / 2
+        covariance = _in_bands(covariance.reshape(self.overlaps.shape[1:]), 2 * self.starts)
+        alone = np.sqrt(np.where(covariance.diagonal() > ABSORBED * whole, covariance.diagonal(), 0))
+        up_to = np.sqrt(np.maximum(covariance.cumsum(axis=0).cumsum(axis=1).diagonal(), 0))
+        return covariance.sum(axis=1), alone, up_to
+
+    def scatter(
+        self, sky: Sky, whole: float, kind: str, count: int, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """In data simulated with the correlation `kind`, how far from its mean each of these falls: the `snr` of
+        each band and `snr_up_to` it, (count, bands), and each pulsar's `part` of the whole, (count, pulsars)."""
+        products = _products(sky, self._simulated(correlation_matrix(kind, sky.positions), count, rng))
+        products -= products.mean(axis=0)
+        bands = np.add.reduceat(products.sum(axis=1), 2 * self.starts, axis=1)
+        _, alone, up_to = self._moments(sky, whole)
+        return {
+            "snr": ratio(bands, alone),
+            "snr_up_to": ratio(bands.cumsum(axis=1), up_to),
+            "part": ratio(products.sum(axis=2), np.sqrt(whole)),
+        }
+
+    def _simulated(self, correlation: Array, count: int, rng: np.random.Generator) -> Array:
+        """Projections (count, pulsars, columns). With O = Wᵀ W they are O c + n, for coefficients c that have
+        this correlation between pulsars, and noise n of covariance O - O²."""
+        overlaps = self.overlaps
+        first, second = rng.standard_normal((2, *self.projections.shape, count))
+        coefficients = np.tensordot(_root(correlation), first, 1)
+        # A steep spectrum's columns differ by many decades, which the root would lose to rounding.
+        sizes = np.sqrt(np.maximum(np.einsum("aii->ai", overlaps), np.finfo(float).tiny))[:, :, None]
+        noise = sizes * _root((overlaps - overlaps @ overlaps) / sizes / sizes.swapaxes(1, 2))
+        return np.moveaxis(overlaps @ coefficients + noise @ second, 2, 0)
 
     def shifted(self, sky: Sky, phases: Array) -> Array:
         """The Hellings-Downs S/N with the templates turned by phases (shifts, pulsars, bands).
@@ -82,6 +111,17 @@ class Harmonics:
                 products[some] += (e @ linear).sum(axis=(0, 2))
                 information[some] += np.einsum("bsf,bsf->s", e @ form, e)
         return ratio(products, np.sqrt(np.maximum(information, 0)))
+
+
+def _products(sky: Sky, projections: Array) -> Array:
+    """Each pulsar's and each column's part of Σ Γ_ab y_aᵀ T_ab y_b, with half of each pair."""
+    return projections * (sky.matrix(sky.hd) @ projections) / 2
+
+
+def _root(covariances: Array) -> Array:
+    """R with R Rᵀ equal to each, which may be singular."""
+    values, vectors = np.linalg.eigh(covariances)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 
 def _in_bands(matrices: Array, starts: Indices) -> Array:

@@ -16,6 +16,7 @@ from abcmc.statistics.pairs import Pairs, Sky, ratio
 from abcmc.statistics.whitened import Reader, Whitened, squared_amplitude, whiten
 
 TRIALS_AT_ONCE = 2048
+SIMULATIONS = 250  # at each studied draw, for the range that is expected of a band or a pulsar
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Study:
     left_out: float  # the share of the information in modes that were not kept
     shifted: Array  # the S/N in each trial
     scrambled: Array
+    scatter: dict[str, dict[str, Array]]  # `Harmonics.scatter`, by correlation
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,10 @@ class Survey:
             left_out=float(ratio(joint.left_out.sum(), pairs.information.sum())),
             shifted=phase_shifts(array, sky, shifts, rng),
             scrambled=sky_scrambles(pairs, sky.count, scrambles, rng),
+            scatter={
+                kind: array.harmonics.scatter(sky, sky.hd**2 @ pairs.information, kind, SIMULATIONS, rng)
+                for kind in ("hd", "none")
+            },
         )
 
 

@@ -76,10 +76,10 @@ class Textbook:
         rho, sigma = self.rho_and_sigma(**changes)
         return np.sum(kept * rho * self.hd / sigma**2) / np.linalg.norm(kept * self.hd / sigma)
 
-    def matrix(self, weights):
+    def matrix(self, weights, **changes):
         edges = np.cumsum([0, *map(len, self.y)])
         upper = np.zeros((edges[-1],) * 2)
-        for (a, b), template, weight in zip(self.pairs, self.templates(), weights):
+        for (a, b), template, weight in zip(self.pairs, self.templates(**changes), weights):
             upper[edges[a] : edges[a + 1], edges[b] : edges[b + 1]] = weight * template
         return upper + upper.T
 
@@ -122,6 +122,29 @@ def test_a_spectrum_without_an_amplitude_is_its_own_unit():
     )
     found |= {key: found[key] * squared for key in ("amplitude2", "sigma")}
     assert found == pytest.approx(law.optimal_statistic(point), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("kind", ["hd", "none"])
+def test_the_scatter_that_is_expected_of_a_pulsar_and_of_a_frequency(kind):
+    array, sky, textbook = both_ways("fourier")
+    whole, count = sky.hd**2 @ array.pairs(sky).information, 40_000
+    found = array.harmonics.scatter(sky, whole, kind, count, np.random.default_rng(0))
+    correlated = textbook.matrix(textbook.hd)
+    covariance = np.eye(len(correlated)) + correlated * (kind == "hd")
+
+    def sd(form, of=covariance):
+        return np.sqrt(np.trace(form @ of @ form @ of) / 2)
+
+    own = [
+        textbook.matrix(textbook.hd * [a in pair for pair in textbook.pairs]) / 2 for a in range(sky.count)
+    ]
+    np.testing.assert_allclose(found["part"].std(axis=0), [*map(sd, own)] / np.sqrt(whole), rtol=0.03)
+    bands = [textbook.matrix(textbook.hd, chosen=chosen) for chosen in np.eye(FREQUENCIES)]
+    for key, forms in (("snr", bands), ("snr_up_to", np.cumsum(bands, axis=0))):
+        expected = [sd(form) / sd(form, np.eye(len(form))) for form in forms]
+        if key == "snr":
+            expected[4] = np.nan  # 1/yr, which the timing model absorbs
+        np.testing.assert_allclose(found[key].std(axis=0), expected, rtol=0.03)
 
 
 def test_joint_fit_and_each_pulsars_part():
