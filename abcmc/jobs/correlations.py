@@ -18,7 +18,8 @@ from abcmc.parallel.team import workers_for
 from abcmc.plots.correlations import plot_correlations
 from abcmc.progress import Report, silent
 from abcmc.results.caveats import alerts, caveats
-from abcmc.results.correlations import summarise, write_results
+from abcmc.results.correlations import summarise, verdict_of, write_results
+from abcmc.results.cuts import cuts_of
 from abcmc.results.folder import CONFIG
 from abcmc.results.run import checkpoint_of, open_run, require_array, require_samples, verdict
 from abcmc.sampling.reweighting import spread_evenly
@@ -69,7 +70,12 @@ def correlate_run(
     for caveat in caveats(run.summary):
         log.warning("%s: %s", folder, caveat)
     found = correlations(analysis, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
-    summary = summarise(found) | {"steps": len(chain.coords), "alerts": alerts(run.summary)}
+    summary = summarise(found) | {
+        "steps": len(chain.coords),
+        "alerts": alerts(run.summary),
+        "cut_by_prior": cuts_of(run.summary),
+    }
+    summary["verdict"] = verdict_of(summary)
     write_results(found, summary, output)
     report("Drawing", None, "")
     plot_correlations(found, summary, output, run)

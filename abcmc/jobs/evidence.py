@@ -20,8 +20,11 @@ from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
+from abcmc.results.cuts import Cut, cut_warnings, find_cuts
 from abcmc.results.evidence import NO_ESTIMATE, EvidenceWriter, described
 from abcmc.results.evidence_text import headline
+from abcmc.results.summary import by_name
+from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.evidence.driver import Climb, Goal, first_rungs
 from abcmc.sampling.evidence.ladder import Rung, to_arrays
 
@@ -74,7 +77,8 @@ def evidence(
                 analysis.fit = saved[2]["fit"]
         first = {key: record[key] for key in ("ln_bayes_factor", "error")}
         first |= {"correlation": correlation, "against": against, "converged": False, "status": "running"}
-        facts = {key: new_record(analysis)[key] for key in ("versions", "seed", "config", "inputs")}
+        described_run = new_record(analysis)
+        facts = {key: described_run[key] for key in ("versions", "seed", "config", "inputs")}
         record = first | record | facts | {"target_error": error, "warnings": []}
         rungs = saved[1] if saved else first_rungs(path)
         path.compress(rungs[0].fineness)
@@ -91,7 +95,9 @@ def evidence(
         writer.start()
 
         def save(arrays: dict[str, np.ndarray]) -> None:
-            record["warnings"] = list(dict.fromkeys(analysis.warnings + warnings))
+            settled = record["status"] not in ("running", "interrupted", "failed")
+            record["cut_by_prior"] = cuts = _cuts(rungs, described_run["priors"]) if settled else {}
+            record["warnings"] = list(dict.fromkeys([*analysis.warnings, *warnings, *cut_warnings(cuts)]))
             writer.save(record, arrays | extra | {"linearised": np.array(analysis.linearised)})
 
         save(to_arrays(rungs))
@@ -99,6 +105,16 @@ def evidence(
             goal = Goal(error, settings.sampler.seed, settings.sampler.max_steps)
             _climb(path, rungs, goal, record, save, clock, report)
         return record
+
+
+def _cuts(rungs: list[Rung], priors: dict[str, Any]) -> dict[str, Cut]:
+    """Of the two models that are compared, which are the ladder's ends."""
+    cuts: dict[str, Cut] = {}
+    for chain in (rung.sampled for rung in (rungs[0], rungs[-1]) if rung.steps):
+        cuts |= find_cuts(
+            by_name(chain), dict(zip(chain.names, measure(chain.draws)[0], strict=True)), priors
+        )
+    return cuts
 
 
 def _resumed(folder: Path, saved: dict[str, Any], analysis: Analysis, against: str) -> dict[str, Any]:

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from abcmc.plots.array import name_rows, rows_height
-from abcmc.plots.style import COLOURS, Heading, figure
+from abcmc.plots.style import ALERT, COLOURS, Heading, figure
 from abcmc.results.array_noise import NoiseEntry
+from abcmc.results.estimates import CUT
 
 Noise = Mapping[str, Sequence[NoiseEntry]]
 # A panel's label, then its series by the endings of their parameters.
@@ -24,10 +25,12 @@ WHITE: Panels = {
     "EFAC": {"EFAC": ("efac",)},
     r"$\log_{10}$ (EQUAD or ECORR / s)": {"EQUAD": ("t2equad", "tnequad"), "ECORR": ("ecorr",)},
 }
+CUT_MARK: dict[str, Any] = {"marker": "X", "markersize": 7, "color": ALERT, "linestyle": "none", "label": CUT}
 _MARKS: dict[str, dict[str, Any]] = {
     "interval": {"marker": "o", "markersize": 3.5, "label": "median and 90% interval"},
     "upper limit": {"marker": "<", "markersize": 4.5, "markerfacecolor": "white", "label": "95% upper limit"},
     "lower limit": {"marker": ">", "markersize": 4.5, "markerfacecolor": "white", "label": "95% lower limit"},
+    CUT: CUT_MARK,
     "fixed": {"marker": "x", "markersize": 4, "label": "fixed value"},
 }
 
@@ -57,9 +60,13 @@ def plot_noise(noise: Noise, panels: Panels, stem: Path, heading: Heading) -> bo
             axes.locator_params("x", nbins=6)
             axes.set_xlabel(title)
         handles = [Line2D([], [], color=COLOURS[i], linewidth=3, label=name) for i, name in enumerate(order)]
-        handles += [Line2D([], [], color="0.2", linestyle="none", **_MARKS[k]) for k in _MARKS if k in kinds]
+        handles += [Line2D([], [], **_style(k, "0.2")) for k in _MARKS if k in kinds]
         drawing.legend(handles=handles, loc="outside lower center", ncols=4)
     return True
+
+
+def _style(kind: str, colour: str) -> dict[str, Any]:
+    return {"color": colour, "linestyle": "none"} | _MARKS[kind]
 
 
 def _rows(noise: Noise, endings: tuple[str, ...]) -> list[tuple[int, NoiseEntry]]:
@@ -90,12 +97,12 @@ def draw_entries(axes: Any, rows: list[tuple[int, NoiseEntry]], colour: str, shi
             assert entry.fixed is not None
             points["fixed"].append((entry.fixed, row + shift))
         elif found.kind != "unconstrained":
-            at = {"interval": found.q50, "upper limit": found.q95, "lower limit": found.q05}[found.kind]
+            at = {"upper limit": found.q95, "lower limit": found.q05}.get(found.kind, found.q50)
             points[found.kind].append((at, row + shift))
             bars += [(row + shift, found.q05, found.q95)] * (found.kind == "interval")
     if bars:
         axes.hlines(*np.transpose(bars), color=colour, linewidth=1.1)
     for kind, places in points.items():
         if places:
-            axes.plot(*np.transpose(places), color=colour, linestyle="none", **_MARKS[kind])
+            axes.plot(*np.transpose(places), **_style(kind, colour))
     return {kind for kind, places in points.items() if places}

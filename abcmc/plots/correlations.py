@@ -11,21 +11,27 @@ from scipy.special import log_ndtr
 from abcmc.conventions import YEAR, Array, correlation_matrix
 from abcmc.plots.style import COLOURS, Heading, figure, line, literal
 from abcmc.results.captions import caption, correlation, findings
-from abcmc.results.correlations import STEM, TITLES, p_text
+from abcmc.results.correlations import STEM, TITLES, p_text, unquotable
+from abcmc.results.cuts import cut_alerts
 from abcmc.results.run import Run
+from abcmc.results.significance import HINT, Assessment
 from abcmc.statistics.findings import Findings, Fit
 from abcmc.statistics.null import log_tails
 
 MOST_PULSARS_SHOWN = 40
 MEASURED: dict[str, Any] = {"fmt": "o", "color": COLOURS[0], "markersize": 4.5, "linewidth": 1.3}
-EXPECTED = "expected of Hellings-Downs"
+EXPECTED = "mean with Hellings-Downs"
+RANGES: dict[str, dict[str, Any]] = {
+    "none": {"color": "0.5", "alpha": 0.22, "linewidth": 0, "label": "90% range without correlations"},
+    "hd": {"color": COLOURS[1], "alpha": 0.22, "linewidth": 0, "label": "90% range with Hellings-Downs"},
+}
 
 
 def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path, run: Run) -> None:
     """`run` is the one whose draws were used."""
     source = f"over {found.draws} draws of a model with {correlation(run)}"
     lines = [f"Optimal statistic of {len(found.names)} pulsars, {source}", *caption(run)[1:], *findings(run)]
-    heading = Heading(lines, summary["alerts"], size=9)
+    heading = Heading(lines, summary["alerts"] + cut_alerts(run.summary), size=9)
     _curve(found, summary, heading, folder / STEM)
     _significance(found, summary, heading, folder / f"{STEM}-snr")
     _frequencies(found, heading, folder / f"{STEM}-frequencies")
@@ -66,8 +72,20 @@ def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: 
             else f"{pairs} pairs in {bins} bin{'s' * (bins > 1)}"
         )
         snr = f"S/N {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f} (mean ± sd)"
-        axes.set_title(f"{what}: {snr}, p = {p_text(hd['log10_p_value'])}", fontsize=10)
+        axes.set_title(f"{what}: {snr}\n{_claim(summary)}", fontsize=10)
         drawing.legend(loc="outside lower center", ncols=2)
+
+
+def _claim(summary: Mapping[str, Any]) -> str:
+    """The verdict, in a line."""
+    found = Assessment.of(summary)
+    if found.rival:
+        return f"A {found.rival} fits better: S/N {found.snr[found.rival]:.1f} in a joint fit"
+    if unquotable(summary):
+        return "No p-value can be quoted from this run" + ": it has correlations" * summary["correlated"]
+    if found.untested:
+        return "Not tested against a monopole or a dipole"
+    return found.size if found.sigmas >= HINT else "Not significant"
 
 
 def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path) -> None:
@@ -82,7 +100,7 @@ def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading,
             panels["together"].sharex(panels["alone"])
             panels["alone"].autoscale(axis="x")
         panels.get("together", panels["alone"]).set_xlabel("S/N")
-        _tail(panels["tail"], found, summary["hd"]["log10_p_value"])
+        _tail(panels["tail"], found, summary)
 
 
 def _histograms(axes: Any, fits: Mapping[str, Fit], title: str) -> None:
@@ -97,7 +115,7 @@ def _histograms(axes: Any, fits: Mapping[str, Fit], title: str) -> None:
     axes.set_title(title, fontsize=10)
 
 
-def _tail(axes: Any, found: Findings, log10_p: float) -> None:
+def _tail(axes: Any, found: Findings, summary: Mapping[str, Any]) -> None:
     """Drawn as log10, since p can be less than any float."""
     observed = found.alone["hd"].snr.mean()
     trials = {"phase shifts": found.shifted, "sky scrambles": found.scrambled}
@@ -111,8 +129,12 @@ def _tail(axes: Any, found: Findings, log10_p: float) -> None:
             axes.step(np.sort(snr), beyond, label=f"{len(snr)} {name}", linewidth=1.5, color=COLOURS[number])
     fine = np.linspace(low, high, 400)
     axes.plot(fine, log_ndtr(-fine) / np.log(10), ":", color="0.5", label="a Gaussian, which does not apply")
-    axes.axvline(observed, color=COLOURS[0], linewidth=0.8)
-    axes.plot(observed, log10_p, "o", color=COLOURS[0], label=f"measured: p = {p_text(log10_p)}")
+    if unquotable(summary):
+        axes.axvline(observed, color=COLOURS[0], linewidth=0.8, label="measured: no p can be quoted")
+    else:
+        log10_p = summary["hd"]["log10_p_value"]
+        axes.axvline(observed, color=COLOURS[0], linewidth=0.8)
+        axes.plot(observed, log10_p, "o", color=COLOURS[0], label=f"measured: p = {p_text(log10_p)}")
     bottom = min(tail[-1], -5.0)
     axes.set(xlim=(low, high), ylim=(bottom, -0.03 * bottom), xlabel="Hellings-Downs S/N")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -128,17 +150,20 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
 
 def _frequencies(found: Findings, heading: Heading, stem: Path) -> None:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
+    middles = (np.append(0, nanohertz[:-1]) + nanohertz) / 2
+    edges = np.column_stack([middles, np.append(middles[1:], 2 * nanohertz[-1] - middles[-1])]).ravel()
     with figure(stem, 7, 5.6, heading=heading) as drawing:
         panels = drawing.subplots(2, 1, sharex=True)
         titles = {"snr": "S/N of each frequency alone", "snr_up_to": "S/N of all up to it"}
         for axes, (key, title) in zip(panels, titles.items(), strict=True):
             axes.axhline(0, color="0.6", linewidth=0.8)
+            for kind, style in RANGES.items():
+                axes.fill_between(edges, *np.repeat(found.ranges[kind][key], 2, axis=1), **style)
             axes.plot(nanohertz, bands[f"expected_{key}"].mean(axis=0), marker="x", label=EXPECTED, **line(1))
             axes.errorbar(nanohertz, *_mean_and_sd(bands[key]), label="measured, ± sd over draws", **MEASURED)
             axes.set_ylabel(title)
             if nanohertz[0] < 1e9 / YEAR < nanohertz[-1]:
                 axes.axvline(1e9 / YEAR, color="0.4", linestyle=":", linewidth=1, label="1/yr")
-        panels[0].axhspan(-1, 1, color="0.92", zorder=0, label="±1σ without correlations")
         panels[1].set(xlabel="frequency (nHz)", xlim=(0, None))
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
@@ -153,7 +178,11 @@ def _pulsars(found: Findings, heading: Heading, stem: Path) -> None:
     rows, others = np.arange(len(shown)), len(part) - len(shown)
     with figure(stem, 6.5, 1.6 + 0.19 * len(shown), heading=heading) as drawing:
         axes = drawing.subplots()
-        axes.barh(rows, part[shown], xerr=sd[shown], color=COLOURS[5], label="measured, ± sd over draws")
+        for kind, style in RANGES.items():
+            low, high = found.ranges[kind]["part"][:, shown]
+            axes.barh(rows, high - low, 0.8, low, **style)
+        axes.use_sticky_edges = False
+        axes.errorbar(part[shown], rows, xerr=sd[shown], label="measured, ± sd over draws", **MEASURED)
         axes.plot(expected[shown], rows, "x", color=COLOURS[1], label=EXPECTED)
         axes.axvline(0, color="0.6", linewidth=0.8)
         axes.set_yticks(rows, [literal(found.names[a]) for a in shown], fontsize=8)

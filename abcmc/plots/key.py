@@ -8,6 +8,7 @@ from abcmc.plots.style import ALERT, LEADING, LETTER, Heading, inches_of, wrappe
 from abcmc.results.captions import caption, exactness, findings
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison, data_differences
+from abcmc.results.cuts import cut_alerts
 from abcmc.results.run import Run
 
 SIZE = 8.5
@@ -44,7 +45,7 @@ class Key:
                 (
                     handles[name],
                     f"{title}: {'; '.join(parts)}".removesuffix(": "),
-                    alerts(run.summary) + doubts,
+                    alerts(run.summary) + cut_alerts(run.summary, names) + doubts,
                 )
             )
         lacking = comparison and comparison.reference is None

@@ -17,6 +17,7 @@ from abcmc.plots.traces import plot_traces
 from abcmc.results.captions import caption, lone_pulsar
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import labels_of
+from abcmc.results.cuts import cut_alerts
 from abcmc.results.posterior import Posterior
 from abcmc.results.report import chosen_parameters
 from abcmc.results.run import Run, checkpoint_of, verdict
@@ -97,7 +98,11 @@ def _chosen(run: Run, patterns: Sequence[str]) -> Posterior:
 
 
 def _heading(run: Run, posterior: Posterior) -> Heading:
-    return Heading(caption(run, list(posterior.samples)), alerts(run.summary))
+    return Heading(caption(run, list(posterior.samples)), _alerts(run, posterior))
+
+
+def _alerts(run: Run, posterior: Posterior) -> list[str]:
+    return alerts(run.summary) + cut_alerts(run.summary, posterior.samples)
 
 
 def _size(posterior: Posterior, heading: Heading) -> tuple[float, float]:
@@ -146,7 +151,8 @@ def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, An
     apart = [text for text in caption(run, list(posterior.samples)) if literal(text) not in said]
     text = "\n".join(
         wrapped(
-            [f"overlaid: {run.path.resolve().name}", *apart, *alerts(run.summary)], 20 if count == 1 else 28
+            [f"overlaid: {run.path.resolve().name}", *apart, *_alerts(run, posterior)],
+            20 if count == 1 else 28,
         )
     )
     add_legend(grid, [*handles, Line2D([], [], color=options["color"], label=text)])

@@ -13,11 +13,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abcmc.conventions import YEAR, Array
 from abcmc.errors import InputError
+from abcmc.plots.array_noise import CUT_MARK
 from abcmc.plots.key import Key
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
 from abcmc.results.captions import caption, has_background
 from abcmc.results.caveats import alerts
 from abcmc.results.compare import Comparison
+from abcmc.results.cuts import cut_alerts
+from abcmc.results.estimates import NO_NUMBER
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of, require_samples
 from abcmc.results.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
@@ -38,7 +41,8 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
     grids = [frequencies_of(checkpoint_of(runs[name]).record) for name in free]
     reach = min(grid[0] for grid in grids) / 1.25, 1.1 * max(1 / YEAR, *(grid[-1] for grid in grids))
     colours = dict(zip(free + bands, cycle(COLOURS)))
-    head: Head = Heading(caption(runs[free[0]]), alerts(runs[free[0]].summary))
+    first = runs[free[0]]
+    head: Head = Heading(caption(first), alerts(first.summary) + cut_alerts(first.summary))
     if len(runs) > 1:
         patches = {name: Patch(color=colour, alpha=0.5) for name, colour in colours.items()}
         head = Key.of(runs, patches, comparison)
@@ -57,7 +61,8 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
         marks = [
             Line2D([], [], marker="o", markersize=4, label="median and 90% interval", **key),
             Line2D([], [], marker="v", markerfacecolor="white", label="95% upper limit only", **key),
-            _slope(panels, runs[free[0]], frequencies, widths),
+            *[Line2D([], [], **CUT_MARK)] * any(cut_alerts(runs[name].summary) for name in free),
+            _slope(panels, first, frequencies, widths),
             *{entry.get_label(): entry for entry in keys if entry}.values(),
         ]
         drawing.legend(handles=marks, loc="outside lower center", ncols=2 if bands else 3)
@@ -72,7 +77,7 @@ def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:
         wider = widths / np.interp(entry["frequency"], frequencies, widths)
         return height + np.log10(wider * (frequencies / entry["frequency"]) ** -BINARIES) / 2
 
-    if measured := [entry for entry in bins if not entry["upper_limit"]]:
+    if measured := [entry for entry in bins if not entry["upper_limit"] and not entry.get("cut_by_prior")]:
         anchor = min(measured, key=lambda entry: entry["log10_rho"]["q95"] - entry["log10_rho"]["q05"])
     else:
         anchor = min(bins, key=lambda entry: through(entry)[0])
@@ -113,7 +118,9 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
             low, middle, high = (
                 run.summary["parameters"][name][key] + offset for key in ("q05", "q50", "q95")
             )
-            if limit:
+            if entry.get("cut_by_prior"):
+                axes.plot(at, middle, zorder=4, **CUT_MARK)
+            elif limit:
                 axes.plot(at, high, "v", color=colour, markerfacecolor="white", markersize=5, zorder=4)
             else:
                 axes.plot([at, at], [low, high], color="0.2", linewidth=0.9, zorder=4)
@@ -124,7 +131,7 @@ def _band(panels: Array, run: Run, colour: str, frequencies: Array, widths: Any)
     """Only as far up in frequency as that run's own model goes. Gives the legend's entry."""
     record, name = checkpoint_of(run).record, "gw_log10_A"
     kind = Posterior.of(run, [name]).estimates[name].kind if name in run.samples else "interval"
-    if kind == "unconstrained":
+    if kind in NO_NUMBER:
         return None
     if len(own := frequencies_of(record)):
         frequencies, widths = (values[frequencies <= 1.03 * own[-1]] for values in (frequencies, widths))

@@ -22,6 +22,7 @@ from abcmc.results.array_noise import NoiseEntry, noise_by_pulsar
 from abcmc.results.captions import units
 from abcmc.results.caveats import alerts
 from abcmc.results.correlations import current_results
+from abcmc.results.cuts import CUT_OFF, Cut, background_amplitudes, cuts_of
 from abcmc.results.evidence import saved_record
 from abcmc.results.folder import CHAIN, SUMMARY
 from abcmc.results.run import Run, open_run
@@ -33,7 +34,11 @@ RUNS = (BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, CORRELATIONS)
 class Contents:
     folder: Path
     record: dict[str, Any]
-    sources: Sequence[Source]
+    sources: Sequence[Source] = ()  # the findings need none
+
+    @property
+    def pulsars(self) -> int:
+        return len(self.sources or self.record["inputs"])
 
     @property
     def stages(self) -> dict[str, Any]:
@@ -100,6 +105,17 @@ class Contents:
         """Why a stage's figures cannot be quoted as they are, in a few words."""
         found = alerts(self.runs[stage].summary) if stage in self.runs else []
         return list(dict.fromkeys(["NOT CONVERGED"] * (self.stages[stage]["status"] != "converged") + found))
+
+    def cuts(self, stage: str) -> dict[str, Cut]:
+        """The parameters that their priors cut off in a stage."""
+        if stage == EVIDENCE:
+            # Where it has no list of its own, the runs of the same two models stand in.
+            return (self.evidence or {}).get("cut_by_prior", self.cuts(BACKGROUND) | self.cuts(CORRELATIONS))
+        return cuts_of(self.runs[stage].summary) if stage in self.runs else {}
+
+    def test_doubts(self, stage: str) -> list[str]:
+        """The doubts of a test for correlations, which needs the background's amplitude to be the data's."""
+        return self.doubts(stage) + [f"Amplitude {CUT_OFF}"] * bool(background_amplitudes(self.cuts(stage)))
 
     @cached_property
     def warnings(self) -> dict[str, list[str]]:

@@ -1,19 +1,32 @@
 """The result of an analysis in a few sentences, which claim no more than its numbers bear."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from abcmc.conventions import YEAR, is_background
+from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.report.contents import Contents
-from abcmc.report.verdict import AMPLITUDE, SUPPORT, sigmas_of, verdict
-from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM, stated
+from abcmc.report.verdict import AMPLITUDE, rivalry, verdict
+from abcmc.results.analysis import (
+    BACKGROUND,
+    CORRELATIONS,
+    EVIDENCE,
+    FIXED_GAMMA,
+    FREE_SPECTRUM,
+    RESULT_LESS,
+    stated,
+)
 from abcmc.results.captions import CORRELATIONS as PHRASES
 from abcmc.results.captions import correlation
-from abcmc.results.correlations import p_text
+from abcmc.results.correlations import TITLES, p_text
+from abcmc.results.cuts import CUT_OFF, Cut, cuts_of, listed, split
 from abcmc.results.evidence_text import headline, odds
 from abcmc.results.posterior import Posterior
 from abcmc.results.run import Run, checkpoint_of
+from abcmc.results.significance import TRIALS
 from abcmc.results.spectrum import BINARIES, shape_of
 
 MOST_LISTED = 8  # frequencies
@@ -23,7 +36,7 @@ _SYMBOLS = {AMPLITUDE: "log10 A", "gw_gamma": "γ"}
 def findings(contents: Contents) -> list[str]:
     runs, sentences = contents.runs, {}
     if BACKGROUND in runs:
-        sentences[BACKGROUND] = _background(runs[BACKGROUND], len(contents.sources))
+        sentences[BACKGROUND] = _background(runs[BACKGROUND], contents.pulsars)
     if FIXED_GAMMA in runs:
         sentences[FIXED_GAMMA] = (
             f"At γ = 13/3, as expected of black-hole binaries, {_parameters(runs[FIXED_GAMMA])}."
@@ -31,14 +44,30 @@ def findings(contents: Contents) -> list[str]:
     if FREE_SPECTRUM in runs and "spectrum" in runs[FREE_SPECTRUM].summary:
         sentences[FREE_SPECTRUM] = _spectrum(runs[FREE_SPECTRUM].summary["spectrum"])
     if contents.correlations:
-        sentences[CORRELATIONS] = _statistic(contents.correlations["hd"])
+        sentences[CORRELATIONS] = _statistic(contents.correlations)
     if contents.evidence and contents.evidence["ln_bayes_factor"] is not None:
-        sentences[EVIDENCE] = _bayes_factor(contents.evidence)
+        sentences[EVIDENCE] = " ".join(
+            [_bayes_factor(contents.evidence), *(f"{text}." for text in rivalry(contents))]
+        )
+    doubts = {
+        stage: contents.test_doubts(stage) if stage in (CORRELATIONS, EVIDENCE) else contents.doubts(stage)
+        for stage in sentences
+    }
     marked = [
-        f"{'; '.join(doubts)}, so not to be quoted: {text}" if (doubts := contents.doubts(stage)) else text
+        f"{'; '.join(doubts[stage])}, so not to be quoted: {text}" if doubts[stage] else text
         for stage, text in sentences.items()
     ]
-    return [verdict(contents), *marked, *_gaps(contents)]
+    return [verdict(contents), *marked, *_noise_cuts(contents), *_gaps(contents)]
+
+
+def current_findings(folder: Path, record: dict[str, Any]) -> list[str]:
+    """Those of a stored analysis, judged afresh where its stages' results are all still there."""
+    contents = Contents(folder, record)
+    held = (name for name, stage in contents.stages.items() if stage["status"] not in RESULT_LESS)
+    if record["findings"] and all(contents.place(name).is_dir() for name in held):
+        with suppress(InputError):
+            return findings(contents)
+    return record["findings"]
 
 
 def array_sentence(contents: Contents) -> str:
@@ -74,6 +103,8 @@ def _parameters(run: Run) -> str:
     estimates = posterior.estimates
     if not estimates:
         return "the background has no free parameter"
+    if cuts := split(cuts_of(run.summary))[0]:
+        return _cut_off(cuts, posterior)
     if AMPLITUDE in estimates and estimates[AMPLITUDE].kind == "unconstrained":
         return "the data leave the amplitude unconstrained within its prior"
     if AMPLITUDE in estimates and estimates[AMPLITUDE].kind == "upper limit":
@@ -94,6 +125,14 @@ def _parameters(run: Run) -> str:
     return text
 
 
+def _cut_off(cuts: Mapping[str, Cut], posterior: Posterior) -> str:
+    """The other parameters trade off with one that is cut off, so they are given only beside a free amplitude."""
+    if AMPLITUDE not in cuts and AMPLITUDE in posterior.samples:
+        value = ", ".join(posterior.statements(AMPLITUDE))
+        return f"{listed(cuts)}. log10 A is {value}, but that depends on this prior"
+    return f"{listed(cuts)}, so no value and no limit can be quoted"
+
+
 def _limit(posterior: Posterior) -> str:
     prior, text = posterior.priors[AMPLITUDE], f"A < {10 ** posterior.estimates[AMPLITUDE].q95:.2g}"
     if AMPLITUDE in posterior.reweighted:
@@ -107,6 +146,11 @@ def _limit(posterior: Posterior) -> str:
 
 
 def _spectrum(bins: list[dict[str, Any]]) -> str:
+    if cut := [f"{1e9 * entry['frequency']:.3g} nHz" for entry in bins if entry.get("cut_by_prior")]:
+        return (
+            f"The free spectrum is piled against an edge of its prior in {len(cut)} of its {len(bins)} bins, at "
+            f"{some(cut, MOST_LISTED)}. They give no value and no limit, and can shift the other bins."
+        )
     bounded = [f"{1e9 * entry['frequency']:.3g}" for entry in bins if not entry["upper_limit"]]
     if not bounded:
         return f"The free spectrum has only upper limits, in all of its {len(bins)} bins."
@@ -116,13 +160,34 @@ def _spectrum(bins: list[dict[str, Any]]) -> str:
     return f"The free spectrum favours power in {where}{rest}."
 
 
-def _statistic(hd: Mapping[str, Any]) -> str:
-    size = f" The larger p is that of {sigmas_of(hd):.1f}σ." * (sigmas_of(hd) >= SUPPORT)
-    return (
+def _statistic(found: Mapping[str, Any]) -> str:
+    hd = found["hd"]
+    text = (
         f"The optimal statistic for Hellings-Downs has S/N = {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f}. "
         f"Uncorrelated noise reaches that with p = {p_text(hd['log10_p_value'])}, or "
-        f"{p_text(hd['log10_mean_p_value'])} averaged over the noise's posterior.{size}"
+        f"{p_text(hd['log10_mean_p_value'])} averaged over the noise's posterior."
     )
+    if tried := [
+        f"{hd[key]['beyond']:,} of {hd[key]['trials']:,} {key.replace('_', ' ')}" for key in TRIALS if hd[key]
+    ]:
+        text += f" It is reached by {' and '.join(tried)}."
+    if not found["joint"]:
+        return f"{text} There is no joint fit with a monopole and a dipole."
+    fits = (
+        f"{fit['snr']['mean']:.1f} for {'the ' * (name != 'hd')}{TITLES[name]}"
+        for name, fit in found["joint"].items()
+    )
+    return f"{text} In a joint fit, the S/N is {', '.join(fits)}."
+
+
+def _noise_cuts(contents: Contents) -> Iterator[str]:
+    cuts = split(contents.cuts(contents.noise_stage))[1] if contents.noise_stage else {}
+    for run in contents.alone.values():
+        cuts |= cuts_of(run.summary)
+    if cuts:
+        # An amplitude that is held down leaves its power to the background, so those come first.
+        first = {name: cut for name, cut in cuts.items() if not name.endswith("gamma")}
+        yield f"Some noise is {CUT_OFF}, which can shift the background: {listed(first | cuts)}."
 
 
 def _bayes_factor(record: dict[str, Any]) -> str:

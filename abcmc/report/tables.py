@@ -8,17 +8,21 @@ from abcmc.conventions import DAY, YEAR, is_background
 from abcmc.plots.array import coordinates
 from abcmc.report.contents import Contents
 from abcmc.report.table import Cell, Number, Table
+from abcmc.report.verdict import rivalry
 from abcmc.results.analysis import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE, stated
 from abcmc.results.array_noise import NoiseEntry
 from abcmc.results.caveats import is_exact, measured
 from abcmc.results.correlations import STEM, TITLES
-from abcmc.results.estimates import Estimate
+from abcmc.results.cuts import CUT_OFF
+from abcmc.results.estimates import CUT, Estimate
 from abcmc.results.posterior import Posterior
 from abcmc.results.tables import decimals
 
 QUANTILES = {"q05": "5%", "q50": "median", "q95": "95%"}
 NOISE_COLUMNS = {"parameter": "parameter", "origin": "from", "kind": "kind", **QUANTILES, "fixed": "fixed at"}
-LIMITS = "A limit has only its 95% or its 5% point."
+LIMITS = (
+    "A limit has only its 95% or its 5% point, and what its prior cuts off or leaves unconstrained has none."
+)
 
 
 def tables(contents: Contents) -> dict[str, Table]:
@@ -28,9 +32,7 @@ def tables(contents: Contents) -> dict[str, Table]:
 
 
 def _quantiles(found: Estimate, style: str) -> list[Cell]:
-    shown = {"interval": QUANTILES, "upper limit": ["q95"], "lower limit": ["q05"], "unconstrained": []}[
-        found.kind
-    ]
+    shown = {"interval": QUANTILES, "upper limit": ["q95"], "lower limit": ["q05"]}.get(found.kind, ())
     return [Number(getattr(found, key) if key in shown else None, style) for key in QUANTILES]
 
 
@@ -39,7 +41,8 @@ def _background(contents: Contents) -> Iterator[Table]:
     for stage, run in contents.runs.items():
         names = [name for name in run.summary["parameters"] if is_background(name) and stage != FREE_SPECTRUM]
         title = "No correlations" if stage == CORRELATIONS else contents.stages[stage]["title"]
-        title += "".join(f" ({doubt})" for doubt in contents.doubts(stage))
+        doubts = contents.doubts(stage) + [CUT_OFF] * any(name in contents.cuts(stage) for name in names)
+        title += "".join(f" ({doubt})" for doubt in doubts)
         for name, found in Posterior.of(run, names).estimates.items():
             entry = run.summary["parameters"][name]
             style = ".2f" if entry["sd"] >= 0.1 else decimals(entry["sd"])
@@ -59,8 +62,12 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
     rows: list[list[Cell]] = [
         [
             Number(1e9 * entry["frequency"], ".2f"),
-            "upper limit" if entry["upper_limit"] else "interval",
-            *(Number(entry[unit][key], ".2f") for unit in ("log10_rho", "log10_strain") for key in QUANTILES),
+            CUT
+            if (cut := entry.get("cut_by_prior"))
+            else "upper limit"
+            if entry["upper_limit"]
+            else "interval",
+            *_bin_points(entry, bool(cut)),
         ]
         for entry in contents.runs[FREE_SPECTRUM].summary.get("spectrum", ())
     ]
@@ -69,6 +76,11 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
         columns |= {f"{unit}_{key}": f"{symbol} {title}" for key, title in QUANTILES.items()}
     caption = "The free spectrum: log10 of each bin's rms ρ in seconds, and of its characteristic strain."
     yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
+
+
+def _bin_points(entry: Mapping[str, Any], cut: bool) -> list[Cell]:
+    units = ("log10_rho", "log10_strain")
+    return [Number(None if cut else entry[unit][key], ".2f") for unit in units for key in QUANTILES]
 
 
 def _statistic(contents: Contents) -> Iterator[Table]:
@@ -100,7 +112,7 @@ def _statistic(contents: Contents) -> Iterator[Table]:
         if trials := found["hd"][key]:
             tried = f"{trials['trials']:,} {key.replace('_', ' ')}"
             caption += f" Of {tried}, {trials['beyond']:,} reach the Hellings-Downs S/N."
-    yield Table("optimal-statistic", caption, columns, rows, contents.doubts(CORRELATIONS))
+    yield Table("optimal-statistic", caption, columns, rows, contents.test_doubts(CORRELATIONS))
 
 
 def _curve(contents: Contents) -> Iterator[Table]:
@@ -114,7 +126,7 @@ def _curve(contents: Contents) -> Iterator[Table]:
         for row in csv.DictReader(path.read_text("utf-8").splitlines())
     ]
     caption = "The correlation between pulsars, in bins of angle. The errors allow for the covariance between pairs."
-    yield Table("hd-curve", caption, columns, rows, contents.doubts(CORRELATIONS))
+    yield Table("hd-curve", caption, columns, rows, contents.test_doubts(CORRELATIONS))
 
 
 def _evidence(contents: Contents) -> Iterator[Table]:
@@ -131,7 +143,7 @@ def _evidence(contents: Contents) -> Iterator[Table]:
         }
         caption = "The Bayes factor, with its Monte Carlo error."
         row: list[Cell] = [TITLES[found["correlation"]], found["against"], *numbers]
-        yield Table("evidence", caption, columns, [row], contents.doubts(EVIDENCE))
+        yield Table("evidence", caption, columns, [row], contents.test_doubts(EVIDENCE) + rivalry(contents))
 
 
 def _pulsars(contents: Contents) -> Iterator[Table]:

@@ -3,125 +3,118 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from scipy.special import ndtri_exp
-
 from abcmc.report.contents import Contents
 from abcmc.results.analysis import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
 from abcmc.results.correlations import TITLES
+from abcmc.results.cuts import listed, split
+from abcmc.results.evidence_text import LEANING, STRONG
 from abcmc.results.posterior import Posterior
+from abcmc.results.significance import ALONE, HINT, Assessment
+from abcmc.results.significance import EVIDENCE as EVIDENCE_SIGMAS
 
 AMPLITUDE = "gw_log10_A"
-HINT, STRONG = 1.0, 3.0  # ln BF: 3 to 1 and 20 to 1
-SUPPORT, DETECTION = 2.0, 5.0  # Gaussian σ. Pulsar timing arrays ask for 5 before they claim a detection.
-RIVAL = 3.0  # Gaussian σ of a monopole or a dipole
-ALONE = "A common spectrum alone is no evidence of gravitational waves."
-NOTHING = "No background is detected: the data allow the least amplitude in its prior."
+# What takes the place of ALONE where there is not even a common spectrum, by the kind of the amplitude's estimate.
+NO_SPECTRUM = {
+    "upper limit": "No background is detected: the data allow the least amplitude in its prior.",
+    "unconstrained": "The data do not constrain the amplitude within its prior, which neither shows a background "
+    "nor rules one out.",
+}
 
 
 def verdict(contents: Contents) -> str:
-    count = len(contents.sources)
-    if count == 1:
+    if contents.pulsars == 1:
         text = (
             "One pulsar cannot tell a background from its own red noise. It can bound one, but not show it."
         )
-    elif count == 2:
+    elif contents.pulsars == 2:
         text = "Two pulsars cannot tell one pattern of correlations from another, and so cannot show a background."
     else:
-        evidence = None if contents.doubts(EVIDENCE) else contents.evidence
-        statistic = None if contents.doubts(CORRELATIONS) else contents.correlations
-        text = judged(evidence, statistic, _allows_zero(contents))
+        evidence = None if contents.test_doubts(EVIDENCE) else contents.evidence
+        statistic = None if contents.test_doubts(CORRELATIONS) else contents.correlations
+        text = judged(evidence, statistic)
+        if (opening := NO_SPECTRUM.get(_amplitude_kind(contents))) and text.endswith(ALONE):
+            text = f"{opening} {text.removesuffix(ALONE).strip()}"
+    if cuts := split(contents.cuts(BACKGROUND))[0]:
+        text = f"The result depends on a prior that cuts the posterior off: {listed(cuts)}. Widen it. {text}"
     if contents.stages[NOISE]["status"] not in ("converged", "skipped"):
         return f"All of this is provisional, since the white noise was not fully measured. {text}"
     return text
 
 
-def _allows_zero(contents: Contents) -> bool:
+def _amplitude_kind(contents: Contents) -> str:
     run = contents.runs.get(BACKGROUND)
     if run is None or contents.doubts(BACKGROUND) or AMPLITUDE not in run.summary["parameters"]:
-        return False
-    return Posterior.of(run, [AMPLITUDE]).estimates[AMPLITUDE].kind in ("upper limit", "unconstrained")
+        return ""
+    return Posterior.of(run, [AMPLITUDE]).estimates[AMPLITUDE].kind
 
 
-def judged(evidence: Mapping[str, Any] | None, statistic: Mapping[str, Any] | None, allows_zero: bool) -> str:
-    """The first two are None where missing or in doubt. Then, or where they disagree, less is claimed."""
-    sigmas = sigmas_of(statistic["hd"]) if statistic else None
+def judged(evidence: Mapping[str, Any] | None, statistic: Mapping[str, Any] | None) -> str:
+    """Each is None where it is missing or in doubt. Then, or where they disagree, less is claimed."""
+    found = Assessment.of(statistic) if statistic else None
+    if found and found.rival:
+        return found.text()
     if evidence is None:
-        text = _of_one(sigmas)
-    elif evidence["correlation"] == "hd":
-        text = _of_both(evidence["ln_bayes_factor"], sigmas)
-    else:
-        text = (
-            f"{_of_another(evidence['ln_bayes_factor'], TITLES[evidence['correlation']])} {_of_one(sigmas)}"
-        )
-    if allows_zero and text.endswith(ALONE):  # there is not even that
-        text = f"{NOTHING} {text.removesuffix(ALONE).strip()}"
-    return text + _rivals(statistic)
-
-
-def sigmas_of(pattern: Mapping[str, Any]) -> float:
-    """Of the more cautious p-value, and rounded down, so that 4.96 is not shown as 5.0."""
-    log10_p = max(pattern["log10_p_value"], pattern["log10_mean_p_value"])
-    return float(np.floor(-10 * ndtri_exp(min(log10_p, -1e-9) * np.log(10))) / 10)
-
-
-def _of_both(ln_factor: float, sigmas: float | None) -> str:
-    if ln_factor < HINT and sigmas is not None and sigmas >= RIVAL:
-        return (
-            f"The optimal statistic shows Hellings-Downs correlations at {sigmas:.1f}σ, but the Bayes factor does "
-            "not favour them. Check the noise model before trusting either."
-        )
-    if ln_factor <= -HINT:
-        return f"The data favour no correlation over Hellings-Downs. {ALONE}"
-    if ln_factor < HINT:
-        return f"The data cannot tell Hellings-Downs correlations from none. {ALONE}"
-    if ln_factor < STRONG:
-        return "The data lean towards Hellings-Downs correlations, but only weakly. This is no detection."
-    if sigmas is None or sigmas < SUPPORT:
-        lack = (
-            "no optimal statistic that can be quoted checks it"
-            if sigmas is None
-            else "the optimal statistic does not"
-        )
-        return f"The Bayes factor favours Hellings-Downs correlations, but {lack}. No detection is claimed."
-    if sigmas < DETECTION:
-        return (
-            f"There is evidence for Hellings-Downs correlations, at {sigmas:.1f}σ. That is short of the "
-            f"{DETECTION:g}σ that a detection needs."
-        )
+        return _of_statistic(found)
+    if evidence["correlation"] == "hd":
+        return _of_both(evidence["ln_bayes_factor"], found)
     return (
-        f"There is strong evidence for Hellings-Downs correlations, at {sigmas:.1f}σ. That passes the {DETECTION:g}σ "
-        "that a detection needs, if the noise model is right, which this analysis does not test."
+        f"{_of_another(evidence['ln_bayes_factor'], TITLES[evidence['correlation']])} {_of_statistic(found)}"
     )
 
 
-def _of_one(sigmas: float | None) -> str:
-    if sigmas is None:
+def rivalry(contents: Contents) -> list[str]:
+    """Why a Bayes factor that favours Hellings-Downs over no correlation is no support for them, if it is not."""
+    evidence, statistic = contents.evidence, contents.correlations
+    if not evidence or evidence["correlation"] != "hd" or evidence["ln_bayes_factor"] < LEANING:
+        return []
+    found = Assessment.of(statistic) if statistic else None
+    if found and found.rival:
+        return [f"This is no support for Hellings-Downs, since a {found.rival} fits better"]
+    if found is None or found.untested or found.sigmas < HINT:
+        return ["A monopole or a dipole can raise it too, and no test here rules that out"]
+    return []
+
+
+def _of_both(ln_factor: float, found: Assessment | None) -> str:
+    if ln_factor < LEANING and found and found.level >= EVIDENCE_SIGMAS:
+        return (
+            f"The optimal statistic shows Hellings-Downs correlations at {found.sigmas:.1f}σ, but the Bayes factor "
+            "does not favour them. Check the noise model before trusting either."
+        )
+    if ln_factor <= -LEANING:
+        return f"The data favour no correlation over Hellings-Downs. {ALONE}"
+    if ln_factor < LEANING:
+        return f"The data cannot tell Hellings-Downs correlations from none. {ALONE}"
+    if found and found.untested:
+        return found.text()
+    if found is None or found.level < HINT:
+        lack = (
+            f"they are not significant by {found.weakest}" if found else "no optimal statistic can be quoted"
+        )
+        return (
+            f"Nothing is claimed of Hellings-Downs correlations: {lack}. The Bayes factor "
+            f"{'weakly ' * (ln_factor < STRONG)}favours them over no correlation, as it can for other patterns too."
+        )
+    if ln_factor < STRONG:
+        return "The data lean towards Hellings-Downs correlations, but only weakly. This is no detection."
+    return found.text()
+
+
+def _of_statistic(found: Assessment | None) -> str:
+    if found is None:
         return f"No test for Hellings-Downs correlations has a result that can be quoted. {ALONE}"
-    if sigmas < SUPPORT:
-        return f"The optimal statistic shows no significant Hellings-Downs correlations. {ALONE}"
+    if found.untested:
+        return f"{found.text()} {ALONE}"
+    if found.level < EVIDENCE_SIGMAS:
+        return found.text()
     return (
-        f"The optimal statistic shows Hellings-Downs correlations at {sigmas:.1f}σ. No Bayes factor that can "
+        f"The optimal statistic shows Hellings-Downs correlations at {found.size}. No Bayes factor that can "
         "be quoted checks it, and no detection is claimed."
     )
 
 
 def _of_another(ln_factor: float, name: str) -> str:
-    if abs(ln_factor) < HINT:
+    if abs(ln_factor) < LEANING:
         return f"The data cannot tell a {name} from no correlation."
     winner, loser = (f"a {name}", "no correlation")[:: 1 if ln_factor > 0 else -1]
     return f"The data {'weakly ' * (abs(ln_factor) < STRONG)}favour {winner} over {loser}."
-
-
-def _rivals(statistic: Mapping[str, Any] | None) -> str:
-    """The patterns overlap, so each of them draws some S/N from the others."""
-    if statistic is None:
-        return ""
-    causes = {"monopole": "a clock error", "dipole": "an error in the ephemeris"}
-    return "".join(
-        f" A {name}, which {cause} would give, has a higher S/N than Hellings-Downs."
-        for name, cause in causes.items()
-        if statistic[name]
-        and sigmas_of(statistic[name]) >= RIVAL
-        and statistic[name]["snr"]["mean"] > statistic["hd"]["snr"]["mean"]
-    )

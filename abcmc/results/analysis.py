@@ -78,6 +78,10 @@ def text_of(folder: Path) -> str | None:
     if (folder / CHAIN).exists():
         return None
     if (folder / RECORD).exists():
-        return text(read_record(folder), folder)
-    record = evidence.saved_record(folder)
-    return evidence_text.report(record, folder) if record else None
+        # The report is built on this module, so it cannot be imported above.
+        from abcmc.report.findings import current_findings
+
+        record = read_record(folder)
+        return text(record | {"findings": current_findings(folder, record)}, folder)
+    saved = evidence.saved_record(folder)
+    return evidence_text.report(saved, folder) if saved else None

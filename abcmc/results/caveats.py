@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from abcmc.conventions import is_background
+from abcmc.results.cuts import cut_warnings, cuts_of
 from abcmc.results.tables import mean_and_sd
 
 POOR_EFFICIENCY = 0.9
@@ -55,6 +56,7 @@ def moved_limits(summary: dict[str, Any]) -> dict[str, float]:
 
 
 def caveats(summary: dict[str, Any]) -> Iterator[str]:
+    yield from cut_warnings(cuts_of(summary))
     failures, attempts = (summary["sampling"][key] for key in ("failed_factorisations", "evaluations"))
     if often_failed(failures, attempts):
         yield (

@@ -13,6 +13,8 @@ from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.results.caveats import inexactness, is_exact
+from abcmc.results.cuts import CUT_OFF, cuts_of, listed
+from abcmc.results.estimates import CUT
 from abcmc.results.posterior import Posterior
 from abcmc.results.report import BIN_KEY, FEW, chosen_parameters, stated_bin
 from abcmc.results.run import Run, checkpoint_of, require_samples, verdict
@@ -78,6 +80,9 @@ class Comparison:
         run = self.runs[label]
         if not run.summary["converged"]:
             yield verdict(run)
+        if cuts := cuts_of(run.summary):  # those that are compared come first
+            first = {name: cuts[name] for name in cuts if name in self.parameters or is_background(name)}
+            yield f"{CUT_OFF}: {listed(first | cuts)}"
         yield from (f"different data: {text}" for text in data_differences(run, self.runs[self.baseline]))
         if changes := self._changes(label):
             yield f"different model or priors: {some(changes, MOST_DIFFERENCES)}"
@@ -141,10 +146,12 @@ class Comparison:
         for number, entries in enumerate(zip_longest(*self.spectra.values())):
             table.append([str(number)])
             for entry in entries:
-                table[-1] += (
-                    [f"{1e9 * entry['frequency']:.2f}", stated_bin(entry["log10_rho"])] if entry else ["", ""]
-                )
+                table[-1] += [f"{1e9 * entry['frequency']:.2f}", _stated_bin(entry)] if entry else ["", ""]
         return [*aligned(table), BIN_KEY, ""]
+
+
+def _stated_bin(entry: dict[str, Any]) -> str:
+    return CUT if entry.get("cut_by_prior") else stated_bin(entry["log10_rho"])
 
 
 def _stated(run: Run, name: str) -> str:

@@ -11,6 +11,8 @@ from scipy.special import ndtri_exp
 from abcmc.conventions import YEAR, Array
 from abcmc.files import json_text, write_text
 from abcmc.results.caveats import alerts
+from abcmc.results.cuts import CUT_OFF, background_amplitudes, listed, split
+from abcmc.results.significance import Assessment
 from abcmc.results.tables import aligned, shown, write_csv
 from abcmc.statistics.findings import Findings, Fit, Significance
 from abcmc.statistics.joint import LEFT_OUT
@@ -101,6 +103,7 @@ def summarise(found: Findings) -> dict[str, Any]:
         "pairs": len(found.bins),
         "draws": found.draws,
         "studied_draws": found.studied,
+        "correlated": found.correlated,
         "amplitude2_unit": "strain squared at 1/yr" if found.has_amplitude else "each draw's own spectrum",
         **dict.fromkeys(PATTERNS),
     }
@@ -169,8 +172,9 @@ def tables(found: Findings) -> dict[str, dict[str, Any]]:
             "frequency_hz": found.frequencies,
             "frequency_per_year": found.frequencies * YEAR,
             **_over_draws(found.by_band),
+            **_ranges(found, "snr", "snr_up_to"),
         },
-        "pulsars": {"pulsar": names, **_over_draws(found.by_pulsar)},
+        "pulsars": {"pulsar": names, **_over_draws(found.by_pulsar), **_ranges(found, "part")},
         "draws": draws,
     }
 
@@ -183,6 +187,15 @@ def _over_draws(found: Mapping[str, Array]) -> dict[str, Array]:
         if name.startswith(("snr", "part")):
             columns[f"{name}_sd"] = values.std(axis=0)
     return columns
+
+
+def _ranges(found: Findings, *keys: str) -> dict[str, Array]:
+    return {
+        f"{prefix}_{key}_{point}": values
+        for kind, prefix in (("hd", "expected"), ("none", "null"))
+        for key in keys
+        for point, values in zip(("q05", "q95"), found.ranges[kind][key], strict=True)
+    }
 
 
 def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> None:
@@ -207,6 +220,22 @@ def p_text(log10_p: float) -> str:
     return f"{10**log10_p:.2g}" if log10_p > -300 else f"1e{log10_p:.0f}"
 
 
+def unquotable(summary: Mapping[str, Any]) -> str | None:
+    """Why the p-values are not to be quoted. An amplitude that is cut off is not that of the data's own noise."""
+    if summary["correlated"]:
+        return "the run's model has correlations"
+    if cuts := background_amplitudes(summary.get("cut_by_prior", {})):
+        return listed(cuts)
+    return f"the run is in doubt ({'; '.join(summary['alerts'])})" if summary.get("alerts") else None
+
+
+def verdict_of(summary: Mapping[str, Any]) -> str:
+    found = Assessment.of(summary)
+    if reason := unquotable(summary):
+        return f"No significance can be quoted, since {reason}. {found.objection() or 'Nothing is claimed.'}"
+    return found.text()
+
+
 def text(summary: Mapping[str, Any]) -> str:
     def row(title: str, fit: Mapping[str, Any]) -> list[str]:
         snr, log10_p = fit["snr"], fit.get("log10_p_value")
@@ -222,12 +251,14 @@ def text(summary: Mapping[str, Any]) -> str:
     table = [["", "median Â²", "median σ", "S/N", "p"]]
     table += [row(TITLES[name], summary[name]) for name in PATTERNS if summary[name]]
     table += [row(f"{TITLES[name]}, in a joint fit", fit) for name, fit in (summary["joint"] or {}).items()]
+    table[0][-1] += ", not to be quoted" * bool(unquotable(summary))
     sigmas = f" ({hd['gaussian_sigmas']:.1f} Gaussian σ)" if hd["p_value"] < 0.5 else ""
     lines = [
         f"The optimal statistic of {summary['pulsars']} pulsars, over {summary['draws']} draws:",
         *aligned(table),
         "",
-        "Without correlations, the chance of so high a Hellings-Downs S/N is",
+        f"{'Not to be quoted: w' if unquotable(summary) else 'W'}ithout correlations, the chance of so high a "
+        "Hellings-Downs S/N is",
         f"  {p_text(hd['log10_p_value'])}{sigmas} by its null distribution, or "
         f"{p_text(hd['log10_mean_p_value'])} averaged over the draws",
     ]
@@ -246,4 +277,6 @@ def text(summary: Mapping[str, Any]) -> str:
             f"Over the curve's {curve['bins']} bins, χ² is {shown(curve['chi_squared']['hd'], '.1f')} for "
             f"Hellings-Downs and {shown(curve['chi_squared']['none'], '.1f')} for no correlation."
         )
-    return "\n".join([*lines, *summary["notes"]])
+    if cuts := split(summary.get("cut_by_prior", {}))[0]:
+        lines.append(f"All of this is at a background that is {CUT_OFF}: {listed(cuts)}.")
+    return "\n".join([*lines, *summary["notes"], "", verdict_of(summary), ""])

@@ -20,7 +20,9 @@ QUANTILES = (0.05, 0.5, 0.95)
 ON_PLATEAU = 0.2
 _AMPLITUDES = ("log10_A", "log10_Amp", "log10_rho", "equad", "log10_ecorr")
 
-Kind = Literal["interval", "upper limit", "lower limit", "unconstrained"]
+Kind = Literal["interval", "upper limit", "lower limit", "unconstrained", "cut off by prior"]
+CUT: Kind = "cut off by prior"
+NO_NUMBER = ("unconstrained", CUT)  # any would only describe the prior
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Estimate:
 
     def text(self, maths: bool = False) -> str:
         """With `maths`, the numbers are LaTeX between dollars."""
-        if self.kind == "unconstrained":
+        if self.kind in NO_NUMBER:
             return self.kind
         below, above = self.q50 - self.q05, self.q95 - self.q50
         least = min(below, above) or max(below, above)
@@ -62,25 +64,26 @@ def _flattened(draws: Array, prior: Mapping[str, Any]) -> tuple[Array, float, fl
     return (10 ** found[0], 10 ** found[1], 10 ** found[2]) if prior["kind"] == "uniform_amplitude" else found
 
 
-def _is_allowed(ordered: Array, start: float, width: float) -> bool:
+def reaches(ordered: Array, start: float, width: float, ratio: float = LIMIT_RATIO) -> bool:
+    """Whether the density of sorted draws from `start` to `start + width` is over this ratio of their peak's."""
     share = np.mean((ordered >= start) & (ordered <= start + width))
-    return bool(share * narrowest(ordered, 0.2) > LIMIT_RATIO * 0.2 * width)
+    return bool(share * narrowest(ordered, 0.2) > ratio * 0.2 * width)
 
 
 def has_no_lower_bound(draws: Array, prior: Mapping[str, Any]) -> bool:
     """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
     ordered, low, _ = _flattened(draws, prior)
-    return _is_allowed(ordered, low, PLATEAU * (np.quantile(ordered, 0.95) - low))
+    return reaches(ordered, low, PLATEAU * (np.quantile(ordered, 0.95) - low))
 
 
 def _kind(ordered: Array, low: float, high: float, amplitude: bool) -> Kind:
     q05, q50, q95 = np.quantile(ordered, QUANTILES)
-    below = _is_allowed(ordered, low, (PLATEAU if amplitude else EDGE) * (q95 - low))
+    below = reaches(ordered, low, (PLATEAU if amplitude else EDGE) * (q95 - low))
     # A long plateau can hold the median, however high the peak beside it.
     below |= amplitude and bool(np.mean(ordered < (low + q50) / 2) > ON_PLATEAU)
-    above = _is_allowed(ordered, high - EDGE * (high - q05), EDGE * (high - q05))
+    above = reaches(ordered, high - EDGE * (high - q05), EDGE * (high - q05))
     if below and above:  # a well-measured phase can lie across the ends of its prior
-        middle = amplitude or _is_allowed(ordered, (2 * low + high) / 3, (high - low) / 3)
+        middle = amplitude or reaches(ordered, (2 * low + high) / 3, (high - low) / 3)
         return "unconstrained" if middle else "interval"
     return "upper limit" if below else "lower limit" if above else "interval"
 
@@ -94,8 +97,13 @@ def _is_its_normal_prior(draws: Array, prior: Mapping[str, Any]) -> bool:
     return _kind(ranks, low, high, amplitude=False) == "unconstrained"
 
 
+def is_amplitude(name: str) -> bool:
+    """Whether it is the logarithm of a signal's size, so that a low enough value is as good as none."""
+    return name.rstrip("_0123456789").endswith(_AMPLITUDES)
+
+
 def estimate(name: str, draws: Array, prior: Mapping[str, Any]) -> Estimate:
-    kind = _kind(*_flattened(draws, prior), name.rstrip("_0123456789").endswith(_AMPLITUDES))
+    kind = _kind(*_flattened(draws, prior), is_amplitude(name))
     if prior["kind"] == "normal" and _is_its_normal_prior(draws, prior):
         kind = "unconstrained"
     return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))

@@ -9,15 +9,12 @@ from scipy import stats
 
 from abcmc.conventions import DAY, Array
 from abcmc.model.remarks import some
-from abcmc.results.summary import is_piled
+from abcmc.results.cuts import Cut, described, find_cuts
 
 # The chances that a pulsar which the model describes is flagged.
 OUTLIER_CHANCE, GAUSSIAN_CHANCE = 0.01, 0.001
 FEWEST_TESTED, FEW_TOAS = 20, 5
 USUAL_EFACS = 0.8, 1.25
-# Against a lower edge, an upper limit's posterior has 0.07 to 0.12 within a quarter of an sd, and one cut off has 0.22.
-CUT_OFF_SHARE = 0.17
-MEASURED = 0.6  # a posterior's sd as a share of a flat prior's
 
 
 @dataclass(frozen=True)
@@ -60,8 +57,16 @@ def flags(
 ) -> list[dict[str, str]]:
     found = [*_of_residuals(residuals)]
     for name, mine in draws.items():
-        found += _of_parameter(name, mine, ess[name], priors[name])
-    return [{"kind": kind, "text": text} for kind, text in found]
+        found += _of_efac(name, mine)
+    return with_cut_flags(
+        [{"kind": kind, "text": text} for kind, text in found], find_cuts(draws, ess, priors)
+    )
+
+
+def with_cut_flags(found: Sequence[dict[str, str]], cuts: Mapping[str, Cut]) -> list[dict[str, str]]:
+    """These cuts take the place of any that were flagged."""
+    own = [{"kind": "prior edge", "text": f"{described(name, cut)}."} for name, cut in cuts.items()]
+    return [flag for flag in found if flag["kind"] != "prior edge"] + own
 
 
 def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
@@ -86,13 +91,7 @@ def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
         )
 
 
-def _of_parameter(name: str, draws: Array, ess: float, prior: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _of_efac(name: str, draws: Array) -> Iterator[tuple[str, str]]:
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
     if name.endswith("efac") and (high < USUAL_EFACS[0] or low > USUAL_EFACS[1]):
         yield "efac", f"{name} is {median:.2f} [{low:.2f}, {high:.2f}], far from 1."
-    if not ess or draws.std() > MEASURED * (prior["high"] - prior["low"]) / np.sqrt(12):
-        return
-    for side, edge in (("lower", prior["low"]), ("upper", prior["high"])):
-        limit = side == "lower" and "log10_" in name
-        if is_piled(draws, edge, ess, CUT_OFF_SHARE if limit else 0.0):
-            yield "prior edge", f"{name} is piled against the {side} edge of its prior, {edge:g}."

@@ -9,7 +9,11 @@ from typing import Any
 
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
+from abcmc.results.cuts import Cut, cuts_of, remark
+from abcmc.results.folder import CHAIN
 from abcmc.results.noise import DICTIONARY, MODEL, PULSARS
+from abcmc.results.noise_flags import with_cut_flags
+from abcmc.results.run import open_run
 from abcmc.results.tables import aligned, mean_and_sd, shown
 from abcmc.text import suggestion
 
@@ -23,7 +27,12 @@ def stated_factor(entry: Mapping[str, Any]) -> str:
 
 
 def report(summary: Mapping[str, Any], folder: Path, patterns: Sequence[str] = ()) -> str:
-    pulsars = summary["pulsars"]
+    pulsars, cuts = dict(summary["pulsars"]), cuts_of(summary)
+    if not all("cut_by_prior" in entry for entry in summary["parameters"].values()):
+        for name, own in pulsars.items():
+            if "folder" in own and (folder / own["folder"] / CHAIN).is_file():
+                cuts |= (found := cuts_of(open_run(folder / own["folder"]).summary))
+                pulsars[name] = own | {"flags": with_cut_flags(own["flags"], found)}
     counts = Counter(own["status"] for own in pulsars.values())
     verdict = ", ".join(f"{count} {status}" for status, count in counts.items())
     parts = [
@@ -31,7 +40,7 @@ def report(summary: Mapping[str, Any], folder: Path, patterns: Sequence[str] = (
             f"{folder}: {'' if summary['converged'] else 'NOT CONVERGED: '}{verdict}, of {len(pulsars)} pulsars"
         ],
         _table(pulsars),
-        _parameters(summary["parameters"], patterns),
+        _parameters(summary["parameters"], patterns, cuts),
         [*_remarks(pulsars, summary["earlier"])],
         [f"Warning: {warning}" for warning in summary["warnings"]],
         [
@@ -55,15 +64,24 @@ def _table(pulsars: Mapping[str, Any]) -> list[str]:
     return [*aligned(rows), *legend * bool(keys)] if len(rows) > 1 else []
 
 
-def _parameters(parameters: Mapping[str, Any], patterns: Sequence[str]) -> list[str]:
-    rows = [["parameter", "mean ± sd", "5%", "50%", "95%", "ESS", "R-hat"]]
+def _parameters(parameters: Mapping[str, Any], patterns: Sequence[str], cuts: Mapping[str, Cut]) -> list[str]:
+    rows = [["parameter", "mean ± sd", "5%", "50%", "95%", "ESS", "R-hat", ""]]
     for pattern in patterns:
         if not (names := [name for name in parameters if name == pattern or fnmatchcase(name, pattern)]):
             raise InputError(f"--params: no parameter matches {pattern!r}.{suggestion(pattern, parameters)}")
         for name in names:
             own = parameters[name]
             points = [f"{own[key]:.3f}" for key in ("q05", "q50", "q95")]
-            rows.append([name, mean_and_sd(own), *points, f"{own['ess']:.0f}", shown(own["rhat"], ".3f")])
+            rows.append(
+                [
+                    name,
+                    mean_and_sd(own),
+                    *points,
+                    f"{own['ess']:.0f}",
+                    shown(own["rhat"], ".3f"),
+                    remark(cuts.get(name)),
+                ]
+            )
     return aligned(rows) if patterns else []
 
 

@@ -7,6 +7,8 @@ from typing import Any
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.results.caveats import caveats, is_exact, measured, reweighted_limit
+from abcmc.results.cuts import cuts_of, remark
+from abcmc.results.evidence_text import two_models_only
 from abcmc.results.run import Run, verdict
 from abcmc.results.spectrum import is_limit
 from abcmc.results.tables import aligned, decimals, mean_and_sd, shown
@@ -54,7 +56,7 @@ def stated_bin(points: dict[str, Any]) -> str:
 
 
 def _spectrum(summary: dict[str, Any], bins: list[dict[str, Any]]) -> list[str]:
-    rows = [["parameter", "nHz", "log10 (rho / s)", "log10 strain", "ESS", "R-hat"]]
+    rows = [["parameter", "nHz", "log10 (rho / s)", "log10 strain", "ESS", "R-hat", ""]]
     for entry in bins:
         own = summary["parameters"][entry["parameter"]]
         figures = [stated_bin(entry[key]) for key in ("log10_rho", "log10_strain")]
@@ -65,6 +67,7 @@ def _spectrum(summary: dict[str, Any], bins: list[dict[str, Any]]) -> list[str]:
                 *figures,
                 f"{own['ess']:.0f}",
                 shown(own["rhat"], ".3f"),
+                remark(own.get("cut_by_prior")),
             ]
         )
     return [*aligned(rows), BIN_KEY] if bins else []
@@ -72,14 +75,24 @@ def _spectrum(summary: dict[str, Any], bins: list[dict[str, Any]]) -> list[str]:
 
 def _table(summary: dict[str, Any], names: list[str]) -> list[str]:
     injected = summary["injected"]
-    rows = [["parameter", "mean ± sd", "5%", "50%", "95%", "ESS", "R-hat", "injected" if injected else ""]]
+    rows = [
+        ["parameter", "mean ± sd", "5%", "50%", "95%", "ESS", "R-hat", "injected" if injected else "", ""]
+    ]
     for name in names:
         entry = summary["parameters"][name]
         style = decimals(entry["sd"])
         quantiles = [format(entry[key], style) for key in ("q05", "q50", "q95")]
         truth = shown(injected.get(name), style) if injected else ""
         rows.append(
-            [name, mean_and_sd(entry), *quantiles, f"{entry['ess']:.0f}", shown(entry["rhat"], ".3f"), truth]
+            [
+                name,
+                mean_and_sd(entry),
+                *quantiles,
+                f"{entry['ess']:.0f}",
+                shown(entry["rhat"], ".3f"),
+                truth,
+                remark(entry.get("cut_by_prior")),
+            ]
         )
     return aligned(rows) if names else []
 
@@ -120,6 +133,7 @@ def _costs(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
+    cuts = cuts_of(summary)
     if verify := measured(summary):
         yield f"Exact likelihood: reweighting efficiency {verify['efficiency']:.3f} on {verify['samples']} draws"
         for name in names:
@@ -127,7 +141,7 @@ def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
                 f"< {own['q95']:.2f}" if is_limit(summary, name) else mean_and_sd(own)
                 for own in (verify["parameters"][name], summary["parameters"][name])
             )
-            yield f"  {name} reweighted: {exact} (sampled: {sampled})"
+            yield f"  {name} reweighted: {exact} (sampled: {sampled})  {remark(cuts.get(name))}".rstrip()
     elif is_exact(summary):
         yield "Exact likelihood: sampled with no lossy step, so there is nothing to reweight"
     elif summary["parameters"]:
@@ -135,7 +149,10 @@ def _verification(summary: dict[str, Any], names: list[str]) -> Iterator[str]:
     if factor := summary.get("verify", {}).get("bayes_factor"):
         if factor["reliable"]:
             value = f"{factor['ln']:.2f} ± {factor['error']:.2f}"
+            value += ", with the background CUT OFF by the prior" * any(map(is_background, cuts))
         else:
             lack = "not computed" if factor.get("samples") == 0 else "the weights cannot support one"
             value = f"{lack} ({factor['reason']})"
         yield f"ln Bayes factor, {factor['correlation']} against no correlation: {value}"
+        if factor["reliable"] and (caution := two_models_only(factor["correlation"], "none", factor["ln"])):
+            yield f"  {caution}"

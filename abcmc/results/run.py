@@ -11,6 +11,7 @@ from abcmc.results.chain_file import Checkpoint, read_checkpoint
 from abcmc.results.folder import CHAIN
 from abcmc.results.lock import LOCK
 from abcmc.results.noise import PULSAR_KIND, PULSARS, is_noise
+from abcmc.results.summary import by_name, with_cuts
 
 
 class Run:
@@ -18,14 +19,13 @@ class Run:
 
     def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
         self.path = path
-        self.summary: dict[str, Any] = checkpoint.summary
+        self.summary: dict[str, Any] = with_cuts(checkpoint)
         self._checkpoint = checkpoint
 
     @cached_property
     def samples(self) -> dict[str, Array]:
         """Each parameter's draws after warm-up, flat."""
-        chain = self._checkpoint.chain
-        return {name: chain.draws[:, :, i].ravel() for i, name in enumerate(chain.names)}
+        return by_name(self._checkpoint.chain)
 
     def __repr__(self) -> str:
         return (

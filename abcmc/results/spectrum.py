@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.results.cuts import Cut
 from abcmc.results.estimates import has_no_lower_bound, narrowest
 from abcmc.signals.frequencies import bin_widths
 from abcmc.signals.shapes import SHAPES
@@ -32,13 +33,21 @@ def strain_offset(frequencies: Any, widths: Any) -> Any:
     return 0.5 * np.log10(12 * np.pi**2 * frequencies**3 / widths)
 
 
-def describe_bins(draws: Mapping[str, Array], record: Mapping[str, Any]) -> list[dict[str, Any]]:
+def describe_bins(
+    draws: Mapping[str, Array], record: Mapping[str, Any], cuts: Mapping[str, Cut] | None = None
+) -> list[dict[str, Any]]:
     """The `spectrum` entry of a summary, from the draws of the bins."""
     frequencies, bins = frequencies_of(record), []
     for name in sorted(draws, key=lambda name: bin_number(name) or 0):
         frequency, width = frequencies[bin_number(name)], bin_widths(frequencies)[bin_number(name)]
-        limit = has_no_lower_bound(draws[name], record["priors"][name])
-        entry = {"parameter": name, "frequency": frequency, "upper_limit": limit}
+        cut = cuts.get(name) if cuts else None
+        limit = not cut and has_no_lower_bound(draws[name], record["priors"][name])
+        entry = {
+            "parameter": name,
+            "frequency": frequency,
+            "upper_limit": limit,
+            "cut_by_prior": cut,
+        }
         rho = np.quantile(draws[name], [0.05, 0.5, 0.95])
         for key, offset in (("log10_rho", 0.0), ("log10_strain", strain_offset(frequency, width))):
             low, middle, high = rho + offset

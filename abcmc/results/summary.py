@@ -10,7 +10,8 @@ import numpy as np
 from abcmc.conventions import Array, is_background
 from abcmc.model.remarks import some
 from abcmc.results.caveats import caveats
-from abcmc.results.chain_file import FORMAT
+from abcmc.results.chain_file import FORMAT, Checkpoint
+from abcmc.results.cuts import cut_warnings, cuts_of, find_cuts
 from abcmc.results.estimates import estimate
 from abcmc.results.spectrum import bin_number, describe_bins
 from abcmc.sampling.chain import Chain
@@ -24,8 +25,6 @@ STOPS = {
     "stuck": "the chain is stuck",
     "failed": "it ended with an error",
 }
-# A flat posterior has this share within a quarter of an sd of its edge, and a Gaussian that peaks there 0.12.
-FLAT_SHARE, PILED_SHARE = 0.072, 0.095
 POSTERIOR = "posterior"
 
 
@@ -48,24 +47,26 @@ class Statistics:
     def of(cls, chain: Chain, record: dict[str, Any]) -> "Statistics":
         diagnostics = diagnose(chain, record["target_ess"], record.get("target_rhat", RHAT_LEADING))
         draws = chain.draws.reshape(-1, len(chain.names))
-        parameters = {}
+        parameters: dict[str, dict[str, Any]] = {}
+        cuts = {}
         if len(draws):
+            cuts = find_cuts(
+                by_name(chain), dict(zip(chain.names, diagnostics.ess, strict=True)), record["priors"]
+            )
             columns = (draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
             for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
                 parameters[name] = dict(
                     zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True)
                 )
-                if record["priors"][name]["kind"] == "uniform_amplitude":
+                parameters[name]["cut_by_prior"] = cuts.get(name)
+                if record["priors"][name]["kind"] == "uniform_amplitude" and name not in cuts:
                     parameters[name]["upper_limit_95"] = 10 ** parameters[name]["q95"]
         bins = {name: draws[:, i] for i, name in enumerate(parameters) if bin_number(name) is not None}
-        spectrum = describe_bins(bins, record)
+        spectrum = describe_bins(bins, record, cuts)
         for entry in spectrum:
             if entry["upper_limit"]:
                 parameters[entry["parameter"]]["upper_limit_95"] = 10 ** entry["log10_rho"]["q95"]
-        warnings = (
-            *_edge_warnings(chain, record, draws, diagnostics.ess),
-            *_empty_limits(parameters, record, draws),
-        )
+        warnings = tuple(_empty_limits(parameters, record, draws))
         return cls(_key(chain, record), parameters, spectrum, diagnostics.problems, warnings)
 
     def describe(self, chain: Chain, record: dict[str, Any]) -> bool:
@@ -102,29 +103,26 @@ def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> d
         **{key: record[key] for key in ("fixed", "injected", "seed", "versions", "inputs")},
         **{key: record[key] for key in ("kind", "noise") if key in record},
     }
-    summary["warnings"] += caveats(summary)
+    # One pulsar's noise has its cuts among its flags, and they are not to be told twice.
+    flagged = list(cut_warnings(cuts_of(summary))) if "noise" in record else []
+    summary["warnings"] += [caveat for caveat in caveats(summary) if caveat not in flagged]
     return _plain(summary)
 
 
-def is_piled(draws: Array, edge: float, ess: float, least_share: float = 0.0) -> bool:
-    threshold = max(PILED_SHARE, least_share, FLAT_SHARE + 3 * math.sqrt(FLAT_SHARE / ess))
-    return bool(np.mean(np.abs(draws - edge) < draws.std() / 4) > threshold)
+def with_cuts(checkpoint: Checkpoint) -> dict[str, Any]:
+    """Its summary. One that was stored without `cut_by_prior` is made anew, if a prior cuts its posterior off."""
+    chain, record, summary = checkpoint.chain, checkpoint.record, checkpoint.summary
+    if all("cut_by_prior" in entry for entry in summary["parameters"].values()):
+        return summary
+    ess = {name: entry["ess"] for name, entry in summary["parameters"].items()}
+    if not find_cuts(by_name(chain), ess, record["priors"]):
+        return summary
+    return summarise(chain, record, Statistics.of(chain, record))
 
 
-def _edge_warnings(chain: Chain, record: dict[str, Any], draws: Array, ess: Array) -> Iterator[str]:
-    for i, name in enumerate(chain.names):
-        if not is_background(name) or ess[i] < 10:
-            continue
-        sides, setting = {"low": "lower", "high": "upper"}, name.removeprefix("gw_")
-        if bin_number(name) is not None:  # a bin that reaches the lower edge is an upper limit, and says so
-            sides, setting = {"high": "upper"}, "log10_rho"
-        for key, side in sides.items():
-            edge = record["priors"][name][key]
-            if is_piled(draws[:, i], edge, ess[i]):
-                yield (
-                    f"The posterior of {name} is piled against the {side} edge of its prior, {edge:g}, so it "
-                    f"depends on that edge. Widen model.gwb.{setting} unless this is meant."
-                )
+def by_name(chain: Chain) -> dict[str, Array]:
+    """Each parameter's draws after warm-up, flat."""
+    return {name: chain.draws[:, :, i].ravel() for i, name in enumerate(chain.names)}
 
 
 def _empty_limits(

@@ -22,7 +22,6 @@ from abcmc.report.figures import copy_figures
 from abcmc.report.findings import findings
 from abcmc.report.table import Number, Table, escaped
 from abcmc.report.tables import tables
-from abcmc.report.verdict import judged
 from abcmc.results.analysis import FOLDERS
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
@@ -139,36 +138,6 @@ def test_sky_coordinates():
     assert coordinates(np.array([0, -1, 1]) / np.sqrt(2)) == pytest.approx((270, 45))
 
 
-def statistic(log10_p, log10_mean_p=None, monopole=None):
-    def pattern(snr, first, second):
-        return {"snr": {"mean": snr}, "log10_p_value": first, "log10_mean_p_value": second or first}
-
-    rival = monopole and pattern(9, monopole, None)
-    return {"hd": pattern(4, log10_p, log10_mean_p), "monopole": rival, "dipole": None}
-
-
-@pytest.mark.parametrize(
-    ("ln_factor", "found", "words"),
-    [
-        (-2, statistic(-0.3), "favour no correlation"),
-        (0.5, statistic(-0.3), "cannot tell"),
-        (2, statistic(-9), "This is no detection"),
-        (4, statistic(-3), "at 3.0σ. That is short of the 5σ"),
-        (20, statistic(-9, -6.5), "at 4.9σ. That is short"),
-        (20, statistic(-9), "at 5.9σ. That passes"),
-        (20, statistic(-9, monopole=-12), "a clock error"),
-        (20, statistic(-1), "No detection is claimed"),
-        (20, None, "No detection is claimed"),
-        (0, statistic(-9), "Check the noise model"),
-        (None, statistic(-9), "no detection is claimed"),
-        (None, None, "No test"),
-    ],
-)
-def test_the_verdict_claims_no_more_than_both_tests_bear(ln_factor, found, words):
-    evidence = None if ln_factor is None else {"correlation": "hd", "ln_bayes_factor": ln_factor}
-    assert words in judged(evidence, found, allows_zero=False)
-
-
 def contents_of(folder, runs, **statuses):
     """Of three pulsars. `runs` are by stage, and the other stages are skipped unless they have a status."""
     statuses = dict.fromkeys(FOLDERS, "skipped") | dict.fromkeys(runs, "converged") | statuses
@@ -179,12 +148,21 @@ def contents_of(folder, runs, **statuses):
     return contents
 
 
-def test_a_signal_at_the_foot_of_a_narrow_prior_is_not_said_to_allow_zero(tmp_path):
-    draws = np.abs(np.random.default_rng(0).normal(0, 0.1, 400)) - 13.5
-    run = run_of({"gw_log10_A": draws}, {"gw_log10_A": uniform(-13.5, -12)})
-    verdict = findings(contents_of(tmp_path, {"background": run}, noise="step limit"))[0]
-    assert verdict.startswith("All of this is provisional")
-    assert "the least amplitude in its prior" in verdict and "zero" not in verdict
+@pytest.mark.parametrize(("edge", "prior"), [("lower", uniform(-13.5, -12)), ("upper", uniform(-18, -13.5))])
+def test_a_signal_that_its_prior_cuts_off_gives_no_limit_and_no_non_detection(tmp_path, edge, prior):
+    draws = np.abs(np.random.default_rng(0).normal(0, 0.1, 400)) * (1 if edge == "lower" else -1) - 13.5
+    run = run_of({"gw_log10_A": draws}, {"gw_log10_A": prior})
+    said = findings(contents_of(tmp_path, {"background": run}, noise="step limit"))
+    assert said[0].startswith("All of this is provisional")
+    for sentence in said[:2]:
+        assert f"piled against the {edge} edge of its prior, -13.5" in sentence
+        assert not any(words in sentence for words in ("No background", "<", ">", "95%"))
+
+
+@pytest.mark.parametrize(("top", "words"), [(-15, "No background is detected"), (-11, "do not constrain")])
+def test_only_a_true_upper_limit_is_a_non_detection(tmp_path, top, words):
+    run = run_of({"gw_log10_A": np.random.default_rng(0).uniform(-18, top, 400)})
+    assert words in findings(contents_of(tmp_path, {"background": run}))[0]
 
 
 def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
