@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import xlogy
 
 Array = NDArray[Any]  # float64 throughout; NumPy's stubs lose track of that
 Indices = NDArray[np.int64]
@@ -25,18 +24,9 @@ def backend_prefix(pulsar: str, backend: str) -> str:
     return f"{pulsar}_{backend}" if backend else pulsar
 
 
-def correlation_matrix(kind: str, positions: Array) -> Array:
-    """Γ (pulsars, pulsars) for unit vectors (pulsars, 3). A pulsar's correlation with itself is 1."""
-    cosine = np.clip(positions @ positions.T, -1.0, 1.0)
-    x = (1 - cosine) / 2
-    matrix = {
-        "hd": 1.5 * xlogy(x, x) - x / 4 + 0.5,
-        "none": np.zeros_like(x),
-        "monopole": np.ones_like(x),
-        "dipole": cosine,
-    }[kind]
-    np.fill_diagonal(matrix, 1.0)
-    return matrix
+def cosines(positions: Array) -> Array:
+    """cos θ (pulsars, pulsars), for the angles θ between unit vectors (pulsars, 3)."""
+    return np.clip(positions @ positions.T, -1.0, 1.0)
 
 
 def group_starts(times: Array, width: float) -> Indices:

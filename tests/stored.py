@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import abcmc
+from abcmc.model.roles import Role
 from abcmc.results.chain_file import Checkpoint
 from abcmc.results.run import checkpoint_of
 from abcmc.results.summary import Statistics, summarise
@@ -20,12 +21,16 @@ def uniform(low, high, kind="uniform"):
 PRIORS = {"gw_log10_A": uniform(-18, -11), "gw_gamma": uniform(0, 7)}
 
 
+def roles_of(names):
+    return tuple(map(Role.of_released, names))
+
+
 def run_of(samples, priors=PRIORS, name="run", gwb=None, **changes):
     """A stored run, with these independent draws in place of its own."""
     stored = abcmc.open_run(STORED / "format-1")
     chain, record = checkpoint_of(stored).chain, checkpoint_of(stored).record
     coords = np.column_stack(list(samples.values())).reshape(-1, 2, len(samples))
-    chain = replace(chain, names=tuple(samples), coords=coords, log_prob=coords[:, :, 0], warmup=0)
+    chain = replace(chain, roles=roles_of(samples), coords=coords, log_prob=coords[:, :, 0], warmup=0)
     del record["verify"]
     record["config"]["model"]["gwb"] |= gwb or {}
     record |= {"priors": priors, "injected": {}} | changes

@@ -12,7 +12,6 @@ import yaml
 from PIL import Image
 
 import abcmc
-from abcmc.analysis.array import Analysis
 from abcmc.cli import main
 from abcmc.config import load_settings
 from abcmc.data.array import open_array
@@ -21,6 +20,8 @@ from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
 from abcmc.results.run import checkpoint_of
+from abcmc.setup.definition import set_up
+from abcmc.setup.workspace import Workspace
 
 RED = {"log10_A": [-15, -13.5], "gamma": [2, 5]}
 SIMULATION = {
@@ -83,7 +84,8 @@ def sources_of(config):
 
 
 def analysis_of(config):
-    return Analysis(load_settings(config), Serial(), silent)
+    settings = load_settings(config)
+    return set_up(settings, Workspace.of(settings, workers=Serial()))
 
 
 def points_for(like, count, seed=0):

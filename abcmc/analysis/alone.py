@@ -10,9 +10,6 @@ from abcmc.compression.arrangement import arrange
 from abcmc.compression.reduction import Columns
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Pulsar
-from abcmc.likelihood.alone import likelihood_alone
-from abcmc.likelihood.arranged import Arranged
-from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.model.alone import Alone
 from abcmc.model.model import Model
 from abcmc.parallel.base import Serial
@@ -27,6 +24,9 @@ from abcmc.sampling.start import START_STREAM, TRIES, empty_chain
 from abcmc.sampling.trades import find_trades
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import random_stream
+from abcmc.solvers.arranged import Arranged
+from abcmc.solvers.base import Solver
+from abcmc.solvers.single_pulsar import likelihood_alone
 
 NEEDED = 1.0  # ln of the Bayes factor
 # A chain without a signal starts from draws with it, and stops at the first of these where it has settled.
@@ -67,7 +67,7 @@ class PulsarAnalysis:
         tries = np.array([starts] * (TRIES // 2) + [0 * starts + guess] * (TRIES // 2))
         return self._chain(self.likelihood, tries, 0.02, unfitted(members_of(model.blocks)))
 
-    def _chain(self, like: FastLikelihood, starts: Array, scatter: float, mixtures: Mixtures) -> Chain:
+    def _chain(self, like: Solver, starts: Array, scatter: float, mixtures: Mixtures) -> Chain:
         tuning = Tuning(mixtures, mixtures, find_trades(like.model, [self._reduced]))
         return empty_chain(like, starts, scatter, self.seed, tuning, adapt_from=0)
 
@@ -90,9 +90,7 @@ class PulsarAnalysis:
                 found[weakest], (_, like, draws) = replace(found[weakest], needed=False), tried[weakest]
         return found
 
-    def _against_absence(
-        self, like: FastLikelihood, draws: Array, key: str
-    ) -> tuple[Factor, FastLikelihood, Array]:
+    def _against_absence(self, like: Solver, draws: Array, key: str) -> tuple[Factor, Solver, Array]:
         """The factor, and the likelihood and draws without the signal."""
         model: Model = like.model.fixing(self._absences[key])
         other, others = (

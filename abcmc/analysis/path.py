@@ -5,22 +5,25 @@ goes through no correlation because a direct one has a tiny least eigenvalue at 
 """
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import sampled_level
 from abcmc.config.settings import Compression, Settings
-from abcmc.conventions import Array, correlation_matrix
+from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.lossless import RANK_CUT, Lossless
 from abcmc.parallel.base import Workers
 from abcmc.parallel.team import workers_for
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.evidence.driver import LogLikelihood
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.definition import Setup
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.signals.correlations import CORRELATIONS
+from abcmc.solvers.base import Solver
 
 log = logging.getLogger(__name__)
 
@@ -47,21 +50,23 @@ def suited(settings: Settings) -> Settings:
 
 
 class CorrelationPath:
-    def __init__(self, analysis: Analysis, against: str, walkers: int) -> None:
-        if len(analysis.sources) < 2:
+    def __init__(self, setup: Setup, against: str, walkers: int) -> None:
+        if len(setup.sources) < 2:
             raise InputError(
-                f"data: a correlation is between pulsars, and there is only {analysis.sources[0].name}. "
+                f"data: a correlation is between pulsars, and there is only {setup.sources[0].name}. "
                 "A Bayes factor needs at least two."
             )
-        self._analysis, self._walkers = analysis, walkers
-        self.model, self.workers = analysis.model, analysis.workers
-        self._names = against, analysis.settings.model.gwb.correlation
-        self._matrices = correlation_matrix(against, self.model.positions), self.model.correlation
+        self._setup, self._walkers = setup, walkers
+        self.model, self.workers = setup.model, setup.workspace.workers
+        self._names = against, setup.settings.model.gwb.correlation
+        self._matrices = (
+            CORRELATIONS[against].matrix(self.model.positions),
+            self.model.sole_common.correlation,
+        )
         self.ends = 0.0 if against == "none" else -1.0, 0.0 if self._names[1] == "none" else 1.0
-        # By place: the likelihood, the side of its joint matrix, and whether it is exact.
-        self._held: dict[float, tuple[FastLikelihood, int, bool]] = {}
+        self._held: dict[float, Solver] = {}  # by place
         self._room = MOST_HELD
-        self._compressions = [asked := analysis.settings.compression]
+        self._compressions = [asked := setup.settings.compression]
         if asked:
             self._compressions += [Compression(fidelity=FINE_FIDELITY)] * (
                 (asked.fidelity or 0) < FINE_FIDELITY
@@ -70,8 +75,13 @@ class CorrelationPath:
         self._compression = asked
 
     @property
+    def _side(self) -> int:
+        """Of the exact likelihood's joint matrix."""
+        return sum(dense_solver(self._setup).sizes)
+
+    @property
     def finest(self) -> int:
-        fits = self._analysis.memory.copies(SAMPLED_SIZE * self._analysis.exact.size**2)
+        fits = self._setup.workspace.memory.copies(SAMPLED_SIZE * self._side**2)
         return len(self._compressions) - 1 if fits else 0
 
     def compress(self, fineness: int) -> None:
@@ -108,51 +118,40 @@ class CorrelationPath:
     @cached_property
     def lossy(self) -> bool:
         """Whether the chains' likelihoods differ from the exact ones. It sets up the ends, or refuses them."""
-        return not all(self._level(place)[2] for place in self.ends if place)
+        return not all(self.likelihood(place).exact for place in self.ends if place)
 
     @property
     def correctable(self) -> bool:
-        return self.lossy and self._analysis.memory.copies(CALL_SIZE * self._analysis.exact.size**2) > 0
-
-    def likelihood(self, place: float) -> FastLikelihood:
-        return self._level(place)[0]
+        return self.lossy and self._setup.workspace.memory.copies(CALL_SIZE * self._side**2) > 0
 
     def start(self, place: float, seed: int) -> Chain:
-        return start_chain(self.likelihood(place), self._analysis.survey, self._walkers, seed)
+        return start_chain(self.likelihood(place), pilot_run(self._setup), self._walkers, seed)
 
     def callable(self, place: float, exact: bool) -> tuple[LogLikelihood, Workers]:
-        function: LogLikelihood
         if exact:
             self._held.clear()  # the tables and the exact matrix may not fit together
-            function = self._analysis.with_correlation(self.matrix(place)).exact
-            side = self._analysis.exact.size * (place != 0)
-        else:
-            function, side, _ = self._level(place)
-        copies = self._analysis.memory.copies(CALL_SIZE * side**2)
+        function = (
+            dense_solver(self._setup.with_correlation(self.matrix(place)))
+            if exact
+            else self.likelihood(place)
+        )
+        copies = self._setup.workspace.memory.copies(CALL_SIZE * function.joint_side**2)
         return function, self.workers if copies >= self.workers.size else workers_for(max(1, copies))
 
-    def _level(self, place: float) -> tuple[FastLikelihood, int, bool]:
-        analysis = self._analysis
+    def likelihood(self, place: float) -> Solver:
+        setup = self._setup
         if place == 0:
-            return analysis.uncorrelated, 0, True
+            return uncorrelated_solver(setup)
         if place not in self._held:
             while len(self._held) >= self._room:
                 self._held.popitem()  # rungs are visited in turn, so the latest is wanted last
-            other = analysis.with_correlation(matrix := self.matrix(place))
-            other.settings = analysis.settings.model_copy(update={"compression": self._compression})
-            level = sampled_level(other)
-            side = level.description["kept"]
-            if isinstance(level.likelihood, Lossless):
-                eigenvalues = np.linalg.eigvalsh(matrix)
-                rank = np.count_nonzero(eigenvalues - max(eigenvalues[0], 0) > RANK_CUT * eigenvalues[-1])
-                side = int(rank) * self.model.pulsars[0].background.count
-                advice = (
-                    "Allow more, use fewer model.gwb.frequencies, or compress, with compression.fidelity."
-                )
-                analysis.memory.require(
-                    CALL_SIZE * side**2, f"a Bayes factor's joint matrix of side {side}", advice
-                )
-            else:
-                self._room = int(np.clip(analysis.memory.copies(2 * HELD_SIZE * side**2), 1, MOST_HELD))
-            self._held[place] = level.likelihood, side, bool(level.description["exact"])
+            settings = setup.settings.model_copy(update={"compression": self._compression})
+            solver = choose_solver(
+                replace(setup.with_correlation(self.matrix(place)), settings=settings)
+            ).solver
+            side, memory = solver.joint_side, setup.workspace.memory
+            advice = "Allow more, use fewer model.gwb.frequencies, or compress, with compression.fidelity."
+            memory.require(CALL_SIZE * side**2, f"a Bayes factor's joint matrix of side {side}", advice)
+            self._room = int(np.clip(memory.copies(2 * HELD_SIZE * side**2), 1, MOST_HELD))
+            self._held[place] = solver
         return self._held[place]

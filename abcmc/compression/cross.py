@@ -69,7 +69,7 @@ def _echoes(pulsar: Directions, span: Array, worth: float) -> Array:
 
 def precision_root(model: Model, pulsars: Sequence[Reduced], values: Array, a: int) -> Array:
     """L with L Lᵀ = mean(S⁻¹) of pulsar a, over the rows of values."""
-    signals = model.pulsars[a].background, *model.pulsars[a].noise
+    signals = model.pulsars[a].processes
     total = sum(precisions(model, a, pulsars[a], signals, values), np.zeros((1, 1)))
     return np.linalg.cholesky((total + total.T) / (2 * len(values)))
 
@@ -80,16 +80,16 @@ class CrossBasis:
     ) -> None:
         self._model, self._pulsars, self._values, self._roots = model, pulsars, values, roots
         self._whitened = [
-            root.T @ model.background_response(a, pulsars[a].response) for a, root in enumerate(roots)
+            root.T @ model.sole_common.response(a, pulsars[a].response) for a, root in enumerate(roots)
         ]
-        if not (background := model.pulsars[0].background).continuous:
+        if not (background := model.sole_common.process).continuous:
             self._variances = background.variances(values).mean(axis=0)
             self._grams = np.array([other.T @ other for other in self._whitened])
 
     def __call__(self, a: int) -> Directions:
         model, pulsar, root, heard = self._model, self._pulsars[a], self._roots[a], self._heard(a)
         spread, data = np.zeros_like(root), []
-        signals = model.pulsars[a].background, *model.pulsars[a].noise
+        signals = model.pulsars[a].processes
         for row, precision in zip(
             self._values, precisions(model, a, pulsar, signals, self._values), strict=True
         ):
@@ -102,13 +102,15 @@ class CrossBasis:
 
     def _heard(self, a: int) -> Array:
         """Q of pulsar a."""
-        model, weights = self._model, self._model.correlation[a] ** 2
-        response, weights[a] = model.background_response(a, self._pulsars[a].response), 0.0
-        if not model.pulsars[a].background.continuous:
+        model, weights = self._model, self._model.sole_common.correlation[a] ** 2
+        response, weights[a] = model.sole_common.response(a, self._pulsars[a].response), 0.0
+        if not model.sole_common.in_pulsars[a].continuous:
             shaped = response * self._variances
             return shaped @ np.tensordot(weights, self._grams, 1) @ shaped.T
         heard = np.zeros((len(response),) * 2)
         for b in map(int, np.flatnonzero(weights)):
-            shared = model.background_covariance(a, response, b, self._whitened[b], self._values)
+            shared = model.cross_covariance(
+                model.sole_common.process, a, response, b, self._whitened[b], self._values
+            )
             heard += weights[b] * (shared @ shared.T)
         return heard

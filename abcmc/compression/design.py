@@ -46,7 +46,7 @@ def design_for_fit(model: Model, a: int, pulsar: Reduced, values: Array) -> Desi
     At each frequency these follow the loudest signal and the quietest noise among the draws, so the basis
     serves the whole posterior and not only its peak.
     """
-    response = model.background_response(a, pulsar.response)
-    signal = model.background_covariance(a, response, a, response, values)
+    response = model.sole_common.response(a, pulsar.response)
+    signal = model.cross_covariance(model.sole_common.process, a, response, a, response, values)
     precision = sum(precisions(model, a, pulsar, model.pulsars[a].noise, values), np.zeros_like(signal))
     return Design(signal, np.linalg.inv(precision / len(values)))

@@ -1,15 +1,12 @@
 """What events do to a reduced pulsar. Their delays have no basis, so each is projected from the TOAs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from abcmc.compression.rest import RestSums
 from abcmc.conventions import Array
 from abcmc.model.model import PulsarModel
-
-if TYPE_CHECKING:
-    from abcmc.compression.reduced import Reduced
 
 # Up to this χ², the rest's share of it can be found by subtraction, to 1e-8.
 SAFE_SQUARES = 1e7
@@ -18,16 +15,25 @@ NEGLIGIBLE = 1e-14
 
 
 class EventFilter:
-    def __init__(self, pulsar: PulsarModel, reduced: "Reduced") -> None:
+    """The arguments are as the fields of `Reduced`. `rank` is that of the design matrix."""
+
+    def __init__(
+        self,
+        pulsar: PulsarModel,
+        frame: Array,
+        leftover: Array,
+        mixing: Array,
+        reference: Array,
+        rest: float,
+        rank: int,
+    ) -> None:
         assert pulsar.toas is not None
-        self._pulsar, self._toas = pulsar, pulsar.toas
-        self._frame, self._leftover, self._rest = reduced.frame, reduced.leftover, reduced.rest
-        self._rank, self._mixing = reduced.toas - reduced.residuals, reduced.mixing
-        self._whitener = self._toas.whitener(reduced.reference)
-        self._sums = None
-        if len(reduced.units):
-            filters = self._whitener.filters(self._mixed(self._frame))
-            self._sums = RestSums(self._toas, self._whitener, filters, len(reduced.reference))
+        self._pulsar, self._toas, self._frame, self._leftover = pulsar, pulsar.toas, frame, leftover
+        self._mixing, self._rest, self._rank = mixing, rest, rank
+        self._whitener, self._sums = self._toas.whitener(reference), None
+        if pulsar.white.free:  # it has a frame, so it is linearised
+            filters = self._whitener.filters(self._mixed(frame))
+            self._sums = RestSums(self._toas, self._whitener, filters, len(reference))
 
     def __call__(self, values: Array) -> tuple[Array, dict[str, Any]]:
         """The events' part of z, and the fields of `Reduced` that describe the rest without them."""

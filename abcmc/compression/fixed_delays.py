@@ -30,9 +30,7 @@ def fitted_scales(
     terms, responses = np.hsplit(reduced.terms, [-len(added)])
     reduced = replace(reduced, terms=terms).at(model, a, values)
     try:
-        filters = np.linalg.solve(
-            reduced.covariance(model, a, (own.background, *own.noise), values), responses
-        )
+        filters = np.linalg.solve(reduced.covariance(model, a, own.processes, values), responses)
     except np.linalg.LinAlgError:  # the likelihood will say so
         return
     for name, response, weights in zip(delays, responses.T, filters.T, strict=True):

@@ -64,7 +64,15 @@ class Reduced:
         fields: dict[str, Any] = {}
         if self.frame.size:
             if "_events" not in self.__dict__:  # not a field, so that it is neither cached nor projected
-                self.__dict__["_events"] = EventFilter(pulsar, self)
+                self.__dict__["_events"] = EventFilter(
+                    pulsar,
+                    self.frame,
+                    self.leftover,
+                    self.mixing,
+                    self.reference,
+                    self.rest,
+                    self.toas - self.residuals,
+                )
             delay, fields = self.__dict__["_events"](values)
             data = data - delay
         if pulsar.n_earth is not None:

@@ -63,7 +63,7 @@ class PulsarTables:
 
     def __init__(self, model: Model, pulsars: Sequence[Reduced]) -> None:
         self.model, self.pulsars = model, pulsars
-        self.spline = index_spline(model, [s for p in model.pulsars for s in (p.background, *p.noise)])
+        self.spline = index_spline(model, [s for p in model.pulsars for s in p.processes])
         self.size = 0
         self.tables: list[dict[Process, Table]] = []
         for pulsar, reduced in zip(model.pulsars, pulsars, strict=True):
@@ -71,7 +71,7 @@ class PulsarTables:
             moving = [index.columns for index in pulsar.free_indices]
             shared: dict[tuple[object, ...], Table] = {}
             self.tables.append({})
-            for process in (pulsar.background, *pulsar.noise):
+            for process in pulsar.processes:
                 kind = kind_of(model, process)
                 rows = (1, len(self.spline.points), len(process.frequencies))[kind]
                 slow = kind == Kind.FREQUENCIES and rows * triangle(side) > LARGEST_BY_FREQUENCY
@@ -117,8 +117,8 @@ class ArrayTable:
         """`indices` is the range of γ to cover, if not the whole prior."""
         assert isinstance(model.spectrum, Continuous)
         self.model, self._spectrum = model, model.spectrum
-        self.responses = [model.background_response(a, pulsar.response) for a, pulsar in enumerate(pulsars)]
-        signal = model.pulsars[0].background
+        self.responses = [model.sole_common.response(a, pulsar.response) for a, pulsar in enumerate(pulsars)]
+        signal = model.sole_common.process
         self.kind = kind_of(model, signal)
         self.spline = IndexSpline.covering(*indices) if indices else index_spline(model, [signal])
         self._gammas = self.spline.points if self.kind == Kind.SPLINE else model.template[[signal.index]]
@@ -129,7 +129,7 @@ class ArrayTable:
         """The columns of pulsar a, from the diagonal down."""
         responses = self.responses
         blocks = [
-            self.model.correlation[a, b]
+            self.model.sole_common.correlation[a, b]
             * np.array(list(self._spectrum.covariances(a, responses[a], b, responses[b], self._gammas)))
             for b in range(a, len(responses))
         ]

@@ -22,9 +22,14 @@ _RIVALS |= {"data.files": "simulate"}
 
 
 def load_settings(
-    config: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    data: Mapping[str, Any] | None = None,
 ) -> Settings:
-    """Paths are relative to a config file's folder, or to the working directory for a mapping."""
+    """Paths are relative to a config file's folder, or to the working directory for a mapping.
+
+    `overrides` are as for --set. `data` takes the place of those keys of the section.
+    """
     if isinstance(config, Mapping):
         origin, folder, document = "config", Path.cwd(), config
     else:
@@ -36,6 +41,8 @@ def load_settings(
     for override in overrides:
         document = _overridden(document, override)
     _warn_of_repeats(overrides)
+    if data and isinstance(section := document.get("data") or {}, Mapping):
+        document = {**document, "data": {**section, **data}}
     try:
         return Settings.model_validate(document, context={"folder": folder})
     except ValidationError as error:

@@ -104,6 +104,10 @@ class Model(PulsarNoise):
     # In YAML an entry gives only what differs from the array's settings; here it is complete.
     pulsars: dict[str, PulsarNoise] = {}
 
+    def common_processes(self) -> dict[str, Background]:
+        """By their names in parameters."""
+        return {"gw": self.gwb}
+
     @classmethod
     def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
         continuous = word_of(given.get("spectrum")) != "fourier"

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.frequencies import MOST_FREQUENCIES
 from abcmc.signals.parameter import Parameter
 from abcmc.signals.shapes import POWER_LAW
@@ -162,9 +163,7 @@ def quantity_of(parameter: Parameter) -> Quantity:
 LOG_AMPLITUDE, INDEX = map(quantity_of, POWER_LAW.parameters)
 LOG_SECONDS = Quantity(-20, -1, logarithm=True, unit=" (log10 of seconds)")
 EFAC = Quantity(0, 1000, above_low=True)
-Correlation = Annotated[
-    Literal["hd", "none", "monopole", "dipole"], one_of("hd", "none", "monopole", "dipole")
-]
+Correlation = Annotated[str, PlainValidator(lambda value: choice(value, CORRELATIONS))]
 SpectrumKind = Annotated[Literal["continuous", "fourier"], one_of("continuous", "fourier")]
 frequency_count = whole(1, MOST_FREQUENCIES)
 

@@ -20,7 +20,7 @@ from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, narrowed, read_pulsar
 from abcmc.data.remarks import log_remarks
 from abcmc.errors import InputError
-from abcmc.files import sha256
+from abcmc.ledger import sha256
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.text import suggestion

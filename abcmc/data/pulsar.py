@@ -50,6 +50,14 @@ class Pulsar:
         return replace(self, **picked)
 
 
+class _EveryName(frozenset[str]):
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
+ALL_FLAGS = _EveryName()  # for a `Loader`
+
+
 class Loader(Protocol):
     """Gives a checked pulsar, with its TOAs always in the same order. It can be pickled."""
 

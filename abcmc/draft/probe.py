@@ -15,9 +15,9 @@ from abcmc.conventions import Array
 from abcmc.draft.notes import overheard
 from abcmc.draft.sharing import put
 from abcmc.draft.signals import RED_FREQUENCIES, Plan, Settings
-from abcmc.likelihood.goodness import far_from_one
 from abcmc.model.build import build_model
 from abcmc.model.process import Process
+from abcmc.setup.chi_squared import far_from_one
 
 PIVOT = 3  # the frequency, counted from 1, at which a power law's strength is given
 BOUNDS = (-14.0, 16.0), (0.0, 7.0)  # of ln of its power there over the white noise's, and of γ
@@ -38,7 +38,7 @@ class Probe:
         self._reduced: Reduced = reduce_pulsar(
             Columns(model, 0, pulsar), own.white.amplitudes(model.template)
         )
-        self._processes = own.background, *own.noise
+        self._processes = own.processes
         # The power of each column's coefficient that equals the white noise's.
         self._white = 1 / np.maximum(np.sum(self._reduced.response**2, axis=0), 1e-300)
 

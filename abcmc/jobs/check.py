@@ -5,18 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import affordable, called_level
-from abcmc.analysis.outset import first_level
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.jobs.clock import Clock
-from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.public import Likelihood
+from abcmc.jobs.likelihood import Likelihood
 from abcmc.parallel.spawned import keeping_workers
-from abcmc.parallel.team import local_workers, single_threaded, workers_for
+from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.progress import Report, silent
+from abcmc.setup.choice import affordable, choose_solver
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.misfits import warn_of_misfits
+from abcmc.setup.normalisation import normalisation
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.starting_point import first_level
+from abcmc.setup.uncorrelated import dense_solver
+from abcmc.setup.workspace import Workspace
+from abcmc.solvers.base import Solver
 
 BLOCK_WALKERS = 4
 TIMED_CALLS = 20
@@ -25,38 +30,38 @@ TIMED_SECONDS = 0.1
 
 def build_likelihood(settings: Settings) -> Likelihood:
     with single_threaded(), keeping_workers():
-        analysis = Analysis(settings, local_workers(settings.resources.processes), silent)
-        level = called_level(analysis)
+        setup = set_up(settings, Workspace.of(settings, workers=local_workers(settings.resources.processes)))
+        level = choose_solver(setup, for_calls=True)
         if level.description["design"] == "fit":
-            analysis.warn_of_misfits()
-        return Likelihood(level.likelihood, analysis.plain)
+            warn_of_misfits(setup)
+        return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
 
 
 def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
     """`abcmc run --check`: set up as a run would, and evaluate."""
     report = Clock(settings.sampler.max_minutes).watching(report)
-    analysis = Analysis(settings, workers_for(settings.resources.processes), report)
-    walkers_for(analysis)
-    level, _ = first_level(analysis)
-    analysis.warn_of_misfits()
-    like = affordable(analysis, level)
-    value = like(analysis.model.values(analysis.typical))
+    setup = set_up(settings, Workspace.of(settings, report))
+    walkers_for(setup)
+    level, _ = first_level(setup)
+    warn_of_misfits(setup)
+    like = affordable(setup, level)
+    value = like(setup.model.values(pilot_run(setup).typical))
     if not np.isfinite(value):
         raise InputError(
             "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
         )
     return {
-        "parameters": len(analysis.model.names),
+        "parameters": len(setup.model.names),
         "compression": level.description,
         "log_likelihood": value,
-        "seconds_per_call": seconds_per_call(like, analysis.typical),
-        "correlated": like is level.likelihood or not analysis.model.correlated,
+        "seconds_per_call": seconds_per_call(like, pilot_run(setup).typical),
+        "correlated": like is level.solver or not setup.model.correlated,
     }
 
 
-def walkers_for(analysis: Analysis) -> int:
+def walkers_for(setup: Setup) -> int:
     """Not a function of the number of cores, or the chain would be one too."""
-    sampler, parameters = analysis.settings.sampler, len(analysis.model.names)
+    sampler, parameters = setup.settings.sampler, len(setup.model.names)
     if sampler.move == "block":
         walkers = sampler.walkers or BLOCK_WALKERS
     else:
@@ -65,13 +70,13 @@ def walkers_for(analysis: Analysis) -> int:
             raise InputError(
                 f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
             )
-    analysis.memory.require(
+    setup.workspace.memory.require(
         3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
     )
     return walkers
 
 
-def seconds_per_call(like: FastLikelihood, theta: Array, seconds: float = TIMED_SECONDS) -> float:
+def seconds_per_call(like: Solver, theta: Array, seconds: float = TIMED_SECONDS) -> float:
     """The median, with every parameter changed from one call to the next."""
     priors, rng = like.model.priors, np.random.default_rng(0)
     times: list[float] = []

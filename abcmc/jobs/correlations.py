@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
@@ -20,9 +19,13 @@ from abcmc.progress import Report, silent
 from abcmc.results.caveats import alerts, caveats
 from abcmc.results.correlations import summarise, verdict_of, write_results
 from abcmc.results.cuts import cuts_of
-from abcmc.results.folder import CONFIG
 from abcmc.results.run import checkpoint_of, open_run, require_array, require_samples, verdict
+from abcmc.results.writer import CONFIG
 from abcmc.sampling.reweighting import spread_evenly
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.reduction import reduced_pulsars
+from abcmc.setup.uncorrelated import dense_solver
+from abcmc.setup.workspace import Workspace
 from abcmc.statistics import costs
 from abcmc.statistics.curve import angular_bins
 from abcmc.statistics.findings import Findings
@@ -47,9 +50,9 @@ def correlate_run(
     bins: int | None = None,
     trials: int | None = None,
     report: Report = silent,
-    analysis: Analysis | None = None,
+    setup: Setup | None = None,
 ) -> dict[str, Any]:
-    """Write the results, and give what correlations.json holds. `analysis` is the run's set-up, if it is at hand."""
+    """Write the results, and give what correlations.json holds. `setup` is the run's set-up, if it is at hand."""
     for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
         if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
@@ -58,18 +61,18 @@ def correlate_run(
     require_array(run)
     require_samples(run)
     chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
-    if analysis is None:
+    if setup is None:
         # The file comes first, so that a user can point it at data that has moved.
         settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
-        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
-    refuse_changes(folder, record, analysis, "tested for correlations")
-    require_pairs(analysis.model)
+        setup = set_up(settings, Workspace.of(settings, report))
+    refuse_changes(folder, record, setup, "tested for correlations")
+    require_pairs(setup.model)
     make_folder(output)
     if not run.summary["converged"]:
         log.warning("%s has %s", folder, verdict(run))
     for caveat in caveats(run.summary):
         log.warning("%s: %s", folder, caveat)
-    found = correlations(analysis, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
+    found = correlations(setup, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
     summary = summarise(found) | {
         "steps": len(chain.coords),
         "alerts": alerts(run.summary),
@@ -83,7 +86,7 @@ def correlate_run(
 
 
 def correlations(
-    analysis: Analysis,
+    setup: Setup,
     chain: Array,
     seed: int,
     *,
@@ -92,29 +95,29 @@ def correlations(
     trials: int | None = None,
 ) -> Findings:
     """`chain` is (steps, walkers, parameters). None leaves a number to the model's size."""
-    model, sky = analysis.model, Sky(analysis.model.positions)
+    model, sky = setup.model, Sky(setup.model.positions)
     if bins and bins > len(sky.first):
         raise InputError(f"--bins {bins} is more than the number of pairs, which is {len(sky.first)}.")
     numbers = costs.draw_numbers(model)
-    analysis.memory.require(2 * numbers, "the optimal statistic", "Allow more memory.")
-    survey = Survey(model, analysis.exact.whitened, sky, angular_bins(sky, bins))
-    thetas = spread_evenly(chain, draws or costs.default_draws(model, analysis.reduced))
+    setup.workspace.memory.require(2 * numbers, "the optimal statistic", "Allow more memory.")
+    survey = Survey(model, dense_solver(setup).whitened, sky, angular_bins(sky, bins))
+    thetas = spread_evenly(chain, draws or costs.default_draws(model, reduced_pulsars(setup)))
     batches = np.split(thetas, range(BATCH, len(thetas), BATCH))
-    measured = _spread(analysis, "Correlating pairs", survey.measure, batches, numbers)
+    measured = _spread(setup, "Correlating pairs", survey.measure, batches, numbers)
     if (failed := len(thetas) - sum(len(batch.draws) for batch in measured)) == len(thetas):
         raise InputError("The pulsars' covariances could not be factorised at any draw of this run.")
     if failed:
         log.warning(
             "A covariance could not be factorised at %d of %d draws, which are left out.", failed, len(thetas)
         )
-    return Findings.of(survey, measured, _studies(analysis, survey, measured, seed, trials))
+    return Findings.of(survey, measured, _studies(setup, survey, measured, seed, trials))
 
 
 def _studies(
-    analysis: Analysis, survey: Survey, measured: Sequence[Measured], seed: int, trials: int | None
+    setup: Setup, survey: Survey, measured: Sequence[Measured], seed: int, trials: int | None
 ) -> list[Study]:
-    model, thetas = analysis.model, np.array([theta for batch in measured for theta, _ in batch.draws])
-    most = min(MOST_MODES, int(np.sqrt(analysis.memory.limit / 8 / 6)))
+    model, thetas = setup.model, np.array([theta for batch in measured for theta, _ in batch.draws])
+    most = min(MOST_MODES, int(np.sqrt(setup.workspace.memory.limit / 8 / 6)))
     modes = sum(vectors.shape[1] for vectors in strong_modes(survey.at(thetas[0]), most))
     thetas = spread_evenly(thetas[:, None], costs.studies(modes))
     shifts = costs.default_shifts(model) if trials is None else trials
@@ -125,16 +128,18 @@ def _studies(
         for i, theta in enumerate(thetas)
     ]
     numbers = costs.study_numbers(model, min(2 * modes, most))  # other draws may keep more
-    return _spread(analysis, "Finding the null distribution", partial(survey.study, most), tasks, numbers)
+    return _spread(setup, "Finding the null distribution", partial(survey.study, most), tasks, numbers)
 
 
 def _spread(
-    analysis: Analysis, stage: str, task: Callable[[Any], Result], items: Sequence[Any], numbers: float
+    setup: Setup, stage: str, task: Callable[[Any], Result], items: Sequence[Any], numbers: float
 ) -> list[Result]:
     """`numbers` is how many each worker will hold."""
     results = []
-    with workers_for(min(analysis.workers.size, analysis.memory.copies(numbers))).running(task) as mapper:
+    with workers_for(min(setup.workspace.workers.size, setup.workspace.memory.copies(numbers))).running(
+        task
+    ) as mapper:
         for result in mapper(items):
             results.append(result)
-            analysis.report(stage, len(results) / len(items), "")
+            setup.workspace.report(stage, len(results) / len(items), "")
     return results

@@ -4,12 +4,12 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from abcmc.analysis.array import Analysis
 from abcmc.analysis.path import CorrelationPath, suited
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
@@ -18,7 +18,6 @@ from abcmc.jobs.clock import Clock
 from abcmc.jobs.interrupts import check_signals, interruptible, status_after
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.logs import collected_warnings
-from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.cuts import Cut, cut_warnings, find_cuts
 from abcmc.results.evidence import NO_ESTIMATE, EvidenceWriter, described
@@ -27,6 +26,10 @@ from abcmc.results.summary import by_name
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.evidence.driver import Climb, Goal, first_rungs
 from abcmc.sampling.evidence.ladder import Rung, to_arrays
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.misfits import warn_of_misfits
+from abcmc.setup.pilot import design_draws
+from abcmc.setup.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +49,10 @@ def evidence(
     resume: bool = False,
     force: bool = False,
     report: Report = silent,
-    prepare: Callable[[Settings], Analysis] | None = None,
+    shared: Setup | None = None,
     clock_start: float | None = None,
 ) -> dict[str, Any]:
-    """What it leaves in evidence.json. `prepare` and `clock_start` are as for a run."""
+    """What it leaves in evidence.json. `shared` is a set-up of the same data, and `clock_start` is as for a run."""
     correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes, clock_start)
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
@@ -64,20 +67,23 @@ def evidence(
         EvidenceWriter(folder, resume=resume, force=force) as writer,
     ):
         saved, settings = writer.previous(), suited(settings)
-        workers, watched = workers_for(settings.resources.processes), clock.watching(report)
-        analysis = prepare(settings) if prepare else Analysis(settings, workers, watched)
-        analysis.report = watched
+        watched = clock.watching(report)
+        setup = (
+            shared.reporting(watched).with_settings(settings)
+            if shared
+            else set_up(settings, Workspace.of(settings, watched))
+        )
         if saved and ("linearised" not in saved[2] or saved[2]["linearised"]):
-            analysis.linearise()  # the ladder's heights are of that likelihood
-        path = CorrelationPath(analysis, against, walkers_for(analysis))
+            setup = setup.for_lossy_level()  # the ladder's heights are of that likelihood
+        if saved:  # the compression must not follow another machine's pilot run
+            setup = replace(setup, design_draws=saved[2].get("fit"))
+        path = CorrelationPath(setup, against, walkers_for(setup))
         record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
         if saved:
-            record = _resumed(folder, saved[0], analysis, against)
-            if "fit" in saved[2]:  # the compression must not follow another machine's pilot run
-                analysis.fit = saved[2]["fit"]
+            record = _resumed(folder, saved[0], setup, against)
         first = {key: record[key] for key in ("ln_bayes_factor", "error")}
         first |= {"correlation": correlation, "against": against, "converged": False, "status": "running"}
-        described_run = new_record(analysis)
+        described_run = new_record(setup)
         facts = {key: described_run[key] for key in ("versions", "seed", "config", "inputs")}
         record = first | record | facts | {"target_error": error, "warnings": []}
         rungs = saved[1] if saved else first_rungs(path)
@@ -85,8 +91,8 @@ def evidence(
         try:
             if path.lossy and not path.correctable:
                 log.warning(UNCORRECTED)
-            analysis.warn_of_misfits()
-            extra = {"fit": analysis.fit}
+            warn_of_misfits(setup)
+            extra = {"fit": design_draws(setup)}
         except OutOfTime as late:
             log.warning("%s", late)
             extra = {name: saved[2][name] for name in ("fit",) if saved and name in saved[2]}
@@ -97,8 +103,8 @@ def evidence(
         def save(arrays: dict[str, np.ndarray]) -> None:
             settled = record["status"] not in ("running", "interrupted", "failed")
             record["cut_by_prior"] = cuts = _cuts(rungs, described_run["priors"]) if settled else {}
-            record["warnings"] = list(dict.fromkeys([*analysis.warnings, *warnings, *cut_warnings(cuts)]))
-            writer.save(record, arrays | extra | {"linearised": np.array(analysis.linearised)})
+            record["warnings"] = list(dict.fromkeys([*setup.warnings, *warnings, *cut_warnings(cuts)]))
+            writer.save(record, arrays | extra | {"linearised": np.array(setup.linearised)})
 
         save(to_arrays(rungs))
         if record["status"] == "running":
@@ -117,14 +123,14 @@ def _cuts(rungs: list[Rung], priors: dict[str, Any]) -> dict[str, Cut]:
     return cuts
 
 
-def _resumed(folder: Path, saved: dict[str, Any], analysis: Analysis, against: str) -> dict[str, Any]:
+def _resumed(folder: Path, saved: dict[str, Any], setup: Setup, against: str) -> dict[str, Any]:
     """The last estimate, which stands until there is a new one."""
     if saved["against"] != against:
         raise InputError(
             f"{folder} cannot be resumed: it is against {saved['against']}, not {against}. Give --against "
             f"{saved['against']}, run into another folder with -o, or start again with --force."
         )
-    refuse_changes(folder, saved, analysis, "resumed")
+    refuse_changes(folder, saved, setup, "resumed")
     return {key: saved[key] for key in (*NO_ESTIMATE, "problems")}
 
 

@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from abcmc.analysis.memory import Memory, numbers_alone
 from abcmc.config.needs import needs_section
 from abcmc.config.paths import as_paths
 from abcmc.config.settings import Settings
@@ -23,6 +22,7 @@ from abcmc.logs import collected_warnings
 from abcmc.parallel.team import separate_workers, workers_for
 from abcmc.progress import Report, silent, time_left
 from abcmc.results.noise import FORMAT, KIND, POINT, NoiseWriter, is_noise, pulsar_folder, read_summary
+from abcmc.setup.memory import Memory, numbers_alone
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abcmc.analysis.array import digest
-from abcmc.analysis.memory import Memory, numbers_alone
 from abcmc.config import settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.data.pulsar import Source
@@ -21,6 +19,8 @@ from abcmc.model.remarks import Remarks, some
 from abcmc.model.resolution import check_frequencies
 from abcmc.results.noise import PULSAR_KIND, pulsar_folder
 from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
+from abcmc.setup.definition import digest
+from abcmc.setup.memory import Memory, numbers_alone
 from abcmc.signals.spectra import Continuous, Spectrum
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from abcmc.data.pulsar import Source
 from abcmc.errors import InputError, OutOfTime
 from abcmc.files import json_text, latest, make_folder, readable, write_text
 from abcmc.jobs.check import seconds_per_call
-from abcmc.likelihood.residuals import Fit
+from abcmc.jobs.noise_residuals import Fit
 from abcmc.model.alone import Alone
 from abcmc.parallel.base import Serial
 from abcmc.results.chain_file import Checkpoint, read_checkpoint, write_checkpoint
@@ -26,8 +26,8 @@ from abcmc.results.summary import Statistics, summarise
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import MIN_STEPS
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.maximum import highest_point
 from abcmc.sampling.presence import Factor
-from abcmc.sampling.summit import highest_point
 
 CHECKPOINT_SECONDS = 20.0
 

@@ -7,11 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import differences, model_of, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
+from abcmc.setup.definition import Setup
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
@@ -25,16 +25,16 @@ def versions() -> dict[str, str]:
     return {"abcmc": __version__, "python": platform.python_version(), **libraries}
 
 
-def new_record(analysis: Analysis) -> dict[str, Any]:
-    settings, model = analysis.settings, analysis.model
-    background = model.pulsars[0].background
-    injected = {name: value for source in analysis.sources for name, value in source.injected.items()}
+def new_record(setup: Setup) -> dict[str, Any]:
+    settings, model = setup.settings, setup.model
+    background = model.common[0].process
+    injected = {name: value for source in setup.sources for name, value in source.injected.items()}
     return {
         "versions": versions(),
         "seed": settings.sampler.seed,
         "target_ess": settings.sampler.ess,
         "config": settings_to_mapping(settings),
-        "inputs": analysis.inputs,
+        "inputs": setup.inputs,
         "priors": {name: dict(prior) for name, prior in zip(model.names, model.priors.settings, strict=True)},
         "fixed": model.fixed,
         "background": {
@@ -62,9 +62,9 @@ def refuse_other_input(
         )
 
 
-def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, action: str) -> None:
-    refuse_other_input(folder, saved, analysis.settings, analysis.inputs, action)
-    if spanning := _spanning_since(saved, analysis):
+def refuse_changes(folder: Path, saved: dict[str, Any], setup: Setup, action: str) -> None:
+    refuse_other_input(folder, saved, setup.settings, setup.inputs, action)
+    if spanning := _spanning_since(saved, setup):
         raise InputError(
             f"{folder} cannot be {action}: it was run when an ECORR did not reach across backends, and these now "
             f"correlate all the TOAs of an epoch that they select: {some(spanning)}. Its samples are of another "
@@ -72,11 +72,11 @@ def refuse_changes(folder: Path, saved: dict[str, Any], analysis: Analysis, acti
         )
 
 
-def _spanning_since(saved: dict[str, Any], analysis: Analysis) -> list[str]:
+def _spanning_since(saved: dict[str, Any], setup: Setup) -> list[str]:
     """The ECORRs that act now and that a run from before `extra_ecorr` split by backend, or left out."""
     if "extra_ecorr" in saved["config"]["model"]:
         return []
-    return [name for pulsar in analysis.model.pulsars for name in pulsar.white.jitter_names]
+    return [name for pulsar in setup.model.pulsars for name in pulsar.white.jitter_names]
 
 
 def _chain_settings(config: dict[str, Any]) -> dict[str, Any]:

@@ -3,18 +3,11 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.ladder import Climb, shortfall
-from abcmc.analysis.level import Level
-from abcmc.analysis.lossless import affordable
-from abcmc.analysis.outset import afresh, resumed
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.jobs.check import seconds_per_call, walkers_for
@@ -23,12 +16,20 @@ from abcmc.jobs.interrupts import check_signals, interruptible, status_after
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.jobs.verify import OUT_OF_TIME, SHORT, verification
 from abcmc.logs import collected_warnings
-from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent, time_left
 from abcmc.results.folder import RunWriter
 from abcmc.results.run import Run, open_run
+from abcmc.results.summary import POSTERIOR
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, at_limit, drive, stuck_parameter
+from abcmc.setup.automatic_level import AutomaticLevel, shortfall
+from abcmc.setup.choice import affordable
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.level import Level
+from abcmc.setup.misfits import warn_of_misfits
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.starting_point import afresh, as_begun, resumed
+from abcmc.setup.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +47,10 @@ def run(
     resume: bool = False,
     force: bool = False,
     report: Report = silent,
-    prepare: Callable[[Settings], Analysis] | None = None,
+    setup: Setup | None = None,
     clock_start: float | None = None,
 ) -> Run:
-    """`prepare` supplies a set-up that other runs share, and `clock_start` the start of their time limit."""
+    """`setup` is that of the settings, where other runs share it, and `clock_start` the start of their time limit."""
     clock = Clock(settings.sampler.max_minutes, clock_start)
     with (
         interruptible(),
@@ -57,43 +58,43 @@ def run(
         RunWriter(folder, resume=resume, force=force) as writer,
     ):
         saved = writer.previous() if resume else None
-        workers = workers_for(settings.resources.processes)
-        analysis = prepare(settings) if prepare else Analysis(settings, workers, clock.watching(report))
-        walkers = walkers_for(analysis)
+        setup = setup or set_up(settings, Workspace.of(settings, clock.watching(report)))
+        walkers = walkers_for(setup)
         if saved:
-            refuse_changes(folder, saved[1], analysis, "resumed")
+            refuse_changes(folder, saved[1], setup, "resumed")
         saved = saved if saved and saved[0].state else None  # one that ran out of time in the set-up has none
+        setup = (as_begun(setup, saved[0]) if saved else setup).reporting(report)
         try:
-            analysis.report = clock.watching(report)
-            level, chain = resumed(analysis, saved[0]) if saved else afresh(analysis, walkers)
-            analysis.warn_of_misfits()
+            watched = setup.reporting(clock.watching(report))
+            level, chain = resumed(watched, saved[0]) if saved else afresh(watched, walkers)
+            warn_of_misfits(watched)
         except OutOfTime as error:
             if saved:
                 raise
             log.warning("%s", error)
             writer.start(settings)
-            writer.save(*_not_set_up(analysis, walkers, clock.seconds, warnings))
+            writer.save(*_not_set_up(setup, walkers, clock.seconds, warnings))
             return open_run(folder)
-        finally:
-            analysis.report = report
-        record = new_record(analysis) | {
+        record = new_record(setup) | {
             "compression": level.description,
-            "log_prob": level.log_prob,
+            "log_prob": POSTERIOR
+            if level.solver.stores_correlations
+            else f"{POSTERIOR} without correlations",
             "seconds": saved[1]["seconds"]
             if saved
-            else {"call": _call(analysis, level), "setup": clock.seconds},
-            "warnings": list(dict.fromkeys(analysis.warnings + warnings)),
+            else {"call": _call(setup, level), "setup": clock.seconds},
+            "warnings": list(dict.fromkeys(setup.warnings + warnings)),
         }
         if saved and "verify" in saved[1]:
             record["verify"] = saved[1]["verify"]
         log.info(
             "%d pulsars, %d TOAs kept as %d generalised residuals, %d parameters, %d walkers; from step %d.",
-            *(len(analysis.sources), level.description["toas"], level.description["kept"]),
+            *(len(setup.sources), level.description["toas"], level.description["kept"]),
             *(len(chain.names), walkers, len(chain.coords)),
         )
         check_signals()
         writer.start(settings)
-        chain = _sample(analysis, level, chain, record, writer, clock)
+        chain = _sample(setup, level, chain, record, writer, clock)
         del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":
             raise InputError(
@@ -102,21 +103,20 @@ def run(
                 "cover the data, and the units of the TOA errors."
             )
         if record["status"] != "time limit" and "verify" not in record:
-            _verify(analysis, chain, record, clock.deadline)
+            _verify(setup, chain, record, clock.deadline)
             writer.save(chain, record)
         return _plotted(folder, report)
 
 
-def _call(analysis: Analysis, level: Level) -> float:
-    return seconds_per_call(affordable(analysis, level), analysis.typical)
+def _call(setup: Setup, level: Level) -> float:
+    return seconds_per_call(affordable(setup, level), pilot_run(setup).typical)
 
 
 def _not_set_up(
-    analysis: Analysis, walkers: int, seconds: float, warnings: list[str]
+    setup: Setup, walkers: int, seconds: float, warnings: list[str]
 ) -> tuple[Chain, dict[str, Any]]:
-    names = analysis.model.names
     pulsars = {
-        source.name: {"toas": len(source.toas), "kept": 0, "fidelity": 0.0} for source in analysis.sources
+        source.name: {"toas": len(source.toas), "kept": 0, "fidelity": 0.0} for source in setup.sources
     }
     compression: dict[str, Any] = {
         "toas": sum(pulsar["toas"] for pulsar in pulsars.values()),
@@ -130,19 +130,17 @@ def _not_set_up(
         "grid_days": None,
         "pulsars": pulsars,
     }
-    record = new_record(analysis) | {
+    record = new_record(setup) | {
         "status": "time limit",
         "compression": compression,
         "seconds": {"setup": seconds, "call": 0.0},
-        "warnings": list(dict.fromkeys(analysis.warnings + warnings)),
+        "warnings": list(dict.fromkeys(setup.warnings + warnings)),
     }
-    return Chain(
-        names, np.empty((0, walkers, len(names))), np.empty((0, walkers)), np.zeros(walkers), None
-    ), record
+    return Chain.empty(setup.model, walkers, {}), record
 
 
 def _sample(
-    analysis: Analysis,
+    setup: Setup,
     level: Level,
     chain: Chain,
     record: dict[str, Any],
@@ -150,18 +148,18 @@ def _sample(
     clock: Clock,
 ) -> Chain:
     """Sample to the end, leaving how it ended in the record. The last state is saved whatever happens."""
-    sampler = analysis.settings.sampler
+    sampler = setup.settings.sampler
     plan = Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps)
     try:
         save_at = _checkpoint(writer, chain, record)
-        analysis.report("Sampling", None, "starting")
-        with closing(drive(level.likelihood, chain, plan, analysis.workers)) as updates:
+        setup.workspace.report("Sampling", None, "starting")
+        with closing(drive(level.solver, chain, plan, setup.workspace.workers)) as updates:
             for update in updates:
                 if len(update.chain.coords) > len(chain.coords):
                     record.pop("verify", None)
                     chain = update.chain
                 record["status"] = update.status
-                analysis.report("Sampling", *_progress(update, plan))
+                setup.workspace.report("Sampling", *_progress(update, plan))
                 check_signals()
                 if update.status == "running" and clock.over:
                     record["status"] = at_limit(update, plan, "time limit").status
@@ -199,12 +197,12 @@ def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
     return fraction, f"step {steps}, ESS {update.ess:.0f} of {plan.ess:.0f}, {left}"
 
 
-def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: float | None) -> None:
-    samples = analysis.settings.sampler.verify_samples
+def _verify(setup: Setup, chain: Chain, record: dict[str, Any], deadline: float | None) -> None:
+    samples = setup.settings.sampler.verify_samples
     if samples == 0:
         return
     try:
-        found = verification(analysis, record, chain, samples, SHORT, deadline)
+        found = verification(setup, record, chain, samples, SHORT, deadline)
         if OUT_OF_TIME in (found["bayes_factor"] or {}).get("reason", "") and not found["measured"]:
             raise InputError(f"{OUT_OF_TIME}. Run abcmc verify.")  # so that --resume tries again
         record["verify"] = found
@@ -212,7 +210,7 @@ def _verify(analysis: Analysis, chain: Chain, record: dict[str, Any], deadline: 
         record["warnings"].append(f"The run is not verified. {error}")
         log.warning("%s", record["warnings"][-1])
         return
-    if text := shortfall(analysis, Climb.of(chain.state), record["verify"]["efficiency"]):
+    if text := shortfall(setup, AutomaticLevel.of(chain.state), record["verify"]["efficiency"]):
         record["warnings"].append(text)
         log.warning("%s", text)
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from abcmc.analysis.array import Analysis
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
 from abcmc.jobs.record import refuse_changes
 from abcmc.jobs.run import run
-from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent
 from abcmc.results.run import Run, checkpoint_of, open_run
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -47,19 +47,13 @@ def sweep(
     levels: dict[str, Settings], folder: Path, force: bool = False, report: Report = silent
 ) -> list[Run]:
     """Finished levels are left as they are, and unfinished ones go on."""
-    shared: list[Analysis] = []
-
-    def prepare(settings: Settings) -> Analysis:
-        if not shared or not shared[0].serves(settings):
-            shared[:] = [Analysis(settings, workers_for(settings.resources.processes), report)]
-        shared[0].settings = settings
-        return shared[0]
-
     runs, began = [], time.perf_counter()
+    setup: Setup | None = None
     for name, settings in levels.items():
+        setup = setup.with_settings(settings) if setup else set_up(settings, Workspace.of(settings, report))
         if not force and (folder / name / "summary.json").exists():
             earlier = open_run(folder / name)
-            refuse_changes(folder / name, checkpoint_of(earlier).record, prepare(settings), "reused")
+            refuse_changes(folder / name, checkpoint_of(earlier).record, setup, "reused")
             if _finished(earlier, settings):
                 log.info("Level %s is finished already.", name)
                 runs.append(earlier)
@@ -75,7 +69,7 @@ def sweep(
                 resume=not force,
                 force=force,
                 report=labelled,
-                prepare=prepare,
+                setup=setup,
                 clock_start=began,
             )
         )

@@ -4,26 +4,29 @@ The weights are against the ln posterior that the chain stored, so they test wha
 """
 
 import logging
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.jobs.record import refuse_changes
-from abcmc.jobs.weights import Weigher
-from abcmc.parallel.team import workers_for
+from abcmc.jobs.weights import EXACT, Leg, Weigher
 from abcmc.progress import Report, silent
 from abcmc.results.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, is_exact, often_failed
-from abcmc.results.folder import CONFIG, PICTURES, RunWriter
+from abcmc.results.folder import PICTURES, RunWriter
 from abcmc.results.run import Run, checkpoint_of, open_run, require_array, require_samples
 from abcmc.results.summary import POSTERIOR, log_prob_of
+from abcmc.results.writer import CONFIG
+from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
+from abcmc.sampling.reweighting import efficiency, reweighted
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -60,10 +63,10 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
         saved = writer.previous()
         assert saved is not None  # open_run has just read it
         chain, record = saved
-        analysis = Analysis(settings, workers_for(settings.resources.processes), report)
-        refuse_changes(folder, record, analysis, "verified")
+        setup = set_up(settings, Workspace.of(settings, report))
+        refuse_changes(folder, record, setup, "verified")
         writer.start(None)
-        found = verification(analysis, record, chain, samples, FULL)
+        found = verification(setup, record, chain, samples, FULL)
         if "verify" in record and _outweighs(record["verify"], found):
             log.warning(
                 "The earlier check, on %d draws, stands: one on %d cannot overrule it.",
@@ -94,7 +97,7 @@ def _outweighs(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
 
 
 def verification(
-    analysis: Analysis,
+    setup: Setup,
     record: dict[str, Any],
     chain: Chain,
     samples: int | None,
@@ -102,10 +105,10 @@ def verification(
     deadline: float | None = None,
 ) -> dict[str, Any]:
     """The `verify` entry of a summary. At `deadline`, a time of perf_counter, it makes do with what it has."""
-    weigher = Weigher(analysis, chain, deadline)
+    weigher = Weigher(setup, chain, deadline)
     if is_exact(record):
         return _without_loss(weigher, record, samples, effort)
-    analysis.memory.require(
+    setup.workspace.memory.require(
         weigher.side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
     )
     count = samples or effort.draws(weigher.cost)
@@ -123,14 +126,16 @@ def verification(
         advice = _advice(record["compression"], rounding)
         log.warning("The reweighting efficiency is %.3f: this is not the exact posterior. %s", result, advice)
     factor = None
-    if analysis.model.correlated:
-        factor = _bayes_factor(analysis, weigher.to_no_correlation(CHEAP_DRAWS * len(draws)), log_weights)
+    if setup.model.correlated:
+        factor = _bayes_factor(
+            setup, weigher.to_no_correlation(CHEAP_DRAWS * len(draws)), Leg(EXACT, 1, log_weights)
+        )
     return {
         "measured": True,
         "samples": len(draws) - failed,
         "failed": failed,
         "efficiency": result,
-        "parameters": _parameters(analysis, chain, draws[known], log_weights[known]),
+        "parameters": _parameters(setup, chain, draws[known], log_weights[known]),
         "bayes_factor": factor,
         "advice": advice,
     }
@@ -140,57 +145,55 @@ def _without_loss(
     weigher: Weigher, record: dict[str, Any], samples: int | None, effort: Effort
 ) -> dict[str, Any]:
     """The chain is the exact posterior, so only the Bayes factor is left to find."""
-    analysis, chain = weigher.analysis, weigher.chain
+    setup, chain = weigher.setup, weigher.chain
     factor = None
-    if analysis.model.correlated:
+    if setup.model.correlated:
         # It is worth half the effort of a check, since `abcmc evidence` does it better.
         count, side = samples or effort.draws(2 * weigher.cost), weigher.side
         if log_prob_of(record) == POSTERIOR:
-            factor = _bayes_factor(analysis, weigher.to_no_correlation(CHEAP_DRAWS * count))
-        elif side > (FULL if samples else effort).largest_side or not analysis.memory.copies(side**2):
-            factor = _no_factor(analysis, 0, f"the joint matrix, of side {side}, is too large to factorise")
+            factor = _bayes_factor(setup, weigher.to_no_correlation(CHEAP_DRAWS * count))
+        elif side > (FULL if samples else effort).largest_side or not setup.workspace.memory.copies(side**2):
+            factor = _no_factor(setup, 0, f"the joint matrix, of side {side}, is too large to factorise")
         else:
-            factor = _bayes_factor(analysis, *weigher.for_exact_chain(CHEAP_DRAWS * count, count))
+            factor = _bayes_factor(setup, *weigher.for_exact_chain(CHEAP_DRAWS * count, count))
     return {
         "measured": False,
         "samples": 0,
         "failed": 0,
         "efficiency": 1.0,
-        "parameters": _parameters(analysis, chain, chain.draws[0], np.zeros(chain.draws.shape[1])),
+        "parameters": _parameters(setup, chain, chain.draws[0], np.zeros(chain.draws.shape[1])),
         "bayes_factor": factor,
         "advice": None,
     }
 
 
-def _parameters(
-    analysis: Analysis, chain: Chain, draws: Array, log_weights: Array
-) -> dict[str, dict[str, float]]:
+def _parameters(setup: Setup, chain: Chain, draws: Array, log_weights: Array) -> dict[str, dict[str, float]]:
     found = {}
     for i, name in enumerate(chain.names):
         found[name] = reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
-        if analysis.model.priors.settings[i].kind == "uniform_amplitude":
+        if setup.model.priors.settings[i].kind == "uniform_amplitude":
             found[name]["upper_limit_95"] = 10 ** found[name]["q95"]
     return found
 
 
-def _bayes_factor(
-    analysis: Analysis, uncorrelated: Array, exact: Array | None = None, sign: int = 1
-) -> dict[str, Any]:
-    """Z_exact / Z_uncorrelated, from ln weights to each. `sign` is -1 if the second are from the exact one."""
-    if not len(uncorrelated) or (exact is not None and not len(exact)):
-        return _no_factor(analysis, 0, OUT_OF_TIME)
-    below, above = LogMean.of(uncorrelated), LogMean(0.0, 0.0, "") if exact is None else LogMean.of(exact)
-    doubts = {"no correlation": below.doubt, "the exact likelihood": above.doubt}
-    reason = "; ".join(f"in reweighting to {target} {doubt}" for target, doubt in doubts.items() if doubt)
-    entry = _no_factor(analysis, len(uncorrelated), reason)
+def _bayes_factor(setup: Setup, *legs: Leg) -> dict[str, Any]:
+    """Z_exact / Z_uncorrelated."""
+    if not all(len(weights) for leg in legs for weights in (leg.up, leg.down) if weights is not None):
+        return _no_factor(setup, 0, OUT_OF_TIME)
+    pairs = [(leg, Bridge.of(leg.up, leg.down)) for leg in legs]
+    reason = "; ".join(
+        f"in reweighting to {leg.target} {bridge.doubt}" for leg, bridge in pairs if bridge.doubt
+    )
+    entry = _no_factor(setup, len(legs[0].up), reason)
     if not reason:
-        entry.update(ln=sign * above.value - below.value, error=float(np.hypot(above.error, below.error)))
+        entry["ln"] = sum(leg.sign * bridge.value for leg, bridge in pairs)
+        entry["error"] = math.hypot(*(bridge.error for _, bridge in pairs))
     return entry
 
 
-def _no_factor(analysis: Analysis, samples: int, reason: str) -> dict[str, Any]:
+def _no_factor(setup: Setup, samples: int, reason: str) -> dict[str, Any]:
     return {
-        "correlation": analysis.settings.model.gwb.correlation,
+        "correlation": setup.settings.model.gwb.correlation,
         "ln": None,
         "error": None,
         "samples": samples,

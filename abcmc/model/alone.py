@@ -7,7 +7,6 @@ import numpy as np
 from abcmc.config import model as settings
 from abcmc.config.freeing import LOG_SECONDS, freed
 from abcmc.config.settings import Data
-from abcmc.conventions import is_background
 from abcmc.data.noise_keys import meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -51,10 +50,11 @@ def model_alone(
     model, (given,) = assemble(config, data, [bare], spectrum, remarks)
     pulsar, idle = model.pulsars[0], np.isin(model.names, remarks.idle_ecorrs)
     model = model.fixing(
-        {pulsar.background.amplitude: FAINTEST} | dict.fromkeys(model.free_slots[idle], -np.inf)
+        {process.amplitude: FAINTEST for process in pulsar.common}
+        | dict.fromkeys(model.free_slots[idle], -np.inf)
     )
     model = replace(
-        model, fixed={name: value for name, value in model.fixed.items() if not is_background(name)}
+        model, fixed={name: value for name, value in model.fixed.items() if not model.roles[name].common}
     )
     if not model.names:
         raise InputError(f"model: nothing of {source.name} is left free.")

@@ -1,15 +1,14 @@
 """From settings and pulsars to a `Model`."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.settings import Data
-from abcmc.conventions import correlation_matrix
+from abcmc.config.signals import Background
 from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -17,11 +16,12 @@ from abcmc.model.build_processes import grid_of
 from abcmc.model.build_pulsar import PulsarBuilder
 from abcmc.model.model import Model
 from abcmc.model.priors import Priors
-from abcmc.model.process import Process
+from abcmc.model.process import CommonProcess, Process
 from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.remarks import Remarks, some
 from abcmc.model.resolution import check_frequencies
 from abcmc.model.slots import Slots
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.nodes import automatic_days, choose_nodes
 from abcmc.signals.shapes import SHAPES
 from abcmc.signals.spectra import Continuous, Fourier, Spectrum
@@ -51,22 +51,14 @@ def assemble(
     config: settings.Model, data: Data, sources: Sequence[Source], spectrum: Spectrum, remarks: Remarks
 ) -> tuple[Model, list[PulsarInput]]:
     """The model, unchecked, and what was read for each pulsar."""
-    slots, gwb = Slots(), config.gwb
-    span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
-    grid, frequencies, widths = grid_of(spectrum, span, gwb.frequencies, gwb.spacing)
-    values: Any = {
-        p: [value] * (gwb.frequencies if p.per_frequency else 1) for p, value in gwb.parameters.items()
-    }
-    gw = tuple(slots.declare(None, "gw", values))
-    background = Process("gw", SHAPES[gwb.shape], gw, 0, 2 * len(frequencies), frequencies, widths, True)
+    slots, shared = Slots(), config.common_processes()
+    common = [_common_process(name, process, spectrum, slots) for name, process in shared.items()]
     pulsars, inputs = [], []
     for a, source in enumerate(sources):
         extra = [name for name, entry in config.pulsars.get(source.name, config).extra_ecorr.items() if entry]
         noise = NoiseValues(source, data.equad_convention, data.read_equad_as, extra)
         given = PulsarInput(config, source, noise, remarks)
-        if isinstance(spectrum, Continuous):
-            background = replace(background, count=len(spectrum.nodes[a]))
-        pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, background, grid))
+        pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, common))
         inputs.append(given)
         given.forget_toas()
     positions = np.array([source.position for source in sources])
@@ -74,7 +66,14 @@ def assemble(
         spectrum=spectrum,
         pulsars=tuple(pulsars),
         positions=positions,
-        correlation=correlation_matrix(gwb.correlation, positions),
+        common=tuple(
+            CommonProcess(
+                tuple(pulsar.common[number] for pulsar in pulsars),
+                CORRELATIONS[process.correlation].checked_matrix(positions),
+            )
+            for number, process in enumerate(shared.values())
+        ),
+        roles=slots.roles,
         names=tuple(slots.priors),
         priors=Priors(list(slots.priors.values())),
         free_slots=np.array(slots.free, dtype=np.int64),
@@ -83,6 +82,19 @@ def assemble(
         blocks=tuple(slots.blocks),
     )
     return model, inputs
+
+
+def _common_process(
+    name: str, config: Background, spectrum: Spectrum, slots: Slots
+) -> tuple[Process, Hashable]:
+    """Before it has its place in any pulsar, and the key of its grid."""
+    span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
+    grid, frequencies, widths = grid_of(spectrum, span, config.frequencies, config.spacing)
+    values: Any = {
+        p: [value] * (config.frequencies if p.per_frequency else 1) for p, value in config.parameters.items()
+    }
+    own = tuple(slots.declare(None, name, values))
+    return Process(name, SHAPES[config.shape], own, 0, 2 * len(frequencies), frequencies, widths, True), grid
 
 
 def check_overrides(config: settings.Model, data: Data, sources: Sequence[Source]) -> None:

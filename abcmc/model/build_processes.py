@@ -1,6 +1,6 @@
 """A pulsar's Gaussian processes and their columns, from its settings."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +32,7 @@ def grid_of(spectrum: Spectrum, span: float, count: int, spacing: str) -> tuple[
 
 
 class Processes:
-    """Add them in the order of their parameters, and then `finish`."""
+    """The common ones come first. Add the others in the order of their parameters, and then `finish`."""
 
     def __init__(
         self,
@@ -40,15 +40,16 @@ class Processes:
         a: int,
         slots: Slots,
         spectrum: Spectrum,
-        background: Process,
-        grid: Hashable,
+        common: Sequence[tuple[Process, Hashable]],
     ) -> None:
         self._given, self._a, self._slots, self._spectrum = given, a, slots, spectrum
         self._layout = Layout()
-        self._layout.add((grid, 0.0, 1.0, Selection()), Waves(background.count, background.frequencies))
-        self._nodes = background.count
+        self._nodes = 0 if isinstance(spectrum, Fourier) else len(spectrum.nodes[a])
         self._added: list[tuple[Process, Hashable]] = []
         self._indices: list[tuple[FreeIndex, int, list[Waves]]] = []
+        for process, grid in common:
+            waves = Waves(process.count or self._nodes, process.frequencies)
+            self._place(replace(process, count=waves.count), (grid, 0.0, 1.0, Selection()), waves)
 
     def add(self, key: str, name: str, config: settings.Process) -> None:
         given, spectrum, source = self._given, self._spectrum, self._given.source

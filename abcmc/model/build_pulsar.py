@@ -1,6 +1,6 @@
 """From one pulsar's settings to its `PulsarModel`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -30,9 +30,10 @@ class PulsarBuilder:
         self._chosen = {kind: value for kind, value in given.config.white_noise if value is not None}
         self._fixed_delays: dict[str, Array] = {}
 
-    def build(self, spectrum: Spectrum, background: Process, grid: Hashable) -> PulsarModel:
+    def build(self, spectrum: Spectrum, common: Sequence[tuple[Process, Hashable]]) -> PulsarModel:
+        """`common` has the common processes, each with the key of its grid of frequencies."""
         given = self._given
-        processes = Processes(given, self._a, self._slots, spectrum, background, grid)
+        processes = Processes(given, self._a, self._slots, spectrum, common)
         for key, name, config in given.config.processes():
             processes.add(key, name, config)
         rows, scaled = self._backends()
@@ -41,13 +42,13 @@ class PulsarBuilder:
         jitter = sparse.csr_array(sparse.hstack(list(fixed.values()))) if fixed else None
         white = WhiteModel(given.source.backends, rows, scaled, free, jitter, tuple(fixed))
         n_earth, events = self._n_earth(), self._events()
-        noise, bases, indices, terms = processes.finish()
+        placed, bases, indices, terms = processes.finish()
         if n_earth is not None:
             terms.append(Column(given.wind, float(np.abs(given.wind).max()) or 1.0))
         return PulsarModel(
             name=self._name,
-            background=background,
-            noise=noise,
+            common=placed[: len(common)],
+            noise=placed[len(common) :],
             columns=sum(basis.count for basis in bases),
             bases=(*bases, *terms),
             white=white,
@@ -68,10 +69,8 @@ class PulsarBuilder:
             guesses = {"efac": 1.0, equad: -np.inf, "log10_ecorr": -np.inf}
             guesses = {kind: stored.get(kind, default) for kind, default in guesses.items()}
             prefix = backend_prefix(source.name, backend)
-            entries = {
-                f"{prefix}_{kind}": (chosen.get(kind, guess), guess) for kind, guess in guesses.items()
-            }
-            rows.append(self._slots.add(self._a, entries))
+            entries = {kind: (chosen.get(kind, guess), guess) for kind, guess in guesses.items()}
+            rows.append(self._slots.add(self._a, prefix, entries))
             scaled.append(equad == EQUADS[0])
             if isinstance(chosen.get("log10_ecorr"), Prior) and backend not in source.epoch_backends:
                 self._given.remarks.idle_ecorrs.append(f"{prefix}_log10_ecorr")
@@ -81,7 +80,8 @@ class PulsarBuilder:
         """A free one is a process. The fixed ones join the white noise, where they cost a call nothing."""
         given, fixed = self._given, {}
         for ecorr in given.noise.spanning_ecorrs(set(self._chosen)):
-            self._slots.add(self._a, {ecorr.key: (ecorr.value, ecorr.value)})
+            signal, _, key = ecorr.key.rpartition("_")
+            self._slots.add(self._a, signal, {key: (ecorr.value, ecorr.value)})
             fixed[ecorr.key] = _jitter(epochs_of(given.pulsar.toas, ecorr.mask), ecorr.value)
         for name, config in given.config.extra_ecorr.items():
             key = f"extra_ecorr.{name}"

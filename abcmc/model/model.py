@@ -14,7 +14,8 @@ from abcmc.conventions import Array, Indices
 from abcmc.model.events import Event
 from abcmc.model.free_index import FreeIndex
 from abcmc.model.priors import Priors
-from abcmc.model.process import Basis, Process, Waves
+from abcmc.model.process import Basis, CommonProcess, Process, Waves
+from abcmc.model.roles import Role
 from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.shapes import POWER_LAW
 from abcmc.signals.spectra import Continuous, Spectrum
@@ -22,13 +23,13 @@ from abcmc.signals.spectra import Continuous, Spectrum
 
 @dataclass(frozen=True, eq=False)
 class PulsarModel:
-    """Its basis starts with the GWB's columns, and ends with any that belong to no process.
+    """Its basis starts with the common processes' columns, and ends with any that belong to no process.
 
     Those are the terms of each free chromatic index, and then the solar wind's delay if n_earth is free.
     """
 
     name: str
-    background: Process
+    common: tuple[Process, ...]  # as they act in this pulsar
     noise: tuple[Process, ...]
     columns: int  # of the processes
     bases: tuple[Basis, ...]  # side by side
@@ -38,6 +39,15 @@ class PulsarModel:
     events: tuple[Event, ...] = ()  # those with a free parameter
     toas: Toas | None = None  # where there are such events
     fixed_delays: dict[str, Array] = field(default_factory=dict)  # (n,) seconds: those with no free parameter
+
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        return *self.common, *self.noise
+
+    @cached_property
+    def common_columns(self) -> Indices:
+        """Those that any common process acts through."""
+        return np.unique(np.r_[tuple(process.columns for process in self.common)])
 
     @property
     def all_columns(self) -> int:
@@ -70,7 +80,7 @@ class PulsarModel:
 class Block:
     """Free parameters that are proposed together."""
 
-    pulsar: int | None  # None for the GWB
+    pulsar: int | None  # None for a common process
     parameters: tuple[int, ...]
 
 
@@ -79,8 +89,9 @@ class Model:
     spectrum: Spectrum
     pulsars: tuple[PulsarModel, ...]
     positions: Array  # (pulsars, 3) unit vectors
-    correlation: Array  # Γ (pulsars, pulsars)
+    common: tuple[CommonProcess, ...]
     names: tuple[str, ...]  # of the free parameters
+    roles: dict[str, Role]  # of all parameters, by name
     priors: Priors
     free_slots: Indices
     template: Array  # by slot: the fixed values, and first guesses at the free ones
@@ -98,8 +109,8 @@ class Model:
         return np.isin(np.arange(len(self.template)), self.free_slots)
 
     @cached_property
-    def shared_blocks(self) -> np.ndarray:
-        """The mask of the GWB's."""
+    def common_blocks(self) -> np.ndarray:
+        """The mask of the common processes'."""
         return np.array([block.pulsar is None for block in self.blocks], dtype=bool)
 
     def fixing(self, values: Mapping[int, float]) -> "Model":
@@ -127,12 +138,25 @@ class Model:
 
     @property
     def correlated(self) -> bool:
-        return int(np.count_nonzero(self.correlation)) > len(self.pulsars)
+        return any(common.correlated for common in self.common)
+
+    @property
+    def sole_common(self) -> CommonProcess:
+        """For the code that takes exactly one. Its columns come first in every pulsar."""
+        (common,) = self.common
+        return common
+
+    def with_correlation(self, matrix: Array) -> "Model":
+        """With this Γ for every common process."""
+        return replace(self, common=tuple(replace(common, correlation=matrix) for common in self.common))
+
+    def without_correlations(self) -> "Model":
+        return self.with_correlation(np.eye(len(self.pulsars)))
 
     @property
     def continuous_indices(self) -> Indices:
         """The free parameters that are spectral indices of the continuous kernel."""
-        processes = (process for pulsar in self.pulsars for process in (pulsar.background, *pulsar.noise))
+        processes = (process for pulsar in self.pulsars for process in pulsar.processes)
         return np.flatnonzero(np.isin(self.free_slots, [p.index for p in processes if p.continuous]))
 
     @property
@@ -157,24 +181,24 @@ class Model:
         """R K Rᵀ of one process of pulsar a, straight from the spectrum."""
         part = response[:, process.columns]
         if process.continuous:
-            return self._between(process, a, part, a, part, values)
+            return self.cross_covariance(process, a, part, a, part, values)
         root = part * np.sqrt(process.variances(values))
         return root @ root.T
 
-    def background_response(self, a: int, response: Array) -> Array:
-        return response[:, self.pulsars[a].background.columns]
-
-    def background_covariance(self, a: int, left: Array, b: int, right: Array, values: Array) -> Array:
-        """left · cov(c_a, c_b) · rightᵀ at full correlation. For rows of values it is their mean."""
-        return self._between(self.pulsars[a].background, a, left, b, right, values)
-
     def power_law_covariance(self, a: int, response: Array, log10_A: float, gamma: float) -> Array:
-        """R K Rᵀ of a power law on the GWB's columns, whatever the GWB's own shape."""
-        own, part = self.pulsars[a].background, self.background_response(a, response)
+        """R K Rᵀ of a power law on the first common process's columns, whatever that one's own shape."""
+        own = self.pulsars[a].common[0]
+        part = response[:, own.columns]
         law = Process("", POWER_LAW, ((0,), (1,)), 0, own.count, own.frequencies, own.widths, True)
-        return self._between(law, a, part, a, part, np.array([log10_A, gamma]))
+        return self.cross_covariance(law, a, part, a, part, np.array([log10_A, gamma]))
 
-    def _between(self, process: Process, a: int, left: Array, b: int, right: Array, values: Array) -> Array:
+    def cross_covariance(
+        self, process: Process, a: int, left: Array, b: int, right: Array, values: Array
+    ) -> Array:
+        """left · cov(c_a, c_b) · rightᵀ at full correlation, for the process's coefficients c in pulsars a and b.
+
+        For rows of values it is their mean.
+        """
         rows = np.atleast_2d(values)
         if not (process.continuous and isinstance(self.spectrum, Continuous)):
             return (left * process.variances(rows).mean(axis=0)) @ right.T

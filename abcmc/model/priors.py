@@ -26,6 +26,19 @@ class Priors:
         value = self._slope * theta - 0.5 * self._precision * (theta - self._centre) ** 2 - self._log_norm
         return np.where(inside, value, -np.inf)
 
+    def quantiles(self, shares: Array) -> Array:
+        """The values (..., parameters) below which these shares of each prior lie."""
+        theta = self.low + shares * (self.high - self.low)
+        for i, prior in enumerate(self.settings):
+            if prior.kind == "uniform_amplitude":
+                theta[..., i] = np.log10(10**prior.low + shares[..., i] * (10**prior.high - 10**prior.low))
+            elif prior.kind == "normal":
+                from scipy.stats import truncnorm  # slow to import
+
+                ends = (np.array([prior.low, prior.high]) - prior.mean) / prior.sd
+                theta[..., i] = truncnorm.ppf(shares[..., i], *ends, prior.mean, prior.sd)
+        return np.clip(theta, self.low, self.high)
+
 
 def _terms(prior: Prior) -> tuple[float, float, float, float]:
     if prior.kind == "uniform_amplitude":

@@ -1,4 +1,4 @@
-"""A Gaussian process in one pulsar, and the columns that it acts through."""
+"""A Gaussian process, in one pulsar or common to all, and the columns that it acts through."""
 
 from dataclasses import dataclass, field
 
@@ -51,6 +51,27 @@ class Process:
         parameters = (values[..., list(slots)] for slots in self.slots)
         spectrum = self.shape.variances(self.frequencies, self.widths, *parameters)
         return np.repeat(spectrum, self.count // len(self.frequencies), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class CommonProcess:
+    """A process with one spectrum in all pulsars: cov(c_a, c_b) = Γ_ab cov(c, c), for the coefficients c."""
+
+    in_pulsars: tuple[Process, ...]  # they differ only in their columns
+    correlation: Array  # Γ (pulsars, pulsars)
+
+    @property
+    def process(self) -> Process:
+        """For what the pulsars share: the name, the shape, the slots and the frequencies."""
+        return self.in_pulsars[0]
+
+    @property
+    def correlated(self) -> bool:
+        return int(np.count_nonzero(self.correlation)) > len(self.correlation)
+
+    def response(self, a: int, response: Array) -> Array:
+        """Its columns of pulsar a's response (d, columns)."""
+        return response[:, self.in_pulsars[a].columns]
 
 
 @dataclass(frozen=True, eq=False)

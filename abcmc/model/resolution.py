@@ -60,7 +60,7 @@ def check_frequencies(
         keys = {name: key for key, name, _ in config.pulsars.get(source.name, config).processes()}
         own = [(keys[process.name], process) for process in pulsar.noise if process.name in keys]
         highest, even = highest_frequency(source.toas)
-        for key, process in [("gwb", pulsar.background)] * background + own:
+        for key, process in [("gwb", process) for process in pulsar.common] * background + own:
             if not process.continuous:  # n frequencies go from 1 / T to n / T, however they are spaced
                 resolved = int(highest / process.frequencies[0] + 1e-6)
                 uses[key].append(_Use(source.name, len(process.frequencies), resolved, even))

@@ -7,6 +7,7 @@ import numpy as np
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
 from abcmc.model.model import Block
+from abcmc.model.roles import Role
 from abcmc.signals.parameter import Parameter
 
 MOST_PARAMETERS = 200_000
@@ -18,16 +19,25 @@ class Slots:
         self.priors: dict[str, Prior] = {}
         self.free: list[int] = []
         self.fixed: dict[str, float] = {}
+        self.roles: dict[str, Role] = {}
         self.blocks: list[Block] = []
 
-    def add(self, pulsar: int | None, entries: Mapping[str, tuple[float | Prior, float]]) -> list[int]:
-        """Each entry is a name, with its setting and a first guess. The free ones make a block."""
+    def add(
+        self,
+        pulsar: int | None,
+        signal: str,
+        entries: Mapping[str, tuple[float | Prior, float]],
+        bin: int | None = None,
+    ) -> list[int]:
+        """Each entry is a key, with its setting and a first guess. The free ones make a block."""
         first_slot, first_free = len(self.template), len(self.free)
-        for name, (value, guess) in entries.items():
-            if name in self.priors or name in self.fixed:
+        for key, (value, guess) in entries.items():
+            role = Role(pulsar is None, signal, key, bin)
+            if (name := role.name) in self.priors or name in self.fixed:
                 raise InputError(
                     f"Two parameters would both be named {name!r}; rename a signal, a pulsar or a backend."
                 )
+            self.roles[name] = role
             if isinstance(value, Prior):
                 self.priors[name] = value
                 self.free.append(len(self.template))
@@ -43,18 +53,16 @@ class Slots:
         return list(range(first_slot, len(self.template)))
 
     def declare(
-        self, pulsar: int | None, prefix: str, settings: Mapping[Parameter, list[float | Prior]]
+        self, pulsar: int | None, signal: str, settings: Mapping[Parameter, list[float | Prior]]
     ) -> list[tuple[int, ...]]:
         """The slots of each parameter of one signal: a block for its single ones, and one for each frequency."""
         slots: dict[Parameter, list[int]] = {parameter: [] for parameter in settings}
-        blocks = [[(p, p.name, values[0]) for p, values in settings.items() if not p.per_frequency]]
-        blocks += [
-            [(p, f"{p.name}_{k}", values[k]) for p, values in settings.items() if p.per_frequency]
-            for k in range(max(map(len, settings.values())))
-        ]
-        for block in blocks:
-            entries = {f"{prefix}_{name}": (value, first_guess(p, value)) for p, name, value in block}
-            for (parameter, _, _), slot in zip(block, self.add(pulsar, entries), strict=True):
+        for bin in (None, *range(max(map(len, settings.values())))):
+            block = {
+                p: values[bin or 0] for p, values in settings.items() if p.per_frequency == (bin is not None)
+            }
+            entries = {p.name: (value, first_guess(p, value)) for p, value in block.items()}
+            for parameter, slot in zip(block, self.add(pulsar, signal, entries, bin), strict=True):
                 slots[parameter].append(slot)
         return list(map(tuple, slots.values()))
 

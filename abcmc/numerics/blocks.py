@@ -12,8 +12,7 @@ from abcmc.conventions import Array, Indices
 from abcmc.numerics import tiles
 from abcmc.numerics.bordered import CORNER
 from abcmc.numerics.lanes import aligned_zeros, factorise, plan_groups, position, solve, strip_start
-from abcmc.numerics.simd import LANES
-from abcmc.numerics.target import compiled
+from abcmc.numerics.target import LANES, compiled
 
 # Past this size a group of matrices is too far out of the first cache, and one at a time is faster.
 LARGEST_BATCHED = 40

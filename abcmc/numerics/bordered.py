@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from abcmc.conventions import Array
 from abcmc.numerics import tiles
-from abcmc.numerics.simd import LANES
+from abcmc.numerics.target import LANES
 
 # The last pivot is this less χ², so it only has to be out of any χ²'s reach.
 CORNER = 1e150

@@ -9,8 +9,8 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, position, strip_start
 from abcmc.numerics.products import RightFactor, multiply_panels
-from abcmc.numerics.simd import LANES, load, plus_product, reciprocal, store, times
-from abcmc.numerics.target import compiled
+from abcmc.numerics.simd import load, plus_product, reciprocal, store, times
+from abcmc.numerics.target import LANES, compiled
 
 # The rms error of a draw is under this many of its own standard deviations.
 TOLERANCE = 1e-6

@@ -13,8 +13,8 @@ from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, plan_groups, position, solve, strip_start
-from abcmc.numerics.simd import LANES, load, minus_product, plus_product, splat, store, times
-from abcmc.numerics.target import compiled
+from abcmc.numerics.simd import load, minus_product, plus_product, splat, store, times
+from abcmc.numerics.target import LANES, compiled
 from abcmc.numerics.threads import spread
 
 # Stands in for a variance of zero, whose reciprocal is needed.

@@ -13,7 +13,6 @@ from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.simd import (
-    LANES,
     inverse_root,
     load,
     minus_product,
@@ -24,7 +23,7 @@ from abcmc.numerics.simd import (
     store,
     times,
 )
-from abcmc.numerics.target import compiled
+from abcmc.numerics.target import LANES, compiled
 
 _inlined = njit(inline="always")
 

@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array
-from abcmc.numerics.simd import LANES, load_from, minus_product, splat, store_to, times
+from abcmc.numerics.simd import load_from, minus_product, splat, store_to, times
+from abcmc.numerics.target import LANES
 
 HEIGHT = 2 * LANES
 _inlined = njit(inline="always")

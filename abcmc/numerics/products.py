@@ -4,8 +4,8 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_zeros
-from abcmc.numerics.simd import LANES, load, plus_product, splat, store
-from abcmc.numerics.target import compiled
+from abcmc.numerics.simd import load, plus_product, splat, store
+from abcmc.numerics.target import LANES, compiled
 from abcmc.numerics.threads import spread
 
 WIDTH = 2 * LANES

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from scipy.special import log_ndtr
 
-from abcmc.conventions import YEAR, Array, correlation_matrix
+from abcmc.conventions import YEAR, Array
 from abcmc.plots.style import COLOURS, Heading, figure, line, literal
 from abcmc.results.captions import caption, correlation, findings
 from abcmc.results.correlations import STEM, TITLES, p_text, unquotable
 from abcmc.results.cuts import cut_alerts
 from abcmc.results.run import Run
 from abcmc.results.significance import HINT, Assessment
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.statistics.findings import Findings, Fit
 from abcmc.statistics.null import log_tails
 
@@ -44,7 +45,7 @@ def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: 
     with figure(stem, 7, 4.6, heading=heading) as drawing:
         axes = drawing.subplots()
         axes.axhline(0, color="0.6", linewidth=0.8)
-        prediction = correlation_matrix("hd", np.vstack([places[0], places]))[0, 1:]
+        prediction = CORRELATIONS["hd"].matrix(np.vstack([places[0], places]))[0, 1:]
         axes.plot(np.degrees(angles), prediction, color="black", linewidth=1.3, label="Hellings-Downs")
         axes.plot(
             curve.angles, curve.predicted, "x", color="black", markersize=5, label="its mean in each bin"

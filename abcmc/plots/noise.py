@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from abcmc.conventions import DAY
 from abcmc.data.noise_keys import meaning
-from abcmc.likelihood.residuals import Course
+from abcmc.jobs.noise_residuals import Course
 from abcmc.plots.array_noise import draw_entries
 from abcmc.plots.corner import draw_corner
 from abcmc.plots.style import ALERT, COLOURS, Heading, figure, label, literal

@@ -14,7 +14,6 @@ from abcmc.files import replacing
 from abcmc.sampling.chain import Chain
 
 FORMAT = 1
-_SCALARS = ("warmup", "seconds", "evaluations", "failures")
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,6 @@ class Checkpoint:
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     chain, image = checkpoint.chain, io.BytesIO()
-    about = {"names": chain.names, **{name: getattr(chain, name) for name in _SCALARS}}
     # Built in memory: HDF5 cannot close a file on a full disk, and then crashes at exit.
     with h5py.File(image, "w", libver=("v108", "v110")) as file:
         steps, walkers, parameters = chain.coords.shape
@@ -42,7 +40,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         ours = file.create_group("abcmc")
         ours.attrs["format"] = FORMAT
         for name, content in (
-            ("chain", about),
+            ("chain", chain.description),
             ("record", checkpoint.record),
             ("summary", checkpoint.summary),
         ):
@@ -65,13 +63,12 @@ def read_checkpoint(path: Path) -> Checkpoint:
             about, record, summary = (
                 json.loads(ours[name][()].tobytes()) for name in ("chain", "record", "summary")
             )
-            chain = Chain(
-                names=tuple(about["names"]),
+            chain = Chain.described(
+                about,
                 coords=group["chain"][()],
                 log_prob=group["log_prob"][()],
                 accepted=group["accepted"][()],
                 state={name: np.asarray(array[()]) for name, array in ours["state"].items()},
-                **{name: about[name] for name in _SCALARS},
             )
     except InputError:
         raise

@@ -21,7 +21,7 @@ ANY_PROCESS = 0.2
 
 
 def trade(at: Position, trades: Trades, current: Array) -> Array:
-    """Two processes of each pulsar exchange their parameters, given the tie. Takes and gives each pulsar's ln L."""
+    """Two processes of each pulsar exchange their parameters. Takes and gives each pulsar's ln L."""
     if not len(chosen := trades.one_in_each_pulsar(at.rng)):
         return current
     new, movers = at.exchange(trades.exchanged(at.theta, chosen)), trades.pulsars[chosen]
@@ -37,9 +37,12 @@ def swap(at: Position, trades: Trades) -> None:
     new = at.exchange(trades.exchanged(at.theta, chosen))
     if not np.isfinite(ratio := new.log_ratios.sum()):
         return
-    before, values = like.apart(at.values, at.noise).sum(), like.model.values(new.theta)
+    before, values = (
+        like.uncorrelated_log_likelihoods(at.values, at.noise).sum(),
+        like.model.values(new.theta),
+    )
     noise = like.noise(values, at.noise)
-    gain = at.counted(like.apart(values, noise).sum()) - before
+    gain = at.counted(like.uncorrelated_log_likelihoods(values, noise).sum()) - before
     if at.accepts(gain + ratio):
         _confirm(at, new.theta, new.v, noise, gain)
 
@@ -53,7 +56,7 @@ class HandOver:
 
     def __init__(self, model: Model, proposer: Proposer) -> None:
         self._propose = proposer
-        self._gwb = np.flatnonzero(model.shared_blocks)
+        self._gwb = np.flatnonzero(model.common_blocks)
         processes = [process for pulsar in model.pulsars for process in pulsar.noise]
         self._choices = [
             _blocks_of(
@@ -79,8 +82,8 @@ class HandOver:
         for k, candidate in enumerate(candidates):
             values = like.model.values(candidate.theta)
             noises.append(like.noise(values, at.noise) if k else at.noise)
-            heights[0, k] = like.apart(values, noises[k])
-            heights[1, k] = like.apart(
+            heights[0, k] = like.uncorrelated_log_likelihoods(values, noises[k])
+            heights[1, k] = like.uncorrelated_log_likelihoods(
                 like.model.values(np.where(shared, new.theta, candidate.theta)), noises[k]
             )
         ratios = np.full(heights.shape[1:], -np.inf)
@@ -107,7 +110,7 @@ def _blocks_of(model: Model, slots: set[int]) -> tuple[Indices, Indices, Indices
 
 
 def _confirm(at: Position, theta: Array, v: Array, noise: Any, gain_apart: float) -> None:
-    before, values = at.like.together(at.values, at.noise), at.like.model.values(theta)
+    before, values = at.like.marginal_log_likelihood(at.values, at.noise), at.like.model.values(theta)
     at.like.moved(at.values)
-    if at.accepts(at.counted(at.like.together(values, noise)) - before - gain_apart):
+    if at.accepts(at.counted(at.like.marginal_log_likelihood(values, noise)) - before - gain_apart):
         at.go(theta, v, values, noise)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcmc.conventions import Array, is_background
+from abcmc.conventions import Array
+from abcmc.model.roles import Role
 from abcmc.sampling.chain import Chain
 
 MIN_STEPS = 8
@@ -25,15 +26,15 @@ class Diagnostics:
         return not self.problems
 
 
-def leading(names: Sequence[str]) -> np.ndarray:
-    """Mask of the parameters that the ESS target is for: the GWB's, or all where the GWB is fixed."""
-    mask = np.array([is_background(name) for name in names])
+def leading(roles: Sequence[Role]) -> np.ndarray:
+    """Mask of the parameters that the ESS target is for: the common ones, or all where none of those is free."""
+    mask = np.array([role.common for role in roles])
     return mask if mask.any() else ~mask
 
 
-def targets(names: Sequence[str], ess: float, rhat: float = RHAT_LEADING) -> tuple[Array, Array]:
+def targets(roles: Sequence[Role], ess: float, rhat: float = RHAT_LEADING) -> tuple[Array, Array]:
     """The least ESS and the greatest R-hat that each parameter may have."""
-    mask = leading(names)
+    mask = leading(roles)
     noise_ess = min(ess, max(100.0, NOISE_ESS_SHARE * ess))
     return np.where(mask, float(ess), noise_ess), np.where(mask, rhat, RHAT_NOISE)
 
@@ -58,7 +59,7 @@ def diagnose(chain: Chain, target_ess: float, target_rhat: float = RHAT_LEADING)
     ess, rhat = measure(chain.draws)
     if not chain.warm:
         return Diagnostics(ess, rhat, ("the warm-up has not finished",))
-    least_ess, most_rhat = targets(chain.names, target_ess, target_rhat)
+    least_ess, most_rhat = targets(chain.roles, target_ess, target_rhat)
     problems = []
     if (short := ess < least_ess).any():
         i = int(np.argmin(ess / least_ess))

@@ -12,21 +12,21 @@ from typing import Literal
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.conditional import Conditional, conditional_of
 from abcmc.parallel.base import Workers
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_LEADING, diagnose, leading, measure, targets
 from abcmc.sampling.mixtures import fit_mixtures, members_of
+from abcmc.sampling.moves import Moving
 from abcmc.sampling.steppers import stepper
 from abcmc.sampling.tuning import Tuning
-from abcmc.sampling.walker import Moving, Steps
+from abcmc.sampling.walker import Steps
+from abcmc.solvers.base import Conditional, Solver
 
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
 SHORTEST_STEPS, SHORTEST_ROUNDS = 80, 160  # of the warm-up, where any noise is free
-RAREST_DEAR = 8  # rounds
+RAREST_EXPENSIVE = 8  # rounds
 WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
@@ -53,10 +53,10 @@ class Update:
     steps_needed: float | None = None  # a forecast of the chain's final length
 
 
-def drive(like: FastLikelihood, chain: Chain, plan: Plan, workers: Workers) -> Generator[Update, None, None]:
+def drive(like: Solver, chain: Chain, plan: Plan, workers: Workers) -> Generator[Update, None, None]:
     """Go on with a chain. Each update is a state to resume from, and the last one is no longer running."""
     began, batch = time.perf_counter() - chain.seconds, 1
-    update, conditional = _review(Update(chain), plan), conditional_of(like)
+    update, conditional = _review(Update(chain), plan), like.conditional()
     with stepper(like, plan.move, plan.moving, chain.coords.shape[1], plan.seed, workers) as sampler:
         while update.status == "running":
             chain, before = update.chain, time.perf_counter()
@@ -114,15 +114,17 @@ def _next_decision(chain: Chain) -> int:
 
 def _end_round(like: Conditional, chain: Chain) -> Chain:
     """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
-    model, done, lead, state = like.model, len(chain.coords), leading(chain.names), dict(chain.state)
+    model, done, lead, state = like.model, len(chain.coords), leading(chain.roles), dict(chain.state)
     ess, rhat = measure(chain.draws[:, :, lead])
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
     if not lead.all() and (warm := warm and done >= max(SHORTEST_STEPS, SHORTEST_ROUNDS // like.rounds)):
         noise_ess, noise_rhat = measure(chain.draws[:, :, ~lead])
-        if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.dear.any():
-            # The noise needs fewer effective samples than the GWB, so what is dear can wait as long as it keeps up.
-            spare = noise_ess[like.dear[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
-            state["dear_every"] = np.array(int(np.clip(spare * Tuning.of(state).dear_every, 1, RAREST_DEAR)))
+        if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.expensive.any():
+            # The noise needs fewer effective samples than the GWB, so what is expensive can wait while it keeps up.
+            spare = noise_ess[like.expensive[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
+            state["dear_every"] = np.array(
+                int(np.clip(spare * Tuning.of(state).expensive_every, 1, RAREST_EXPENSIVE))
+            )
     if like.white:
         draws = chain.draws
         state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
@@ -153,12 +155,12 @@ def _check(update: Update, plan: Plan, warmup: int) -> Update:
     chain = update.chain
     if stuck_parameter(chain):
         return replace(update, status="stuck")
-    ess, rhat = measure(chain.draws[:, :, leading(chain.names)])
+    ess, rhat = measure(chain.draws[:, :, leading(chain.roles)])
     share = ess.min() / plan.ess
     if share >= 1 and rhat.max() <= plan.rhat:  # only then is it worth going through all the noise
         diagnostics = diagnose(chain, plan.ess, plan.rhat)
         if diagnostics.converged:
             return Update(chain, "converged", ess.min(), len(chain.coords))
-        share = (diagnostics.ess / targets(chain.names, plan.ess)[0]).min()
+        share = (diagnostics.ess / targets(chain.roles, plan.ess)[0]).min()
     growth = max(CHECK_GROWTH, 1 / max(share, 1e-3))
     return Update(chain, "running", ess.min(), warmup + growth * len(chain.draws))

@@ -28,7 +28,7 @@ class MarginalMoves:
         if not len(self._movers):
             return
         lags = np.append(np.broadcast_to(tuning.lags, self._count), 0.0)[self._members].max(axis=1)
-        current = at.like.pulsars(at.values, at.noise)
+        current = at.like.conditional_log_likelihoods(at.values, at.noise)
         for with_process in WITH_PROCESS:
             kinds = [self._white, self._others][: 1 + with_process]
             blocks = np.concatenate([self._one_each(kind, lags**2, at.rng) for kind in kinds])

@@ -8,27 +8,28 @@ from collections.abc import Callable
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.likelihood.compressed import Uncorrelated
-from abcmc.likelihood.conditional import conditional_of
-from abcmc.model.model import Model, Process
+from abcmc.model.model import Model
+from abcmc.model.process import Process
 from abcmc.parallel.base import Workers
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.mixtures import Mixtures, either, fit_mixtures, members_of, unfitted
-from abcmc.sampling.start import Survey, empty_chain
+from abcmc.sampling.moves import Moving
+from abcmc.sampling.start import Pilot, empty_chain
 from abcmc.sampling.trades import Trades
 from abcmc.sampling.tuning import Tuning
-from abcmc.sampling.walker import Moving
+from abcmc.solvers.base import Solver
 
 PILOT_WALKERS = 4
 # In rounds: of the noise with no GWB, of the GWB with no red noise, and at most of both.
 NOISE_ROUNDS, GWB_ROUNDS, PILOT_ROUNDS = 80, 40, 320
+_MOVING = {"noise": "noise", "common": "background", "all": "both"}
 QUIET, LOUD = -2.0, 0.7  # in normal coordinates
 
 
-def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Survey:
-    model, members, rounds = like.model, members_of(like.model.blocks), conditional_of(like).rounds
-    shared, prior = model.shared_blocks, unfitted(members)
+def sample_pilot(like: Solver, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Pilot:
+    model, members, rounds = like.model, members_of(like.model.blocks), like.conditional().rounds
+    shared, prior = model.common_blocks, unfitted(members)
 
     def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
         chain = empty_chain(
@@ -40,7 +41,7 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
             adapt_from=0,
         )
         for update in drive(like, chain, Plan("block", 0, np.inf, length // rounds, moving), workers):
-            report(f"{moving.replace('all', 'both')}, step {len(update.chain.coords)}")
+            report(f"{_MOVING[moving]}, step {len(update.chain.coords)}")
             if update.chain.warmup is not None:
                 break
         return update.chain.coords[len(update.chain.coords) // 2 :]
@@ -52,21 +53,19 @@ def pilot_run(like: Uncorrelated, trades: Trades, workers: Workers, report: Call
     starts = np.where(kinds, LOUD, guess)
     if shared.all() or not shared.any():
         draws = run("all", PILOT_ROUNDS, np.resize(starts, (PILOT_WALKERS, len(guess))), prior, prior)
-        return Survey(draws, draws, trades)
+        return Pilot(draws, draws, trades)
 
-    starts[:, amplitudes_of(model, [model.pulsars[0].background])] = QUIET
+    starts[:, amplitudes_of(model, [common.process for common in model.common])] = QUIET
     noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
     loud = to_normal(model.priors, noise_only)
     alone = either(shared, prior, fit_mixtures(members, loud))
     red = amplitudes_of(
         model, [process for pulsar in model.pulsars for process in pulsar.noise if process.achromatic]
     )
-    common = to_normal(
-        model.priors, run("background", GWB_ROUNDS, np.where(red, QUIET, loud[-1]), prior, prior)
-    )
+    common = to_normal(model.priors, run("common", GWB_ROUNDS, np.where(red, QUIET, loud[-1]), prior, prior))
     starts = np.resize([common[-1, 0], loud[-1, 0], common[-1, 1], loud[-1, 1]], (PILOT_WALKERS, len(guess)))
     draws = run("all", PILOT_ROUNDS, starts, either(shared, fit_mixtures(members, common), prior), alone)
-    return Survey(draws, noise_only, trades)
+    return Pilot(draws, noise_only, trades)
 
 
 def amplitudes_of(model: Model, processes: list[Process]) -> np.ndarray:

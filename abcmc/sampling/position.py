@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.conditional import Conditional
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.proposals import Proposal
+from abcmc.solvers.base import Conditional
 
 
 class Position:
@@ -36,11 +36,11 @@ class Position:
         return log_like
 
     def update_pulsars(self, new: Proposal, movers: Indices, current: Array) -> Array:
-        """Decide for each of these pulsars, given the tie. Takes and gives each pulsar's ln L."""
+        """Decide for each of these pulsars, given the common coefficients. Takes and gives each pulsar's ln L."""
         like = self.like
         values = like.model.values(new.theta)
         noise = like.noise(values, self.noise)
-        proposed = like.pulsars(values, noise)
+        proposed = like.conditional_log_likelihoods(values, noise)
         gains, accepted = (proposed - current)[movers], np.zeros(len(current) + 1, dtype=bool)
         self.evaluations += len(movers)
         self.failures += len(movers) - int(np.count_nonzero(np.isfinite(gains)))

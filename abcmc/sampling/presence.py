@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.model.model import Model
+from abcmc.sampling.bridge import Bridge, effective_size
 from abcmc.sampling.coordinates import LIMIT, from_normal, to_normal
-from abcmc.sampling.evidence.bridge import Bridge, effective_size, variance_of_mean
 from abcmc.sampling.mixtures import fit_mixtures, members_of
+from abcmc.solvers.base import Solver
 
 DRAWS, CANDIDATES = 128, 6
 FEWEST_SHARED = 4  # effective draws that could be of either chain
@@ -29,7 +29,7 @@ class Factor:
 
 
 def against_absence(
-    like: FastLikelihood, draws: Array, without: Model, other_draws: Array, rng: np.random.Generator
+    like: Solver, draws: Array, without: Model, other_draws: Array, rng: np.random.Generator
 ) -> Factor:
     """`without` is the likelihood's model with the signal's slots fixed. Draws are (steps, walkers, parameters)."""
     model = like.model
@@ -51,11 +51,9 @@ def against_absence(
         for chain, drawn in ((others, False), (draws, True))
     )
     bridge = Bridge.of(up, -down)
-    if bridge.overlap * min(map(effective_size, (bridge.lower, bridge.upper))) < FEWEST_SHARED:
+    if bridge.effective < FEWEST_SHARED:
         return Factor(min(_lower_bound(up, down), bridge.value), None)
-    return Factor(
-        bridge.value, float(np.sqrt(variance_of_mean(bridge.lower) + variance_of_mean(bridge.upper)))
-    )
+    return Factor(bridge.value, bridge.error)
 
 
 def _lower_bound(up: Array, down: Array) -> float:

@@ -1,7 +1,7 @@
 """Overrelaxation of the GWB (Adler 1981): a proposal on the far side of the peak of its conditional posterior.
 
-The noise and the tie follow the GWB closely, so fresh draws of it would only creep along. The peak comes from a
-parabola through points that do not depend on where the GWB is, and Metropolis corrects for the rest.
+The noise and the common coefficients follow the GWB closely, so fresh draws of it would only creep along. The peak
+comes from a parabola through points that do not depend on where the GWB is, and Metropolis corrects for the rest.
 """
 
 from itertools import combinations
@@ -56,7 +56,7 @@ class Reflection:
         centre, root, size = self._centre, self._root, len(self._mine)
         for fit in range(MOST_FITS):
             points, log_priors = self._located(centre + self._stencil @ root.T) if fit else self._first
-            heights = [at.like.background(self._values(at, theta), at.noise) for theta in points]
+            heights = [at.like.common_log_likelihood(self._values(at, theta), at.noise) for theta in points]
             terms = self._fit @ (heights + log_priors)
             if not np.isfinite(terms[0]):
                 return None
@@ -83,7 +83,7 @@ class Reflection:
             return current
         (_, moved), (before, after) = self._located(np.array([here, there]))
         values = self._values(at, moved)
-        proposed = at.counted(at.like.background(values, at.noise))
+        proposed = at.counted(at.like.common_log_likelihood(values, at.noise))
         if not at.accepts(proposed - current + after - before + 0.5 * (new @ new - old @ old)):
             return current
         theta, v = at.theta.copy(), at.v.copy()

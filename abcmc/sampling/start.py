@@ -7,8 +7,6 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.likelihood.compressed import FastLikelihood
-from abcmc.likelihood.conditional import conditional_of
 from abcmc.model.model import Model
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import from_normal, to_normal
@@ -17,66 +15,74 @@ from abcmc.sampling.mixtures import either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.trades import Trades
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import random_stream
+from abcmc.solvers.base import Solver
 
 START_STREAM = 2**31  # no walker has this number
 TRIES = 20
-FIRST_DEAR_EVERY = 4  # rounds, until the warm-up has shown how often they are needed
+FIRST_EXPENSIVE_EVERY = 4  # rounds, until the warm-up has shown how often they are needed
 
 
-class Survey(NamedTuple):
+class Pilot(NamedTuple):
     """What the pilot found. Draws are (steps, walkers, parameters)."""
 
     draws: Array
     alone: Array  # of the noise, with the GWB held quiet
     trades: Trades
 
+    @property
+    def typical(self) -> Array:
+        """The free parameters of the draw that is nearest to the medians."""
+        draws = self.draws.reshape(-1, self.draws.shape[2])
+        distances = np.abs(draws - np.median(draws, axis=0)) / (draws.std(axis=0) + 1e-12)
+        return draws[np.argmin(distances.sum(axis=1))]
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {"draws": self.draws, "alone": self.alone, **self.trades._asdict()}
 
     @classmethod
-    def of(cls, arrays: Mapping[str, np.ndarray]) -> "Survey":
+    def of(cls, arrays: Mapping[str, np.ndarray]) -> "Pilot":
         return cls(arrays["draws"], arrays["alone"], Trades(*(arrays[name] for name in Trades._fields)))
 
     def tuning(self, model: Model) -> Tuning:
-        members, shared = members_of(model.blocks), model.shared_blocks
+        members, shared = members_of(model.blocks), model.common_blocks
         fitted, alone = (
             fit_mixtures(members, to_normal(model.priors, draws)) for draws in (self.draws, self.alone)
         )
-        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades, FIRST_DEAR_EVERY)
+        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades, FIRST_EXPENSIVE_EVERY)
 
 
-def start_chain(like: FastLikelihood, survey: Survey, walkers: int, seed: int, move: str = "block") -> Chain:
+def start_chain(like: Solver, pilot: Pilot, walkers: int, seed: int, move: str = "block") -> Chain:
     """A chain with no steps yet.
 
     Every other walker starts with no GWB, and half of either kind have two processes of each pulsar exchanged. Only the
     block move can cross between those, so the walkers of the others start where the pilot, which can, was.
     """
     priors, rng = like.model.priors, random_stream(seed, START_STREAM, 0)
-    draws = survey.draws.reshape(-1, len(priors.low))
+    draws = pilot.draws.reshape(-1, len(priors.low))
     starts = np.empty((TRIES, walkers, len(priors.low)))
     for attempt, walker in np.ndindex(TRIES, walkers):
         apart = move == "block" and attempt < TRIES // 2
-        theta = rng.choice(survey.alone[:, walker // 2 % 2] if apart and walker % 2 else draws)
+        theta = rng.choice(pilot.alone[:, walker // 2 % 2] if apart and walker % 2 else draws)
         if apart and walker % 4 in (1, 2):
-            theta = survey.trades.exchanged(theta, survey.trades.one_in_each_pulsar(rng))
+            theta = pilot.trades.exchanged(theta, pilot.trades.one_in_each_pulsar(rng))
         starts[attempt, walker] = np.clip(theta, *from_normal(priors, np.array([[-5.0], [5.0]])))
     scatter = 0.1 * to_normal(priors, draws).std(axis=0) + 1e-6
-    adapt_from = max(2 * FIRST_ROUND, 4 * FIRST_ROUND // conditional_of(like).rounds)
-    return empty_chain(like, to_normal(priors, starts), scatter, seed, survey.tuning(like.model), adapt_from)
+    adapt_from = max(2 * FIRST_ROUND, 4 * FIRST_ROUND // like.conditional().rounds)
+    return empty_chain(like, to_normal(priors, starts), scatter, seed, pilot.tuning(like.model), adapt_from)
 
 
 def empty_chain(
-    like: FastLikelihood, starts: Array, scatter: Array | float, seed: int, tuning: Tuning, adapt_from: int
+    like: Solver, starts: Array, scatter: Array | float, seed: int, tuning: Tuning, adapt_from: int
 ) -> Chain:
     """`starts` is (attempts, walkers, parameters) in normal coordinates. A walker takes its first that works."""
     model, rng, walkers = like.model, random_stream(seed, START_STREAM), starts.shape[1]
-    conditional, start, log_prob = conditional_of(like), np.empty(starts.shape[1:]), np.full(walkers, np.nan)
+    conditional, start, log_prob = like.conditional(), np.empty(starts.shape[1:]), np.full(walkers, np.nan)
     for attempt in range(TRIES):
         for walker in np.flatnonzero(~np.isfinite(log_prob)):
             v = starts[attempt % len(starts), walker] + scatter * rng.standard_normal(len(model.names))
             start[walker] = from_normal(model.priors, v)
             values = model.values(start[walker])
-            log_like = conditional.recorded(values, conditional.noise(values))
+            log_like = conditional.stored_log_likelihood(values, conditional.noise(values))
             log_prob[walker] = log_like + model.priors.log_densities(start[walker]).sum()
     if not np.isfinite(log_prob).all():
         raise InputError(
@@ -84,6 +90,4 @@ def empty_chain(
             "or confined, far above what the data allow."
         )
     state = {"start": start, "start_log_prob": log_prob, "adapt_from": np.array(adapt_from), **tuning.state()}
-    return Chain(
-        model.names, np.empty((0, *start.shape)), np.empty((0, walkers)), np.zeros(walkers), None, state=state
-    )
+    return Chain.empty(model, walkers, state)

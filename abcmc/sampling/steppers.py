@@ -8,17 +8,18 @@ import emcee
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.likelihood.compressed import Compressed, FastLikelihood
 from abcmc.parallel.base import Mapper, Workers
 from abcmc.sampling.block import BlockMove
+from abcmc.sampling.moves import Moving
 from abcmc.sampling.surrogate import SurrogateWalker
 from abcmc.sampling.tuning import Tuning
-from abcmc.sampling.walker import Moving, Steps, Walker, random_stream
+from abcmc.sampling.walker import Steps, Walker, random_stream
+from abcmc.solvers.base import Solver
 
 
 @dataclass(frozen=True)
 class LogPosterior:
-    like: FastLikelihood
+    like: Solver
 
     def __call__(self, positions: Array) -> Array:
         """For (positions, parameters): -inf outside the prior, and NaN where a factorisation fails."""
@@ -30,7 +31,7 @@ class LogPosterior:
 
 
 class BlockStepper:
-    def __init__(self, like: FastLikelihood, mapper: Mapper, walkers: int, seed: int) -> None:
+    def __init__(self, like: Solver, mapper: Mapper, walkers: int, seed: int) -> None:
         self._move = BlockMove(mapper, seed)
         self._sampler = emcee.EnsembleSampler(
             walkers, len(like.model.names), LogPosterior(like), moves=self._move, vectorize=True
@@ -57,7 +58,7 @@ class BlockStepper:
 class SurrogateStepper(BlockStepper):
     """Its walkers are told the ln posterior where they start, which would cost them a joint factorisation."""
 
-    def __init__(self, like: FastLikelihood, mapper: Mapper, walkers: int, seed: int) -> None:
+    def __init__(self, like: Solver, mapper: Mapper, walkers: int, seed: int) -> None:
         super().__init__(
             like, lambda orders: mapper(list(zip(orders, self._start, strict=True))), walkers, seed
         )
@@ -98,9 +99,9 @@ class EnsembleStepper:
 
 @contextmanager
 def stepper(
-    like: FastLikelihood, move: str, moving: Moving, walkers: int, seed: int, workers: Workers
+    like: Solver, move: str, moving: Moving, walkers: int, seed: int, workers: Workers
 ) -> Iterator[BlockStepper | EnsembleStepper]:
-    if move == "block" and isinstance(like, Compressed) and like.surrogate:
+    if move == "block" and like.surrogate:
         with workers.running(SurrogateWalker(like)) as mapper:
             yield SurrogateStepper(like, mapper, walkers, seed)
     elif move == "block":

@@ -8,7 +8,8 @@ import numpy as np
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
-from abcmc.model.model import Model, Process
+from abcmc.model.model import Model
+from abcmc.model.process import Process
 
 
 class Trades(NamedTuple):
@@ -36,7 +37,9 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     found, heard = [], []
     for a, (pulsar, reduced) in enumerate(zip(model.pulsars, pulsars, strict=True)):
         response = reduced.at(model, a, model.template).response
-        for first, second in combinations((pulsar.background, *pulsar.noise), 2):
+        for first, second in combinations(pulsar.processes, 2):
+            if second in pulsar.common:  # its exchange with another common process is no pulsar's to decide
+                continue
             alike = _alike(first, second)
             if pairs := [
                 (numbers[i], numbers[j], flag) for i, j, flag in alike if i in numbers and j in numbers
@@ -45,7 +48,7 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
                 offset = 0.0 if first.achromatic and second.achromatic else loudness[0] - loudness[1]
                 if np.isfinite(offset) and any(amplitude for _, _, amplitude in pairs):
                     found.append((a, [(i, j, offset * amplitude) for i, j, amplitude in pairs]))
-                    shared = first is pulsar.background
+                    shared = first in pulsar.common
                     heard.append(
                         shared * (1.0 if second.achromatic else 0.2) * np.array([1.0, 100 ** loudness[0]])
                     )

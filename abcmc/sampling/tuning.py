@@ -14,13 +14,13 @@ class Tuning(NamedTuple):
     mixtures: Mixtures  # fitted to the posterior
     alone: Mixtures  # to the noise with no GWB; for the GWB, its prior
     trades: Trades
-    dear_every: int = 1  # rounds between proposals for the parameters that are dear to change
+    expensive_every: int = 1  # rounds between proposals for the parameters that are expensive to change
     lags: Array = np.ones(1)  # each parameter's autocorrelation time, once measured and if any move needs it
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
         arrays = {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
-        return arrays | {"dear_every": np.array(self.dear_every), "lags": self.lags}
+        return arrays | {"dear_every": np.array(self.expensive_every), "lags": self.lags}
 
     @classmethod
     def of(cls, state: Mapping[str, np.ndarray]) -> "Tuning":

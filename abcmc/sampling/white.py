@@ -10,7 +10,6 @@ import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.conditional import Conditional
 from abcmc.model.white import white_amplitudes
 from abcmc.numerics.target import compiled
 from abcmc.numerics.white_sweep import decide
@@ -18,6 +17,7 @@ from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.mixtures import Mixtures
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
+from abcmc.solvers.base import Conditional
 
 # MIXTURE draws all of a group's parameters afresh. RIDGE trades EQUAD for EFAC at the same total variance, which is a
 # thin curve where a backend's errors are alike. LEVEL changes that total, and ECORR only itself.
@@ -55,7 +55,7 @@ class WhiteMoves:
         if not len(self._moving):
             return
         model, rng, theta, count = at.like.model, at.rng, at.theta, len(self._slots)
-        given, priors = at.like.given(at.values, at.noise, rng), model.priors
+        given, priors = at.like.conditional_white_noise(at.values, at.noise, rng), model.priors
         for move in SWEEPS:
             if move == MIXTURE:
                 new, _, own = self._propose(mixtures, self.blocks, 1.0, theta, to_normal(priors, theta), rng)
@@ -77,7 +77,7 @@ class WhiteMoves:
             theta = np.where(accepted[self._groups], new, theta)
         values = model.values(theta)
         noise = at.like.noise(values, at.noise)
-        if np.isfinite(at.counted(at.like.pulsars(values, noise).sum())):
+        if np.isfinite(at.counted(at.like.conditional_log_likelihoods(values, noise).sum())):
             at.go(theta, np.where(theta == at.theta, at.v, to_normal(priors, theta)), values, noise)
 
 

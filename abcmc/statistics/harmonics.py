@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcmc.conventions import Array, Indices, correlation_matrix
+from abcmc.conventions import Array, Indices
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.statistics.pairs import Pairs, Sky, ratio
 
 CACHED_NUMBERS, FEWEST_AT_ONCE = 2**15, 32  # for the shifts that are worked on together
@@ -61,7 +62,7 @@ class Harmonics:
     ) -> dict[str, Array]:
         """In data simulated with the correlation `kind`, how far from its mean each of these falls: the `snr` of
         each band and `snr_up_to` it, (count, bands), and each pulsar's `part` of the whole, (count, pulsars)."""
-        products = _products(sky, self._simulated(correlation_matrix(kind, sky.positions), count, rng))
+        products = _products(sky, self._simulated(CORRELATIONS[kind].matrix(sky.positions), count, rng))
         products -= products.mean(axis=0)
         bands = np.add.reduceat(products.sum(axis=1), 2 * self.starts, axis=1)
         _, alone, up_to = self._moments(sky, whole)

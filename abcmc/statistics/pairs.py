@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from abcmc.conventions import Array, Indices, correlation_matrix
+from abcmc.conventions import Array, Indices
+from abcmc.signals.correlations import CORRELATIONS
 
 PATTERNS = ("hd", "monopole", "dipole")
 # Of the least eigenvalue of the joint fit's normalised matrix. Below it the patterns cannot be told apart.
@@ -28,7 +29,7 @@ class Sky:
 
     def pattern(self, kind: str) -> Array:
         """Γ of each pair."""
-        return correlation_matrix(kind, self.positions)[self.first, self.second]
+        return CORRELATIONS[kind].matrix(self.positions)[self.first, self.second]
 
     @cached_property
     def patterns(self) -> Array:

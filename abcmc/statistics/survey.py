@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abcmc.conventions import Array, Indices, correlation_matrix
+from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.statistics.joint import Joint, strong_modes, widening
 from abcmc.statistics.null import WeightedSquares
 from abcmc.statistics.pairs import Pairs, Sky, ratio
@@ -113,5 +114,5 @@ def sky_scrambles(pairs: Pairs, pulsars: int, count: int, rng: np.random.Generat
     for trial in range(count):
         places = rng.standard_normal((pulsars, 3))
         places /= np.linalg.norm(places, axis=1, keepdims=True)
-        snr[trial] = np.divide(*pairs.alone(correlation_matrix("hd", places)[which]))
+        snr[trial] = np.divide(*pairs.alone(CORRELATIONS["hd"].matrix(places)[which]))
     return snr

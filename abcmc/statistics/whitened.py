@@ -67,7 +67,9 @@ class ContinuousWhitened(_Pulsars):
 
     def block(self, a: int, b: int) -> Array:
         """T_ab."""
-        return self.model.background_covariance(a, self.responses[a], b, self.responses[b], self.values)
+        return self.model.cross_covariance(
+            self.model.sole_common.process, a, self.responses[a], b, self.responses[b], self.values
+        )
 
     def pairs(self, sky: Sky) -> Pairs:
         products, information = [], []
@@ -80,7 +82,7 @@ class ContinuousWhitened(_Pulsars):
     @cached_property
     def harmonics(self) -> Harmonics:
         """Bands from (k - ½) / T to (k + ½) / T, the first from 0, each integrated by Gauss's rule."""
-        background = self.model.pulsars[0].background
+        background = self.model.sole_common.process
         log10_A, gamma = self.values[[background.amplitude, background.index]]
         centres, middle = band_frequencies(self.model), np.mean(_ends(self.spectrum))
         # Without its quadratic a slow sinusoid goes as f³, so the first band's integrand goes as f^(6 - γ).
@@ -116,13 +118,17 @@ def whiten(model: Model, read: Reader, values: Array) -> Whitened:
     spectrum, pulsars = model.spectrum, [read(a, values)[:2] for a in range(len(model.pulsars))]
     if isinstance(spectrum, Continuous):
         both = [
-            _whitened(model.background_covariance(a, response, a, response, values), response, data)
+            _whitened(
+                model.cross_covariance(model.sole_common.process, a, response, a, response, values),
+                response,
+                data,
+            )
             for a, (response, data) in enumerate(pulsars)
         ]
         return ContinuousWhitened(
             [b[:, -1] for b in both], [b[:, :-1] for b in both], model, spectrum, values
         )
-    rms = np.sqrt(model.pulsars[0].background.variances(values))
+    rms = np.sqrt(model.sole_common.process.variances(values))
     scaled = [(response * rms, data) for response, data in pulsars]
     both = [_whitened(response @ response.T, response, data) for response, data in scaled]
     return FourierWhitened([b[:, -1] for b in both], [b[:, :-1] for b in both])
@@ -142,7 +148,7 @@ def band_frequencies(model: Model) -> Array:
     """In Hz. The continuous spectrum's stop where the nodes no longer resolve them."""
     spectrum = model.spectrum
     if not isinstance(spectrum, Continuous):
-        return model.pulsars[0].background.frequencies
+        return model.sole_common.process.frequencies
     count = min(MOST_BANDS, max(map(len, spectrum.nodes)) // 2)
     return np.arange(1, count + 1) / np.ptp(_ends(spectrum))
 
@@ -153,5 +159,5 @@ def _ends(spectrum: Continuous) -> tuple[float, float]:
 
 def squared_amplitude(model: Model, values: Array) -> float | None:
     """The background's A², or None if its shape has no A."""
-    slots = model.pulsars[0].background.slots_of("log10_A")
+    slots = model.sole_common.process.slots_of("log10_A")
     return float(100.0 ** values[slots[0]]) if len(slots) == 1 else None

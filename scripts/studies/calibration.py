@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom, kstest
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.conventions import GWB, Array
 from abcmc.data.array import open_array
@@ -24,6 +22,9 @@ from abcmc.progress import silent
 from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.pilot import pilot_run
+from scripts.studies.common import serial_setup
 from scripts.studies.textbook import posterior
 
 # The simulator draws from the very priors that the model has.
@@ -88,13 +89,13 @@ def ranked(parameter: str, draws: Array, truth: float) -> dict[str, Any]:
 
 def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
     config = config_of(study, seed)
-    analysis, rows = Analysis(load_settings(config), Serial(), silent), []
+    analysis, rows = serial_setup(load_settings(config)), []
     best = min(analysis.sources, key=lambda source: source.load().errors[0])
     for name, compression in study.compressions.items():
-        analysis.settings = load_settings(config | {"compression": compression})
-        level = sampled_level(analysis)
-        start = start_chain(level.likelihood, analysis.survey, WALKERS, seed)
-        *_, last = drive(level.likelihood, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
+        analysis = analysis.with_settings(load_settings(config | {"compression": compression}))
+        level = choose_solver(analysis)
+        start = start_chain(level.solver, pilot_run(analysis), WALKERS, seed)
+        *_, last = drive(level.solver, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
         for parameter in PARAMETERS:
             full = parameter if parameter in GWB else f"{best.name}_{parameter}"

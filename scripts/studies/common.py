@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_factor, null_space, solve_triangular
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.config.settings import Settings
 from abcmc.conventions import YEAR, Array
+from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers
-from abcmc.progress import silent
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.workspace import Workspace
 from abcmc.signals.kernel import kernel, log_lags
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -24,8 +25,13 @@ def settings_of(name: str, *overrides: str) -> Settings:
     return load_settings(CONFIGS / f"{name}.yaml", overrides)
 
 
-def analysis_of(name: str, *overrides: str) -> Analysis:
-    return Analysis(settings_of(name, *overrides), local_workers(None), silent)
+def analysis_of(name: str, *overrides: str) -> Setup:
+    settings = settings_of(name, *overrides)
+    return set_up(settings, Workspace.of(settings, workers=local_workers(None)))
+
+
+def serial_setup(settings: Settings) -> Setup:
+    return set_up(settings, Workspace.of(settings, workers=Serial()))
 
 
 def as_in_paper(challenge: str) -> list[str]:
@@ -46,7 +52,7 @@ def median_seconds(call: Callable[[Any], object], arguments: Iterable[Any]) -> f
 class PlainLikelihood:
     """The paper's likelihood with no shortcut: C is built at every TOA, projected with H, and factorised."""
 
-    def __init__(self, analysis: Analysis, keep: int | None = None) -> None:
+    def __init__(self, analysis: Setup, keep: int | None = None) -> None:
         """H is the paper's G, or `keep` of its columns: which ones does not matter to the cost."""
         self._model = analysis.model
         self._pulsars = pulsars = [source.load() for source in analysis.sources]
@@ -62,10 +68,13 @@ class PlainLikelihood:
             for b in range(a + 1):
                 lags = log_lags(pulsar.toas, self._pulsars[b].toas)
                 block = np.diag(pulsar.errors**2) if a == b else np.zeros_like(lags)
-                for signal in (signals.background, *(signals.noise if a == b else ())):
+                for signal in signals.processes if a == b else signals.common:
                     factor, matrix = kernel(lags, values[signal.index])
                     block += (
-                        self._model.correlation[a, b] * 100.0 ** values[signal.amplitude] * factor * matrix
+                        self._model.sole_common.correlation[a, b]
+                        * 100.0 ** values[signal.amplitude]
+                        * factor
+                        * matrix
                     )
                 blocks[a, b] = block
         return blocks

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest, norm
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.jobs.correlations import correlations
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.progress import silent
 from abcmc.results.correlations import summarise
 from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.pilot import pilot_run
+from scripts.studies.common import serial_setup
 
 ARRAY = {"pulsars": 15, "toas": 32, "years": 10, "toa_error": [1e-7, 1e-6], "sampling": "uneven"}
 # The simulator draws from the very priors that the model has.
@@ -47,10 +47,10 @@ def one_array(task: tuple[int, str, str, bool]) -> dict[str, Any]:
         "model": model,
         "resources": {"cache": False, "processes": 1},
     }
-    analysis = Analysis(load_settings(config), Serial(), silent)
+    analysis = serial_setup(load_settings(config))
     if sampled:
-        like = sampled_level(analysis).likelihood
-        start = start_chain(like, analysis.survey, WALKERS, seed)
+        like = choose_solver(analysis).solver
+        start = start_chain(like, pilot_run(analysis), WALKERS, seed)
         *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         chain = last.chain.draws
     else:

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import simpson
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.config.settings import Settings
-from abcmc.conventions import correlation_matrix
 from abcmc.jobs.evidence import evidence
-from abcmc.parallel.base import Serial
 from abcmc.parallel.team import single_threaded
-from abcmc.progress import silent
-from scripts.studies.common import settings_of
+from abcmc.setup.definition import Setup
+from abcmc.setup.uncorrelated import dense_solver
+from abcmc.signals.correlations import CORRELATIONS
+from scripts.studies.common import serial_setup, settings_of
 
 FOLDER = Path("runs/evidence-check")
 GRIDS = (15, 15, 15, 61)  # points a side
@@ -47,10 +46,10 @@ def case(name: str, seed: int) -> tuple[Settings, str]:
     return load_settings(config | {"sampler": {"seed": seed}, "resources": {"processes": 1}}), against
 
 
-def ln_evidence(analysis: Analysis, correlation: str) -> float:
+def ln_evidence(analysis: Setup, correlation: str) -> float:
     """Of a model with two uniform priors, less ln of their volume. The grid closes in until the posterior fills it."""
     model = analysis.model
-    exact = analysis.with_correlation(correlation_matrix(correlation, model.positions)).exact
+    exact = dense_solver(analysis.with_correlation(CORRELATIONS[correlation].matrix(model.positions)))
     limits = np.array([model.priors.low, model.priors.high]).T
     for size in GRIDS:
         axes = [np.linspace(low, high, size) for low, high in limits]
@@ -67,7 +66,7 @@ def ln_evidence(analysis: Analysis, correlation: str) -> float:
 
 
 def quadrature(settings: Settings, against: str) -> float | None:
-    analysis = Analysis(settings, Serial(), silent)
+    analysis = serial_setup(settings)
     if len(analysis.model.names) != 2:
         return None
     return ln_evidence(analysis, settings.model.gwb.correlation) - ln_evidence(analysis, against)

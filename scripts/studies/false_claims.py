@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom, norm
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.jobs.correlations import correlations
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.progress import silent
 from abcmc.results.correlations import summarise
 from abcmc.results.significance import DETECTION, EVIDENCE, HINT, Assessment
 from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.pilot import pilot_run
+from scripts.studies.common import serial_setup
 
 KINDS = ("none", "monopole", "dipole", "hd")
 PULSARS = (6, 12, 24)
@@ -51,10 +51,10 @@ def one_array(task: tuple[int, str, int, bool]) -> dict[str, Any]:
         "model": MODEL,
         "resources": {"cache": False, "processes": 1},
     }
-    analysis = Analysis(load_settings(config), Serial(), silent)
+    analysis = serial_setup(load_settings(config))
     if sampled:
-        like = sampled_level(analysis).likelihood
-        start = start_chain(like, analysis.survey, WALKERS, seed)
+        like = choose_solver(analysis).solver
+        start = start_chain(like, pilot_run(analysis), WALKERS, seed)
         *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         chain = last.chain.draws
     else:

@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.lossless import sampled_level
 from abcmc.config import load_settings
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import Array
@@ -21,11 +19,15 @@ from abcmc.data.feather import write_feather
 from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.progress import silent
 from abcmc.results.tables import aligned
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.definition import Setup
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from scripts.studies.common import serial_setup
 
 RED = {"log10_A": -13.0, "gamma": 13 / 3}
 PRECISE = {"seed": 1, "pulsars": 1, "toas": 200, "years": 15, "toa_error": 1e-7, "red_noise": RED}
@@ -91,7 +93,7 @@ CASES = {
 }
 
 
-def analysis_of(case: Case, folder: Path) -> Analysis:
+def analysis_of(case: Case, folder: Path) -> Setup:
     for simulation in case.simulations:
         for pulsar in simulate(Simulation.model_validate(simulation)):
             radio = np.full(len(pulsar.toas), RADIO_MHZ)
@@ -101,14 +103,14 @@ def analysis_of(case: Case, folder: Path) -> Analysis:
         "model": case.model,
         "resources": {"cache": False},
     }
-    return Analysis(load_settings(config), Serial(), silent)
+    return serial_setup(load_settings(config))
 
 
-def _heights(analysis: Analysis, points: Array) -> list[float]:
-    return [analysis.uncorrelated(analysis.model.values(theta)) for theta in points]
+def _heights(analysis: Setup, points: Array) -> list[float]:
+    return [uncorrelated_solver(analysis)(analysis.model.values(theta)) for theta in points]
 
 
-def by_quadrature(analysis: Analysis, case: Case) -> tuple[float, float]:
+def by_quadrature(analysis: Setup, case: Case) -> tuple[float, float]:
     """The mode's weight and its error: Sobol points over the prior, with the correlations put in by reweighting."""
     model, rng = analysis.model, np.random.default_rng(0)
     unit = qmc.Sobol(len(model.names), seed=rng).random_base2(case.log2_points)
@@ -123,7 +125,8 @@ def by_quadrature(analysis: Analysis, case: Case) -> tuple[float, float]:
     for mine in (weights * inside, weights * ~inside):
         chosen = points[rng.choice(len(points), REWEIGHTED, p=mine / mine.sum())]
         ratios = np.exp(
-            [analysis.exact(model.values(theta)) for theta in chosen] - np.array(_heights(analysis, chosen))
+            [dense_solver(analysis)(model.values(theta)) for theta in chosen]
+            - np.array(_heights(analysis, chosen))
         )
         masses.append(mine.sum() * ratios.mean())
         # As for random points, which overstates it.
@@ -132,10 +135,10 @@ def by_quadrature(analysis: Analysis, case: Case) -> tuple[float, float]:
     return share, share * (1 - share) * np.sqrt(variance)
 
 
-def by_sampling(analysis: Analysis, case: Case, ess: int, seed: int) -> tuple[float, float, str]:
-    like = sampled_level(analysis).likelihood
+def by_sampling(analysis: Setup, case: Case, ess: int, seed: int) -> tuple[float, float, str]:
+    like = choose_solver(analysis).solver
     *_, last = drive(
-        like, start_chain(like, analysis.survey, 4, seed), Plan("block", seed, ess, 20_000), Serial()
+        like, start_chain(like, pilot_run(analysis), 4, seed), Plan("block", seed, ess, 20_000), Serial()
     )
     inside = 1.0 * case.in_mode(dict(zip(last.chain.names, last.chain.draws.transpose(2, 0, 1), strict=True)))
     return inside.mean(), inside.std() / np.sqrt(max(measure(inside[:, :, None])[0][0], 1)), last.status
@@ -144,7 +147,7 @@ def by_sampling(analysis: Analysis, case: Case, ess: int, seed: int) -> tuple[fl
 def study(name: str, seeds: int, ess: int) -> Iterator[tuple[list[str], bool]]:
     with tempfile.TemporaryDirectory() as folder:
         analysis = analysis_of(CASES[name], Path(folder))
-        _ = analysis.survey  # once, before the workers start
+        _ = pilot_run(analysis)  # once, before the workers start
         share, error = by_quadrature(analysis, CASES[name])
         with local_workers(None).running(partial(by_sampling, analysis, CASES[name], ess)) as mapper:
             shares, errors, statuses = map(np.array, zip(*mapper(range(seeds)), strict=True))

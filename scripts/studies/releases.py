@@ -4,28 +4,29 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from abcmc.analysis.array import Analysis
 from abcmc.config import load_settings
 from abcmc.data.partim.agreement import TOLERANCE, after_fit, weighted_rms
 from abcmc.data.partim.par import read_par
-from abcmc.likelihood.goodness import far_from_one, reduced_chi_squared
-from abcmc.parallel.base import Serial
-from abcmc.progress import silent
 from abcmc.results.tables import aligned
+from abcmc.setup.chi_squared import far_from_one, reduced_chi_squared
+from abcmc.setup.definition import Setup
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.reduction import reduced_pulsars
+from scripts.studies.common import serial_setup
 
 CONFIGS = ("configs/ppta.yaml", "configs/mdc2.yaml")
 HEADINGS = ["pulsar", "TOAs", "rms, µs", "TRES", "reduced χ²", "verdict"]
 
 
-def rows_of(analysis: Analysis) -> Iterator[list[str]]:
-    values = analysis.model.values(analysis.typical)
+def rows_of(analysis: Setup) -> Iterator[list[str]]:
+    values = analysis.model.values(pilot_run(analysis).typical)
     for a, source in enumerate(analysis.sources):
         pulsar = source.load()
         fitted, _ = after_fit(pulsar.residuals, pulsar.design_matrix, pulsar.errors)
         rms = 1e6 * weighted_rms(fitted, pulsar.errors)
         par = read_par(Path(source.origin))
         stated = 0.0 if par.words("NTOA") == ["0"] else float(next(iter(par.words("TRES")), 0))
-        chi_squared, freedom = reduced_chi_squared(analysis.model, a, analysis.reduced[a], values)
+        chi_squared, freedom = reduced_chi_squared(analysis.model, a, reduced_pulsars(analysis)[a], values)
         good = not far_from_one(chi_squared, freedom) and (
             not stated or abs(rms / stated - 1) < TOLERANCE - 1
         )
@@ -40,7 +41,7 @@ def main() -> None:
     overrides = [f"data.ephemeris={ephemeris.resolve()}"] if ephemeris else []
     rows = []
     for config in CONFIGS:
-        mine = list(rows_of(Analysis(load_settings(config, overrides), Serial(), silent)))
+        mine = list(rows_of(serial_setup(load_settings(config, overrides))))
         print(config, *aligned([HEADINGS, *mine]), sep="\n")
         rows += mine
     raise SystemExit(any(row[-1] != "passed" for row in rows))

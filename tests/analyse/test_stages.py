@@ -234,7 +234,7 @@ def test_any_background_in_the_config_gives_the_standard_stages(gwb, shapes, bin
     stages = array_stages(load_settings(tiny(model={"spectrum": "fourier", "gwb": gwb})), 4)
     models = [stage.settings.model.gwb for stage in stages]
     assert [model.shape for model in models[:3]] == [*shapes, "free"]
-    assert [model.correlation for model in models] == ["hd", "hd", "hd", "none", "hd"]
+    assert [model.sole_common.correlation for model in models] == ["hd", "hd", "hd", "none", "hd"]
     assert models[2].frequencies == bins
     assert [stage.name for stage in stages if stage.skipped] == skipped
 

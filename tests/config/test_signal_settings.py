@@ -12,14 +12,15 @@ from support import analysis_of, mock_pulsars, tiny
 from wide import wide_config, wide_pulsars
 
 import abcmc
-from abcmc.analysis.array import digest
-from abcmc.analysis.misfits import warn_of_misfits
 from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.config import dump_settings, load_settings, model_of, settings_to_mapping
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
 from abcmc.jobs.record import new_record, refuse_changes
 from abcmc.results.compare import _spanning_since
+from abcmc.setup.definition import digest
+from abcmc.setup.misfits import warn_of_misfits_at
+from abcmc.setup.reduction import reduced_pulsars
 
 WIDE = """
 spectrum: fourier
@@ -150,9 +151,11 @@ def test_the_solar_wind_needs_positions(tmp_path, pulsars):
 
 def test_the_memory_estimate_counts_the_terms_of_a_free_index(tmp_path, pulsars):
     limit = {"resources": {"memory_gb": 0.05}}
-    assert built(tmp_path, pulsars, "chromatic_noise: {frequencies: 100}", **limit).reduced
+    assert reduced_pulsars(built(tmp_path, pulsars, "chromatic_noise: {frequencies: 100}", **limit))
     with pytest.raises(InputError, match="fixed chromatic indices"):
-        assert built(tmp_path, pulsars, "chromatic_noise: {frequencies: 100, index: [0, 7]}", **limit).reduced
+        assert reduced_pulsars(
+            built(tmp_path, pulsars, "chromatic_noise: {frequencies: 100, index: [0, 7]}", **limit)
+        )
 
 
 def test_signals_under_model_go_to_the_pulsars_with_their_toas_and_values(tmp_path, pulsars):
@@ -208,11 +211,11 @@ def test_a_fixed_amplitude_far_from_the_data_is_named_with_its_cause(caplog, amp
     model = {"spectrum": "fourier", "dm_noise": law | {"log10_A": amplitude, "units": units}}
     analysis = analysis_of({"data": {"simulate": simulate}, "model": model})
     with caplog.at_level(logging.WARNING):
-        warn_of_misfits(
+        warn_of_misfits_at(
             analysis.settings.model,
             analysis.model,
             analysis.sources,
-            analysis.reduced,
+            reduced_pulsars(analysis),
             analysis.model.template,
         )
     found = [message for message in caplog.messages if "far from what the data say" in message]
@@ -305,7 +308,7 @@ def test_a_fixed_delay_far_from_the_data_is_named(caplog, n_earth, log10_Amp, ex
     values = built.values(theta)
     scales = {name: scale for name, scale, _ in fitted_scales(built, 0, source.load, values)}
     with caplog.at_level(logging.WARNING):
-        warn_of_misfits(analysis.settings.model, built, [source], analysis.reduced, values)
+        warn_of_misfits_at(analysis.settings.model, built, [source], reduced_pulsars(analysis), values)
     warnings = [message for message in caplog.messages if "fixed delays" in message]
     assert len(warnings) == len(expected)
     for name, scale in expected.items():

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from support import analysis_of, tiny
 
+from abcmc.setup.uncorrelated import dense_solver
 from abcmc.statistics.curve import Curve, angular_bins
 from abcmc.statistics.pairs import Pairs, Sky
 from abcmc.statistics.survey import Survey, phase_shifts, sky_scrambles
@@ -23,7 +24,7 @@ def simulated(seed, spectrum, correlation):
     model = {"spectrum": spectrum, "gwb": waves, "red_noise": "off"}
     analysis = analysis_of(tiny(array, model=model, resources={"cache": False}))
     sky = Sky(analysis.model.positions)
-    return Survey(analysis.model, analysis.exact.whitened, sky, angular_bins(sky, 4)), np.array(
+    return Survey(analysis.model, dense_solver(analysis).whitened, sky, angular_bins(sky, 4)), np.array(
         [*GWB.values()]
     )
 

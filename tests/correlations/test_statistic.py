@@ -11,6 +11,7 @@ from support import analysis_of, points_for, tiny
 
 import abcmc
 from abcmc.config import load_settings, settings_to_mapping
+from abcmc.setup.uncorrelated import dense_solver
 from abcmc.statistics import joint as joint_module
 from abcmc.statistics.curve import angular_bins
 from abcmc.statistics.joint import Joint, strong_modes, widening
@@ -90,7 +91,7 @@ def both_ways(spectrum, gamma=3.7):
     point = {name: 2.5 if name.endswith("gamma") else -14.0 for name in model.names}
     point |= {"gw_log10_A": -13.7, "gw_gamma": gamma}
     array = whiten(
-        model, analysis.exact.whitened, model.values(np.array([point[name] for name in model.names]))
+        model, dense_solver(analysis).whitened, model.values(np.array([point[name] for name in model.names]))
     )
     return array, Sky(np.array([p.position for p in pulsars])), Textbook(pulsars, point, spectrum)
 

@@ -10,7 +10,7 @@ from abcmc.config.dump import settings_to_mapping
 from abcmc.data.array import open_array
 from abcmc.data.partim.conversion import _clock_digest
 from abcmc.errors import InputError
-from abcmc.files import sha256
+from abcmc.ledger import sha256
 from abcmc.parallel.team import workers_for
 from abcmc.progress import silent
 

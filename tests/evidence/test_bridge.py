@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from abcmc.sampling.evidence.bridge import Bridge, variance_of_mean
+from abcmc.sampling.bridge import Bridge, variance_of_mean
 from abcmc.sampling.evidence.estimate import MOST_TENSION
 
 

@@ -8,6 +8,7 @@ from support import analysis_of, merged, tiny
 from abcmc.config import load_settings
 from abcmc.jobs.evidence import evidence
 from abcmc.sampling.evidence import planning
+from abcmc.setup.uncorrelated import dense_solver
 
 FOURIER = {"spectrum": "fourier", "gwb": {"frequencies": 4}}
 
@@ -30,7 +31,9 @@ def quadrature(config, against, points):
             for axes in zip(*map(np.polynomial.legendre.leggauss, points))
         )
         grid = priors.low + (priors.high - priors.low) * (nodes + 1) / 2
-        heights = [analysis.exact(model.values(theta)) + priors.log_densities(theta).sum() for theta in grid]
+        heights = [
+            dense_solver(analysis)(model.values(theta)) + priors.log_densities(theta).sum() for theta in grid
+        ]
         totals.append(logsumexp(heights, b=weights.prod(axis=1)))
     return totals[0] - totals[1]
 

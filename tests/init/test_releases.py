@@ -14,7 +14,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 def outline(config):
     settings = load_settings(config)
     model, _ = build_model(settings.model, settings.data, sources_of(config))
-    grids = [[p.frequencies.tolist() for p in (own.background, *own.noise)] for own in model.pulsars]
+    grids = [[p.frequencies.tolist() for p in own.processes] for own in model.pulsars]
     return model.names, model.fixed, grids
 
 

@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from abcmc.analysis.memory import Memory
-from abcmc.parallel.limits import memory_bytes
-from abcmc.parallel.team import cores, local_workers
+from abcmc.parallel.limits import cores, memory_bytes
+from abcmc.parallel.team import local_workers
+from abcmc.setup.memory import Memory
 
 NODE = 64, 256e9
 JOB = "system.slice/slurmstepd.scope/job_7"

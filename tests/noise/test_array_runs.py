@@ -32,7 +32,7 @@ def test_it_is_exact_and_resumes_to_the_same_chain(tmp_path):
 def test_what_an_earlier_release_began_at_a_lossy_level_goes_on_at_it(tmp_path, monkeypatch):
     evidence = "evidence", write_config(tmp_path / "c.yaml", CONFIG), "-o", tmp_path / "evidence", "--resume"
     with monkeypatch.context() as patch:
-        patch.setattr("abcmc.analysis.array.Analysis._treatment", lambda self, settings: (True, False))
+        patch.setattr("abcmc.setup.definition.asks_for_no_loss", lambda settings, model: False)
         abcmc.sample(SHORT, tmp_path / "run")
         before = cli(*evidence, "--error", 0.5).out
     summary = abcmc.sample(CONFIG, tmp_path / "run", resume=True).summary

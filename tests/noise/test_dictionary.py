@@ -15,7 +15,7 @@ import abcmc
 from abcmc.analysis.alone import PulsarAnalysis
 from abcmc.parallel.base import Serial
 from abcmc.sampling.driver import drive
-from abcmc.sampling.summit import highest_point
+from abcmc.sampling.maximum import highest_point
 
 pytestmark = pytest.mark.usefixtures("without_pages")
 

@@ -10,7 +10,7 @@ from scipy.linalg import null_space
 from support import changes_of
 from wide import wide_pulsars
 
-from abcmc.likelihood.residuals import Fit
+from abcmc.jobs.noise_residuals import Fit
 from abcmc.numerics.white_sweep import decide
 
 LAW = {"log10_A": [-14.5, -13], "gamma": [1.5, 5]}

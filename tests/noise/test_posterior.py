@@ -6,14 +6,17 @@ from alone import alone, with_dmx
 from scipy.special import logsumexp
 from support import analysis_of, mock_pulsars, on_files, write_pulsars
 
-from abcmc.analysis.lossless import sampled_level
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.maximum import PULL, highest_point
 from abcmc.sampling.presence import _lower_bound
 from abcmc.sampling.start import start_chain
-from abcmc.sampling.summit import PULL, highest_point
 from abcmc.sampling.white import ECORR, LEVEL, RIDGE
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.reduction import arranged_pulsars
+from abcmc.setup.uncorrelated import dense_solver
 
 EPOCHS = {"pulsars": 1, "toas": 60, "toas_per_epoch": 3, "spectrum": "fourier", "gwb": "off"}
 TRUTH = {"efac": 1.2, "log10_t2equad": -7.2, "log10_ecorr": -7.0}
@@ -100,14 +103,14 @@ def test_free_white_noise_beside_a_correlated_background(tmp_path):
         "pulsars": {pulsar.name: {"white_noise": white} for pulsar, white in zip(pulsars, own)},
     }
     analysis = analysis_of(on_files(write_pulsars(tmp_path, pulsars), model=model))
-    level = sampled_level(analysis)
-    assert (level.description["exact"], list(analysis.arranged)) == (True, [0, 1])
-    like, start = level.likelihood, start_chain(level.likelihood, analysis.survey, 4, 1)
+    level = choose_solver(analysis)
+    assert (level.description["exact"], list(arranged_pulsars(analysis))) == (True, [0, 1])
+    like, start = level.solver, start_chain(level.solver, pilot_run(analysis), 4, 1)
     *_, last = drive(like, start, Plan("block", 1, 1000, 5000), Serial())
     grid, heights = quadrature(like, 14)
     assert_matches(last.chain, grid, heights)
     values = like.model.values(grid[100])
-    assert like(values) == pytest.approx(analysis.plain(values), abs=1e-6)
+    assert like(values) == pytest.approx(dense_solver(analysis, by_qr=True)(values), abs=1e-6)
 
 
 def test_a_lower_bound_holds_and_uses_both_chains():

@@ -7,11 +7,11 @@ import pytest
 from support import analysis_of, changes_of, cli, points_for
 
 import abcmc
-from abcmc.analysis.bases import designs
-from abcmc.analysis.level import build_level
 from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
 from abcmc.jobs.fidelity import pulsar_fidelities
+from abcmc.setup.bases import designs
+from abcmc.setup.level import compressed_level
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -66,7 +66,7 @@ def test_fidelity_of_the_mock_challenge(data_dir, challenge, amplitude, fideliti
 def test_the_papers_posteriors_on_a_grid(data_dir, kept, means, sds):
     compression = {"per_pulsar": kept, "remainder": "discard", "design": {"log10_A": np.log10(5e-14)}}
     analysis = analysis_of({"data": {"files": data_dir / "mdc1/open1/*.feather"}, "compression": compression})
-    like = build_level(analysis, analysis.settings.compression).likelihood
+    like = compressed_level(analysis, analysis.settings.compression).solver
     # The reference figures come out on a grid that ends at log10 A = -13.2, which cuts the tail at 6 residuals.
     axes = np.arange(-13.205, -13.5, -0.01), means[1] + sds[1] * np.linspace(-5, 5, 31)
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)

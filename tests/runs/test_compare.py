@@ -5,7 +5,7 @@ import pytest
 from support import cli, mock_pulsars, on_files, refused, tiny, write_config, write_pulsars
 
 import abcmc
-from abcmc.analysis import array as analysis
+from abcmc.setup import reduction
 
 
 def rows(path):
@@ -15,8 +15,10 @@ def rows(path):
 
 @pytest.mark.usefixtures("undrawn_runs")
 def test_a_sweep_reduces_once_compares_and_does_not_repeat_itself(tmp_path, monkeypatch):
-    reduce, reduced = analysis.reduce_pulsar, []
-    monkeypatch.setattr(analysis, "reduce_pulsar", lambda *arguments: reduced.append(1) or reduce(*arguments))
+    reduce, reduced = reduction.reduce_pulsar, []
+    monkeypatch.setattr(
+        reduction, "reduce_pulsar", lambda *arguments: reduced.append(1) or reduce(*arguments)
+    )
     config = tiny(
         model={"red_noise": "off"}, compression={"remainder": "discard"}, resources={"cache": False}
     )

@@ -3,6 +3,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from stored import roles_of
 from support import cli, refused, tiny
 
 import abcmc
@@ -43,7 +44,7 @@ def test_any_name_survives_an_export(run_copy, tmp_path, names):
         chain, record = writer.previous()
         record["priors"] = dict(zip(names, record["priors"].values()))
         del record["verify"]
-        writer.save(replace(chain, names=tuple(names), coords=chain.coords[:, :, : len(names)]), record)
+        writer.save(replace(chain, roles=roles_of(names), coords=chain.coords[:, :, : len(names)]), record)
     assert cli("export", run_copy, "--format", "ptmcmc", "-o", tmp_path / "chains").status == 0
     assert cli("export", run_copy, "--format", "arviz", "-o", tmp_path / "posterior.nc").status == 0
     assert list(map(unquote, core.Core(chaindir=str(tmp_path / "chains"), burn=0).params[:-4])) == names

@@ -139,7 +139,7 @@ def test_a_limit_stops_cleanly_and_says_so_everywhere(tmp_path, finished_run, li
 
 def test_a_stuck_chain_is_an_error(tmp_path, monkeypatch):
     abcmc.load_likelihood(tiny())  # the pilot run is cached, and is not to be stuck
-    for move in ("Walker._update_gwb", "swap", "HandOver.__call__"):
+    for move in ("Walker._update_common", "Moves.swap", "Moves.hand_over"):
         monkeypatch.setattr(f"abcmc.sampling.walker.{move}", lambda *arguments: None)
     assert "stuck" in refused("run", write_config(tmp_path / "c.yaml", tiny()), "-o", tmp_path / "run")
     assert abcmc.open_run(tmp_path / "run").summary["status"] == "stuck"

@@ -3,18 +3,21 @@
 import shutil
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from support import analysis_of, cli, refused, tiny, write_config
+from support import analysis_of, cli, contents, refused, tiny, write_config
 
 import abcmc
+from abcmc.files import write_text
 from abcmc.jobs import clock, verify, weights
 from abcmc.results import summary as summaries
 from abcmc.results.folder import RunWriter
 from abcmc.results.run import checkpoint_of
-from abcmc.sampling.reweighting import LogMean
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -75,7 +78,7 @@ def exact_run(tmp_path_factory):
 
     def without_correlations(chain, record):
         rows, model = chain.coords.reshape(-1, 1), analysis.model
-        stored = [analysis.uncorrelated(model.values(row)) for row in rows]
+        stored = [uncorrelated_solver(analysis)(model.values(row)) for row in rows]
         stored += model.priors.log_densities(rows).sum(axis=1)
         chain = replace(chain, log_prob=stored.reshape(chain.log_prob.shape))
         record["compression"]["exact"], record["log_prob"] = True, "posterior without correlations"
@@ -119,8 +122,8 @@ def test_a_first_check_on_a_few_draws_says_so_and_plots_follow_the_verdict(lossy
     rewrite(lossy_copy, lambda chain, record: (chain, {k: v for k, v in record.items() if k != "verify"}))
     assert not (lossy_copy / "corner.png").exists()
     assert "too few to show" in cli("verify", lossy_copy, "--samples", 2).out
-    (lossy_copy / "corner.png").write_text("drawn before the check")
-    (lossy_copy / "correlations.json").write_text("{}")
+    write_text(lossy_copy / "corner.png", "drawn before the check")
+    write_text(lossy_copy / "correlations.json", "{}")
     assert "too few to show" not in cli("verify", lossy_copy, "--samples", 100).out
     assert (lossy_copy / "corner.png").read_bytes().startswith(b"\x89PNG")
     assert (lossy_copy / "correlations.json").exists()
@@ -143,9 +146,9 @@ def test_draws_where_the_exact_likelihood_fails_are_left_out(exact_run, monkeypa
     slot = int(np.argmax(analysis.model.values(np.array([1e3]))))
     record["compression"]["exact"] = False
     monkeypatch.setattr(
-        type(analysis.exact),
+        type(dense_solver(analysis)),
         "__call__",
-        lambda self, values: np.nan if values[slot] > middle else analysis.uncorrelated(values),
+        lambda self, values: np.nan if values[slot] > middle else uncorrelated_solver(analysis)(values),
     )
     found = verify.verification(analysis, record, chain, 200, verify.SHORT)
     assert found["efficiency"] == pytest.approx(1)
@@ -169,13 +172,12 @@ def test_an_exact_run_says_so_and_keeps_its_bayes_factor(exact_run, lossy_run, t
     assert " exact " in cli("compare", exact_run, lossy_run, "-o", tmp_path).out.splitlines()[1]
 
 
-def test_weights_in_doubt_meet_the_pilots_draws_half_way(exact_run, monkeypatch):
-    monkeypatch.setattr(
-        weights, "LogMean", type("Doubter", (), {"of": lambda _: LogMean(0, 0, "a heavy tail")})
-    )
+def test_weights_in_doubt_are_met_by_the_pilots_draws(exact_run, monkeypatch):
+    doubter = type("Doubter", (), {"of": lambda _: SimpleNamespace(doubt="a heavy tail")})
+    monkeypatch.setattr(weights, "Bridge", doubter)
     analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
-    first, second, sign = weights.Weigher(analysis, chain, None).for_exact_chain(4000, 200)
-    assert (len(second), sign) == (analysis.pilot[:, :, 0].size, 1)
+    (leg,) = weights.Weigher(analysis, chain, None).for_exact_chain(4000, 200)
+    assert len(leg.down) == pilot_run(analysis).draws[:, :, 0].size
     factor = verify.verification(analysis, record, chain, None, verify.SHORT)["bayes_factor"]
     right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))
     assert factor["ln"] == pytest.approx(right, abs=4 * factor["error"])
@@ -183,7 +185,7 @@ def test_weights_in_doubt_meet_the_pilots_draws_half_way(exact_run, monkeypatch)
 
 def test_a_large_joint_matrix_is_not_factorised_for_a_bayes_factor(exact_run, monkeypatch):
     analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
-    monkeypatch.delattr(type(analysis.exact), "__call__")
+    monkeypatch.setattr(type(dense_solver(analysis)), "log_likelihood", None)
     for side, samples, effort in (5600, None, verify.SHORT), (28_000, 100, verify.FULL):
         monkeypatch.setattr(weights.Weigher, "side", side)
         factor = verify.verification(analysis, record, chain, samples, effort)["bayes_factor"]
@@ -216,7 +218,7 @@ def test_an_unchanged_chain_is_diagnosed_once(lossy_copy, monkeypatch):
 
 def test_nothing_outlives_the_chain_that_it_describes(lossy_copy):
     for name in ("correlations.json", "correlations-pairs.csv", "correlations.yaml", "notes.png"):
-        (lossy_copy / name).write_text("")
+        write_text(lossy_copy / name, "")
 
     def extended(chain, record):
         longer = {key: np.concatenate([getattr(chain, key)] * 2) for key in ("coords", "log_prob")}
@@ -224,8 +226,8 @@ def test_nothing_outlives_the_chain_that_it_describes(lossy_copy):
 
     rewrite(lossy_copy, extended)
     left = {"chain.h5", "config.yaml", "run.log", "summary.json", "correlations.yaml", "notes.png"}
-    assert {path.name for path in lossy_copy.iterdir()} == left
-    (lossy_copy / "correlations.png").write_text("")
+    assert set(contents(lossy_copy)) == left
+    write_text(lossy_copy / "correlations.png", "")
     with RunWriter(lossy_copy, resume=False, force=True) as writer:
         writer.start(None)
     assert not (lossy_copy / "correlations.png").exists()

@@ -7,12 +7,15 @@ import pytest
 from support import analysis_of, mock_pulsars, on_files, write_pulsars
 from wide import wide_config, wide_pulsars
 
-from abcmc.analysis.lossless import sampled_level
-from abcmc.likelihood.lossless import Lossless
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.reduction import reduced_pulsars
+from abcmc.setup.uncorrelated import dense_solver, own_likelihoods
+from abcmc.solvers.gibbs.solver import Gibbs
 
 STEEP = {"gamma": 13 / 3, "frequencies": 5}
 PRECISE = {"pulsars": 1, "toas": 60, "years": 15, "spectrum": "fourier", "gwb": "off"}
@@ -22,10 +25,10 @@ PRECISE["red_noise"] = STEEP | {"log10_A": -13.5}
 def assert_matches_quadrature(config, features=lambda x: x, points=20, ess=800, seed=1):
     """Each feature's mean, within four of its Monte Carlo errors. Gives the means."""
     analysis = analysis_of(config)
-    like, priors = sampled_level(analysis).likelihood, analysis.model.priors
-    assert isinstance(like, Lossless)
+    like, priors = choose_solver(analysis).solver, analysis.model.priors
+    assert isinstance(like, Gibbs)
     *_, last = drive(
-        like, start_chain(like, analysis.survey, 4, seed), Plan("block", seed, ess, 9000), Serial()
+        like, start_chain(like, pilot_run(analysis), 4, seed), Plan("block", seed, ess, 9000), Serial()
     )
     assert (last.status, last.chain.failures) == ("converged", 0)
 
@@ -35,7 +38,7 @@ def assert_matches_quadrature(config, features=lambda x: x, points=20, ess=800, 
     ]
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
     heights = np.array([like(like.model.values(theta)) for theta in grid])
-    assert heights[-1] == pytest.approx(analysis.exact(like.model.values(grid[-1])), abs=1e-6)
+    assert heights[-1] == pytest.approx(dense_solver(analysis)(like.model.values(grid[-1])), abs=1e-6)
     weights = np.exp(heights + priors.log_densities(grid).sum(axis=1) - heights.max())
     expected, drawn = np.average(features(grid), 0, weights), 1.0 * features(last.chain.draws)
     errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
@@ -50,8 +53,8 @@ def moments(centre):
 @pytest.fixture
 def one_leader(monkeypatch):
     """As in a large array, most of ξ is then held in the moves between modes."""
-    monkeypatch.setattr("abcmc.likelihood.lossless.LEADING_SIDE", 0)
-    monkeypatch.setattr("abcmc.likelihood.lossless.FEWEST_LEADERS", 1)
+    monkeypatch.setattr("abcmc.solvers.gibbs.solver.LEADING_SIDE", 0)
+    monkeypatch.setattr("abcmc.solvers.gibbs.solver.FEWEST_LEADERS", 1)
 
 
 @pytest.mark.parametrize("correlation", ["hd", "monopole", "dipole"])
@@ -142,7 +145,7 @@ def test_the_pulsars_do_not_depend_on_how_they_were_reached(tmp_path):
         "events": {"bump": {"kind": "gaussian", "log10_Amp": [-8, -6], "epoch": [53500, 54000]}},
     }
     analysis, rng = analysis_of(wide_config(tmp_path, wide_pulsars(3), model)), np.random.default_rng(0)
-    model, nested = analysis.model, analysis.uncorrelated.pulsars
+    model, nested = analysis.model, own_likelihoods(analysis)
     owners = np.array([-1 if b.pulsar is None else b.pulsar for b in model.blocks for _ in b.parameters])
     owners = owners[np.argsort([number for block in model.blocks for number in block.parameters])]
 
@@ -157,5 +160,6 @@ def test_the_pulsars_do_not_depend_on_how_they_were_reached(tmp_path):
         noise = nested.merged(noise, nested.noise(model.values(proposed), noise), accepted)
         values = model.values(theta := np.where(np.append(accepted, True)[owners], proposed, theta))
         np.testing.assert_array_equal(
-            nested.alone(values, noise), type(nested)(model, analysis.reduced).log_likelihoods(values)
+            nested.alone(values, noise),
+            type(nested)(model, reduced_pulsars(analysis)).log_likelihoods(values),
         )

@@ -5,20 +5,24 @@ import pytest
 from support import analysis_of, merged, tiny
 
 import abcmc
-from abcmc.analysis.level import build_level
-from abcmc.likelihood.compressed import Compressed
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup.level import compressed_level
+from abcmc.setup.pilot import pilot_run
+from abcmc.solvers.compressed.solver import Compressed
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
 
 def sampled(config):
     analysis = analysis_of(config)
-    sampler, like = analysis.settings.sampler, build_level(analysis, analysis.settings.compression).likelihood
-    start = start_chain(like, analysis.survey, sampler.walkers or 4, sampler.seed, sampler.move)
+    sampler, like = (
+        analysis.settings.sampler,
+        compressed_level(analysis, analysis.settings.compression).solver,
+    )
+    start = start_chain(like, pilot_run(analysis), sampler.walkers or 4, sampler.seed, sampler.move)
     *_, last = drive(like, start, Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps), Serial())
     assert last.status == "converged"
     return like, last.chain

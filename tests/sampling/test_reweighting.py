@@ -4,7 +4,8 @@ from scipy.special import logsumexp
 from support import cli, tiny
 
 import abcmc
-from abcmc.sampling.reweighting import LogMean, efficiency, reweighted
+from abcmc.sampling.bridge import Bridge
+from abcmc.sampling.reweighting import efficiency, reweighted
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -14,8 +15,10 @@ def test_efficiency_and_moments_of_a_shifted_gaussian():
     assert efficiency(0.5 * draws) == pytest.approx(np.exp(-0.25), abs=0.01)
     moved = reweighted(draws, 0.5 * draws, draws)
     assert [moved[key] for key in ("mean", "sd", "q95")] == pytest.approx([0.5, 1, 2.145], abs=0.02)
-    assert LogMean.of(0.5 * draws).value == pytest.approx(0.125, abs=0.01)
-    assert "effective draws" in LogMean.of(8 * draws[:1000]).doubt
+    assert Bridge.of(0.5 * draws).value == pytest.approx(0.125, abs=0.01)
+    assert "effective draws" in Bridge.of(8 * draws[:1000]).doubt
+    pareto = -0.8 * np.log((np.arange(100_000) + 0.5) / 100_000)  # the quantiles of k = 0.8
+    assert float(Bridge.of(pareto).doubt.rpartition("Pareto k = ")[2][:-1]) == pytest.approx(0.8, abs=0.02)
 
 
 def test_the_bayes_factor_is_the_ratio_of_evidences_on_a_grid(tmp_path):

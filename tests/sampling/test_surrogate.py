@@ -5,15 +5,18 @@ import pytest
 from support import analysis_of, merged, tiny
 
 import abcmc
-from abcmc.analysis import ladder
-from abcmc.analysis.level import build_level
 from abcmc.config.settings import Compression
-from abcmc.likelihood.compressed import Compressed
-from abcmc.likelihood.pulsars import PulsarBlocks
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
+from abcmc.setup import automatic_level
+from abcmc.setup.level import compressed_level
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.reduction import reduced_pulsars
+from abcmc.setup.uncorrelated import own_likelihoods
+from abcmc.solvers.compressed.pulsars import PulsarBlocks
+from abcmc.solvers.compressed.solver import Compressed
 
 
 def two_noisy_pulsars():
@@ -29,7 +32,7 @@ def two_noisy_pulsars():
 
 def with_poor_surrogate(analysis):
     like, poor = (
-        build_level(analysis, settings).likelihood
+        compressed_level(analysis, settings).solver
         for settings in (Compression(per_pulsar=6), Compression(per_pulsar=2, remainder="discard"))
     )
     like.surrogate = poor
@@ -37,7 +40,9 @@ def with_poor_surrogate(analysis):
 
 
 def sampled(analysis, like, ess, steps=10**5):
-    *_, last = drive(like, start_chain(like, analysis.survey, 4, 1), Plan("block", 1, ess, steps), Serial())
+    *_, last = drive(
+        like, start_chain(like, pilot_run(analysis), 4, 1), Plan("block", 1, ess, steps), Serial()
+    )
     return last.chain
 
 
@@ -68,7 +73,7 @@ def test_the_posterior_is_the_true_level_s_and_not_the_surrogate_s():
 def test_the_chain_stores_the_true_level_and_rejects_its_failures(monkeypatch):
     analysis = two_noisy_pulsars()
     like, model, joint = with_poor_surrogate(analysis), analysis.model, Compressed.joint
-    slot, most = model.free_slots[0], np.median(analysis.pilot[:, :, 0])
+    slot, most = model.free_slots[0], np.median(pilot_run(analysis).draws[:, :, 0])
     monkeypatch.setattr(
         Compressed,
         "joint",
@@ -83,12 +88,12 @@ def test_the_chain_stores_the_true_level_and_rejects_its_failures(monkeypatch):
 
 def test_a_run_with_a_surrogate_is_the_same_when_cut_and_on_other_processes(tmp_path, monkeypatch):
     config = tiny(sampler={"max_steps": 24, "verify_samples": 0})
-    climbed = ladder.climb(analysis_of(config))._replace(rungs=(0.5, 0.999), surrogate=1)
-    monkeypatch.setattr("abcmc.analysis.outset.climb", lambda analysis: climbed)
+    climbed = automatic_level.find_level(analysis_of(config))._replace(shares=(0.5, 0.999), surrogate=1)
+    monkeypatch.setattr("abcmc.setup.starting_point.find_level", lambda analysis: climbed)
     monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run: None)
     whole = abcmc.sample(config, tmp_path / "whole")
     abcmc.sample(merged(config, {"sampler": {"max_steps": 7}}), tmp_path / "cut")
-    monkeypatch.setattr("abcmc.analysis.outset.climb", None)
+    monkeypatch.setattr("abcmc.setup.starting_point.find_level", None)
     resumed = abcmc.sample(merged(config, {"resources": {"processes": 2}}), tmp_path / "cut", resume=True)
     for name, draws in whole.samples.items():
         np.testing.assert_array_equal(resumed.samples[name], draws)
@@ -96,10 +101,10 @@ def test_a_run_with_a_surrogate_is_the_same_when_cut_and_on_other_processes(tmp_
 
 def test_remembered_likelihoods_are_those_worked_out_afresh():
     analysis = analysis_of(tiny(model={"white_noise": {"efac": [0.5, 2]}}))
-    model, pulsars, rng = analysis.model, analysis.uncorrelated.pulsars, np.random.default_rng(0)
-    theta, draws = analysis.typical.copy(), analysis.pilot[::5, 0]
+    model, pulsars, rng = analysis.model, own_likelihoods(analysis), np.random.default_rng(0)
+    theta, draws = pilot_run(analysis).typical.copy(), pilot_run(analysis).draws[::5, 0]
     for _ in range(40):
         changed = list(model.blocks[rng.integers(len(model.blocks))].parameters)
         theta[changed] = draws[rng.integers(2), changed]
-        fresh = PulsarBlocks(model, analysis.reduced, None).log_likelihoods(model.values(theta))
+        fresh = PulsarBlocks(model, reduced_pulsars(analysis), None).log_likelihoods(model.values(theta))
         np.testing.assert_allclose(pulsars.log_likelihoods(model.values(theta)), fresh, atol=1e-3, rtol=0)

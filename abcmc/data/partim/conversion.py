@@ -19,7 +19,7 @@ from abcmc.data.partim.par import read_par
 from abcmc.data.partim.tim import read_tim
 from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
 from abcmc.errors import InputError
-from abcmc.files import sha256
+from abcmc.ledger import sha256
 
 log = logging.getLogger(__name__)
 

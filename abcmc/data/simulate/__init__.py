@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from abcmc.config.simulation import Simulation
-from abcmc.conventions import YEAR, Array, correlation_matrix
+from abcmc.conventions import YEAR, Array
 from abcmc.data.noise_files import numbers
 from abcmc.data.pulsar import Pulsar
 from abcmc.data.simulate.draws import Draws, root, stream
@@ -19,6 +19,7 @@ from abcmc.data.simulate.injection import Injection
 from abcmc.data.simulate.observations import array_span, names_for, observed, schedule, sky_positions
 from abcmc.errors import InputError
 from abcmc.signals.chromatic import chromatic_scale
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ def _background(settings: Simulation, positions: Array, lattice: Array) -> tuple
         return np.zeros((settings.pulsars, len(lattice))), {}
     draws = Draws("gwb", "gw", stream(settings.seed, _BACKGROUND))
     factor = draws.process(settings.gwb, settings.spectrum, lattice, array_span(settings))
-    mixing = root(correlation_matrix(settings.gwb.correlation, positions))
+    mixing = root(CORRELATIONS[settings.gwb.correlation].matrix(positions))
     return mixing @ draws.rng.standard_normal((settings.pulsars, factor.shape[1])) @ factor.T, draws.truth
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from abcmc.analysis.array import digest
 from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
 from abcmc.data import noise_owners
@@ -21,6 +20,7 @@ from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.results.analysis import NOISE
+from abcmc.setup.definition import digest
 
 
 class Inputs:
@@ -37,7 +37,7 @@ class Inputs:
 
     @property
     def hashes(self) -> dict[str, Any]:
-        """As `Analysis.inputs`, but before any model is built, and so of every noise value that is given."""
+        """As `Setup.inputs`, but before any model is built, and so of every noise value that is given."""
         measured = {source.name for source in self.measured}
         return {
             source.name: {

@@ -8,8 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from abcmc.analysis.array import digest
-from abcmc.analysis.shared import SharedSetup
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime, RunError
@@ -28,6 +26,8 @@ from abcmc.progress import Report, silent
 from abcmc.results.analysis import CORRELATIONS, EVIDENCE, FOLDERS, FORMAT, NOISE, NOISE_VALUES, RESULT_LESS
 from abcmc.results.analysis_folder import AnalysisWriter
 from abcmc.results.summary import STOPS
+from abcmc.setup.definition import Dataset, Setup, digest, set_up
+from abcmc.setup.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -70,11 +70,11 @@ class _Job:
         if self._saved:
             refuse_other_input(folder, self._saved, settings, inputs.hashes, "continued")
         self._noise, self._stages = inputs.noise_stage(), array_stages(settings, len(inputs.sources))
-        self._shared: SharedSetup | None = None
+        self._shared: Setup | None = None
         check_overrides(settings.model, settings.data, inputs.sources)
         if self._noise.skipped:  # else the model may need values that are yet to be measured
             self._shared = self._set_up(settings.data.noise)
-            walkers_for(self._shared.common)
+            walkers_for(self._shared)
         self.record: dict[str, Any] = {
             "format": FORMAT,
             "kind": "analysis",
@@ -122,12 +122,14 @@ class _Job:
             "seconds": earlier.get("seconds", 0.0),
         }
 
-    def _set_up(self, noise: Path | tuple[Path, ...] | None) -> SharedSetup:
+    def _set_up(self, noise: Path | tuple[Path, ...] | None) -> Setup:
         first = self._stages[0].settings
         first = first.model_copy(update={"data": first.data.model_copy(update={"noise": noise})})
-        return SharedSetup(first, self._workers, *self._inputs.with_noise(noise))
+        return set_up(
+            first, Workspace.of(first, workers=self._workers), Dataset(*self._inputs.with_noise(noise))
+        )
 
-    def _measure_noise(self) -> SharedSetup | None:
+    def _measure_noise(self) -> Setup | None:
         """The set-up of the other stages, unless they have to wait."""
         work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.sources)
         self._attempt(NOISE, work)

@@ -6,9 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abcmc.analysis.array import Analysis
 from abcmc.analysis.path import suited
-from abcmc.analysis.shared import SharedSetup
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError, OutOfTime
@@ -23,8 +21,10 @@ from abcmc.plots.run import FEWEST_STEPS, plot_run
 from abcmc.progress import Report
 from abcmc.results.correlations import FIGURES, current_results
 from abcmc.results.evidence import saved_record
-from abcmc.results.folder import CHAIN, CONFIG, PICTURES
+from abcmc.results.folder import CHAIN, PICTURES
 from abcmc.results.run import Run, checkpoint_of, open_run
+from abcmc.results.writer import CONFIG
+from abcmc.setup.definition import Setup
 
 EVIDENCE_ERROR = 0.1
 CUT_SHORT = ("running", "interrupted", "failed", "time limit")
@@ -62,17 +62,17 @@ class Work(ABC):
 
 
 class _ArrayWork(Work):
-    def __init__(self, settings: Settings, folder: Path, shared: SharedSetup) -> None:
+    def __init__(self, settings: Settings, folder: Path, shared: Setup) -> None:
         super().__init__(settings, folder)
         self._shared = shared
 
     @cached_property
-    def analysis(self) -> Analysis:
-        return self._shared.prepare(self.settings)
+    def setup(self) -> Setup:
+        return self._shared.with_settings(self.settings)
 
-    def _refuse_changes(self, record: dict[str, Any], analysis: Analysis) -> None:
+    def _refuse_changes(self, record: dict[str, Any], setup: Setup) -> None:
         try:
-            refuse_changes(self.folder, record, analysis, "used")
+            refuse_changes(self.folder, record, setup, "used")
         except InputError as error:
             raise InputError(f"{error} To redo only this stage, delete its folder.") from None
 
@@ -92,7 +92,7 @@ class RunWork(_ArrayWork):
                 self.folder,
                 resume=True,
                 report=report,
-                prepare=lambda _: self.analysis,
+                setup=self.setup,
                 clock_start=budget.began,
             )
             budget.worked = True
@@ -105,7 +105,7 @@ class RunWork(_ArrayWork):
         if not (self.folder / CHAIN).exists():
             return None
         earlier, sampler = open_run(self.folder), self.settings.sampler
-        self._refuse_changes(checkpoint_of(earlier).record, self.analysis)
+        self._refuse_changes(checkpoint_of(earlier).record, self.setup)
         summary, sampling = earlier.summary, earlier.summary["sampling"]
         if summary["converged"]:
             ended = sampling["target_ess"] >= sampler.ess
@@ -141,8 +141,7 @@ class CorrelationWork(RunWork):
             if budget.spent and fraction not in (None, 1):
                 raise OutOfTime
 
-        self.analysis.report = watched
-        correlate_run(self.folder, report=report, analysis=self.analysis)
+        correlate_run(self.folder, report=report, setup=self.setup.reporting(watched))
         return Outcome.of(sampled.summary)
 
     def _is_correlated(self, sampled: Run) -> bool:
@@ -156,7 +155,7 @@ class EvidenceWork(_ArrayWork):
     def finished(self) -> Outcome | None:
         if (record := saved_record(self.folder)) is None:
             return None
-        self._refuse_changes(record, self._shared.prepare(suited(self.settings)))
+        self._refuse_changes(record, self._shared.with_settings(suited(self.settings)))
         if record["against"] != "none":
             return None
         if record["converged"]:
@@ -174,7 +173,7 @@ class EvidenceWork(_ArrayWork):
             EVIDENCE_ERROR,
             resume=True,
             report=lambda step, fraction, detail: report(step.removeprefix("Bayes factor"), fraction, detail),
-            prepare=self._shared.prepare,
+            shared=self._shared,
             clock_start=budget.began,
         )
         return Outcome.of(record)

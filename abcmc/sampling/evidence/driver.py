@@ -16,7 +16,6 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from abcmc.conventions import Array, Indices
-from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.model.model import Model
 from abcmc.parallel.base import Workers
 from abcmc.sampling.chain import Chain
@@ -27,6 +26,7 @@ from abcmc.sampling.evidence.estimate import Estimate
 from abcmc.sampling.evidence.ladder import EXACT, Rung, key_of, warps_of
 from abcmc.sampling.evidence.warp import Warp
 from abcmc.sampling.walker import random_stream
+from abcmc.solvers.base import Solver
 
 RUNG_ESS = 200  # each chain has to converge as a run with this target would
 CHAIN_GROWTH = 1.3
@@ -58,7 +58,7 @@ class Path(Protocol):
 
     def between(self, lower: float, upper: float) -> float | None: ...
 
-    def likelihood(self, place: float) -> FastLikelihood: ...
+    def likelihood(self, place: float) -> Solver: ...
 
     def start(self, place: float, seed: int) -> Chain: ...
 

@@ -6,9 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from abcmc.sampling.evidence.bridge import Bridge, effective_size
+from abcmc.sampling.bridge import MOST_FAILED, Bridge, effective_size
 from abcmc.sampling.evidence.ladder import EXACT, Rung, key_of, warps_of
-from abcmc.sampling.reweighting import MOST_FAILED, LogMean, efficiency
 
 LEAST_OVERLAP = 0.2
 NO_OVERLAP = 0.02  # below this, not even the error means anything
@@ -123,12 +122,5 @@ def _bridge(lower: Rung, upper: Rung, warped: bool) -> Bridge:
 
 
 def _loss(rung: Rung) -> Loss:
-    log_weights = rung.log_ratios(EXACT, rung.checked_rows).T.ravel()
-    mean, size = LogMean.of(log_weights), len(log_weights)
-    return Loss(
-        mean.error**2,
-        size,
-        efficiency(log_weights) * size,
-        mean.value,
-        float(np.mean(~np.isfinite(log_weights))),
-    )
+    bridge = Bridge.of(rung.log_ratios(EXACT, rung.checked_rows).T.ravel())
+    return Loss(bridge.error**2, bridge.lower.size, bridge.effective, bridge.value, bridge.failed)

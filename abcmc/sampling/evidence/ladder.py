@@ -16,7 +16,6 @@ SETTLING = 4  # how many times longer a chain may grow in order to converge, bet
 # How a rung is joined to the next: as it is, and not yet judged; both ways, on trial; or the one that was chosen.
 Way = Literal["untried", "trial", "plain", "warped"]
 _CHAIN_ARRAYS = ("coords", "log_prob", "accepted")
-_CHAIN_SCALARS = ("warmup", "seconds", "evaluations", "failures")
 
 
 @dataclass
@@ -88,7 +87,7 @@ def to_arrays(rungs: list[Rung]) -> dict[str, np.ndarray]:
         entry = {f.name: getattr(rung, f.name) for f in fields(Rung) if f.name not in ("chain", "tables")}
         arrays |= {f"{rung.number}.table.{key}": table for key, table in rung.tables.items()}
         if chain := rung.chain:
-            entry["chain"] = {name: getattr(chain, name) for name in ("names", *_CHAIN_SCALARS)}
+            entry["chain"] = chain.description
             arrays |= {f"{rung.number}.chain.{name}": getattr(chain, name) for name in _CHAIN_ARRAYS}
             arrays |= {f"{rung.number}.state.{name}": array for name, array in chain.state.items()}
         about.append(entry)
@@ -103,7 +102,8 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Rung]:
     for entry in json.loads(str(arrays["rungs"])):
         number = entry["number"]
         if about := entry.get("chain"):
-            about |= group(f"{number}.chain.") | {"names": tuple(about["names"])}
-            entry["chain"] = Chain(**about, state=group(f"{number}.state."))
+            entry["chain"] = Chain.described(
+                about, **group(f"{number}.chain."), state=group(f"{number}.state.")
+            )
         rungs.append(Rung(**entry, tables=group(f"{number}.table.")))
     return rungs

@@ -36,7 +36,7 @@ class Warp:
             )
             for chain in (source, target)
         ]
-        lead = leading(source.names)
+        lead = leading(source.roles)
         shifts = np.abs(ends[0].mean(axis=0) - ends[1].mean(axis=0))
         moved = lead | (shifts > LEAST_SHIFT * np.maximum(ends[0].std(axis=0), ends[1].std(axis=0)))
         joint = lead[moved] & (lead.sum() <= MOST_JOINT)

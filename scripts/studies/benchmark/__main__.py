@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from abcmc.errors import InputError
-from abcmc.parallel.team import cores
+from abcmc.parallel.limits import cores
 from abcmc.results.tables import aligned
 from scripts.studies.benchmark import first_release, mock_challenge, noise, releases, scale, stages
 

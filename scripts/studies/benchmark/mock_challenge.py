@@ -7,23 +7,25 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import lapack
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
-from abcmc.likelihood.public import Likelihood
+from abcmc.jobs.likelihood import Likelihood
 from abcmc.parallel.team import single_threaded
+from abcmc.setup.definition import Setup
+from abcmc.setup.level import compressed_level
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.uncorrelated import dense_solver
 from scripts.studies.benchmark.processes import Row
 from scripts.studies.common import PlainLikelihood, analysis_of, as_in_paper, median_seconds
 
 CALLS = 300
 
 
-def _compressed(challenge: str) -> tuple[Analysis, Likelihood, int, Array]:
+def _compressed(challenge: str) -> tuple[Setup, Likelihood, int, Array]:
     analysis = analysis_of(f"mdc1-{challenge}", *as_in_paper(challenge), "compression.fidelity=0.99")
     with single_threaded():
-        level = build_level(analysis, analysis.settings.compression)
-        draws = np.random.default_rng(0).permutation(np.concatenate(analysis.pilot))[:CALLS]
-    return analysis, Likelihood(level.likelihood, analysis.exact), level.description["kept"], draws
+        level = compressed_level(analysis, analysis.settings.compression)
+        draws = np.random.default_rng(0).permutation(np.concatenate(pilot_run(analysis).draws))[:CALLS]
+    return analysis, Likelihood(level.solver, dense_solver(analysis)), level.description["kept"], draws
 
 
 def _bare_cholesky(size: int) -> float:

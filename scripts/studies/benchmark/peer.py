@@ -25,7 +25,7 @@ from abcmc.config.paths import as_paths
 from abcmc.config.settings import Data
 from abcmc.conventions import DAY
 from abcmc.data.readers import read_pulsar
-from abcmc.parallel.team import cores
+from abcmc.parallel.limits import cores
 
 BY_BACKEND = selections.Selection(selections.by_backend)
 Uniform, fixed = parameter.Uniform, parameter.Constant

@@ -5,14 +5,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import NullFormatter
 
-from abcmc.analysis.array import Analysis
-from abcmc.analysis.bases import kept_bases
 from abcmc.compression.tables import ArrayTable
 from abcmc.config.settings import Compression, DesignSignal
-from abcmc.likelihood.background import StoredBackground
 from abcmc.numerics.bordered import bordered_matrix
 from abcmc.plots.style import figure, line
 from abcmc.results.tables import aligned
+from abcmc.setup.bases import kept_bases
+from abcmc.setup.definition import Setup
+from abcmc.setup.pilot import narrowed, pilot_run
+from abcmc.setup.reduction import reduced_pulsars
+from abcmc.solvers.common_covariance import StoredCovariance
 from scripts.studies.common import INJECTED, PlainLikelihood, analysis_of, median_seconds
 
 LEVELS = (2, 4, 6, 10, 15, 22, 35, 50, 70, 90, 130)
@@ -29,15 +31,15 @@ PANELS = {
 REPEATS = 4
 
 
-def _terms(analysis: Analysis, keep: int) -> dict[str, float]:
-    points = [analysis.model.values(analysis.typical + 1e-3 * step) for step in range(REPEATS)]
+def _terms(analysis: Setup, keep: int) -> dict[str, float]:
+    points = [analysis.model.values(pilot_run(analysis).typical + 1e-3 * step) for step in range(REPEATS)]
     plain = PlainLikelihood(analysis, keep)
     blocks = plain.covariance(points[0])
     design = DesignSignal(log10_A=INJECTED["open1"])
     bases = kept_bases(analysis, Compression(per_pulsar=keep, design=design))[0]
-    kept = [pulsar.project(basis) for pulsar, basis in zip(analysis.reduced, bases, strict=True)]
+    kept = [pulsar.project(basis) for pulsar, basis in zip(reduced_pulsars(analysis), bases, strict=True)]
     plan = ArrayTable(analysis.model, kept)
-    stored = StoredBackground(plan, plan.assemble(analysis.each_pulsar("", plan.piece)))
+    stored = StoredCovariance(plan, plan.assemble(analysis.each_pulsar("", plan.piece)))
     matrix = bordered_matrix(sum(pulsar.size for pulsar in kept))
     return {
         "kernel": median_seconds(plain.covariance, points),
@@ -49,7 +51,7 @@ def _terms(analysis: Analysis, keep: int) -> dict[str, float]:
 
 def draw(stem: Path) -> None:
     # A call reads four rows of a table however many it has, so narrow priors spare the memory and change nothing.
-    analysis = analysis_of("mdc1-open1").narrowed()
+    analysis = narrowed(analysis_of("mdc1-open1"))
     rows = [_terms(analysis, keep) for keep in LEVELS]
     seconds = {term: np.array([row[term] for row in rows]) for term in TERMS}
     uncompressed = sum(seconds[term][-1] for term in PANELS["Without"])

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
-from abcmc.analysis.bases import kept_bases
 from abcmc.compression.spline import IndexSpline
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
 from abcmc.plots.style import figure, line
+from abcmc.setup.bases import kept_bases
+from abcmc.setup.reduction import reduced_pulsars
 from abcmc.signals.kernel import taming
 from abcmc.signals.spectra import Continuous
 from scripts.studies.common import INJECTED, analysis_of
@@ -20,7 +21,7 @@ GAMMAS = np.linspace(1.005, 6.995, 1500)
 def draw(stem: Path) -> None:
     analysis, log10_A = analysis_of("mdc1-open2", "data.pulsars=J0030+0451"), INJECTED["open2"]
     (basis,) = kept_bases(analysis, Compression(fidelity=0.99, design=DesignSignal(log10_A=log10_A)))[0]
-    pulsar = analysis.reduced[0].project(basis)
+    pulsar = reduced_pulsars(analysis)[0].project(basis)
 
     def direct(gammas: Array) -> Array:
         assert isinstance(analysis.model.spectrum, Continuous)

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.lines import Line2D
 from scipy.interpolate import RectBivariateSpline
 
-from abcmc.analysis.level import build_level
 from abcmc.conventions import Array
-from abcmc.likelihood.compressed import FastLikelihood
 from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import WIDTHS
 from abcmc.plots.style import figure, label, line
+from abcmc.setup.level import compressed_level
+from abcmc.solvers.base import Solver
 from scripts.studies.common import INJECTED, analysis_of, as_in_paper
 
 # ln L is smooth, so a coarse grid and a spline do for a likelihood that takes a second.
@@ -24,7 +24,7 @@ COLUMNS: dict[str, Any] = {
 }
 
 
-def _at(like: FastLikelihood, theta: Array) -> float:
+def _at(like: Solver, theta: Array) -> float:
     return like(like.model.values(theta))
 
 
@@ -35,9 +35,9 @@ def _posterior(column: str, level: int | None) -> tuple[Array, Array, Array]:
         [*as_in_paper("open1"), f"compression.per_pulsar={level}"] if level else ["compression=none"]
     )
     analysis = analysis_of("mdc1-open1", "model.red_noise=off", *subset, *compression)
-    like = build_level(analysis, analysis.settings.compression).likelihood
+    like = compressed_level(analysis, analysis.settings.compression).solver
     coarse, fine = ([np.linspace(low, high, count) for low, high in ranges] for count in (points, FINE))
-    with analysis.workers.running(partial(_at, like)) as mapper:
+    with analysis.workspace.workers.running(partial(_at, like)) as mapper:
         heights = np.array(list(mapper([np.array([a, g]) for a in coarse[0] for g in coarse[1]])))
     surface = RectBivariateSpline(*coarse, heights.reshape(points, points), kx=5, ky=5)(*fine)
     mass = np.exp(surface - surface.max())

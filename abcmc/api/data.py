@@ -1,0 +1,56 @@
+"""Pulsars, and the likelihood of a model of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from abcmc.api.inputs import Config, NoiseValues, PathLike, Pulsars, settings_of
+from abcmc.config.settings import Settings
+
+if TYPE_CHECKING:
+    from abcmc.data.in_memory import Pulsar
+    from abcmc.jobs.likelihood import Likelihood
+
+
+def read_pulsars(
+    files: PathLike | Sequence[PathLike], *, noise: NoiseValues = None, **data: Any
+) -> list[Pulsar]:
+    """Read feather, HDF5 or par/tim files, and check them as a run does.
+
+    Args:
+        files: A path or a glob, or a list of them.
+        noise: Noise values, as a file, a folder or a mapping. They join each pulsar's `noisedict`.
+        **data: Any other key of a config's `data`, such as `pulsars`, `backend_flag`, `ephemeris` or `clock_dir`.
+
+    Returns:
+        The pulsars by name, each with its TOAs in time order.
+    """
+    return pulsars_of(settings_of({"data": {"files": files, **data}}, noise=noise))
+
+
+def pulsars_of(settings: Settings) -> list[Pulsar]:
+    from abcmc.data.array import open_array
+    from abcmc.data.in_memory import published
+    from abcmc.data.pulsar import ALL_FLAGS
+    from abcmc.parallel.spawned import keeping_workers
+    from abcmc.parallel.team import local_workers
+    from abcmc.progress import silent
+
+    with keeping_workers():
+        sources = open_array(settings.data, local_workers(settings.resources.processes), silent)
+    return [published(source.load(ALL_FLAGS), {**source.further_noise, **source.noise}) for source in sources]
+
+
+def load_likelihood(config: Config, *, pulsars: Pulsars = None, noise: NoiseValues = None) -> Likelihood:
+    """The likelihood of a config's model, with its priors.
+
+    Args:
+        config: The path of a YAML file, or a mapping of the same form.
+        pulsars: In place of the config's files or simulation: a list of `Pulsar`, or of enterprise's or discovery's.
+        noise: In place of `data.noise`: a file, a folder, or a mapping by enterprise's keys.
+    """
+    settings = settings_of(config, pulsars, noise)
+    from abcmc.jobs.check import build_likelihood
+
+    return build_likelihood(settings)

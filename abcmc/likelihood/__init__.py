@@ -1,1 +1,0 @@
-"""ln L, compressed and exact."""

@@ -1,0 +1,102 @@
+"""The Metropolis updates that the block move is made of."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
+from abcmc.sampling.crossing import HandOver, swap, trade
+from abcmc.sampling.marginal_white import MarginalMoves
+from abcmc.sampling.mixtures import blend
+from abcmc.sampling.position import Position
+from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.white import WhiteMoves
+from abcmc.solvers.base import Solver
+
+JUMP_SHARE = 0.75
+
+Moving = Literal["all", "noise", "common"]
+Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
+
+
+class Moves:
+    """The Metropolis updates of one solver, which a walker takes in some"""
+
+    def __init__(self, solver: Solver, moving: Moving = "all") -> None:
+        self.like, self.model, self.moving = solver.conditional(), solver.model, moving
+        model, self._propose = solver.model, Proposer(solver.model)
+        self._hand_over = HandOver(model, self._propose)
+        self._owners = np.full(len(model.names), len(model.pulsars))
+        for block in model.blocks:
+            if block.pulsar is not None:
+                self._owners[list(block.parameters)] = block.pulsar
+        expensive = np.array([self.like.expensive[list(block.parameters)].any() for block in model.blocks])
+        own, self._white = ~model.common_blocks & (moving != "common"), None
+        if self.like.white and moving != "common":
+            white = WhiteMoves(self.like, self._propose)
+            self._white, own[white.blocks] = (white, MarginalMoves(model, self._propose, white.blocks)), False
+        self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
+        self.quick_turns = _turns(model, own & ~expensive, repeat=True)
+        self.expensive_turns = _turns(model, own & expensive, repeat=False)
+
+    def start(self, theta: Array, tuning: Tuning) -> Position:
+        self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
+        return Position(self.like, self._owners, theta)
+
+    def update_white_noise(self, at: Position) -> None:
+        if self._white:
+            self._white[0](at, self.tuning.mixtures)
+            self._white[1](at, self.tuning)
+
+    def sweep(self, at: Position, turns: Sequence[Turn | None]) -> None:
+        """Update the pulsars' noise, given the common coefficients. None exchanges two processes in each pulsar."""
+        current = self.like.conditional_log_likelihoods(at.values, at.noise)
+        for turn in turns:
+            if turn is None:
+                current = trade(at, self.tuning.trades, current)
+            else:
+                new = self._propose(self.tuning.mixtures, turn[0], JUMP_SHARE, at.theta, at.v, at.rng)
+                current = at.update_pulsars(new, turn[1], current)
+
+    def settle(self, at: Position, before: tuple[Array, Array, Array, Any]) -> float:
+        """After a sweep, the common parameters' ln L. Where that fails, the walker goes back to where it was before."""
+        if np.isfinite(current := at.counted(self.like.common_log_likelihood(at.values, at.noise))):
+            self.like.moved(at.values)
+        else:
+            at.go(*before)
+        return current
+
+    def update_common(self, at: Position, block: Indices, current: float) -> float:
+        """Takes and gives the common parameters' ln L."""
+        new = self._propose(self.tuning.mixtures, block, JUMP_SHARE, at.theta, at.v, at.rng)
+        values = self.model.values(new.theta)
+        proposed = at.counted(self.like.common_log_likelihood(values, at.noise))
+        if not at.accepts(proposed - current + new.log_ratios[0]):
+            return current
+        at.go(new.theta, new.v, values, at.noise)
+        return proposed
+
+    def swap(self, at: Position) -> None:
+        swap(at, self.tuning.trades)
+
+    def hand_over(self, at: Position) -> None:
+        self._hand_over(at, self._blended)
+
+
+def _turns(model: Model, chosen: np.ndarray, repeat: bool) -> list[Turn]:
+    """Turns that take in all the chosen blocks. With `repeat`, a pulsar that has run out of blocks starts again."""
+    by_pulsar: dict[int | None, list[int]] = {}
+    for number in np.flatnonzero(chosen):
+        by_pulsar.setdefault(model.blocks[number].pulsar, []).append(int(number))
+    turns = []
+    for turn in range(max(map(len, by_pulsar.values()), default=0)):
+        mine = {
+            a: numbers[turn % len(numbers)]
+            for a, numbers in by_pulsar.items()
+            if repeat or turn < len(numbers)
+        }
+        turns.append((np.array(list(mine.values())), np.array(list(mine))))
+    return turns

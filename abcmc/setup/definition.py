@@ -1,0 +1,120 @@
+"""The first link of the set-up: the pulsars are read, and the model is built."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
+
+from abcmc.config import model_of, settings_to_mapping
+from abcmc.config.settings import Compression, Settings
+from abcmc.conventions import Array
+from abcmc.data.array import open_array
+from abcmc.data.pulsar import Source
+from abcmc.logs import collected_warnings
+from abcmc.model.build import build_model
+from abcmc.model.model import Model
+from abcmc.progress import Report
+from abcmc.setup.workspace import Memo, Workspace
+from abcmc.signals.spectra import Fourier
+
+Result = TypeVar("Result")
+
+
+class Dataset(NamedTuple):
+    sources: list[Source]
+    warnings: list[str]  # from reading them. Every run of them records these
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One model of one array. The later links are functions of it."""
+
+    settings: Settings
+    workspace: Workspace
+    dataset: Dataset
+    model: Model
+    inputs: dict[str, dict[str, str]]  # by pulsar: its file, and hashes of its content and its noise values
+    warnings: list[str]
+    linearised: bool  # free white noise is, as a lossy level needs
+    whole: bool  # and in all of its directions
+    reduction_memo: Memo  # shared by the models that have these columns and this noise
+    model_memo: Memo  # shared by those that differ only in their correlations
+    # The draws (draws, slots) that the compression is designed for, where they are not the pilot run's.
+    design_draws: Array | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        return self.dataset.sources
+
+    def each_pulsar(self, stage: str, task: Callable[[int], Result]) -> Iterator[Result]:
+        return self.workspace.each(stage, task, list(self.inputs))
+
+    def reporting(self, report: Report) -> "Setup":
+        return replace(self, workspace=replace(self.workspace, report=report))
+
+    def with_correlation(self, matrix: Array) -> "Setup":
+        return replace(self, model=self.model.with_correlation(matrix))
+
+    def with_settings(self, settings: Settings) -> "Setup":
+        """Another model of the same data. The two share whatever they have in common."""
+        return set_up(settings, self.workspace, self.dataset)
+
+    def for_lossy_level(self) -> "Setup":
+        """For a lossy level that the settings do not ask for."""
+        if self.linearised or not self.model.free_white:
+            return self
+        return replace(self, **_treatment(self.settings, self.workspace, self.model, self.inputs, lossy=True))
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def read_dataset(settings: Settings, workspace: Workspace) -> Dataset:
+    with collected_warnings() as warnings:
+        sources = open_array(settings.data, workspace.workers, workspace.report, workspace.cache)
+    return Dataset(list(sources), warnings)
+
+
+def set_up(settings: Settings, workspace: Workspace, dataset: Dataset | None = None) -> Setup:
+    """`dataset` is that of the settings, where it has been read already."""
+    dataset = dataset or read_dataset(settings, workspace)
+    with collected_warnings() as warnings:
+        model, noise = build_model(settings.model, settings.data, dataset.sources)
+    inputs = {
+        source.name: {"file": source.origin, "sha256": source.digest, "noise_sha256": digest(values)}
+        for source, values in zip(dataset.sources, noise, strict=True)
+    }
+    lossy = not (asks_for_no_loss(settings, model) and settings.sampler.move == "block")
+    treatment = _treatment(settings, workspace, model, inputs, lossy)
+    return Setup(settings, workspace, dataset, model, inputs, dataset.warnings + warnings, **treatment)
+
+
+def asks_for_no_loss(settings: Settings, model: Model) -> bool:
+    """With the fourier spectrum the default compression loses nothing."""
+    return isinstance(model.spectrum, Fourier) and settings.compression in (None, Compression())
+
+
+def _treatment(
+    settings: Settings, workspace: Workspace, model: Model, inputs: dict[str, dict[str, str]], lossy: bool
+) -> dict[str, Any]:
+    """The fields of a `Setup` that follow from how its white noise is treated."""
+    linearised = model.free_white and lossy
+    whole = linearised and settings.compression is None
+    content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in inputs.items()]
+    config = model_of(settings_to_mapping(settings))
+    gwb = config["model"].pop("gwb")
+
+    def memo(keys: set[str]) -> Memo:
+        """For all that depends on these keys of the background."""
+        return workspace.memo(digest([content, config, {key: gwb[key] for key in keys}, linearised, whole]))
+
+    model_memo = memo(gwb.keys() - {"correlation"})
+    return {
+        "linearised": linearised,
+        "whole": whole,
+        # Free white noise is reduced with the slots of all parameters.
+        "reduction_memo": model_memo if model.free_white else memo({"frequencies", "spacing"}),
+        "model_memo": model_memo,
+    }

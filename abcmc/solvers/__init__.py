@@ -1,0 +1,1 @@
+"""ln L, behind one interface (`base`). `setup.choice` chooses among the dense, compressed and Gibbs solvers."""

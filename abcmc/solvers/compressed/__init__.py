@@ -1,0 +1,1 @@
+"""The paper's likelihood, on a few generalised residuals of each pulsar."""

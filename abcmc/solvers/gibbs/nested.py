@@ -1,0 +1,274 @@
+"""The pulsars in Fourier space, as nested Schur complements, so that a change redoes only what it reaches.
+
+A pulsar's columns are marginalised from the outside in:
+
+1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
+2. the inner columns, those of red noise or a lone process with few frequencies, for all pulsars side by side;
+3. the front, which is the GWB's columns. A change of the GWB touches nothing else.
+
+Free white noise comes before them all, and is worked out from the TOAs (see `arranged`).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from abcmc.compression.reduced import Reduced
+from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
+from abcmc.model.process import Process
+from abcmc.numerics import panels
+from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts
+from abcmc.numerics.target import LANES
+from abcmc.numerics.threads import spread
+from abcmc.numerics.white_sweep import Sums
+from abcmc.signals.jitter import JITTER
+from abcmc.solvers.arranged import Arranged, Moments, drawn_coefficients
+from abcmc.solvers.variances import Variances, variances_of
+
+# Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
+MOST_INNER = 96
+MOST_INNER_ALONE = 64  # for a pulsar's only process, of whatever kind
+# Stages before the first: a parameter that changes the response, and one that changes the data.
+RESPONSE, DATA = -2, -1
+
+
+@dataclass(frozen=True)
+class _Outer:
+    """One pulsar at some values."""
+
+    gram: Array  # in the layout of `panels`. States share it, so its last row is set before each use
+    border: Array  # that last row: Rᵀz, and -2 ln L with no slow signal
+    stages: tuple[Array, ...]  # what is left after each
+    moments: Moments | None  # where the white noise is free
+
+
+@dataclass
+class Noise:
+    """All pulsars at some values."""
+
+    values: Array
+    outer: list[_Outer | None]  # None where nothing outer can change
+    inner: Array
+    fronts: Array
+
+
+class _Order:
+    """The order in which one pulsar's columns are marginalised."""
+
+    def __init__(self, model: Model, a: int, arranged: bool) -> None:
+        pulsar = model.pulsars[a]
+        noise = [process for process in pulsar.noise if not (arranged and process.shape is JITTER)]
+        self.front = np.arange(len(pulsar.common_columns))
+        left = np.arange(pulsar.columns) >= len(self.front)
+
+        def take(processes: Sequence[Process]) -> Indices:
+            mine = np.zeros_like(left)
+            for process in processes:
+                mine[process.columns] = left[process.columns]
+            left[mine] = False
+            return np.flatnonzero(mine)
+
+        def turn(process: Process) -> tuple[bool, bool, int]:
+            return (
+                bool(model.is_free[np.concatenate(process.slots)].any()),
+                process.achromatic,
+                -process.count,
+            )
+
+        inner = [p for p in noise if p.achromatic and p.count <= MOST_INNER]
+        if len(noise) == 1 and noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
+            inner = noise
+        self.inner = take(inner)
+        if len(self.inner) > MOST_INNER:
+            left[self.inner], self.inner = True, self.inner[:0]
+        stages = [take([process]) for process in sorted(noise, key=turn)]
+        self.stages = [
+            np.append(columns, np.full(-len(columns) % 4, -1)) for columns in stages if len(columns)
+        ]
+        self.columns = np.concatenate([*self.stages, self.inner, self.front])  # -1 is padding
+
+
+class Nested:
+    def __init__(
+        self, model: Model, pulsars: Sequence[Reduced], white: Mapping[int, Arranged] | None = None
+    ) -> None:
+        """`white` has the pulsars whose white noise is free, by number. Those need not be reduced."""
+        self.model, self.reduced, self.white = model, pulsars, white or {}
+        self._orders = orders = [_Order(model, a, a in self.white) for a in range(len(model.pulsars))]
+        self._white_variances, self._white_starts = self._placed(
+            [np.arange(self.white[a].columns if a in self.white else 0) for a in range(len(orders))]
+        )
+        self.fronts = Fronts([len(order.inner) for order in orders], len(orders[0].front))
+        self._plan_inner()
+        self._plan_outer()
+        self._shared: tuple[bytes, Array] = b"", np.empty(0)
+        self._gwb_slots = np.concatenate(model.sole_common.process.slots)
+        self._gwb = variances_of(model.sole_common.process)
+        self._everything = self.fronts.by_lane(np.ones(len(orders)))
+        self.no_means = np.zeros((4 * self.fronts.front, len(self._everything)))
+        self._last = self._first()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Nested, (self.model, self.reduced, self.white)  # a pickled copy would lose its alignment
+
+    def _placed(self, columns: Sequence[Indices]) -> tuple[Variances, Indices]:
+        """The variances of these columns of each pulsar, end to end and then a 1, and where each pulsar's start."""
+        starts, processes = np.cumsum([0, *map(len, columns)]), []
+        for pulsar, mine, start in zip(self.model.pulsars, columns, starts, strict=False):
+            places = np.full(pulsar.columns + 1, -1)
+            places[mine] = start + np.arange(len(mine))
+            processes += [(process, places[process.columns]) for process in pulsar.noise]
+        return Variances(
+            processes, np.where(np.concatenate([*columns, [-1]]) < 0, 1.0, LEAST_VARIANCE)
+        ), starts
+
+    def _plan_inner(self) -> None:
+        self._inner_variances, starts = self._placed([np.append(o.inner, o.front) for o in self._orders])
+        self._index = self.fronts.lookup(list(map(np.arange, starts[:-1], starts[1:])), starts[-1])
+
+    def _plan_outer(self) -> None:
+        model, orders = self.model, self._orders
+        self._outer_variances, starts = self._placed([o.columns[: sum(map(len, o.stages))] for o in orders])
+        self._edges = [
+            np.cumsum([start, *map(len, o.stages)]) for o, start in zip(orders, starts, strict=False)
+        ]
+        # For each slot: its pulsar (one more for the GWB's), and the first outer stage that it reaches.
+        self._owners = np.full(len(model.template), len(orders))
+        reach: dict[int, int] = {}
+        for a, (pulsar, order) in enumerate(zip(model.pulsars, orders, strict=True)):
+            for process in pulsar.noise:
+                self._owners[slots := np.concatenate(process.slots)] = a
+                for stage, columns in reversed(list(enumerate(order.stages))):
+                    if ((columns >= process.first) & (columns < process.first + process.count)).any():
+                        reach |= dict.fromkeys(slots.tolist(), stage)
+            weighing = [
+                *pulsar.index_slots,
+                *(self.white[a].slots.ravel().tolist() if a in self.white else ()),
+            ]
+            reach |= dict.fromkeys(pulsar.delay_slots, DATA) | dict.fromkeys(weighing, RESPONSE)
+            self._owners[[*pulsar.delay_slots, *weighing]] = a
+        ordered = sorted((slot for slot in reach if model.is_free[slot]), key=lambda slot: -reach[slot])
+        self.outer_slots = np.array(ordered, dtype=np.int64)
+        self._reach = np.array([(self._owners[slot], reach[slot]) for slot in ordered]).reshape(-1, 2)
+        self._changing = np.unique(self._reach[:, 0]).astype(int)
+
+    def _first(self) -> Noise:
+        values, inner = self.model.template, self.fronts.batch()
+        variances, outer = self._outer_variances(values), []
+        for a in range(len(self._orders)):
+            state = self._redo(a, RESPONSE, None, values, variances, inner)
+            outer.append(state if a in self._changing or a in self.white else None)
+        return Noise(values, outer, inner, np.empty(0))
+
+    def noise(self, values: Array, earlier: Noise | None = None) -> Noise:
+        """The result does not depend on `earlier`, which only saves work."""
+        start = earlier or self._last
+        outer, inner = start.outer, start.inner
+        if (
+            len(self.outer_slots)
+            and (changed := values[self.outer_slots] != start.values[self.outer_slots]).any()
+        ):
+            work = list(
+                dict(self._reach[changed].tolist()).items()
+            )  # each pulsar's earliest stage comes last
+            variances, outer, inner = self._outer_variances(values), list(outer), self.fronts.batch(inner)
+
+            def redo(first: int, stop: int) -> None:
+                for a, stage in work[first:stop]:
+                    outer[a] = self._redo(a, stage, outer[a], values, variances, inner)
+
+            spread(redo, len(work), sum(len(self._orders[a].columns) ** 3 for a, _ in work) / (6 * LANES))
+        noise = Noise(
+            values, outer, inner, self.fronts.reduce(inner, self._inner_variances(values), self._index)
+        )
+        if earlier is None:
+            self._last = Noise(values.copy(), outer, inner, np.empty(0))
+        return noise
+
+    def _redo(
+        self, a: int, stage: int, old: _Outer | None, values: Array, variances: Array, inner: Array
+    ) -> _Outer:
+        if old is None or stage < 0:
+            old, stage = self._unfactorised(a, None if stage == RESPONSE else old, values), 0
+        if stage == 0:
+            panels.inside(old.gram)[:, -1] = old.border
+        matrices, edges = [old.gram, *old.stages[:stage]], self._edges[a]
+        for start, stop in zip(edges[stage:-1], edges[stage + 1 :], strict=True):
+            matrices.append(panels.eliminate(matrices[-1], variances[start:stop]))
+        self.fronts.put(inner, a, panels.inside(matrices[-1]))
+        return _Outer(old.gram, old.border, tuple(matrices[1:]), old.moments)
+
+    def _unfactorised(self, a: int, old: _Outer | None, values: Array) -> _Outer:
+        """With `old`, only the data have changed."""
+        columns, moments = self._orders[a].columns, None
+        real, gram = columns >= 0, old.gram if old else panels.room_for(len(columns) + 1)
+        if a in self.white:
+            moments = self.white[a].moments(values, old.moments.weighted if old and old.moments else None)
+            border = np.append(moments.projection[columns] * real, moments.height)
+            if old is None:
+                panels.inside(gram)[:-1, :-1] = moments.weighted.gram[columns][:, columns] * (
+                    real & real[:, None]
+                )
+        else:
+            reduced = self.reduced[a].at(self.model, a, values)
+            border = np.append((reduced.data @ reduced.response)[columns] * real, reduced.data @ reduced.data)
+            border[-1] -= 2 * reduced.constant
+            if old is None:
+                response = reduced.response[:, columns] * real
+                panels.inside(gram)[:-1, :-1] = response.T @ response
+        return _Outer(gram, border, (), moments)
+
+    def given(
+        self, values: Array, noise: Noise, share: float, means: Array, rng: np.random.Generator
+    ) -> list[Sums]:
+        """For each of `white`, its white noise's likelihood given a draw of its slow signals.
+
+        The GWB's coefficients have a share of their variance, and means as in `Fronts.log_likelihoods`.
+        """
+        shared, everyone, found = self.shared(values), self._white_variances(values), []
+        for a, pulsar in self.white.items():
+            state, variances = noise.outer[a], everyone[self._white_starts[a] : self._white_starts[a + 1]]
+            assert state and state.moments
+            centres = np.zeros(len(variances))
+            centres[: len(shared)] = np.sqrt(shared) * means[: len(shared), self.fronts.lanes[a]]
+            variances[: len(shared)] += share * shared
+            slow = drawn_coefficients(state.moments, centres, variances, rng)
+            found.append(pulsar.given(values, state.moments, slow, rng))
+        return found
+
+    def merged(self, old: Noise, new: Noise, accepted: np.ndarray) -> Noise:
+        """`new` for the pulsars in this mask, and `old` for the others. It uses `new` up."""
+        rejected = ~accepted
+        self.fronts.restore(new.fronts, old.fronts, rejected)
+        if len(self.outer_slots):
+            outer = [
+                mine if taken else theirs
+                for mine, theirs, taken in zip(new.outer, old.outer, accepted, strict=True)
+            ]
+            inner = new.inner
+            if inner is not old.inner:
+                self.fronts.restore(inner := self.fronts.batch(inner), old.inner, rejected)
+            new = Noise(
+                np.where(np.append(accepted, True)[self._owners], new.values, old.values),
+                outer,
+                inner,
+                new.fronts,
+            )
+        return new
+
+    def shared(self, values: Array) -> Array:
+        """The GWB's variance in each column of the front."""
+        if (key := values[self._gwb_slots].tobytes()) != self._shared[0]:
+            self._shared = key, self._gwb(values)
+        return self._shared[1]
+
+    def alone(self, values: Array, noise: Noise) -> Array:
+        """Each pulsar's own ln L, with the GWB as one more red process."""
+        return self.fronts.log_likelihoods(noise.fronts, self.shared(values), self._everything, self.no_means)
+
+    def log_likelihoods(self, values: Array) -> Array:
+        """(pulsars,) NaN where a factorisation fails."""
+        return self.alone(values, self.noise(values))
