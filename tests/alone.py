@@ -6,11 +6,11 @@ import numpy as np
 from support import sources_of
 from wide import wide_config
 
-from abcmc.analysis.alone import PulsarAnalysis
 from abcmc.config import load_settings
 from abcmc.model.alone import model_alone
 from abcmc.model.build import spectrum_of
 from abcmc.model.remarks import Remarks
+from abcmc.tasks.noise.needs import PulsarAnalysis
 
 NO_GWB = {"gw_log10_A": -40, "gw_gamma": 2.5}
 

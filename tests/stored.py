@@ -7,9 +7,9 @@ import numpy as np
 
 import abcmc
 from abcmc.model.roles import Role
-from abcmc.results.chain_file import Checkpoint
-from abcmc.results.run import checkpoint_of
-from abcmc.results.summary import Statistics, summarise
+from abcmc.posterior.run import checkpoint_of
+from abcmc.posterior.summary import Statistics, summarise
+from abcmc.store.chain_file import Checkpoint
 
 STORED = Path(__file__).parent / "fixtures"
 

@@ -18,8 +18,8 @@ from abcmc.data.array import open_array
 from abcmc.data.feather import write_feather
 from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
+from abcmc.posterior.run import checkpoint_of
 from abcmc.progress import silent
-from abcmc.results.run import checkpoint_of
 from abcmc.setup.definition import set_up
 from abcmc.setup.workspace import Workspace
 

@@ -10,7 +10,7 @@ from abcmc.config.settings import Settings
 
 if TYPE_CHECKING:
     from abcmc.data.in_memory import Pulsar
-    from abcmc.jobs.likelihood import Likelihood
+    from abcmc.tasks.likelihood import Likelihood
 
 
 def read_pulsars(
@@ -51,6 +51,6 @@ def load_likelihood(config: Config, *, pulsars: Pulsars = None, noise: NoiseValu
         noise: In place of `data.noise`: a file, a folder, or a mapping by enterprise's keys.
     """
     settings = settings_of(config, pulsars, noise)
-    from abcmc.jobs.check import build_likelihood
+    from abcmc.tasks.run.check import build_likelihood
 
     return build_likelihood(settings)

@@ -24,8 +24,8 @@ def sample(
     force: bool = False,
 ) -> Run:
     """Do what `abcmc run` does. A run that stops at a limit is returned too: see `summary["converged"]`."""
-    from abcmc.jobs.run import run
     from abcmc.parallel.team import leading
+    from abcmc.tasks.run.task import run
 
     # Programs rely on this folder for a mapping that names its own data.
     unnamed = output is None and isinstance(config, Mapping) and pulsars is None
@@ -43,7 +43,7 @@ def sample(
 def open_run(path: PathLike) -> Run:
     """A run folder, finished or still going: its `summary`, its `samples` by name, and its `corner` plot."""
     from abcmc.plots.public import Run
-    from abcmc.results import run
+    from abcmc.posterior import run
 
     opened = run.open_run(Path(path).expanduser())
     return Run(opened.path, run.checkpoint_of(opened))

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import abcmc
-from abcmc.atomic import atomically
 from abcmc.cli.display import Display
+from abcmc.disk.atomic import atomically
+from abcmc.disk.outputs import claim, make_folder, refuse_existing
 from abcmc.errors import UNCONVERGED, InputError
-from abcmc.files import claim, make_folder, refuse_existing
 
 if TYPE_CHECKING:
     from abcmc.config.settings import Settings
-    from abcmc.results.run import Run
+    from abcmc.posterior.run import Run
 
 Outcome = tuple[str, int]
 
@@ -33,8 +33,8 @@ def _status(runs: Sequence[Run]) -> int:
 
 
 def _warn_of_doubts(run: Run, display: Display) -> None:
-    from abcmc.results.caveats import caveats
-    from abcmc.results.run import verdict
+    from abcmc.posterior.caveats import caveats
+    from abcmc.posterior.run import verdict
 
     if not run.summary["converged"]:
         display.say(f"Warning: {run.path} has {verdict(run)}", "yellow")
@@ -55,7 +55,7 @@ def init(config: Path, data: Path | None, noise: Path | None, force: bool, displ
         with atomically(config) as partial:
             partial.write_bytes(files("abcmc").joinpath("config/starter.yaml").read_bytes())
         return f"Wrote {config}. Run it with: abcmc run {config}", 0
-    from abcmc.jobs.init import write_config
+    from abcmc.tasks.init.task import write_config
 
     written = write_config(config, data, noise, display.report)
     first = "Read its comments" if not written.doubts else "Read the comments marked CHECK"
@@ -66,7 +66,7 @@ def init(config: Path, data: Path | None, noise: Path | None, force: bool, displ
 
 def check(config: Path, overrides: Sequence[str], display: Display) -> Outcome:
     settings = settings_of(config, overrides)
-    from abcmc.jobs.check import check
+    from abcmc.tasks.run.check import check
 
     found = check(settings, display.report)
     compression = found["compression"]
@@ -83,8 +83,8 @@ def run(
     config: Path, overrides: Sequence[str], output: Path | None, resume: bool, force: bool, display: Display
 ) -> Outcome:
     settings = settings_of(config, overrides)
-    from abcmc.jobs.run import default_folder, run
-    from abcmc.results.report import report
+    from abcmc.posterior.text import report
+    from abcmc.tasks.run.task import default_folder, run
 
     finished = run(
         settings, output or default_folder(config), resume=resume, force=force, report=display.report
@@ -96,8 +96,10 @@ def run(
 
 
 def summary(folder: Path, patterns: Sequence[str]) -> Outcome:
-    from abcmc.results import analysis, noise, noise_text
-    from abcmc.results.report import report
+    from abcmc.posterior.text import report
+    from abcmc.tasks.analyse import result as analysis
+    from abcmc.tasks.noise import folder as noise
+    from abcmc.tasks.noise import text as noise_text
 
     if noise.is_noise(folder):
         return noise_text.report(noise.read_summary(folder), folder, patterns), 0
@@ -116,7 +118,7 @@ def plot(
 ) -> Outcome:
     opened, other = abcmc.open_run(folder), abcmc.open_run(power_law) if power_law else None
     from abcmc.plots.run import plot_run
-    from abcmc.results.folder import PICTURES, SPECTRUM, adopt_run
+    from abcmc.posterior.folder import PICTURES, SPECTRUM, adopt_run
 
     adopt_run(output or folder)
     claim([(output or folder) / name for name in PICTURES + SPECTRUM * ("spectrum" in opened.summary)], force)
@@ -127,16 +129,16 @@ def plot(
 
 
 def verify(folder: Path, samples: int | None, display: Display) -> Outcome:
-    from abcmc.jobs.verify import verify_run
-    from abcmc.results.report import report
+    from abcmc.posterior.text import report
+    from abcmc.tasks.run.verify import verify_run
 
     return report(verify_run(folder, samples, display.report)), 0
 
 
 def _compared(runs: Sequence[Run], folder: Path) -> str:
     from abcmc.plots.compare import plot_comparison
-    from abcmc.results.compare import compare
-    from abcmc.results.tables import write_csv
+    from abcmc.posterior.comparison import compare
+    from abcmc.posterior.tables import write_csv
 
     comparison = compare(runs)
     plot_comparison(comparison, folder / "compare")
@@ -145,7 +147,7 @@ def _compared(runs: Sequence[Run], folder: Path) -> str:
 
 
 def _claim_comparison(folder: Path, force: bool) -> None:
-    from abcmc.results.adoption import claim_study
+    from abcmc.store.adoption import claim_study
 
     claim_study(folder / "compare.csv", "run,reference,converged,", ["compare"], force)
 
@@ -171,7 +173,7 @@ def sweep(
             "Give the levels with either --per-pulsar or --fidelity, as in --per-pulsar 6 10 none."
         )
     settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-sweep"
-    from abcmc.jobs.sweep import levels_of, sweep
+    from abcmc.tasks.sweep import levels_of, sweep
 
     levelled = levels_of(settings, *given[0])
     _claim_comparison(folder, force)
@@ -183,8 +185,8 @@ def fidelity(
     config: Path, overrides: Sequence[str], output: Path | None, force: bool, display: Display
 ) -> Outcome:
     settings, folder = settings_of(config, overrides), output or Path("runs") / f"{config.stem}-fidelity"
-    from abcmc.jobs.fidelity import study_fidelity
-    from abcmc.results.adoption import claim_study
+    from abcmc.store.adoption import claim_study
+    from abcmc.tasks.fidelity.task import study_fidelity
 
     claim_study(folder / "fidelity.csv", "pulsar,toas,kept_", ["fidelity", "basis"], force)
     study = study_fidelity(settings, folder, display.report)
@@ -193,14 +195,14 @@ def fidelity(
 
 def simulate(config: Path, overrides: Sequence[str], output: Path, force: bool) -> Outcome:
     settings = settings_of(config, overrides)
-    from abcmc.jobs.simulate import write_simulation
+    from abcmc.tasks.simulate import write_simulation
 
     return f"Wrote {len(write_simulation(settings, config, output, force))} feather files in {output}.", 0
 
 
 def export(folder: Path, style: str, output: Path, force: bool, display: Display) -> Outcome:
     opened = abcmc.open_run(folder)
-    from abcmc.results.export import export
+    from abcmc.tasks.export.task import export
 
     export(opened, style, output, force)
     _warn_of_doubts(opened, display)

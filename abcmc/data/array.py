@@ -19,8 +19,8 @@ from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, narrowed, read_pulsar
 from abcmc.data.remarks import log_remarks
+from abcmc.disk.ledger import sha256
 from abcmc.errors import InputError
-from abcmc.ledger import sha256
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.text import suggestion

@@ -12,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
-from abcmc.atomic import atomically
 from abcmc.data.checks import has_ecorrs_in_one_epoch
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.positions import EARTH, known
 from abcmc.data.pulsar import Pulsar
+from abcmc.disk.atomic import atomically
 from abcmc.errors import InputError
 
 # Of the metadata that abcmc adds, under the key "abcmc". Only a file with ECORR groups is marked as

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.atomic import atomically
 from abcmc.data.feather import write_feather
 from abcmc.data.in_memory import checked
 from abcmc.data.noise_files import entries
 from abcmc.data.pulsar import Pulsar
+from abcmc.disk.atomic import atomically
+from abcmc.disk.outputs import make_folder
 from abcmc.errors import InputError
-from abcmc.files import make_folder
 from abcmc.text import file_stem
 
 DIGITS = 16

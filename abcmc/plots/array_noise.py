@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from abcmc.plots.array import name_rows, rows_height
 from abcmc.plots.style import ALERT, COLOURS, Heading, figure
-from abcmc.results.array_noise import NoiseEntry
-from abcmc.results.estimates import CUT
+from abcmc.posterior.array_noise import NoiseEntry
+from abcmc.posterior.estimates import CUT
 
 Noise = Mapping[str, Sequence[NoiseEntry]]
 # A panel's label, then its series by the endings of their parameters.

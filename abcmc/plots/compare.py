@@ -11,8 +11,8 @@ from abcmc.plots.grid import TITLE, Grid, label_letters, natural_size
 from abcmc.plots.key import Key
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import figure, label, line
-from abcmc.results.compare import Comparison
-from abcmc.results.posterior import Posterior
+from abcmc.posterior.comparison import Comparison
+from abcmc.posterior.draws import Posterior
 
 
 def plot_comparison(comparison: Comparison, stem: Path) -> None:

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from abcmc.conventions import Array
-from abcmc.results.estimates import narrowest
+from abcmc.posterior.estimates import narrowest
 
 CREDIBLE = (0.683, 0.954, 0.997)
 FEWEST_OUTSIDE = 9  # effective draws, which fix the share outside a contour to a third of itself

@@ -20,9 +20,9 @@ from abcmc.plots import contours
 from abcmc.plots.contours import CREDIBLE, Limits
 from abcmc.plots.grid import Grid, InnerTicks, label_letters
 from abcmc.plots.style import ALERT, BINARIES_LINE, COLOURS, inches_of, label, styled
-from abcmc.results.estimates import QUANTILES
-from abcmc.results.posterior import Posterior
-from abcmc.results.spectrum import BINARIES
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import QUANTILES
+from abcmc.posterior.spectrum import BINARIES
 
 DARKEST, PALEST = 0.75, 0.14  # the regions' shares of the colour, against white
 WIDTHS = (1.9, 1.1, 0.5)  # of contours that are not filled, from the inside out

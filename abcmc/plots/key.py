@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from abcmc.plots.style import ALERT, LEADING, LETTER, Heading, inches_of, wrapped
-from abcmc.results.captions import caption, exactness, findings
-from abcmc.results.caveats import alerts
-from abcmc.results.compare import Comparison, data_differences
-from abcmc.results.cuts import cut_alerts
-from abcmc.results.run import Run
+from abcmc.posterior.captions import caption, exactness, findings
+from abcmc.posterior.caveats import alerts
+from abcmc.posterior.comparison import Comparison, data_differences
+from abcmc.posterior.cuts import cut_alerts
+from abcmc.posterior.run import Run
 
 SIZE = 8.5
 INDENT = 0.62  # inches, for the mark

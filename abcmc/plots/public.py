@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from abcmc.results import run
+from abcmc.posterior import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

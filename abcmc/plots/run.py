@@ -14,14 +14,14 @@ from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, literal, styled, wrapped
 from abcmc.plots.traces import plot_traces
-from abcmc.results.captions import caption, lone_pulsar
-from abcmc.results.caveats import alerts
-from abcmc.results.compare import labels_of
-from abcmc.results.cuts import cut_alerts
-from abcmc.results.posterior import Posterior
-from abcmc.results.report import chosen_parameters
-from abcmc.results.run import Run, checkpoint_of, verdict
-from abcmc.results.spectrum import bin_number, frequencies_of
+from abcmc.posterior.captions import caption, lone_pulsar
+from abcmc.posterior.caveats import alerts
+from abcmc.posterior.comparison import labels_of
+from abcmc.posterior.cuts import cut_alerts
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.run import Run, checkpoint_of, verdict
+from abcmc.posterior.spectrum import bin_number, frequencies_of
+from abcmc.posterior.text import chosen_parameters
 
 MOST_PARAMETERS = 24
 FIRST_BINS = 4  # of a free spectrum, in the corner plot and the traces

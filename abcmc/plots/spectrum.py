@@ -16,14 +16,14 @@ from abcmc.errors import InputError
 from abcmc.plots.array_noise import CUT_MARK
 from abcmc.plots.key import Key
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
-from abcmc.results.captions import caption, has_background
-from abcmc.results.caveats import alerts
-from abcmc.results.compare import Comparison
-from abcmc.results.cuts import cut_alerts
-from abcmc.results.estimates import NO_NUMBER
-from abcmc.results.posterior import Posterior
-from abcmc.results.run import Run, checkpoint_of, require_samples
-from abcmc.results.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
+from abcmc.posterior.captions import caption, has_background
+from abcmc.posterior.caveats import alerts
+from abcmc.posterior.comparison import Comparison
+from abcmc.posterior.cuts import cut_alerts
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import NO_NUMBER
+from abcmc.posterior.run import Run, checkpoint_of, require_samples
+from abcmc.posterior.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
 from abcmc.signals.frequencies import bin_widths
 
 NHZ = 1e9

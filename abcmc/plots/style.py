@@ -14,7 +14,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
-from abcmc.files import make_folder, replacing
+from abcmc.disk.outputs import make_folder, replacing
 from abcmc.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Line styles differ too.

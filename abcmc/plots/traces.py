@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Heading, figure
-from abcmc.results.posterior import Posterior
-from abcmc.results.run import Run, checkpoint_of
-from abcmc.results.spectrum import BINARIES
-from abcmc.results.summary import log_prob_of
-from abcmc.results.tables import shown
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.run import Run, checkpoint_of
+from abcmc.posterior.spectrum import BINARIES
+from abcmc.posterior.summary import log_prob_of
+from abcmc.posterior.tables import shown
 
 MOST_TRACED = 6  # walkers
 TRACE_POINTS = 2000

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcmc.cache import Arrays
 from abcmc.compression.cross import nested_bases
 from abcmc.compression.reduced import Reduced
 from abcmc.config.settings import Compression
 from abcmc.conventions import Array, Indices
+from abcmc.disk.cache import Arrays
 from abcmc.parallel.team import workers_for
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.driver import Plan, drive

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from abcmc.cache import Arrays
 from abcmc.compression.basis import Design, count_for, information, leading
 from abcmc.compression.cross import CrossBasis, Directions, nested_bases, plain_bases, precision_root
 from abcmc.compression.design import design_for_fit, design_for_law, rms_law
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
+from abcmc.disk.cache import Arrays
 from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import design_draws
 from abcmc.setup.reduction import after_reduction, reduced_pulsars, variant

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from scipy.linalg import svdvals
 
-from abcmc.cache import Arrays
 from abcmc.compression.reduction import Columns
 from abcmc.data.pulsar import Source
+from abcmc.disk.cache import Arrays
 from abcmc.model.model import Model
 from abcmc.setup.definition import Setup
 from abcmc.setup.reduction import reduced_pulsars

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abcmc.cache import Arrays
 from abcmc.compression.design import fitted_values
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
+from abcmc.disk.cache import Arrays
 from abcmc.model.priors import Priors
 from abcmc.sampling.trades import find_trades
 from abcmc.setup.definition import Setup

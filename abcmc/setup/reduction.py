@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.cache import Arrays
 from abcmc.compression.arrangement import arrange
 from abcmc.compression.frame import Frame
 from abcmc.compression.free_white import reduce_free_white
 from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.data.pulsar import Source
+from abcmc.disk.cache import Arrays
 from abcmc.model.model import Model
 from abcmc.setup.definition import Setup
 from abcmc.setup.memory import model_numbers

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcmc.cache import Arrays
+from abcmc.disk.cache import Arrays
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.start import start_chain
 from abcmc.setup.automatic_level import AutomaticLevel, find_level, level_at

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
-from abcmc.cache import Arrays, cached
 from abcmc.config.settings import Settings
+from abcmc.disk.cache import Arrays, cached
 from abcmc.parallel.base import Workers
 from abcmc.parallel.team import workers_for
 from abcmc.progress import Report, silent

@@ -18,8 +18,8 @@ from abcmc.data.array import open_array
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line
+from abcmc.posterior.tables import aligned, write_csv
 from abcmc.progress import silent
-from abcmc.results.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver

@@ -11,7 +11,7 @@ from ceffyl import Ceffyl
 import abcmc
 from abcmc.conventions import GWB, Array
 from abcmc.plots.run import plot_run
-from abcmc.results.export import export
+from abcmc.tasks.export.task import export
 
 BINS = 10
 PRIORS = {"log10_A": [-16, -13], "gamma": [1, 7]}

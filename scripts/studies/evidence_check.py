@@ -10,11 +10,11 @@ from scipy.integrate import simpson
 
 from abcmc.config import load_settings
 from abcmc.config.settings import Settings
-from abcmc.jobs.evidence import evidence
 from abcmc.parallel.team import single_threaded
 from abcmc.setup.definition import Setup
 from abcmc.setup.uncorrelated import dense_solver
 from abcmc.signals.correlations import CORRELATIONS
+from abcmc.tasks.evidence.task import evidence
 from scripts.studies.common import serial_setup, settings_of
 
 FOLDER = Path("runs/evidence-check")

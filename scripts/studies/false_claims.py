@@ -15,16 +15,16 @@ import numpy as np
 from scipy.stats import binom, norm
 
 from abcmc.config import load_settings
-from abcmc.jobs.correlations import correlations
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.results.correlations import summarise
-from abcmc.results.significance import DETECTION, EVIDENCE, HINT, Assessment
-from abcmc.results.tables import aligned, write_csv
+from abcmc.posterior.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
+from abcmc.tasks.correlations.result import summarise
+from abcmc.tasks.correlations.significance import DETECTION, EVIDENCE, HINT, Assessment
+from abcmc.tasks.correlations.task import correlations
 from scripts.studies.common import serial_setup
 
 KINDS = ("none", "monopole", "dipole", "hd")

@@ -19,7 +19,7 @@ from abcmc.data.feather import write_feather
 from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.results.tables import aligned
+from abcmc.posterior.tables import aligned
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain

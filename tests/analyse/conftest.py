@@ -6,7 +6,7 @@ from analyses import BARE, MOCK, NAMES, config_on
 from matplotlib.figure import Figure
 from support import cli, mock_pulsars, save_blank, write_config, write_pulsars
 
-from abcmc.statistics import costs
+from abcmc.optimal_statistic import costs
 
 SAVE = Figure.savefig
 

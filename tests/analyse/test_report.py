@@ -17,12 +17,12 @@ from support import sources_of
 import abcmc
 from abcmc.plots.array import coordinates
 from abcmc.plots.run import plot_run
-from abcmc.report.contents import Contents
-from abcmc.report.figures import copy_figures
-from abcmc.report.findings import findings
-from abcmc.report.table import Number, Table, escaped
-from abcmc.report.tables import tables
-from abcmc.results.analysis import FOLDERS
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.figures import copy_figures
+from abcmc.tasks.analyse.report.findings import findings
+from abcmc.tasks.analyse.report.table import Number, Table, escaped
+from abcmc.tasks.analyse.report.tables import tables
+from abcmc.tasks.analyse.result import FOLDERS
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 FIGURES = (

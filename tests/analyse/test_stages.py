@@ -25,13 +25,13 @@ from support import (
 
 import abcmc
 from abcmc.config import load_settings
-from abcmc.jobs.analyse import noise, work
-from abcmc.jobs.analyse.inputs import Inputs
-from abcmc.jobs.analyse.plan import array_stages
-from abcmc.jobs.analyse.progress import COSTS, StageProgress
-from abcmc.jobs.noise_plan import pulsar_jobs
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
+from abcmc.tasks.analyse import noise, work
+from abcmc.tasks.analyse.inputs import Inputs
+from abcmc.tasks.analyse.plan import array_stages
+from abcmc.tasks.analyse.progress import COSTS, StageProgress
+from abcmc.tasks.noise.plan import pulsar_jobs
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -11,9 +11,9 @@ import pytest
 from support import analysis_of, chain_of, cli, mock_pulsars, on_files, refused, tiny, write_pulsars
 
 import abcmc
-from abcmc.jobs import correlations as job
-from abcmc.results.chain_file import read_checkpoint, write_checkpoint
-from abcmc.results.correlations import summarise, text
+from abcmc.store.chain_file import read_checkpoint, write_checkpoint
+from abcmc.tasks.correlations import task as job
+from abcmc.tasks.correlations.result import summarise, text
 
 RELEASED = Path(__file__).parents[1] / "fixtures/format-1"
 QUICK = ("--draws", 20, "--trials", 50)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from abcmc.statistics.findings import Significance
-from abcmc.statistics.null import WeightedSquares, log_tails
+from abcmc.optimal_statistic.findings import Significance
+from abcmc.optimal_statistic.null import WeightedSquares, log_tails
 
 XS = [-3.0, -0.3, -1e-3, 0.0, 1e-3, 0.5, 2.0, 5.0, 12.0, 60.0, 2000.0]
 

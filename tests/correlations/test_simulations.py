@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 from support import analysis_of, tiny
 
+from abcmc.optimal_statistic.curve import Curve, angular_bins
+from abcmc.optimal_statistic.pairs import Pairs, Sky
+from abcmc.optimal_statistic.survey import Survey, phase_shifts, sky_scrambles
 from abcmc.setup.uncorrelated import dense_solver
-from abcmc.statistics.curve import Curve, angular_bins
-from abcmc.statistics.pairs import Pairs, Sky
-from abcmc.statistics.survey import Survey, phase_shifts, sky_scrambles
 
 GWB = {"log10_A": -13.3, "gamma": 13 / 3}
 

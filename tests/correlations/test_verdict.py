@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support import analysis_of, tiny
 
-from abcmc.jobs.correlations import correlations
-from abcmc.report.verdict import judged, rivalry
-from abcmc.results.correlations import summarise, text, verdict_of
-from abcmc.results.evidence_text import report
+from abcmc.tasks.analyse.report.verdict import judged, rivalry
+from abcmc.tasks.correlations.result import summarise, text, verdict_of
+from abcmc.tasks.correlations.task import correlations
+from abcmc.tasks.evidence.text import report
 
 CLAIM = "evidence for Hellings-Downs"
 

@@ -10,7 +10,8 @@ import pytest
 from scipy.stats import multivariate_normal
 from support import cli
 
-from abcmc import InputError, load_likelihood
+from abcmc import InputError
+from abcmc.api.data import load_likelihood
 from abcmc.config.settings import Data
 from abcmc.conventions import YEAR
 from abcmc.data.feather import read_feather

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from abcmc.sampling.bridge import Bridge, variance_of_mean
-from abcmc.sampling.evidence.estimate import MOST_TENSION
+from abcmc.tasks.evidence.estimate import MOST_TENSION
 
 
 def normals(rng, memory=0.0):

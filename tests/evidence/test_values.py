@@ -6,9 +6,9 @@ from scipy.special import logsumexp
 from support import analysis_of, merged, tiny
 
 from abcmc.config import load_settings
-from abcmc.jobs.evidence import evidence
-from abcmc.sampling.evidence import planning
 from abcmc.setup.uncorrelated import dense_solver
+from abcmc.tasks.evidence import planning
+from abcmc.tasks.evidence.task import evidence
 
 FOURIER = {"spectrum": "fourier", "gwb": {"frequencies": 4}}
 
@@ -65,7 +65,7 @@ def test_two_parameters_far_from_the_other_model_are_warped_onto_it(tmp_path):
 
 def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "abcmc.sampling.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
+        "abcmc.tasks.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
     )
     for name in ("estimate.LEAST_OVERLAP", "planning.LEAST_OVERLAP", "planning.WORTH_WARPING"):
         monkeypatch.setattr(f"abcmc.sampling.evidence.{name}", 0.85)
@@ -77,7 +77,7 @@ def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
 
 def test_a_ladder_with_no_room_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "abcmc.sampling.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
+        "abcmc.tasks.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
     )
     monkeypatch.setattr(planning, "MOST_RUNGS", 2)
     record = evidence(load_settings(mock(-13.3, one_parameter())), tmp_path, "monopole")

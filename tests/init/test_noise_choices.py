@@ -55,7 +55,9 @@ def test_two_releases_with_different_conventions_are_not_read_alike_in_silence(t
 
 
 def test_a_noise_file_is_judged_apart_from_the_values_in_the_pulsar_files(tmp_path, init, monkeypatch):
-    monkeypatch.setattr("abcmc.draft.equad.MOST_PROBES", 1)  # as in a large array, where most go untested
+    monkeypatch.setattr(
+        "abcmc.tasks.init.equad.MOST_PROBES", 1
+    )  # as in a large array, where most go untested
     stored, refitted = with_equads("tnequad", "t2equad")[0], with_equads("t2equad", "t2equad", seed=4)[0]
     folder = write_pulsars(tmp_path / "data", [stored, replace(refitted, noise={})])
     dump(folder / "noise.json", refitted.noise)

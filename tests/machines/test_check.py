@@ -1,6 +1,6 @@
 from support import cli, tiny, write_config
 
-from abcmc.jobs import clock
+from abcmc.tasks import clock
 
 
 def test_check_stops_at_the_time_limit(tmp_path, monkeypatch):

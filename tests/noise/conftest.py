@@ -9,4 +9,4 @@ def without_pages(monkeypatch):
         for kind in ("png", "pdf"):
             stem.with_suffix(f".{kind}").touch()
 
-    monkeypatch.setattr("abcmc.plots.noise.plot_page", blank)
+    monkeypatch.setattr("abcmc.tasks.noise.figures.plot_page", blank)

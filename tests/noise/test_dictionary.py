@@ -12,10 +12,10 @@ from alone import alone
 from support import analysis_of, cli, merged, mock_pulsars, on_files, write_config, write_pulsars
 
 import abcmc
-from abcmc.analysis.alone import PulsarAnalysis
 from abcmc.parallel.base import Serial
 from abcmc.sampling.driver import drive
 from abcmc.sampling.maximum import highest_point
+from abcmc.tasks.noise.needs import PulsarAnalysis
 
 pytestmark = pytest.mark.usefixtures("without_pages")
 
@@ -113,7 +113,7 @@ def test_a_pulsar_that_kills_its_worker_does_not_stop_the_others(tmp_path, three
             os.kill(os.getpid(), signal.SIGKILL)
         return PulsarAnalysis(alone, pulsar, seed)
 
-    monkeypatch.setattr("abcmc.jobs.noise_pulsar.PulsarAnalysis", fatal)
+    monkeypatch.setattr("abcmc.tasks.noise.pulsar.PulsarAnalysis", fatal)
     result, values = noise(tmp_path, resources={"processes": 2})
     assert result.status == 1
     assert f"{three[0]} FAILED" in result.out

@@ -10,8 +10,8 @@ from scipy.linalg import null_space
 from support import changes_of
 from wide import wide_pulsars
 
-from abcmc.jobs.noise_residuals import Fit
 from abcmc.numerics.white_sweep import decide
+from abcmc.tasks.noise.residuals import Fit
 
 LAW = {"log10_A": [-14.5, -13], "gamma": [1.5, 5]}
 WHITE = {"efac": [0.5, 3], "log10_ecorr": [-8, -6]}

@@ -9,9 +9,9 @@ from support import analysis_of, changes_of, cli, points_for
 import abcmc
 from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
-from abcmc.jobs.fidelity import pulsar_fidelities
 from abcmc.setup.bases import designs
 from abcmc.setup.level import compressed_level
+from abcmc.tasks.fidelity.task import pulsar_fidelities
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -9,11 +9,11 @@ from stored import run_of, uniform
 from support import cli, tiny, write_config
 
 import abcmc
-from abcmc.results.caveats import caveats
-from abcmc.results.chain_file import read_checkpoint, write_checkpoint
-from abcmc.results.compare import compare
-from abcmc.results.cuts import find_cuts
-from abcmc.results.report import report
+from abcmc.posterior.caveats import caveats
+from abcmc.posterior.comparison import compare
+from abcmc.posterior.cuts import find_cuts
+from abcmc.posterior.text import report
+from abcmc.store.chain_file import read_checkpoint, write_checkpoint
 
 
 def posterior(log_likelihood, prior, count, seed=0):
@@ -133,7 +133,7 @@ def test_a_bin_that_is_cut_off_is_no_upper_limit():
 
 
 def test_every_command_says_so_also_of_a_summary_stored_without_cuts(tmp_path, monkeypatch):
-    monkeypatch.setattr("abcmc.jobs.correlations.plot_correlations", lambda *arguments: None)
+    monkeypatch.setattr("abcmc.tasks.correlations.task.plot_correlations", lambda *arguments: None)
     config = tiny(model={"red_noise": "off", "gwb": {"log10_A": [-18, -14.5], "gamma": 4}})
     config, folder = write_config(tmp_path / "c.yaml", config), tmp_path / "run"
     assert "CUT OFF" in cli("run", config, "-o", folder).out

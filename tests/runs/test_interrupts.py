@@ -8,7 +8,7 @@ from analyses import simulated
 from support import cli, write_config
 
 from abcmc.errors import RunError
-from abcmc.jobs.interrupts import interruptible
+from abcmc.tasks.interrupts import interruptible
 
 
 class Finaliser:
@@ -40,14 +40,14 @@ def command(tmp_path):
 @pytest.mark.parametrize(
     ("name", "place", "files"),
     [
-        ("run", "run.drive", ["summary.json"]),
-        ("evidence", "evidence.Climb", ["evidence.json"]),
-        ("analyse", "run.drive", ["analysis.json", "background/summary.json"]),
-        ("analyse", "analyse.job._Job._conclude", ["analysis.json"]),
+        ("run", "run.task.drive", ["summary.json"]),
+        ("evidence", "evidence.task.Climb", ["evidence.json"]),
+        ("analyse", "run.task.drive", ["analysis.json", "background/summary.json"]),
+        ("analyse", "analyse.task._Job._conclude", ["analysis.json"]),
     ],
 )
 def test_the_folder_says_interrupted(command, tmp_path, monkeypatch, stop, name, place, files):
-    monkeypatch.setattr(f"abcmc.jobs.{place}", stop)
+    monkeypatch.setattr(f"abcmc.tasks.{place}", stop)
     result = command(name)
     assert (result.status, "Interrupted" in result.err) == (130, True)
     for file in files:
@@ -55,7 +55,7 @@ def test_the_folder_says_interrupted(command, tmp_path, monkeypatch, stop, name,
 
 
 def test_noise_does_not_take_it_for_a_dead_worker_and_go_on(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("abcmc.jobs.noise.attempt", lost_and_the_workers_die)
+    monkeypatch.setattr("abcmc.tasks.noise.task.attempt", lost_and_the_workers_die)
     result = command("noise")
     assert result.status == 130
     assert "one at a time" not in result.err

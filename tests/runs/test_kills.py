@@ -20,9 +20,7 @@ pytestmark = [
 
 CONFIG = tiny(sampler={"ess": 2500, "verify_samples": 0}, resources={"processes": 2})
 # Checkpoints come all the time, so that a kill is likely to land in one.
-EAGER = (
-    "import sys, abcmc.jobs.run as r, abcmc.sampling.driver as d, abcmc.cli as c; r.CHECKPOINT_SECONDS = 0; "
-)
+EAGER = "import sys, abcmc.tasks.run.task as r, abcmc.sampling.driver as d, abcmc.cli as c; r.CHECKPOINT_SECONDS = 0; "
 EAGER += "d.BATCH_SECONDS = 0.01; c.main(sys.argv[4:])"
 
 

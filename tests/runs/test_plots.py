@@ -18,15 +18,15 @@ import abcmc
 from abcmc.plots.compare import plot_comparison
 from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import draw_corner
-from abcmc.plots.noise import plot_page
 from abcmc.plots.run import plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import label, literal
-from abcmc.results.captions import caption
-from abcmc.results.compare import compare
-from abcmc.results.estimates import Estimate, estimate
-from abcmc.results.noise_flags import Residuals
-from abcmc.results.posterior import Posterior
+from abcmc.posterior.captions import caption
+from abcmc.posterior.comparison import compare
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import Estimate, estimate
+from abcmc.tasks.noise.figures import plot_page
+from abcmc.tasks.noise.flags import Residuals
 
 
 @pytest.fixture

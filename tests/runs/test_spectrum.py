@@ -12,8 +12,8 @@ from support import cli, refused
 import abcmc
 from abcmc.conventions import YEAR
 from abcmc.plots.style import label
-from abcmc.results.folder import RunWriter
-from abcmc.results.spectrum import band, bin_density, describe_bins
+from abcmc.posterior.folder import RunWriter
+from abcmc.posterior.spectrum import band, bin_density, describe_bins
 
 SPAN, MODES, BINS = 10 * YEAR, 60, 12
 FREQUENCIES = np.arange(1, BINS + 1) / SPAN

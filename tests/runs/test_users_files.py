@@ -8,10 +8,11 @@ import pytest
 from support import cli, contents, mock_pulsars, refused, tiny, write_config
 
 import abcmc
-from abcmc import files, ledger
 from abcmc.data.feather import write_feather
-from abcmc.ledger import Standing, standing
-from abcmc.results.folder import CORRELATIONS
+from abcmc.disk import ledger
+from abcmc.disk import outputs as files
+from abcmc.disk.ledger import Standing, standing
+from abcmc.posterior.folder import CORRELATIONS
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -142,7 +143,7 @@ def test_an_edited_report_stays(tmp_path):
 def test_an_edited_conversion_stays(tmp_path, monkeypatch):
     pulsar, out = mock_pulsars()[0], tmp_path / "out"
     job = SimpleNamespace(name=pulsar.name, par="x.par", digest="", load=lambda: pulsar)
-    monkeypatch.setattr("abcmc.jobs.convert.conversions", lambda *arguments, **options: [job])
+    monkeypatch.setattr("abcmc.tasks.convert.conversions", lambda *arguments, **options: [job])
     plant(tmp_path, "x.par")
     command = "convert", tmp_path / "x.par", "-o", out, "--processes", 1
     assert cli(*command).status == cli(*command).status == 0

@@ -11,13 +11,14 @@ from scipy.special import logsumexp
 from support import analysis_of, cli, contents, refused, tiny, write_config
 
 import abcmc
-from abcmc.files import write_text
-from abcmc.jobs import clock, verify, weights
-from abcmc.results import summary as summaries
-from abcmc.results.folder import RunWriter
-from abcmc.results.run import checkpoint_of
+from abcmc.disk.outputs import write_text
+from abcmc.posterior import summary as summaries
+from abcmc.posterior.folder import RunWriter
+from abcmc.posterior.run import checkpoint_of
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.tasks import clock
+from abcmc.tasks.run import verify, weights
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -42,8 +42,8 @@ def analyse(
     def job(display: Display) -> Outcome:
         settings = settings_of(config, overrides or [])
         folder = output or Path("runs") / f"{config.stem}-analysis"
-        from abcmc.jobs.analyse.job import analyse
-        from abcmc.results.analysis import text
+        from abcmc.tasks.analyse.result import text
+        from abcmc.tasks.analyse.task import analyse
 
         record = analyse(settings, folder, force=force, report=display.report)
         return text(record, folder), exit_status(record["stages"].values(), record["converged"])

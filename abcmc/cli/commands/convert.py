@@ -59,7 +59,7 @@ def _convert(
         for key in data:
             message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
         raise InputError(message) from None
-    from abcmc.jobs.convert import convert
+    from abcmc.tasks.convert import convert
 
     written = convert(settings.data, output, force, display.report, processes)
     return f"Wrote {len(written)} feather files in {output}.", 0

@@ -8,7 +8,7 @@ from typer import Option
 from abcmc.cli.app import Replace, RunFolder, app, output_option
 from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
-from abcmc.files import claim
+from abcmc.disk.outputs import claim
 
 
 @app.command()
@@ -25,9 +25,9 @@ def correlations(
     """Find the optimal statistic and the Hellings-Downs curve."""
 
     def job(display: Display) -> tuple[str, int]:
-        from abcmc.jobs.correlations import correlate_run
-        from abcmc.results.correlations import text
-        from abcmc.results.folder import CORRELATIONS, adopt_correlations
+        from abcmc.posterior.folder import CORRELATIONS, adopt_correlations
+        from abcmc.tasks.correlations.result import text
+        from abcmc.tasks.correlations.task import correlate_run
 
         adopt_correlations(output or run)
         claim([(output or run) / name for name in CORRELATIONS], force)

@@ -41,8 +41,8 @@ def evidence(
             settings_of(config, overrides or []),
             output or Path("runs") / f"{config.stem}-evidence",
         )
-        from abcmc.jobs.evidence import evidence
-        from abcmc.results.evidence_text import report
+        from abcmc.tasks.evidence.task import evidence
+        from abcmc.tasks.evidence.text import report
 
         record = evidence(
             settings, folder, against.value, error, resume=resume, force=force, report=display.report

@@ -29,8 +29,8 @@ def noise(
             settings_of(config, overrides or []),
             output or Path("runs") / f"{config.stem}-noise",
         )
-        from abcmc.jobs.noise import noise
-        from abcmc.results.noise_text import report
+        from abcmc.tasks.noise.task import noise
+        from abcmc.tasks.noise.text import report
 
         summary = noise(settings, folder, force=force, report=display.report)
         if failed := {

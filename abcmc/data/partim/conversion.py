@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.cache import Arrays, cached
 from abcmc.config.settings import Data
 from abcmc.data.checks import check_pulsar
 from abcmc.data.partim.pairing import tim_of
 from abcmc.data.partim.par import read_par
 from abcmc.data.partim.tim import read_tim
 from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
+from abcmc.disk.cache import Arrays, cached
+from abcmc.disk.ledger import sha256
 from abcmc.errors import InputError
-from abcmc.ledger import sha256
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from abcmc.errors import InputError
 from abcmc.parallel.limits import cores
-from abcmc.results.tables import aligned
+from abcmc.posterior.tables import aligned
 from scripts.studies.benchmark import first_release, mock_challenge, noise, releases, scale, stages
 
 PARTS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.conventions import GWB
-from abcmc.results.tables import mean_and_sd
+from abcmc.posterior.tables import mean_and_sd
 from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
 from scripts.studies.common import CONFIGS
 

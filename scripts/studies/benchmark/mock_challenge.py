@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from abcmc.conventions import Array
-from abcmc.jobs.likelihood import Likelihood
 from abcmc.parallel.team import single_threaded
 from abcmc.setup.definition import Setup
 from abcmc.setup.level import compressed_level
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver
+from abcmc.tasks.likelihood import Likelihood
 from scripts.studies.benchmark.processes import Row
 from scripts.studies.common import PlainLikelihood, analysis_of, as_in_paper, median_seconds
 

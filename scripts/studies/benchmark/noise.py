@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import abcmc
-from abcmc.results.noise import read_summary
+from abcmc.tasks.noise.folder import read_summary
 from scripts.studies.benchmark.processes import Row, run_python
 from scripts.studies.common import CONFIGS
 

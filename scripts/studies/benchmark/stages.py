@@ -12,7 +12,7 @@ import numpy as np
 
 import abcmc
 from abcmc.errors import InputError
-from abcmc.results.analysis import (
+from abcmc.tasks.analyse.result import (
     BACKGROUND,
     CORRELATIONS,
     EVIDENCE,

@@ -6,10 +6,10 @@ import emcee
 import numpy as np
 
 import abcmc
-from abcmc.jobs.noise import noise
 from abcmc.parallel.team import single_threaded
-from abcmc.results.tables import aligned
+from abcmc.posterior.tables import aligned
 from abcmc.sampling.diagnostics import measure
+from abcmc.tasks.noise.task import noise
 from scripts.studies.common import settings_of
 
 PULSAR, WALKERS, STEPS, BURN = "J0605+3757", 24, 4000, 600

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from scipy.stats import kstest
 
-from abcmc.analysis.alone import PulsarAnalysis
 from abcmc.config import load_settings
 from abcmc.conventions import DAY, YEAR
 from abcmc.data.array import source_of
 from abcmc.data.pulsar import Pulsar
 from abcmc.data.readers import narrowed
-from abcmc.files import make_folder
+from abcmc.disk.outputs import make_folder
 from abcmc.model.alone import model_alone
 from abcmc.model.build import spectrum_of
 from abcmc.model.remarks import Remarks
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
-from abcmc.results.tables import aligned, write_csv
+from abcmc.posterior.tables import aligned, write_csv
 from abcmc.sampling.driver import drive
+from abcmc.tasks.noise.needs import PulsarAnalysis
 
 PULSARS, WALKERS, ESS, MOST_STEPS = 300, 2, 60, 4000
 SIGNIFICANCE = 0.05  # for all the parameters together

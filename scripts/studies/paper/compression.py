@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from abcmc.config.settings import DesignSignal
-from abcmc.jobs.fidelity import basis_waveforms, pulsar_fidelities
-from abcmc.plots.fidelity import draw_curve, finish_curves, plot_basis
 from abcmc.plots.style import figure, line
-from abcmc.results.fidelity import PulsarFidelity
 from abcmc.setup.bases import designs
+from abcmc.tasks.fidelity.figures import draw_curve, finish_curves, plot_basis
+from abcmc.tasks.fidelity.result import PulsarFidelity
+from abcmc.tasks.fidelity.task import basis_waveforms, pulsar_fidelities
 from scripts.studies.common import INJECTED, analysis_of
 
 

@@ -9,7 +9,7 @@ from abcmc.compression.tables import ArrayTable
 from abcmc.config.settings import Compression, DesignSignal
 from abcmc.numerics.bordered import bordered_matrix
 from abcmc.plots.style import figure, line
-from abcmc.results.tables import aligned
+from abcmc.posterior.tables import aligned
 from abcmc.setup.bases import kept_bases
 from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import narrowed, pilot_run

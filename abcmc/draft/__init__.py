@@ -1,1 +1,0 @@
-"""From a folder of pulsars to a config that suits them, with the reasons for it."""

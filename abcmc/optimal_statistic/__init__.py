@@ -1,0 +1,1 @@
+"""The optimal statistic: the correlations between pairs of pulsars, and their null distribution."""

@@ -1,0 +1,132 @@
+"""What a survey finds over all the draws of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import logsumexp
+
+from abcmc.conventions import Array, Indices
+from abcmc.optimal_statistic.curve import Curve
+from abcmc.optimal_statistic.null import WeightedSquares, log_tails
+from abcmc.optimal_statistic.pairs import PATTERNS, Pairs, Sky
+from abcmc.optimal_statistic.survey import Measured, Study, Survey
+from abcmc.optimal_statistic.whitened import band_frequencies, squared_amplitude
+
+TAIL_POINTS = 9  # across the S/N of the draws
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A pattern's Â² and σ at each draw: in units of the draw's own spectrum, which `scale` turns into A²."""
+
+    estimate: Array
+    error: Array
+    scale: Array
+
+    @property
+    def snr(self) -> Array:
+        return self.estimate / self.error
+
+
+@dataclass(frozen=True)
+class Significance:
+    nulls: Sequence[WeightedSquares]  # at the studied draws, to be mixed evenly
+    log_p: float  # of the mean S/N
+    log_mean_p: float  # the mean over the draws of each one's p (Vallisneri et al. 2023)
+
+    @classmethod
+    def of(cls, nulls: Sequence[WeightedSquares], snr: Array) -> "Significance":
+        # The mean p rests on the draws with the least S/N, so the points crowd there.
+        points = snr.min() + (np.ptp(snr) + 1e-3) * np.linspace(0, 1, TAIL_POINTS) ** 1.5
+        each = PchipInterpolator(points, log_tails(nulls, points))(snr)
+        return cls(
+            nulls, float(log_tails(nulls, snr.mean(keepdims=True))[0]), logsumexp(each, b=1 / len(snr))
+        )
+
+
+@dataclass(frozen=True)
+class Findings:
+    names: list[str]
+    sky: Sky
+    has_amplitude: bool
+    correlated: bool  # the model that the draws are from
+    draws: int
+    studied: int
+    alone: dict[str, Fit]  # by pattern, without those that the pairs cannot measure
+    together: dict[str, Fit]  # empty if the pairs cannot tell the patterns apart
+    significance: dict[str, Significance]
+    widening: float
+    left_out: float
+    shifted: Array
+    scrambled: Array
+    pairs: Pairs  # the mean over the draws
+    bins: Indices
+    curve: Curve
+    frequencies: Array  # Hz
+    by_band: dict[str, Array]  # each (draws, bands)
+    by_pulsar: dict[str, Array]  # each (draws, pulsars)
+    # With "hd" and with "none", the 5% and 95% points (2, bands or pulsars) of "snr", "snr_up_to" and "part".
+    ranges: dict[str, dict[str, Array]]
+
+    @classmethod
+    def of(cls, survey: Survey, measured: Sequence[Measured], studies: Sequence[Study]) -> "Findings":
+        model, draws = survey.model, [found for batch in measured for _, found in batch.draws]
+        stacked = {key: np.array([found[key] for found in draws]) for key in draws[0]}
+
+        def fits(key: str) -> dict[str, Fit]:
+            return {
+                pattern: Fit(stacked[key][:, 0, i], stacked[key][:, 1, i], stacked["scale"])
+                for i, pattern in enumerate(PATTERNS)
+                if np.isfinite(stacked[key][:, :, i]).all()
+            }
+
+        def under(prefix: str) -> dict[str, Array]:
+            return {
+                key.removeprefix(prefix): value for key, value in stacked.items() if key.startswith(prefix)
+            }
+
+        alone = fits("alone")
+        nulls = {
+            name: [null for study in studies if (null := study.nulls[i])] for i, name in enumerate(PATTERNS)
+        }
+        pairs = Pairs(
+            *np.sum([[b.total.products, b.total.information] for b in measured], axis=0) / len(draws)
+        )
+        return cls(
+            names=[pulsar.name for pulsar in model.pulsars],
+            sky=survey.sky,
+            has_amplitude=squared_amplitude(model, model.template) is not None,
+            correlated=model.correlated,
+            draws=len(draws),
+            studied=len(studies),
+            alone=alone,
+            together=fits("together"),
+            significance={name: Significance.of(nulls[name], fit.snr) for name, fit in alone.items()},
+            widening=float(np.mean([study.widening for study in studies])),
+            left_out=max(study.left_out for study in studies),
+            shifted=np.concatenate([study.shifted for study in studies]),
+            scrambled=np.concatenate([study.scrambled for study in studies]),
+            pairs=pairs,
+            bins=survey.bins,
+            curve=Curve.of(survey.sky, survey.bins, pairs, [study.binned for study in studies]),
+            frequencies=band_frequencies(model),
+            by_band=under("band "),
+            by_pulsar=under("pulsar "),
+            ranges=_ranges(studies, under("band expected_") | under("pulsar expected_")),
+        )
+
+
+def _ranges(studies: Sequence[Study], expected: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """The scatter at the studied draws, about the mean over all of them."""
+    return {
+        kind: {
+            key: np.quantile(
+                np.concatenate([study.scatter[kind][key] for study in studies]), [0.05, 0.95], axis=0
+            )
+            + (means.mean(axis=0) if kind == "hd" else 0)
+            for key, means in expected.items()
+        }
+        for kind in studies[0].scatter
+    }

@@ -1,0 +1,163 @@
+"""The array at one point, with each pulsar whitened by its noise and by the background's own power.
+
+`pairs` says what y_a and T_ab are.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import roots_jacobi, roots_legendre
+
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.model.model import Model
+from abcmc.optimal_statistic.harmonics import Harmonics
+from abcmc.optimal_statistic.pairs import Pairs, Sky
+from abcmc.signals.spectra import Continuous
+
+# From a pulsar's number and the values, to U and x (and anything after): x = U c + unit noise, for the GWB's c.
+Reader = Callable[[int, Array], tuple[Array, Array, float]]
+
+MOST_BANDS = 30  # of the continuous spectrum
+FIRST_BAND_POINTS, BAND_POINTS = 8, 4
+
+
+@dataclass(frozen=True)
+class _Pulsars:
+    data: Sequence[Array]  # y_a
+    responses: Sequence[Array]
+
+    def turned(self, bases: Sequence[Array]) -> Self:
+        """Each pulsar in a basis of orthonormal columns."""
+        return replace(
+            self,
+            data=[data @ basis for data, basis in zip(self.data, bases, strict=True)],
+            responses=[basis.T @ response for response, basis in zip(self.responses, bases, strict=True)],
+        )
+
+
+@dataclass(frozen=True)
+class FourierWhitened(_Pulsars):
+    """The responses are to coefficients of unit variance."""
+
+    def block(self, a: int, b: int) -> Array:
+        """T_ab."""
+        return self.responses[a] @ self.responses[b].T
+
+    def pairs(self, sky: Sky) -> Pairs:
+        return self.harmonics.pairs(sky)
+
+    @cached_property
+    def harmonics(self) -> Harmonics:
+        return Harmonics.of(self.data, self.responses, np.arange(self.responses[0].shape[1] // 2))
+
+
+@dataclass(frozen=True)
+class ContinuousWhitened(_Pulsars):
+    """The responses are to the signal at the nodes."""
+
+    model: Model
+    spectrum: Continuous
+    values: Array
+
+    def block(self, a: int, b: int) -> Array:
+        """T_ab."""
+        return self.model.cross_covariance(
+            self.model.sole_common.process, a, self.responses[a], b, self.responses[b], self.values
+        )
+
+    def pairs(self, sky: Sky) -> Pairs:
+        products, information = [], []
+        for a, b in combinations(range(sky.count), 2):
+            block = self.block(a, b)
+            products.append(self.data[a] @ block @ self.data[b])
+            information.append(np.vdot(block, block))
+        return Pairs(np.array(products), np.array(information))
+
+    @cached_property
+    def harmonics(self) -> Harmonics:
+        """Bands from (k - ½) / T to (k + ½) / T, the first from 0, each integrated by Gauss's rule."""
+        background = self.model.sole_common.process
+        log10_A, gamma = self.values[[background.amplitude, background.index]]
+        centres, middle = band_frequencies(self.model), np.mean(_ends(self.spectrum))
+        # Without its quadratic a slow sinusoid goes as f³, so the first band's integrand goes as f^(6 - γ).
+        power = 6 - min(gamma, 6.99)
+        first, first_weights = roots_jacobi(FIRST_BAND_POINTS, 0, power)
+        others, weights = roots_legendre(BAND_POINTS)
+        spacing = centres[0]
+        frequencies = np.append(0.75 * spacing * (1 + first), centres[1:, None] + spacing / 2 * others)
+        widths = spacing * np.append(
+            0.75 * first_weights / (1 + first) ** power, np.tile(weights / 2, len(centres) - 1)
+        )
+        rms = np.sqrt(background.shape.variances(frequencies, widths, log10_A, gamma))
+        # As pairs of real numbers, i exp(-iφ) is a sine and then a cosine.
+        waves = [
+            response @ (1j * rms * np.exp(-2j * np.pi * np.outer(nodes - middle, frequencies))).view(float)
+            for response, nodes in zip(self.responses, self.spectrum.nodes, strict=True)
+        ]
+        return Harmonics.of(self.data, waves, np.append(0, np.arange(len(first), len(rms), BAND_POINTS)))
+
+
+Whitened = FourierWhitened | ContinuousWhitened
+
+
+def require_pairs(model: Model) -> None:
+    if len(model.pulsars) < 2:
+        raise InputError(
+            f"Correlations need at least two pulsars, and this array has only {model.pulsars[0].name}."
+        )
+
+
+def whiten(model: Model, read: Reader, values: Array) -> Whitened:
+    """Raises LinAlgError where a pulsar's covariance cannot be factorised."""
+    spectrum, pulsars = model.spectrum, [read(a, values)[:2] for a in range(len(model.pulsars))]
+    if isinstance(spectrum, Continuous):
+        both = [
+            _whitened(
+                model.cross_covariance(model.sole_common.process, a, response, a, response, values),
+                response,
+                data,
+            )
+            for a, (response, data) in enumerate(pulsars)
+        ]
+        return ContinuousWhitened(
+            [b[:, -1] for b in both], [b[:, :-1] for b in both], model, spectrum, values
+        )
+    rms = np.sqrt(model.sole_common.process.variances(values))
+    scaled = [(response * rms, data) for response, data in pulsars]
+    both = [_whitened(response @ response.T, response, data) for response, data in scaled]
+    return FourierWhitened([b[:, -1] for b in both], [b[:, :-1] for b in both])
+
+
+def _whitened(background: Array, response: Array, data: Array) -> Array:
+    """L⁻¹ [U x], where L Lᵀ is 1 + the background's covariance. SciPy's wrappers would triple the cost."""
+    background.flat[:: len(data) + 1] += 1.0
+    factor, failed = lapack.dpotrf(background, lower=True)
+    both = lapack.dtrtrs(factor, np.column_stack([response, data]), lower=True)[0]
+    if failed or not np.isfinite(both).all():
+        raise np.linalg.LinAlgError("a pulsar's covariance is not positive definite")
+    return both
+
+
+def band_frequencies(model: Model) -> Array:
+    """In Hz. The continuous spectrum's stop where the nodes no longer resolve them."""
+    spectrum = model.spectrum
+    if not isinstance(spectrum, Continuous):
+        return model.sole_common.process.frequencies
+    count = min(MOST_BANDS, max(map(len, spectrum.nodes)) // 2)
+    return np.arange(1, count + 1) / np.ptp(_ends(spectrum))
+
+
+def _ends(spectrum: Continuous) -> tuple[float, float]:
+    return min(nodes[0] for nodes in spectrum.nodes), max(nodes[-1] for nodes in spectrum.nodes)
+
+
+def squared_amplitude(model: Model, values: Array) -> float | None:
+    """The background's A², or None if its shape has no A."""
+    slots = model.sole_common.process.slots_of("log10_A")
+    return float(100.0 ** values[slots[0]]) if len(slots) == 1 else None

@@ -1,0 +1,216 @@
+"""Runs side by side, measured against the least compressed one that has converged."""
+
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+from abcmc.config import differences, model_of
+from abcmc.conventions import is_background
+from abcmc.errors import InputError
+from abcmc.model.remarks import some
+from abcmc.posterior.caveats import inexactness, is_exact
+from abcmc.posterior.cuts import CUT_OFF, cuts_of, listed
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import CUT
+from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict
+from abcmc.posterior.tables import aligned, mean_and_sd, shown
+from abcmc.posterior.text import BIN_KEY, FEW, chosen_parameters, stated_bin
+
+MOST_DIFFERENCES = 4
+_SPANNING = re.compile(r"(.+?)(_basis_ecorr.*)?_log10_ecorr")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    runs: dict[str, Run]  # by label
+    reference: str | None  # None if no run has converged
+    parameters: list[str]  # those to compare, of the ones that all runs have
+
+    @property
+    def baseline(self) -> str:
+        """The run whose data and model the others' are told from."""
+        return next(iter(self.runs)) if self.reference is None else self.reference
+
+    @property
+    def injected(self) -> dict[str, float]:
+        """The true values that hold for all the runs."""
+        first, *others = (run.summary["injected"] for run in self.runs.values())
+        return {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
+
+    @property
+    def spectra(self) -> dict[str, list[dict[str, Any]]]:
+        """The bins of the runs that have a free spectrum."""
+        return {
+            label: run.summary["spectrum"] for label, run in self.runs.items() if "spectrum" in run.summary
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._row(label, run) for label, run in self.runs.items()]
+
+    def _row(self, label: str, run: Run) -> dict[str, Any]:
+        summary, compression = run.summary, run.summary["compression"]
+        row = {
+            "run": label,
+            "reference": label == self.reference,
+            "converged": summary["converged"],
+            **{key: compression[key] for key in ("level", "remainder", "toas", "kept")},
+            "compression_factor": compression["toas"] / compression["kept"],
+            "fidelity": compression["fidelity"],
+        }
+        for name in self.parameters:
+            mine, theirs = summary["parameters"][name], self.runs[self.baseline].summary["parameters"][name]
+            sd = None if self.reference is None else theirs["sd"]
+            row |= {f"{name}_{key}": mine[key] for key in ("mean", "sd", "q05", "q50", "q95")}
+            row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / sd if sd else None
+            row[f"{name}_width_ratio"] = mine["sd"] / sd if sd else None
+        ess = min(summary["parameters"][name]["ess"] for name in self.parameters or chosen_parameters(run))
+        return row | {
+            "efficiency": summary.get("verify", {}).get("efficiency"),
+            "seconds_per_call": summary["seconds"]["call"],
+            "ess_per_second": ess / summary["seconds"]["sampling"],
+            "notes": "; ".join(self._notes(label)),
+            "exact": is_exact(summary),
+        }
+
+    def _notes(self, label: str) -> Iterator[str]:
+        run = self.runs[label]
+        if not run.summary["converged"]:
+            yield verdict(run)
+        if cuts := cuts_of(run.summary):  # those that are compared come first
+            first = {name: cuts[name] for name in cuts if name in self.parameters or is_background(name)}
+            yield f"{CUT_OFF}: {listed(first | cuts)}"
+        yield from (f"different data: {text}" for text in data_differences(run, self.runs[self.baseline]))
+        if changes := self._changes(label):
+            yield f"different model or priors: {some(changes, MOST_DIFFERENCES)}"
+        for name, names in self._spanning(label):
+            yield (
+                f"different model: {name} was run when an ECORR did not reach across backends, as these "
+                f"now do: {some(names, MOST_DIFFERENCES)}"
+            )
+
+    def _records(self, label: str) -> list[dict[str, Any]]:
+        return [checkpoint_of(self.runs[name]).record for name in (label, self.baseline)]
+
+    def _changes(self, label: str) -> list[str]:
+        mine, theirs = (model_of(record["config"]) for record in self._records(label))
+        return differences(mine, theirs)
+
+    def _spanning(self, label: str) -> Iterator[tuple[str, list[str]]]:
+        mine, theirs = self._records(label)
+        for name, older, newer in ((label, mine, theirs), (self.baseline, theirs, mine)):
+            if names := _spanning_since(older, newer):
+                yield name, names
+
+    def model_differences(self, label: str) -> str:
+        """In as few words as a figure has room for."""
+        keys = [change.partition(": ")[0].removeprefix("model.") for change in self._changes(label)]
+        keys += ["ECORR across backends"] * any(self._spanning(label))
+        return some(keys, 3) if keys else ""
+
+    def text(self) -> str:
+        head = ["run", "kept", "factor", "fidelity"]
+        columns = [] if self.spectra else self.parameters
+        head += [title for name in columns for title in (name, "shift/sd", "width")]
+        table, rows = [[*head, "efficiency", "ms/call", "ESS/s"]], self.rows()
+        for row, run in zip(rows, self.runs.values(), strict=True):
+            cells = [row["run"] + ("" if row["converged"] else " (not converged)"), str(row["kept"])]
+            cells += [f"{row['compression_factor']:.1f}", f"{row['fidelity']:.4f}"]
+            for name in columns:
+                cells.append(_stated(run, name))
+                cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
+            speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
+            table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
+        notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
+        notes += [
+            f"Note on {label}: {alert}."
+            for label, run in self.runs.items()
+            for alert in inexactness(run.summary)
+        ]
+        return "\n".join([*aligned(table), "", *self._bins(), self._against(), *notes])
+
+    def _against(self) -> str:
+        if self.reference is None:
+            return f"No run has converged, so there is no reference. Differences are against {self.baseline}."
+        what = "Differences" if self.spectra else "Shifts, widths and differences"
+        among = "" if all(run.summary["converged"] for run in self.runs.values()) else " that has converged"
+        return f"{what} are against the least compressed run{among}, {self.reference}."
+
+    def _bins(self) -> list[str]:
+        if not self.spectra:
+            return []
+        table = [["bin", *(title for label in self.spectra for title in ("nHz", f"log10 rho, {label}"))]]
+        for number, entries in enumerate(zip_longest(*self.spectra.values())):
+            table.append([str(number)])
+            for entry in entries:
+                table[-1] += [f"{1e9 * entry['frequency']:.2f}", _stated_bin(entry)] if entry else ["", ""]
+        return [*aligned(table), BIN_KEY, ""]
+
+
+def _stated_bin(entry: dict[str, Any]) -> str:
+    return CUT if entry.get("cut_by_prior") else stated_bin(entry["log10_rho"])
+
+
+def _stated(run: Run, name: str) -> str:
+    found = Posterior.of(run, [name]).estimates[name]
+    return mean_and_sd(run.summary["parameters"][name]) if found.kind == "interval" else found.text()
+
+
+def data_differences(run: Run, other: Run) -> Iterator[str]:
+    mine, theirs = run.summary["inputs"], other.summary["inputs"]
+    if mine.keys() != theirs.keys():
+        yield f"other pulsars ({len(mine)} against {len(theirs)})"
+    for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
+        if names := sorted(
+            name for name in mine.keys() & theirs.keys() if mine[name][key] != theirs[name][key]
+        ):
+            yield f"the {what} of {some(names, MOST_DIFFERENCES)}"
+
+
+def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
+    """The ECORRs across backends that one record fixes, if the other is from before `extra_ecorr` and lacks them."""
+    if "extra_ecorr" in older["config"]["model"] or "extra_ecorr" not in newer["config"]["model"]:
+        return []
+    pulsars = older["inputs"].keys() & newer["inputs"].keys()
+    return [
+        name
+        for name in newer["fixed"]
+        if (match := _SPANNING.fullmatch(name)) and match[1] in pulsars and name not in older["fixed"]
+    ]
+
+
+def compare(runs: Sequence[Run]) -> Comparison:
+    for run in runs:
+        require_samples(run)
+    shared = [name for name in runs[0].samples if all(name in run.samples for run in runs)]
+    spectra = [[entry["frequency"] for entry in run.summary.get("spectrum", ())] for run in runs]
+    if not shared and not any(spectra):
+        raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
+    labelled = dict(zip(labels_of(runs), runs, strict=True))
+
+    def completeness(label: str) -> tuple[bool, bool, float, bool]:
+        compression = labelled[label].summary["compression"]
+        share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
+        return is_exact(labelled[label].summary), remainder == "none", share, remainder == "keep"
+
+    parameters = [name for name in shared if is_background(name)]
+    if not any(spectra):
+        parameters = parameters or shared[:FEW]
+    elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
+        parameters = []  # bins of one name are at different frequencies
+    converged = [label for label, run in labelled.items() if run.summary["converged"]]
+    return Comparison(labelled, max(converged, key=completeness, default=None), parameters)
+
+
+def labels_of(runs: Sequence[Run]) -> list[str]:
+    """As little of each path as tells them apart."""
+    whole = [run.path.resolve() for run in runs]
+    if len(set(whole)) < len(whole):
+        raise InputError(f"{next(path for path in whole if whole.count(path) > 1)} is named twice.")
+    if len({path.name for path in whole}) == len(whole):
+        return [path.name for path in whole]
+    common = os.path.commonpath([path.parent for path in whole])
+    return [str(path.relative_to(common)) for path in whole]

@@ -1,0 +1,59 @@
+"""Some parameters' draws, with what a figure needs to know of them."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from abcmc.conventions import Array
+from abcmc.posterior.caveats import is_inexact, moved_limits
+from abcmc.posterior.cuts import cuts_of
+from abcmc.posterior.estimates import CUT, NO_NUMBER, Estimate, estimate
+from abcmc.posterior.run import Run, checkpoint_of
+from abcmc.posterior.spectrum import bin_number, is_limit
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Each mapping is by name, and `samples` chooses the parameters and their order."""
+
+    samples: Mapping[str, Array]
+    ess: Mapping[str, float]
+    priors: Mapping[str, Mapping[str, Any]]  # kind, low and high, as in a run's record
+    reweighted: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # where that differs
+    bins: Mapping[str, bool] = field(default_factory=dict)  # whether a free spectrum's summary has a limit
+    cut: Collection[str] = ()  # those that their priors cut off
+
+    @classmethod
+    def of(cls, run: Run, names: Sequence[str]) -> "Posterior":
+        summary = run.summary
+        moved = names if is_inexact(summary) else moved_limits(summary).keys() & names
+        return cls(
+            {name: run.samples[name] for name in names},
+            {name: summary["parameters"][name]["ess"] for name in names},
+            checkpoint_of(run).record["priors"],
+            {name: summary["verify"]["parameters"][name] for name in moved},
+            {name: is_limit(summary, name) for name in names if bin_number(name) is not None},
+            cuts_of(summary).keys() & names,
+        )
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        found = {name: estimate(name, draws, self.priors[name]) for name, draws in self.samples.items()}
+        for name, limit in self.bins.items():
+            found[name] = replace(found[name], kind="upper limit" if limit else "interval")
+        return found | {name: replace(found[name], kind=CUT) for name in self.cut}
+
+    def limit(self, name: str) -> float | None:
+        """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, if the data say anything."""
+        found = self.estimates[name]
+        if found.kind == "lower limit":
+            return found.q05
+        asked = self.priors[name]["kind"] == "uniform_amplitude" and found.kind not in NO_NUMBER
+        return found.q95 if asked or found.kind == "upper limit" else None
+
+    def statements(self, name: str, maths: bool = False) -> list[str]:
+        found = self.estimates[name]
+        if name not in self.reweighted or found.kind in NO_NUMBER:
+            return [found.text(maths)]
+        return [f"sampled {found.text(maths)}", f"reweighted {found.at(self.reweighted[name]).text(maths)}"]

@@ -1,0 +1,68 @@
+"""Reading a run folder. It needs neither the data nor the lock."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from abcmc.conventions import Array
+from abcmc.disk.outputs import readable
+from abcmc.errors import InputError
+from abcmc.posterior.folder import CHAIN, PULSAR_KIND, PULSARS, is_noise
+from abcmc.posterior.summary import by_name, with_cuts
+from abcmc.store.chain_file import Checkpoint, read_checkpoint
+from abcmc.store.lock import LOCK
+
+
+class Run:
+    """A run as it was when opened."""
+
+    def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
+        self.path = path
+        self.summary: dict[str, Any] = with_cuts(checkpoint)
+        self._checkpoint = checkpoint
+
+    @cached_property
+    def samples(self) -> dict[str, Array]:
+        """Each parameter's draws after warm-up, flat."""
+        return by_name(self._checkpoint.chain)
+
+    def __repr__(self) -> str:
+        return (
+            f"<abcmc run {str(self.path)!r}: {'converged' if self.summary['converged'] else 'NOT CONVERGED'}>"
+        )
+
+
+def open_run(path: Path) -> Run:
+    if not (path / CHAIN).is_file():
+        if is_noise(path):
+            raise InputError(f"{path} is from abcmc noise. Each pulsar has a run folder in {path / PULSARS}.")
+        if (path / LOCK).exists():
+            raise InputError(
+                f"{path}: the run is still setting up, or was killed doing so. It has no chain yet."
+            )
+        raise InputError(
+            f"{path} is not a run folder: {f'it has no {CHAIN}' if path.is_dir() else 'no such folder'}."
+        )
+    return Run(path, read_checkpoint(readable(path / CHAIN)))
+
+
+def verdict(run: Run) -> str:
+    return "converged" if run.summary["converged"] else f"NOT CONVERGED: {'; '.join(run.summary['problems'])}"
+
+
+def require_samples(run: Run) -> None:
+    if not run.summary["parameters"]:
+        raise InputError(f"{run.path}: the run has no samples yet ({verdict(run)}).")
+
+
+def require_array(run: Run) -> None:
+    if run.summary.get("kind") == PULSAR_KIND:
+        raise InputError(
+            f"{run.path} is one pulsar's noise, sampled alone on the exact likelihood. This command is for a run "
+            "of the array."
+        )
+
+
+def checkpoint_of(run: Run) -> Checkpoint:
+    """The chain and the record, for abcmc's own use."""
+    return run._checkpoint

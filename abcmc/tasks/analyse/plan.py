@@ -1,0 +1,126 @@
+"""The stages of the standard analysis, and the settings that each derives from a config."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from abcmc.config.settings import Compression, Settings
+from abcmc.config.signals import Background
+from abcmc.config.values import Prior
+from abcmc.posterior.spectrum import BINARIES
+from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.correlations.result import TITLES
+
+MOST_BINS = 30  # by default, unless the config's own shape has more frequencies
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    title: str
+    settings: Settings
+    notes: tuple[str, ...] = ()  # where it departs from the config, or from the standard analysis
+    skipped: str = ""  # the reason
+
+
+def array_stages(settings: Settings, pulsars: int) -> list[Stage]:
+    """All but the noise, in order. The first has the model that the others vary."""
+    first = _background(settings, pulsars)
+    stages = [
+        first,
+        _fixed_gamma(first.settings),
+        _free_spectrum(settings, first.settings),
+        Stage(CORRELATIONS, "Correlations", _varied(first.settings, correlation="none")),
+        Stage(EVIDENCE, "Bayes factor", first.settings),
+    ]
+    reasons = dict.fromkeys(settings.analysis.skip, "it is in analysis.skip")
+    if pulsars < 2:
+        reasons |= dict.fromkeys((CORRELATIONS, EVIDENCE), "a correlation needs two pulsars")
+    return [
+        replace(stage, notes=(), skipped=reasons[stage.name]) if stage.name in reasons else stage
+        for stage in stages
+    ]
+
+
+def _background(settings: Settings, pulsars: int) -> Stage:
+    gwb, notes = settings.model.gwb, []
+    if gwb.shape == "free":
+        notes.append(
+            "The config's GWB is a free spectrum, and is that stage's model. The others have a power law on the "
+            "same frequencies, with the default priors."
+        )
+        settings = _power_law(settings)
+    elif gwb.shape != "power_law":
+        notes.append(
+            f"The background's run, the correlations and the Bayes factor have the config's shape, {gwb.shape}. "
+            "The amplitude at γ = 13/3 is that of a plain power law."
+        )
+    if isinstance(gamma := getattr(gwb, "gamma", None), float):
+        notes.append(
+            f"The config fixes γ at {gamma:.4g}, and so do the background's run, the correlations and the Bayes "
+            "factor."
+        )
+    if gwb.correlation == "none" and pulsars > 1:
+        notes.append(
+            "The config has no correlation, and neither has the run behind the optimal statistic. The other "
+            "stages have Hellings-Downs correlations."
+        )
+        settings = _varied(settings, correlation="hd")
+    elif gwb.correlation != "hd" and pulsars > 1:
+        notes.append(
+            f"The runs and the Bayes factor have the config's {gwb.correlation} in place of Hellings-Downs."
+        )
+    name = TITLES[settings.model.gwb.correlation] if pulsars > 1 else "common-signal"
+    return Stage(BACKGROUND, f"{name[0].upper()}{name[1:]} run", settings, tuple(notes))
+
+
+def _fixed_gamma(settings: Settings) -> Stage:
+    amplitude, notes = getattr(settings.model.gwb, "log10_A", None), []
+    if isinstance(amplitude, float):
+        notes.append("The config fixes the GWB's amplitude. At γ = 13/3 it is free, with the default prior.")
+    law = _power_law(settings, gamma=BINARIES, log10_A=amplitude if isinstance(amplitude, Prior) else None)
+    skipped = "the config's own run has γ = 13/3" if law == settings else ""
+    return Stage(FIXED_GAMMA, "Amplitude at γ = 13/3", law, tuple(notes), skipped)
+
+
+def _free_spectrum(given: Settings, settings: Settings) -> Stage:
+    """Twice the power law's frequencies show what it leaves out, as well as what it fits."""
+    gwb, asked, title = given.model.gwb, given.analysis.frequencies, "Free spectrum"
+    correlation = settings.model.gwb.correlation
+    if gwb.shape == "free":
+        own = _varied(given, correlation=correlation, frequencies=asked or gwb.frequencies)
+        return Stage(FREE_SPECTRUM, title, own)
+    bins = asked or max(gwb.frequencies, min(2 * gwb.frequencies, MOST_BINS))
+    free = Background.model_validate({"shape": "free", "correlation": correlation, "frequencies": bins})
+    changes: dict[str, Any] = {
+        "model": settings.model.model_copy(update={"gwb": free, "spectrum": "fourier"})
+    }
+    notes = []
+    if settings.model.spectrum == "continuous":
+        notes.append(
+            "The continuous spectrum has no bins, so the free spectrum alone has `spectrum: fourier`, for the "
+            "pulsars' noise too."
+        )
+    if settings.compression not in (None, Compression()):
+        notes.append(
+            "The config's compression is for another shape, so the free spectrum has the default one."
+        )
+        changes["compression"] = Compression()
+    if settings.sampler.move != "block":
+        notes.append(
+            f"The free spectrum has the block move: {settings.sampler.move} mixes badly in its flat tails."
+        )
+        changes["sampler"] = settings.sampler.model_copy(update={"move": "block", "walkers": None})
+    return Stage(FREE_SPECTRUM, title, settings.model_copy(update=changes), tuple(notes))
+
+
+def _power_law(settings: Settings, **parameters: Any) -> Settings:
+    grid = {key: getattr(settings.model.gwb, key) for key in ("correlation", "frequencies", "spacing")}
+    return _with_gwb(settings, Background.model_validate(grid | parameters))
+
+
+def _varied(settings: Settings, **changes: Any) -> Settings:
+    return _with_gwb(settings, settings.model.gwb.model_copy(update=changes))
+
+
+def _with_gwb(settings: Settings, gwb: Background) -> Settings:
+    return settings.model_copy(update={"model": settings.model.model_copy(update={"gwb": gwb})})

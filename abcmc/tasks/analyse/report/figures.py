@@ -1,0 +1,140 @@
+"""The figures of a report: those that the stages left, those of its own, and both as pictures for the page."""
+
+import base64
+import io
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from PIL import Image
+
+from abcmc.disk.outputs import replacing
+from abcmc.plots.array import plot_sky, plot_time
+from abcmc.plots.array_noise import RED, WHITE, plot_noise
+from abcmc.plots.run import has_chosen_parameters, plot_run
+from abcmc.plots.spectrum import plot_spectra
+from abcmc.plots.style import Heading
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, FIGURES, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.correlations.result import FIGURES as CORRELATION_FIGURES
+
+WIDTH, PAGE_WIDTH, LEAST_PAGE_WIDTH = 1400, 1200, 700  # pixels
+PAGES_BYTES = 2.4e6  # for all the pulsars' pages together
+MOST_PAGES = 100
+PAGE_DPI = 110
+# The stems of the stages' figures, by their names in the report.
+RUN_FIGURES = {BACKGROUND: {"corner": "corner", "trace": "trace"}, FIXED_GAMMA: {"fixed-gamma": "corner"}}
+STATISTIC_FIGURES = dict(
+    zip(("hd-curve", "snr", "snr-frequencies", "snr-pulsars"), CORRELATION_FIGURES, strict=True)
+)
+
+
+@dataclass(frozen=True)
+class Picture:
+    address: str  # a data URL
+    width: int  # in the page's pixels
+    height: int
+    pdf: Path  # from the report's folder
+
+
+def draw_figures(contents: Contents) -> dict[str, Picture]:
+    """Leaves each as PNG and PDF, and gives them by name."""
+    folder, runs = contents.folder / FIGURES, contents.runs
+    plot_sky(contents.sources, folder / "sky")
+    plot_time(contents.sources, folder / "time")
+    names = ["sky", "time"]
+    if FREE_SPECTRUM in runs and "spectrum" in runs[FREE_SPECTRUM].summary:
+        shown = [
+            stage for stage in (FREE_SPECTRUM, BACKGROUND) if stage in runs and _has_band(contents, stage)
+        ]
+        plot_spectra({stage: runs[stage] for stage in shown}, folder / "spectrum")
+        names.append("spectrum")
+    doubts, stage = contents.noise_doubts, contents.noise_stage
+    source = contents.stages[stage]["title"] if stage else "Each pulsar alone"
+    title = f"{source}: power-law noise{contents.noise_units}"
+    # What a pulsar shows alone includes the common signal, so it is not set beside what the array leaves it.
+    used = {
+        name: [entry for entry in entries if not stage or entry.origin != "alone" or entry.fixed is not None]
+        for name, entries in contents.pulsar_noise.items()
+    }
+    for name, panels, caption in (
+        ("red-noise", RED, title),
+        ("white-noise", WHITE, "White noise, by backend"),
+    ):
+        if plot_noise(used, panels, folder / name, Heading([caption], doubts)):
+            names.append(name)
+    names += copy_figures(contents)
+    return {name: _picture(folder / f"{name}.png", contents.folder) for name in names}
+
+
+def _has_band(contents: Contents, stage: str) -> bool:
+    summary = contents.runs[stage].summary
+    return stage == FREE_SPECTRUM or "gw_log10_A" in summary["parameters"] | summary["fixed"]
+
+
+def copy_figures(contents: Contents) -> list[str]:
+    """Those that the stages left. Where `abcmc plot --params` has drawn over one, it is drawn anew."""
+    folder, runs = contents.folder / FIGURES, contents.runs
+    names: list[str] = []
+    for stage in filter(runs.__contains__, RUN_FIGURES):
+        with TemporaryDirectory() as scratch:
+            if has_chosen_parameters(place := contents.place(stage)):
+                plot_run(runs[stage], folder=(place := Path(scratch)))
+            names += _copy(RUN_FIGURES[stage], place, folder)
+    if contents.correlations:
+        names += _copy(STATISTIC_FIGURES, contents.place(CORRELATIONS), folder)
+    return names
+
+
+def _copy(stems: Mapping[str, str], source: Path, target: Path) -> Iterator[str]:
+    for name, stem in stems.items():
+        paths = [source / f"{stem}.{kind}" for kind in ("png", "pdf")]
+        if all(path.exists() for path in paths):
+            for path in paths:
+                with replacing(target / f"{name}{path.suffix}") as partial:
+                    shutil.copyfile(path, partial)
+            yield name
+
+
+def pulsar_pages(contents: Contents) -> dict[str, Picture]:
+    """The noise stage's. They shrink to share their room, and of very many the flagged ones come first."""
+    flagged = {name for name in contents.alone if contents.noise and contents.noise["pulsars"][name]["flags"]}
+    paths = {name: run.path / "noise.png" for name, run in contents.alone.items()}
+    names = sorted((name for name in paths if paths[name].exists()), key=lambda name: name not in flagged)[
+        :MOST_PAGES
+    ]
+    return {name: _picture(paths[name], contents.folder, PAGES_BYTES / len(names)) for name in names}
+
+
+def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture:
+    """A figure is a PNG of few colours. Where there is a limit it is a WebP, which blurs a little."""
+    with Image.open(path) as opened:
+        image, dpi = opened.convert("RGB"), opened.info.get("dpi", [PAGE_DPI])[0]
+    if most_bytes is None:
+        kind, content = (
+            "png",
+            _encoded(_narrowed(image, WIDTH).quantize(128, dither=Image.Dither.NONE), "png"),
+        )
+    else:
+        kind, width = "webp", PAGE_WIDTH
+        while len(content := _encoded(_narrowed(image, width), kind, quality=60)) > most_bytes:
+            if width == LEAST_PAGE_WIDTH:
+                break
+            width = max(LEAST_PAGE_WIDTH, int(0.95 * width * (most_bytes / len(content)) ** 0.7))
+    width, height = (round(side * PAGE_DPI / dpi) for side in image.size)
+    address = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    return Picture(address, width, height, path.with_suffix(".pdf").relative_to(root))
+
+
+def _narrowed(image: Image.Image, width: int) -> Image.Image:
+    if image.width <= width:
+        return image
+    return image.resize((width, round(image.height * width / image.width)), Image.Resampling.HAMMING)
+
+
+def _encoded(image: Image.Image, kind: str, **options: int) -> bytes:
+    stream = io.BytesIO()
+    image.save(stream, kind, **options)
+    return stream.getvalue()

@@ -1,0 +1,77 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from abcmc.disk.outputs import make_folder, write_text
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.figures import draw_figures, pulsar_pages
+from abcmc.tasks.analyse.report.findings import array_sentence
+from abcmc.tasks.analyse.report.table import Table
+from abcmc.tasks.analyse.report.tables import NOISE_COLUMNS, noise_row, tables
+from abcmc.tasks.analyse.result import EVIDENCE, REPORT, TABLES, stated
+from abcmc.text import printable
+
+
+def write_report(contents: Contents, config: str) -> None:
+    """`config` is the text of the analysis's. The page comes last, so that all that it links to is there."""
+    make_folder(contents.folder / TABLES)
+    made = tables(contents)
+    for table in made.values():
+        table.write(contents.folder / TABLES)
+    environment = Environment(
+        loader=PackageLoader("abcmc.tasks.analyse.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("report.html").render(
+        name=contents.folder.resolve().name,
+        array=array_sentence(contents),
+        record=contents.record,
+        stages=contents.stages,
+        stated=stated,
+        figures=draw_figures(contents),
+        tables=made,
+        pulsars=_pulsars(contents),
+        warnings=contents.warnings,
+        config=config,
+        versions=_versions(contents),
+    )
+    write_text(contents.folder / REPORT, page)
+
+
+def _visible(value: Any) -> Any:
+    """A control character in a name could turn the text after it around, or hide it."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _versions(contents: Contents) -> dict[str, list[str]]:
+    """Those in use now, and then any others that a stage was run with, with its title."""
+    now, saved = contents.record["versions"], {name: run.summary for name, run in contents.opened.items()}
+    found: dict[str, list[str]] = {_listed(now): []}
+    for stage, summary in (saved | {EVIDENCE: contents.evidence or {}}).items():
+        if other := {name: own for name, own in summary.get("versions", {}).items() if own != now.get(name)}:
+            found.setdefault(_listed(other), []).append(contents.stages[stage]["title"])
+    return found
+
+
+def _listed(versions: dict[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
+
+
+def _pulsars(contents: Contents) -> list[dict[str, Any]]:
+    pages, measured = pulsar_pages(contents), contents.noise["pulsars"] if contents.noise else {}
+    return [
+        {
+            "name": name,
+            "table": Table("", "", NOISE_COLUMNS, list(map(noise_row, entries))),
+            "alone": measured.get(name),
+            "page": pages.get(name),
+        }
+        for name, entries in contents.pulsar_noise.items()
+    ]

@@ -1,0 +1,223 @@
+"""The tables of a report."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from abcmc.conventions import DAY, YEAR, is_background
+from abcmc.plots.array import coordinates
+from abcmc.posterior.array_noise import NoiseEntry
+from abcmc.posterior.caveats import is_exact, measured
+from abcmc.posterior.cuts import CUT_OFF
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import CUT, Estimate
+from abcmc.posterior.tables import decimals
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.table import Cell, Number, Table
+from abcmc.tasks.analyse.report.verdict import rivalry
+from abcmc.tasks.analyse.result import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE, stated
+from abcmc.tasks.correlations.result import STEM, TITLES
+
+QUANTILES = {"q05": "5%", "q50": "median", "q95": "95%"}
+NOISE_COLUMNS = {"parameter": "parameter", "origin": "from", "kind": "kind", **QUANTILES, "fixed": "fixed at"}
+LIMITS = (
+    "A limit has only its 95% or its 5% point, and what its prior cuts off or leaves unconstrained has none."
+)
+
+
+def tables(contents: Contents) -> dict[str, Table]:
+    """By name, and only those that have rows."""
+    makers = (_background, _spectrum, _statistic, _curve, _evidence, _pulsars, _noise, _stages)
+    return {table.name: table for make in makers for table in make(contents) if table.rows}
+
+
+def _quantiles(found: Estimate, style: str) -> list[Cell]:
+    shown = {"interval": QUANTILES, "upper limit": ["q95"], "lower limit": ["q05"]}.get(found.kind, ())
+    return [Number(getattr(found, key) if key in shown else None, style) for key in QUANTILES]
+
+
+def _background(contents: Contents) -> Iterator[Table]:
+    rows: list[list[Cell]] = []
+    for stage, run in contents.runs.items():
+        names = [name for name in run.summary["parameters"] if is_background(name) and stage != FREE_SPECTRUM]
+        title = "No correlations" if stage == CORRELATIONS else contents.stages[stage]["title"]
+        doubts = contents.doubts(stage) + [CUT_OFF] * any(name in contents.cuts(stage) for name in names)
+        title += "".join(f" ({doubt})" for doubt in doubts)
+        for name, found in Posterior.of(run, names).estimates.items():
+            entry = run.summary["parameters"][name]
+            style = ".2f" if entry["sd"] >= 0.1 else decimals(entry["sd"])
+            rows.append([title, name, found.kind, *_quantiles(found, style)])
+    columns = {"run": "run", "parameter": "parameter", "kind": "kind", **QUANTILES}
+    yield Table(
+        "background",
+        f"The common signal. A is its power law's characteristic strain at 1/yr. {LIMITS}",
+        columns,
+        rows,
+    )
+
+
+def _spectrum(contents: Contents) -> Iterator[Table]:
+    if FREE_SPECTRUM not in contents.runs:
+        return
+    rows: list[list[Cell]] = [
+        [
+            Number(1e9 * entry["frequency"], ".2f"),
+            CUT
+            if (cut := entry.get("cut_by_prior"))
+            else "upper limit"
+            if entry["upper_limit"]
+            else "interval",
+            *_bin_points(entry, bool(cut)),
+        ]
+        for entry in contents.runs[FREE_SPECTRUM].summary.get("spectrum", ())
+    ]
+    columns = {"frequency_nhz": "nHz", "kind": "kind"}
+    for unit, symbol in (("log10_rho", "ρ"), ("log10_strain", "strain")):
+        columns |= {f"{unit}_{key}": f"{symbol} {title}" for key, title in QUANTILES.items()}
+    caption = "The free spectrum: log10 of each bin's rms ρ in seconds, and of its characteristic strain."
+    yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
+
+
+def _bin_points(entry: Mapping[str, Any], cut: bool) -> list[Cell]:
+    units = ("log10_rho", "log10_strain")
+    return [Number(None if cut else entry[unit][key], ".2f") for unit in units for key in QUANTILES]
+
+
+def _statistic(contents: Contents) -> Iterator[Table]:
+    if not (found := contents.correlations):
+        return
+    fits = [(title, "alone", found[name]) for name, title in TITLES.items() if found[name]]
+    fits += [(TITLES[name], "joint", fit) for name, fit in (found["joint"] or {}).items()]
+    rows: list[list[Cell]] = [
+        [
+            title,
+            how,
+            *(Number(fit["snr"][key], ".2f") for key in ("mean", "sd")),
+            *(Number(fit[key]["q50"], ".2e") for key in ("amplitude2", "sigma")),
+            *(Number(fit.get(key), ".2f") for key in ("log10_p_value", "log10_mean_p_value")),
+        ]
+        for title, how, fit in fits
+    ]
+    columns = {
+        "pattern": "pattern",
+        "fit": "fit",
+        "snr": "S/N",
+        "snr_sd": "sd",
+        "amplitude2": "Â²",
+        "sigma": "σ",
+    }
+    columns |= {"log10_p_value": "log10 p", "log10_mean_p_value": "log10 mean p"}
+    caption = f"The optimal statistic over {found['draws']} draws of a run without correlations; Â² and σ are medians."
+    for key in ("phase_shifts", "sky_scrambles"):
+        if trials := found["hd"][key]:
+            tried = f"{trials['trials']:,} {key.replace('_', ' ')}"
+            caption += f" Of {tried}, {trials['beyond']:,} reach the Hellings-Downs S/N."
+    yield Table("optimal-statistic", caption, columns, rows, contents.test_doubts(CORRELATIONS))
+
+
+def _curve(contents: Contents) -> Iterator[Table]:
+    if not contents.correlations or not (path := contents.place(CORRELATIONS) / f"{STEM}-bins.csv").exists():
+        return
+    columns = {"angle_deg": "angle (°)", "pairs": "pairs", "correlation": "correlation", "error": "error"}
+    columns["hd"] = "Hellings-Downs"
+    styles = {"angle_deg": ".1f", "pairs": ".0f"}
+    rows = [
+        [Number(float(row[key]) if row[key] else None, styles.get(key, ".3f")) for key in columns]
+        for row in csv.DictReader(path.read_text("utf-8").splitlines())
+    ]
+    caption = "The correlation between pulsars, in bins of angle. The errors allow for the covariance between pairs."
+    yield Table("hd-curve", caption, columns, rows, contents.test_doubts(CORRELATIONS))
+
+
+def _evidence(contents: Contents) -> Iterator[Table]:
+    if (found := contents.evidence) and found["ln_bayes_factor"] is not None:
+        numbers = (
+            Number(found[key], ".2f" if found["error"] >= 0.01 else ".4f")
+            for key in ("ln_bayes_factor", "error")
+        )
+        columns = {
+            "correlation": "correlation",
+            "against": "against",
+            "ln_bayes_factor": "ln BF",
+            "error": "error",
+        }
+        caption = "The Bayes factor, with its Monte Carlo error."
+        row: list[Cell] = [TITLES[found["correlation"]], found["against"], *numbers]
+        yield Table("evidence", caption, columns, [row], contents.test_doubts(EVIDENCE) + rivalry(contents))
+
+
+def _pulsars(contents: Contents) -> Iterator[Table]:
+    rows: list[list[Cell]] = [
+        [
+            source.name,
+            *(Number(angle, ".2f") for angle in coordinates(source.position)),
+            Number(len(source.toas), "d"),
+            Number(len(source.backends), "d"),
+            *(Number(float(source.toas[end] / DAY), ".0f") for end in (0, -1)),
+            Number(float((source.toas[-1] - source.toas[0]) / YEAR), ".1f"),
+        ]
+        for source in contents.sources
+    ]
+    columns = {
+        "pulsar": "pulsar",
+        "ra_deg": "RA (°)",
+        "dec_deg": "Dec (°)",
+        "toas": "TOAs",
+        "backends": "backends",
+    }
+    columns |= {"first_mjd": "first MJD", "last_mjd": "last MJD", "years": "years"}
+    yield Table("pulsars", "The pulsars.", columns, rows)
+
+
+def noise_row(entry: NoiseEntry) -> list[Cell]:
+    found, fixed = entry.estimate, Number(entry.fixed, ".3f")
+    if found is None:
+        return [entry.parameter, entry.origin, "", *[Number(None, "")] * len(QUANTILES), fixed]
+    style = ".2f" if found.q95 - found.q05 >= 0.3 else decimals((found.q95 - found.q05) / 3)
+    return [entry.parameter, entry.origin, found.kind, *_quantiles(found, style), fixed]
+
+
+def _noise(contents: Contents) -> Iterator[Table]:
+    rows = [[name, *noise_row(entry)] for name, entries in contents.pulsar_noise.items() for entry in entries]
+    caption = f"Each pulsar's noise{contents.noise_units}: measured alone, sampled with the array, or fixed. {LIMITS}"
+    yield Table("noise", caption, {"pulsar": "pulsar", **NOISE_COLUMNS}, rows, contents.noise_doubts)
+
+
+def _stages(contents: Contents) -> Iterator[Table]:
+    summaries = {name: run.summary for name, run in contents.runs.items()} | {NOISE: contents.noise or {}}
+    rows: list[list[Cell]] = [
+        [
+            stage["title"],
+            stated(stage["status"]),
+            *_mixing(summaries.get(name, {}).get("parameters", {})),
+            _exactness(summaries[name]) if name in contents.runs else "",
+            Number(stage["seconds"] if stage["folder"] else None, ".0f"),
+        ]
+        for name, stage in contents.stages.items()
+    ]
+    columns = {"stage": "stage", "status": "status", "gwb_ess": "GWB's ESS", "noise_ess": "noise's ESS"}
+    columns |= {"rhat": "R-hat", "likelihood": "likelihood", "seconds": "seconds"}
+    yield Table(
+        "stages", "The stages, with the least ESS and the greatest R-hat of their parameters.", columns, rows
+    )
+
+
+def _mixing(parameters: Mapping[str, Any]) -> list[Cell]:
+    sizes = (
+        min(
+            (entry["ess"] for name, entry in parameters.items() if is_background(name) == wanted),
+            default=None,
+        )
+        for wanted in (True, False)
+    )
+    rhats = [entry["rhat"] for entry in parameters.values()]
+    return [
+        *(Number(size, ".0f") for size in sizes),
+        Number(None if None in rhats else max(rhats, default=None), ".3f"),
+    ]
+
+
+def _exactness(summary: dict[str, Any]) -> str:
+    if is_exact(summary):
+        return "exact"
+    return f"efficiency {verify['efficiency']:.3f}" if (verify := measured(summary)) else "not checked"

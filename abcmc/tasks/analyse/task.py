@@ -1,0 +1,243 @@
+"""Going through the stages. One that fails is recorded as that, and the others still run."""
+
+import logging
+import time
+import traceback
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from abcmc.config import dump_settings, settings_to_mapping
+from abcmc.config.settings import Settings
+from abcmc.errors import InputError, OutOfTime, RunError
+from abcmc.logs import collected_warnings
+from abcmc.model.build import check_overrides
+from abcmc.parallel.team import workers_for
+from abcmc.posterior.summary import STOPS
+from abcmc.progress import Report, silent
+from abcmc.setup.definition import Dataset, Setup, digest, set_up
+from abcmc.setup.workspace import Workspace
+from abcmc.tasks.analyse.folder import AnalysisWriter
+from abcmc.tasks.analyse.inputs import Inputs
+from abcmc.tasks.analyse.noise import NoiseWork
+from abcmc.tasks.analyse.plan import Stage, array_stages
+from abcmc.tasks.analyse.progress import StageProgress
+from abcmc.tasks.analyse.result import (
+    CORRELATIONS,
+    EVIDENCE,
+    FOLDERS,
+    FORMAT,
+    NOISE,
+    NOISE_VALUES,
+    RESULT_LESS,
+)
+from abcmc.tasks.analyse.work import Budget, CorrelationWork, EvidenceWork, Outcome, RunWork, Work
+from abcmc.tasks.interrupts import check_signals, interruptible, status_after
+from abcmc.tasks.record import refuse_other_input, versions
+from abcmc.tasks.run.check import walkers_for
+
+log = logging.getLogger(__name__)
+
+KINDS = {CORRELATIONS: CorrelationWork, EVIDENCE: EvidenceWork}
+
+
+def analyse(
+    settings: Settings, folder: Path, *, force: bool = False, report: Report = silent
+) -> dict[str, Any]:
+    """What it leaves in analysis.json."""
+    budget = Budget(settings.sampler.max_minutes)
+    with interruptible(), AnalysisWriter(folder, force) as writer:
+        job = _Job(settings, folder, writer, budget, report)
+        try:
+            job.run()
+        except BaseException as error:
+            if status_after(error) == "interrupted":
+                with suppress(RunError, InputError):
+                    job.save_interrupted()
+            raise
+        return job.record
+
+
+class _Job:
+    """Making one checks the input, and changes nothing in the folder."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        folder: Path,
+        writer: AnalysisWriter,
+        budget: Budget,
+        report: Report,
+    ) -> None:
+        self._settings, self._folder, self._writer = settings, folder, writer
+        self._budget, self._report = budget, report
+        self._workers = workers_for(settings.resources.processes)
+        self._inputs = inputs = Inputs(settings, self._workers, report)
+        self._saved = writer.previous()
+        if self._saved:
+            refuse_other_input(folder, self._saved, settings, inputs.hashes, "continued")
+        self._noise, self._stages = inputs.noise_stage(), array_stages(settings, len(inputs.sources))
+        self._shared: Setup | None = None
+        check_overrides(settings.model, settings.data, inputs.sources)
+        if self._noise.skipped:  # else the model may need values that are yet to be measured
+            self._shared = self._set_up(settings.data.noise)
+            walkers_for(self._shared)
+        self.record: dict[str, Any] = {
+            "format": FORMAT,
+            "kind": "analysis",
+            "converged": False,
+            "status": "running",
+            "findings": [],
+            "stages": {stage.name: self._entry(stage) for stage in (self._noise, *self._stages)},
+            "warnings": [],
+            "seconds": {
+                "reading": budget.seconds,
+                "setup": self._saved["seconds"].get("setup", 0.0) if self._saved else 0.0,
+            },
+            "noise_sha256": self._saved and self._saved["noise_sha256"],
+            "versions": versions() | {name: version(name) for name in ("matplotlib", "corner")},
+            "config": settings_to_mapping(settings),
+            "inputs": inputs.hashes,
+        }
+
+    def run(self) -> None:
+        self._writer.start(self.record, self._settings)
+        if not self._noise.skipped:
+            self._shared = self._measure_noise()
+        for stage in self._stages:
+            if self._shared and not stage.skipped:
+                settings = stage.settings.model_copy(update={"data": self._shared.settings.data})
+                kind = KINDS.get(stage.name, RunWork)
+                self._attempt(stage.name, kind(settings, self._folder / FOLDERS[stage.name], self._shared))
+        self._conclude()
+
+    def save_interrupted(self) -> None:
+        for entry in (self.record, *self.record["stages"].values()):
+            if entry["status"] == "running":
+                entry["status"] = "interrupted"
+        self._writer.save(self.record)
+
+    def _entry(self, stage: Stage) -> dict[str, Any]:
+        earlier = self._saved["stages"][stage.name] if self._saved and not stage.skipped else {}
+        return {
+            "title": stage.title,
+            "folder": None if stage.skipped else FOLDERS[stage.name],
+            "status": "skipped" if stage.skipped else "not run",
+            "problems": [stage.skipped] if stage.skipped else [],
+            "notes": list(stage.notes),
+            "warnings": earlier.get("warnings", []),
+            "seconds": earlier.get("seconds", 0.0),
+        }
+
+    def _set_up(self, noise: Path | tuple[Path, ...] | None) -> Setup:
+        first = self._stages[0].settings
+        first = first.model_copy(update={"data": first.data.model_copy(update={"noise": noise})})
+        return set_up(
+            first, Workspace.of(first, workers=self._workers), Dataset(*self._inputs.with_noise(noise))
+        )
+
+    def _measure_noise(self) -> Setup | None:
+        """The set-up of the other stages, unless they have to wait."""
+        work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.sources)
+        self._attempt(NOISE, work)
+        status = self.record["stages"][NOISE]["status"]
+        # A passing failure, such as a full disk, must not cost the results that rest on earlier values.
+        if status == "time limit" or (
+            status == "failed" and self.record["noise_sha256"] not in (None, digest(None))
+        ):
+            return None
+        text = self._inputs.merged(work.summary)
+        if self.record["noise_sha256"] not in (None, digest(text)):
+            log.warning(
+                "The noise stage has found other values, so the stages that rest on them start again."
+            )
+            self._writer.clear_stages([stage.name for stage in self._stages])
+            for stage in self._stages:
+                self.record["stages"][stage.name].update(warnings=[], seconds=0.0)
+            self._saved, self.record["seconds"]["setup"] = None, 0.0
+        self.record["noise_sha256"] = digest(text)
+        self._writer.save_noise_values(text)
+        self._writer.save(self.record)
+        for warning in work.doubts():
+            self.record["warnings"].append(warning)
+            log.warning("%s", warning)
+        return self._set_up(self._folder.resolve() / NOISE_VALUES if text else self._settings.data.noise)
+
+    def _attempt(self, name: str, work: Work) -> None:
+        entry = self.record["stages"][name]
+        try:
+            outcome = work.finished()
+            if outcome is None and not self._budget.spent:
+                outcome = self._do(name, work)
+        except OutOfTime:
+            self._budget.worked = True
+            outcome = Outcome("time limit", [STOPS["time limit"]])
+        except Exception as error:
+            check_signals()
+            log.info("%s", traceback.format_exc())
+            outcome = Outcome("failed", [_reason(error)])
+            entry["bad_input"] = isinstance(error, InputError)
+            log.warning("The stage %s failed, and the others go on. %s", name, outcome.problems[0])
+        if outcome:
+            entry.update(outcome._asdict())
+        log.info("The stage %s: %s.", name, entry["status"])
+        check_signals()
+
+    def _do(self, name: str, work: Work) -> Outcome:
+        stages, began = self.record["stages"], time.perf_counter()
+        earlier = self._saved["stages"] if self._saved else stages
+        ahead = [
+            key
+            for key in list(stages)[list(stages).index(name) + 1 :]
+            if stages[key]["status"] != "skipped" and earlier[key]["status"] != "converged"
+        ]
+        stages[name]["status"] = "running"
+        self._writer.withdraw_report()
+        self._writer.save(self.record)
+        progress = StageProgress(self._report, self.record, name, ahead)
+        progress("", None, "starting")
+        with collected_warnings() as warnings:
+            try:
+                outcome = work.do(progress, self._budget)
+            finally:
+                stages[name]["warnings"] = list(dict.fromkeys(warnings))
+                stages[name]["seconds"] += time.perf_counter() - began
+        # The noise stage is gone through again even when it is done, which is no work.
+        self._budget.worked |= name != NOISE or earlier[name]["status"] != "converged" or not self._saved
+        return outcome
+
+    def _conclude(self) -> None:
+        from abcmc.tasks.analyse.report.contents import Contents
+        from abcmc.tasks.analyse.report.findings import findings
+        from abcmc.tasks.analyse.report.page import write_report
+
+        record, began = self.record, time.perf_counter()
+        for entry in record["stages"].values():
+            if entry["status"] == "not run":
+                waits = self._shared is None
+                entry["problems"] = [
+                    "it waits for the noise" if waits else "sampler.max_minutes ran out first"
+                ]
+            if entry["status"] in RESULT_LESS and entry["status"] != "failed":
+                entry["warnings"] = []
+        record["converged"] = all(
+            entry["status"] in ("converged", "skipped") for entry in record["stages"].values()
+        )
+        self._report("Writing the report", None, "")
+        self._writer.withdraw_report()
+        self._writer.save(record)
+        contents = Contents(self._folder, record, self._inputs.sources)
+        record["findings"] = findings(contents)
+        with self._writer.writing():
+            write_report(contents, dump_settings(self._settings))
+        record["status"], record["seconds"]["report"] = "ended", time.perf_counter() - began
+        self._writer.save(record)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"Out of memory ({error}). Set resources.memory_gb to what the job may use."
+    if isinstance(error, InputError | RunError | OSError):
+        return str(error)
+    return f"{type(error).__name__}: {error}. The traceback is in analysis.log."

@@ -1,0 +1,183 @@
+"""Each kind of stage: whether its folder holds its result already, and how it gets there."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abcmc.config import dump_settings, settings_to_mapping
+from abcmc.config.settings import Settings
+from abcmc.disk.outputs import latest, make_folder, with_figures, write_text
+from abcmc.errors import InputError, OutOfTime
+from abcmc.plots.run import FEWEST_STEPS, plot_run
+from abcmc.posterior.folder import CHAIN, PICTURES
+from abcmc.posterior.run import Run, checkpoint_of, open_run
+from abcmc.progress import Report
+from abcmc.setup.definition import Setup
+from abcmc.store.writer import CONFIG
+from abcmc.tasks.clock import Clock
+from abcmc.tasks.correlations.result import FIGURES, current_results
+from abcmc.tasks.correlations.task import correlate_run
+from abcmc.tasks.evidence.folder import saved_record
+from abcmc.tasks.evidence.path import suited
+from abcmc.tasks.evidence.task import evidence
+from abcmc.tasks.record import refuse_changes
+from abcmc.tasks.run.task import run
+from abcmc.tasks.run.verify import OUT_OF_TIME
+
+EVIDENCE_ERROR = 0.1
+CUT_SHORT = ("running", "interrupted", "failed", "time limit")
+
+
+class Outcome(NamedTuple):
+    status: str
+    problems: list[str]
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any]) -> "Outcome":
+        return cls(summary["status"], summary["problems"])
+
+
+class Budget(Clock):
+    """The time limit of a whole analysis. Each call does some work, so that enough calls finish it."""
+
+    worked = False
+
+    @property
+    def spent(self) -> bool:
+        return self.worked and self.over
+
+
+class Work(ABC):
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        self.settings, self.folder = settings, folder
+
+    @abstractmethod
+    def finished(self) -> Outcome | None:
+        """How it ended, if going on would add nothing. A folder that holds other work is refused."""
+
+    @abstractmethod
+    def do(self, report: Report, budget: Budget) -> Outcome: ...
+
+
+class _ArrayWork(Work):
+    def __init__(self, settings: Settings, folder: Path, shared: Setup) -> None:
+        super().__init__(settings, folder)
+        self._shared = shared
+
+    @cached_property
+    def setup(self) -> Setup:
+        return self._shared.with_settings(self.settings)
+
+    def _refuse_changes(self, record: dict[str, Any], setup: Setup) -> None:
+        try:
+            refuse_changes(self.folder, record, setup, "used")
+        except InputError as error:
+            raise InputError(f"{error} To redo only this stage, delete its folder.") from None
+
+
+class RunWork(_ArrayWork):
+    def finished(self) -> Outcome | None:
+        sampled = self._sampled()
+        return Outcome.of(sampled.summary) if sampled and _is_drawn(sampled) else None
+
+    def do(self, report: Report, budget: Budget) -> Outcome:
+        return Outcome.of(self._run(report, budget).summary)
+
+    def _run(self, report: Report, budget: Budget) -> Run:
+        if (sampled := self._sampled()) is None:
+            sampled = run(
+                self.settings,
+                self.folder,
+                resume=True,
+                report=report,
+                setup=self.setup,
+                clock_start=budget.began,
+            )
+            budget.worked = True
+        elif not _is_drawn(sampled):
+            report("Plotting", None, "")
+            plot_run(sampled)
+        return sampled
+
+    def _sampled(self) -> Run | None:
+        if not (self.folder / CHAIN).exists():
+            return None
+        earlier, sampler = open_run(self.folder), self.settings.sampler
+        self._refuse_changes(checkpoint_of(earlier).record, self.setup)
+        summary, sampling = earlier.summary, earlier.summary["sampling"]
+        if summary["converged"]:
+            ended = sampling["target_ess"] >= sampler.ess
+        else:
+            ended = summary["status"] == "step limit" and sampling["steps"] >= sampler.max_steps
+            ended &= sampling["target_ess"] <= sampler.ess
+        refused = any("is not verified" in text and OUT_OF_TIME not in text for text in summary["warnings"])
+        return earlier if ended and ("verify" in summary or sampler.verify_samples == 0 or refused) else None
+
+
+def _is_drawn(sampled: Run) -> bool:
+    too_short = sampled.summary["sampling"]["steps"] < FEWEST_STEPS
+    return too_short or all(latest(sampled.path / name).exists() for name in PICTURES)
+
+
+class CorrelationWork(RunWork):
+    """A run without correlations, and the optimal statistic over its draws."""
+
+    def finished(self) -> Outcome | None:
+        outcome = super().finished()
+        return outcome if outcome and self._is_correlated(open_run(self.folder)) else None
+
+    def do(self, report: Report, budget: Budget) -> Outcome:
+        sampled = self._run(report, budget)
+        if sampled.summary["status"] == "time limit" or self._is_correlated(sampled):
+            return Outcome.of(sampled.summary)
+        if budget.spent:
+            raise OutOfTime
+
+        # This has no checkpoints, so it is seen through when it is a call's first work.
+        def watched(step: str, fraction: float | None, detail: str) -> None:
+            report(step, fraction, detail)
+            if budget.spent and fraction not in (None, 1):
+                raise OutOfTime
+
+        correlate_run(self.folder, report=report, setup=self.setup.reporting(watched))
+        return Outcome.of(sampled.summary)
+
+    def _is_correlated(self, sampled: Run) -> bool:
+        if not sampled.summary["parameters"]:
+            return True
+        drawn = all(latest(self.folder / name).exists() for name in with_figures(*FIGURES))
+        return drawn and current_results(self.folder, sampled.summary) is not None
+
+
+class EvidenceWork(_ArrayWork):
+    def finished(self) -> Outcome | None:
+        if (record := saved_record(self.folder)) is None:
+            return None
+        self._refuse_changes(record, self._shared.with_settings(suited(self.settings)))
+        if record["against"] != "none":
+            return None
+        if record["converged"]:
+            return Outcome.of(record)
+        same = _limits(record["config"]) == _limits(settings_to_mapping(self.settings))
+        return Outcome.of(record) if same and record["status"] not in CUT_SHORT else None
+
+    def do(self, report: Report, budget: Budget) -> Outcome:
+        make_folder(self.folder)
+        write_text(self.folder / CONFIG, dump_settings(self.settings))
+        record = evidence(
+            self.settings,
+            self.folder,
+            "none",
+            EVIDENCE_ERROR,
+            resume=True,
+            report=lambda step, fraction, detail: report(step.removeprefix("Bayes factor"), fraction, detail),
+            shared=self._shared,
+            clock_start=budget.began,
+        )
+        return Outcome.of(record)
+
+
+def _limits(config: Mapping[str, Any]) -> tuple[Any, ...]:
+    return config["sampler"]["max_steps"], config["resources"]["memory_gb"]

@@ -1,0 +1,1 @@
+"""`abcmc correlations`: the optimal statistic over the draws of a run."""

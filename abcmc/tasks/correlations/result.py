@@ -1,0 +1,282 @@
+"""What `abcmc correlations` finds, as JSON, as CSV and as text."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from abcmc.conventions import YEAR, Array
+from abcmc.disk.outputs import json_text, write_text
+from abcmc.optimal_statistic.findings import Findings, Fit, Significance
+from abcmc.optimal_statistic.joint import LEFT_OUT
+from abcmc.optimal_statistic.pairs import PATTERNS, ratio
+from abcmc.posterior.caveats import alerts
+from abcmc.posterior.cuts import CUT_OFF, background_amplitudes, listed, split
+from abcmc.posterior.tables import aligned, shown, write_csv
+from abcmc.tasks.correlations.significance import Assessment
+
+STEM = "correlations"
+FIGURES = (STEM, f"{STEM}-snr", f"{STEM}-frequencies", f"{STEM}-pulsars")
+TITLES = {"hd": "Hellings-Downs", "monopole": "monopole", "dipole": "dipole"}
+FEWEST_BINS = 3  # that make a curve
+FAINT = 0.5  # the S/N that Hellings-Downs would give
+FEWEST_COVERED = 0.95  # of the information, in the bands
+
+
+def _spread(values: Array) -> dict[str, float]:
+    low, median, high = np.quantile(values, [0.05, 0.5, 0.95])
+    return {"mean": values.mean(), "sd": values.std(), "q05": low, "q50": median, "q95": high}
+
+
+def _fit(fit: Fit) -> dict[str, Any]:
+    return {
+        "snr": _spread(fit.snr),
+        "amplitude2": _spread(fit.estimate * fit.scale),
+        "sigma": _spread(fit.error * fit.scale),
+    }
+
+
+def _significance(found: Significance) -> dict[str, float]:
+    return {
+        "p_value": np.exp(found.log_p),
+        "log10_p_value": found.log_p / np.log(10),
+        "gaussian_sigmas": -ndtri_exp(found.log_p),
+        "mean_p_value": np.exp(found.log_mean_p),
+        "log10_mean_p_value": found.log_mean_p / np.log(10),
+    }
+
+
+def _trials(snr: Array, observed: float) -> dict[str, Any] | None:
+    """The data count as one more trial, so p is never 0."""
+    if not len(snr):
+        return None
+    beyond = int(np.count_nonzero(snr >= observed))
+    p_value = (beyond + 1) / (len(snr) + 1)
+    return {"trials": len(snr), "beyond": beyond, "p_value": p_value, "mean": snr.mean(), "sd": snr.std()}
+
+
+def _notes(found: Findings) -> list[str]:
+    notes, pairs, bins = [], len(found.bins), len(found.curve.angles)
+    if found.correlated:
+        notes.append(
+            "This run's model has correlations, so its draws lean to noise values that fit them, which raises "
+            "the S/N. For a p-value to quote, run with --set model.gwb.correlation=none, as papers do."
+        )
+    if not found.has_amplitude:
+        notes.append("This spectrum has no amplitude, so Â² and σ are multiples of each draw's own spectrum.")
+    if pairs > 1 and np.mean(1 / found.alone["hd"].error) < FAINT:
+        notes.append(
+            "The run has no background strong enough to show Hellings-Downs correlations in this array. The "
+            "S/N and p still hold, but the curve, which is relative to that background, says nothing."
+        )
+    if pairs == 1:
+        notes.append(
+            "Two pulsars make one pair, which cannot tell one pattern from another: there is no joint fit, no "
+            "curve and no sky scramble, and each S/N says only whether the two are correlated."
+        )
+    else:
+        if not found.together:
+            notes.append("There is no joint fit: these pairs' angles cannot tell the three patterns apart.")
+        if bins < FEWEST_BINS:
+            notes.append(f"{pairs} pairs in {bins} bin{'s' * (bins > 1)} are too few to trace a curve.")
+    notes += [f"No pair is sensitive to a {TITLES[name]}." for name in PATTERNS if name not in found.alone]
+    if found.left_out > 10 * LEFT_OUT:
+        notes.append(
+            f"The array is too large for the joint matrix to hold {found.left_out:.0%} of the information. That "
+            "part is taken as Gaussian and independent between pairs, so error bars and p-values are too small."
+        )
+    if (covered := found.by_band["information"].sum(axis=1).mean()) < FEWEST_COVERED:
+        notes.append(
+            f"The {len(found.frequencies)} frequency bands hold {covered:.0%} of the information. The S/N by "
+            "frequency and the phase shifts leave out the rest, which lies above them."
+        )
+    return notes
+
+
+def summarise(found: Findings) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "format": 1,
+        "pulsars": len(found.names),
+        "pairs": len(found.bins),
+        "draws": found.draws,
+        "studied_draws": found.studied,
+        "correlated": found.correlated,
+        "amplitude2_unit": "strain squared at 1/yr" if found.has_amplitude else "each draw's own spectrum",
+        **dict.fromkeys(PATTERNS),
+    }
+    for name, fit in found.alone.items():
+        summary[name] = _fit(fit) | _significance(found.significance[name])
+    hd, curve = found.alone["hd"], found.curve
+    summary["hd"] |= {
+        "expected_snr": _spread(1 / hd.error),
+        "sigma_widening": found.widening,
+        "phase_shifts": _trials(found.shifted, hd.snr.mean()),
+        "sky_scrambles": _trials(found.scrambled, hd.snr.mean()),
+    }
+    summary["joint"] = {name: _fit(fit) for name, fit in found.together.items()} or None
+    summary["curve"] = {
+        "bins": len(curve.angles),
+        "chi_squared": curve.chi_squared(),
+        "covariance": curve.covariance.tolist(),
+        "left_out": found.left_out,
+    }
+    return _plain(summary | {"notes": _notes(found)})
+
+
+def _plain(value: Any) -> Any:
+    """With Python's own numbers, and None for one that is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def tables(found: Findings) -> dict[str, dict[str, Any]]:
+    """Each table's columns."""
+    sky, pairs, curve, names = found.sky, found.pairs, found.curve, np.array(found.names)
+    angles, numbers = sky.angles, range(len(curve.angles))
+    draws = {}
+    for prefix, fits in (("", found.alone), ("joint_", found.together)):
+        for name, fit in fits.items():
+            draws[f"{prefix}{name}_amplitude2"] = fit.estimate * fit.scale
+            draws[f"{prefix}{name}_sigma"] = fit.error * fit.scale
+            draws[f"{prefix}{name}_snr"] = fit.snr
+    return {
+        "pairs": {
+            "pulsar_a": names[sky.first],
+            "pulsar_b": names[sky.second],
+            "angle_deg": angles,
+            "correlation": ratio(pairs.products, pairs.information),
+            "sigma": ratio(1.0, np.sqrt(pairs.information)),
+            "hd": sky.hd,
+            "bin": found.bins,
+        },
+        "bins": {
+            "bin": numbers,
+            "pairs": np.bincount(found.bins),
+            "angle_deg": curve.angles,
+            "least_angle_deg": [angles[found.bins == k].min() for k in numbers],
+            "greatest_angle_deg": [angles[found.bins == k].max() for k in numbers],
+            "correlation": curve.correlations,
+            "error": curve.errors,
+            "error_if_independent": curve.independent_errors,
+            "hd": curve.predicted,
+        },
+        "frequencies": {
+            "frequency_hz": found.frequencies,
+            "frequency_per_year": found.frequencies * YEAR,
+            **_over_draws(found.by_band),
+            **_ranges(found, "snr", "snr_up_to"),
+        },
+        "pulsars": {"pulsar": names, **_over_draws(found.by_pulsar), **_ranges(found, "part")},
+        "draws": draws,
+    }
+
+
+def _over_draws(found: Mapping[str, Array]) -> dict[str, Array]:
+    """Means, and the sd of what was measured."""
+    columns = {}
+    for name, values in found.items():
+        columns[name] = values.mean(axis=0)
+        if name.startswith(("snr", "part")):
+            columns[f"{name}_sd"] = values.std(axis=0)
+    return columns
+
+
+def _ranges(found: Findings, *keys: str) -> dict[str, Array]:
+    return {
+        f"{prefix}_{key}_{point}": values
+        for kind, prefix in (("hd", "expected"), ("none", "null"))
+        for key in keys
+        for point, values in zip(("q05", "q95"), found.ranges[kind][key], strict=True)
+    }
+
+
+def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> None:
+    for name, columns in tables(found).items():
+        rows = [_plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+        write_csv(folder / f"{STEM}-{name}.csv", rows)
+    write_text(folder / f"{STEM}.json", json_text(summary))
+
+
+def current_results(folder: Path, run_summary: dict[str, Any]) -> dict[str, Any] | None:
+    """What correlations.json holds, if it is whole and of the run as it is now."""
+    try:
+        found = json.loads((folder / f"{STEM}.json").read_text("utf-8"))
+        current = (found["steps"], found["alerts"]) == (run_summary["sampling"]["steps"], alerts(run_summary))
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return found if current else None
+
+
+def p_text(log10_p: float) -> str:
+    """Also of a p that no float can hold."""
+    return f"{10**log10_p:.2g}" if log10_p > -300 else f"1e{log10_p:.0f}"
+
+
+def unquotable(summary: Mapping[str, Any]) -> str | None:
+    """Why the p-values are not to be quoted. An amplitude that is cut off is not that of the data's own noise."""
+    if summary["correlated"]:
+        return "the run's model has correlations"
+    if cuts := background_amplitudes(summary.get("cut_by_prior", {})):
+        return listed(cuts)
+    return f"the run is in doubt ({'; '.join(summary['alerts'])})" if summary.get("alerts") else None
+
+
+def verdict_of(summary: Mapping[str, Any]) -> str:
+    found = Assessment.of(summary)
+    if reason := unquotable(summary):
+        return f"No significance can be quoted, since {reason}. {found.objection() or 'Nothing is claimed.'}"
+    return found.text()
+
+
+def text(summary: Mapping[str, Any]) -> str:
+    def row(title: str, fit: Mapping[str, Any]) -> list[str]:
+        snr, log10_p = fit["snr"], fit.get("log10_p_value")
+        return [
+            title,
+            f"{fit['amplitude2']['q50']:.3g}",
+            f"{fit['sigma']['q50']:.3g}",
+            f"{snr['mean']:.2f} ± {snr['sd']:.2f}",
+            "" if log10_p is None else p_text(log10_p),
+        ]
+
+    hd, curve = summary["hd"], summary["curve"]
+    table = [["", "median Â²", "median σ", "S/N", "p"]]
+    table += [row(TITLES[name], summary[name]) for name in PATTERNS if summary[name]]
+    table += [row(f"{TITLES[name]}, in a joint fit", fit) for name, fit in (summary["joint"] or {}).items()]
+    table[0][-1] += ", not to be quoted" * bool(unquotable(summary))
+    sigmas = f" ({hd['gaussian_sigmas']:.1f} Gaussian σ)" if hd["p_value"] < 0.5 else ""
+    lines = [
+        f"The optimal statistic of {summary['pulsars']} pulsars, over {summary['draws']} draws:",
+        *aligned(table),
+        "",
+        f"{'Not to be quoted: w' if unquotable(summary) else 'W'}ithout correlations, the chance of so high a "
+        "Hellings-Downs S/N is",
+        f"  {p_text(hd['log10_p_value'])}{sigmas} by its null distribution, or "
+        f"{p_text(hd['log10_mean_p_value'])} averaged over the draws",
+    ]
+    for name in ("phase_shifts", "sky_scrambles"):
+        if trials := hd[name]:
+            lines.append(
+                f"  {'' if trials['beyond'] else 'below about '}{trials['p_value']:.2g} by "
+                f"{name.replace('_', ' ')} ({trials['beyond']} of {trials['trials']} reach it)"
+            )
+    lines.append(
+        f"Hellings-Downs at the run's amplitude would give an S/N of {hd['expected_snr']['mean']:.2f} ± "
+        f"{hd['sigma_widening']:.2f}."
+    )
+    if curve["bins"] >= FEWEST_BINS:
+        lines.append(
+            f"Over the curve's {curve['bins']} bins, χ² is {shown(curve['chi_squared']['hd'], '.1f')} for "
+            f"Hellings-Downs and {shown(curve['chi_squared']['none'], '.1f')} for no correlation."
+        )
+    if cuts := split(summary.get("cut_by_prior", {}))[0]:
+        lines.append(f"All of this is at a background that is {CUT_OFF}: {listed(cuts)}.")
+    return "\n".join([*lines, *summary["notes"], "", verdict_of(summary), ""])

@@ -1,0 +1,1 @@
+"""`abcmc evidence`: the Bayes factor between two correlations, over a ladder of models between them."""

@@ -1,0 +1,1 @@
+"""`abcmc export`: a run in the formats of other tools."""

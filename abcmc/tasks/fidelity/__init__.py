@@ -1,0 +1,1 @@
+"""`abcmc fidelity`: what the paper's basis keeps of each pulsar."""

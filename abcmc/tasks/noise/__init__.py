@@ -1,0 +1,1 @@
+"""`abcmc noise`: every pulsar's noise, alone."""

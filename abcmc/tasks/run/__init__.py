@@ -1,0 +1,1 @@
+"""`abcmc run` and `abcmc verify`."""

@@ -1,0 +1,90 @@
+"""Building a likelihood without sampling it."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from abcmc.config.settings import Settings
+from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.parallel.spawned import keeping_workers
+from abcmc.parallel.team import local_workers, single_threaded
+from abcmc.progress import Report, silent
+from abcmc.setup.choice import affordable, choose_solver
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.misfits import warn_of_misfits
+from abcmc.setup.normalisation import normalisation
+from abcmc.setup.pilot import pilot_run
+from abcmc.setup.starting_point import first_level
+from abcmc.setup.uncorrelated import dense_solver
+from abcmc.setup.workspace import Workspace
+from abcmc.solvers.base import Solver
+from abcmc.tasks.clock import Clock
+from abcmc.tasks.likelihood import Likelihood
+
+BLOCK_WALKERS = 4
+TIMED_CALLS = 20
+TIMED_SECONDS = 0.1
+
+
+def build_likelihood(settings: Settings) -> Likelihood:
+    with single_threaded(), keeping_workers():
+        setup = set_up(settings, Workspace.of(settings, workers=local_workers(settings.resources.processes)))
+        level = choose_solver(setup, for_calls=True)
+        if level.description["design"] == "fit":
+            warn_of_misfits(setup)
+        return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
+
+
+def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
+    """`abcmc run --check`: set up as a run would, and evaluate."""
+    report = Clock(settings.sampler.max_minutes).watching(report)
+    setup = set_up(settings, Workspace.of(settings, report))
+    walkers_for(setup)
+    level, _ = first_level(setup)
+    warn_of_misfits(setup)
+    like = affordable(setup, level)
+    value = like(setup.model.values(pilot_run(setup).typical))
+    if not np.isfinite(value):
+        raise InputError(
+            "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
+        )
+    return {
+        "parameters": len(setup.model.names),
+        "compression": level.description,
+        "log_likelihood": value,
+        "seconds_per_call": seconds_per_call(like, pilot_run(setup).typical),
+        "correlated": like is level.solver or not setup.model.correlated,
+    }
+
+
+def walkers_for(setup: Setup) -> int:
+    """Not a function of the number of cores, or the chain would be one too."""
+    sampler, parameters = setup.settings.sampler, len(setup.model.names)
+    if sampler.move == "block":
+        walkers = sampler.walkers or BLOCK_WALKERS
+    else:
+        walkers = sampler.walkers or max(16, 2 * parameters + 12)
+        if walkers < (fewest := max(4, 2 * parameters)):
+            raise InputError(
+                f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
+            )
+    setup.workspace.memory.require(
+        3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
+    )
+    return walkers
+
+
+def seconds_per_call(like: Solver, theta: Array, seconds: float = TIMED_SECONDS) -> float:
+    """The median, with every parameter changed from one call to the next."""
+    priors, rng = like.model.priors, np.random.default_rng(0)
+    times: list[float] = []
+    while len(times) < 2 or (len(times) <= TIMED_CALLS and sum(times[1:]) < seconds):
+        values = like.model.values(
+            np.clip(theta + 1e-3 * rng.standard_normal(len(theta)), priors.low, priors.high)
+        )
+        before = time.perf_counter()
+        like(values)
+        times.append(time.perf_counter() - before)
+    return float(np.median(times[1:]))  # the first loads compiled code
