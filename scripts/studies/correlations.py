@@ -20,6 +20,7 @@ from abcmc.posterior.tables import aligned, write_csv
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
+from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.tasks.correlations.result import summarise
 from abcmc.tasks.correlations.task import correlations
@@ -32,6 +33,17 @@ RED = {"log10_A": [-16, -13.8], "gamma": [1.5, 5]}
 BINS, TRIALS, DRAWS = 6, 199, 50
 WALKERS, ESS, MOST_STEPS = 2, 50, 300
 LIMIT = 3.5  # standard errors
+
+
+def draws_of(analysis: Setup, seed: int, sampled: bool) -> Array:
+    """Those of a short run on a simulated array, or else its true parameters as one draw."""
+    if not sampled:
+        truth = {name: value for source in analysis.sources for name, value in source.injected.items()}
+        return np.array([[[truth[name] for name in analysis.model.names]]])
+    like = choose_solver(analysis).solver
+    start = start_chain(like, pilot_run(analysis), WALKERS, seed)
+    *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
+    return last.chain.draws
 
 
 def one_array(task: tuple[int, str, str, bool]) -> dict[str, Any]:
@@ -48,14 +60,7 @@ def one_array(task: tuple[int, str, str, bool]) -> dict[str, Any]:
         "resources": {"cache": False, "processes": 1},
     }
     analysis = serial_setup(load_settings(config))
-    if sampled:
-        like = choose_solver(analysis).solver
-        start = start_chain(like, pilot_run(analysis), WALKERS, seed)
-        *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
-        chain = last.chain.draws
-    else:
-        truth = {name: value for source in analysis.sources for name, value in source.injected.items()}
-        chain = np.array([[[truth[name] for name in analysis.model.names]]])
+    chain = draws_of(analysis, seed, sampled)
     trials = TRIALS if correlation == "none" else 0
     found = correlations(analysis, chain, seed, draws=DRAWS, bins=BINS, trials=trials)
     hd, curve = summarise(found)["hd"], found.curve

@@ -15,17 +15,13 @@ import numpy as np
 from scipy.stats import binom, norm
 
 from abcmc.config import load_settings
-from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.posterior.tables import aligned, write_csv
-from abcmc.sampling.driver import Plan, drive
-from abcmc.sampling.start import start_chain
-from abcmc.setup.choice import choose_solver
-from abcmc.setup.pilot import pilot_run
 from abcmc.tasks.correlations.result import summarise
 from abcmc.tasks.correlations.significance import DETECTION, EVIDENCE, HINT, Assessment
 from abcmc.tasks.correlations.task import correlations
 from scripts.studies.common import serial_setup
+from scripts.studies.correlations import draws_of
 
 KINDS = ("none", "monopole", "dipole", "hd")
 PULSARS = (6, 12, 24)
@@ -39,7 +35,6 @@ MODEL = {
     "red_noise": {"frequencies": 8},
 }
 TRIALS, DRAWS = 1000, 50
-WALKERS, ESS, MOST_STEPS = 2, 50, 300
 CHANCE = 0.001  # that a rule which keeps its word fails the study, for each kind
 
 
@@ -52,14 +47,7 @@ def one_array(task: tuple[int, str, int, bool]) -> dict[str, Any]:
         "resources": {"cache": False, "processes": 1},
     }
     analysis = serial_setup(load_settings(config))
-    if sampled:
-        like = choose_solver(analysis).solver
-        start = start_chain(like, pilot_run(analysis), WALKERS, seed)
-        *_, last = drive(like, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
-        chain = last.chain.draws
-    else:
-        truth = {name: value for source in analysis.sources for name, value in source.injected.items()}
-        chain = np.array([[[truth[name] for name in analysis.model.names]]])
+    chain = draws_of(analysis, seed, sampled)
     summary = summarise(correlations(analysis, chain, seed, draws=DRAWS, trials=TRIALS))
     found = Assessment.of(summary)
     return {
