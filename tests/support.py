@@ -14,14 +14,14 @@ from PIL import Image
 import abcmc
 from abcmc.cli import main
 from abcmc.config import load_settings
-from abcmc.data.array import open_array
 from abcmc.data.feather import write_feather
-from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
 from abcmc.posterior.run import checkpoint_of
 from abcmc.progress import silent
 from abcmc.setup.definition import set_up
+from abcmc.setup.sources import open_array
 from abcmc.setup.workspace import Workspace
+from abcmc.simulation import simulate
 
 RED = {"log10_A": [-15, -13.5], "gamma": [2, 5]}
 SIMULATION = {

@@ -30,12 +30,12 @@ def read_pulsars(
 
 
 def pulsars_of(settings: Settings) -> list[Pulsar]:
-    from abcmc.data.array import open_array
     from abcmc.data.in_memory import published
     from abcmc.data.pulsar import ALL_FLAGS
     from abcmc.parallel.spawned import keeping_workers
     from abcmc.parallel.team import local_workers
     from abcmc.progress import silent
+    from abcmc.setup.sources import open_array
 
     with keeping_workers():
         sources = open_array(settings.data, local_workers(settings.resources.processes), silent)

@@ -1,9 +1,7 @@
-"""The pulsars of a config, checked, with their noise values and without their bulk."""
+"""From a config's files to a `Source` for each pulsar, which leaves the bulk of its data on disk."""
 
 import hashlib
-import logging
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -11,69 +9,19 @@ import numpy as np
 
 from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
-from abcmc.data.checks import check_array, has_b1950_position
 from abcmc.data.duplicates import fingerprints, repeated_toas
-from abcmc.data.noise_files import read_noise_files
-from abcmc.data.noise_owners import with_noise
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, narrowed, read_pulsar
-from abcmc.data.remarks import log_remarks
 from abcmc.disk.ledger import sha256
 from abcmc.errors import InputError
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
-from abcmc.text import suggestion
-
-log = logging.getLogger(__name__)
 
 Faults = dict[Path, InputError]
 
 
-def open_array(
-    data: Data, workers: Workers, report: Report, cache: bool = True, faults: Faults | None = None
-) -> list[Source]:
-    """Sorted by name, so that nothing depends on the order of the files.
-
-    Given `faults`, a file that cannot be read is entered there and left out, as long as any can be.
-    """
-    if not any(path.suffix.lower() == ".par" for path in data.files):
-        for key in ("tim", "ephemeris", "clock_dir", "horizon_cut"):
-            if getattr(data, key) not in (None, ()):
-                log.warning(
-                    "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
-                )
-    given = read_noise_files(data.noise) if data.noise else {}
-    sources = _simulated(data) if data.simulate else _from_files(data, workers, report, cache, faults)
-    sources = sorted(_chosen(sources, data.pulsars, faults or {}), key=lambda source: source.name)
-    check_array(sources)
-    log_remarks(sources)
-    for source in filter(has_b1950_position, sources):
-        log.warning(
-            "%s: the position of %s looks like B1950, not ICRS, and so is up to 0.7° off. It is used as "
-            "stored, as enterprise does; converting its par/tim files gives the right one.",
-            *(source.origin, source.name),
-        )
-    return with_noise(sources, data.noise, given)
-
-
-def _simulated(data: Data) -> list[Source]:
-    from abcmc.data.simulate import simulate
-    from abcmc.data.simulate.digest import digest_of
-
-    assert data.simulate is not None
-    digest = digest_of(data.simulate)
-    sources = []
-    for pulsar in simulate(data.simulate):
-        source = source_of(pulsar, "data.simulate", digest, partial(narrowed, partial(replace, pulsar)))
-        # Stored runs hold a hash of the injected values alone, without the numbers of frequencies.
-        noise = {key: value for key, value in source.noise.items() if key in source.injected}
-        counts = {key: value for key, value in source.noise.items() if key not in noise}
-        sources.append(replace(source, noise=noise, further_noise={**source.further_noise, **counts}))
-    return sources
-
-
-def _from_files(
+def read_files(
     data: Data, workers: Workers, report: Report, cache: bool, faults: Faults | None
 ) -> list[Source]:
     for path in data.files:
@@ -134,15 +82,3 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
         fingerprints=fingerprints(pulsar),
     )
-
-
-def _chosen(sources: list[Source], wanted: Sequence[str] | None, faults: Faults) -> list[Source]:
-    names = [source.name for source in sources]
-    missing = [name for name in wanted or () if name not in names]
-    if len(missing) > len(faults):
-        raise InputError(f"data.pulsars: {missing[0]!r} is not in the data.{suggestion(missing[0], names)}")
-    if not (chosen := [source for source in sources if wanted is None or source.name in wanted]):
-        raise next(iter(faults.values()))
-    if wanted and not missing:
-        faults.clear()
-    return chosen

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 from abcmc.config import model_of, settings_to_mapping
 from abcmc.config.settings import Compression, Settings
 from abcmc.conventions import Array
-from abcmc.data.array import open_array
 from abcmc.data.pulsar import Source
 from abcmc.logs import collected_warnings
 from abcmc.model.build import build_model
 from abcmc.model.model import Model
 from abcmc.progress import Report
+from abcmc.setup.sources import open_array
 from abcmc.setup.workspace import Memo, Workspace
 from abcmc.signals.spectra import Fourier
 

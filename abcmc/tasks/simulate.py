@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from abcmc.config.settings import Settings
-from abcmc.data.array import open_array
 from abcmc.data.feather import write_feather
 from abcmc.data.flags import BACKEND_FLAGS
 from abcmc.disk.outputs import make_folder, refuse_existing
 from abcmc.errors import InputError
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
+from abcmc.setup.sources import open_array
 from abcmc.text import file_stem
 
 

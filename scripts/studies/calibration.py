@@ -14,7 +14,6 @@ from scipy.stats import binom, kstest
 
 from abcmc.config import load_settings
 from abcmc.conventions import GWB, Array
-from abcmc.data.array import open_array
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line
@@ -24,6 +23,7 @@ from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
+from abcmc.setup.sources import open_array
 from scripts.studies.common import serial_setup
 from scripts.studies.textbook import posterior
 

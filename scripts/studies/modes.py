@@ -16,7 +16,6 @@ from abcmc.config import load_settings
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import Array
 from abcmc.data.feather import write_feather
-from abcmc.data.simulate import simulate
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.posterior.tables import aligned
@@ -27,6 +26,7 @@ from abcmc.setup.choice import choose_solver
 from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.simulation import simulate
 from scripts.studies.common import serial_setup
 
 RED = {"log10_A": -13.0, "gamma": 13 / 3}

@@ -7,9 +7,9 @@ from support import analysis_of, merged, sources_of, tiny
 import abcmc
 from abcmc import InputError
 from abcmc.config import load_settings, settings_to_mapping
-from abcmc.data.simulate import simulate
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.shapes import SHAPES
+from abcmc.simulation import simulate
 
 ARRAY = {"pulsars": 4, "toas": 200, "toas_per_epoch": 4, "backends": 2, "years": [4, 8], "toa_error": 1e-8}
 ARRAY |= {"spectrum": "fourier"}

@@ -7,12 +7,12 @@ from support import cli
 
 from abcmc.config import load_settings
 from abcmc.config.dump import settings_to_mapping
-from abcmc.data.array import open_array
 from abcmc.data.partim.conversion import _clock_digest
 from abcmc.disk.ledger import sha256
 from abcmc.errors import InputError
 from abcmc.parallel.team import workers_for
 from abcmc.progress import silent
+from abcmc.setup.sources import open_array
 
 MOCK = {"pulsars": 2}
 

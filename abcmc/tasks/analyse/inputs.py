@@ -8,7 +8,6 @@ from typing import Any
 from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
 from abcmc.data import noise_owners
-from abcmc.data.array import open_array
 from abcmc.data.noise import NoiseValues
 from abcmc.data.noise_files import Entries, read_noise_files
 from abcmc.data.noise_keys import WHITE_KEY, meaning
@@ -18,6 +17,7 @@ from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.setup.definition import digest
+from abcmc.setup.sources import open_array
 from abcmc.tasks.analyse.plan import Stage
 from abcmc.tasks.analyse.result import NOISE
 from abcmc.tasks.noise.plan import LEAST_ESS

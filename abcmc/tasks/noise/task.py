@@ -10,7 +10,7 @@ from typing import Any
 from abcmc.config.needs import needs_section
 from abcmc.config.paths import as_paths
 from abcmc.config.settings import Settings
-from abcmc.data.array import Faults, open_array
+from abcmc.data.array import Faults
 from abcmc.data.pulsar import Source
 from abcmc.errors import RunError
 from abcmc.logs import collected_warnings
@@ -18,6 +18,7 @@ from abcmc.parallel.team import separate_workers, workers_for
 from abcmc.posterior.folder import NOISE_KIND, is_noise
 from abcmc.progress import Report, silent, time_left
 from abcmc.setup.memory import Memory, numbers_alone
+from abcmc.setup.sources import open_array
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.interrupts import check_signals, interruptible
 from abcmc.tasks.noise.folder import FORMAT, POINT, NoiseWriter, pulsar_folder, read_summary

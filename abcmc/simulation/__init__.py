@@ -14,12 +14,12 @@ from abcmc.config.simulation import Simulation
 from abcmc.conventions import YEAR, Array
 from abcmc.data.noise_files import numbers
 from abcmc.data.pulsar import Pulsar
-from abcmc.data.simulate.draws import Draws, root, stream
-from abcmc.data.simulate.injection import Injection
-from abcmc.data.simulate.observations import array_span, names_for, observed, schedule, sky_positions
 from abcmc.errors import InputError
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.correlations import CORRELATIONS
+from abcmc.simulation.draws import Draws, root, stream
+from abcmc.simulation.injection import Injection
+from abcmc.simulation.observations import array_span, names_for, observed, schedule, sky_positions
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)

@@ -9,13 +9,13 @@ from abcmc.config.injections import InjectedNoise
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import Array, Indices, backend_prefix
 from abcmc.data.pulsar import Pulsar
-from abcmc.data.simulate.draws import Draws, frequencies_of, stream
-from abcmc.data.simulate.observations import array_span, backend_names
 from abcmc.signals.chromatic import INDEX, TEMPONEST_DM, chromatic_scale
 from abcmc.signals.dates import stray_date
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.selection import Mask, epochs_of
 from abcmc.signals.solar_wind import solar_wind_delay
+from abcmc.simulation.draws import Draws, frequencies_of, stream
+from abcmc.simulation.observations import array_span, backend_names
 
 # The numbers of a pulsar's streams. Those of the other signals are spelled by their keys.
 _STREAMS = {"red_noise": 0, "dm_noise": 1, "white_noise": 2}

@@ -1,0 +1,75 @@
+"""The pulsars of a config, read or simulated, and checked, with their noise values and without their bulk."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from abcmc.config.settings import Data
+from abcmc.data.array import Faults, read_files, source_of
+from abcmc.data.checks import check_array, has_b1950_position
+from abcmc.data.noise_files import read_noise_files
+from abcmc.data.noise_owners import with_noise
+from abcmc.data.pulsar import Source
+from abcmc.data.readers import narrowed
+from abcmc.data.remarks import log_remarks
+from abcmc.errors import InputError
+from abcmc.parallel.base import Workers
+from abcmc.progress import Report
+from abcmc.simulation import simulate
+from abcmc.simulation.digest import digest_of
+from abcmc.text import suggestion
+
+log = logging.getLogger(__name__)
+
+
+def open_array(
+    data: Data, workers: Workers, report: Report, cache: bool = True, faults: Faults | None = None
+) -> list[Source]:
+    """Sorted by name, so that nothing depends on the order of the files.
+
+    Given `faults`, a file that cannot be read is entered there and left out, as long as any can be.
+    """
+    if not any(path.suffix.lower() == ".par" for path in data.files):
+        for key in ("tim", "ephemeris", "clock_dir", "horizon_cut"):
+            if getattr(data, key) not in (None, ()):
+                log.warning(
+                    "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
+                )
+    given = read_noise_files(data.noise) if data.noise else {}
+    sources = _simulated(data) if data.simulate else read_files(data, workers, report, cache, faults)
+    sources = sorted(_chosen(sources, data.pulsars, faults or {}), key=lambda source: source.name)
+    check_array(sources)
+    log_remarks(sources)
+    for source in filter(has_b1950_position, sources):
+        log.warning(
+            "%s: the position of %s looks like B1950, not ICRS, and so is up to 0.7° off. It is used as "
+            "stored, as enterprise does; converting its par/tim files gives the right one.",
+            *(source.origin, source.name),
+        )
+    return with_noise(sources, data.noise, given)
+
+
+def _simulated(data: Data) -> list[Source]:
+    assert data.simulate is not None
+    digest = digest_of(data.simulate)
+    sources = []
+    for pulsar in simulate(data.simulate):
+        source = source_of(pulsar, "data.simulate", digest, partial(narrowed, partial(replace, pulsar)))
+        # Stored runs hold a hash of the injected values alone, without the numbers of frequencies.
+        noise = {key: value for key, value in source.noise.items() if key in source.injected}
+        counts = {key: value for key, value in source.noise.items() if key not in noise}
+        sources.append(replace(source, noise=noise, further_noise={**source.further_noise, **counts}))
+    return sources
+
+
+def _chosen(sources: list[Source], wanted: Sequence[str] | None, faults: Faults) -> list[Source]:
+    names = [source.name for source in sources]
+    missing = [name for name in wanted or () if name not in names]
+    if len(missing) > len(faults):
+        raise InputError(f"data.pulsars: {missing[0]!r} is not in the data.{suggestion(missing[0], names)}")
+    if not (chosen := [source for source in sources if wanted is None or source.name in wanted]):
+        raise next(iter(faults.values()))
+    if wanted and not missing:
+        faults.clear()
+    return chosen
