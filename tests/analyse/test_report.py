@@ -183,7 +183,9 @@ def test_the_doubts_of_a_stage_are_in_every_form_of_its_tables(finished, tmp_pat
         stage["status"] = "step limit"
     for table in tables(contents).values():
         table.write(tmp_path)
-    unmarked = {path.name for path in tmp_path.iterdir() if "NOT CONVERGED" not in path.read_text("utf-8")}
+    unmarked = {
+        path.name for path in tmp_path.glob("[!.]*") if "NOT CONVERGED" not in path.read_text("utf-8")
+    }
     assert unmarked == {"pulsars.csv", "pulsars.tex"}
 
 
