@@ -2,6 +2,8 @@
 
 The names here are the public interface; the packages below are internal. Each name is loaded when it is first
 used, so that `import abcmc` and `abcmc --help` stay quick.
+
+Under MPI every rank makes each call that computes or writes, and every rank gets its result.
 """
 
 from importlib import import_module as _import_module
@@ -12,14 +14,26 @@ from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
-    from abcmc.api.data import load_likelihood, read_pulsars  # noqa: F401
-    from abcmc.api.runs import open_run, sample  # noqa: F401
+    from abcmc.api.analyses import analyse, correlations, evidence, noise  # noqa: F401
+    from abcmc.api.data import load_likelihood, read_pulsars, simulate  # noqa: F401
+    from abcmc.api.files import Written, convert, export, init, plot  # noqa: F401
+    from abcmc.api.results import Analysis, Comparison, Correlations, Evidence, Fidelity, Noise, Run  # noqa: F401
+    from abcmc.api.runs import check, open_run, sample, summary, verify  # noqa: F401
+    from abcmc.api.studies import compare, fidelity, sweep  # noqa: F401
     from abcmc.data.in_memory import Pulsar  # noqa: F401
+    from abcmc.tasks.likelihood import Likelihood  # noqa: F401
+    from abcmc.tasks.run.check import Check  # noqa: F401
 
 _HOMES = {
-    "api.data": ("load_likelihood", "read_pulsars"),
-    "api.runs": ("open_run", "sample"),
+    "api.analyses": ("analyse", "correlations", "evidence", "noise"),
+    "api.data": ("load_likelihood", "read_pulsars", "simulate"),
+    "api.files": ("Written", "convert", "export", "init", "plot"),
+    "api.results": ("Analysis", "Comparison", "Correlations", "Evidence", "Fidelity", "Noise", "Run"),
+    "api.runs": ("check", "open_run", "sample", "summary", "verify"),
+    "api.studies": ("compare", "fidelity", "sweep"),
     "data.in_memory": ("Pulsar",),
+    "tasks.likelihood": ("Likelihood",),
+    "tasks.run.check": ("Check",),
 }
 __all__ = ["InputError", "RunError", "__version__"]
 __all__ += [name for names in _HOMES.values() for name in names]

@@ -1,8 +1,5 @@
 """The errors that end a command with one message instead of a traceback, and the exit statuses."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 
@@ -16,10 +13,3 @@ class RunError(RuntimeError):
 
 class OutOfTime(RunError):
     """The time limit came before there was a run to return."""
-
-
-def exit_status(parts: Iterable[Mapping[str, Any]], converged: bool) -> int:
-    """That of a job whose parts, stages or pulsars, each fail alone."""
-    if failed := [part for part in parts if part["status"] == "failed"]:
-        return BAD_INPUT if all(part["bad_input"] for part in failed) else FAILED
-    return 0 if converged else UNCONVERGED

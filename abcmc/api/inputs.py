@@ -1,21 +1,50 @@
 """What the calls share: a config, pulsars and noise values in memory, and an output folder that may be left out."""
 
+import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
-from abcmc.config import load_settings
-from abcmc.config.settings import Settings
 from abcmc.errors import InputError
+
+if TYPE_CHECKING:
+    from abcmc.api.results import Noise, Run
+    from abcmc.config.settings import Settings
+
+log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Config = PathLike | Mapping[str, Any]
 Pulsars = Iterable[Any] | None
-NoiseValues = PathLike | Mapping[str, Any] | None
+NoiseValues = Union[PathLike, Sequence[PathLike], Mapping[str, Any], "Noise", None]  # noqa: UP007
+RunOrPath = Union[PathLike, "Run"]  # noqa: UP007
+Patterns = str | Sequence[str] | None
 DATA = "given"  # in an output folder: the pulsars and noise values that were given in memory
+
+
+class Overridden(NamedTuple):
+    """A config file with the command line's --set."""
+
+    path: Path
+    overrides: Sequence[str]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def patterns_of(params: Patterns) -> list[str]:
+    return [params] if isinstance(params, str) else list(() if params is None else params)
+
+
+def folder_of(run: RunOrPath) -> Path:
+    return Path(run if isinstance(run, str | os.PathLike) else run.path).expanduser()
+
+
+def origin_of(config: Config) -> str:
+    return "The config" if isinstance(config, Mapping) else os.fspath(config)
 
 
 @cache
@@ -42,12 +71,15 @@ def settings_of(
     pulsars: Pulsars = None,
     noise: NoiseValues = None,
     folder: Path | None = None,
-    overrides: Iterable[str] = (),
-) -> Settings:
+) -> "Settings":
     """`pulsars` and `noise` take the place of the config's own. They are saved in `folder`, or a temporary one."""
+    from abcmc.config import load_settings
+
     section = config.get("data") if isinstance(config, Mapping) else None
-    if noise is None and isinstance(section, Mapping) and isinstance(section.get("noise"), Mapping):
-        noise = section["noise"]
+    if noise is None and isinstance(section, Mapping):
+        noise = _values(section.get("noise"))
+        noise = noise if isinstance(noise, Mapping) else None
+    noise = _values(noise)
     data: dict[str, Any] = {}
     if pulsars is not None or isinstance(noise, Mapping):
         from abcmc.data.saving import save_noise, save_pulsars
@@ -59,6 +91,19 @@ def settings_of(
             pulsars = pulsars if isinstance(pulsars, Iterable) else [pulsars]
             data |= {"files": save_pulsars(pulsars, place), "simulate": None, "tim": None}
         noise = save_noise(noise, place) if isinstance(noise, Mapping) else noise
-    if noise is not None:
+    if isinstance(noise, str | os.PathLike):
         data["noise"] = Path(noise).expanduser().absolute()
-    return load_settings(config, list(overrides), data)
+    elif noise is not None:
+        data["noise"] = noise
+    return load_settings(config, config.overrides if isinstance(config, Overridden) else (), data)
+
+
+def _values(noise: Any) -> Any:
+    """The values of a result of `abcmc.noise`, whose folder may be a temporary one. Anything else stays as it is."""
+    if not hasattr(noise, "converged"):
+        return noise
+    if not hasattr(noise, "values"):
+        raise InputError(f"noise: expected noise values or the result of abcmc.noise, not {noise!r}.")
+    if not noise.converged:
+        log.warning("The noise values of %s have NOT CONVERGED for all of its pulsars.", noise.path)
+    return noise.values

@@ -1,4 +1,4 @@
-"""The command line. It calls the jobs and prints; it holds no science."""
+"""The command line. It makes the public calls and prints; it holds no science."""
 
 import os
 import re

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from abcmc.logs import listening
+from abcmc.progress import reporter
 from abcmc.text import printable
 
 LINE_SECONDS = 10.0
@@ -70,8 +71,10 @@ class Display(logging.Handler):
 @contextmanager
 def displayed(verbose: bool) -> Iterator[Display]:
     display = Display(verbose)
+    token = reporter.set(display.report)
     with listening(display):
         try:
             yield display
         finally:
+            reporter.reset(token)
             display.clear()

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from abcmc.cli.display import Display, displayed
 from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, UNCONVERGED, InputError, OutOfTime, RunError
@@ -21,14 +22,15 @@ _BAD_PATH = (
     errno.ELOOP,
 )
 _KEY = re.compile(r"(data|model|compression|sampler|resources)(\.\w+)*: ")
-# Gives the text to print, and the exit status.
-Job = Callable[[Display], tuple[str, int]]
 
 
-def perform(job: Job, *, verbose: bool = False, go_on: str = "", config: Path | None = None) -> None:
-    """Under mpirun the first rank does the job and prints, and the others work for it.
+def perform(
+    job: Callable[[], Any], *, verbose: bool = False, go_on: str = "", config: Path | None = None
+) -> None:
+    """Under mpirun the first rank does the job and prints its result, and the others work for it.
 
     `go_on` says how to go on with this very command. The errors themselves cannot: several commands share them.
+    A command that has it samples, and its exit status tells how that ended.
     """
     with displayed(verbose) as display, _explained(display, go_on, config):
         from abcmc.parallel.team import leading
@@ -36,11 +38,24 @@ def perform(job: Job, *, verbose: bool = False, go_on: str = "", config: Path | 
         # Explained inside too, because leaving `leading` after a signal ends all ranks at once.
         with leading() as leader, _explained(display, go_on, config):
             if leader:
-                text, status = job(display)
+                result = job()
                 display.clear()
-                _print(text)
-                if status:
+                _print(str(result))
+                if go_on and (status := _exit_status(result, display, go_on)):
                     raise SystemExit(status)
+
+
+def _exit_status(result: Any, display: Display, go_on: str) -> int:
+    """Pulsars and stages each fail alone."""
+    stored = getattr(result, "summary", {})
+    parts = stored.get("pulsars") or stored.get("stages") or {}
+    if failed := {name: part for name, part in parts.items() if part["status"] == "failed"}:
+        if "pulsars" in stored:
+            display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))['error']}", "red")
+        return BAD_INPUT if all(part["bad_input"] for part in failed.values()) else FAILED
+    if not result.converged and "sampling" in stored:
+        _print(f"\n{go_on.removesuffix('.')}, with a higher limit if need be.")
+    return 0 if result.converged else UNCONVERGED
 
 
 def _print(text: str) -> None:

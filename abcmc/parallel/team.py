@@ -3,10 +3,10 @@
 import multiprocessing
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
 
 from abcmc.errors import INTERRUPTED, InputError
 from abcmc.parallel.base import Serial, Workers
@@ -20,6 +20,8 @@ START_METHOD = "ABCMC_START_METHOD"
 _STARTS = {"fork": forked, "spawn": spawned}
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _ranks: Ranks | None = None
+P = ParamSpec("P")
+Result = TypeVar("Result")
 
 
 @cache
@@ -79,6 +81,31 @@ def leading() -> Iterator[bool]:
             finally:
                 _ranks = None
                 ranks.dismiss()
+
+
+def collective(call: Callable[P, Result]) -> Callable[P, Result]:
+    """A call that all MPI ranks make. The first does it with the others' help, and each gets its result or error."""
+
+    @wraps(call)
+    def led(*arguments: P.args, **options: P.kwargs) -> Result:
+        if _ranks:
+            return call(*arguments, **options)
+        outcome: Any = None
+        with leading() as leader:
+            if leader and not _ranks:
+                return call(*arguments, **options)
+            try:
+                outcome = call(*arguments, **options) if leader else None
+            except Exception as error:
+                outcome = error
+        from mpi4py import MPI
+
+        shared = MPI.COMM_WORLD.bcast(outcome)
+        if isinstance(outcome := outcome if leader else shared, Exception):
+            raise outcome
+        return outcome
+
+    return led
 
 
 def _join() -> Ranks | None:

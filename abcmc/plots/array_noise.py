@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from abcmc.plots.array import name_rows, rows_height
@@ -35,14 +36,14 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_noise(noise: Noise, panels: Panels, stem: Path, heading: Heading) -> bool:
-    """Whether there was anything to draw."""
+def plot_noise(noise: Noise, panels: Panels, stem: Path | None, heading: Heading) -> Figure | None:
+    """None if there is nothing to draw."""
     chosen = {
         title: {name: found for name, endings in series.items() if (found := _rows(noise, endings))}
         for title, series in panels.items()
     }
     if not (chosen := {title: series for title, series in chosen.items() if series}):
-        return False
+        return None
     order = list(dict.fromkeys(name for series in chosen.values() for name in series))
     crowd = max(map(len, chosen.values()))
     height = 0.4 + rows_height(len(noise)) * (1 + 0.15 * (crowd - 1))
@@ -62,7 +63,7 @@ def plot_noise(noise: Noise, panels: Panels, stem: Path, heading: Heading) -> bo
         handles = [Line2D([], [], color=COLOURS[i], linewidth=3, label=name) for i, name in enumerate(order)]
         handles += [Line2D([], [], **_style(k, "0.2")) for k in _MARKS if k in kinds]
         drawing.legend(handles=handles, loc="outside lower center", ncols=4)
-    return True
+    return drawing
 
 
 def _style(kind: str, colour: str) -> dict[str, Any]:

@@ -2,17 +2,28 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from abcmc.plots.style import ALERT, LEADING, LETTER, Heading, inches_of, wrapped
-from abcmc.posterior.captions import caption, exactness, findings
+from abcmc.posterior.captions import caption, data_differences, exactness, findings
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.comparison import Comparison, data_differences
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.run import Run
 
 SIZE = 8.5
 INDENT = 0.62  # inches, for the mark
+
+
+class Compared(Protocol):
+    """What a key says of runs that are measured against one of them."""
+
+    @property
+    def reference(self) -> str | None: ...
+
+    @property
+    def baseline(self) -> str: ...
+
+    def model_differences(self, label: str) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class Key:
         cls,
         runs: Mapping[str, Run],
         handles: Mapping[str, Any],
-        comparison: Comparison | None = None,
+        comparison: Compared | None = None,
         names: Sequence[str] = (),
     ) -> "Key":
         """`names` are the parameters that have axes. With none, each run's amplitude and index are stated here."""

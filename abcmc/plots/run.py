@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
 from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, literal, styled, wrapped
 from abcmc.plots.traces import plot_traces
-from abcmc.posterior.captions import caption, lone_pulsar
+from abcmc.posterior.captions import caption, labels_of, lone_pulsar
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.comparison import labels_of
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run, checkpoint_of, verdict
@@ -32,28 +32,38 @@ CHOSEN = "drawn with --params"
 def plot_run(
     run: Run, patterns: Sequence[str] = (), folder: Path | None = None, power_law: Run | None = None
 ) -> list[Path]:
-    """Gives the paths of the pictures. The band of `power_law` is drawn over a free spectrum."""
+    """Gives the paths of the pictures."""
     posterior, folder, free = _chosen(run, patterns), folder or run.path, "spectrum" in run.summary
-    if power_law and not free:
-        raise InputError(f"--power-law: {run.path} has no free spectrum to draw a band over.")
+    if free or power_law:
+        spectrum_figure(run, power_law, folder / "spectrum")
+    heading, comment = _heading(run, posterior), CHOSEN if patterns else None
+    with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
+        _draw(drawing, run, posterior, heading, {})
+    trace_figure(run, patterns, folder / "trace")
+    return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
+
+
+def trace_figure(run: Run, patterns: Sequence[str], stem: Path | None = None) -> Figure:
+    posterior = _chosen(run, patterns)
+    return plot_traces(run, posterior, _labels(run, posterior, 20), _heading(run, posterior), stem)
+
+
+def spectrum_figure(run: Run, power_law: Run | None, stem: Path | None = None) -> Figure:
+    """A free spectrum, with the band of `power_law` over it."""
+    if "spectrum" not in run.summary:
+        raise InputError(f"{run.path} has no free spectrum to draw{' a band over' * bool(power_law)}.")
     if power_law and "spectrum" in power_law.summary:
         raise InputError(
             f"--power-law: {power_law.path} is a free spectrum. Overlay those with abcmc compare."
         )
-    if free:
-        runs = [run, power_law] if power_law else [run]
-        plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), folder / "spectrum")
-    heading, comment = _heading(run, posterior), CHOSEN if patterns else None
-    with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
-        _draw(drawing, run, posterior, heading, {})
-    plot_traces(run, posterior, _labels(run, posterior, 20), heading, folder / "trace")
-    return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
+    runs = [run, power_law] if power_law else [run]
+    return plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), stem)
 
 
 def has_chosen_parameters(folder: Path) -> bool:
     """Whether the corner plot and the traces there are of other parameters than the default ones."""
     try:
-        with Image.open(folder / "corner.png") as image:
+        with Image.open(readable(folder / "corner.png")) as image:
             return bool(image.info.get("Comment") == CHOSEN)
     except OSError:
         return False

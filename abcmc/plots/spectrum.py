@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 from matplotlib.patches import Patch
@@ -14,11 +15,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from abcmc.conventions import YEAR, Array
 from abcmc.errors import InputError
 from abcmc.plots.array_noise import CUT_MARK
-from abcmc.plots.key import Key
+from abcmc.plots.key import Compared, Key
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
 from abcmc.posterior.captions import caption, has_background
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.comparison import Comparison
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import NO_NUMBER
@@ -32,7 +32,7 @@ WIDEST = 0.06  # half a violin, in decades of frequency
 LIMIT_LINE: dict[str, Any] = {"linewidth": 1.3, "marker": CARETDOWNBASE, "markersize": 6}
 
 
-def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | None = None) -> None:
+def plot_spectra(runs: Mapping[str, Run], stem: Path | None, comparison: Compared | None = None) -> Figure:
     """`runs` are by label, and at least one has a free spectrum."""
     free = [name for name, run in runs.items() if "spectrum" in run.summary]
     bands = [name for name in runs if name not in free]
@@ -66,6 +66,7 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path, comparison: Comparison | N
             *{entry.get_label(): entry for entry in keys if entry}.values(),
         ]
         drawing.legend(handles=marks, loc="outside lower center", ncols=2 if bands else 3)
+    return drawing
 
 
 def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:

@@ -11,10 +11,12 @@ from typing import Any, Protocol
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.image import imread
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
-from abcmc.disk.outputs import make_folder, replacing
+from abcmc.disk.outputs import make_folder, readable, replacing
+from abcmc.errors import InputError
 from abcmc.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Line styles differ too.
@@ -208,7 +210,7 @@ def _lean_fonts() -> Iterator[None]:
 
 @contextmanager
 def figure(
-    stem: Path,
+    stem: Path | None,
     width: float,
     height: float,
     layout: Any = "constrained",
@@ -216,18 +218,20 @@ def figure(
     dpi: float = 200,
     comment: str | None = None,
 ) -> Iterator[Figure]:
-    """Draw on it, and it is saved as stem.png and stem.pdf. A heading adds to the height.
+    """Draw on it, and it is saved as stem.png and stem.pdf. With no stem it is a pyplot figure instead.
 
-    `comment` is stored in the PNG, and not shown.
+    A heading adds to the height. `comment` is stored in the PNG, and not shown.
     """
     with styled():
         whole = height + (heading.height(width) if heading else 0)
-        drawing = _Drawing((width, whole), layout=layout)
+        drawing = _Drawing((width, whole), layout=layout) if stem else _shown(width, whole, layout)
         if heading:
             heading.draw(drawing)
         if isinstance(engine := drawing.get_layout_engine(), ConstrainedLayoutEngine):
             engine.set(rect=(0, 0, 1, height / whole))
         yield drawing
+        if stem is None or not isinstance(drawing, _Drawing):
+            return
         make_folder(stem.parent)
         dpi = min(dpi, 4000 / max(width, whole))
         with replacing(stem.with_name(f"{stem.name}.png")) as partial:
@@ -243,3 +247,21 @@ def figure(
         drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
         with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, _lean_fonts():
             drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)
+
+
+def _shown(width: float, height: float, layout: Any) -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout=layout or "none")
+
+
+def saved_figure(stem: Path) -> Figure:
+    """A pyplot figure of stem.png, for one whose numbers are not stored."""
+    if not (path := readable(stem.with_name(f"{stem.name}.png"))).is_file():
+        raise InputError(f"{path} does not exist. The command that made its folder draws it.")
+    pixels = imread(path)
+    drawing = _shown(9, 9 * pixels.shape[0] / pixels.shape[1], None)
+    axes = drawing.add_axes((0, 0, 1, 1))
+    axes.imshow(pixels)
+    axes.set_axis_off()
+    return drawing

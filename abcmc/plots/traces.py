@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Heading, figure
 from abcmc.posterior.draws import Posterior
@@ -17,7 +18,9 @@ MOST_TRACED = 6  # walkers
 TRACE_POINTS = 2000
 
 
-def plot_traces(run: Run, posterior: Posterior, labels: Sequence[str], heading: Heading, stem: Path) -> None:
+def plot_traces(
+    run: Run, posterior: Posterior, labels: Sequence[str], heading: Heading, stem: Path | None
+) -> Figure:
     chain, names = checkpoint_of(run).chain, list(posterior.samples)
     series = [*(chain.coords[:, :, chain.names.index(name)] for name in names), chain.log_prob]
     last = "ln " + log_prob_of(checkpoint_of(run).record).replace(" without", "\nwithout")
@@ -45,6 +48,7 @@ def plot_traces(run: Run, posterior: Posterior, labels: Sequence[str], heading: 
         legend = drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
         for sample in legend.get_lines()[: min(walkers, MOST_TRACED)]:
             sample.set_linewidth(2)
+    return drawing
 
 
 def _annotate(axes: Any, run: Run, posterior: Posterior, name: str) -> None:

@@ -1,10 +1,12 @@
 """A run's model in the few words that let a figure stand on its own. They are plain text."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from abcmc.conventions import is_background
+from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.caveats import is_exact, measured
 from abcmc.posterior.draws import Posterior
@@ -122,3 +124,25 @@ def exactness(run: Run) -> str:
         return f"uncompressed, {check}"
     dropped = ", remainder discarded" * (compression["remainder"] == "discard")
     return f"{compression['kept']} of {compression['toas']} kept ({compression['level']}{dropped}), {check}"
+
+
+def data_differences(run: Run, other: Run) -> Iterator[str]:
+    mine, theirs = run.summary["inputs"], other.summary["inputs"]
+    if mine.keys() != theirs.keys():
+        yield f"other pulsars ({len(mine)} against {len(theirs)})"
+    for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
+        if names := sorted(
+            name for name in mine.keys() & theirs.keys() if mine[name][key] != theirs[name][key]
+        ):
+            yield f"the {what} of {some(names, 4)}"
+
+
+def labels_of(runs: Sequence[Run]) -> list[str]:
+    """As little of each path as tells them apart."""
+    whole = [run.path.resolve() for run in runs]
+    if len(set(whole)) < len(whole):
+        raise InputError(f"{next(path for path in whole if whole.count(path) > 1)} is named twice.")
+    if len({path.name for path in whole}) == len(whole):
+        return [path.name for path in whole]
+    common = os.path.commonpath([path.parent for path in whole])
+    return [str(path.relative_to(common)) for path in whole]

@@ -12,6 +12,7 @@ FEWEST_CHECKED = 30  # the efficiency of n draws is at least 1/n, and a few miss
 LIMIT_TOLERANCE = 0.1
 FAILED_SHARE = 0.01
 MOST_QUOTED = 3
+LEANING, STRONG = 1.0, 3.0  # ln BF: 3 to 1 and 20 to 1
 ILL_CONDITIONED = (
     "Lower the priors: such covariances come of amplitudes or indices far above what the data allow, and "
     "soonest with a monopole or a dipole. Check the units of the TOA errors too."
@@ -114,3 +115,14 @@ def inexactness(summary: dict[str, Any]) -> list[str]:
     elif moved_limits(summary):
         found.append("Reweighting moves an upper limit")
     return found
+
+
+def two_models_only(correlation: str, against: str, ln_bayes_factor: float) -> str | None:
+    """A caution where Hellings-Downs wins, since it would also win if a pattern that was left out were there."""
+    if "hd" not in (correlation, against) or ln_bayes_factor * (1 if correlation == "hd" else -1) < LEANING:
+        return None
+    others = [name for name in ("monopole", "dipole") if name not in (correlation, against)]
+    return (
+        f"This alone is no evidence of gravitational waves: a {' or a '.join(others)} can raise it too. Check with "
+        f"abcmc correlations, or abcmc evidence --against {' and --against '.join(others)}."
+    )

@@ -1,5 +1,6 @@
 """Reading a run folder. It needs neither the data nor the lock."""
 
+import logging
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 from abcmc.conventions import Array
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
+from abcmc.posterior.caveats import caveats
 from abcmc.posterior.folder import CHAIN, PULSAR_KIND, PULSARS, is_noise
 from abcmc.posterior.summary import by_name, with_cuts
 from abcmc.store.chain_file import Checkpoint, read_checkpoint
 from abcmc.store.lock import LOCK
+
+log = logging.getLogger(__name__)
 
 
 class Run:
@@ -25,11 +29,6 @@ class Run:
     def samples(self) -> dict[str, Array]:
         """Each parameter's draws after warm-up, flat."""
         return by_name(self._checkpoint.chain)
-
-    def __repr__(self) -> str:
-        return (
-            f"<abcmc run {str(self.path)!r}: {'converged' if self.summary['converged'] else 'NOT CONVERGED'}>"
-        )
 
 
 def open_run(path: Path) -> Run:
@@ -66,3 +65,11 @@ def require_array(run: Run) -> None:
 def checkpoint_of(run: Run) -> Checkpoint:
     """The chain and the record, for abcmc's own use."""
     return run._checkpoint
+
+
+def warn_of_doubts(run: Run) -> None:
+    """For a command that makes something of a run, and does not print its summary."""
+    if not run.summary["converged"]:
+        log.warning("%s has %s", run.path, verdict(run))
+    for caveat in caveats(run.summary):
+        log.warning("%s: %s", run.path, caveat)

@@ -6,12 +6,11 @@ from typing import Any
 
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
-from abcmc.posterior.caveats import caveats, is_exact, measured, reweighted_limit
+from abcmc.posterior.caveats import caveats, is_exact, measured, reweighted_limit, two_models_only
 from abcmc.posterior.cuts import cuts_of, remark
 from abcmc.posterior.run import Run, verdict
 from abcmc.posterior.spectrum import is_limit
 from abcmc.posterior.tables import aligned, decimals, mean_and_sd, shown
-from abcmc.tasks.evidence.text import two_models_only
 from abcmc.text import suggestion
 
 FEW = 6

@@ -1,7 +1,6 @@
 """`abcmc sweep`: one run for each compression level, from one set-up."""
 
 import logging
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from abcmc.posterior.run import Run, checkpoint_of, open_run
 from abcmc.progress import Report, silent
 from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.workspace import Workspace
+from abcmc.tasks.clock import Clock
 from abcmc.tasks.record import refuse_changes
 from abcmc.tasks.run.task import run
 
@@ -47,10 +47,14 @@ def sweep(
     levels: dict[str, Settings], folder: Path, force: bool = False, report: Report = silent
 ) -> list[Run]:
     """Finished levels are left as they are, and unfinished ones go on."""
-    runs, began = [], time.perf_counter()
+    runs, clock = [], Clock(next(iter(levels.values())).sampler.max_minutes)
     setup: Setup | None = None
     for name, settings in levels.items():
-        setup = setup.with_settings(settings) if setup else set_up(settings, Workspace.of(settings, report))
+        setup = (
+            setup.with_settings(settings)
+            if setup
+            else set_up(settings, Workspace.of(settings, clock.watching(report)))
+        )
         if not force and (folder / name / "summary.json").exists():
             earlier = open_run(folder / name)
             refuse_changes(folder / name, checkpoint_of(earlier).record, setup, "reused")
@@ -70,7 +74,7 @@ def sweep(
                 force=force,
                 report=labelled,
                 setup=setup,
-                clock_start=began,
+                clock_start=clock.began,
             )
         )
         if runs[-1].summary["status"] == "time limit":

@@ -16,10 +16,10 @@ from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.config import dump_settings, load_settings, model_of, settings_to_mapping
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
-from abcmc.posterior.comparison import _spanning_since
 from abcmc.setup.definition import digest
 from abcmc.setup.misfits import warn_of_misfits_at
 from abcmc.setup.reduction import reduced_pulsars
+from abcmc.tasks.compare.result import _spanning_since
 from abcmc.tasks.record import new_record, refuse_changes
 
 WIDE = """

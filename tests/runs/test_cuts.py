@@ -10,10 +10,10 @@ from support import cli, tiny, write_config
 
 import abcmc
 from abcmc.posterior.caveats import caveats
-from abcmc.posterior.comparison import compare
 from abcmc.posterior.cuts import find_cuts
 from abcmc.posterior.text import report
 from abcmc.store.chain_file import read_checkpoint, write_checkpoint
+from abcmc.tasks.compare.result import compare
 
 
 def posterior(log_likelihood, prior, count, seed=0):

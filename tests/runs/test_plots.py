@@ -15,16 +15,16 @@ from stored import PRIORS, STORED, run_of, uniform
 from support import cli, refused
 
 import abcmc
-from abcmc.plots.compare import plot_comparison
 from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import draw_corner
 from abcmc.plots.run import plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import label, literal
 from abcmc.posterior.captions import caption
-from abcmc.posterior.comparison import compare
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import Estimate, estimate
+from abcmc.tasks.compare.figures import plot_comparison
+from abcmc.tasks.compare.result import compare
 from abcmc.tasks.noise.figures import plot_page
 from abcmc.tasks.noise.flags import Residuals
 

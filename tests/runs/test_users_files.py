@@ -130,11 +130,13 @@ def test_edits_to_the_noise_values_stay(tmp_path):
 def test_an_edited_report_stays(tmp_path):
     config = small(tmp_path, analysis={"skip": ["fixed-gamma", "free-spectrum", "correlations", "evidence"]})
     assert cli("analyse", config, "-o", (out := tmp_path / "a")).status == 0
-    intact = plant(out, "report.html", "tables/background.tex")
+    intact = plant(out, "report.html", "tables/background.tex", "figures/sky.png", "background/corner.png")
     result = cli("analyse", config, "-o", out)
     assert result.status == 0
     assert intact()
     assert f"The report is {out / 'report.new.html'}" in result.out
+    assert 'href="tables/background.new.tex"' in (out / "report.new.html").read_text()
+    assert (out / "figures/corner.png").read_bytes() == (out / "background/corner.new.png").read_bytes()
     assert cli("analyse", config, "-o", out, "--force").status == 0
     assert "<html" in (out / "report.html").read_text()
     assert not list(out.rglob("*.new.*"))

@@ -1,14 +1,12 @@
 """`abcmc convert`."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from abcmc.cli.actions import Outcome, settings_of
+import abcmc
 from abcmc.cli.app import Replace, app, output_option
-from abcmc.cli.display import Display
 from abcmc.cli.guard import perform
 from abcmc.errors import InputError
 
@@ -44,22 +42,16 @@ def convert(
     force: Replace = False,
 ) -> None:
     """Turn par/tim files into feather files, with PINT."""
-    options = {"ephemeris": ephemeris, "clock_dir": clock_dir, "horizon_cut": horizon_cut}
-    data = {"files": pars, "tim": tim or None, "backend_flag": backend_flag, **options}
-    perform(lambda display: _convert(data, output, force, processes, display), verbose=True)
+    data: dict[str, Any] = {"tim": tim or None, "ephemeris": ephemeris, "clock_dir": clock_dir}
+    data |= {"horizon_cut": horizon_cut, "backend_flag": backend_flag}
 
+    def job() -> object:
+        try:
+            return abcmc.convert(pars, output, processes=processes, force=force, **data)
+        except InputError as error:  # say it in the words of the command line
+            message = str(error).replace("config: data.files: ", "")
+            for key in data:
+                message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
+            raise InputError(message) from None
 
-def _convert(
-    data: Mapping[str, Any], output: Path, force: bool, processes: int | None, display: Display
-) -> Outcome:
-    try:
-        settings = settings_of({"data": data})
-    except InputError as error:  # say it in the words of the command line
-        message = str(error).replace("config: data.files: ", "")
-        for key in data:
-            message = message.replace(f"config: data.{key}", f"--{key.replace('_', '-')}")
-        raise InputError(message) from None
-    from abcmc.tasks.convert import convert
-
-    written = convert(settings.data, output, force, display.report, processes)
-    return f"Wrote {len(written)} feather files in {output}.", 0
+    perform(job, verbose=True)

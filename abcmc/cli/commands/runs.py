@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from abcmc.cli import actions
+import abcmc
+from abcmc.api.inputs import Overridden
 from abcmc.cli.app import (
     RESUME,
     Config,
@@ -23,6 +24,7 @@ from abcmc.cli.app import (
     refuse_both,
 )
 from abcmc.cli.guard import perform
+from abcmc.errors import InputError
 
 
 class Format(StrEnum):
@@ -43,7 +45,7 @@ def init(
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented config, for your data or for a small simulation."""
-    perform(lambda display: actions.init(config, data, noise, force, display))
+    perform(lambda: abcmc.init(config, data=data, noise=noise, force=force))
 
 
 @app.command()
@@ -57,13 +59,12 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Sample the posterior until it has converged."""
+    given = Overridden(config, overrides or [])
     if check:
-        perform(
-            lambda display: actions.check(config, overrides or [], display), verbose=verbose, config=config
-        )
+        perform(lambda: abcmc.check(given), verbose=verbose, config=config)
     else:
         perform(
-            lambda display: actions.run(config, overrides or [], output, resume, force, display),
+            lambda: abcmc.sample(given, output, resume=resume, force=force),
             verbose=verbose,
             config=config,
             go_on=RESUME,
@@ -73,7 +74,15 @@ def run(
 @app.command()
 def summary(run: RunFolder, params: Params = None) -> None:
     """Print a run's result, also while it is going."""
-    perform(lambda display: actions.summary(run, params or []))
+
+    def job() -> str:
+        if isinstance(result := abcmc.summary(run), abcmc.Run | abcmc.Noise):
+            return result.text(params)
+        if params:
+            raise InputError(f"--params: {run} has no chain of its own. Give the folder of a run.")
+        return result.text()
+
+    perform(job)
 
 
 @app.command()
@@ -87,7 +96,7 @@ def plot(
     force: Replace = False,
 ) -> None:
     """Draw the corner plot, the traces, and a free spectrum's violins."""
-    perform(lambda display: actions.plot(run, params or [], output, power_law, force, display))
+    perform(lambda: abcmc.plot(run, output, params=params, power_law=power_law, force=force))
 
 
 @app.command()
@@ -98,7 +107,7 @@ def verify(
     ] = None,
 ) -> None:
     """Reweight a run to the exact likelihood."""
-    perform(lambda display: actions.verify(run, samples, display))
+    perform(lambda: abcmc.verify(run, samples=samples))
 
 
 @app.command()
@@ -110,7 +119,7 @@ def compare(
     force: Replace = False,
 ) -> None:
     """Overlay the credible regions or the spectra of runs, and tabulate them."""
-    perform(lambda display: actions.compare(runs, output, force))
+    perform(lambda: abcmc.compare(runs, output, force=force))
 
 
 @app.command()
@@ -130,9 +139,11 @@ def sweep(
 ) -> None:
     """Run each compression level, then compare them."""
     refuse_both(resume, force)
-    levels = {"per_pulsar": per_pulsar, "fidelity": fidelity}
+    given = Overridden(config, overrides or [])
     perform(
-        lambda display: actions.sweep(config, overrides or [], output, levels, force, display),
+        lambda: abcmc.sweep(
+            given, output, per_pulsar=per_pulsar or None, fidelity=fidelity or None, force=force
+        ),
         verbose=verbose,
         config=config,
         go_on=again(force),
@@ -149,7 +160,7 @@ def fidelity(
     force: Replace = False,
 ) -> None:
     """Show fidelity against compression, without sampling."""
-    perform(lambda display: actions.fidelity(config, overrides or [], output, force, display), config=config)
+    perform(lambda: abcmc.fidelity(Overridden(config, overrides or []), output, force=force), config=config)
 
 
 @app.command()
@@ -160,7 +171,11 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Write a config's mock array as feather files."""
-    perform(lambda display: actions.simulate(config, overrides or [], output, force), config=config)
+    given = Overridden(config, overrides or [])
+    perform(
+        lambda: f"Wrote {len(abcmc.simulate(given, output, force=force))} feather files in {output}.",
+        config=config,
+    )
 
 
 @app.command()
@@ -171,4 +186,4 @@ def export(
     force: Annotated[bool, Option("--force", help="Replace the files if they exist.")] = False,
 ) -> None:
     """Write a run's draws, or its free spectrum's densities, for other tools."""
-    perform(lambda display: actions.export(run, style.value, output, force, display))
+    perform(lambda: abcmc.export(run, output, format=style.value, force=force))

@@ -8,10 +8,7 @@ from typing import Any
 
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
-from abcmc.posterior.folder import CHAIN
 from abcmc.posterior.tables import aligned
-from abcmc.tasks.evidence import folder as evidence
-from abcmc.tasks.evidence import text as evidence_text
 from abcmc.text import read_text
 
 FORMAT = 1
@@ -72,17 +69,3 @@ def text(record: Mapping[str, Any], folder: Path) -> str:
             ending += "\nThe same command, without --force, goes on from here. Raise the limit or mend the fault first."
     findings = [fill(sentence, WIDTH, break_on_hyphens=False) for sentence in record["findings"]]
     return "\n\n".join("\n".join(part) for part in (findings, aligned(rows), remarks, [ending]) if part)
-
-
-def text_of(folder: Path) -> str | None:
-    """The result of an analysis or of a Bayes factor, for a folder that holds one and no run."""
-    if (folder / CHAIN).exists():
-        return None
-    if (folder / RECORD).exists():
-        # The report is built on this module, so it cannot be imported above.
-        from abcmc.tasks.analyse.report.findings import current_findings
-
-        record = read_record(folder)
-        return text(record | {"findings": current_findings(folder, record)}, folder)
-    saved = evidence.saved_record(folder)
-    return evidence_text.report(saved, folder) if saved else None

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
-from abcmc.disk.outputs import latest, make_folder, with_figures, write_text
+from abcmc.disk.outputs import latest, make_folder, write_text
 from abcmc.errors import InputError, OutOfTime
 from abcmc.plots.run import FEWEST_STEPS, plot_run
-from abcmc.posterior.folder import CHAIN, PICTURES
+from abcmc.posterior.folder import CHAIN, CORRELATIONS, PICTURES
 from abcmc.posterior.run import Run, checkpoint_of, open_run
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup
 from abcmc.store.writer import CONFIG
 from abcmc.tasks.clock import Clock
-from abcmc.tasks.correlations.result import FIGURES, current_results
+from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.task import correlate_run
 from abcmc.tasks.evidence.folder import saved_record
 from abcmc.tasks.evidence.path import suited
@@ -147,7 +147,7 @@ class CorrelationWork(RunWork):
     def _is_correlated(self, sampled: Run) -> bool:
         if not sampled.summary["parameters"]:
             return True
-        drawn = all(latest(self.folder / name).exists() for name in with_figures(*FIGURES))
+        drawn = all(latest(self.folder / name).exists() for name in CORRELATIONS)
         return drawn and current_results(self.folder, sampled.summary) is not None
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import log_ndtr
 
@@ -16,7 +17,7 @@ from abcmc.posterior.captions import caption, correlation, findings
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.run import Run
 from abcmc.signals.correlations import CORRELATIONS
-from abcmc.tasks.correlations.result import STEM, TITLES, p_text, unquotable
+from abcmc.tasks.correlations.result import FIGURES, TITLES, p_text, unquotable
 from abcmc.tasks.correlations.significance import HINT, Assessment
 
 MOST_PULSARS_SHOWN = 40
@@ -29,17 +30,19 @@ RANGES: dict[str, dict[str, Any]] = {
 
 
 def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path, run: Run) -> None:
-    """`run` is the one whose draws were used."""
+    for name in FIGURES:
+        draw(name, found, summary, run, folder / name)
+
+
+def draw(name: str, found: Findings, summary: Mapping[str, Any], run: Run, stem: Path | None) -> Figure:
+    """One of FIGURES. `run` is the one whose draws were used."""
     source = f"over {found.draws} draws of a model with {correlation(run)}"
     lines = [f"Optimal statistic of {len(found.names)} pulsars, {source}", *caption(run)[1:], *findings(run)]
     heading = Heading(lines, summary["alerts"] + cut_alerts(run.summary), size=9)
-    _curve(found, summary, heading, folder / STEM)
-    _significance(found, summary, heading, folder / f"{STEM}-snr")
-    _frequencies(found, heading, folder / f"{STEM}-frequencies")
-    _pulsars(found, heading, folder / f"{STEM}-pulsars")
+    return (_curve, _significance, _frequencies, _pulsars)[FIGURES.index(name)](found, summary, heading, stem)
 
 
-def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path) -> None:
+def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
     curve, hd, angles = found.curve, summary["hd"], np.radians(np.linspace(0, 180, 361))
     places = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     with figure(stem, 7, 4.6, heading=heading) as drawing:
@@ -75,6 +78,7 @@ def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: 
         snr = f"S/N {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f} (mean ± sd)"
         axes.set_title(f"{what}: {snr}\n{_claim(summary)}", fontsize=10)
         drawing.legend(loc="outside lower center", ncols=2)
+    return drawing
 
 
 def _claim(summary: Mapping[str, Any]) -> str:
@@ -89,7 +93,7 @@ def _claim(summary: Mapping[str, Any]) -> str:
     return found.size if found.sigmas >= HINT else "Not significant"
 
 
-def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path) -> None:
+def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
     with figure(stem, 10.5, 4.4, heading=heading) as drawing:
         panels = drawing.subplot_mosaic(
             [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
@@ -102,6 +106,7 @@ def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading,
             panels["alone"].autoscale(axis="x")
         panels.get("together", panels["alone"]).set_xlabel("S/N")
         _tail(panels["tail"], found, summary)
+    return drawing
 
 
 def _histograms(axes: Any, fits: Mapping[str, Fit], title: str) -> None:
@@ -149,7 +154,7 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _frequencies(found: Findings, heading: Heading, stem: Path) -> None:
+def _frequencies(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
     middles = (np.append(0, nanohertz[:-1]) + nanohertz) / 2
     edges = np.column_stack([middles, np.append(middles[1:], 2 * nanohertz[-1] - middles[-1])]).ravel()
@@ -167,9 +172,10 @@ def _frequencies(found: Findings, heading: Heading, stem: Path) -> None:
                 axes.axvline(1e9 / YEAR, color="0.4", linestyle=":", linewidth=1, label="1/yr")
         panels[1].set(xlabel="frequency (nHz)", xlim=(0, None))
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return drawing
 
 
-def _pulsars(found: Findings, heading: Heading, stem: Path) -> None:
+def _pulsars(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
     (part, sd), expected = (
         _mean_and_sd(found.by_pulsar["part"]),
         found.by_pulsar["expected_part"].mean(axis=0),
@@ -194,3 +200,4 @@ def _pulsars(found: Findings, heading: Heading, stem: Path) -> None:
                 f"The other {others} pulsars add {part.sum() - part[shown].sum():.2f}", fontsize=10
             )
         drawing.legend(loc="outside lower center", ncols=2)
+    return drawing

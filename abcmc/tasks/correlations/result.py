@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from abcmc.conventions import YEAR, Array
-from abcmc.disk.outputs import json_text, write_text
+from abcmc.disk.outputs import json_text, readable, write_text
 from abcmc.optimal_statistic.findings import Findings, Fit, Significance
 from abcmc.optimal_statistic.joint import LEFT_OUT
 from abcmc.optimal_statistic.pairs import PATTERNS, ratio
@@ -208,7 +208,7 @@ def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> 
 def current_results(folder: Path, run_summary: dict[str, Any]) -> dict[str, Any] | None:
     """What correlations.json holds, if it is whole and of the run as it is now."""
     try:
-        found = json.loads((folder / f"{STEM}.json").read_text("utf-8"))
+        found = json.loads(readable(folder / f"{STEM}.json").read_text("utf-8"))
         current = (found["steps"], found["alerts"]) == (run_summary["sampling"]["steps"], alerts(run_summary))
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from abcmc.config import load_settings
 from abcmc.conventions import Array
-from abcmc.disk.outputs import make_folder
+from abcmc.disk.outputs import claim, make_folder
 from abcmc.errors import InputError
 from abcmc.optimal_statistic import costs
 from abcmc.optimal_statistic.curve import angular_bins
@@ -20,9 +20,16 @@ from abcmc.optimal_statistic.pairs import Sky
 from abcmc.optimal_statistic.survey import Measured, Study, Survey
 from abcmc.optimal_statistic.whitened import require_pairs
 from abcmc.parallel.team import workers_for
-from abcmc.posterior.caveats import alerts, caveats
+from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cuts_of
-from abcmc.posterior.run import checkpoint_of, open_run, require_array, require_samples, verdict
+from abcmc.posterior.folder import CORRELATIONS, adopt_correlations
+from abcmc.posterior.run import (
+    checkpoint_of,
+    open_run,
+    require_array,
+    require_samples,
+    warn_of_doubts,
+)
 from abcmc.progress import Report, silent
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.setup.definition import Setup, set_up
@@ -51,8 +58,8 @@ def correlate_run(
     trials: int | None = None,
     report: Report = silent,
     setup: Setup | None = None,
-) -> dict[str, Any]:
-    """Write the results, and give what correlations.json holds. `setup` is the run's set-up, if it is at hand."""
+) -> tuple[dict[str, Any], Findings]:
+    """Write the results, and give what correlations.json holds and rests on. `setup` is the run's, if at hand."""
     for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
         if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
@@ -68,10 +75,7 @@ def correlate_run(
     refuse_changes(folder, record, setup, "tested for correlations")
     require_pairs(setup.model)
     make_folder(output)
-    if not run.summary["converged"]:
-        log.warning("%s has %s", folder, verdict(run))
-    for caveat in caveats(run.summary):
-        log.warning("%s: %s", folder, caveat)
+    warn_of_doubts(run)
     found = correlations(setup, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
     summary = summarise(found) | {
         "steps": len(chain.coords),
@@ -82,7 +86,7 @@ def correlate_run(
     write_results(found, summary, output)
     report("Drawing", None, "")
     plot_correlations(found, summary, output, run)
-    return summary
+    return summary, found
 
 
 def correlations(
@@ -143,3 +147,8 @@ def _spread(
             results.append(result)
             setup.workspace.report(stage, len(results) / len(items), "")
     return results
+
+
+def claim_results(folder: Path, force: bool) -> None:
+    adopt_correlations(folder)
+    claim([folder / name for name in CORRELATIONS], force)

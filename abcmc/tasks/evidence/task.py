@@ -21,6 +21,7 @@ from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.misfits import warn_of_misfits
 from abcmc.setup.pilot import design_draws
 from abcmc.setup.workspace import Workspace
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.evidence.driver import Climb, Goal, first_rungs
 from abcmc.tasks.evidence.folder import NO_ESTIMATE, EvidenceWriter, described
@@ -56,6 +57,8 @@ def evidence(
     correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes, clock_start)
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
+    if against not in CORRELATIONS:
+        raise InputError(f"--against: {against!r} is none of {', '.join(CORRELATIONS)}.")
     if correlation == against:
         raise InputError(
             f"model.gwb.correlation: it is {against}, and so is --against, so there is nothing to compare. "

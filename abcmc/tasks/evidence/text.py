@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import is_background
+from abcmc.posterior.caveats import two_models_only
 from abcmc.posterior.cuts import CUT_OFF, cut_warnings
 from abcmc.tasks.evidence.folder import RESULT
 
 MOST_PROBLEMS_SHOWN = 6
-LEANING, STRONG = 1.0, 3.0  # ln BF: 3 to 1 and 20 to 1
 _ADVICE = {
     "stuck": "Check that the priors cover the data, and the units of the TOA errors.",
     "no overlap": "The ladder has no room for more rungs. Narrower priors may help.",
@@ -31,17 +31,6 @@ def odds(ln_bayes_factor: float) -> str:
     """For whichever model is favoured."""
     size = abs(ln_bayes_factor)
     return f"{np.exp(size):.3g} to 1" if size < 6.9 else f"10^{size / np.log(10):.1f} to 1"
-
-
-def two_models_only(correlation: str, against: str, ln_bayes_factor: float) -> str | None:
-    """A caution where Hellings-Downs wins, since it would also win if a pattern that was left out were there."""
-    if "hd" not in (correlation, against) or ln_bayes_factor * (1 if correlation == "hd" else -1) < LEANING:
-        return None
-    others = [name for name in ("monopole", "dipole") if name not in (correlation, against)]
-    return (
-        f"This alone is no evidence of gravitational waves: a {' or a '.join(others)} can raise it too. Check with "
-        f"abcmc correlations, or abcmc evidence --against {' and --against '.join(others)}."
-    )
 
 
 def report(record: dict[str, Any], folder: Path) -> str:

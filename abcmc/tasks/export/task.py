@@ -13,7 +13,7 @@ from abcmc.disk.atomic import atomically
 from abcmc.disk.outputs import make_folder, refuse_existing
 from abcmc.errors import InputError
 from abcmc.model.priors import Priors
-from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict
+from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict, warn_of_doubts
 from abcmc.posterior.summary import log_prob_of
 from abcmc.tasks.export.ceffyl import write_ceffyl
 
@@ -23,6 +23,8 @@ _PLAIN = "".join(mark for mark in punctuation if mark not in "/#%")
 
 def export(run: Run, style: str, path: Path, force: bool) -> None:
     """`path` is a file for arviz, and a folder for the others."""
+    if style not in ("arviz", "ptmcmc", "ceffyl"):
+        raise InputError(f"format: {style!r} is none of arviz, ptmcmc and ceffyl.")
     require_samples(run)
     if style == "arviz":
         if path.is_dir() or path.resolve() == (run.path / "chain.h5").resolve():
@@ -36,6 +38,7 @@ def export(run: Run, style: str, path: Path, force: bool) -> None:
         refuse_existing([path / "chain_1.txt", path / "pars.txt"], force)
         make_folder(path)
         _write_ptmcmc(run, path)
+    warn_of_doubts(run)
 
 
 def _draws(run: Run) -> tuple[list[str], Array, Array]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from abcmc.compression.waveforms import Waveforms
 from abcmc.conventions import DAY
@@ -27,7 +28,7 @@ def finish_curves(axes: Any, pulsar: PulsarFidelity, most: float) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
 
 
-def plot_fidelity(study: FidelityStudy, stem: Path) -> None:
+def plot_fidelity(study: FidelityStudy, stem: Path | None) -> Figure:
     array = study.array
     with figure(stem, 9.5, 4.4) as drawing:
         whole, top = drawing.subplots(1, 2)
@@ -45,9 +46,10 @@ def plot_fidelity(study: FidelityStudy, stem: Path) -> None:
         top.grid(axis="y", color="0.9")
         drawing.suptitle(study.design[0].upper() + study.design[1:], fontsize=10)
         drawing.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return drawing
 
 
-def plot_basis(pulsars: Sequence[Waveforms], stem: Path) -> None:
+def plot_basis(pulsars: Sequence[Waveforms], stem: Path | None) -> Figure:
     columns = 1 if len(pulsars) < 3 else 2
     rows = -(-len(pulsars) // columns)
     with figure(stem, 2 + 4 * columns, 0.9 + 2.2 * rows) as drawing:
@@ -59,3 +61,4 @@ def plot_basis(pulsars: Sequence[Waveforms], stem: Path) -> None:
         drawing.supxlabel("time (MJD)", fontsize=10)
         drawing.supylabel("basis vector (unit rms)", fontsize=10)
         drawing.legend(*drawing.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return drawing

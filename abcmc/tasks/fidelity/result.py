@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.compression.basis import count_for, cumulative_share, information
+from abcmc.compression.waveforms import Waveforms
 from abcmc.conventions import Array
 from abcmc.posterior.tables import aligned, shown
 
@@ -32,6 +33,7 @@ class FidelityStudy:
     pulsars: list[PulsarFidelity]
     design: str
     seconds_per_call: dict[float, float | None]  # by level; None where the matrix would not fit in memory
+    vectors: list[Waveforms]  # the first of the basis, for the pulsars with most signal
 
     @property
     def array(self) -> PulsarFidelity:

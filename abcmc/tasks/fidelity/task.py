@@ -16,6 +16,7 @@ from abcmc.setup.level import compressed_level
 from abcmc.setup.pilot import narrowed, pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.workspace import Workspace
+from abcmc.store.adoption import claim_study
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.fidelity.figures import plot_basis, plot_fidelity
 from abcmc.tasks.fidelity.result import LEVELS, FidelityStudy, PulsarFidelity
@@ -24,7 +25,8 @@ from abcmc.tasks.run.check import seconds_per_call
 MOST_PANELS = 6
 
 
-def study_fidelity(settings: Settings, folder: Path, report: Report = silent) -> FidelityStudy:
+def study_fidelity(settings: Settings, folder: Path, force: bool, report: Report = silent) -> FidelityStudy:
+    claim_study(folder / "fidelity.csv", "pulsar,toas,kept_", ["fidelity", "basis"], force)
     compression = settings.compression or Compression()
     settings = settings.model_copy(update={"compression": compression})
     setup = set_up(
@@ -36,11 +38,14 @@ def study_fidelity(settings: Settings, folder: Path, report: Report = silent) ->
         described = f"basis for log10 A = {design.log10_A:.4g}, γ = {design.gamma:.3g}"
     else:
         described = f"basis for {'a fit without correlations' if design == 'fit' else 'the rms estimate'}"
-    study = FidelityStudy(pulsars, described, {level: _cost(setup, compression, level) for level in LEVELS})
+    best = sorted(pulsars, key=lambda pulsar: -pulsar.eigenvalues[0])[:MOST_PANELS]
+    vectors = basis_waveforms(setup, chosen, [pulsar.name for pulsar in best])
+    study = FidelityStudy(
+        pulsars, described, {level: _cost(setup, compression, level) for level in LEVELS}, vectors
+    )
     report("Plotting", None, "")
     plot_fidelity(study, folder / "fidelity")
-    best = sorted(pulsars, key=lambda pulsar: -pulsar.eigenvalues[0])[:MOST_PANELS]
-    plot_basis(basis_waveforms(setup, chosen, [pulsar.name for pulsar in best]), folder / "basis")
+    plot_basis(study.vectors, folder / "basis")
     write_csv(folder / "fidelity.csv", study.rows())
     return study
 

@@ -44,7 +44,7 @@ class NoiseWriter(Writer):
 
     def save(self, summary: Mapping[str, Any], section: str) -> None:
         with self.writing():
-            write_text(self._path / DICTIONARY, json_text(_dictionary(summary)))
+            write_text(self._path / DICTIONARY, json_text(dictionary_of(summary)))
             write_text(self._path / MODEL, section)
             write_text(self._path / SUMMARY, json_text(summary))
 
@@ -67,7 +67,7 @@ class NoiseWriter(Writer):
         # model.yaml becomes abcmc's when it is next saved, if that leaves it as it is.
         with suppress(ValueError, KeyError):
             text = read_text(self._path / DICTIONARY, "noise file", 2**30)
-            if text == json_text(_dictionary(read_summary(self._path))):
+            if text == json_text(dictionary_of(read_summary(self._path))):
                 adopt([self._path / DICTIONARY], checked=True)
         adopt([self._path / SUMMARY])
 
@@ -81,7 +81,7 @@ class NoiseWriter(Writer):
                 )
 
 
-def _dictionary(summary: Mapping[str, Any]) -> dict[str, Any]:
+def dictionary_of(summary: Mapping[str, Any]) -> dict[str, Any]:
     each = *summary["earlier"].values(), *(own.get("values", {}) for own in summary["pulsars"].values())
     return {key: value for own in each for key, value in own.items()}
 

@@ -55,7 +55,7 @@ def noise(
         workers, faults, given = workers_for(settings.resources.processes), Faults(), settings.data.noise
         sources = array or open_array(settings.data, workers, report, settings.resources.cache, faults)
         # Even --force must not empty a dictionary that the config reads.
-        rereads = any(path.resolve().is_relative_to(folder.resolve()) for path in as_paths(given))
+        rereads = any(folder.resolve() in (path.resolve(), path.resolve().parent) for path in as_paths(given))
         before = read_summary(folder) if (rereads or not force) and is_noise(folder) else {}
         deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
         jobs, failed = pulsar_jobs(settings, sources, folder, deadline, not (array or faults))

@@ -1,7 +1,7 @@
 """Building a likelihood without sampling it."""
 
 import time
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,7 +37,40 @@ def build_likelihood(settings: Settings) -> Likelihood:
         return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
 
 
-def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Check:
+    """What `abcmc.check` finds.
+
+    Attributes:
+        config: The config's path, or "The config" for a mapping.
+        pulsars: Their number.
+        toas: The number of TOAs.
+        kept: The number of generalised residuals in the joint matrix.
+        parameters: The number of free parameters.
+        log_likelihood: ln L at a typical point, up to a constant.
+        correlated: False if that leaves out the correlations, because their joint matrix is too large.
+        seconds_per_call: The time that it takes.
+    """
+
+    config: str
+    pulsars: int
+    toas: int
+    kept: int
+    parameters: int
+    log_likelihood: float
+    correlated: bool
+    seconds_per_call: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.config} is ready to run: {self.pulsars} pulsars, {self.toas} TOAs kept as {self.kept} "
+            f"generalised residuals, {self.parameters} parameters.\n"
+            f"ln L{' without correlations' * (not self.correlated)} is {self.log_likelihood:.4f} at a typical "
+            f"point, and takes {1e3 * self.seconds_per_call:.3g} ms."
+        )
+
+
+def check(settings: Settings, origin: str, report: Report = silent) -> Check:
     """`abcmc run --check`: set up as a run would, and evaluate."""
     report = Clock(settings.sampler.max_minutes).watching(report)
     setup = set_up(settings, Workspace.of(settings, report))
@@ -50,13 +83,16 @@ def check(settings: Settings, report: Report = silent) -> dict[str, Any]:
         raise InputError(
             "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
         )
-    return {
-        "parameters": len(setup.model.names),
-        "compression": level.description,
-        "log_likelihood": value,
-        "seconds_per_call": seconds_per_call(like, pilot_run(setup).typical),
-        "correlated": like is level.solver or not setup.model.correlated,
-    }
+    return Check(
+        config=origin,
+        pulsars=len(setup.sources),
+        toas=level.description["toas"],
+        kept=level.description["kept"],
+        parameters=len(setup.model.names),
+        log_likelihood=float(value),
+        correlated=like is level.solver or not setup.model.correlated,
+        seconds_per_call=seconds_per_call(like, pilot_run(setup).typical),
+    )
 
 
 def walkers_for(setup: Setup) -> int:

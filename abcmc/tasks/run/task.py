@@ -1,9 +1,7 @@
 """`abcmc run`: set up, sample with checkpoints, verify, plot."""
 
 import logging
-import os
 import time
-from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -34,10 +32,6 @@ from abcmc.tasks.run.verify import OUT_OF_TIME, SHORT, verification
 log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS, CHEAP_SAVE_SECONDS = 20.0, 1.0
-
-
-def default_folder(config: str | os.PathLike[str] | Mapping[str, Any]) -> Path:
-    return Path("runs") / ("run" if isinstance(config, Mapping) else Path(config).stem)
 
 
 def run(

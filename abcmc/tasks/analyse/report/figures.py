@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from PIL import Image
 
-from abcmc.disk.outputs import replacing
+from abcmc.disk.outputs import latest, readable, replacing
 from abcmc.plots.array import plot_sky, plot_time
 from abcmc.plots.array_noise import RED, WHITE, plot_noise
 from abcmc.plots.run import has_chosen_parameters, plot_run
@@ -90,7 +90,7 @@ def copy_figures(contents: Contents) -> list[str]:
 
 def _copy(stems: Mapping[str, str], source: Path, target: Path) -> Iterator[str]:
     for name, stem in stems.items():
-        paths = [source / f"{stem}.{kind}" for kind in ("png", "pdf")]
+        paths = [latest(source / f"{stem}.{kind}") for kind in ("png", "pdf")]
         if all(path.exists() for path in paths):
             for path in paths:
                 with replacing(target / f"{name}{path.suffix}") as partial:
@@ -102,15 +102,15 @@ def pulsar_pages(contents: Contents) -> dict[str, Picture]:
     """The noise stage's. They shrink to share their room, and of very many the flagged ones come first."""
     flagged = {name for name in contents.alone if contents.noise and contents.noise["pulsars"][name]["flags"]}
     paths = {name: run.path / "noise.png" for name, run in contents.alone.items()}
-    names = sorted((name for name in paths if paths[name].exists()), key=lambda name: name not in flagged)[
-        :MOST_PAGES
-    ]
+    names = sorted(
+        (name for name in paths if latest(paths[name]).exists()), key=lambda name: name not in flagged
+    )[:MOST_PAGES]
     return {name: _picture(paths[name], contents.folder, PAGES_BYTES / len(names)) for name in names}
 
 
 def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture:
     """A figure is a PNG of few colours. Where there is a limit it is a WebP, which blurs a little."""
-    with Image.open(path) as opened:
+    with Image.open(readable(path)) as opened:
         image, dpi = opened.convert("RGB"), opened.info.get("dpi", [PAGE_DPI])[0]
     if most_bytes is None:
         kind, content = (
@@ -125,7 +125,7 @@ def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture
             width = max(LEAST_PAGE_WIDTH, int(0.95 * width * (most_bytes / len(content)) ** 0.7))
     width, height = (round(side * PAGE_DPI / dpi) for side in image.size)
     address = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    return Picture(address, width, height, path.with_suffix(".pdf").relative_to(root))
+    return Picture(address, width, height, readable(path.with_suffix(".pdf")).relative_to(root))
 
 
 def _narrowed(image: Image.Image, width: int) -> Image.Image:

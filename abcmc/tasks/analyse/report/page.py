@@ -5,7 +5,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from abcmc.disk.outputs import make_folder, write_text
+from abcmc.disk.outputs import make_folder, readable, write_text
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.figures import draw_figures, pulsar_pages
 from abcmc.tasks.analyse.report.findings import array_sentence
@@ -37,6 +37,7 @@ def write_report(contents: Contents, config: str) -> None:
         stated=stated,
         figures=draw_figures(contents),
         tables=made,
+        table_file=lambda name: readable(contents.folder / TABLES / name).name,
         pulsars=_pulsars(contents),
         warnings=contents.warnings,
         config=config,

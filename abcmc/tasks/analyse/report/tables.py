@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from abcmc.conventions import DAY, YEAR, is_background
+from abcmc.disk.outputs import readable
 from abcmc.plots.array import coordinates
 from abcmc.posterior.array_noise import NoiseEntry
 from abcmc.posterior.caveats import is_exact, measured
@@ -116,7 +117,10 @@ def _statistic(contents: Contents) -> Iterator[Table]:
 
 
 def _curve(contents: Contents) -> Iterator[Table]:
-    if not contents.correlations or not (path := contents.place(CORRELATIONS) / f"{STEM}-bins.csv").exists():
+    if (
+        not contents.correlations
+        or not (path := readable(contents.place(CORRELATIONS) / f"{STEM}-bins.csv")).exists()
+    ):
         return
     columns = {"angle_deg": "angle (°)", "pairs": "pairs", "correlation": "correlation", "error": "error"}
     columns["hd"] = "Hellings-Downs"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from abcmc.posterior.caveats import LEANING, STRONG
 from abcmc.posterior.cuts import listed, split
 from abcmc.posterior.draws import Posterior
 from abcmc.tasks.analyse.report.contents import Contents
@@ -10,7 +11,6 @@ from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
 from abcmc.tasks.correlations.result import TITLES
 from abcmc.tasks.correlations.significance import ALONE, HINT, Assessment
 from abcmc.tasks.correlations.significance import EVIDENCE as EVIDENCE_SIGMAS
-from abcmc.tasks.evidence.text import LEANING, STRONG
 
 AMPLITUDE = "gw_log10_A"
 # What takes the place of ALONE where there is not even a common spectrum, by the kind of the amplitude's estimate.

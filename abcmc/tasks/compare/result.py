@@ -1,7 +1,6 @@
 """Runs side by side, measured against the least compressed one that has converged."""
 
 import math
-import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from abcmc.config import differences, model_of
 from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
+from abcmc.posterior.captions import data_differences, labels_of
 from abcmc.posterior.caveats import inexactness, is_exact
 from abcmc.posterior.cuts import CUT_OFF, cuts_of, listed
 from abcmc.posterior.draws import Posterior
@@ -159,17 +159,6 @@ def _stated(run: Run, name: str) -> str:
     return mean_and_sd(run.summary["parameters"][name]) if found.kind == "interval" else found.text()
 
 
-def data_differences(run: Run, other: Run) -> Iterator[str]:
-    mine, theirs = run.summary["inputs"], other.summary["inputs"]
-    if mine.keys() != theirs.keys():
-        yield f"other pulsars ({len(mine)} against {len(theirs)})"
-    for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
-        if names := sorted(
-            name for name in mine.keys() & theirs.keys() if mine[name][key] != theirs[name][key]
-        ):
-            yield f"the {what} of {some(names, MOST_DIFFERENCES)}"
-
-
 def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
     """The ECORRs across backends that one record fixes, if the other is from before `extra_ecorr` and lacks them."""
     if "extra_ecorr" in older["config"]["model"] or "extra_ecorr" not in newer["config"]["model"]:
@@ -203,14 +192,3 @@ def compare(runs: Sequence[Run]) -> Comparison:
         parameters = []  # bins of one name are at different frequencies
     converged = [label for label, run in labelled.items() if run.summary["converged"]]
     return Comparison(labelled, max(converged, key=completeness, default=None), parameters)
-
-
-def labels_of(runs: Sequence[Run]) -> list[str]:
-    """As little of each path as tells them apart."""
-    whole = [run.path.resolve() for run in runs]
-    if len(set(whole)) < len(whole):
-        raise InputError(f"{next(path for path in whole if whole.count(path) > 1)} is named twice.")
-    if len({path.name for path in whole}) == len(whole):
-        return [path.name for path in whole]
-    common = os.path.commonpath([path.parent for path in whole])
-    return [str(path.relative_to(common)) for path in whole]

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from abcmc.plots.contours import CREDIBLE
@@ -11,14 +12,13 @@ from abcmc.plots.grid import TITLE, Grid, label_letters, natural_size
 from abcmc.plots.key import Key
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import figure, label, line
-from abcmc.posterior.comparison import Comparison
 from abcmc.posterior.draws import Posterior
+from abcmc.tasks.compare.result import Comparison
 
 
-def plot_comparison(comparison: Comparison, stem: Path) -> None:
+def plot_comparison(comparison: Comparison, stem: Path | None) -> Figure:
     if comparison.spectra:
-        plot_spectra(comparison.runs, stem, comparison)
-        return
+        return plot_spectra(comparison.runs, stem, comparison)
     names, runs = comparison.parameters, comparison.runs
     others = [name for name in runs if name != comparison.reference]
     styles = {
@@ -57,6 +57,7 @@ def plot_comparison(comparison: Comparison, stem: Path) -> None:
         handles = [entries.pop(text) for text in order if text in entries] + list(entries.values())
         handles += finish(grid, list(posteriors.values()), options, "injected")
         add_legend(grid, handles, raised=TITLE * grid.size * lines)  # clear of the next column's titles
+    return drawing
 
 
 def _overlay(grid: Grid, posterior: Posterior, style: dict[str, Any], options: dict[str, Any]) -> list[Any]:

@@ -1,0 +1,390 @@
+"""What the calls return. Figures are pyplot's, and no method writes a file."""
+
+from __future__ import annotations
+
+import csv
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abcmc.api.inputs import Patterns, RunOrPath, folder_of, patterns_of
+from abcmc.conventions import Array
+from abcmc.disk.outputs import readable
+from abcmc.errors import InputError
+from abcmc.posterior import run as posterior
+from abcmc.posterior import text as run_text
+from abcmc.posterior.folder import CHAIN, is_noise
+from abcmc.posterior.stored import Marginal
+from abcmc.tasks.analyse import result as analysis
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.findings import current_findings
+from abcmc.tasks.correlations import result as statistic
+from abcmc.tasks.evidence import text as evidence_text
+from abcmc.tasks.evidence.folder import saved_record
+from abcmc.tasks.noise import folder as noise_folder
+from abcmc.tasks.noise import text as noise_text
+from abcmc.text import suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from abcmc.optimal_statistic.findings import Findings
+    from abcmc.tasks.compare import result as compared
+    from abcmc.tasks.fidelity.result import FidelityStudy
+
+
+class _Result:
+    def text(self) -> str:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def _shown(self, path: Path | None, *facts: str, converged: bool = True) -> str:
+        place, doubt = f" {str(path)!r}" if path else "", ["NOT CONVERGED"] * (not converged)
+        return f"<abcmc {type(self).__name__.lower()}{place}: {', '.join([*facts, *doubt]) or 'converged'}>"
+
+
+class Run(posterior.Run, _Result):
+    """A posterior, as it was when it was opened. `sample`, `verify` and `open_run` return one.
+
+    Attributes:
+        path: Its folder.
+        converged: Whether the chains agree, and have reached `sampler.ess`.
+        status: "converged", or else why not: "running", "step limit", "time limit", "interrupted", "stuck" or "failed".
+        warnings: What to read before quoting it.
+        samples: Each parameter's draws after warm-up (draws,), by name.
+        parameters: Each parameter's `mean`, `sd`, `q05`, `q50`, `q95`, `ess` and `rhat`, by name.
+        efficiency: That of reweighting to the exact likelihood, from 0 to 1. None if it has not been checked.
+        summary: What summary.json holds, as a dict.
+    """
+
+    def __init__(self, path: Path, checkpoint: posterior.Checkpoint) -> None:
+        super().__init__(path, checkpoint)
+        found = self.summary
+        self.converged, self.status, self.warnings = found["converged"], found["status"], found["warnings"]
+        self.parameters = {name: Marginal(**entry) for name, entry in found["parameters"].items()}
+        self.efficiency = found.get("verify", {}).get("efficiency")
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, converged=self.converged)
+
+    def text(self, params: Patterns = None) -> str:
+        """What `abcmc summary` prints. `params` are names or globs; by default, those of the common processes."""
+        return run_text.report(self, patterns_of(params))
+
+    @property
+    def correlations(self) -> Correlations | None:
+        """What `abcmc.correlations` has left in the folder, if it is of these draws."""
+        found = statistic.current_results(self.path, self.summary)
+        return Correlations(self.path, found) if found else None
+
+    def corner(self, params: Patterns = None, **options: Any) -> Figure:
+        """The corner plot.
+
+        Args:
+            params: Names or globs. By default those of the common processes.
+            **options: Those of `corner.corner`, which win over abcmc's. With `fig`, an earlier corner plot of as
+                many parameters, it is drawn over that.
+        """
+        from abcmc.plots.run import corner_figure
+
+        return corner_figure(self, patterns_of(params), options)
+
+    def trace(self, params: Patterns = None) -> Figure:
+        """The walkers' paths, warm-up included. `params` are as for `corner`."""
+        from abcmc.plots.run import trace_figure
+
+        return trace_figure(self, patterns_of(params))
+
+    def spectrum(self, power_law: RunOrPath | None = None) -> Figure:
+        """A free spectrum's violins. `power_law` is another run, whose band is drawn over them."""
+        from abcmc.plots.run import spectrum_figure
+
+        return spectrum_figure(self, posterior.open_run(folder_of(power_law)) if power_law else None)
+
+
+class Noise(_Result):
+    """Each pulsar's noise, measured alone. Any call takes it as `noise=`.
+
+    Attributes:
+        path: Its folder.
+        converged: Whether every pulsar has.
+        statuses: Each pulsar's, by name: that of a `Run`, or "waiting".
+        warnings: What to read before using it.
+        values: The noise dictionary, by enterprise's keys: each pulsar's point of highest posterior density.
+        parameters: The posteriors of all pulsars' parameters, as a `Run` has them.
+        summary: What summary.json holds, as a dict.
+    """
+
+    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
+        self.path, self._stored, self.summary = path, stored, stored
+        self.converged, self.warnings = stored["converged"], stored["warnings"]
+        self.statuses = {name: own["status"] for name, own in stored["pulsars"].items()}
+        self.values = noise_folder.dictionary_of(stored)
+        self.parameters = {name: Marginal(**entry) for name, entry in stored["parameters"].items()}
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, f"{len(self.statuses)} pulsars", converged=self.converged)
+
+    def text(self, params: Patterns = None) -> str:
+        """What `abcmc noise` prints, with a table of the parameters that match `params`."""
+        return noise_text.report(self._stored, self.path, patterns_of(params))
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        """Each pulsar's chain, by name."""
+        places = {name: self.path / noise_folder.pulsar_folder(name) for name in self.statuses}
+        return {
+            name: public_run(posterior.open_run(at)) for name, at in places.items() if (at / CHAIN).exists()
+        }
+
+    def page(self, pulsar: str) -> Figure:
+        """The picture of a pulsar's whitened residuals, signals and posterior, as it was saved."""
+        from abcmc.plots.style import saved_figure
+
+        if pulsar not in self.statuses:
+            raise InputError(f"{self.path} has no pulsar {pulsar!r}.{suggestion(pulsar, self.statuses)}")
+        return saved_figure(self.path / noise_folder.pulsar_folder(pulsar) / noise_folder.PAGE)
+
+
+class Evidence(_Result):
+    """The Bayes factor between two correlations.
+
+    Attributes:
+        path: Its folder.
+        ln_bayes_factor: ln of the evidence for `correlation` over that for `against`. None until there is an estimate.
+        error: Its standard error, from the sampling.
+        correlation: The config's.
+        against: The other.
+        converged: Whether the error is as small as asked for, and can be trusted.
+        status: That of a `Run`, or "no overlap", "too compressed" or "ill-conditioned".
+        warnings: What to read before quoting it.
+        summary: What evidence.json holds, as a dict.
+    """
+
+    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
+        self.path, self._stored, self.summary = path, stored, stored
+        self.ln_bayes_factor, self.error = stored["ln_bayes_factor"], stored["error"]
+        self.correlation, self.against = stored["correlation"], stored["against"]
+        self.converged, self.status, self.warnings = stored["converged"], stored["status"], stored["warnings"]
+
+    def __repr__(self) -> str:
+        models = f"{self.correlation} against {self.against}"
+        return self._shown(self.path, models, evidence_text.headline(self._stored), converged=self.converged)
+
+    def text(self) -> str:
+        """What `abcmc evidence` prints."""
+        return evidence_text.report(self._stored, self.path)
+
+
+class Correlations(_Result):
+    """The optimal statistic over a run's draws. One that is opened from its folder shows its figures as saved.
+
+    Attributes:
+        path: Its folder.
+        snr: The S/N of Hellings-Downs correlations: its mean over the draws.
+        snr_sd: Its standard deviation over the draws.
+        p_value: The chance of so high an S/N without correlations.
+        verdict: What all the tests together allow to be claimed, and whether the p-value can be quoted.
+        summary: What correlations.json holds, as a dict. It has the monopole, the dipole and the joint fit too.
+    """
+
+    def __init__(
+        self, path: Path, stored: dict[str, Any], source: tuple[Findings, posterior.Run] | None = None
+    ) -> None:
+        self.path, self._stored, self._source, self.summary = path, stored, source, stored
+        self.snr, self.snr_sd, self.p_value = (
+            stored["hd"]["snr"]["mean"],
+            stored["hd"]["snr"]["sd"],
+            stored["hd"]["p_value"],
+        )
+        self.verdict = statistic.verdict_of(stored)
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, f"Hellings-Downs S/N = {self.snr:.2f} ± {self.snr_sd:.2f}")
+
+    def text(self) -> str:
+        """What `abcmc correlations` prints."""
+        return f"{statistic.text(self._stored)}\nWrote correlations.json, tables and figures in {self.path}."
+
+    def table(self, name: str) -> dict[str, Array]:
+        """The columns (rows,) of "bins", "pairs", "frequencies", "pulsars" or "draws". Unknown numbers are NaN."""
+        if not (path := readable(self.path / f"{statistic.STEM}-{name}.csv")).is_file():
+            raise InputError(
+                f"There is no {path}. The tables are bins, pairs, frequencies, pulsars and draws."
+            )
+        columns = zip(*csv.reader(path.read_text("utf-8").splitlines()), strict=True)
+        return {
+            title: np.array(cells if title.startswith("pulsar") else [float(cell or "nan") for cell in cells])
+            for title, *cells in columns
+        }
+
+    def curve(self) -> Figure:
+        """The correlation between pulsars against their angle, with the Hellings-Downs curve."""
+        return self._figure(0)
+
+    def significance(self) -> Figure:
+        """The S/N over the draws, and against its distribution without correlations."""
+        return self._figure(1)
+
+    def by_frequency(self) -> Figure:
+        """The S/N of each frequency."""
+        return self._figure(2)
+
+    def by_pulsar(self) -> Figure:
+        """Each pulsar's part of the S/N."""
+        return self._figure(3)
+
+    def _figure(self, number: int) -> Figure:
+        from abcmc.plots.style import saved_figure
+        from abcmc.tasks.correlations.figures import draw
+
+        if self._source is None:
+            return saved_figure(self.path / statistic.FIGURES[number])
+        return draw(statistic.FIGURES[number], self._source[0], self._stored, self._source[1], None)
+
+
+class Analysis(_Result):
+    """The standard analysis. A stage that has no result is None, or missing from `runs`.
+
+    Attributes:
+        path: Its folder.
+        report: The path of report.html.
+        findings: The result in sentences, the verdict first.
+        converged: Whether every stage has, or is skipped.
+        statuses: Each stage's, by name: that of its result, or "skipped", "not run" or "some pulsars failed".
+        runs: By stage: "background", "fixed-gamma", "free-spectrum", and "correlations" for the run without any.
+        noise: The noise stage's `Noise`.
+        correlations: The `Correlations`.
+        evidence: The `Evidence`.
+        warnings: What to read before quoting it, from all stages.
+        summary: What analysis.json holds, as a dict.
+    """
+
+    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
+        self.path, self._stored, self.summary = path, stored, stored
+        self.report, self._contents = readable(path / analysis.REPORT), Contents(path, stored)
+        self.findings, self.converged = stored["findings"], stored["converged"]
+        self.statuses = {name: stage["status"] for name, stage in stored["stages"].items()}
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, converged=self.converged)
+
+    def text(self) -> str:
+        """What `abcmc analyse` prints."""
+        return analysis.text(self._stored, self.path)
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        return {stage: public_run(run) for stage, run in self._contents.runs.items()}
+
+    @property
+    def noise(self) -> Noise | None:
+        return Noise(self._contents.place(analysis.NOISE), found) if (found := self._contents.noise) else None
+
+    @property
+    def correlations(self) -> Correlations | None:
+        return run.correlations if (run := self.runs.get(analysis.CORRELATIONS)) else None
+
+    @property
+    def evidence(self) -> Evidence | None:
+        found = self._contents.evidence
+        return Evidence(self._contents.place(analysis.EVIDENCE), found) if found else None
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._contents.warnings)
+
+    def figure(self, name: str) -> Figure:
+        """One of the report's as it was saved, by its name in the folder `figures`, such as "sky" or "spectrum"."""
+        from abcmc.plots.style import saved_figure
+
+        return saved_figure(self.path / analysis.FIGURES / name)
+
+
+class Comparison(_Result):
+    """Runs side by side. `compare` and `sweep` return one.
+
+    Attributes:
+        path: The folder of its table and figure, or None.
+        runs: By label, which is as little of each path as tells them apart.
+        reference: The label of the least compressed run that has converged. None if none has.
+        converged: Whether all the runs have.
+        table: The rows of compare.csv, a dict for each run. Shifts are in the reference's standard deviations.
+    """
+
+    def __init__(self, path: Path | None, found: compared.Comparison) -> None:
+        self.path, self._found, self.reference, self.table = path, found, found.reference, found.rows()
+        self.runs = {label: public_run(run) for label, run in found.runs.items()}
+        self.converged = all(run.converged for run in self.runs.values())
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, *self.runs, converged=self.converged)
+
+    def text(self) -> str:
+        """What `abcmc compare` prints."""
+        return self._found.text() + (
+            f"\nWrote {self.path / 'compare.png'}, .pdf and .csv." if self.path else ""
+        )
+
+    def figure(self) -> Figure:
+        """The overlaid credible regions, or the spectra if any run has a free one."""
+        from abcmc.tasks.compare.figures import plot_comparison
+
+        return plot_comparison(self._found, None)
+
+
+class Fidelity(_Result):
+    """How much of the information on the background the paper's basis keeps, against its size.
+
+    Attributes:
+        path: Its folder.
+        fidelities: By pulsar: the fidelity with 1, 2, ... generalised residuals kept (residuals,).
+        table: The rows of fidelity.csv: a dict for each pulsar, and then one for the array.
+    """
+
+    def __init__(self, path: Path, study: FidelityStudy) -> None:
+        self.path, self._study, self.table = path, study, study.rows()
+        self.fidelities = {pulsar.name: pulsar.curve() for pulsar in study.pulsars}
+
+    def __repr__(self) -> str:
+        return self._shown(self.path, f"{len(self.fidelities)} pulsars", self._study.design)
+
+    def text(self) -> str:
+        """What `abcmc fidelity` prints."""
+        return f"{self._study.text()}\nWrote fidelity.csv, and fidelity and basis as PNG and PDF, in {self.path}."
+
+    def curves(self) -> Figure:
+        """Fidelity against compression, for each pulsar and for the array."""
+        from abcmc.tasks.fidelity.figures import plot_fidelity
+
+        return plot_fidelity(self._study, None)
+
+    def basis(self) -> Figure:
+        """The first basis vectors against time, for the pulsars with most signal."""
+        from abcmc.tasks.fidelity.figures import plot_basis
+
+        return plot_basis(self._study.vectors, None)
+
+
+def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | None:
+    """None for a run, and for a folder of no result."""
+    if is_noise(folder):
+        return Noise(folder, noise_folder.read_summary(folder))
+    if (folder / CHAIN).exists():
+        return None
+    if (folder / analysis.RECORD).exists():
+        record = analysis.read_record(folder)
+        return Analysis(folder, record | {"findings": current_findings(folder, record)})
+    if saved := saved_record(folder):
+        return Evidence(folder, saved)
+    path = readable(folder / f"{statistic.STEM}.json")
+    return Correlations(folder, json.loads(path.read_bytes())) if path.exists() else None
+
+
+def public_run(run: posterior.Run) -> Run:
+    return Run(run.path, posterior.checkpoint_of(run))

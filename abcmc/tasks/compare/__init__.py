@@ -1,0 +1,1 @@
+"""`abcmc compare`: runs side by side."""
