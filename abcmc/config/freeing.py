@@ -4,8 +4,7 @@ from typing import Any, TypeVar
 
 from abcmc.config.continuous import INDEX_PRIOR
 from abcmc.config.model import Model, PulsarNoise, WhiteNoise
-from abcmc.config.overlay import NAMED
-from abcmc.config.signals import Background, Signal, SolarWind
+from abcmc.config.signals import Background, Signal
 from abcmc.config.values import Prior
 
 EFAC, LOG_SECONDS = Prior(low=0.01, high=10), Prior(low=-8.5, high=-5)
@@ -24,13 +23,8 @@ def freed(model: Model, equad: str) -> Model:
 
 
 def _freed_noise(noise: Noise, equad: str, continuous: bool) -> Noise:
-    changes: dict[str, Any] = {"white_noise": _freed_white(noise.white_noise, equad)}
-    for key in PulsarNoise.model_fields:
-        if key in NAMED:
-            changes[key] = {name: _freed(entry, continuous) for name, entry in getattr(noise, key).items()}
-        elif key not in changes:
-            changes[key] = _freed(getattr(noise, key), continuous)
-    return noise.model_copy(update=changes)
+    noise = noise.with_signals(lambda _, signal: _freed(signal, continuous))
+    return noise.model_copy(update={"white_noise": _freed_white(noise.white_noise, equad)})
 
 
 def _freed_white(white: WhiteNoise, equad: str) -> WhiteNoise:
@@ -42,10 +36,8 @@ def _freed_white(white: WhiteNoise, equad: str) -> WhiteNoise:
     )
 
 
-def _freed(signal: Signal | None, continuous: bool) -> Signal | None:
+def _freed(signal: Signal, continuous: bool) -> Signal:
     """A parameter that is fixed by default has no prior to take, and stays at its noise value."""
-    if signal is None:
-        return None
     changes: dict[str, Any] = {}
     for parameter, value in signal.parameters.items():
         default = INDEX_PRIOR if continuous and parameter.name == "gamma" else parameter.default
@@ -53,6 +45,4 @@ def _freed(signal: Signal | None, continuous: bool) -> Signal | None:
             changes[parameter.name] = (
                 default if isinstance(default, str) else Prior(low=default[0], high=default[1])
             )
-    if isinstance(signal, SolarWind):
-        changes["variation"] = _freed(signal.variation, continuous)
     return signal.model_copy(update=changes)

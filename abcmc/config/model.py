@@ -1,7 +1,7 @@
 """The settings under `model`."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -17,6 +17,7 @@ from abcmc.config.signals import (
     ExtraEcorr,
     ExtraNoise,
     Process,
+    Signal,
     SolarWind,
 )
 from abcmc.config.values import EFAC, LOG_SECONDS, Prior, Quantity, SpectrumKind, is_off, word_of, word_or
@@ -47,7 +48,7 @@ def _stays_fixed(value: object) -> bool:
     return is_off(value) or word_of(value) == "noise"
 
 
-def by_name(given: Any) -> Any:
+def _by_name(given: Any) -> Any:
     if is_off(given):
         return {}
     if not isinstance(given, Mapping):
@@ -61,6 +62,14 @@ def by_name(given: Any) -> Any:
     return {name: given[name] for name in sorted(given) if given[name] is not None}
 
 
+_ByName = BeforeValidator(_by_name)
+
+
+def name_of(key: str) -> str:
+    """What the signal at a key of the config is called in its parameters' names. The solar wind has no name."""
+    return PROCESS_NAMES.get(key, key.partition(".")[2])
+
+
 class PulsarNoise(Section):
     """The complete noise settings of one pulsar. None is off."""
 
@@ -68,9 +77,9 @@ class PulsarNoise(Section):
     dm_noise: Annotated[DmNoise | None, Switchable] = None
     chromatic_noise: Annotated[ChromaticNoise | None, Switchable] = None
     solar_wind: Annotated[SolarWind | None, Switchable] = None
-    extra_noise: Annotated[dict[str, Annotated[ExtraNoise | None, Switchable]], BeforeValidator(by_name)] = {}
-    extra_ecorr: Annotated[dict[str, Annotated[ExtraEcorr | None, Switchable]], BeforeValidator(by_name)] = {}
-    events: Annotated[dict[str, Annotated[Event | None, Switchable]], BeforeValidator(by_name)] = {}
+    extra_noise: Annotated[dict[str, Annotated[ExtraNoise | None, Switchable]], _ByName] = {}
+    extra_ecorr: Annotated[dict[str, Annotated[ExtraEcorr | None, Switchable]], _ByName] = {}
+    events: Annotated[dict[str, Annotated[Event | None, Switchable]], _ByName] = {}
     white_noise: Annotated[WhiteNoise, BeforeValidator(lambda v: {} if _stays_fixed(v) else v)] = WhiteNoise()
 
     def processes(self) -> Iterator[tuple[str, str, Process]]:
@@ -83,6 +92,21 @@ class PulsarNoise(Section):
         for name, extra in self.extra_noise.items():
             if extra:
                 yield f"extra_noise.{name}", name, extra
+
+    def with_signals(self, change: Callable[[str, Signal], Signal]) -> Self:
+        """With `change(key, signal)` in place of each signal that is on."""
+
+        def changed(key: str, value: Any) -> Any:
+            if key in NAMED:
+                return {name: changed(f"{key}.{name}", entry) for name, entry in value.items()}
+            if not isinstance(value, Signal):
+                return value
+            within = {name: changed(f"{key}.{name}", entry) for name, entry in value}
+            return change(key, value.model_copy(update=within))
+
+        return self.model_copy(
+            update={key: changed(key, getattr(self, key)) for key in PulsarNoise.model_fields}
+        )
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -105,11 +129,11 @@ class Model(PulsarNoise):
     pulsars: dict[str, PulsarNoise] = {}
 
     def common_processes(self) -> dict[str, Background]:
-        """By their names in parameters."""
-        return {"gw": self.gwb}
+        """By their names in parameters. Only a simulation's model can be without one."""
+        return {"gw": self.gwb} if self.gwb else {}
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
         continuous = word_of(given.get("spectrum")) != "fourier"
         result = _with_index_priors({"gwb": {}} | given, continuous)
         if isinstance(overrides := given.get("pulsars"), Mapping):
@@ -125,14 +149,19 @@ class Model(PulsarNoise):
     @model_validator(mode="after")
     def _spectrum_serves(self) -> Self:
         if self.spectrum == "continuous":
-            check_continuous("gwb", self.gwb)
-            everyone: dict[str, PulsarNoise] = {"": self}
-            for prefix, noise in (
-                everyone | {f"pulsars.{p}.": own for p, own in self.pulsars.items()}
-            ).items():
-                for key, _, process in noise.processes():
-                    check_continuous(prefix + key, process)
+            check_all_continuous(self, self.gwb, "pulsars", self.pulsars)
         return self
+
+
+def check_all_continuous(
+    shared: PulsarNoise, gwb: Background | None, section: str, pulsars: Mapping[str, PulsarNoise]
+) -> None:
+    """`pulsars` are the settings of single pulsars, which the config has under `section`."""
+    if gwb:
+        check_continuous("gwb", gwb)
+    for prefix, noise in {"": shared, **{f"{section}.{name}.": own for name, own in pulsars.items()}}.items():
+        for key, _, process in noise.processes():
+            check_continuous(prefix + key, process)
 
 
 def _with_index_priors(noise: Mapping[str, Any], continuous: bool) -> dict[str, Any]:

@@ -4,10 +4,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, model_validator
 
 from abcmc.config.values import is_off, is_on
 from abcmc.text import shortened, suggestion
+
+INJECTED = {"injected": True}  # the context in which the sections under data.simulate are validated
+
+
+def is_injected(info: ValidationInfo) -> bool:
+    return info.context == INJECTED
 
 
 class Section(BaseModel):
@@ -15,7 +21,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, cls):
             return given
         keys = cls.keys_for(given if isinstance(given, Mapping) else {})
@@ -25,15 +31,17 @@ class Section(BaseModel):
             if key not in keys:
                 hint = _home_of(key) or suggestion(str(key), keys)
                 raise ValueError(f"unknown key {shortened(key)}.{hint} The keys here are {', '.join(keys)}")
-        return cls.completed({key: value for key, value in given.items() if value is not None})
+        return cls.completed(
+            {key: value for key, value in given.items() if value is not None}, is_injected(info)
+        )
 
     @classmethod
     def keys_for(cls, given: Mapping[str, Any]) -> list[str]:
         return list(cls.model_fields)
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """A section's chance to fill in what depends on its other keys."""
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        """A section's chance to fill in what depends on its other keys, or on being under data.simulate."""
         return given
 
 

@@ -119,7 +119,7 @@ class Settings(Section):
     analysis: Stages = Stages()
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
         return {"model": {}} | given
 
     @model_validator(mode="after")

@@ -1,12 +1,15 @@
-"""The settings of one signal. Its keys beyond those named here are the parameters of its shape or its kind."""
+"""The settings of one signal. Its keys beyond those named here are the parameters of its shape or its kind.
+
+Under data.simulate a signal is `injected`: it takes the same keys, with values to inject in place of priors.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, PlainValidator, model_validator
+from pydantic import ConfigDict, PlainValidator, ValidationInfo, model_validator
 
-from abcmc.config.section import Section, Switchable, fault_at
+from abcmc.config.section import Section, Switchable, fault_at, is_injected
 from abcmc.config.toas import ChosenToas, Toas
 from abcmc.config.values import (
     Correlation,
@@ -14,6 +17,7 @@ from abcmc.config.values import (
     Quantity,
     choice,
     frequency_count,
+    is_list,
     is_off,
     one_of,
     quantity_of,
@@ -27,6 +31,8 @@ from abcmc.signals.parameter import Parameter
 from abcmc.signals.shapes import SHAPES
 from abcmc.signals.solar_wind import N_EARTH, as_density
 
+INJECTED_GAMMA, INJECTED_FREQUENCIES = 13 / 3, 30
+
 # "noise" is the pulsar's noise value, and "span" is uniform over its TOAs.
 Value = float | Prior | Literal["noise", "span"]
 _Index = Annotated[Value, word_or("noise", quantity_of(INDEX).value)]
@@ -34,35 +40,73 @@ _Index = Annotated[Value, word_or("noise", quantity_of(INDEX).value)]
 
 class Signal(Section):
     model_config = ConfigDict(extra="allow")
-    reads_noise: ClassVar[bool] = True
+    reads_noise: ClassVar[bool] = True  # whether a parameter may be `noise`
 
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
+        """The parameters that it has with these settings, in the order that its formula takes them."""
         raise NotImplementedError
 
     @property
-    def parameters(self) -> dict[Parameter, Value]:
+    def parameters(self) -> dict[Parameter, Any]:
         return {parameter: getattr(self, parameter.name) for parameter in self.declared(dict(self))}
+
+    def at_frequencies(self, count: int) -> dict[Parameter, list[Value]]:
+        """Each parameter's setting, once for each of its `names`. An injection may list them itself."""
+        return {
+            p: list(value) if isinstance(value, tuple) else [value] * len(p.names(count))
+            for p, value in self.parameters.items()
+        }
 
     @classmethod
     def keys_for(cls, given: Mapping[str, Any]) -> list[str]:
         return [*cls.model_fields, *(parameter.name for parameter in cls.declared(given))]
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
-        values = {}
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        values, defaults = (
+            {},
+            {"frequencies": INJECTED_FREQUENCIES} if injected and issubclass(cls, Shaped) else {},
+        )
         for parameter in cls.declared(given):
+            value = given.get(parameter.name)
             with fault_at(parameter.name):
-                values[parameter.name] = cls._value(parameter, given.get(parameter.name, parameter.default))
-        return {key: value for key, value in given.items() if key not in values} | values
+                values[parameter.name] = (_injected_value if injected else cls._value)(parameter, value)
+            if isinstance(each := values[parameter.name], tuple):
+                defaults["frequencies"] = len(each)
+        return defaults | {key: value for key, value in given.items() if key not in values} | values
 
     @classmethod
     def _value(cls, parameter: Parameter, given: object) -> Value:
+        given = parameter.default if given is None else given
         if cls.reads_noise and word_of(given) == "noise":
             return "noise"
         if parameter.default == "span" == word_of(given):
             return "span"
         return quantity_of(parameter).value(given)
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self, info: ValidationInfo) -> Self:
+        for key, value in self if is_injected(info) else ():
+            if value == "noise" or (isinstance(value, Prior) and value.kind != "uniform"):
+                with fault_at(key):
+                    raise ValueError("a simulation has no noise values or priors; give what to inject")
+        return self
+
+
+def _injected_value(parameter: Parameter, given: Any) -> Value | tuple[float, ...]:
+    """A number, a range to draw from, or a number for each frequency. Two numbers are always a range."""
+    if given is None:
+        if parameter.amplitude:
+            raise ValueError("this is required: give the value to inject, or a range to draw it from")
+        given = INJECTED_GAMMA if parameter.name == "gamma" else parameter.default
+    quantity = quantity_of(parameter)
+    if parameter.default == "span" == word_of(given):
+        return "span"
+    if parameter.per_frequency and is_list(given) and len(given) not in (0, 2):
+        return tuple(map(quantity.number, given))
+    value = quantity.number_or_pair(given)
+    return Prior(low=value[0], high=value[1]) if isinstance(value, tuple) else value
 
 
 class Shaped(Signal):
@@ -138,8 +182,10 @@ class SolarWind(Signal):
         return (N_EARTH,)
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return super().completed(given | {"n_earth": 0.0} if is_off(given.get("n_earth")) else given)
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        return super().completed(
+            given | {"n_earth": 0.0} if is_off(given.get("n_earth")) else given, injected
+        )
 
 
 class ExtraEcorr(Signal):

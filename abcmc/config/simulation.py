@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import ModelWrapValidatorHandler, PlainValidator, ValidationInfo, model_validator
 
-from abcmc.config.continuous import check_continuous
-from abcmc.config.injections import Background, InjectedNoise
+from abcmc.config.model import PulsarNoise, check_all_continuous
 from abcmc.config.overlay import overlaid
-from abcmc.config.section import Switchable
-from abcmc.config.values import Quantity, SpectrumKind, one_of, whole
+from abcmc.config.section import INJECTED, OneEquad, Switchable, is_injected
+from abcmc.config.signals import Background
+from abcmc.config.values import EFAC, LOG_SECONDS, Quantity, SpectrumKind, one_of, whole
 
 MOST_EPOCHS = 2000
 MOST_TOAS = 20_000_000
@@ -18,6 +18,22 @@ FEWEST_TOAS = 16
 Seed = Annotated[int, PlainValidator(whole(0, 2**64 - 1))]
 _TOA_ERROR = Quantity(1e-12, 1e-2, unit=" seconds")
 _YEARS = Quantity(0.1, 100)
+_LogSeconds = Annotated[float | None, PlainValidator(lambda value: LOG_SECONDS.number(value))]
+
+
+class InjectedWhiteNoise(OneEquad):
+    """Numbers, for every backend. None is absent, where in a model it is the noise value."""
+
+    efac: Annotated[float, PlainValidator(lambda value: EFAC.number(value))] = 1.0
+    log10_t2equad: _LogSeconds = None
+    log10_tnequad: _LogSeconds = None
+    log10_ecorr: _LogSeconds = None
+
+
+class InjectedNoise(PulsarNoise):
+    """All that is injected into one pulsar but the background."""
+
+    white_noise: InjectedWhiteNoise = InjectedWhiteNoise()  # type: ignore[assignment]
 
 
 class Simulation(InjectedNoise):
@@ -41,7 +57,7 @@ class Simulation(InjectedNoise):
         return -(-self.toas // self.toas_per_epoch)
 
     @classmethod
-    def completed(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
         if not isinstance(overrides := given.get("by_pulsar"), Mapping):
             return given
         complete = {
@@ -60,10 +76,12 @@ class Simulation(InjectedNoise):
         if self.toas * self.pulsars > MOST_TOAS:
             raise ValueError(f"pulsars times toas passes the limit of {MOST_TOAS}")
         if self.spectrum == "continuous":
-            if self.gwb:
-                check_continuous("gwb", self.gwb)
-            noises: dict[str, InjectedNoise] = {f"by_pulsar.{p}.": own for p, own in self.by_pulsar.items()}
-            for prefix, noise in ({"": self} | noises).items():
-                for key, _, process in noise.processes():
-                    check_continuous(prefix + key, process)
+            check_all_continuous(self, self.gwb, "by_pulsar", self.by_pulsar)
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_injections(
+        cls, given: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        return validate(given) if is_injected(info) else cls.model_validate(given, context=INJECTED)

@@ -90,9 +90,7 @@ def _common_process(
     """Before it has its place in any pulsar, and the key of its grid."""
     span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
     grid, frequencies, widths = grid_of(spectrum, span, config.frequencies, config.spacing)
-    values: Any = {
-        p: [value] * (config.frequencies if p.per_frequency else 1) for p, value in config.parameters.items()
-    }
+    values: Any = config.at_frequencies(config.frequencies)
     own = tuple(slots.declare(None, name, values))
     return Process(name, SHAPES[config.shape], own, 0, 2 * len(frequencies), frequencies, widths, True), grid
 

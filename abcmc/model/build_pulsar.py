@@ -40,7 +40,8 @@ class PulsarBuilder:
         free = any(isinstance(value, Prior) for value in self._chosen.values())
         fixed = self._extra_ecorrs(processes)
         jitter = sparse.csr_array(sparse.hstack(list(fixed.values()))) if fixed else None
-        white = WhiteModel(given.source.backends, rows, scaled, free, jitter, tuple(fixed))
+        counts = tuple(columns.shape[1] for columns in fixed.values())
+        white = WhiteModel(given.source.backends, rows, scaled, free, jitter, tuple(fixed), counts)
         n_earth, events = self._n_earth(), self._events()
         placed, bases, indices, terms = processes.finish()
         if n_earth is not None:

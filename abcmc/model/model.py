@@ -4,17 +4,19 @@ A signal refers to its parameters by slot. `Model.values` gives the array that s
 free and fixed parameters alike, so the numerical code never asks which is which.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from abcmc.conventions import Array, Indices
+from abcmc.data.pulsar import Pulsar
+from abcmc.model.draws import draw_process
 from abcmc.model.events import Event
 from abcmc.model.free_index import FreeIndex
 from abcmc.model.priors import Priors
-from abcmc.model.process import Basis, CommonProcess, Process, Waves
+from abcmc.model.process import Basis, CommonProcess, Epochs, Process, Waves
 from abcmc.model.roles import Role
 from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.shapes import POWER_LAW
@@ -207,3 +209,58 @@ class Model:
             return self.spectrum.mean_covariance(a, left, b, right, laws)
         (unit,) = self.spectrum.covariances(a, left, b, right, laws[:, 1])
         return 100.0 ** laws[0, 0] * unit
+
+    def draw(self, values: Array, pulsars: Sequence[Pulsar], rng: np.random.Generator) -> list[Array]:
+        """Residuals (n,) in seconds for each pulsar: all of the model's signals and noise, at `values` (slots,).
+
+        `pulsars` are those that the model was built on, as their sources load them. Their own residuals are not
+        read. No timing model is fitted to the result, since the likelihood is the same with or without.
+        """
+        common = self.draw_common(values, pulsars, rng).values()
+        return [
+            np.sum([series for _, series in self.draw_own(values, a, pulsar, lambda _: rng)], axis=0)
+            + sum(series[a] for series in common)
+            for a, pulsar in enumerate(pulsars)
+        ]
+
+    def draw_common(
+        self, values: Array, pulsars: Sequence[Pulsar], rng: np.random.Generator
+    ) -> dict[str, list[Array]]:
+        """That part of `draw`: each common process by its name, as (n,) seconds for each pulsar."""
+        toas = {a: pulsar.toas for a, pulsar in enumerate(pulsars)}
+        return {
+            common.process.name: list(
+                draw_process(self.spectrum, common.process, values, toas, common.correlation, rng)
+            )
+            for common in self.common
+        }
+
+    def draw_own(
+        self, values: Array, a: int, pulsar: Pulsar, stream: Callable[[str], np.random.Generator]
+    ) -> Iterator[tuple[str, Array]]:
+        """The rest of `draw`: each of pulsar a's own signals, as its name and (n,) seconds.
+
+        The name is how those of its parameters start, as "J1713+0747_dm_gp". `stream(name)` gives its random numbers.
+        """
+        own, radio, everywhere = self.pulsars[a], pulsar.radio_frequencies, np.arange(len(pulsar.toas))
+        yield from own.white.draw(values, pulsar, stream)
+        for process in own.noise:
+            name, basis = f"{own.name}_{process.name}", own.placed_bases[process.first]
+            if isinstance(basis, Epochs):
+                offsets = np.sqrt(process.variances(values)) * stream(name).standard_normal(process.count)
+                yield name, offsets[basis.epochs] * (basis.epochs >= 0)
+                continue
+            assert isinstance(basis, Waves)
+            for index in own.free_indices:
+                if index.columns == process.columns:
+                    basis = replace(basis, index=values[index.slot])
+            (series,) = draw_process(
+                self.spectrum, process, values, {a: pulsar.toas}, np.eye(1), stream(name)
+            )
+            yield name, series * basis.scale(everywhere, radio)[:, 0]
+        if own.n_earth is not None:
+            wind = own.bases[-1].rows(self.spectrum, a, everywhere, pulsar.toas, radio)
+            yield f"{own.name}_n_earth", values[own.n_earth] * wind[:, 0]
+        for event in own.events:
+            yield f"{own.name}_{event.name}", event.delay(pulsar.toas, radio, values)
+        yield from own.fixed_delays.items()

@@ -71,9 +71,7 @@ class PulsarInput:
     def has(self, key: str, name: str, signal: Signal, mask: Mask | None = None) -> bool:
         """Whether the pulsar gets a signal. One from under `model` skips those without its TOAs or values."""
         shared = self._under_model(key)
-        wanted = [
-            f"{p.name}_0" if p.per_frequency else p.name for p, v in signal.parameters.items() if v == "noise"
-        ]
+        wanted = [p.names(1)[0] for p, value in signal.parameters.items() if value == "noise"]
         valueless = bool(wanted) and not any(self.noise.has(name, wanted_key) for wanted_key in wanted)
         unmatched = mask is not None and not mask.any()
         # A number of frequencies among the noise values says by itself which pulsars have the process.
@@ -126,12 +124,9 @@ class PulsarInput:
         if stated is not None:
             self._compare_index(name, signal, stated)
         result = {}
-        for parameter, value in signal.parameters.items():
-            keys = [f"{parameter.name}_{k}" for k in range(frequencies)]
-            result[parameter] = [
-                self._setting(name, parameter, key, value, stated)
-                for key in (keys if parameter.per_frequency else [parameter.name])
-            ]
+        for parameter, values in signal.at_frequencies(frequencies).items():
+            pairs = zip(parameter.names(frequencies), values, strict=True)
+            result[parameter] = [self._setting(name, parameter, key, value, stated) for key, value in pairs]
         return result if index is None else result | {INDEX: [index]}
 
     def check_date(self, name: str, event: Event, values: dict[Parameter, list[float | Prior]]) -> None:

@@ -1,5 +1,6 @@
 """White noise: EFAC, EQUAD in either convention, and ECORR, for each backend, and fixed ECORRs across them."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +20,30 @@ class WhiteModel:
     # (n, epochs) U, in seconds: the fixed extra ECORRs add U Uᵀ. Their epochs may overlap.
     jitter: sparse.csr_array | None = None
     jitter_names: tuple[str, ...] = ()  # of their parameters
+    jitter_counts: tuple[int, ...] = ()  # how many of the columns each has
 
     def amplitudes(self, values: Array) -> Array:
         """(backends, 3) factors of the unit covariances: diag(σ²), I, and 1 within an epoch."""
         return white_amplitudes(values[self.slots], self.scaled)
+
+    def draw(
+        self, values: Array, pulsar: Pulsar, stream: Callable[[str], np.random.Generator]
+    ) -> Iterator[tuple[str, Array]]:
+        """As for `Model.draw_own`: the backends' noise, under the pulsar's name, and then each fixed extra ECORR."""
+        toas, rng = Toas.of(pulsar, self, by_time=True), stream(pulsar.name)
+        efac, equad, ecorr = self.amplitudes(values)[toas.backend].T
+        series, counts = rng.standard_normal(len(efac)), np.diff(toas.starts, append=len(efac))
+        series[toas.order] *= np.sqrt(efac * toas.errors**2 + equad)
+        series[toas.order] += np.sqrt(ecorr) * np.repeat(
+            (counts > 1) * rng.standard_normal(len(counts)), counts
+        )
+        yield pulsar.name, series
+        for name, count, end in zip(
+            self.jitter_names, self.jitter_counts, np.cumsum(self.jitter_counts), strict=True
+        ):
+            assert self.jitter is not None
+            signal = name.removesuffix("_log10_ecorr")
+            yield signal, self.jitter[:, end - count : end] @ stream(signal).standard_normal(count)
 
 
 def white_amplitudes(parameters: Array, scaled: np.ndarray) -> Array:

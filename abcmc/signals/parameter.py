@@ -18,6 +18,10 @@ class Parameter:
     per_frequency: bool = False
     positive: bool = False  # the lower limit may be the end of a prior, but not a fixed value
 
+    def names(self, frequencies: int) -> list[str]:
+        """How its names end in a signal with this many frequencies."""
+        return [f"{self.name}_{k}" for k in range(frequencies)] if self.per_frequency else [self.name]
+
 
 def modules_in(package: str) -> dict[str, ModuleType]:
     """Every module of a package, by name."""

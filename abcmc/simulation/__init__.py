@@ -1,86 +1,154 @@
-"""A seeded mock array, with any signal that the model has.
+"""A seeded mock array: a model with every parameter fixed draws the residuals of made-up observations.
 
-Every epoch lies on one lattice of times, so the signals are exact draws from their covariances. Each part has
-its own random stream, so that switching one on leaves the others as they were.
+Each signal has its own random stream, so that switching one on leaves the others as they were. Stored runs know
+their array only by its settings, so the streams, and the order in which they are used, are fixed.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from abcmc.config.model import PulsarNoise, name_of
+from abcmc.config.signals import Signal
 from abcmc.config.simulation import Simulation
-from abcmc.conventions import YEAR, Array
+from abcmc.conventions import Array, backend_prefix
 from abcmc.data.noise_files import numbers
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
-from abcmc.signals.chromatic import chromatic_scale
-from abcmc.signals.correlations import CORRELATIONS
-from abcmc.simulation.draws import Draws, root, stream
-from abcmc.simulation.injection import Injection
-from abcmc.simulation.observations import array_span, names_for, observed, schedule, sky_positions
+from abcmc.model.model import PulsarModel
+from abcmc.model.remarks import Remarks, some
+from abcmc.signals.spectra import Continuous, Fourier, Spectrum
+from abcmc.simulation.observations import (
+    START,
+    array_span,
+    backend_names,
+    names_for,
+    observed,
+    schedule,
+    sky_positions,
+)
+from abcmc.simulation.truth import drawn, fault, true_model
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
 _SKY, _SAMPLING, _BACKGROUND, _FIRST_PULSAR = range(4)  # the numbers of the streams
+# The numbers of the streams within a pulsar's. Those of the other signals are spelled by their keys.
+_NUMBERED = {"red_noise": 0, "dm_noise": 1, "white_noise": 2}
 
 
 def simulate(settings: Simulation) -> Iterator[Pulsar]:
-    positions = sky_positions(settings.pulsars, stream(settings.seed, _SKY))
+    positions = sky_positions(settings.pulsars, _stream(settings, _SKY))
     names = names_for(positions)
     for name in settings.by_pulsar:
         if name not in names:
             hint = suggestion(name, names) or f" This seed gives {', '.join(sorted(names)[:5])} and so on."
             raise InputError(f"data.simulate.by_pulsar: {name!r} is not among the simulated pulsars.{hint}")
-    lattice, epochs = schedule(settings, stream(settings.seed, _SAMPLING))
-    background, truth = _background(settings, positions, lattice)
+    lattice, epochs = schedule(settings, _stream(settings, _SAMPLING))
+    pulsars = [observed(settings, names[a], positions[a], lattice[own]) for a, own in enumerate(epochs)]
     strays: list[str] = []
-    for a, (name, chosen) in enumerate(zip(names, epochs, strict=True)):
-        own = settings.by_pulsar.get(name, settings)
-        pulsar, epoch = observed(settings, name, positions[a], lattice[chosen])
-        injection = Injection(settings, own, pulsar, epoch, _FIRST_PULSAR + a)
-        errors, residuals = injection.white_noise()
-        residuals = sum(injection.series(), residuals + background[a, chosen][epoch])
-        columns = _timing_model(pulsar, bool(own.dm_noise))
-        design = np.column_stack(list(columns.values()))
-        strays += injection.stray_events
-        components = injection.components()
-        yield replace(
-            pulsar,
-            residuals=residuals - design @ np.linalg.lstsq(design, residuals)[0],
-            errors=errors,
-            design_matrix=design,
-            noise=injection.truth | numbers(components),
-            nulls=tuple(key for key, count in components.items() if count is None),
-            injected=truth | injection.truth,
-            other_metadata={"fitpars": list(columns)},
-        )
+    for a, pulsar in enumerate(_with_background(settings, pulsars, lattice)):
+        pulsar = _with_noise(settings, a, pulsar, strays)
+        design, residuals = pulsar.design_matrix, pulsar.residuals
+        yield replace(pulsar, residuals=residuals - design @ np.linalg.lstsq(design, residuals)[0])
     if strays:
         log.warning(
-            "data.simulate.events: the data hold at most a tail of these injected events: %s%s.",
-            *(", ".join(strays[:3]), f" and {len(strays) - 3} more" if len(strays) > 3 else ""),
+            "data.simulate.events: the data hold at most a tail of these injected events: %s.",
+            some(strays, 3),
         )
 
 
-def _background(settings: Simulation, positions: Array, lattice: Array) -> tuple[Array, dict[str, float]]:
-    """(pulsars, times), and its parameters by name."""
+def _stream(settings: Simulation, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=key))
+
+
+def _spectrum(settings: Simulation, nodes: Sequence[Array]) -> Spectrum:
+    """Every TOA is at a node, so that nothing is interpolated."""
+    return (
+        Fourier(START, array_span(settings))
+        if settings.spectrum == "fourier"
+        else Continuous(tuple(nodes), 0)
+    )
+
+
+def _with_background(settings: Simulation, pulsars: list[Pulsar], lattice: Array) -> list[Pulsar]:
     if settings.gwb is None:
-        return np.zeros((settings.pulsars, len(lattice))), {}
-    draws = Draws("gwb", "gw", stream(settings.seed, _BACKGROUND))
-    factor = draws.process(settings.gwb, settings.spectrum, lattice, array_span(settings))
-    mixing = root(CORRELATIONS[settings.gwb.correlation].matrix(positions))
-    return mixing @ draws.rng.standard_normal((settings.pulsars, factor.shape[1])) @ factor.T, draws.truth
+        return pulsars
+    rng, spectrum = _stream(settings, _BACKGROUND), _spectrum(settings, [lattice] * len(pulsars))
+    gwb, _ = drawn("gwb", settings.gwb, spectrum, lattice, rng)
+    model, _ = true_model({"gwb": gwb}, pulsars, spectrum)
+    truth = {name: value for name, value in model.fixed.items() if model.roles[name].common}
+    (series,) = model.draw_common(model.template, pulsars, rng).values()
+    return [replace(p, residuals=own, injected=truth) for p, own in zip(pulsars, series, strict=True)]
 
 
-def _timing_model(pulsar: Pulsar, dispersion: bool) -> dict[str, Array]:
-    """Columns that span the effects of these parameters."""
-    toas = pulsar.toas
-    t, phase = (toas - toas.mean()) / np.ptp(toas), 2 * np.pi * toas / YEAR
-    columns = {"Offset": t**0, "F0": t, "F1": t**2, "ELONG": np.sin(phase), "ELAT": np.cos(phase)}
-    columns |= {"PMELONG": t * np.sin(phase), "PMELAT": t * np.cos(phase), "PX": np.cos(2 * phase)}
-    if dispersion:
-        scale = chromatic_scale(pulsar.radio_frequencies, 2)
-        columns |= {name: scale * t**power for power, name in enumerate(("DM", "DM1", "DM2"))}
-    return columns
+def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str]) -> Pulsar:
+    """With its errors, its own signals and its noise values. Events dated outside its TOAs join `strays`."""
+    own, spectrum = (
+        settings.by_pulsar.get(pulsar.name, settings),
+        _spectrum(settings, [np.unique(pulsar.toas)]),
+    )
+    streams: dict[str, np.random.Generator] = {}  # by how the names of a signal's parameters start
+    truth = {
+        f"{backend_prefix(pulsar.name, backend)}_{kind}": value
+        for backend in backend_names(settings)
+        for kind, value in own.white_noise
+        if value is not None
+    }
+
+    def stream(key: str) -> np.random.Generator:
+        return _stream(settings, _FIRST_PULSAR + a, *([_NUMBERED[key]] if key in _NUMBERED else key.encode()))
+
+    def fixed(key: str, signal: Signal) -> Signal:
+        prefix = f"{pulsar.name}_{name}" if (name := name_of(key)) else pulsar.name
+        streams[prefix] = stream(key)
+        signal, values = drawn(key, signal, spectrum, pulsar.toas, streams[prefix])
+        truth.update({f"{prefix}_{ending}": value for ending, value in values.items()})
+        return signal
+
+    own = own.with_signals(fixed)
+    streams[pulsar.name], error = stream("white_noise"), settings.toa_error
+    error = np.exp(streams[pulsar.name].uniform(*np.log(error))) if isinstance(error, tuple) else error
+    # The backends are all alike. As one, they have no names for those of an extra ECORR to clash with.
+    plain = replace(pulsar, errors=np.full(len(pulsar.toas), error), backends=np.full(len(pulsar.toas), ""))
+    model, remarks = true_model(
+        {key: getattr(own, key) for key in PulsarNoise.model_fields}, [plain], spectrum
+    )
+    _check_effects(own, model.pulsars[0], pulsar, remarks)
+    strays += remarks.stray_events + remarks.unseen_events
+    signals = model.draw_own(model.template, 0, plain, streams.__getitem__)
+    components = _components(settings, own, pulsar.name)
+    return replace(
+        pulsar,
+        residuals=sum((series for _, series in signals), pulsar.residuals),
+        errors=plain.errors,
+        noise=truth | numbers(components),
+        nulls=tuple(key for key, count in components.items() if count is None),
+        injected={**pulsar.injected, **truth},
+    )
+
+
+def _check_effects(own: PulsarNoise, model: PulsarModel, pulsar: Pulsar, remarks: Remarks) -> None:
+    """A model leaves out a signal that has nothing to act on, and a simulation refuses it."""
+    for key in remarks.unmatched:
+        bands = ", ".join(f"{mhz:g}" for mhz in np.unique(pulsar.radio_frequencies))
+        raise fault(
+            key,
+            f"its toas select no TOA. They are at {bands} MHz, and with several backends have the flags f "
+            "and group, which are backend1, backend2 and so on",
+        )
+    for name, ecorr in own.extra_ecorr.items():
+        if ecorr and f"{pulsar.name}_{name}_log10_ecorr" not in model.white.jitter_names:
+            cause = "no epoch has two of its TOAs, so it would have no effect. Raise toas_per_epoch"
+            raise fault(f"extra_ecorr.{name}", cause)
+
+
+def _components(settings: Simulation, own: PulsarNoise, pulsar: str) -> dict[str, float | None]:
+    """As noise values, the number of frequencies of each process, and None for those that only others have."""
+    if settings.spectrum != "fourier":
+        return {}
+    counts = {name: dict(process)["frequencies"] for _, name, process in own.processes()}
+    names = [name for noise in (settings, *settings.by_pulsar.values()) for _, name, _ in noise.processes()]
+    return {f"{pulsar}_{name}_components": counts.get(name) for name in names}

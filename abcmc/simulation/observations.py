@@ -6,6 +6,7 @@ from abcmc.config.simulation import FEWEST_TOAS, Simulation
 from abcmc.conventions import DAY, YEAR, Array, Indices
 from abcmc.data.positions import FROM_ECLIPTIC
 from abcmc.data.pulsar import Pulsar
+from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.solar_wind import AU_SECONDS
 
 START = 53000 * DAY
@@ -58,31 +59,45 @@ def schedule(settings: Simulation, rng: np.random.Generator) -> tuple[Array, lis
     return lattice, epochs
 
 
-def observed(settings: Simulation, name: str, position: Array, times: Array) -> tuple[Pulsar, Indices]:
-    """A pulsar that has no residuals, errors or timing model yet, and each TOA's index in `times`."""
+def observed(settings: Simulation, name: str, position: Array, times: Array) -> Pulsar:
+    """A pulsar with epochs at these times, in seconds. Its residuals and errors are zero."""
     count = settings.toas - (settings.epochs - len(times)) * settings.toas_per_epoch
     epoch = np.arange(count) // settings.toas_per_epoch
     labels = backend_names(settings)
-    toas, backends, nothing = times[epoch], np.array(labels)[epoch % len(labels)], np.empty((count, 0))
+    toas, backends = times[epoch], np.array(labels)[epoch % len(labels)]
+    radio = BANDS_MHZ[np.arange(count) % len(BANDS_MHZ)]
+    columns = _timing_model(toas, radio, bool(settings.by_pulsar.get(name, settings).dm_noise))
     # Circles in the ecliptic. The Sun moves opposite Jupiter.
     sun = _circle(toas, radius=2.5, years=11.86, longitude=214.4)
     earth = sun + _circle(toas, radius=AU_SECONDS, years=1.0, longitude=100.5)
-    pulsar = Pulsar(
+    return Pulsar(
         name=name,
         position=position,
         toas=toas,
-        residuals=nothing,
-        errors=nothing,
-        radio_frequencies=BANDS_MHZ[np.arange(count) % len(BANDS_MHZ)],
+        residuals=np.zeros(count),
+        errors=np.zeros(count),
+        radio_frequencies=radio,
         backends=backends,
-        design_matrix=nothing,
+        design_matrix=np.column_stack(list(columns.values())),
         flags=dict.fromkeys(("f", "group"), backends) if settings.backends > 1 else {},
         sun=sun,
         earth=earth,
         directions=np.broadcast_to(position, (count, 3)),
         other_columns={"stoas": toas - earth @ position},
+        other_metadata={"fitpars": list(columns)},
     )
-    return pulsar, epoch
+
+
+def _timing_model(toas: Array, radio: Array, dispersion: bool) -> dict[str, Array]:
+    """Columns (n,) that span the effects of these parameters."""
+    t, phase = (toas - toas.mean()) / np.ptp(toas), 2 * np.pi * toas / YEAR
+    columns = {"Offset": t**0, "F0": t, "F1": t**2, "ELONG": np.sin(phase), "ELAT": np.cos(phase)}
+    columns |= {"PMELONG": t * np.sin(phase), "PMELAT": t * np.cos(phase), "PX": np.cos(2 * phase)}
+    if dispersion:
+        columns |= {
+            name: chromatic_scale(radio, 2) * t**power for power, name in enumerate(("DM", "DM1", "DM2"))
+        }
+    return columns
 
 
 def _circle(toas: Array, radius: float, years: float, longitude: float) -> Array:

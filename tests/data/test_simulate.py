@@ -14,6 +14,9 @@ from support import (
 )
 
 import abcmc
+from abcmc.config import load_settings
+from abcmc.simulation import simulate
+from abcmc.simulation.digest import digest_of
 
 
 def test_a_seed_gives_one_array_and_sampling_is_as_asked():
@@ -31,6 +34,39 @@ EVERY_FIRST_KEY = {
     "dm_noise": {"log10_A": -13, "frequencies": 50},
     "white_noise": {"efac": 1.2, "log10_tnequad": -7, "log10_ecorr": -6.5},
 }
+DRAWN = {"log10_A": [-13.2, -13], "gamma": [2, 3]}
+CONTINUOUS = {
+    **{
+        "seed": 5,
+        "pulsars": 2,
+        "toas": 83,
+        "toas_per_epoch": 4,
+        "backends": 2,
+        "years": [3, 9],
+        "sampling": "uneven",
+    },
+    **{
+        "gwb": DRAWN,
+        "red_noise": DRAWN,
+        "dm_noise": DRAWN | {"units": "temponest"},
+        "chromatic_noise": DRAWN,
+    },
+    "solar_wind": "on",
+    "extra_noise": {"low": DRAWN | {"toas": {"mhz": [0, 960]}}},
+    "extra_ecorr": {
+        "all": {"log10_ecorr": [-7, -6]},
+        "backend1": {"log10_ecorr": -6, "toas": {"flags": {"f": "*1"}}},
+    },
+    "events": {"e": {"kind": "dip", "log10_Amp": [-6, -5], "log10_tau": 3, "index": [0, 3]}},
+    "white_noise": {"efac": 1.3, "log10_t2equad": -6.5, "log10_ecorr": -6},
+}
+FOURIER = CONTINUOUS | {
+    "spectrum": "fourier",
+    "gwb": {"shape": "free", "log10_rho": [-6, -7, -6.5]},
+    "red_noise": DRAWN | {"span": "pulsar", "spacing": "log", "frequencies": {"cadence_days": 200}},
+    "chromatic_noise": DRAWN | {"index": [2, 4]},
+    "solar_wind": {"variation": {"shape": "free", "log10_rho": [-1, 0], "frequencies": 3}},
+}
 
 
 @pytest.mark.parametrize(
@@ -44,6 +80,21 @@ def test_settings_give_the_array_and_the_hash_that_stored_runs_were_made_with(si
     source = sources_of(tiny(simulation))[0]
     assert source.digest.startswith(digest)
     np.testing.assert_allclose(source.load().residuals[[0, -1]], ends, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("simulation", "digest", "ends", "injected"),
+    [
+        (FOURIER, "de74c9785fe1a13b", [-2.818854764e-06, 3.30256111e-06], 54765.03897518706),
+        (CONTINUOUS, "ef52d0d6fef41b7b", [3.479460317e-06, 1.063124286e-06], 54775.271100192615),
+    ],
+)
+def test_every_signal_is_drawn_as_for_stored_runs(simulation, digest, ends, injected):
+    settings = load_settings({"data": {"simulate": simulation}}).data.simulate
+    *_, pulsar = simulate(settings)
+    assert digest_of(settings).startswith(digest)
+    np.testing.assert_allclose(pulsar.residuals[[0, -1]], ends, rtol=1e-6)
+    assert sum(pulsar.injected.values()) == pytest.approx(injected, abs=1e-8)
 
 
 def test_every_other_setting_changes_the_hash():

@@ -1,0 +1,78 @@
+"""The true parameters of a simulation: the ranges in its settings are drawn, and a model is built on the result."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abcmc.config import model as settings
+from abcmc.config.settings import Data
+from abcmc.config.signals import Cadence, Shaped, Signal
+from abcmc.config.values import Prior
+from abcmc.conventions import DAY, Array
+from abcmc.data.array import source_of
+from abcmc.data.pulsar import Pulsar
+from abcmc.errors import InputError
+from abcmc.model.build import assemble
+from abcmc.model.model import Model
+from abcmc.model.remarks import Remarks
+from abcmc.signals.chromatic import INDEX
+from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
+from abcmc.signals.spectra import Fourier, Spectrum
+
+AnySignal = TypeVar("AnySignal", bound=Signal)
+
+
+def fault(key: str, cause: str) -> InputError:
+    return InputError(f"data.simulate.{key}: {cause}.")
+
+
+def drawn(
+    key: str, signal: AnySignal, spectrum: Spectrum, toas: Array, rng: np.random.Generator
+) -> tuple[AnySignal, dict[str, float]]:
+    """The signal with a number for each range, and its parameters by the ends of their names. `toas` are sorted."""
+    count = _frequencies(key, signal, spectrum, toas)
+    changes: dict[str, Any] = {"frequencies": count} if count else {}
+    truth: dict[str, float] = {}
+    for parameter, given in signal.at_frequencies(count).items():
+        if len(given) != len(names := parameter.names(count)):
+            raise fault(key, f"{parameter.name} has {len(given)} values, for {count} frequencies")
+        numbers = tuple(_number(value, toas, rng) for value in given)
+        changes[parameter.name] = numbers if parameter.per_frequency else numbers[0]
+        truth |= dict(zip(names, numbers, strict=True))
+    if hasattr(signal, "index"):
+        # In a seed's stream the chromatic index comes after the sines and cosines, which the model draws later.
+        later = deepcopy(rng)
+        later.standard_normal(2 * count)
+        changes["index"] = truth[INDEX.name] = _number(signal.index, toas, later)
+    return signal.model_copy(update=changes), truth
+
+
+def _number(value: Any, toas: Array, rng: np.random.Generator) -> float:
+    if value == "span":
+        return rng.uniform(toas[0] / DAY, toas[-1] / DAY)
+    return rng.uniform(value.low, value.high) if isinstance(value, Prior) else value
+
+
+def _frequencies(key: str, signal: Signal, spectrum: Spectrum, toas: Array) -> int:
+    """0 for a signal that has none."""
+    if not (isinstance(signal, Shaped) and isinstance(spectrum, Fourier)):
+        return 0
+    given = dict(signal)
+    if isinstance(count := given["frequencies"], Cadence):
+        span = np.ptp(toas) if given["span"] == "pulsar" else spectrum.span
+        count = count_for_cadence(span, given["frequencies"].cadence_days)
+        if not 1 <= count <= MOST_FREQUENCIES:
+            raise fault(key, f"its cadence gives {count} frequencies, and must give 1 to {MOST_FREQUENCIES}")
+    return count
+
+
+def true_model(
+    signals: dict[str, Any], pulsars: Sequence[Pulsar], spectrum: Spectrum
+) -> tuple[Model, Remarks]:
+    """`signals` are validated sections of `model`, with no ranges. Unlike a run's, it need have no background."""
+    defaults: dict[str, Any] = {"gwb": None, "white_noise": settings.WhiteNoise(efac=1.0)}
+    config = settings.Model.model_construct(**defaults | signals)
+    sources = [source_of(p, "data.simulate", "", lambda p=p, **_: p) for p in pulsars]
+    return assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks())[0], remarks
