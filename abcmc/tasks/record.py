@@ -9,6 +9,7 @@ from typing import Any
 
 from abcmc.config import differences, model_of, settings_to_mapping
 from abcmc.config.settings import Settings
+from abcmc.data.partim.outdated import REVISION, REVISION_KEY, has_short_long_double
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.setup.definition import Setup
@@ -22,7 +23,12 @@ def versions() -> dict[str, str]:
     libraries = {
         name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in LIBRARIES
     }
-    return {"abcmc": __version__, "python": platform.python_version(), **libraries}
+    return {
+        "abcmc": __version__,
+        "python": platform.python_version(),
+        **libraries,
+        REVISION_KEY: str(REVISION),
+    }
 
 
 def new_record(setup: Setup) -> dict[str, Any]:
@@ -52,6 +58,10 @@ def refuse_other_input(
     """Data is known by its content, so files may move. The limits, the ESS and the resources may change."""
     before, now = (_chain_settings(config) for config in (saved["config"], settings_to_mapping(settings)))
     changes = differences(before, now) + list(_changed_inputs(saved["inputs"], inputs))
+    if timed_too_coarsely(saved):
+        changes.append(
+            "data: the precision to which this machine times par files (docs/partim.md, Upgrading)"
+        )
     if len(changes) > MOST_CHANGES_SHOWN:
         changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]
     if changes:
@@ -60,6 +70,15 @@ def refuse_other_input(
             + "\n  ".join(changes)
             + "\nUndo the change, run into another folder with -o, or start again with --force."
         )
+
+
+def timed_too_coarsely(saved: dict[str, Any]) -> bool:
+    """Whether a record is of par files that this machine timed with its short long double.
+
+    The data's identity cannot tell, since it must be the same on every machine.
+    """
+    timed = any(entry["file"].lower().endswith(".par") for entry in saved["inputs"].values())
+    return timed and has_short_long_double() and REVISION_KEY not in saved.get("versions", {})
 
 
 def refuse_changes(folder: Path, saved: dict[str, Any], setup: Setup, action: str) -> None:

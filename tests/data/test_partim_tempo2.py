@@ -3,7 +3,9 @@
 The TOAs are made here, at the barycentre, from the delay that each should give. Read rightly, they leave no residual.
 """
 
+import json
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,7 +128,6 @@ MEANINGS = {
     ),
     "F3 without F2": ("F3 1e-34", -1e-34 * SECONDS**4 / 24 / 200, ""),
     "STIG": (f"BINARY T2\n{ORBIT}H3 1e-6\nSTIG 0.7", ROEMER + absorbed(1e-6, 0.7), ""),
-    "ELL1 with H3": (f"BINARY ELL1\n{ORBIT}H3 1e-6\nSTIG 0.7", ROEMER + absorbed(1e-6, 0.7), ""),
     "a negative STIG": (f"BINARY ELL1H\n{ORBIT}H3 1e-6\nSTIG -0.4", ROEMER + absorbed(1e-6, -0.4), ""),
     "H4 above H3": (f"BINARY T2\n{ORBIT}H3 1e-6\nH4 1.5e-6", ROEMER + HARMONICS, ""),
     "NHARM": (
@@ -141,7 +142,11 @@ MEANINGS = {
     "DDH": (f"BINARY DDH\n{KEPLER}H3 {0.025 * SUN}\nSTIG 0.5", ROEMER + shapiro(0.2, 0.8), ""),
     "OM of a circle": (f"BINARY DD\n{KEPLER}OM 30", np.sin(PHASE + np.pi / 6), ""),
     "a negative A1": (f"BINARY ELL1\n{ORBIT.replace('A1 1', 'A1 -1')}", -ROEMER, ""),
-    "PB with FB2": (f"BINARY ELL1\n{ORBIT}FB2 1e-28", np.sin(PHASE + 2 * np.pi * 1e-28 * SECONDS**3 / 6), ""),
+    "PB with FB2": (
+        f"BINARY ELL1\n{ORBIT}FB1 0\nFB2 1e-28",
+        np.sin(PHASE + 2 * np.pi * 1e-28 * SECONDS**3 / 6),
+        "",
+    ),
     "XPBDOT": (f"BINARY T2\n{ORBIT}XPBDOT 5", np.sin(PHASE - np.pi * 5e-12 * (DAYS / 1.3) ** 2), ""),
     "EPS2DOT": (f"BINARY T2\n{ORBIT}EPS2DOT 1e-13", ROEMER + 0.5e-13 * SECONDS * np.sin(2 * PHASE), ""),
     "FD before the orbit": (f"BINARY ELL1\n{ORBIT}FD1 1e-3", ROEMER + 1e-3 * np.log(MHZ / 1000), ""),
@@ -153,6 +158,63 @@ def test_it_means_what_it_does_in_tempo2(conversion, lines, delay, flags):
     pulsar = conversion(lines, delay, flags).load()
     assert pulsar.residuals.std() < 2e-9
     assert not pulsar.notes
+
+
+# Written by scripts/tempo2 --record, with tempo2 2025.02.1 and DE440.
+RECORDED = json.loads((Path(__file__).parents[1] / "fixtures/tempo2.json").read_text())
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_residuals_are_those_that_tempo2_gave(tmp_path, name):
+    for suffix in ("par", "tim"):
+        (tmp_path / f"x.{suffix}").write_text(RECORDED[name][suffix])
+    data = Data(files=[tmp_path / "x.par"], ephemeris=DE440, clock_dir=[tmp_path])
+    pulsar = unchecked(conversions(data.files, data, cache=False)[0])
+    assert (1e9 * pulsar.residuals - RECORDED[name]["nanoseconds"]).std() < 3
+
+
+def test_a_key_that_tempo2s_model_lacks_is_named(conversion):
+    job = conversion(f"BINARY ELL1\n{ORBIT}H3 1e-6\nSTIG 0.7", ROEMER)
+    assert job.load().notes == ("BINARY ELL1 has no use for H3, STIG, which are left out",)
+    assert job.digest != job.plain_digest
+
+
+def test_the_epoch_of_an_orbit_with_a_series_for_its_period_is_fitted(conversion):
+    rate = 1 / (1.3 * 86400)
+    pulsar = conversion(f"BINARY BTX\nFB0 {rate!r}\nA1 1\nT0 56000 1\nECC 0", ROEMER).load()
+    column = pulsar.design_matrix[:, pulsar.other_metadata["fitpars"].index("T0")]
+    np.testing.assert_allclose(abs(column), abs(2 * np.pi / 1.3 * np.cos(PHASE)), atol=1e-3)
+
+
+OF_PINT = PAR.replace("EPHVER 5\n", "")
+
+
+@pytest.mark.parametrize(
+    ("header", "sign", "warned"),
+    [
+        ("# PINT_version: 1.1.4", -1, False),
+        ("# PINT_version: 0.9.8+31.g1a2b", -1, False),
+        ("# PINT_version: 1.1.7", 1, False),
+        ("# PINT_version: 1.1.10", 1, False),
+        ("EPHVER 5", 1, False),
+        ("", 1, False),
+        ("", -1, True),
+    ],
+)
+def test_fdjumpdm_has_the_sign_of_the_program_that_wrote_it(conversion, header, sign, warned):
+    job = conversion(
+        f"{header}\nFDJUMPDM -f A 3e-4", sign * 3e-4 * ODD * PER_DM, where(ODD, "-f A"), par=OF_PINT
+    )
+    pulsar = job.load()
+    assert ["reverse the signs" in note for note in pulsar.notes] == [True] * warned
+    assert (pulsar.residuals.std() < 2e-9) != warned
+    assert (job.digest != job.plain_digest) == (sign < 0 and not warned)
+
+
+def test_the_sign_of_a_fitted_fdjumpdm_stops_no_run(conversion):
+    lines = "# PINT_version: 1.1.4\nFDJUMPDM -f A 3e-4 1"
+    job = conversion(lines, flags=where(ODD, "-f A"), par=OF_PINT)
+    assert job.digest == job.plain_digest
 
 
 def test_a_period_stands_for_a_frequency(conversion):
@@ -186,10 +248,10 @@ def test_the_last_line_holds_and_an_open_range_is_named(conversion):
 
 
 def test_jumps_are_fitted_as_tempo2_fits_them(conversion):
-    lines = "JUMP -f A\nJUMP -f B 0\nJUMP -f C 0 1"
+    lines = "JUMP -f A\nJUMP -f B 0\nJUMP -f C 0 1\nJUMP NAME scan2 0"
     pulsar = conversion(lines, flags=where(ODD, "-f A", "-f B"), commands={3: "JUMP", 6: "JUMP"}).load()
-    assert pulsar.other_metadata["fitpars"][3:] == ["JUMP -f A", "JUMP -tim_jump 1"]
-    np.testing.assert_array_equal(pulsar.design_matrix[:, 3:].T != 0, [ODD, np.isin(ROWS, [3, 4, 5])])
+    assert pulsar.other_metadata["fitpars"][3:] == ["JUMP -f A", "JUMP NAME _scan2", "JUMP -tim_jump 1"]
+    np.testing.assert_array_equal(pulsar.design_matrix[:, [3, 5]].T != 0, [ODD, np.isin(ROWS, [3, 4, 5])])
 
 
 def test_columns_are_the_derivatives_of_the_residuals(conversion):
@@ -295,6 +357,17 @@ def test_that_ecorr_correlates_the_whole_epoch_in_the_likelihood(conversion):
 )
 def test_only_a_correction_that_applies_changes_what_runs_know_the_data_by(conversion, options, corrected):
     job = conversion(**options)
+    assert (job.digest != job.plain_digest) == corrected
+
+
+@pytest.mark.parametrize(("last", "corrected"), [("2e-5", False), ("0", True)])
+def test_so_does_only_a_clock_that_tempo2_reads_otherwise(conversion, tmp_path, last, corrected):
+    (tmp_path / "gps2utc.clk").write_text("# UTC(GPS) UTC\n50000 0\n60000 0\n")
+    (tmp_path / "jb2gps.clk").write_text(f"# UTC(JB) UTC(GPS)\n55000 2e-5\n56500 2e-5\n57000 {last}\n")
+    # At the ecliptic's pole the Earth's orbit hardly shows, and a pulse a second leaves room for its spin.
+    par = PAR.replace("12:00:00", "18:00:00").replace("+10:00:00", "+66:33:38.55").replace("F0 200", "F0 1")
+    job = conversion(par=par, commands={0: "EFAC 10"}, site="jb", clock_dir=[tmp_path])
+    assert bool(job.load().notes) == corrected
     assert (job.digest != job.plain_digest) == corrected
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.data.partim.account import NEGLIGIBLE
 from abcmc.data.partim.par import Par
 from abcmc.data.partim.parameters import number
 from abcmc.errors import InputError
@@ -17,6 +18,14 @@ def after_fit(residuals: Array, design_matrix: Array, errors: Array) -> tuple[Ar
     design /= np.where((norms := np.linalg.norm(design, axis=0)) > 0, norms, 1)
     solution, _, rank, _ = np.linalg.lstsq(design, residuals / errors, rcond=1e-12)
     return residuals - errors * (design @ solution), len(residuals) - int(rank)
+
+
+def survives_fit(change: Array, design_matrix: Array) -> bool:
+    """Whether a change to the residuals, in seconds, still matters once the timing model is fitted."""
+    return bool(
+        change.std() > NEGLIGIBLE
+        and after_fit(change, design_matrix, np.ones(len(change)))[0].std() > NEGLIGIBLE
+    )
 
 
 def weighted_rms(residuals: Array, errors: Array) -> float:

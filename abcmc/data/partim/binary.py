@@ -26,6 +26,12 @@ _USES = {
     "ELL1k": rf"{_CIRCULAR}|OMDOT|LNEDOT",
 }
 _EVERY_KEY = "|".join([*_USES.values(), "SINI|SHAPMAX|H3|H4|STIG|NHARM"])
+# Keys that PINT uses in a model and tempo2 does not.
+_NOT_IN_TEMPO2 = {
+    **dict.fromkeys(("DD", "DDS", "DDH", "DDK"), "A0|B0|DR|DTH"),
+    **dict.fromkeys(("BT", "BTX"), "EDOT"),
+    "ELL1": "H3|H4|STIG",
+}
 _GENERAL = ("T2", "BT1P", "BT2P")
 _FAMILIES = {"BTX": "BT", "BTJ": "BT", "DDS": "DD", "DDH": "DD", "ELL1H": "ELL1"} | {
     m.upper(): m for m in _USES
@@ -42,6 +48,10 @@ class Orbit:
     absorbed: bool  # with STIG, the first two harmonics are left to the Roemer delay
     harmonics: int  # with H4
     kopeikin: Parameters  # KIN and KOM in tempo2's convention, or nothing
+    relativistic: bool  # tempo2's orbit from MTOT
+    fixed_shape: (
+        bool  # EDOT moves the pulsar along its ellipse and leaves the ellipse alone, as in tempo2's T2
+    )
 
 
 def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit | None:
@@ -50,6 +60,8 @@ def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit 
     if not given:
         return None
     family = _family(named, given)
+    unread = _unread(named, family, given) if tempo2 else Parameters()
+    account.correct("keys that tempo2's model lacks", any(map(unread.matters, unread)))
     if family == "DDK" and (model.number("PX") <= 0 or given.number("M2") < 0):
         family, named = "DD", "T2"
         given.put("KIN", 180 - given.number("KIN"))
@@ -66,6 +78,7 @@ def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit 
     account.correct("Shapiro delay with H4", tempo2 and "H4" in shapiro and harmonics != 7)
 
     used = given.take(_USES[family])
+    given |= unread
     derived = ("SINI",) if family == "DDK" else ("SINI", "OMDOT", "PBDOT", "GAMMA", "DR", "DTH")
     if idle := [
         key for key in given if given.matters(key) and not (family in ("DDK", "DDGR") and key in derived)
@@ -74,7 +87,11 @@ def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit 
     _period(used, family, account)
     mirrored = _limits(used, tempo2, account)
     model |= {"BINARY": [family]} | used
-    return Orbit(circular, tempo2 and family == "ELL1", mirrored, shapiro, absorbed, harmonics, kopeikin)
+    first_order, relativistic = (tempo2 and family == name for name in ("ELL1", "DDGR"))
+    fixed_shape = general and not circular and used.matters("EDOT")
+    return Orbit(
+        circular, first_order, mirrored, shapiro, absorbed, harmonics, kopeikin, relativistic, fixed_shape
+    )
 
 
 def _family(named: str, given: Parameters) -> str:
@@ -87,6 +104,16 @@ def _family(named: str, given: Parameters) -> str:
     if named not in _FAMILIES:
         raise InputError(f"abcmc cannot apply BINARY {named}. It has T2, {', '.join(sorted(_FAMILIES))}.")
     return _FAMILIES[named]
+
+
+def _unread(named: str, family: str, given: Parameters) -> Parameters:
+    """Takes the keys that have no effect in tempo2."""
+    unread = given.take(_NOT_IN_TEMPO2.get(named, ""))
+    if named == "T2" and family != "ELL1":
+        unread |= given.take("H3|H4|STIG")
+    if "PB" in given and named != "BTX" and not (named == "ELL1" and "FB1" in given):
+        unread |= given.take("FB[1-9][0-9]*")
+    return unread
 
 
 def _harmonics(given: Parameters, tempo2: bool) -> int:
@@ -105,13 +132,16 @@ def _shapiro(given: Parameters, kopeikin: Parameters, circular: bool, account: A
     if "SHAPMAX" in given:
         given.pop("SINI", None)
         return given.take("M2|SHAPMAX")
-    if given.word("SINI") == "KIN" or (kopeikin and "SINI" not in given):
+    if kopeikin and "SINI" not in given and given.matters("M2"):
+        account.correct("KIN without SINI KIN")
+        account.notes.append("with no line SINI KIN, the Shapiro delay is that of SINI 0, as in tempo2")
+    if given.word("SINI") == "KIN":
         given.pop("SINI", None)
         if not (angle := kopeikin or given.take("KIN")):
             raise InputError("SINI is tied to KIN, which is not given.")
         account.correct("SINI KIN with no KOM", not kopeikin)
         return Parameters(given.take("M2") | {"KIN": angle["KIN"]})
-    account.correct("SINI beside KIN", kopeikin)
+    account.correct("SINI beside KIN", kopeikin and "SINI" in given)
     if abs(sine := given.number("SINI")) > 1:
         given.put("SINI", round(sine / abs(sine)))
         account.assumptions.append(f"SINI {sine:g} is taken as {given.word('SINI')}, as tempo2 does")

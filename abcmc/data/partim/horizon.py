@@ -2,15 +2,21 @@
 
 from typing import Any
 
+import astropy.units as u
+import erfa
 import numpy as np
+from astropy.time import Time
 from pint.observatory import get_observatory
 from pint.observatory.topo_obs import TopoObs
 
 from abcmc.conventions import Array
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.selection import Mask
+from abcmc.data.partim.sites import LIGHT, to_earth
 from abcmc.errors import InputError
 
+ZENITH_DELAY = 0.02268 * 101.325 / LIGHT  # seconds, as tempo2 has it for a standard atmosphere
+LOW = 5.0  # degrees; higher up, the two programs differ by about a nanosecond
 NEAR_HORIZON = 3.0  # degrees; the troposphere's mapping function has its pole about 1.4° below the horizon
 
 
@@ -23,9 +29,10 @@ def clear_of_horizon(model: Any, toas: Any, cut: float | None, account: Account)
     toas.compute_altitude(model)
     grounded = np.array([isinstance(get_observatory(site), TopoObs) for site in toas.get_obss()])
     altitudes = np.where(grounded, toas.table["alt"].quantity.to_value("deg"), 90.0)
-    if corrected and (altitudes < 0).any():
-        # Only mock data has such TOAs, and tempo2 made it. PINT would set their delay to zero.
+    if corrected:
+        # Only mock data has TOAs below the horizon, and tempo2 made it. PINT would set their delay to zero.
         troposphere._validate_altitudes = lambda altitudes, *_: np.ones(len(altitudes), dtype=bool)
+    if corrected and (altitudes < 0).any():
         account.assumptions.append("the troposphere is mapped below the horizon too, as tempo2 does")
     dates, distances = toas.get_mjds().value, np.abs(altitudes)
     if corrected and cut is None and (near := (altitudes < 0) & (distances < NEAR_HORIZON)).any():
@@ -41,6 +48,30 @@ def clear_of_horizon(model: Any, toas: Any, cut: float | None, account: Account)
             f"{near.sum()} TOAs within {cut:g}° of the horizon are left out: MJD {_dates(dates[near])}"
         )
     return ~near
+
+
+def tempo2_troposphere(model: Any, toas: Any, direction: Array) -> Array:
+    """(n,) seconds that tempo2's delay exceeds PINT's by near the horizon, where arcseconds of elevation count.
+
+    tempo2 takes the elevation of the pulsar's `direction` at POSEPOCH, with no aberration.
+    """
+    troposphere, change = model.components.get("TroposphereDelay"), np.zeros(len(toas))
+    if troposphere is None or not troposphere.CORRECT_TROPOSPHERE.value:
+        return change
+    for name, rows in toas.get_obs_groups():
+        altitudes = toas.table["alt"].quantity[rows]
+        if isinstance(site := get_observatory(name), TopoObs) and (low := altitudes < LOW * u.deg).any():
+            rows, place, table = rows[low], site.earth_location_itrf(), toas.table[rows[low]]
+            zenith = erfa.s2c(place.lon.rad, place.lat.rad)
+            elevations = np.arcsin(to_earth(Time(list(table["tdb"]))) @ direction @ zenith) * u.rad
+            theirs, pints = (
+                troposphere.delay_model(angles, place.lat, place.height, table["tdbld"])
+                for angles in (elevations, altitudes[low])
+            )
+            gravity = 1 - 0.00266 * np.cos(place.lat.rad) - 2.8e-7 * place.height.to_value("m")
+            scale = ZENITH_DELAY / gravity / troposphere.zenith_delay(place.lat, place.height.to("km"))
+            change[rows] = scale * theirs - pints
+    return change
 
 
 def _dates(dates: Array) -> str:

@@ -38,7 +38,7 @@ HARMLESS = "|".join(
         r"INFO|RM|NSPAN|TSPAN|AVERAGERES",  # for plots and predictions
         r"NTOA|TRES|DMRES|CHI2R?|START|FINISH",  # its outcome
         r"TZR(MJD|FRQ|FREQ|SITE)|REFPHS|PHOFF",  # the zero of phase
-        r"TIMEEPH|T2CMETHOD|DILATEFREQ|EOP_FILE|PLANET_SHAPIRO2",
+        r"TIMEEPH|EOP_FILE|PLANET_SHAPIRO2",
         r"EPH(EM)?_FILE",  # the ephemeris in use is reported
         r"DMX|DMX(EP|F1|F2)_[0-9]+",  # how the ranges were made
         r"DMDATA|DMJUMP",  # for wideband DMs, which are not used

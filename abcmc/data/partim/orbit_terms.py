@@ -10,12 +10,12 @@ from abcmc.data.partim.account import NEGLIGIBLE, Account
 from abcmc.data.partim.agreement import after_fit
 from abcmc.data.partim.binary import Orbit
 from abcmc.data.partim.parameters import Parameters
+from abcmc.data.partim.sites import LIGHT, OBLIQUITY
 from abcmc.data.partim.terms import Term, nonlinear
 
 SOLAR_MASS = 4.925490947e-6  # seconds
 AU = 499.00478384  # light seconds
 MILLIARCSECOND = np.pi / 648e6
-OBLIQUITY = np.radians(84381.406 / 3600)
 
 
 class OrbitTerms:
@@ -46,6 +46,27 @@ class OrbitTerms:
             yield nonlinear(self._orbit.shapiro, self._shapiro)
         if self._orbit.kopeikin:
             yield self._kopeikin(model, earth, direction)
+        if self._orbit.relativistic:
+            yield self._relativistic()
+        if self._orbit.fixed_shape:
+            yield self._fixed_shape(model.number("ECC"))
+
+    def _relativistic(self) -> Term:
+        """OMDOT and GAMMA go as 1/a, for which PINT takes Kepler's a and tempo2 the relativistic one."""
+        state = self._state
+        rate = 2 * np.pi / float(state.PB.to_value("s"))
+        kepler = (SOLAR_MASS * float(state.MTOT.to_value("Msun")) / rate**2) ** (1 / 3)
+        excess = kepler * LIGHT / float(state.arr.to_value("m")) - 1
+        advance = _floats(state.k * state.nu().to_value("rad"))
+        einstein = _floats(state.GAMMA.to_value("s") * np.sin(state.E()))
+        return Term(excess * (advance * self._size * self._along + einstein), {}, reading="tempo2's DDGR")
+
+    def _fixed_shape(self, at_epoch: float) -> Term:
+        state = self._state
+        e, omega = _floats(state.ecc().to_value("")), _floats(state.omega().to_value("rad"))
+        minor = (np.sqrt(1 - at_epoch**2) - np.sqrt(1 - e**2)) * _floats(np.sin(state.E()))
+        change = self._size * ((e - at_epoch) * np.sin(omega) + minor * np.cos(omega))
+        return Term(change, {}, reading="EDOT in T2")
 
     def _to_first_order(self, model: Parameters, account: Account) -> Term:
         """Takes out the terms in the eccentricity that PINT's Roemer delay has and tempo2's has not."""

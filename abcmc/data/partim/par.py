@@ -1,7 +1,8 @@
 """A par file, with what tempo2 leaves unsaid written out, and its noise lines set apart."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from abcmc.errors import InputError
@@ -32,6 +33,8 @@ _PINT_DEFAULTS = {
     "DM": "0",
     "ECL": "IERS2010",
 }
+_OBLIQUITY = {"ECL": "IERS2003"}  # tempo2 does not read ECL
+_OLD_ROTATION = {"T2CMETHOD": "TEMPO"}
 _SYNONYMS = {
     "PSRJ": "PSR",
     "PSRB": "PSR",
@@ -49,6 +52,10 @@ class Par:
     timing: list[list[str]]  # the words of each line of the timing model
     noise: list[list[str]]  # the words of each noise line, its key in upper case
     assumptions: list[str]
+    pint_version: tuple[int, ...] = ()  # of the PINT that wrote it, from its header
+    imposed: Mapping[str, str] = field(
+        default_factory=dict
+    )  # values that tempo2 takes whatever the file says
 
     def words(self, key: str) -> list[str]:
         """Those after a key, on its last line; none if it is absent."""
@@ -56,7 +63,8 @@ class Par:
 
 
 def read_par(path: Path) -> Par:
-    split = (line.partition("#")[0].split() for line in read_text(path, "par file", MAX_BYTES).split("\n"))
+    text = read_text(path, "par file", MAX_BYTES)
+    split = (line.partition("#")[0].split() for line in text.split("\n"))
     lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] not in ("C", "c")]
     given = {_SYNONYMS.get(line[0], line[0]): line[1] for line in lines if len(line) > 1}
     if "PSR" not in given or not given.keys() & {"F0", "F", "P0", "P"}:
@@ -70,7 +78,7 @@ def read_par(path: Path) -> Par:
     name = next((line[1] for line in lines if line[0] == "PSRJ" and len(line) > 1), given["PSR"])
     timing = [["PSR", name], *timing]
 
-    tempo2, defaults = _dialect(path, given, any(line[0] == "TEMPO1" for line in lines))
+    tempo2, defaults, imposed = _dialect(path, given, any(line[0] == "TEMPO1" for line in lines))
     unsaid = {
         key: value
         for key, value in defaults.items()
@@ -80,18 +88,32 @@ def read_par(path: Path) -> Par:
         f"{key} is not given, so {value} is assumed, as {'tempo2' if tempo2 else 'PINT'} does"
         for key, value in unsaid.items()
     ]
-    for line in timing:
-        if tempo2 and line[0] == "JUMP" and len(line) > 2:
-            # A jump with no value is fitted, and one with a value but no fit flag is not.
-            given_words = len(line) - (4 if line[1].upper() in ("MJD", "FREQ") else 3)
-            line += {0: ["0", "1"], 1: ["0"]}.get(given_words, [])
-    par = Par(name, tempo2, timing + list(map(list, unsaid.items())), noise, assumptions)
+    if tempo2:
+        _complete_jumps(timing)
+    writer = re.search(r"(?m)^\s*[#C]\s*PINT_version:\s*v?(\d{1,9})\.(\d{1,9})(?:\.(\d{1,9}))?", text)
+    version = tuple(map(int, writer.groups("0"))) if writer else ()
+    if version:
+        assumptions.append(f"the par file was written by PINT {'.'.join(map(str, version))}")
+    timing += map(list, unsaid.items())
+    par = Par(name, tempo2, timing, noise, assumptions, version, {} if version else imposed)
     if (clock := par.words("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock[0]):
         raise InputError(
             f"{path}: PINT cannot apply CLK {clock[0]}, and abcmc never swaps a clock silently. "
             "Change it to TT(TAI) or a TT(BIPMyyyy)."
         )
     return par
+
+
+def _complete_jumps(timing: list[list[str]]) -> None:
+    """tempo2 fits a jump with no value. One with a value and no fit flag is left with that of the last like it."""
+    last = {False: "0", True: "0"}
+    for line in timing:
+        if line[0] == "JUMP" and len(line) > 2:
+            by_range = line[1].upper() in ("MJD", "FREQ")
+            given = line[3 + by_range :]
+            if len(given) > 1:
+                last[by_range] = given[1]
+            line += {0: ["0", "1"], 1: ["1" if last[by_range] == "1" else "0"]}.get(len(given), [])
 
 
 def _plain_spelling(line: list[str]) -> list[str]:
@@ -104,8 +126,8 @@ def _plain_spelling(line: list[str]) -> list[str]:
     return line
 
 
-def _dialect(path: Path, given: dict[str, str], tempo1: bool) -> tuple[bool, dict[str, str]]:
-    """Whether the file is tempo2's, and the values of what it leaves unsaid."""
+def _dialect(path: Path, given: dict[str, str], tempo1: bool) -> tuple[bool, dict[str, str], dict[str, str]]:
+    """Whether the file is tempo2's, the values of what it leaves unsaid, and those that it cannot change."""
     if "EPHVER" in given:
         word = given["EPHVER"]
         try:
@@ -113,9 +135,11 @@ def _dialect(path: Path, given: dict[str, str], tempo1: bool) -> tuple[bool, dic
         except ValueError as error:
             raise InputError(f"{path}: EPHVER: {error}.") from None
         if version < 5:  # tempo2, emulating tempo
-            return True, _PINT_DEFAULTS | {"NE_SW": "9.961", "ECL": "IERS1992"}
+            values = _PINT_DEFAULTS | {"NE_SW": "9.961", "ECL": "IERS1992"}
+            return True, values, {key: word for key, word in values.items() if key != "DM"} | _OLD_ROTATION
     if tempo1:
-        return True, _PINT_DEFAULTS | {"NE_SW": "4", "ECL": "IERS2003"}
-    if "EPHVER" in given or given.get("UNITS", "").upper() in ("TCB", "SI"):
-        return True, _TEMPO2_DEFAULTS
-    return (True, _TEMPO2_DEFAULTS) if given.get("BINARY", "").upper() == "T2" else (False, _PINT_DEFAULTS)
+        return True, _PINT_DEFAULTS | {"NE_SW": "4"} | _OBLIQUITY, _OBLIQUITY | _OLD_ROTATION
+    units, binary = (given.get(key, "").upper() for key in ("UNITS", "BINARY"))
+    if "EPHVER" in given or units in ("TCB", "SI") or binary == "T2":
+        return True, _TEMPO2_DEFAULTS, _OBLIQUITY
+    return False, _PINT_DEFAULTS, {}

@@ -8,10 +8,12 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.data.partim.account import NEGLIGIBLE, Account
-from abcmc.data.partim.agreement import after_fit, weighted_rms
+from abcmc.data.partim.agreement import after_fit, survives_fit, weighted_rms
 from abcmc.data.partim.orbit_terms import OrbitTerms
 from abcmc.data.partim.pulses import Pulses
-from abcmc.data.partim.terms import Term, Terms
+from abcmc.data.partim.spin import TCB_LEAD
+from abcmc.data.partim.spin import turns as spin_turns
+from abcmc.data.partim.terms import Term, Terms, total
 from abcmc.data.partim.translation import Translation
 
 CLEAR_CHI2 = 9.0  # a difference that decides, in units of the reduced χ²
@@ -22,12 +24,19 @@ class Residuals:
     """`model` and `toas` are PINT's. The model is changed: it gets the early terms as a delay."""
 
     def __init__(
-        self, model: Any, toas: Any, translation: Translation, terms: Terms, earth: Array, account: Account
+        self,
+        model: Any,
+        toas: Any,
+        translation: Translation,
+        terms: Terms,
+        earth: Array,
+        others: Sequence[Term],
+        account: Account,
     ) -> None:
         self._model, self._toas, self._translation, self._account = model, toas, translation, account
         self._terms, self._earth = terms, earth
-        self._all = terms.all()
-        self._early = _total([term for term in self._all if term.early], len(toas))
+        self._all = [*terms.all(), *others]
+        self._early = total([term for term in self._all if term.early], len(toas))
         model.components["DispersionDM"].delay_funcs_component.append(lambda *_: self._early * u.s)
         self.dates = model.get_barycentric_toas(toas).value
         self._all += terms.dips(np.array(self.dates, dtype=float))
@@ -35,12 +44,18 @@ class Residuals:
         self._phases(first=True)
 
     def _phases(self, first: bool = False) -> None:
-        phase = self._model.phase(self._toas, abs_phase=False)
+        model, toas = self._model, self._toas
+        delay = model.delay(toas)
+        self._whole, fraction = spin_turns(
+            self._translation.pint, toas.table["tdb"], _floats(delay.to_value("s"))
+        )
+        for part in model.PhaseComponent_list:
+            if part.category != "spindown":
+                fraction = fraction + sum(_floats(phase(toas, delay)) for phase in part.phase_funcs_component)
         if first and self._translation.orbit:
             self._add_orbit()
-        late = _total([term for term in self._all if not term.early], len(self._toas))
-        self._whole = phase.int.value
-        self._fraction = np.array(phase.frac.value - late * self._model.F0.value, dtype=float)
+        late = total([term for term in self._all if not term.early], len(self._toas))
+        self._fraction = fraction - late * float(model.F0.value)
 
     def _add_orbit(self) -> None:
         orbit, model = self._translation.orbit, self._model
@@ -48,13 +63,19 @@ class Residuals:
         state = next(
             part for part in model.components.values() if part.category == "pulsar_system"
         ).binary_instance
+        if "FB0" in self._translation.pint and not orbit.circular:
+            # PINT lacks this derivative where the period is a series, and so gives T0 a column of zeros.
+            state.orbits_cls.d_orbits_d_T0 = lambda: -2 * np.pi * u.rad / state.orbits_cls.pbprime()
+            self._account.correct("T0 is fitted beside FB0", self._translation.pint.fitted("T0"))
         direction = np.array(model.ssb_to_psb_xyz_ICRS(), dtype=float)
         self._all += OrbitTerms(orbit, state).all(
             self._translation.pint, self._earth, direction, self._account
         )
         speed = np.array(state.d_binarydelay_d_prevdelay().to_value(""), dtype=float)
         self._through_orbit = 1 + speed
-        profile = _total([term for term in self._terms.profile() if term.early], len(self._toas))
+        if self._translation.tcb:  # PINT converts the orbit's epoch without the lead
+            self._all.append(Term(-TCB_LEAD * speed, {}, reading="the origin of TCB"))
+        profile = total([term for term in self._terms.profile() if term.early], len(self._toas))
         self._account.correct("FD comes before the orbit", (speed * profile).std() > NEGLIGIBLE)
 
     def design(self) -> dict[str, Array]:
@@ -76,6 +97,9 @@ class Residuals:
         }
 
     def seconds(self, pulses: Pulses, tempo2: bool, design_matrix: Array, errors: Array) -> Array:
+        for reading in {term.reading for term in self._all} - {""}:
+            delay = total([term for term in self._all if term.reading == reading], len(errors))
+            self._account.correct(reading, survives_fit(delay, design_matrix))
         series, extra = self._translation.own.word("DM_SERIES"), self._terms.dm_polynomial()
         if extra.any() and (series.startswith("P") or (tempo2 and not series)):
             taylor = self._early, self._whole, self._fraction
@@ -88,7 +112,23 @@ class Residuals:
             ):
                 self._early, self._whole, self._fraction = taylor
         turns = np.array(pulses.residuals(self._whole, self._fraction), dtype=float)
-        return (turns - turns.mean()) / float(self._model.F0.value)
+        seconds = (turns - turns.mean()) / float(self._model.F0.value)
+        if self._translation.reversed_dm_jumps is None:
+            self._check_dm_jumps(seconds, design_matrix, errors)
+        return seconds
+
+    def _check_dm_jumps(self, seconds: Array, design: Array, errors: Array) -> None:
+        """With no header to say which PINT wrote the par file, only the data can tell what FDJUMPDM means."""
+        change = 2 * self._terms.dm_jumps()
+        if survives_fit(change, design):
+            ours, other = (after_fit(it, design, errors)[0] for it in (seconds, seconds + change))
+            if _clearly_better(ours, other, design, errors):
+                return
+            self._account.notes.append(
+                "FDJUMPDM is taken to raise the DM, and the data do not show that this is meant: the other sign "
+                f"moves the residuals by {1e6 * (ours - other).std():.2g} µs rms. If a PINT before 1.1.7 wrote "
+                "the par file, reverse the signs, or restore its line '# PINT_version: ...'"
+            )
 
     def _is_polynomial(self, polynomial: Array, taylor: Array, design: Array, errors: Array) -> bool:
         """Which of two sets of residuals, in turns, the par file means.
@@ -96,15 +136,13 @@ class Residuals:
         tempo2 took DM2 and above as a plain polynomial until June 2020, when it began to write DM_SERIES.
         """
         account = self._account
-        (first, freedom), (second, _) = (after_fit(turns, design, errors) for turns in (polynomial, taylor))
+        first, second = (after_fit(turns, design, errors)[0] for turns in (polynomial, taylor))
         if (first - second).std() < NEGLIGIBLE * self._model.F0.value:  # the fit takes up the difference
             chosen = weighted_rms(polynomial, errors) < weighted_rms(taylor, errors) / 2
         else:
-            chi2 = [np.sum((turns / errors) ** 2) for turns in (first, second)]
-            clear = abs(chi2[0] - chi2[1]) > CLEAR_CHI2 * min(chi2) / max(freedom, 1)
-            chosen = bool(clear and chi2[0] < chi2[1])
+            chosen = _clearly_better(first, second, design, errors)
             account.correct("DM_SERIES POLY", chosen)
-            if not clear:
+            if not chosen and not _clearly_better(second, first, design, errors):
                 account.notes.append(
                     "the data do not show whether DM2 is meant with its factor of ½. If a tempo2 from before "
                     "June 2020 wrote the par file, add DM_SERIES POLY"
@@ -114,5 +152,11 @@ class Residuals:
         return chosen
 
 
-def _total(terms: Sequence[Term], count: int) -> Array:
-    return sum((term.delay for term in terms), np.zeros(count))
+def _clearly_better(first: Array, second: Array, design: Array, errors: Array) -> bool:
+    """Of two sets of residuals after a fit."""
+    better, worse = (np.sum((residuals / errors) ** 2) for residuals in (first, second))
+    return bool(worse - better > CLEAR_CHI2 * better / max(after_fit(first, design, errors)[1], 1))
+
+
+def _floats(values: Any) -> Array:
+    return np.array(values, dtype=float)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from abcmc.conventions import DAY, YEAR, Array
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.parameters import FITTED, Parameters, number
 from abcmc.data.partim.selection import Selector
+from abcmc.data.partim.spin import TCB_GAIN
 from abcmc.data.partim.translation import Translation
 
 DISPERSION = 1 / 2.41e-4  # s MHz² for a unit of DM, as pulsar timing has it by convention
@@ -23,6 +24,11 @@ class Term:
     delay: Array  # (n,) seconds
     columns: Mapping[str, Array]  # its derivatives by the parameters that are fitted
     early: bool = False  # it delays the pulse on its way, and so changes the orbit's phase at emission
+    reading: str = ""  # an `Account`'s correction, which applies if a fit leaves enough of the delay
+
+
+def total(terms: Sequence[Term], count: int) -> Array:
+    return sum((term.delay for term in terms), np.zeros(count))
 
 
 def linear(name: str, value: float, fitted: bool, shape: Array, early: bool = False) -> Term:
@@ -50,7 +56,10 @@ class Terms:
 
     def all(self) -> list[Term]:
         ranges = list(self._dm_ranges())
-        return [*ranges, *self._flags(ranges), *self._chromatic(), *self.profile(), *self._jumps()]
+        jumps = list(self._jumps())
+        if self._model.tcb and jumps:
+            jumps.append(Term(-TCB_GAIN * total(jumps, len(self._mhz)), {}, reading="jumps are in TCB"))
+        return [*ranges, *self._flags(ranges), *self._chromatic(), *self.profile(), *jumps]
 
     def _linear(self, key: str, shape: Array, early: bool = True) -> Term:
         return linear(key, self._own.number(key), self._own.fitted(key), shape, early)
@@ -85,6 +94,10 @@ class Terms:
             if own.matters(key):
                 self._account.correct(key)
                 yield self._linear(key, wave(2 * np.pi * self._years) * self._per_dm)
+        if self._tempo2 and self._model.tcb and own.word("DILATEFREQ")[:1] in ("N", "0"):
+            # PINT converts DM to TDB as if the radio frequencies were in TCB too.
+            delay = -2 * TCB_GAIN * self._model.pint.number("DM") * self._per_dm
+            yield Term(delay, {}, early=True, reading="DILATEFREQ N")
         if own.matters("FDDC"):
             self._account.correct("FDDC")
             given = Parameters({key: own.get(key, ["0"]) for key in ("FDDC", "FDDI")})
@@ -132,10 +145,17 @@ class Terms:
             value = number(name, rest[0]) if rest else 0.0
             fitted = any(word in FITTED for word in rest[1:2]) or (self._tempo2 and not rest)
             yield linear(name, value, fitted, mask * shape)
+            if line[0] == "FDJUMPDM" and self._model.reversed_dm_jumps:
+                yield Term(-2 * value * mask * shape, {}, reading="the sign of FDJUMPDM")
         enclosed = self._selector.column("tim_jump")
         for label in sorted(set(enclosed) - {""}):
             if (name := f"JUMP -tim_jump {label}") not in seen:
                 yield linear(name, 0.0, True, -1.0 * (enclosed == label))
+
+    def dm_jumps(self) -> Array:
+        """The delay of all the FDJUMPDM lines, with today's sign."""
+        selected = [self._selector.select(line) for line in self._model.selecting if line[0] == "FDJUMPDM"]
+        return self._per_dm * sum(mask * number("FDJUMPDM", rest[0]) for mask, rest in selected if rest)
 
     def dips(self, dates: Array) -> Iterator[Term]:
         """tempo2's exponential events; `dates` are barycentric."""

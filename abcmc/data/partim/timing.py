@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from decimal import Decimal
 from itertools import compress
 from typing import Any
 
@@ -13,7 +13,6 @@ import numpy as np
 from astropy.time import Time
 from loguru import logger
 from pint.models import get_model
-from pint.observatory import bipm_default, get_observatory
 from pint.solar_system_ephemerides import objPosVel_wrt_SSB
 from pint.toa import get_TOAs
 
@@ -21,16 +20,20 @@ from abcmc.config.settings import Data
 from abcmc.conventions import DAY, Array
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.partim.account import Account
-from abcmc.data.partim.agreement import disagreement
-from abcmc.data.partim.horizon import clear_of_horizon
+from abcmc.data.partim.agreement import disagreement, survives_fit
+from abcmc.data.partim.clock_files import ClockFiles
+from abcmc.data.partim.clocks import Clocks
+from abcmc.data.partim.horizon import clear_of_horizon, tempo2_troposphere
+from abcmc.data.partim.outdated import REVISION, REVISION_KEY
 from abcmc.data.partim.par import Par
 from abcmc.data.partim.par_noise import WhiteNoise, red_noise
 from abcmc.data.partim.parameters import number
 from abcmc.data.partim.pulses import Pulses
 from abcmc.data.partim.residuals import Residuals
 from abcmc.data.partim.selection import Mask, Selector
+from abcmc.data.partim.sites import Site, Sites, tempo_delay
 from abcmc.data.partim.supplies import supplied
-from abcmc.data.partim.terms import Terms
+from abcmc.data.partim.terms import DISPERSION, Term, Terms
 from abcmc.data.partim.tim import Tim, Toa
 from abcmc.data.partim.translation import translate
 from abcmc.data.pulsar import Pulsar
@@ -47,39 +50,52 @@ class Timing:
             par.assumptions + tim.account.assumptions, list(tim.account.notes), set(tim.account.corrections)
         )
         self._translation = translate(par, self.account)
+        self._sites = Sites(par.tempo2, options.clock_dir, self.account)
 
     def pulsar(self) -> Pulsar:
         options, account = self._options, self.account
         wanted = next(iter(self._par.words("EPHEM")), None)
-        with self._listening(), supplied(options.ephemeris, wanted, options.clock_dir) as ephemeris:
+        with self._listening(), supplied(options.ephemeris, wanted) as ephemeris:
             if wanted is None or wanted.upper() != ephemeris.upper():
                 account.notes.append(
                     f"the ephemeris {ephemeris} is used, where the par file names {wanted or 'none'}"
                 )
             self._describe()
             model = self._model()
-            rows = list(zip(self._tim.toas, self._phase_steps(), strict=True))
-            toas = get_TOAs(
-                _stream(["FORMAT 1", *map(_pint_line, self._tim.toas)]), model=model, ephem=ephemeris
-            )
+            rows, dates = self._tim.toas, np.array([toa.date for toa in self._tim.toas])
+            sites = [self._sites(toa.site) for toa in rows]
+            scale = "".join(self._par.words("CLK")[:1])
+            clocks = Clocks(ClockFiles(options.clock_dir), self._par.tempo2, scale, sites, dates, account)
+            lines = map(_pint_line, rows, sites, clocks.seconds)
+            toas = get_TOAs(_stream(["FORMAT 1", *lines]), model=model, ephem=ephemeris)
+            kept = np.ones(len(rows), dtype=bool)
             for rule in (
                 self._within_dates,
                 lambda toas: clear_of_horizon(model, toas, options.horizon_cut, account),
             ):
                 if not (keep := rule(toas)).all():
-                    toas, rows = toas[keep], list(compress(rows, keep))
+                    toas = toas[keep]
+                    kept[np.flatnonzero(kept)[~keep]] = False
+            clocks.warn(kept, 1e-6 * np.array([toa.error for toa in rows]))
             pulsar = self._timed(
-                model, toas, [row[0] for row in rows], np.array([row[1] for row in rows]), ephemeris
+                model, toas, list(compress(rows, kept)), self._phase_steps()[kept], ephemeris
+            )
+            change = clocks.beyond_pint.copy()
+            for site in set(sites):
+                own = np.array([other == site for other in sites])
+                change[own] += site.shift(dates[own], pulsar.position)
+            account.correct(
+                "tempo2's observatories and clocks", survives_fit(change[kept], pulsar.design_matrix)
             )
         return replace(pulsar, notes=tuple(account.notes), assumptions=tuple(account.assumptions))
 
     def _describe(self) -> None:
         par = self._par
         said = {
-            "its TCB values are converted to TDB": par.words("UNITS") == ["TCB"],
-            "CLK UNCORR is taken as TT(TAI), with any observatory's corrections": par.words("CLK")
-            == ["UNCORR"],
-            f"CLK names no year, so TT({bipm_default}) is used": par.words("CLK") in ([], ["TT(BIPM)"]),
+            "its TCB values are converted to TDB": self._translation.tcb,
+            f"CLK UNCORR is taken as TT(TAI), with {'no' if par.tempo2 else 'any'} observatory's corrections": (
+                par.words("CLK") == ["UNCORR"]
+            ),
         }
         self.account.assumptions += [assumption for assumption, holds in said.items() if holds]
 
@@ -123,7 +139,7 @@ class Timing:
 
     def _timed(self, model: Any, toas: Any, rows: list[Toa], steps: Array, ephemeris: str) -> Pulsar:
         par, translation, account = self._par, self._translation, self.account
-        selector = Selector(rows, par.tempo2, _site, account)
+        selector = Selector(rows, par.tempo2, lambda code: self._sites(code).name, account)
         if selector.has("pp_dm"):
             account.notes.append("the TOAs are wideband, and their DM measurements are not used")
         times = Time(_floats(toas.table["tdbld"]), format="mjd", scale="tdb")
@@ -136,7 +152,16 @@ class Timing:
         white = WhiteNoise(par.noise + self._tim.noise, selector, account)
 
         terms = Terms(translation, par.tempo2, selector, mhz, account)
-        timed = Residuals(model, toas, translation, terms, bodies["earth"], account)
+        position, sites = _floats(model.ssb_to_psb_xyz_ICRS()), [self._sites(toa.site) for toa in rows]
+        others = []
+        if par.tempo2:
+            delay = tempo2_troposphere(model, toas, position)
+            others.append(Term(delay, {}, early=True, reading="tempo2's elevations"))
+        if par.tempo2 and translation.own.word("T2CMETHOD") == "TEMPO":
+            dispersion = DISPERSION * translation.pint.number("DM") / mhz**2
+            delay = tempo_delay(sites, times, position, dispersion if "ELONG" in translation.pint else None)
+            others.append(Term(delay, {}, early=True, reading="T2CMETHOD TEMPO"))
+        timed = Residuals(model, toas, translation, terms, bodies["earth"], others, account)
         columns, dates, scaled = timed.design(), _floats(timed.dates * DAY), white.scaled(errors)
         design_matrix = np.column_stack(list(columns.values()))
         if broken := [name for name, column in columns.items() if not np.isfinite(column).all()]:
@@ -153,14 +178,14 @@ class Timing:
         red, unused = red_noise(par, account)
         if unused := unused + translation.unused_noise:
             account.assumptions.append(f"these noise lines are not used: {', '.join(unused)}")
-        others = {
+        planets = {
             f"planetssb_{i}_{axis}": bodies[body][:, axis]
             for i, body in _PLANETS.items()
             for axis in range(3)
         }
         return Pulsar(
             name=par.name,
-            position=_floats(model.ssb_to_psb_xyz_ICRS()),
+            position=position,
             toas=dates,
             residuals=residuals,
             errors=errors,
@@ -175,9 +200,16 @@ class Timing:
                 _floats(model.ssb_to_psb_xyz_ICRS(epoch=times.mjd)), (len(rows), 3)
             ).copy(),
             ecorr_groups=groups,
-            other_columns=others
-            | {"stoas": selector.dates * DAY, "telescope": np.array(toas.get_obss(), dtype=str)},
-            other_metadata={"dm": translation.pint.number("DM"), "fitpars": list(columns)},
+            other_columns=planets
+            | {
+                "stoas": selector.dates * DAY,
+                "telescope": np.array([site.name for site in sites]),
+            },
+            other_metadata={
+                "dm": translation.pint.number("DM"),
+                "fitpars": list(columns),
+                REVISION_KEY: REVISION,
+            },
         )
 
     def _weighted(self) -> bool:
@@ -217,24 +249,16 @@ class Timing:
         finally:
             logger.enable("pint")
         for message in dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning)):
-            serious = "clock file" in message or message.startswith("Unrecognized")
+            serious = message.startswith("Unrecognized")
             (self.account.notes if serious else self.account.assumptions).append(
                 f"PINT: {message.rstrip('.')}"
             )
 
 
-@cache
-def _site(alias: str) -> str:
-    try:
-        return str(get_observatory(alias).name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"PINT does not know the observatory {alias!r}.") from None
-
-
-def _pint_line(toa: Toa) -> str:
-    return f"_ {toa.mhz!r} {toa.mjd} {toa.error!r} {_site(toa.site)}" + f" -to {toa.offset!r}" * bool(
-        toa.offset
-    )
+def _pint_line(toa: Toa, site: Site, correction: float) -> str:
+    """The flag tells PINT that the clock has been corrected."""
+    mjd = Decimal(toa.mjd) + Decimal((toa.offset + correction) / DAY)
+    return f"_ {toa.mhz!r} {mjd:.20f} {toa.error!r} {site.observatory.name} -clkcorr 0"
 
 
 def _stream(lines: Iterable[str]) -> io.StringIO:

@@ -11,10 +11,14 @@ from abcmc.data.partim.parameters import Parameters, number
 from abcmc.errors import InputError
 from abcmc.text import shortened
 
-_OWN = r"DMX(R[12])?_[0-9]{1,9}|FD[0-9]+|FDD[CI]|FDJUMP(LOG|_SCALE)|DM_(SERIES|[SC]1YR)|TRACK|NOTRACK|NO_SS_SHAPIRO"
+_OWN = (
+    r"DMX(R[12])?_[0-9]{1,9}|FD[0-9]+|FDD[CI]|FDJUMP(LOG|_SCALE)|DM_(SERIES|[SC]1YR)|(NO)?TRACK|NO_SS_SHAPIRO"
+)
+_OWN += "|DILATEFREQ|T2CMETHOD"
 _DIPS = r"EXP(EP|PH|TAU|INDEX)_[0-9]+"
 _PAIRS = r"(WAVE|IFUNC)[0-9]+"  # their second word is no fit flag
 _SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE")
+FDJUMPDM_TURNED = (1, 1, 7)  # the first PINT in which it raises the DM, as it does in tempo2
 _BARE = ("NOTRACK", "NO_SS_SHAPIRO")
 
 
@@ -26,6 +30,11 @@ class Translation:
     selecting: list[list[str]]  # the lines of jumps
     phases: list[tuple[float, float]]  # an MJD, and turns that are added after it
     unused_noise: list[str]
+    reversed_dm_jumps: bool | None  # FDJUMPDM has the sign of PINT before 1.1.7; None if the file doesn't say
+
+    @property
+    def tcb(self) -> bool:
+        return self.pint.word("UNITS") == "TCB"
 
     def lines(self) -> list[str]:
         """For PINT. Errors are left out, since a fit can leave any word there."""
@@ -55,13 +64,21 @@ def translate(par: Par, account: Account) -> Translation:
     ]:  # PINT would list every term below it
         raise InputError(f"{shortened(huge[0])}: the number in this key is too large.")
     _spin(model)
+    _impose(model, par, account)
     if par.tempo2:
         _as_tempo2_reads(model, account)
     _chromatic_index(model, par, account)
     own = model.take(f"{_OWN}|{_DIPS}" if par.tempo2 else _OWN)
     orbit = translate_orbit(model, par.tempo2, account)
     steps = [(number("PHASE", date), number("PHASE", turns)) for turns, date in phases]
-    return Translation(model, own, orbit, selecting, steps, unused_noise)
+    reversed_dm_jumps = (
+        par.pint_version < FDJUMPDM_TURNED if par.pint_version else False if par.tempo2 else None
+    )
+    if reversed_dm_jumps and any(line[0] == "FDJUMPDM" for line in selecting):
+        account.assumptions.append(
+            "FDJUMPDM lowers the DM, as in the version of PINT that wrote the par file"
+        )
+    return Translation(model, own, orbit, selecting, steps, unused_noise, reversed_dm_jumps)
 
 
 def _once_each(par: Par, account: Account) -> Parameters:
@@ -118,6 +135,21 @@ def _spin(model: Parameters) -> None:
     if "PEPOCH" in model:
         for key in ("POSEPOCH", "DMEPOCH"):
             model.setdefault(key, model["PEPOCH"])
+
+
+def _impose(model: Parameters, par: Par, account: Account) -> None:
+    for key, word in par.imposed.items():
+        if key in model and not _same([model.word(key)], [word]):
+            # Another ecliptic is only another position.
+            absorbed = key == "ECL" and (
+                "ELONG" not in model or model.fitted("ELONG") or model.fitted("ELAT")
+            )
+            account.correct("values that tempo2 overrules", not absorbed)
+            (account.assumptions if absorbed else account.notes).append(
+                f"{key} {model.word(key)} is taken as {word}, since tempo2 overrules it in such a file"
+            )
+        if key != "ECL" or "ELONG" in model:
+            model.put(key, word)
 
 
 def _as_tempo2_reads(model: Parameters, account: Account) -> None:
