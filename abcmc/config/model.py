@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from abcmc.config.continuous import check_continuous, with_index_prior
-from abcmc.config.overlay import NAMED, overlaid
+from abcmc.config.overlay import NAMED, with_pulsars_completed
 from abcmc.config.section import OneEquad, Section, Switchable
 from abcmc.config.signals import (
     Background,
@@ -135,16 +135,8 @@ class Model(PulsarNoise):
     @classmethod
     def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
         continuous = word_of(given.get("spectrum")) != "fourier"
-        result = _with_index_priors({"gwb": {}} | given, continuous)
-        if isinstance(overrides := given.get("pulsars"), Mapping):
-            result["pulsars"] = {
-                name: _with_index_priors(overlaid(given, own, PulsarNoise.model_fields), continuous)
-                if isinstance(own, Mapping)
-                else own
-                for name, own in overrides.items()
-                if own is not None
-            }
-        return result
+        given = with_pulsars_completed({"gwb": {}} | given, "pulsars", PulsarNoise.model_fields)
+        return _with_index_priors(given, continuous)
 
     @model_validator(mode="after")
     def _spectrum_serves(self) -> Self:
@@ -164,10 +156,14 @@ def check_all_continuous(
             check_continuous(prefix + key, process)
 
 
-def _with_index_priors(noise: Mapping[str, Any], continuous: bool) -> dict[str, Any]:
+def _with_index_priors(noise: Any, continuous: bool) -> Any:
+    if not isinstance(noise, Mapping):
+        return noise
     result = dict(noise)
     for key in {"gwb", *PROCESS_NAMES} & result.keys():
         result[key] = with_index_prior(result[key], continuous)
     if isinstance(extra := result.get("extra_noise"), Mapping):
         result["extra_noise"] = {name: with_index_prior(entry, continuous) for name, entry in extra.items()}
+    if isinstance(pulsars := result.get("pulsars"), Mapping):
+        result["pulsars"] = {name: _with_index_priors(own, continuous) for name, own in pulsars.items()}
     return result

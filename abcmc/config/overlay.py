@@ -9,7 +9,18 @@ from abcmc.signals.shapes import SHAPES
 NAMED = ("extra_noise", "extra_ecorr", "events")
 
 
-def overlaid(array: Mapping[str, Any], own: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+def with_pulsars_completed(given: dict[str, Any], section: str, keys: Collection[str]) -> dict[str, Any]:
+    """Each pulsar's entry under `section` gains the array's `keys`. What is no mapping is left to be refused."""
+    if not isinstance(entries := given.get(section), Mapping):
+        return given
+    complete = {
+        name: _overlaid(given, own, keys) if isinstance(own, Mapping) else own
+        for name, own in _given(entries).items()
+    }
+    return given | {section: complete}
+
+
+def _overlaid(array: Mapping[str, Any], own: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
     result = {key: array[key] for key in keys if key in array}
     for key, value in _given(own).items():
         shared = result.get(key)

@@ -12,8 +12,8 @@ from abcmc.config.paths import existing_path, existing_paths, matching_files, ma
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation
 from abcmc.config.values import (
-    INDEX,
     LOG_AMPLITUDE,
+    SPECTRAL_INDEX,
     Quantity,
     is_list,
     one_of,
@@ -65,7 +65,7 @@ class Data(Section):
 
 class DesignSignal(Section):
     log10_A: Annotated[float, PlainValidator(lambda value: LOG_AMPLITUDE.number(value))]
-    gamma: Annotated[float, PlainValidator(lambda value: INDEX.number(value))] = 13 / 3
+    gamma: Annotated[float, PlainValidator(lambda value: SPECTRAL_INDEX.number(value))] = 13 / 3
 
 
 def _design(value: object) -> DesignSignal | str:

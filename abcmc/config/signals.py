@@ -12,7 +12,6 @@ from pydantic import ConfigDict, PlainValidator, ValidationInfo, model_validator
 from abcmc.config.section import Section, Switchable, fault_at, is_injected
 from abcmc.config.toas import ChosenToas, Toas
 from abcmc.config.values import (
-    Correlation,
     Prior,
     Quantity,
     choice,
@@ -25,6 +24,7 @@ from abcmc.config.values import (
     word_or,
 )
 from abcmc.signals.chromatic import INDEX
+from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.jitter import JITTER
 from abcmc.signals.parameter import Parameter
@@ -110,6 +110,8 @@ def _injected_value(parameter: Parameter, given: Any) -> Value | tuple[float, ..
 
 
 class Shaped(Signal):
+    """A Gaussian process, whose parameters are those of its spectral shape."""
+
     shape: Annotated[str, PlainValidator(lambda value: choice(value, SHAPES))] = "power_law"
 
     @classmethod
@@ -122,8 +124,10 @@ _Spacing = Annotated[Literal["linear", "log"], one_of("linear", "log")]
 
 
 class Background(Shaped):
+    """A process common to all pulsars."""
+
     reads_noise = False
-    correlation: Correlation = "hd"
+    correlation: Annotated[str, PlainValidator(lambda value: choice(value, CORRELATIONS))] = "hd"
     frequencies: Annotated[int, PlainValidator(frequency_count)] = 14
     spacing: _Spacing = "linear"
 
@@ -144,6 +148,8 @@ def _frequencies(value: object) -> int | Cadence:
 
 
 class Process(Shaped):
+    """One pulsar's noise process. Its lowest frequency is 1 / T, for the span T of the array or of the pulsar."""
+
     frequencies: Annotated[int | Cadence | Literal["noise"], word_or("noise", _frequencies)] = 30
     span: Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")] = "array"
     spacing: _Spacing = "linear"
@@ -169,6 +175,8 @@ class ExtraNoise(Process):
 
 
 class Variation(Process):
+    """Of the solar wind's density with time."""
+
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
         return tuple(map(as_density, super().declared(given)))

@@ -1,12 +1,11 @@
 """The settings under `data.simulate`."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ModelWrapValidatorHandler, PlainValidator, ValidationInfo, model_validator
 
 from abcmc.config.model import PulsarNoise, check_all_continuous
-from abcmc.config.overlay import overlaid
+from abcmc.config.overlay import with_pulsars_completed
 from abcmc.config.section import INJECTED, OneEquad, Switchable, is_injected
 from abcmc.config.signals import Background
 from abcmc.config.values import EFAC, LOG_SECONDS, Quantity, SpectrumKind, one_of, whole
@@ -58,14 +57,7 @@ class Simulation(InjectedNoise):
 
     @classmethod
     def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
-        if not isinstance(overrides := given.get("by_pulsar"), Mapping):
-            return given
-        complete = {
-            name: overlaid(given, own, InjectedNoise.model_fields) if isinstance(own, Mapping) else own
-            for name, own in overrides.items()
-            if own is not None
-        }
-        return given | {"by_pulsar": complete}
+        return with_pulsars_completed(given, "by_pulsar", InjectedNoise.model_fields)
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
-from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.frequencies import MOST_FREQUENCIES
 from abcmc.signals.parameter import Parameter
 from abcmc.signals.shapes import POWER_LAW
@@ -18,16 +17,19 @@ _ON, _OFF = ("on", "true", "yes"), ("off", "false", "no", "none")
 
 
 class Prior(BaseModel):
+    """Zero outside [low, high]. For uniform_amplitude the parameter x is a logarithm, and 10^x is uniform."""
+
     model_config = ConfigDict(frozen=True)
 
     kind: Literal["uniform", "uniform_amplitude", "normal"] = "uniform"
     low: float
     high: float
-    mean: float = 0.0
+    mean: float = 0.0  # this and sd are of a normal prior
     sd: float = 1.0
 
 
 def word_of(value: object) -> str | None:
+    """In lower case, or None if it is no word. YAML reads words such as `on` as booleans."""
     return str(value).strip().lower() if isinstance(value, str | bool) else None
 
 
@@ -57,6 +59,8 @@ def one_of(*words: str) -> PlainValidator:
 
 
 def word_or(word: str, parse: Callable[[Any], Any], meaning: Any = ...) -> PlainValidator:
+    """Takes the word, as itself or as `meaning`, and leaves anything else to `parse`."""
+
     def either(value: object) -> Any:
         if word_of(value) == word:
             return word if meaning is ... else meaning
@@ -160,10 +164,9 @@ def quantity_of(parameter: Parameter) -> Quantity:
     return Quantity(*parameter.limits, logarithm=logarithm, above_low=parameter.positive)
 
 
-LOG_AMPLITUDE, INDEX = map(quantity_of, POWER_LAW.parameters)
+LOG_AMPLITUDE, SPECTRAL_INDEX = map(quantity_of, POWER_LAW.parameters)
 LOG_SECONDS = Quantity(-20, -1, logarithm=True, unit=" (log10 of seconds)")
 EFAC = Quantity(0, 1000, above_low=True)
-Correlation = Annotated[str, PlainValidator(lambda value: choice(value, CORRELATIONS))]
 SpectrumKind = Annotated[Literal["continuous", "fourier"], one_of("continuous", "fourier")]
 frequency_count = whole(1, MOST_FREQUENCIES)
 

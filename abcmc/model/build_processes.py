@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from abcmc.config.values import Prior
 from abcmc.conventions import Array, Indices
 from abcmc.errors import InputError
 from abcmc.model.free_index import FreeIndex, functions_for
-from abcmc.model.layout import Layout
 from abcmc.model.process import Basis, Epochs, Process, Waves
 from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.slots import Slots
@@ -36,14 +36,14 @@ class Processes:
 
     def __init__(
         self,
-        given: PulsarInput,
+        inputs: PulsarInput,
         a: int,
         slots: Slots,
         spectrum: Spectrum,
         common: Sequence[tuple[Process, Hashable]],
     ) -> None:
-        self._given, self._a, self._slots, self._spectrum = given, a, slots, spectrum
-        self._layout = Layout()
+        self._inputs, self._a, self._slots, self._spectrum = inputs, a, slots, spectrum
+        self._bases: dict[Hashable, Basis] = {}  # processes with one key share their columns
         self._nodes = 0 if isinstance(spectrum, Fourier) else len(spectrum.nodes[a])
         self._added: list[tuple[Process, Hashable]] = []
         self._indices: list[tuple[FreeIndex, int, list[Waves]]] = []
@@ -52,21 +52,22 @@ class Processes:
             self._place(replace(process, count=waves.count), (grid, 0.0, 1.0, Selection()), waves)
 
     def add(self, key: str, name: str, config: settings.Process) -> None:
-        given, spectrum, source = self._given, self._spectrum, self._given.source
+        """`key` is its place in the config, and `name` that in its parameters. The pulsar may turn out to lack it."""
+        inputs, spectrum, source = self._inputs, self._spectrum, self._inputs.source
         span, count = 0.0, 0
         if isinstance(spectrum, Fourier):
             span = float(np.ptp(source.toas)) if config.span == "pulsar" else spectrum.span
         selection = config.toas.selection() if isinstance(config, settings.ExtraNoise) else Selection()
-        mask = None if selection == Selection() else given.mask(key, selection)
-        if not given.has(key, name, config, mask):
+        mask = None if selection == Selection() else inputs.mask(key, selection)
+        if not inputs.has(key, name, config, mask):
             return
         if not isinstance(spectrum, Fourier):
-            if given.lacks_continuous(name, config):
+            if inputs.lacks_continuous(name, config):
                 return
-        elif not (count := given.frequencies(key, name, config, span) or 0):
+        elif not (count := inputs.frequencies(key, name, config, span) or 0):
             return
         grid, frequencies, widths = grid_of(spectrum, span, count, config.spacing)
-        values = given.settings(name, config, count)
+        values = inputs.settings(name, config, count)
         (index,) = values.get(INDEX, [2.0 if isinstance(config, settings.DmNoise) else 0.0])
         if not isinstance(index, Prior):
             values.pop(INDEX, None)
@@ -75,7 +76,7 @@ class Processes:
         waves = Waves(2 * count or self._nodes, frequencies, factor=factor, weights=mask, size=factor)
         place: Hashable = (grid, index, factor, selection)
         if isinstance(config, settings.Variation):
-            waves, place = replace(waves, weights=given.wind, size=_rms(given.wind)), name
+            waves, place = replace(waves, weights=inputs.wind, size=_rms(inputs.wind)), name
         elif isinstance(index, Prior):
             slot, place = slots.pop()[0], name
             self._add_index(key, name, slot, index, waves, mask)
@@ -84,7 +85,7 @@ class Processes:
             size = (
                 1.0
                 if isinstance(config, settings.DmNoise)
-                else _rms(chromatic_scale(given.radio(key), index))
+                else _rms(chromatic_scale(inputs.radio(key), index))
             )
             waves = replace(waves, index=index, size=factor * size)
         achromatic = place == (grid, 0.0, 1.0, Selection())
@@ -102,20 +103,24 @@ class Processes:
 
     def finish(self) -> tuple[tuple[Process, ...], list[Basis], tuple[FreeIndex, ...], list[Basis]]:
         """The processes and their bases, and the free indices and theirs."""
-        processes = tuple(replace(process, first=self._layout.first(key)) for process, key in self._added)
+        bases = list(self._bases.values())
+        firsts = dict(zip(self._bases, accumulate((basis.count for basis in bases), initial=0), strict=False))
+        processes = tuple(replace(process, first=firsts[key]) for process, key in self._added)
         indices = tuple(
             replace(index, columns=processes[number].columns) for index, number, _ in self._indices
         )
-        return processes, self._layout.bases, indices, [term for *_, terms in self._indices for term in terms]
+        return processes, bases, indices, [term for *_, terms in self._indices for term in terms]
 
     def _place(self, process: Process, key: Hashable, basis: Basis) -> None:
-        self._layout.add(key, basis)
+        """Of bases with one key, the shorter must be the start of the longer, which serves both."""
+        if key not in self._bases or basis.count > self._bases[key].count:
+            self._bases[key] = basis
         self._added.append((process, key))
 
     def _add_index(
         self, key: str, name: str, slot: int, prior: Prior, waves: Waves, mask: Mask | None
     ) -> None:
-        radio = self._given.radio(key)
+        radio = self._inputs.radio(key)
         chosen = np.ones(len(radio), dtype=bool) if mask is None else mask
         functions, shares = functions_for(radio[chosen], prior.low, prior.high)
         weights = np.zeros((len(shares), len(radio)))
@@ -123,11 +128,11 @@ class Processes:
         terms = [
             replace(waves, weights=w, size=_rms(w) / share) for w, share in zip(weights, shares, strict=True)
         ]
-        index = FreeIndex(f"{self._given.source.name}_{name}_idx", slot, slice(0), radio[chosen], functions)
+        index = FreeIndex(f"{self._inputs.source.name}_{name}_idx", slot, slice(0), radio[chosen], functions)
         self._indices.append((index, len(self._added), terms))
 
     def _check_index(self, process: Process) -> None:
-        source, gamma = self._given.source, self._slots.template[process.index]
+        source, gamma = self._inputs.source, self._slots.template[process.index]
         if f"{source.name}_{process.name}_gamma" in self._slots.fixed and not 1 < gamma < 7:
             raise InputError(
                 f"{source.origin}: the noise values fix {source.name}_{process.name}_gamma at {gamma:g}, but the "

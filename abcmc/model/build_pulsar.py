@@ -25,27 +25,27 @@ EQUADS = ("log10_t2equad", "log10_tnequad")
 class PulsarBuilder:
     """Slots are handed out in a fixed order, since a stored run keeps its fit by slot."""
 
-    def __init__(self, given: PulsarInput, a: int, slots: Slots) -> None:
-        self._given, self._a, self._slots, self._name = given, a, slots, given.source.name
-        self._chosen = {kind: value for kind, value in given.config.white_noise if value is not None}
+    def __init__(self, inputs: PulsarInput, a: int, slots: Slots) -> None:
+        self._inputs, self._a, self._slots, self._name = inputs, a, slots, inputs.source.name
+        self._chosen = {kind: value for kind, value in inputs.config.white_noise if value is not None}
         self._fixed_delays: dict[str, Array] = {}
 
     def build(self, spectrum: Spectrum, common: Sequence[tuple[Process, Hashable]]) -> PulsarModel:
         """`common` has the common processes, each with the key of its grid of frequencies."""
-        given = self._given
-        processes = Processes(given, self._a, self._slots, spectrum, common)
-        for key, name, config in given.config.processes():
+        inputs = self._inputs
+        processes = Processes(inputs, self._a, self._slots, spectrum, common)
+        for key, name, config in inputs.config.processes():
             processes.add(key, name, config)
         rows, scaled = self._backends()
         free = any(isinstance(value, Prior) for value in self._chosen.values())
         fixed = self._extra_ecorrs(processes)
         jitter = sparse.csr_array(sparse.hstack(list(fixed.values()))) if fixed else None
         counts = tuple(columns.shape[1] for columns in fixed.values())
-        white = WhiteModel(given.source.backends, rows, scaled, free, jitter, tuple(fixed), counts)
+        white = WhiteModel(inputs.source.backends, rows, scaled, free, jitter, tuple(fixed), counts)
         n_earth, events = self._n_earth(), self._events()
         placed, bases, indices, terms = processes.finish()
         if n_earth is not None:
-            terms.append(Column(given.wind, float(np.abs(given.wind).max()) or 1.0))
+            terms.append(Column(inputs.wind, float(np.abs(inputs.wind).max()) or 1.0))
         return PulsarModel(
             name=self._name,
             common=placed[: len(common)],
@@ -56,13 +56,13 @@ class PulsarBuilder:
             free_indices=indices,
             n_earth=n_earth,
             events=events,
-            toas=Toas.of(given.pulsar, white, by_time=True) if events else None,
+            toas=Toas.of(inputs.pulsar, white, by_time=True) if events else None,
             fixed_delays=self._fixed_delays,
         )
 
     def _backends(self) -> tuple[Indices, np.ndarray]:
-        source, chosen = self._given.source, self._chosen
-        known = self._given.noise.white(set(chosen))
+        source, chosen = self._inputs.source, self._chosen
+        known = self._inputs.noise.white(set(chosen))
         rows, scaled = [], []
         for backend in source.backends:
             stored = known.get(backend, {})
@@ -74,23 +74,23 @@ class PulsarBuilder:
             rows.append(self._slots.add(self._a, prefix, entries))
             scaled.append(equad == EQUADS[0])
             if isinstance(chosen.get("log10_ecorr"), Prior) and backend not in source.epoch_backends:
-                self._given.remarks.idle_ecorrs.append(f"{prefix}_log10_ecorr")
+                self._inputs.remarks.idle_ecorrs.append(f"{prefix}_log10_ecorr")
         return np.array(rows), np.array(scaled)
 
     def _extra_ecorrs(self, processes: Processes) -> dict[str, sparse.csr_array]:
         """A free one is a process. The fixed ones join the white noise, where they cost a call nothing."""
-        given, fixed = self._given, {}
-        for ecorr in given.noise.spanning_ecorrs(set(self._chosen)):
+        inputs, fixed = self._inputs, {}
+        for ecorr in inputs.noise.spanning_ecorrs(set(self._chosen)):
             signal, _, key = ecorr.key.rpartition("_")
             self._slots.add(self._a, signal, {key: (ecorr.value, ecorr.value)})
-            fixed[ecorr.key] = _jitter(epochs_of(given.pulsar.toas, ecorr.mask), ecorr.value)
-        for name, config in given.config.extra_ecorr.items():
+            fixed[ecorr.key] = _jitter(epochs_of(inputs.pulsar.toas, ecorr.mask), ecorr.value)
+        for name, config in inputs.config.extra_ecorr.items():
             key = f"extra_ecorr.{name}"
-            if not config or not given.has(
-                key, name, config, mask := given.mask(key, config.toas.selection())
+            if not config or not inputs.has(
+                key, name, config, mask := inputs.mask(key, config.toas.selection())
             ):
                 continue
-            values, epochs = given.settings(name, config), epochs_of(given.pulsar.toas, mask)
+            values, epochs = inputs.settings(name, config), epochs_of(inputs.pulsar.toas, mask)
             ((slot,),), ((value,),) = (
                 self._slots.declare(self._a, f"{self._name}_{name}", values),
                 values.values(),
@@ -98,16 +98,16 @@ class PulsarBuilder:
             if not isinstance(value, Prior):
                 fixed[f"{self._name}_{name}_log10_ecorr"] = _jitter(epochs, value)
             elif epochs.max() < 0:
-                self._given.remarks.idle_ecorrs.append(f"{self._name}_{name}_log10_ecorr")
+                self._inputs.remarks.idle_ecorrs.append(f"{self._name}_{name}_log10_ecorr")
             else:
                 processes.add_ecorr(name, slot, epochs)
         return {name: columns for name, columns in fixed.items() if columns.nnz}
 
     def _n_earth(self) -> int | None:
-        given = self._given
-        if not (config := given.config.solar_wind):
+        inputs = self._inputs
+        if not (config := inputs.config.solar_wind):
             return None
-        values, wind = given.settings("", config), given.wind
+        values, wind = inputs.settings("", config), inputs.wind
         ((slot,),), ((value,),) = self._slots.declare(self._a, self._name, values), values.values()
         if isinstance(value, Prior):
             return slot
@@ -115,21 +115,21 @@ class PulsarBuilder:
         return None
 
     def _events(self) -> tuple[Event, ...]:
-        given, events = self._given, []
-        for name, config in given.config.events.items():
-            if not config or not given.has(f"events.{name}", name, config):
+        inputs, events = self._inputs, []
+        for name, config in inputs.config.events.items():
+            if not config or not inputs.has(f"events.{name}", name, config):
                 continue
-            values = given.settings(name, config)
-            given.check_date(name, config, values)
+            values = inputs.settings(name, config)
+            inputs.check_date(name, config, values)
             free = any(isinstance(value, Prior) for (value,) in values.values())
             (index,) = values[INDEX]
-            radio = given.radio(f"events.{name}") if index else given.pulsar.radio_frequencies
+            radio = inputs.radio(f"events.{name}") if index else inputs.pulsar.radio_frequencies
             slots = [slot for (slot,) in self._slots.declare(self._a, f"{self._name}_{name}", values)]
             event = Event(name, DELAYS[config.kind], tuple(slots))
             if free:
                 events.append(event)
             else:
-                delay = event.delay(given.pulsar.toas, radio, np.array(self._slots.template))
+                delay = event.delay(inputs.pulsar.toas, radio, np.array(self._slots.template))
                 self._fixed_delays[f"{self._name}_{name}"] = delay
         return tuple(events)
 

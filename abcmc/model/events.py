@@ -14,5 +14,6 @@ class Event:
     slots: tuple[int, ...]  # of its kind's parameters, and last of its chromatic index
 
     def delay(self, toas: Array, radio: Array, values: Array) -> Array:
+        """(n,) seconds, at times (n,) in seconds and radio frequencies (n,) in MHz."""
         *parameters, index = values[list(self.slots)]
         return self.kind.delay(toas, *parameters) * chromatic_scale(radio, index)

@@ -1,7 +1,11 @@
 """The model of an array: its signals, and where each finds its parameters.
 
-A signal refers to its parameters by slot. `Model.values` gives the array that slots index, which holds
-free and fixed parameters alike, so the numerical code never asks which is which.
+Pulsar a's residuals are r = M ε + B c + delays + white noise. M is the design matrix of its timing model, whose
+parameters ε are marginalised. B (TOAs, columns) is its basis, and c the Gaussian coefficients of its processes.
+A response R is B after any linear map of the residuals, such as whitening or compression.
+
+A signal refers to each of its parameters by a slot, which is an index into `values`. That array holds the free
+parameters θ and the fixed ones alike, so the numerical code never asks which is which.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -33,8 +37,8 @@ class PulsarModel:
     name: str
     common: tuple[Process, ...]  # as they act in this pulsar
     noise: tuple[Process, ...]
-    columns: int  # of the processes
-    bases: tuple[Basis, ...]  # side by side
+    columns: int  # how many the processes have
+    bases: tuple[Basis, ...]  # side by side they make B
     white: WhiteModel
     free_indices: tuple[FreeIndex, ...] = ()
     n_earth: int | None = None  # its slot, if it is free
@@ -75,6 +79,7 @@ class PulsarModel:
         return tuple(index.slot for index in self.free_indices)
 
     def event_delay(self, toas: Array, radio: Array, values: Array) -> Array:
+        """(n,) seconds of the free events, at times (n,) in seconds and radio frequencies (n,) in MHz."""
         return sum((event.delay(toas, radio, values) for event in self.events), np.zeros(len(toas)))
 
 
@@ -83,11 +88,13 @@ class Block:
     """Free parameters that are proposed together."""
 
     pulsar: int | None  # None for a common process
-    parameters: tuple[int, ...]
+    parameters: tuple[int, ...]  # indices into θ
 
 
 @dataclass(frozen=True)
 class Model:
+    """Made by `model.build.build_model`, for given pulsars. They are numbered a, b in the order of `pulsars`."""
+
     spectrum: Spectrum
     pulsars: tuple[PulsarModel, ...]
     positions: Array  # (pulsars, 3) unit vectors
@@ -95,24 +102,25 @@ class Model:
     names: tuple[str, ...]  # of the free parameters
     roles: dict[str, Role]  # of all parameters, by name
     priors: Priors
-    free_slots: Indices
-    template: Array  # by slot: the fixed values, and first guesses at the free ones
-    fixed: dict[str, float]
+    free_slots: Indices  # (free parameters,) the slot of each
+    template: Array  # (slots,) the fixed values, and first guesses at the free ones
+    fixed: dict[str, float]  # by name
     blocks: tuple[Block, ...]
 
     def values(self, theta: Array) -> Array:
+        """(slots,) for θ (free parameters,), in the order of `names`."""
         values = self.template.copy()
         values[self.free_slots] = theta
         return values
 
     @cached_property
     def is_free(self) -> np.ndarray:
-        """By slot."""
+        """(slots,) booleans."""
         return np.isin(np.arange(len(self.template)), self.free_slots)
 
     @cached_property
     def common_blocks(self) -> np.ndarray:
-        """The mask of the common processes'."""
+        """(blocks,) whether each belongs to a common process."""
         return np.array([block.pulsar is None for block in self.blocks], dtype=bool)
 
     def fixing(self, values: Mapping[int, float]) -> "Model":
@@ -180,7 +188,7 @@ class Model:
         )
 
     def covariance(self, a: int, process: Process, response: Array, values: Array) -> Array:
-        """R K Rᵀ of one process of pulsar a, straight from the spectrum."""
+        """R K Rᵀ (d, d) of one process of pulsar a, for R (d, columns) and the covariance K of its coefficients."""
         part = response[:, process.columns]
         if process.continuous:
             return self.cross_covariance(process, a, part, a, part, values)

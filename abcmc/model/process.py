@@ -12,12 +12,15 @@ from abcmc.signals.spectra import Spectrum
 
 @dataclass(frozen=True)
 class Process:
-    """With no frequencies it is a power law of the continuous spectrum, whose columns are not independent."""
+    """A Gaussian signal B c in one pulsar. Its `count` coefficients c are independent, with the shape's variances.
+
+    With no frequencies it is a power law of the continuous spectrum. Then c is the signal at the nodes, in seconds.
+    """
 
     name: str
     shape: Shape
     slots: tuple[tuple[int, ...], ...]  # for each parameter of the shape: one, or one for each frequency
-    first: int  # its columns in the pulsar's basis
+    first: int  # of its columns in the pulsar's basis
     count: int
     frequencies: Array = field(compare=False)  # (nf,) Hz; each serves count // nf consecutive columns
     widths: Array = field(compare=False)  # (nf,) Hz
@@ -47,15 +50,15 @@ class Process:
         return next((slots for parameter, slots in pairs if parameter.name == name), ())
 
     def variances(self, values: Array) -> Array:
-        """(..., count) for values (..., slots)."""
+        """(..., count) in s², for values (..., slots)."""
         parameters = (values[..., list(slots)] for slots in self.slots)
-        spectrum = self.shape.variances(self.frequencies, self.widths, *parameters)
-        return np.repeat(spectrum, self.count // len(self.frequencies), axis=-1)
+        each = self.shape.variances(self.frequencies, self.widths, *parameters)
+        return np.repeat(each, self.count // len(self.frequencies), axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class CommonProcess:
-    """A process with one spectrum in all pulsars: cov(c_a, c_b) = Γ_ab cov(c, c), for the coefficients c."""
+    """A process that all pulsars share: cov(c_a, c_b) = Γ_ab cov(c, c), for its coefficients c in each."""
 
     in_pulsars: tuple[Process, ...]  # they differ only in their columns
     correlation: Array  # Γ (pulsars, pulsars)
@@ -79,17 +82,18 @@ class Waves:
     """The spectrum's columns, with each TOA's row scaled by factor · (1400 MHz / ν)^index · weight."""
 
     count: int
-    frequencies: Array
+    frequencies: Array  # (nf,) Hz
     index: float = 0.0
     factor: float = 1.0
     weights: Array | None = None  # (n,) a selection, or the solar wind's delay
     size: float = 1.0  # of the scale, roughly: what tells a weak direction from a small unit
 
     def rows(self, spectrum: Spectrum, a: int, where: Indices, toas: Array, radio: Array) -> Array:
-        """Of the pulsar's TOAs numbered `where`, which have these times and radio frequencies."""
+        """(n, count) at pulsar a's n TOAs numbered `where`, which have these times (s) and radio frequencies (MHz)."""
         return spectrum.basis(a, toas, self.frequencies) * self.scale(where, radio)
 
     def scale(self, where: Indices, radio: Array) -> Array:
+        """(n, 1) the factor of each row."""
         scale = self.factor * chromatic_scale(radio, self.index)
         return (scale if self.weights is None else scale * self.weights[where])[:, None]
 
@@ -118,4 +122,5 @@ class Column:
         return self.values[where, None]
 
 
+# A run of columns of a pulsar's B.
 Basis = Waves | Epochs | Column

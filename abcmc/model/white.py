@@ -13,10 +13,15 @@ from abcmc.data.pulsar import Pulsar
 
 @dataclass(frozen=True, eq=False)
 class WhiteModel:
+    """One pulsar's white noise. A TOA of error σ has the variance efac² (σ² + t2equad²), or efac² σ² + tnequad².
+
+    A backend's TOAs within one epoch also share a delay of variance ecorr².
+    """
+
     backends: tuple[str, ...]
     slots: Indices  # (backends, 3) where efac, log10 EQUAD and log10 ECORR are among the model's values
     scaled: np.ndarray  # (backends,) True where EFAC also scales EQUAD (t2equad)
-    free: bool
+    free: bool  # whether any of those is
     # (n, epochs) U, in seconds: the fixed extra ECORRs add U Uᵀ. Their epochs may overlap.
     jitter: sparse.csr_array | None = None
     jitter_names: tuple[str, ...] = ()  # of their parameters
@@ -58,10 +63,10 @@ class Toas:
     """A pulsar's TOAs in an order in which each epoch of a backend is a run."""
 
     order: Indices  # their numbers in the pulsar
-    times: Array
-    radio: Array
-    errors: Array
-    backend: Indices
+    times: Array  # (n,) seconds
+    radio: Array  # (n,) MHz
+    errors: Array  # (n,) seconds
+    backend: Indices  # (n,) into the white model's backends
     starts: Indices  # of the epochs
     breaks: Indices  # those of the starts that no ECORR reaches across
     jitter: sparse.csr_array | None

@@ -1,1 +1,1 @@
-"""What a signal can be: spectra, shapes and delays. The config, the simulator and the model all draw on it."""
+"""What a signal can be: its spectral shape, its correlation between pulsars, or its delay. One formula a file."""

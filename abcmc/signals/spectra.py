@@ -1,4 +1,7 @@
-"""The two ways to write a process as B c, with B a basis at the TOAs and c Gaussian."""
+"""The two ways to write a process as B c, with B a basis at the TOAs and c Gaussian.
+
+A `Spectrum` is the one that a config's `spectrum` chooses. How power varies with frequency is a `Shape`.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,10 +18,11 @@ from abcmc.signals.nodes import interpolation_matrix
 class Fourier:
     """c holds the independent amplitudes of a sine and a cosine at each frequency."""
 
-    start: float
+    start: float  # the array's first TOA, in seconds
     span: float  # T, of the whole array, in seconds
 
     def basis(self, pulsar: int, toas: Array, frequencies: Array) -> Array:
+        """(n, 2 nf), for TOAs (n,) in seconds and frequencies (nf,) in Hz."""
         return sines_and_cosines(toas - self.start, frequencies)
 
     def marginalised(self, pulsar: int, toas: Array) -> Array:
@@ -29,11 +33,11 @@ class Fourier:
 class Continuous:
     """c holds the signal at each pulsar's nodes."""
 
-    nodes: tuple[Array, ...]
-    days: float
+    nodes: tuple[Array, ...]  # for each pulsar, sorted times in seconds
+    days: float  # their least spacing; 0 puts one at every TOA
 
     def basis(self, pulsar: int, toas: Array, frequencies: Array) -> Array:
-        """Interpolation from the nodes, less the quadratic through them, which the kernel leaves undefined."""
+        """(n, nodes) interpolation, less the quadratic through them, which the kernel leaves undefined."""
         basis = interpolation_matrix(self.nodes[pulsar], toas)
         quadratics = np.linalg.qr(self.marginalised(pulsar, self.nodes[pulsar]))[0]
         basis -= basis @ quadratics @ quadratics.T
