@@ -68,7 +68,7 @@ def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
         "abcmc.tasks.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
     )
     for name in ("estimate.LEAST_OVERLAP", "planning.LEAST_OVERLAP", "planning.WORTH_WARPING"):
-        monkeypatch.setattr(f"abcmc.sampling.evidence.{name}", 0.85)
+        monkeypatch.setattr(f"abcmc.tasks.evidence.{name}", 0.85)
     record = checked(mock(-14.3, one_parameter(), pulsars=5), tmp_path, "dipole")
     names = [rung["name"] for rung in record["rungs"]]
     assert (names[0], names[-1]) == ("dipole", "hd")

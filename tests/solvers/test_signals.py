@@ -207,7 +207,7 @@ def assert_matches(folder, pulsars, model, **formulas):
         for like in (dense_solver(analysis), choose_solver(analysis).solver):
             np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=ARRANGED)
     for compression in (None, Compression(fidelity=1, design=DESIGN)):
-        like = compressed_level(analysis, compression).solver
+        like = compressed_level(analysis.for_lossy_level(), compression).solver
         np.testing.assert_allclose(changes_of(like, values), expected, rtol=0, atol=tolerance)
     return analysis
 
