@@ -22,6 +22,14 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def short_pilot(monkeypatch, tmp_path_factory):
+    """For tests that need a pilot run, but not a good one. It has a cache apart, where no other test finds it."""
+    for name in ("NOISE_ROUNDS", "GWB_ROUNDS", "PILOT_ROUNDS"):
+        monkeypatch.setattr(f"abcmc.sampling.pilot.{name}", 12)
+    monkeypatch.setenv("ABCMC_CACHE", str(tmp_path_factory.getbasetemp() / "short-pilot-cache"))
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     if not os.environ.get("ABCMC_DATA"):

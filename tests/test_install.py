@@ -23,6 +23,7 @@ def test_version():
     assert cli("--version").out == f"abcmc {abcmc.__version__}\n"
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_init_writes_a_config_that_works_and_is_not_overwritten(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("init").status == 0

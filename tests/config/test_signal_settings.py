@@ -19,6 +19,7 @@ from abcmc.errors import InputError
 from abcmc.setup.definition import digest
 from abcmc.setup.misfits import warn_of_misfits_at
 from abcmc.setup.reduction import reduced_pulsars
+from abcmc.setup.uncorrelated import dense_solver
 from abcmc.tasks.compare.result import _spanning_since
 from abcmc.tasks.record import new_record, refuse_changes
 
@@ -236,7 +237,7 @@ def test_an_older_run_is_refused_only_where_an_ecorr_now_spans_backends(tmp_path
     refuse_changes(tmp_path, new_record(spanning), spanning, "resumed")
     with pytest.raises(InputError, match=r"cannot be resumed: .* across backends.* FIRST_log10_ecorr"):
         refuse_changes(tmp_path, older(spanning), spanning, "resumed")
-    assert np.isfinite(spanning.exact(spanning.model.template))
+    assert np.isfinite(dense_solver(spanning)(spanning.model.template))
 
 
 def test_compare_notes_an_older_run_whose_ecorr_was_cut_up(tmp_path, pulsars):

@@ -67,6 +67,7 @@ def test_a_pulsar_twice_or_two_at_one_position(tmp_path, names, arcseconds, caus
         assert part in message
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_neighbours_in_a_cluster_are_two_pulsars(tmp_path):
     places = {"J0024-7204G": [1, 0, 0], "J0024-7204I": [1, 2e-6, 0]}
     pulsars = [
@@ -110,9 +111,9 @@ def test_truncated_and_foreign_files(tmp_path):
 
 @pytest.mark.parametrize("scale", [1, 3, 0.3])
 def test_a_reduced_chi_squared_far_from_one_gets_a_warning(tmp_path, scale):
-    pulsars = mock_pulsars(toas=130)
+    pulsars = mock_pulsars(pulsars=2, toas=130)
     pulsars[1] = replace(pulsars[1], errors=pulsars[1].errors / scale)
-    result = cli(*check(write_pulsars(tmp_path, pulsars)))
+    result = cli(*check(write_pulsars(tmp_path, pulsars), compression={"per_pulsar": 4}))
     assert result.status == 0
     assert (
         result.err.count("reduced chi-squared")
@@ -121,6 +122,7 @@ def test_a_reduced_chi_squared_far_from_one_gets_a_warning(tmp_path, scale):
     )
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_settings_that_have_no_effect_get_a_warning(tmp_path):
     write_pulsars(tmp_path, mock_pulsars())
     message = cli(*check(tmp_path, data={"horizon_cut": 3}, model={"gwb": {"frequencies": 5}})).err

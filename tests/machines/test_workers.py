@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 import pytest
 from support import assert_same_chain, refused, tiny, write_config
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import abcmc
 from abcmc.errors import InputError, RunError
@@ -82,7 +82,7 @@ def test_a_worker_has_one_blas_thread_and_no_workers(method, monkeypatch):
         return threads | {local_workers(2).size}
 
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
-    with leading():
+    with threadpool_limits(2), leading():
         assert mapped(task, [3]) == [{1}]
 
 

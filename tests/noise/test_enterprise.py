@@ -32,6 +32,7 @@ def measured(tmp_path_factory):
     config = on_files(write_pulsars(folder / "data", pulsars), model=MODEL, sampler={"ess": 20})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("abcmc.tasks.noise.figures.plot_page", lambda *arguments: None)
+        patch.setattr("abcmc.tasks.noise.needs.PulsarAnalysis.needs", lambda *arguments: {})
         result = cli("noise", write_config(folder / "c.yaml", config), "-o", folder / "o")
     assert f"model.white_noise: {pulsars[-1].name}." in result.err
     config["data"]["noise"] = str(folder / "o/noise.json")

@@ -85,7 +85,7 @@ def test_neither_the_order_of_the_toas_nor_a_repeated_column_matters(tmp_path, p
 
 def test_what_a_step_works_on_is_linear_in_the_toas_and_the_epochs(tmp_path):
     def sizes(count):
-        pulsar = with_dmx(wide_pulsars(pulsars=1, toas=count)[0])
+        pulsar = with_dmx(wide_pulsars(pulsars=1, toas=count, spectrum="fourier")[0])
         toas = alone(tmp_path / str(count), pulsar, {"red_noise": LAW}).arranged.toas
         return np.array([toas.dense.size, len(toas.entries), toas.clusters.cells[-1], toas.pieces.cells[-1]])
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from alone import alone, with_dmx
+from quadrature import assert_same_moments, quadrature
 from scipy.special import logsumexp
 from support import analysis_of, mock_pulsars, on_files, write_pulsars
 
 from abcmc.parallel.base import Serial
-from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.maximum import PULL, highest_point
 from abcmc.sampling.presence import _lower_bound
@@ -23,24 +23,8 @@ TRUTH = {"efac": 1.2, "log10_t2equad": -7.2, "log10_ecorr": -7.0}
 RED = {"gamma": 2, "frequencies": 8}
 
 
-def quadrature(like, counts):
-    """The grid's points, and ln of each one's share of the evidence."""
-    priors = like.model.priors
-    cells = [(np.arange(n) + 0.5) / n for n in np.broadcast_to(counts, len(priors.low))]
-    shares = np.stack(np.meshgrid(*cells), axis=-1).reshape(-1, len(cells))
-    grid = priors.low + (priors.high - priors.low) * shares
-    prior = priors.log_densities(grid).sum(axis=1)
-    return grid, np.array([like(like.model.values(theta)) for theta in grid]) + prior - logsumexp(prior)
-
-
 def assert_matches(chain, grid, heights):
-    """Means and variances, within four of their Monte Carlo errors."""
-    weights = np.exp(heights - heights.max())
-    centre = np.average(grid, 0, weights)
-    drawn = np.concatenate([chain.draws, (chain.draws - centre) ** 2], axis=-1)
-    expected = np.append(centre, np.average((grid - centre) ** 2, 0, weights))
-    errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
-    np.testing.assert_array_less(np.abs(drawn.mean(axis=(0, 1)) - expected), 4 * errors)
+    assert_same_moments(chain, grid, heights)
     assert chain.failures == 0
 
 
@@ -59,7 +43,7 @@ def test_the_steps_along_the_ridge_keep_the_posterior(tmp_path, monkeypatch, kin
     efac = {"normal": [1.2, 0.5], "range": [0.4, 2.2]}
     white = {"efac": efac, f"log10_{kind}equad": [-7.8, -6.6], "log10_ecorr": [-7.8, -6.5]}
     analysis = alone(tmp_path, with_dmx(pulsar), {"white_noise": white})
-    counts = [10 if name.endswith("ecorr") else 24 for name in analysis.model.names]
+    counts = [8 if name.endswith("ecorr") else 18 for name in analysis.model.names]
     assert_matches(sampled(analysis, 1000), *quadrature(analysis.likelihood, counts))
 
 

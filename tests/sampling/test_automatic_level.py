@@ -5,12 +5,16 @@ import pytest
 from support import analysis_of, merged, tiny
 
 import abcmc
+from abcmc.config import load_settings
 from abcmc.config.settings import Compression
+from abcmc.parallel.team import leading
 from abcmc.setup import automatic_level
+from abcmc.setup.definition import set_up
 from abcmc.setup.level import compressed_level
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import uncorrelated_solver
+from abcmc.setup.workspace import Workspace
 from abcmc.solvers.compressed.nested_levels import LevelGains
 
 LOUD = {"pulsars": 8, "toas": 50, "gwb": {"log10_A": -13.0, "gamma": 3}}
@@ -19,7 +23,8 @@ pytestmark = pytest.mark.usefixtures("undrawn_runs")
 
 
 @pytest.mark.parametrize("model", [{}, {"spectrum": "fourier"}, {"white_noise": {"efac": [0.5, 2]}}])
-def test_one_factorisation_gives_the_likelihood_of_every_rung(model):
+@pytest.mark.usefixtures("short_pilot")
+def test_one_factorisation_gives_the_likelihood_of_every_level(model):
     analysis, shares = analysis_of(tiny(model=model)), (0.5, 0.9, 0.999, 1.0)
     values = analysis.model.values(pilot_run(analysis).typical)
     gains = LevelGains(analysis.model, *automatic_level._kept(analysis, shares))(values)
@@ -44,7 +49,7 @@ def test_the_closing_check_reads_what_is_promised(tmp_path, move, spectrum):
     assert summary["verify"]["efficiency"] >= 0.99
 
 
-def test_a_higher_aim_climbs_higher(monkeypatch):
+def test_a_higher_aim_gives_a_higher_level(monkeypatch):
     analysis = analysis_of(tiny(LOUD))
     usual = automatic_level.find_level(analysis)
     monkeypatch.setattr(automatic_level, "AIM", 1 - 1e-7)
@@ -53,13 +58,14 @@ def test_a_higher_aim_climbs_higher(monkeypatch):
     assert higher.efficiency >= 1 - 1e-7 > usual.efficiency >= 0.996
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_the_level_does_not_depend_on_the_processes():
-    config = tiny(LOUD, resources={"cache": False})
-    one, two = (
-        automatic_level.find_level(analysis_of(merged(config, {"resources": {"processes": n}})))
-        for n in (1, 2)
-    )
-    assert one == two
+    def level(processes):
+        settings = load_settings(tiny(LOUD, resources={"cache": False, "processes": processes}))
+        return automatic_level.find_level(set_up(settings, Workspace.of(settings)))
+
+    with leading():
+        assert level(1) == level(2)
 
 
 def test_a_resumed_run_keeps_its_level(tmp_path, monkeypatch):
@@ -73,11 +79,13 @@ def test_a_resumed_run_keeps_its_level(tmp_path, monkeypatch):
         np.testing.assert_array_equal(resumed.samples[name], draws)
 
 
-def test_memory_stops_the_climb_with_a_warning(caplog, monkeypatch):
+@pytest.mark.usefixtures("short_pilot")
+def test_memory_limits_the_level_with_a_warning(caplog, monkeypatch):
+    monkeypatch.setattr(automatic_level, "EARLY_STEPS", 6)  # they are slow where no table fits
     monkeypatch.setattr(automatic_level, "AIM", 1 - 1e-7)
     monkeypatch.setattr(
         automatic_level, "PROMISED", 1 - 1e-6
-    )  # this small array keeps 0.99 at the first rung
+    )  # this small array keeps 0.99 at the first level
     analysis = analysis_of(tiny(LOUD))
     free = automatic_level.find_level(analysis)
     side = automatic_level._kept(analysis, free.shares[:1])[1].sum()

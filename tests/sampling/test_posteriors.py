@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
+from quadrature import assert_same_moments, quadrature
 from support import analysis_of, merged, tiny
 
 import abcmc
 from abcmc.parallel.base import Serial
-from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup.level import compressed_level
 from abcmc.setup.pilot import pilot_run
 from abcmc.solvers.compressed.solver import Compressed
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("undrawn_runs", "short_pilot")
+
+# For tests of the moves, in which the chain and the grid have the same likelihood, whatever it loses.
+CHEAP = {"per_pulsar": 6, "remainder": "discard"}
 
 
 def sampled(config):
@@ -28,26 +31,9 @@ def sampled(config):
     return like, last.chain
 
 
-def assert_matches_grid(config, log_prior=lambda grid: 0, points=26):
+def assert_matches_grid(config, points, log_prior=lambda grid: 0):
     like, chain = sampled(config)
-    priors = like.model.priors
-    axes = [
-        low + (high - low) * (np.arange(points) + 0.5) / points for low, high in zip(priors.low, priors.high)
-    ]
-    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-    heights = np.array([like(like.model.values(theta)) for theta in grid]) + log_prior(grid)
-    weights = np.exp(heights - heights.max())
-    mean = np.average(grid, 0, weights)
-    # Each first and second moment, within four of its Monte Carlo errors.
-    pairs = np.triu_indices(len(axes))
-    on_grid, drawn = (
-        np.concatenate([x, x[..., pairs[0]] * x[..., pairs[1]]], axis=-1)
-        for x in (grid - mean, chain.draws - mean)
-    )
-    errors = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0])
-    np.testing.assert_array_less(
-        np.abs(drawn.mean(axis=(0, 1)) - np.average(on_grid, 0, weights)), 4 * errors
-    )
+    assert_same_moments(chain, *quadrature(like, points, log_prior))
 
 
 @pytest.mark.parametrize(
@@ -70,30 +56,42 @@ def test_the_block_move_samples_a_posterior_known_from_a_grid(spectrum, correlat
         "red_noise": {"log10_A": [-14.8, -12.9], "gamma": 4},
         "pulsars": {name: {"red_noise": {"log10_A": -13.7}} for name in names[2:]},
     }
+    if spectrum == "fourier":
+        model = merged(model, {"gwb": {"frequencies": 4}, "red_noise": {"frequencies": 6}})
     compression = {"per_pulsar": 4, "remainder": remainder}
     assert_matches_grid(
-        merged(config, {"model": model, "compression": compression, "sampler": {"ess": 3000}})
+        merged(config, {"model": model, "compression": compression, "sampler": {"ess": 3000}}), (20, 12, 12)
     )
 
 
 @pytest.mark.parametrize(("move", "walkers"), [("block", 4), ("stretch", 16), ("de", 16)])
 def test_each_move_samples_the_background(move, walkers):
     model = {"red_noise": "off", "gwb": {"log10_A": [-14.2, -13], "gamma": [2, 6.5]}}
-    assert_matches_grid(tiny(model=model, sampler={"move": move, "walkers": walkers, "ess": 1500}), points=60)
+    sampler = {"move": move, "walkers": walkers, "ess": 1500}
+    assert_matches_grid(tiny(model=model, sampler=sampler, compression=CHEAP), 40)
 
 
 def test_priors_uniform_in_amplitude_and_normal():
     gwb = {"log10_A": {"uniform_amplitude": [-17, -13.5]}, "gamma": {"normal": [4, 0.3]}}
     config = tiny(
-        {"gwb": "off", "red_noise": "off"}, model={"red_noise": "off", "gwb": gwb}, sampler={"ess": 3000}
+        {"gwb": "off", "red_noise": "off"},
+        model={"red_noise": "off", "gwb": gwb},
+        sampler={"ess": 3000},
+        compression=CHEAP,
     )
     assert_matches_grid(
-        config, lambda grid: np.log(10) * grid[:, 0] - 0.5 * ((grid[:, 1] - 4) / 0.3) ** 2, 70
+        config, 40, lambda grid: np.log(10) * grid[:, 0] - 0.5 * ((grid[:, 1] - 4) / 0.3) ** 2
     )
 
 
 def test_an_injected_efac_is_recovered_and_the_background_unbiased(tmp_path):
-    simulation = {"pulsars": 6, "toas": 100, "red_noise": "off", "white_noise": {"efac": 1.5}}
+    simulation = {
+        "pulsars": 6,
+        "toas": 100,
+        "toas_per_epoch": 4,
+        "red_noise": "off",
+        "white_noise": {"efac": 1.5},
+    }
     config = tiny(
         simulation, model={"red_noise": "off", "white_noise": {"efac": [0.3, 4]}}, sampler={"ess": 400}
     )

@@ -7,7 +7,7 @@ import abcmc
 from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.reweighting import efficiency, reweighted
 
-pytestmark = pytest.mark.usefixtures("blank_figures")
+pytestmark = pytest.mark.usefixtures("undrawn_runs")
 
 
 def test_efficiency_and_moments_of_a_shifted_gaussian():
@@ -41,7 +41,8 @@ def test_the_bayes_factor_is_the_ratio_of_evidences_on_a_grid(tmp_path):
 
 
 def test_a_poor_compression_is_found_out_and_a_remedy_given(tmp_path, caplog):
-    summary = abcmc.sample(tiny(compression={"per_pulsar": 1, "remainder": "discard"}), tmp_path).summary
+    config = tiny(model={"red_noise": "off"}, compression={"per_pulsar": 1, "remainder": "discard"})
+    summary = abcmc.sample(config, tmp_path).summary
     assert summary["verify"]["efficiency"] < 0.5
     assert "set compression.remainder to keep" in caplog.text
     assert summary["verify"]["bayes_factor"]["ln"] is None

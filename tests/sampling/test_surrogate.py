@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from quadrature import mean_of, misses, moments_about, quadrature
 from support import analysis_of, merged, tiny
 
 import abcmc
 from abcmc.config.settings import Compression
 from abcmc.parallel.base import Serial
-from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.start import start_chain
 from abcmc.setup import automatic_level
@@ -17,6 +17,8 @@ from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import own_likelihoods
 from abcmc.solvers.compressed.pulsars import PulsarBlocks
 from abcmc.solvers.compressed.solver import Compressed
+
+pytestmark = pytest.mark.usefixtures("short_pilot")
 
 
 def two_noisy_pulsars():
@@ -48,26 +50,16 @@ def sampled(analysis, like, ess, steps=10**5):
 
 def test_the_posterior_is_the_true_level_s_and_not_the_surrogate_s():
     analysis = two_noisy_pulsars()
-    like, model = with_poor_surrogate(analysis), analysis.model
-    axes = [
-        low + (high - low) * (np.arange(16) + 0.5) / 16
-        for low, high in zip(model.priors.low, model.priors.high)
-    ]
-    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-    pairs = np.triu_indices(len(axes))
-
-    def moments(theta):
-        x = theta - grid.mean(axis=0)
-        return np.concatenate([x, x[..., pairs[0]] * x[..., pairs[1]]], axis=-1)
-
+    like, priors = with_poor_surrogate(analysis), analysis.model.priors
+    moments = moments_about((priors.low + priors.high) / 2)
     drawn = moments(sampled(analysis, like, 500).draws)
-    errors, misses = drawn.std(axis=(0, 1)) / np.sqrt(measure(drawn)[0]), []
-    for target in (like, like.surrogate):
-        heights = np.array([target(model.values(theta)) for theta in grid])
-        expected = np.average(moments(grid), 0, np.exp(heights - heights.max()))
-        misses.append((np.abs(drawn.mean(axis=(0, 1)) - expected) / errors).max())
-    assert misses[0] < 4
-    assert misses[1] > 6
+
+    def worst_miss(target):
+        grid, heights = quadrature(target, (16, 10, 10))
+        return misses(drawn, mean_of(moments(grid), heights)).max()
+
+    assert worst_miss(like) < 4
+    assert worst_miss(like.surrogate) > 6
 
 
 def test_the_chain_stores_the_true_level_and_rejects_its_failures(monkeypatch):

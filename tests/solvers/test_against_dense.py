@@ -7,6 +7,8 @@ from support import changes_of, mock_pulsars, on_files, points_for, write_pulsar
 
 import abcmc
 
+pytestmark = pytest.mark.usefixtures("short_pilot")
+
 EPOCHS = {"toas": 72, "toas_per_epoch": 3, "backends": 2}
 T2 = {"efac": 1.2, "log10_t2equad": -7.1, "log10_ecorr": -7.0}
 FREE = {"efac": [0.5, 3], "log10_ecorr": [-8.5, -6]}

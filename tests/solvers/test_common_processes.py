@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from quadrature import mean_of, quadrature
 from scipy.linalg import block_diag, null_space
 from scipy.stats import multivariate_normal
 from support import analysis_of, changes_of, tiny
@@ -9,6 +10,7 @@ from support import analysis_of, changes_of, tiny
 import abcmc
 from abcmc.config.model import Model
 from abcmc.config.signals import Background
+from abcmc.config.values import Prior
 from abcmc.conventions import YEAR
 from abcmc.errors import InputError
 from abcmc.model.roles import Role
@@ -33,7 +35,13 @@ def config(**changes):
 def with_clock(monkeypatch):
     def add(**changes):
         clock = Background.model_validate(CLOCK | changes)
-        monkeypatch.setattr(Model, "common_processes", lambda self: {"gw": self.gwb, "clock": clock})
+        usual = Model.common_processes
+
+        def both(self):
+            simulated = not isinstance(self.gwb and self.gwb.log10_A, Prior)
+            return usual(self) | ({} if simulated else {"clock": clock})
+
+        monkeypatch.setattr(Model, "common_processes", both)
 
     return add
 
@@ -71,6 +79,7 @@ def test_the_dense_solver_takes_two_common_processes(with_clock, spacing):
     np.testing.assert_allclose(changes_of(solver, points), expected, rtol=0, atol=1e-6)
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_its_chain_matches_quadrature_and_holds_both_to_the_strict_test(with_clock, tmp_path):
     with_clock()
     run = abcmc.sample(config(sampler={"ess": 300, "verify_samples": 0}), tmp_path)
@@ -78,14 +87,8 @@ def test_its_chain_matches_quadrature_and_holds_both_to_the_strict_test(with_clo
     assert run.summary["compression"]["exact"]
     assert run.summary["parameters"]["clock_log10_A"]["ess"] >= 300
     solver = choose_solver(analysis_of(config())).solver
-    axis = np.linspace(-14.6, -13, 25)[1::2]
-    grid = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
-    heights = np.array([solver(solver.model.values(theta)) for theta in grid])
-    for name, column in zip(solver.model.names, grid.T):
-        entry, mean = (
-            run.summary["parameters"][name],
-            np.average(column, weights=np.exp(heights - heights.max())),
-        )
+    for name, mean in zip(solver.model.names, mean_of(*quadrature(solver, 10))):
+        entry = run.summary["parameters"][name]
         assert entry["mean"] == pytest.approx(mean, abs=4 * entry["sd"] / np.sqrt(entry["ess"])), name
 
 

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import analysis_of, changes_of, points_for, tiny
+from support import analysis_of, changes_of, mock_pulsars, on_files, points_for, tiny, write_pulsars
 
 import abcmc
 from abcmc.compression.design import rms_law
@@ -26,6 +26,7 @@ def test_errors_shrink_as_more_is_kept_and_the_remainder_helps():
     assert error(1000, "keep") < 5e-3
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_keeping_the_remainder_is_exact_without_correlations():
     model = {"spectrum": "fourier", "gwb": {"correlation": "none"}}
     like = abcmc.load_likelihood(tiny(model=model, compression={"per_pulsar": 2}))
@@ -33,6 +34,7 @@ def test_keeping_the_remainder_is_exact_without_correlations():
         assert like(point) == pytest.approx(like.exact(point), rel=0, abs=1e-7)
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_the_spline_likelihood_is_right_over_the_whole_range_and_at_the_poles():
     model = {"red_noise": "off", "gwb": {"gamma": [1, 7]}}
     like = abcmc.load_likelihood(tiny(model=model, compression={"fidelity": 1}))
@@ -59,6 +61,7 @@ def test_the_rms_estimate_is_the_papers_formula():
     assert gamma == 13 / 3
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_a_call_holds_nothing_the_size_of_the_toas():
     def size(per_epoch):
         analysis = analysis_of(
@@ -78,15 +81,20 @@ def test_tables_that_do_not_fit_fall_back_to_direct_evaluation(caplog):
         assert direct(point) == pytest.approx(tabulated(point), rel=0, abs=5e-3)
 
 
-def test_a_coarse_grid_converges_to_the_kernel_at_every_toa():
+def test_a_coarse_grid_converges_to_the_kernel_at_every_toa(tmp_path):
+    waves = {
+        "frequencies": 200
+    }  # as many as the TOAs resolve, and much quicker to simulate than the continuum
+    write_pulsars(tmp_path, mock_pulsars(toas=400, pulsars=2, spectrum="fourier", gwb=waves, red_noise=waves))
+
     def changes(days):
-        config = tiny({"toas": 400, "pulsars": 2}, model={"red_noise": "off", "grid_days": days})
-        analysis = analysis_of(config)
+        analysis = analysis_of(on_files(tmp_path, model={"red_noise": "off", "grid_days": days}))
         return changes_of(
             dense_solver(analysis), map(analysis.model.values, [[-13.6, 4.3], [-13.7, 4.8], [-13.5, 4.0]])
         )
 
-    coarse, fine = (np.abs(changes(days) - changes(0)).max() for days in (20, 5))
+    exact = changes(0)
+    coarse, fine = (np.abs(changes(days) - exact).max() for days in (20, 5))
     assert fine < 0.01
     assert fine < coarse / 4
 
@@ -103,6 +111,7 @@ def test_large_pulsars_with_free_white_noise_stay_close_to_exact():
     assert np.std([like(values) - dense_solver(analysis)(values) for values in points]) < 0.2
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_parameters_come_as_a_mapping_or_an_array_and_slips_are_named():
     like = abcmc.load_likelihood(tiny())
     (point,) = points_for(like, 1)
