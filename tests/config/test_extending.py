@@ -5,9 +5,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 import abcmc
-from abcmc.signals import delays, shapes
+from abcmc.signals import correlations, delays, shapes
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -18,6 +19,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
 def extended(tmp_path, monkeypatch):
     kinds = {"shapes": (shapes, shapes.SHAPES, shapes.find_shapes)}
     kinds["delays"] = delays, delays.DELAYS, delays.find_delays
+    kinds["correlations"] = correlations, correlations.CORRELATIONS, correlations.find_correlations
     examples = re.findall(
         r"`abcmc/signals/(\w+)/(\w+)\.py`:\s+```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL
     )
@@ -45,3 +47,12 @@ def test_one_file_is_enough_to_simulate_and_recover_a_signal(tmp_path, extended)
     for name, entry in found.items():
         truth = -6.5 if name == "gw_log10_rms" else -5.7
         assert abs(entry["mean"] - truth) < 4 * entry["sd"] < 0.6
+
+
+def test_the_example_config_recovers_its_shape_under_its_correlation(tmp_path, extended, undrawn_runs):
+    (text,) = re.findall(r"```yaml\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
+    config = yaml.safe_load(text) | {"sampler": {"ess": 100}, "resources": {"processes": 1}}
+    run = abcmc.sample(config, tmp_path / "run")
+    for name, truth in {"gw_log10_rms": -6.5, "gw_log10_f": -7.7}.items():
+        assert abs(run.samples[name].mean() - truth) < 4 * run.samples[name].std() < 0.6
+    assert run.summary["verify"]["bayes_factor"] is not None
