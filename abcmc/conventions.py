@@ -12,11 +12,6 @@ DAY = 86400.0
 YEAR = 365.25 * DAY
 DM_REFERENCE_MHZ = 1400.0
 EPOCH_SECONDS = 1.0
-GWB = ("gw_log10_A", "gw_gamma")
-
-
-def is_background(parameter: str) -> bool:
-    return parameter.startswith("gw_")
 
 
 def backend_prefix(pulsar: str, backend: str) -> str:

@@ -137,6 +137,6 @@ def export(run: RunOrPath, output: PathLike, *, format: str, force: bool = False
     from abcmc.tasks.export.task import export
 
     export(opened, style, path, force)
-    held = opened.summary["sampling"].get("log_prob", "posterior")
+    held = opened.stored.sampling.log_prob
     note = "" if style == "ceffyl" or held == "posterior" else f" Its ln posterior is that of the {held}."
     return Written([path], f"Wrote {path}.{note}")

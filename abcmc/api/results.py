@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import json
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,15 +16,18 @@ from abcmc.errors import InputError
 from abcmc.posterior import run as posterior
 from abcmc.posterior import text as run_text
 from abcmc.posterior.folder import CHAIN, is_noise
-from abcmc.posterior.stored import Marginal
 from abcmc.tasks.analyse import result as analysis
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.findings import current_findings
+from abcmc.tasks.analyse.result import AnalysisRecord
 from abcmc.tasks.correlations import result as statistic
+from abcmc.tasks.correlations.stored import OptimalStatistic
 from abcmc.tasks.evidence import text as evidence_text
 from abcmc.tasks.evidence.folder import saved_record
+from abcmc.tasks.evidence.stored import BayesFactor
 from abcmc.tasks.noise import folder as noise_folder
 from abcmc.tasks.noise import text as noise_text
+from abcmc.tasks.noise.stored import NoiseSummary
 from abcmc.text import suggestion
 
 if TYPE_CHECKING:
@@ -64,10 +66,10 @@ class Run(posterior.Run, _Result):
 
     def __init__(self, path: Path, checkpoint: posterior.Checkpoint) -> None:
         super().__init__(path, checkpoint)
-        found = self.summary
-        self.converged, self.status, self.warnings = found["converged"], found["status"], found["warnings"]
-        self.parameters = {name: Marginal(**entry) for name, entry in found["parameters"].items()}
-        self.efficiency = found.get("verify", {}).get("efficiency")
+        found = self.stored
+        self.converged, self.status, self.warnings = found.converged, found.status, found.warnings
+        self.parameters = found.parameters
+        self.efficiency = found.verify.efficiency if found.verify else None
 
     def __repr__(self) -> str:
         return self._shown(self.path, converged=self.converged)
@@ -79,7 +81,7 @@ class Run(posterior.Run, _Result):
     @property
     def correlations(self) -> Correlations | None:
         """What `abcmc.correlations` has left in the folder, if it is of these draws."""
-        found = statistic.current_results(self.path, self.summary)
+        found = statistic.current_results(self)
         return Correlations(self.path, found) if found else None
 
     def corner(self, params: Patterns = None, **options: Any) -> Figure:
@@ -120,12 +122,12 @@ class Noise(_Result):
         summary: What summary.json holds, as a dict.
     """
 
-    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
-        self.path, self._stored, self.summary = path, stored, stored
-        self.converged, self.warnings = stored["converged"], stored["warnings"]
-        self.statuses = {name: own["status"] for name, own in stored["pulsars"].items()}
-        self.values = noise_folder.dictionary_of(stored)
-        self.parameters = {name: Marginal(**entry) for name, entry in stored["parameters"].items()}
+    def __init__(self, path: Path, stored: NoiseSummary) -> None:
+        self.path, self._stored, self.summary = path, stored, stored.as_json()
+        self.converged, self.warnings = stored.converged, stored.warnings
+        self.statuses = {name: own.status for name, own in stored.pulsars.items()}
+        self.values = stored.dictionary
+        self.parameters = stored.parameters
 
     def __repr__(self) -> str:
         return self._shown(self.path, f"{len(self.statuses)} pulsars", converged=self.converged)
@@ -166,11 +168,11 @@ class Evidence(_Result):
         summary: What evidence.json holds, as a dict.
     """
 
-    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
-        self.path, self._stored, self.summary = path, stored, stored
-        self.ln_bayes_factor, self.error = stored["ln_bayes_factor"], stored["error"]
-        self.correlation, self.against = stored["correlation"], stored["against"]
-        self.converged, self.status, self.warnings = stored["converged"], stored["status"], stored["warnings"]
+    def __init__(self, path: Path, stored: BayesFactor) -> None:
+        self.path, self._stored, self.summary = path, stored, stored.as_json()
+        self.ln_bayes_factor, self.error = stored.ln_bayes_factor, self.summary["error"]
+        self.correlation, self.against = stored.correlation, stored.against
+        self.converged, self.status, self.warnings = stored.converged, stored.status, stored.warnings
 
     def __repr__(self) -> str:
         models = f"{self.correlation} against {self.against}"
@@ -194,13 +196,13 @@ class Correlations(_Result):
     """
 
     def __init__(
-        self, path: Path, stored: dict[str, Any], source: tuple[Findings, posterior.Run] | None = None
+        self, path: Path, stored: OptimalStatistic, source: tuple[Findings, posterior.Run] | None = None
     ) -> None:
-        self.path, self._stored, self._source, self.summary = path, stored, source, stored
+        self.path, self._stored, self._source, self.summary = path, stored, source, stored.as_json()
         self.snr, self.snr_sd, self.p_value = (
-            stored["hd"]["snr"]["mean"],
-            stored["hd"]["snr"]["sd"],
-            stored["hd"]["p_value"],
+            stored.hd.snr.mean,
+            stored.hd.snr.sd,
+            stored.hd.p_value,
         )
         self.verdict = statistic.verdict_of(stored)
 
@@ -265,11 +267,11 @@ class Analysis(_Result):
         summary: What analysis.json holds, as a dict.
     """
 
-    def __init__(self, path: Path, stored: dict[str, Any]) -> None:
-        self.path, self._stored, self.summary = path, stored, stored
+    def __init__(self, path: Path, stored: AnalysisRecord) -> None:
+        self.path, self._stored, self.summary = path, stored, stored.as_json()
         self.report, self._contents = readable(path / analysis.REPORT), Contents(path, stored)
-        self.findings, self.converged = stored["findings"], stored["converged"]
-        self.statuses = {name: stage["status"] for name, stage in stored["stages"].items()}
+        self.findings, self.converged = stored.findings, stored.converged
+        self.statuses = {name: stage.status for name, stage in stored.stages.items()}
 
     def __repr__(self) -> str:
         return self._shown(self.path, converged=self.converged)
@@ -379,11 +381,11 @@ def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | None
         return None
     if (folder / analysis.RECORD).exists():
         record = analysis.read_record(folder)
-        return Analysis(folder, record | {"findings": current_findings(folder, record)})
+        record.findings = current_findings(folder, record)
+        return Analysis(folder, record)
     if saved := saved_record(folder):
         return Evidence(folder, saved)
-    path = readable(folder / f"{statistic.STEM}.json")
-    return Correlations(folder, json.loads(path.read_bytes())) if path.exists() else None
+    return Correlations(folder, found) if (found := statistic.read_results(folder)) else None
 
 
 def public_run(run: posterior.Run) -> Run:

@@ -53,7 +53,7 @@ def _exit_status(result: Any, display: Display, go_on: str) -> int:
         if "pulsars" in stored:
             display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))['error']}", "red")
         return BAD_INPUT if all(part["bad_input"] for part in failed.values()) else FAILED
-    if not result.converged and "sampling" in stored:
+    if stored.get("status") in ("step limit", "time limit"):
         _print(f"\n{go_on.removesuffix('.')}, with a higher limit if need be.")
     return 0 if result.converged else UNCONVERGED
 

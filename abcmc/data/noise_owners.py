@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from abcmc.config.paths import as_paths
-from abcmc.conventions import backend_prefix, is_background
+from abcmc.conventions import backend_prefix
 from abcmc.data.noise_files import Entries, numbers
 from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, WHITE_KEY, meaning
 from abcmc.data.pulsar import Source

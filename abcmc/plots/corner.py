@@ -53,7 +53,7 @@ def draw_corner(
     drawing: Any,
     posterior: Posterior,
     *,
-    marks: Mapping[str, float] | None = None,
+    marks: Mapping[str, float | None] | None = None,
     marks_label: str = "injected",
     pulsar: str = "",
     above: float = 0.0,
@@ -78,7 +78,7 @@ def draw_corner(
         )
     if len(names) < 3:  # which leaves room for the symbol
         for name, text, lines in zip(names, texts, titles, strict=True):
-            if name in ("gw_log10_A", "gw_gamma") and len(lines) == 1 and text == label(name):
+            if posterior.common_key(name) in ("log10_A", "gamma") and len(lines) == 1 and text == label(name):
                 lines[0] = f"{text}{' =' * (posterior.estimates[name].kind == 'interval')} {lines[0]}"
     with styled():
         grid = Grid.on(
@@ -285,20 +285,21 @@ def finish(
 ) -> list[Any]:
     """Mark γ = 13/3, and widen the axes to it, the truths, the draws and `views`. Gives the legend's entries."""
     names, entries = list(posteriors[0].samples), []
+    indices = [name for name in names if posteriors[0].common_key(name) == "gamma"]
     truths = [None] * len(names) if options.get("truths") is None else options["truths"]
     for number, (name, truth) in enumerate(zip(names, truths, strict=True)):
-        points = [value for value in (truth, BINARIES if name == "gw_gamma" else None) if value is not None]
+        points = [value for value in (truth, BINARIES if name in indices else None) if value is not None]
         ends = [*_view(posteriors, name, points), *(views[number] if views else ())]
         limits = min(ends), max(ends)
         for axes, axis in grid.showing(number):
-            if name == "gw_gamma":
+            if name in indices:
                 (axes.axvline if axis == "x" else axes.axhline)(BINARIES, zorder=2.5, **BINARIES_LINE)
             if not options.keys() & {"range", "axes_scale"}:
                 axes.set(**{f"{axis}lim": limits})
             if not options.keys() & {"max_n_ticks", "axes_scale"}:
                 getattr(axes, f"{axis}axis").set_major_locator(InnerTicks(6 if len(names) < 3 else 5))
             axes.tick_params(axis, labelsize=0.9 * grid.size, direction="in", labelrotation=45)
-    if "gw_gamma" in names:
+    if indices:
         entries.append(Line2D([], [], **BINARIES_LINE))
     if any(truth is not None for truth in truths):
         colour, marker = options.get("truth_color", ALERT), "s" if len(names) > 1 else ""

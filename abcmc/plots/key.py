@@ -56,7 +56,7 @@ class Key:
                 (
                     handles[name],
                     f"{title}: {'; '.join(parts)}".removesuffix(": "),
-                    alerts(run.summary) + cut_alerts(run.summary, names) + doubts,
+                    alerts(run.stored) + cut_alerts(run.stored, names) + doubts,
                 )
             )
         lacking = comparison and comparison.reference is None

@@ -19,8 +19,7 @@ from abcmc.posterior.captions import caption, labels_of, lone_pulsar
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
-from abcmc.posterior.run import Run, checkpoint_of, verdict
-from abcmc.posterior.spectrum import bin_number, frequencies_of
+from abcmc.posterior.run import Run, verdict
 from abcmc.posterior.text import chosen_parameters
 
 MOST_PARAMETERS = 24
@@ -33,7 +32,7 @@ def plot_run(
     run: Run, patterns: Sequence[str] = (), folder: Path | None = None, power_law: Run | None = None
 ) -> list[Path]:
     """Gives the paths of the pictures."""
-    posterior, folder, free = _chosen(run, patterns), folder or run.path, "spectrum" in run.summary
+    posterior, folder, free = _chosen(run, patterns), folder or run.path, bool(run.stored.spectrum)
     if free or power_law:
         spectrum_figure(run, power_law, folder / "spectrum")
     heading, comment = _heading(run, posterior), CHOSEN if patterns else None
@@ -50,9 +49,9 @@ def trace_figure(run: Run, patterns: Sequence[str], stem: Path | None = None) ->
 
 def spectrum_figure(run: Run, power_law: Run | None, stem: Path | None = None) -> Figure:
     """A free spectrum, with the band of `power_law` over it."""
-    if "spectrum" not in run.summary:
+    if not run.stored.spectrum:
         raise InputError(f"{run.path} has no free spectrum to draw{' a band over' * bool(power_law)}.")
-    if power_law and "spectrum" in power_law.summary:
+    if power_law and power_law.stored.spectrum:
         raise InputError(
             f"--power-law: {power_law.path} is a free spectrum. Overlay those with abcmc compare."
         )
@@ -95,11 +94,17 @@ def corner_figure(run: Run, patterns: Sequence[str], options: dict[str, Any]) ->
 
 def _chosen(run: Run, patterns: Sequence[str]) -> Posterior:
     names = chosen_parameters(run, patterns)
-    if (steps := run.summary["sampling"]["steps"]) < FEWEST_STEPS:
+    if (steps := run.stored.sampling.steps) < FEWEST_STEPS:
         raise InputError(
             f"{run.path}: the run has only {steps} steps so far, too few to draw ({verdict(run)})."
         )
-    names = names[:FIRST_BINS] if "spectrum" in run.summary and not patterns else names
+    if not patterns:
+        later = {
+            entry.parameter
+            for entry in run.stored.spectrum
+            if (run.stored.roles[entry.parameter].bin or 0) >= FIRST_BINS
+        }
+        names = [name for name in names if name not in later]
     if len(names) > MOST_PARAMETERS:
         raise InputError(
             f"--params matches {len(names)} parameters; a corner plot holds up to {MOST_PARAMETERS}."
@@ -112,7 +117,7 @@ def _heading(run: Run, posterior: Posterior) -> Heading:
 
 
 def _alerts(run: Run, posterior: Posterior) -> list[str]:
-    return alerts(run.summary) + cut_alerts(run.summary, posterior.samples)
+    return alerts(run.stored) + cut_alerts(run.stored, posterior.samples)
 
 
 def _size(posterior: Posterior, heading: Heading) -> tuple[float, float]:
@@ -122,9 +127,9 @@ def _size(posterior: Posterior, heading: Heading) -> tuple[float, float]:
 
 def _labels(run: Run, posterior: Posterior, letters: int) -> list[str]:
     """A bin of a free spectrum has its frequency too."""
-    labels, frequencies = [], frequencies_of(checkpoint_of(run).record)
+    labels, frequencies = [], {entry.parameter: entry.frequency for entry in run.stored.spectrum}
     for name in posterior.samples:
-        at = "" if (number := bin_number(name)) is None else f"{1e9 * frequencies[number]:.3g} nHz\n"
+        at = f"{1e9 * frequencies[name]:.3g} nHz\n" if name in frequencies else ""
         labels.append(at + label(name, lone_pulsar(run), letters))
     return labels
 
@@ -135,7 +140,7 @@ def _draw(drawing: Any, run: Run, posterior: Posterior, heading: Heading, option
     draw_corner(
         drawing,
         posterior,
-        marks=run.summary["injected"],
+        marks=run.stored.injected,
         marks_label="given values" if "truths" in options else "injected",
         above=heading.height(inches_of(drawing)[0]),
         **options,

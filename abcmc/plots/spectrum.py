@@ -17,13 +17,14 @@ from abcmc.errors import InputError
 from abcmc.plots.array_noise import CUT_MARK
 from abcmc.plots.key import Compared, Key
 from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
-from abcmc.posterior.captions import caption, has_background
+from abcmc.posterior.captions import caption
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import NO_NUMBER
 from abcmc.posterior.run import Run, checkpoint_of, require_samples
-from abcmc.posterior.spectrum import BINARIES, band, bin_density, bin_number, frequencies_of, strain_offset
+from abcmc.posterior.spectrum import BINARIES, band, bin_density, strain_offset
+from abcmc.posterior.stored import Bin
 from abcmc.signals.frequencies import bin_widths
 
 NHZ = 1e9
@@ -34,15 +35,15 @@ LIMIT_LINE: dict[str, Any] = {"linewidth": 1.3, "marker": CARETDOWNBASE, "marker
 
 def plot_spectra(runs: Mapping[str, Run], stem: Path | None, comparison: Compared | None = None) -> Figure:
     """`runs` are by label, and at least one has a free spectrum."""
-    free = [name for name, run in runs.items() if "spectrum" in run.summary]
+    free = [name for name, run in runs.items() if run.stored.spectrum]
     bands = [name for name in runs if name not in free]
     for name in bands:
         _require_band(runs[name])
-    grids = [frequencies_of(checkpoint_of(runs[name]).record) for name in free]
+    grids = [_grid(runs[name]) for name in free]
     reach = min(grid[0] for grid in grids) / 1.25, 1.1 * max(1 / YEAR, *(grid[-1] for grid in grids))
     colours = dict(zip(free + bands, cycle(COLOURS)))
     first = runs[free[0]]
-    head: Head = Heading(caption(first), alerts(first.summary) + cut_alerts(first.summary))
+    head: Head = Heading(caption(first), alerts(first.stored) + cut_alerts(first.stored))
     if len(runs) > 1:
         patches = {name: Patch(color=colour, alpha=0.5) for name, colour in colours.items()}
         head = Key.of(runs, patches, comparison)
@@ -61,7 +62,7 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path | None, comparison: Compare
         marks = [
             Line2D([], [], marker="o", markersize=4, label="median and 90% interval", **key),
             Line2D([], [], marker="v", markerfacecolor="white", label="95% upper limit only", **key),
-            *[Line2D([], [], **CUT_MARK)] * any(cut_alerts(runs[name].summary) for name in free),
+            *[Line2D([], [], **CUT_MARK)] * any(cut_alerts(runs[name].stored) for name in free),
             _slope(panels, first, frequencies, widths),
             *{entry.get_label(): entry for entry in keys if entry}.values(),
         ]
@@ -69,20 +70,27 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path | None, comparison: Compare
     return drawing
 
 
+def _grid(run: Run) -> Array:
+    """The frequencies of its free spectrum."""
+    return np.array(run.stored.process_of(run.stored.bins[0].parameter).frequencies)
+
+
 def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:
     """γ = 13/3, through the best-measured bin, or else through the limit that bounds its amplitude most."""
-    bins = run.summary["spectrum"]
+    bins = run.stored.bins
 
-    def through(entry: dict[str, Any]) -> Array:
-        height = entry["log10_rho"]["q95" if entry["upper_limit"] else "q50"]
-        wider = widths / np.interp(entry["frequency"], frequencies, widths)
-        return height + np.log10(wider * (frequencies / entry["frequency"]) ** -BINARIES) / 2
+    def through(entry: Bin) -> Array:
+        height = entry.log10_rho.q95 if entry.upper_limit else run.stored.parameters[entry.parameter].q50
+        wider = widths / np.interp(entry.frequency, frequencies, widths)
+        return height + np.log10(wider * (frequencies / entry.frequency) ** -BINARIES) / 2
 
-    if measured := [entry for entry in bins if not entry["upper_limit"] and not entry.get("cut_by_prior")]:
-        anchor = min(measured, key=lambda entry: entry["log10_rho"]["q95"] - entry["log10_rho"]["q05"])
+    if measured := [entry for entry in bins if not entry.upper_limit and not entry.cut_by_prior]:
+        anchor = min(
+            measured, key=lambda entry: entry.log10_rho.q95 - run.stored.parameters[entry.parameter].q05
+        )
     else:
         anchor = min(bins, key=lambda entry: through(entry)[0])
-    style = BINARIES_LINE | {"label": f"slope of γ = 13/3, through {NHZ * anchor['frequency']:.3g} nHz"}
+    style = BINARIES_LINE | {"label": f"slope of γ = 13/3, through {NHZ * anchor.frequency:.3g} nHz"}
     for axes, offset in zip(panels, (0.0, strain_offset(frequencies, widths)), strict=True):
         (drawn,) = axes.plot(NHZ * frequencies, through(anchor) + offset, zorder=3, **style)
     return drawn
@@ -90,20 +98,19 @@ def _slope(panels: Array, run: Run, frequencies: Array, widths: Any) -> Line2D:
 
 def _require_band(run: Run) -> None:
     require_samples(run)
-    if not has_background(run) or "gw_log10_A" not in run.summary["parameters"] | run.summary["fixed"]:
+    if not run.stored.amplitude:
         raise InputError(f"{run.path} has no background whose spectrum could be drawn.")
 
 
 def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) -> None:
     """`place`, from -1 to 1, sets this run's marks beside the others'. Two runs get half a violin each."""
-    record = checkpoint_of(run).record
-    grid = frequencies_of(record)
-    for entry in run.summary["spectrum"]:
-        name, frequency, limit = entry["parameter"], entry["frequency"], entry["upper_limit"]
-        draws, prior = run.samples[name], record["priors"][name]
+    record, grid = checkpoint_of(run).record, _grid(run)
+    for entry in run.stored.bins:
+        name, frequency, limit = entry.parameter, entry.frequency, entry.upper_limit
+        draws, prior, own = run.samples[name], record["priors"][name], run.stored.parameters[name]
         edges = np.linspace(prior["low"], prior["high"], CELLS + 1)
-        density = bin_density(draws, run.summary["parameters"][name]["ess"], edges)[0]
-        widths = bin_widths(grid)[bin_number(name) :][:2]  # its own, and the next one's
+        density = bin_density(draws, own.ess, edges)[0]
+        widths = bin_widths(grid)[run.stored.roles[name].bin :][:2]  # its own, and the next one's
         rho, half = (edges[1:] + edges[:-1]) / 2, min(WIDEST, 0.45 * np.log10(1 + widths.min() / frequency))
         seen = np.flatnonzero(density > 0.003 * density.max())
         rho, density = (values[seen[0] : seen[-1] + 1] for values in (rho, density))
@@ -116,10 +123,8 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
             axes.fill_betweenx(
                 rho + offset, left, right, color=colour, alpha=0.2 if limit else 0.55, linewidth=0.5
             )
-            low, middle, high = (
-                run.summary["parameters"][name][key] + offset for key in ("q05", "q50", "q95")
-            )
-            if entry.get("cut_by_prior"):
+            low, middle, high = own.q05 + offset, own.q50 + offset, own.q95 + offset
+            if entry.cut_by_prior:
                 axes.plot(at, middle, zorder=4, **CUT_MARK)
             elif limit:
                 axes.plot(at, high, "v", color=colour, markerfacecolor="white", markersize=5, zorder=4)
@@ -130,13 +135,13 @@ def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) ->
 
 def _band(panels: Array, run: Run, colour: str, frequencies: Array, widths: Any) -> Patch | Line2D | None:
     """Only as far up in frequency as that run's own model goes. Gives the legend's entry."""
-    record, name = checkpoint_of(run).record, "gw_log10_A"
+    process = run.stored.process_of(name := run.stored.amplitude)
     kind = Posterior.of(run, [name]).estimates[name].kind if name in run.samples else "interval"
     if kind in NO_NUMBER:
         return None
-    if len(own := frequencies_of(record)):
+    if own := process.frequencies:
         frequencies, widths = (values[frequencies <= 1.03 * own[-1]] for values in (frequencies, widths))
-    rho = band(run.samples, record, frequencies, widths)
+    rho = band(run.stored.fixed | run.samples, process, frequencies, widths)
     for axes, offset in zip(panels, (0.0, strain_offset(frequencies, widths)), strict=True):
         low, middle, high = rho + offset
         if kind == "upper limit":

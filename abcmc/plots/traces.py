@@ -11,7 +11,6 @@ from abcmc.plots.style import BINARIES_LINE, COLOURS, Heading, figure
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run, checkpoint_of
 from abcmc.posterior.spectrum import BINARIES
-from abcmc.posterior.summary import log_prob_of
 from abcmc.posterior.tables import shown
 
 MOST_TRACED = 6  # walkers
@@ -23,9 +22,9 @@ def plot_traces(
 ) -> Figure:
     chain, names = checkpoint_of(run).chain, list(posterior.samples)
     series = [*(chain.coords[:, :, chain.names.index(name)] for name in names), chain.log_prob]
-    last = "ln " + log_prob_of(checkpoint_of(run).record).replace(" without", "\nwithout")
+    last = "ln " + run.stored.sampling.log_prob.replace(" without", "\nwithout")
     steps = np.arange(0, len(chain.coords), -(-len(chain.coords) // TRACE_POINTS))
-    warmup, walkers = run.summary["sampling"]["warmup"], chain.coords.shape[1]
+    warmup, walkers = run.stored.sampling.warmup, chain.coords.shape[1]
     with figure(stem, 7.5, 0.9 + 1.55 * len(series), heading=heading) as drawing:
         panels = drawing.subplots(len(series), sharex=True)
         for axes, text, values in zip(panels, [*labels, last], series, strict=True):
@@ -52,12 +51,12 @@ def plot_traces(
 
 
 def _annotate(axes: Any, run: Run, posterior: Posterior, name: str) -> None:
-    entry = run.summary["parameters"][name]
+    entry = run.stored.parameters[name]
     axes.set_title(",  ".join(posterior.statements(name, maths=True)), loc="left", fontsize=9)
-    axes.set_title(f"ESS {entry['ess']:.0f}, R-hat {shown(entry['rhat'], '.3f')}", loc="right", fontsize=9)
-    if name in run.summary["injected"]:
-        axes.axhline(run.summary["injected"][name], color="black", linewidth=1, label="injected")
-    if name == "gw_gamma":
+    axes.set_title(f"ESS {entry.ess:.0f}, R-hat {shown(entry.rhat, '.3f')}", loc="right", fontsize=9)
+    if name in run.stored.injected:
+        axes.axhline(run.stored.injected[name], color="black", linewidth=1, label="injected")
+    if posterior.common_key(name) == "gamma":
         axes.axhline(BINARIES, **BINARIES_LINE)
     if (limit := posterior.limit(name)) is not None:
         axes.axhline(limit, color="black", linestyle=":", linewidth=1.3, label="95% limit")

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from abcmc.conventions import is_background
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import Estimate
 from abcmc.posterior.run import Run
@@ -24,7 +23,7 @@ def noise_by_pulsar(
     names: Collection[str], run: Run | None, alone: Mapping[str, Run]
 ) -> dict[str, list[NoiseEntry]]:
     """`alone` has the noise stage's runs. A parameter that both it and `run` sample comes twice."""
-    fixed = dict(run.summary["fixed"]) if run else {}
+    fixed = dict(run.stored.fixed) if run else {}
     found: dict[str, list[NoiseEntry]] = {name: [] for name in names}
     for name, own in alone.items():
         for key, estimate in _estimates(own).items():
@@ -43,7 +42,7 @@ def noise_by_pulsar(
 
 def _estimates(run: Run) -> dict[str, Estimate]:
     return Posterior.of(
-        run, [name for name in run.summary["parameters"] if not is_background(name)]
+        run, [name for name in run.stored.parameters if name not in run.stored.roles]
     ).estimates
 
 

@@ -5,77 +5,73 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
-from abcmc.posterior.caveats import is_exact, measured
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run, checkpoint_of
-from abcmc.posterior.spectrum import BINARIES, bin_number, frequencies_of, shape_of
+from abcmc.posterior.spectrum import BINARIES
+from abcmc.posterior.stored import Common
+from abcmc.signals.correlations import CORRELATIONS
 
-CORRELATIONS = {
-    "hd": "Hellings-Downs correlations",
-    "none": "no correlations",
-    "monopole": "monopole correlations",
-    "dipole": "dipole correlations",
-}
 _SHAPES = {"free": "free spectrum", "turnover": "power law with a turnover"}
 _SYMBOLS = {"gamma": "γ", "delta": "δ", "kappa": "κ", "log10_A": "log₁₀ A"}
 _REFERENCE = "at f = 1/yr"
 
 
-def has_background(run: Run) -> bool:
-    return checkpoint_of(run).record.get("kind") != "pulsar noise"
-
-
 def lone_pulsar(run: Run) -> str:
     """Its name, if the run has no other."""
-    pulsars = list(run.summary["inputs"])
+    pulsars = list(run.stored.inputs)
     return pulsars[0] if len(pulsars) == 1 else ""
 
 
+def title_of(correlation: str) -> str:
+    """As in "Hellings-Downs". A run may be from an installation that has a correlation which this one lacks."""
+    return CORRELATIONS[correlation].title if correlation in CORRELATIONS else correlation
+
+
 def correlation(run: Run) -> str:
-    return CORRELATIONS[checkpoint_of(run).record["config"]["model"]["gwb"]["correlation"]]
+    return f"{' and '.join(title_of(process.correlation) for process in run.stored.common.values())} correlations"
 
 
 def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
-    """The pulsars and the correlation, the spectrum, and any limit on it. `names` are the parameters shown."""
-    record = checkpoint_of(run).record
-    model, pulsars = record["config"]["model"], lone_pulsar(run) or f"{len(run.summary['inputs'])} pulsars"
-    if not has_background(run):
+    """The pulsars and the correlations, then each common spectrum and any limit on it. `names` are those shown."""
+    model, summary = checkpoint_of(run).record["config"]["model"], run.stored
+    pulsars = lone_pulsar(run) or f"{len(summary.inputs)} pulsars"
+    if summary.kind:
         kind = "Fourier" if model["spectrum"] == "fourier" else "Continuous"
         return [
             f"The noise of {pulsars} alone",
             f"{kind} spectra, amplitudes {_REFERENCE}{units(model, names)}",
         ]
-    shape = shape_of(record)
-    spectrum = _SHAPES.get(shape, shape.replace("_", " "))
-    if model["spectrum"] == "fourier":
-        count, known = model["gwb"]["frequencies"], frequencies_of(record)
-        kind = "log-spaced" if model["gwb"].get("spacing") == "log" else "Fourier"
-        spectrum += f" on {count} {kind} frequenc{'y' if count == 1 else 'ies'}"
-        spectrum += f" from {1e9 * known[0]:.3g} nHz" if shape == "free" else ""
-    else:
-        spectrum = f"continuous {spectrum}"
-    if any(name.endswith("log10_A") and not is_background(name) for name in names):
-        spectrum += f", amplitudes {_REFERENCE}{units(model, names)}"
-    elif "log10_A" in model["gwb"]:
-        spectrum += f", A {_REFERENCE}"
-    spectrum += "".join(
-        f", {_symbol(name)} fixed at {'13/3' if math.isclose(value, BINARIES) else _number(value)}"
-        for name, value in run.summary["fixed"].items()
-        if is_background(name) and bin_number(name) is None
-    )
-    return [f"{pulsars}, {correlation(run)}", spectrum[0].upper() + spectrum[1:], *_limit(run)]
+    lines = [f"{pulsars}, {correlation(run)}"]
+    noise = any(name.endswith("log10_A") and name not in summary.roles for name in names)
+    for signal, process in summary.common.items():
+        text = _spectrum(process, model["spectrum"])
+        if noise:
+            text += f", amplitudes {_REFERENCE}{units(model, names)}"
+        elif process.named("log10_A"):
+            text += f", A {_REFERENCE}"
+        text += "".join(
+            f", {_SYMBOLS.get(role.key, role.key)} fixed at {'13/3' if math.isclose(value, BINARIES) else _number(value)}"
+            for name, role in process.roles.items()
+            if role.bin is None and (value := summary.fixed.get(name)) is not None
+        )
+        own = [text[0].upper() + text[1:], *_limit(run, process.named("log10_A"))]
+        lines += [f"{signal}: {line}" for line in own] if len(summary.common) > 1 else own
+    return lines
+
+
+def _spectrum(process: Common, kind: str) -> str:
+    shape, count = _SHAPES.get(process.shape, process.shape.replace("_", " ")), process.count
+    if kind != "fourier":
+        return f"continuous {shape}"
+    spaced = "log-spaced" if process.spacing == "log" else "Fourier"
+    start = f" from {1e9 * process.frequencies[0]:.3g} nHz" if process.shape == "free" else ""
+    return f"{shape} on {count} {spaced} frequenc{'y' if count == 1 else 'ies'}{start}"
 
 
 def _number(value: float) -> str:
     return f"{value:g}".replace("-", "\N{MINUS SIGN}")
-
-
-def _symbol(name: str) -> str:
-    key = name.removeprefix("gw_")
-    return _SYMBOLS.get(key, key)
 
 
 def units(model: Mapping[str, Any], names: Iterable[str]) -> str:
@@ -89,15 +85,15 @@ def units(model: Mapping[str, Any], names: Iterable[str]) -> str:
     return f" (DM in TempoNest's units{which})" * bool(whose)
 
 
-def _limit(run: Run) -> list[str]:
-    if (name := "gw_log10_A") not in run.summary["parameters"]:
+def _limit(run: Run, name: str) -> list[str]:
+    if name not in run.stored.parameters:
         return []
     posterior = Posterior.of(run, [name])
     if (limit := posterior.limit(name)) is None or posterior.estimates[name].kind == "lower limit":
         return []
     text, prior = f"95% upper limit: A < {10**limit:.2e}", posterior.priors[name]
     if name in posterior.reweighted:
-        text += f" as sampled, {10 ** posterior.reweighted[name]['q95']:.2e} reweighted"
+        text += f" as sampled, {10 ** posterior.reweighted[name].q95:.2e} reweighted"
     low = _number(prior["low"])
     priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {low}"}
     return [f"{text} (prior {priors.get(prior['kind'], 'normal in log₁₀ A')})"]
@@ -105,29 +101,32 @@ def _limit(run: Run) -> list[str]:
 
 def findings(run: Run) -> list[str]:
     """The background's amplitude and index, for a figure that has no axis for them."""
-    names = [name for name in ("gw_log10_A", "gw_gamma") if name in run.summary["parameters"]]
+    process = run.stored.background
+    keys = {process.named(key): key for key in ("log10_A", "gamma")} if process else {}
     parts = [
-        f"{_symbol(name)}{' =' * (found.kind == 'interval')} {found.text()}"
-        + ", binaries 13/3" * (name == "gw_gamma")
-        for name, found in Posterior.of(run, names).estimates.items()
+        f"{_SYMBOLS[keys[name]]}{' =' * (found.kind == 'interval')} {found.text()}"
+        + ", binaries 13/3" * (keys[name] == "gamma")
+        for name, found in Posterior.of(
+            run, [name for name in keys if name in run.stored.parameters]
+        ).estimates.items()
     ]
     return ["; ".join(parts).replace("-", "\N{MINUS SIGN}")] if parts else []
 
 
 def exactness(run: Run) -> str:
-    compression = run.summary["compression"]
-    if is_exact(run.summary):
+    compression = run.stored.compression
+    if compression.exact:
         return "exact likelihood"
-    verify = measured(run.summary)
-    check = f"efficiency {verify['efficiency']:.3f}" if verify else "not checked against the exact likelihood"
-    if compression["remainder"] == "none":
+    verify = run.stored.measured
+    check = f"efficiency {verify.efficiency:.3f}" if verify else "not checked against the exact likelihood"
+    if compression.remainder == "none":
         return f"uncompressed, {check}"
-    dropped = ", remainder discarded" * (compression["remainder"] == "discard")
-    return f"{compression['kept']} of {compression['toas']} kept ({compression['level']}{dropped}), {check}"
+    dropped = ", remainder discarded" * (compression.remainder == "discard")
+    return f"{compression.kept} of {compression.toas} kept ({compression.level}{dropped}), {check}"
 
 
 def data_differences(run: Run, other: Run) -> Iterator[str]:
-    mine, theirs = run.summary["inputs"], other.summary["inputs"]
+    mine, theirs = run.stored.inputs, other.stored.inputs
     if mine.keys() != theirs.keys():
         yield f"other pulsars ({len(mine)} against {len(theirs)})"
     for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):

@@ -6,12 +6,13 @@ floor, and is an upper limit. A parameter that the data say nothing of fills its
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import Array, is_background
+from abcmc.conventions import Array
 from abcmc.posterior.estimates import estimate, is_amplitude, reaches
+from abcmc.posterior.stored import Cut, Marginal, Summary
 
 FEWEST_DRAWS = 10  # effective ones
 # A flat posterior has this share within a quarter of an sd of its edge, and a Gaussian that peaks there 0.12.
@@ -28,18 +29,19 @@ MOST_LISTED = 3
 CUT_OFF = "CUT OFF by the prior"
 
 
-class Cut(TypedDict):
-    side: str  # "lower" or "upper"
-    edge: float | None  # None for the tail of a normal prior
-
-
 def find_cuts(
-    draws: Mapping[str, Array], ess: Mapping[str, float], priors: Mapping[str, Mapping[str, Any]]
+    draws: Mapping[str, Array],
+    ess: Mapping[str, float],
+    priors: Mapping[str, Mapping[str, Any]],
+    common: Collection[str] = (),
 ) -> dict[str, Cut]:
-    """By parameter. The shape of a signal that may be absent is no measurement, and so is not cut off either."""
+    """By parameter. `common` names those of the common processes.
+
+    The shape of a signal that may be absent is no measurement, and so is not cut off either.
+    """
     kinds = {name: estimate(name, own, priors[name]).kind for name, own in draws.items()}
     cuts = {
-        name: cut
+        name: cut.model_copy(update={"common": name in common})
         for name, own in draws.items()
         if ess[name] >= FEWEST_DRAWS and (cut := _cut(name, own, ess[name], priors[name], kinds[name]))
     }
@@ -98,15 +100,15 @@ def _has_plateau(draws: Array, ess: float, prior: Mapping[str, Any]) -> bool:
     return bool(more < SLOPE * less or more - less < 3 * math.sqrt((more + less) / ess))
 
 
-def cuts_of(summary: Mapping[str, Any]) -> dict[str, Cut]:
-    """Those that a summary's parameters are marked with."""
-    return {name: cut for name, entry in summary["parameters"].items() if (cut := entry.get("cut_by_prior"))}
+def cuts_of(parameters: Mapping[str, Marginal]) -> dict[str, Cut]:
+    """Those that these parameters are marked with."""
+    return {name: cut for name, entry in parameters.items() if (cut := entry.cut_by_prior)}
 
 
 def described(name: str, cut: Cut) -> str:
-    if cut["edge"] is None:
-        return f"{name} is held back by the far {cut['side']} tail of its normal prior"
-    return f"{name} is piled against the {cut['side']} edge of its prior, {cut['edge']:g}"
+    if cut.edge is None:
+        return f"{name} is held back by the far {cut.side} tail of its normal prior"
+    return f"{name} is piled against the {cut.side} edge of its prior, {cut.edge:g}"
 
 
 def listed(cuts: Mapping[str, Cut]) -> str:
@@ -117,18 +119,18 @@ def listed(cuts: Mapping[str, Cut]) -> str:
 
 
 def split(cuts: Mapping[str, Cut]) -> tuple[dict[str, Cut], dict[str, Cut]]:
-    """The background's, and the noise's."""
-    common = {name: cut for name, cut in cuts.items() if is_background(name)}
+    """The common processes', and the noise's."""
+    common = {name: cut for name, cut in cuts.items() if cut.common}
     return common, {name: cut for name, cut in cuts.items() if name not in common}
 
 
 def background_amplitudes(cuts: Mapping[str, Cut]) -> dict[str, Cut]:
-    return {name: cut for name, cut in cuts.items() if is_background(name) and is_amplitude(name)}
+    return {name: cut for name, cut in cuts.items() if cut.common and is_amplitude(name)}
 
 
 def cut_warnings(cuts: Mapping[str, Cut]) -> Iterator[str]:
     """One for the background and one for the noise, each of which names all of its own."""
-    for own, where in zip(split(cuts), ("in model.gwb", "of the noise"), strict=True):
+    for own, where in zip(split(cuts), ("of the common signal", "of the noise"), strict=True):
         if own:
             yield (
                 f"A prior cuts the posterior off: {'; '.join(described(*item) for item in own.items())}. Such a "
@@ -137,9 +139,9 @@ def cut_warnings(cuts: Mapping[str, Cut]) -> Iterator[str]:
             )
 
 
-def cut_alerts(summary: Mapping[str, Any], shown: Collection[str] = ()) -> list[str]:
+def cut_alerts(summary: Summary, shown: Collection[str] = ()) -> list[str]:
     """For the head of a figure: those of the background, and of the parameters that it shows."""
-    cuts = {name: cut for name, cut in cuts_of(summary).items() if is_background(name) or name in shown}
+    cuts = {name: cut for name, cut in cuts_of(summary.parameters).items() if cut.common or name in shown}
     return [f"{CUT_OFF}: {listed(cuts)}"] if cuts else []
 
 
@@ -147,4 +149,4 @@ def remark(cut: Cut | None) -> str:
     """For the cell beside a number."""
     if not cut:
         return ""
-    return CUT_OFF + ("" if cut["edge"] is None else f" at {cut['edge']:g}")
+    return CUT_OFF + ("" if cut.edge is None else f" at {cut.edge:g}")

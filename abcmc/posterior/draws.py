@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from abcmc.conventions import Array
+from abcmc.model.roles import Role
 from abcmc.posterior.caveats import is_inexact, moved_limits
 from abcmc.posterior.cuts import cuts_of
 from abcmc.posterior.estimates import CUT, NO_NUMBER, Estimate, estimate
 from abcmc.posterior.run import Run, checkpoint_of
-from abcmc.posterior.spectrum import bin_number, is_limit
+from abcmc.posterior.stored import Moments
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,23 @@ class Posterior:
     samples: Mapping[str, Array]
     ess: Mapping[str, float]
     priors: Mapping[str, Mapping[str, Any]]  # kind, low and high, as in a run's record
-    reweighted: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # where that differs
+    reweighted: Mapping[str, Moments] = field(default_factory=dict)  # where that differs
     bins: Mapping[str, bool] = field(default_factory=dict)  # whether a free spectrum's summary has a limit
     cut: Collection[str] = ()  # those that their priors cut off
+    roles: Mapping[str, Role] = field(default_factory=dict)  # of the common processes' parameters
 
     @classmethod
     def of(cls, run: Run, names: Sequence[str]) -> "Posterior":
-        summary = run.summary
+        summary = run.stored
         moved = names if is_inexact(summary) else moved_limits(summary).keys() & names
         return cls(
             {name: run.samples[name] for name in names},
-            {name: summary["parameters"][name]["ess"] for name in names},
+            {name: summary.parameters[name].ess for name in names},
             checkpoint_of(run).record["priors"],
-            {name: summary["verify"]["parameters"][name] for name in moved},
-            {name: is_limit(summary, name) for name in names if bin_number(name) is not None},
-            cuts_of(summary).keys() & names,
+            {name: summary.verify.parameters[name] for name in moved if summary.verify},
+            {entry.parameter: entry.upper_limit for entry in summary.spectrum if entry.parameter in names},
+            cuts_of(summary.parameters).keys() & names,
+            summary.roles,
         )
 
     @cached_property
@@ -43,6 +46,10 @@ class Posterior:
         for name, limit in self.bins.items():
             found[name] = replace(found[name], kind="upper limit" if limit else "interval")
         return found | {name: replace(found[name], kind=CUT) for name in self.cut}
+
+    def common_key(self, name: str) -> str | None:
+        """Which of a common process's parameters it is, as "gamma". None for any other."""
+        return self.roles[name].key if name in self.roles else None
 
     def limit(self, name: str) -> float | None:
         """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, if the data say anything."""

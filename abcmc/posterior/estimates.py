@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from abcmc.conventions import Array
+from abcmc.posterior.stored import Moments
 
 # A side is unbounded unless the likelihood at that edge of the prior is 2σ below its peak.
 LIMIT_RATIO = np.exp(-2.0)
@@ -32,9 +33,9 @@ class Estimate:
     q50: float
     q95: float
 
-    def at(self, entry: Mapping[str, float]) -> "Estimate":
+    def at(self, entry: Moments) -> "Estimate":
         """The same kind of statement, of another summary entry's quantiles."""
-        return replace(self, q05=entry["q05"], q50=entry["q50"], q95=entry["q95"])
+        return replace(self, q05=entry.q05, q50=entry.q50, q95=entry.q95)
 
     def text(self, maths: bool = False) -> str:
         """With `maths`, the numbers are LaTeX between dollars."""

@@ -5,17 +5,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from abcmc.config.dump import HEADER, dump_settings
+from abcmc.config.dump import dump_settings
 from abcmc.config.settings import Settings
 from abcmc.disk.ledger import Standing, standing
-from abcmc.disk.outputs import json_text, remove, with_figures, write_text
-from abcmc.errors import InputError
+from abcmc.disk.outputs import with_figures
+from abcmc.errors import Conflict, InputError
 from abcmc.posterior.caveats import alerts
+from abcmc.posterior.stored import Summary
 from abcmc.posterior.summary import Statistics, summarise
 from abcmc.sampling.chain import Chain
-from abcmc.store.adoption import adopt, adopt_config, adopt_log
+from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_ours
 from abcmc.store.chain_file import Checkpoint, read_checkpoint, write_checkpoint
-from abcmc.store.writer import CONFIG, Writer
+from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer
 from abcmc.text import read_text
 
 CHAIN, SUMMARY, LOG = "chain.h5", "summary.json", "run.log"
@@ -33,11 +34,11 @@ CORRELATIONS = (
 )
 
 
-class RunWriter(Writer):
-    LOG, RECORDS = LOG, (CHAIN, SUMMARY)
+class RunFiles:
+    """A run's checkpoints, and the files that show them."""
 
-    def __init__(self, path: Path, *, resume: bool, force: bool) -> None:
-        super().__init__(path, resume=resume, force=force)
+    def __init__(self, writer: Writer) -> None:
+        self._writer, self._path = writer, writer.path
         self._statistics: Statistics | None = None
         # The steps and the verdict that the pictures and the derived files in the folder can be showing.
         self._steps: int | None = None
@@ -48,74 +49,52 @@ class RunWriter(Writer):
         if not (self._path / CHAIN).exists():
             return None
         checkpoint = read_checkpoint(self._path / CHAIN)
-        self._steps, self._alerts = len(checkpoint.chain.coords), alerts(checkpoint.summary)
+        self._steps = len(checkpoint.chain.coords)
+        self._alerts = alerts(Summary.read(self._path / CHAIN, checkpoint.summary))
         return checkpoint.chain, checkpoint.record
 
-    def start(self, settings: Settings | None) -> None:
-        """None keeps the config that is there."""
-        had_run, there = (self._path / CHAIN).exists(), self._path / CONFIG
-        first = not had_run and not self._force
-        if settings and first and there.exists() and _text(there) != dump_settings(settings):
-            raise InputError(
-                f"{there} holds other settings. Replace it with --force, or choose another folder."
+    def start(self, settings: Settings) -> None:
+        first, there = not (self._path / CHAIN).exists() and not self._writer.force, self._path / CONFIG
+        if first and there.exists() and read_text(there, "config", 2**26) != dump_settings(settings):
+            raise Conflict(
+                f"{there} holds other settings.", "Replace it with --force, or choose another folder."
             )
-        self._begin()
-        if settings:
-            self._save_config(settings)
+        self._writer.begin()
+        self._writer.save_config(settings)
 
     def save(self, chain: Chain, record: dict[str, Any]) -> None:
-        if self._statistics is None or not self._statistics.describe(chain, record):
-            self._statistics = Statistics.of(chain, record)
+        self._statistics = Statistics.of(chain, record, self._statistics)
         summary = summarise(chain, record, self._statistics)
-        with self.writing():
-            self._remove_outdated(summary)
-            write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary))
-            write_text(self._path / SUMMARY, json_text(summary))
+        self._remove_outdated(summary)
+        with self._writer.writing():
+            write_checkpoint(self._path / CHAIN, Checkpoint(chain, record, summary.as_json()))
+        self._writer.write(SUMMARY, summary)
 
-    def _remove_outdated(self, summary: dict[str, Any]) -> None:
+    def _remove_outdated(self, summary: Summary) -> None:
         """What is made while the chain grows is a look at a run in progress, and stays until it stops."""
-        steps, going = summary["sampling"]["steps"], summary["status"] == "running"
-        pictures = [self._path / name for name in PICTURES + SPECTRUM]
+        steps, going = summary.sampling.steps, summary.status == "running"
         if self._steps is None:
             self._steps, self._alerts = steps, alerts(summary)
         if steps != self._steps and not (going and self._growing):
-            remove([*pictures, *(self._path / name for name in CORRELATIONS)])
+            self._writer.remove(PICTURES + SPECTRUM + CORRELATIONS)
             self._steps, self._growing = steps, True
         if alerts(summary) != self._alerts:
-            remove(pictures)
+            self._writer.remove(PICTURES + SPECTRUM)
             self._alerts = alerts(summary)
 
-    def _outputs(self) -> list[Path]:
-        return [self._path / name for name in (*CORRELATIONS, *SPECTRUM, *RESULTS)]
 
-    def _will_write(self) -> list[Path]:
-        return [self._path / name for name in RESULTS]
-
-    def _adopt(self) -> None:
-        adopt_run(self._path)
-
-    def _refuse_to_overwrite(self) -> None:
-        if kind_of(self._path / SUMMARY):
-            raise InputError(
-                f"{self._path} is from abcmc noise, and is no place for a run. Choose another folder."
-            )
-        found = [name for name in RESULTS if (self._path / name).exists()]
-        resuming = self._resume and CHAIN in found
-        if (self._path / CONFIG).exists():
-            foreign = [] if _is_ours(self._path / CONFIG) else [CONFIG]
-        else:  # a damaged chain cannot show whose it is, so the summary may vouch for it
-            foreign = [] if any(_is_ours(self._path / name) for name in (SUMMARY, CHAIN)) else found
-        if foreign:
-            raise InputError(
-                f"{self._path / foreign[-1]} was not written by abcmc, and a run would replace it. "
-                "Choose another folder."
-            )
-        if found and not self._force and not resuming:
-            advice = "Go on with it with --resume, replace" if CHAIN in found else "Replace"
-            raise InputError(
-                f"{self._path} already holds a run ({found[-1]}). {advice} it with --force, or choose another "
-                "folder with -o."
-            )
+def _refuse_foreign(folder: Path, force: bool) -> None:
+    if kind_of(folder / SUMMARY):
+        raise Conflict(f"{folder} is from abcmc noise, and is no place for a run.", ELSEWHERE)
+    if (folder / CONFIG).exists():
+        foreign = [] if is_ours(folder / CONFIG) else [CONFIG]
+    else:  # a damaged chain cannot show whose it is, so the summary may vouch for it
+        vouched = is_ours(folder / SUMMARY) or is_ours(folder / CHAIN, read_checkpoint)
+        foreign = [name for name in RESULTS if not vouched and (folder / name).exists()]
+    if foreign:
+        raise Conflict(
+            f"{folder / foreign[-1]} was not written by abcmc, and a run would replace it.", ELSEWHERE
+        )
 
 
 def adopt_run(folder: Path) -> None:
@@ -130,7 +109,7 @@ def adopt_run(folder: Path) -> None:
         return
     adopt_log(folder / LOG)
     adopt_config(folder / CONFIG)
-    names = PICTURES + SPECTRUM * ("spectrum" in summary) + (SUMMARY,) * _is_ours(folder / SUMMARY)
+    names = PICTURES + SPECTRUM * ("spectrum" in summary) + (SUMMARY,) * is_ours(folder / SUMMARY)
     adopt(folder / name for name in names)
     adopt_correlations(folder)
     adopt([folder / CHAIN], checked=True)
@@ -161,17 +140,6 @@ def _json(path: Path) -> dict[str, Any]:
         return {}
 
 
-def _text(path: Path) -> str:
-    return read_text(path, "file of a run", 2**26)
-
-
-def _is_ours(path: Path) -> bool:
-    """Whether abcmc wrote it, whatever has become of it since."""
-    if standing(path) not in (Standing.FOREIGN, Standing.ABSENT):
-        return True
-    try:
-        if path.name == CHAIN:
-            return bool(read_checkpoint(path))
-        return _text(path).startswith(HEADER) if path.name == CONFIG else '"abcmc":' in _text(path)
-    except InputError:
-        return False
+RUN = Layout(
+    LOG, (CHAIN, SUMMARY), CORRELATIONS + SPECTRUM + RESULTS, RESULTS, _refuse_foreign, adopt_run, "a run"
+)

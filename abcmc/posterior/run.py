@@ -3,14 +3,14 @@
 import logging
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from abcmc.conventions import Array
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
 from abcmc.posterior.caveats import caveats
 from abcmc.posterior.folder import CHAIN, PULSAR_KIND, PULSARS, is_noise
-from abcmc.posterior.summary import by_name, with_cuts
+from abcmc.posterior.stored import Summary
+from abcmc.posterior.summary import Statistics, by_name, common_of, cuts_in, lacks_cut_marks, summarise
 from abcmc.store.chain_file import Checkpoint, read_checkpoint
 from abcmc.store.lock import LOCK
 
@@ -18,12 +18,19 @@ log = logging.getLogger(__name__)
 
 
 class Run:
-    """A run as it was when opened."""
+    """A run as it was when opened. `summary` is its JSON, and `stored` the same with types."""
 
     def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
-        self.path = path
-        self.summary: dict[str, Any] = with_cuts(checkpoint)
-        self._checkpoint = checkpoint
+        chain, record = checkpoint.chain, checkpoint.record
+        self.path, self.summary, self._checkpoint = path, checkpoint.summary, checkpoint
+        self.stored = Summary.read(path / CHAIN, checkpoint.summary)
+        self.stored.common = common_of(chain, record)
+        parameters = self.stored.parameters
+        if lacks_cut_marks(parameters) and cuts_in(
+            chain, (own.ess for own in parameters.values()), record["priors"]
+        ):
+            self.stored = summarise(chain, record, Statistics.of(chain, record))
+            self.summary = self.stored.as_json()
 
     @cached_property
     def samples(self) -> dict[str, Array]:
@@ -46,16 +53,16 @@ def open_run(path: Path) -> Run:
 
 
 def verdict(run: Run) -> str:
-    return "converged" if run.summary["converged"] else f"NOT CONVERGED: {'; '.join(run.summary['problems'])}"
+    return "converged" if run.stored.converged else f"NOT CONVERGED: {'; '.join(run.stored.problems)}"
 
 
 def require_samples(run: Run) -> None:
-    if not run.summary["parameters"]:
+    if not run.stored.parameters:
         raise InputError(f"{run.path}: the run has no samples yet ({verdict(run)}).")
 
 
 def require_array(run: Run) -> None:
-    if run.summary.get("kind") == PULSAR_KIND:
+    if run.stored.kind == PULSAR_KIND:
         raise InputError(
             f"{run.path} is one pulsar's noise, sampled alone on the exact likelihood. This command is for a run "
             "of the array."
@@ -69,7 +76,7 @@ def checkpoint_of(run: Run) -> Checkpoint:
 
 def warn_of_doubts(run: Run) -> None:
     """For a command that makes something of a run, and does not print its summary."""
-    if not run.summary["converged"]:
+    if not run.stored.converged:
         log.warning("%s has %s", run.path, verdict(run))
-    for caveat in caveats(run.summary):
+    for caveat in caveats(run.stored):
         log.warning("%s: %s", run.path, caveat)

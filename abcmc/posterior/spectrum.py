@@ -1,31 +1,19 @@
-"""The background's spectrum as a run found it: a free spectrum's bins, and the band of any other shape."""
+"""A common process's spectrum as a run found it: a free spectrum's bins, and the band of any other shape."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.posterior.cuts import Cut
-from abcmc.posterior.estimates import has_no_lower_bound, narrowest
+from abcmc.posterior.estimates import QUANTILES, has_no_lower_bound, narrowest
+from abcmc.posterior.stored import Bin, Common, Cut, Points
 from abcmc.signals.frequencies import bin_widths
 from abcmc.signals.shapes import SHAPES
 
-_BIN = re.compile(r"gw_log10_rho_(\d+)")
 BINARIES = 13 / 3  # the index of circular binaries that only gravitational waves drive
 WIDEST_KERNEL = 0.25  # decades
 BAND_DRAWS = 2000
-
-
-def bin_number(parameter: str) -> int | None:
-    """Which of the background's free spectrum's bins a parameter is, if any."""
-    return int(match[1]) if (match := _BIN.fullmatch(parameter)) else None
-
-
-def frequencies_of(record: Mapping[str, Any]) -> Array:
-    """In Hz. There are none for the continuous spectrum, nor in the oldest records."""
-    return np.array((record.get("background") or {}).get("frequencies") or [], float)
 
 
 def strain_offset(frequencies: Any, widths: Any) -> Any:
@@ -34,33 +22,33 @@ def strain_offset(frequencies: Any, widths: Any) -> Any:
 
 
 def describe_bins(
-    draws: Mapping[str, Array], record: Mapping[str, Any], cuts: Mapping[str, Cut] | None = None
-) -> list[dict[str, Any]]:
-    """The `spectrum` entry of a summary, from the draws of the bins."""
-    frequencies, bins = frequencies_of(record), []
-    for name in sorted(draws, key=lambda name: bin_number(name) or 0):
-        frequency, width = frequencies[bin_number(name)], bin_widths(frequencies)[bin_number(name)]
-        cut = cuts.get(name) if cuts else None
-        limit = not cut and has_no_lower_bound(draws[name], record["priors"][name])
-        entry = {
-            "parameter": name,
-            "frequency": frequency,
-            "upper_limit": limit,
-            "cut_by_prior": cut,
-        }
-        rho = np.quantile(draws[name], [0.05, 0.5, 0.95])
-        for key, offset in (("log10_rho", 0.0), ("log10_strain", strain_offset(frequency, width))):
-            low, middle, high = rho + offset
-            entry[key] = {"q05": None if limit else low, "q50": None if limit else middle, "q95": high}
-        bins.append(entry)
+    draws: Mapping[str, Array], process: Common, priors: Mapping[str, Any], cuts: Mapping[str, Cut]
+) -> list[Bin]:
+    """Those of a process's bins that have draws."""
+    frequencies, bins = np.array(process.frequencies), []
+    numbers = {
+        role.bin: name for name, role in process.roles.items() if role.bin is not None and name in draws
+    }
+    for number, name in sorted(numbers.items()):
+        limit = name not in cuts and has_no_lower_bound(draws[name], priors[name])
+        rho = np.quantile(draws[name], QUANTILES)
+        strain = rho + strain_offset(frequencies[number], bin_widths(frequencies)[number])
+        bins.append(
+            Bin(
+                parameter=name,
+                frequency=frequencies[number],
+                upper_limit=limit,
+                cut_by_prior=cuts.get(name),
+                log10_rho=_points(rho, limit),
+                log10_strain=_points(strain, limit),
+            )
+        )
     return bins
 
 
-def is_limit(summary: Mapping[str, Any], parameter: str) -> bool:
-    """Whether it is a bin that is only an upper limit."""
-    return any(
-        entry["parameter"] == parameter and entry["upper_limit"] for entry in summary.get("spectrum", ())
-    )
+def _points(quantiles: Array, limit: bool) -> Points:
+    low, middle, high = quantiles
+    return Points(q05=None if limit else low, q50=None if limit else middle, q95=high)
 
 
 def bin_density(draws: Array, ess: float, edges: Array) -> tuple[Array, float]:
@@ -80,15 +68,14 @@ def bin_density(draws: Array, ess: float, edges: Array) -> tuple[Array, float]:
     return kernels @ (counts[counts > 0] / kernels.sum(axis=0)) / (counts.sum() * cell), float(bandwidth)
 
 
-def shape_of(record: Mapping[str, Any]) -> str:
-    return (record.get("background") or {}).get("shape", "power_law")
+def band(known: Mapping[str, Any], process: Common, frequencies: Array, widths: Any) -> Array:
+    """The 5%, 50% and 95% points (3, frequencies) of log10 ρ in bins `widths` Hz wide, for a shape that is not free.
 
-
-def band(samples: Mapping[str, Array], record: Mapping[str, Any], frequencies: Array, widths: Any) -> Array:
-    """The 5%, 50% and 95% points (3, frequencies) of log10 ρ in bins `widths` Hz wide, for a shape that is not free."""
-    shape, values = SHAPES[shape_of(record)], []
-    for name in (f"gw_{parameter.name}" for parameter in shape.parameters):
-        draws = np.atleast_1d(samples[name] if name in samples else record["fixed"][name])
+    `known` has the draws of each parameter, or its fixed value.
+    """
+    shape, values = SHAPES[process.shape], []
+    for parameter in shape.parameters:
+        draws = np.atleast_1d(known[process.named(parameter.name)])
         values.append(draws[np.linspace(0, len(draws) - 1, BAND_DRAWS).astype(int), None])
     variances = shape.variances(frequencies, np.full_like(frequencies, widths), *values)
     return np.quantile(0.5 * np.log10(variances), [0.05, 0.5, 0.95], axis=0)

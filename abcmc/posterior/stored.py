@@ -1,13 +1,207 @@
 """What a run's summary.json holds."""
 
-from pydantic import BaseModel
+from typing import Any, Literal
+
+from abcmc.model.roles import Role
+from abcmc.status import Status
+from abcmc.store.stored import Maybe, Real, Stored
+
+POSTERIOR = "posterior"
 
 
-class Marginal(BaseModel):
-    mean: float
-    sd: float
-    q05: float
-    q50: float
-    q95: float
-    ess: float
-    rhat: float | None
+class Cut(Stored):
+    """Where a prior cuts a posterior off."""
+
+    side: Literal["lower", "upper"]
+    edge: float | None  # None for the tail of a normal prior
+    common: bool = False  # the parameter is a common process's
+
+
+class Moments(Stored):
+    mean: Real
+    sd: Real
+    q05: Real
+    q50: Real
+    q95: Real
+    upper_limit_95: float | None = None  # on 10 to the power of the parameter
+
+
+class Marginal(Moments):
+    ess: Real
+    rhat: Maybe
+    cut_by_prior: Cut | None = None
+
+
+class Points(Stored):
+    """An upper limit has only the last."""
+
+    q05: Maybe
+    q50: Maybe
+    q95: Real
+
+
+class Bin(Stored):
+    """Of a free spectrum."""
+
+    parameter: str
+    frequency: float  # Hz
+    upper_limit: bool
+    cut_by_prior: Cut | None = None
+    log10_rho: Points
+    log10_strain: Points
+
+
+class Common(Stored):
+    """A process that all pulsars share."""
+
+    shape: str
+    correlation: str
+    spacing: str
+    count: int  # of frequencies
+    frequencies: list[float]  # Hz. There are none for the continuous spectrum, nor from the first release
+    roles: dict[str, Role]  # of its parameters, fixed ones too
+
+    def named(self, key: str) -> str:
+        """The name of a parameter such as log10_A, or "" if it has none."""
+        return next((name for name, role in self.roles.items() if role.key == key), "")
+
+
+class Kept(Stored):
+    """What the compression keeps."""
+
+    toas: int
+    kept: int
+    fidelity: Real
+    remainder: str
+    level: str
+    exact: bool = False  # there is no lossy step
+    pulsars: dict[str, Any]
+
+
+class Seconds(Stored):
+    setup: float
+    call: Real
+    sampling: float
+
+
+class Sampling(Stored):
+    move: str
+    walkers: int
+    steps: int
+    warmup: int
+    target_ess: int | float
+    evaluations: int
+    failed_factorisations: int
+    log_prob: str = POSTERIOR  # what the chain's `log_prob` is the logarithm of
+
+
+class ReweightedFactor(Stored):
+    """The Bayes factor against no correlation, from a run's own draws."""
+
+    correlation: str
+    ln: Real
+    error: Real
+    samples: int | None = None
+    reliable: bool
+    reason: str | None
+
+
+class Verification(Stored):
+    measured: bool = True  # draws were reweighted; else the run is exact
+    samples: int
+    failed: int = 0
+    efficiency: Real
+    parameters: dict[str, Moments]
+    bayes_factor: ReweightedFactor | None = None
+    advice: str | None = None
+
+
+class Unverified(Stored):
+    reason: str
+    retry: bool  # it only lacked time
+
+
+class SignalFactor(Stored):
+    """Of a signal in one pulsar, against its absence."""
+
+    ln_bayes_factor: Real
+    error: Real
+    lower_bound: bool
+
+
+class SignalNeed(SignalFactor):
+    needed: bool
+    once_others_are_dropped: SignalFactor | None = None
+
+
+class Flag(Stored):
+    kind: str
+    text: str
+
+
+class NoiseFindings(Stored):
+    """What `abcmc noise` makes of one pulsar's chain."""
+
+    values: dict[str, float | None] = {}
+    processes: dict[str, SignalNeed] = {}
+    flags: list[Flag] = []
+    outliers: list[dict[str, Any]] = []
+    whitened_sd: Maybe = None
+
+
+class Summary(Stored):
+    format: int
+    converged: bool
+    status: Status
+    problems: list[str]
+    warnings: list[str]
+    parameters: dict[str, Marginal]  # none until there are draws
+    spectrum: list[Bin] = []
+    compression: Kept
+    seconds: Seconds
+    verify: Verification | None = None
+    unverified: Unverified | None = None
+    sampling: Sampling
+    common: dict[str, Common] = {}
+    fixed: dict[str, float]
+    injected: dict[str, float]
+    seed: int
+    versions: dict[str, str]
+    inputs: dict[str, Any]
+    kind: str | None = None
+    noise: NoiseFindings | None = None
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        """Of the common processes' parameters, and no others."""
+        return roles_in(self.common)
+
+    @property
+    def background(self) -> Common | None:
+        """The first common process. One pulsar's noise has none."""
+        return next(iter(self.common.values()), None)
+
+    @property
+    def amplitude(self) -> str:
+        """The name of the background's log10_A, free or fixed, or ""."""
+        return self.background.named("log10_A") if self.background else ""
+
+    @property
+    def bins(self) -> list[Bin]:
+        """Those of the first free spectrum."""
+        roles = self.roles
+        return [
+            b for b in self.spectrum if roles[b.parameter].signal == roles[self.spectrum[0].parameter].signal
+        ]
+
+    @property
+    def measured(self) -> Verification | None:
+        """`verify`, if draws were reweighted for it."""
+        return self.verify if self.verify and self.verify.measured else None
+
+    def process_of(self, parameter: str) -> Common:
+        return self.common[self.roles[parameter].signal]
+
+
+def roles_in(common: dict[str, Common]) -> dict[str, Role]:
+    return {name: role for process in common.values() for name, role in process.roles.items()}

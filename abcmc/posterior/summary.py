@@ -1,23 +1,25 @@
 """summary.json, from a chain and what its run recorded."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import Array, is_background
+from abcmc.conventions import Array
 from abcmc.model.remarks import some
+from abcmc.model.roles import Role
 from abcmc.posterior.caveats import caveats
 from abcmc.posterior.cuts import cut_warnings, cuts_of, find_cuts
 from abcmc.posterior.estimates import estimate
-from abcmc.posterior.spectrum import bin_number, describe_bins
+from abcmc.posterior.spectrum import describe_bins
+from abcmc.posterior.stored import POSTERIOR, Bin, Common, Cut, Marginal, Summary
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose
-from abcmc.store.chain_file import FORMAT, Checkpoint
+from abcmc.status import Status
+from abcmc.store.stored import FORMAT
 
-STOPS = {
+STOPS: dict[Status, str] = {
     "running": "the run is still going, or was killed",
     "step limit": "it stopped at sampler.max_steps",
     "time limit": "it stopped at sampler.max_minutes",
@@ -25,12 +27,34 @@ STOPS = {
     "stuck": "the chain is stuck",
     "failed": "it ended with an error",
 }
-POSTERIOR = "posterior"
 
 
-def log_prob_of(record: dict[str, Any]) -> str:
-    """What the chain's `log_prob` is the logarithm of: the "posterior", or the "posterior without correlations"."""
-    return record.get("log_prob", POSTERIOR)
+NOT_VERIFIED = "The run is not verified."
+
+
+def common_of(chain: Chain, record: dict[str, Any]) -> dict[str, Common]:
+    """The common processes, by name. A record from a release that had only one lists none."""
+    if "common" in record:
+        return {name: Common(**process) for name, process in record["common"].items()}
+    roles = {
+        role.name: role for role in (*chain.roles, *map(Role.of_released, record["fixed"])) if role.common
+    }
+    gwb, background = record["config"]["model"]["gwb"], record.get("background") or {}
+    process = Common(
+        shape=background.get("shape", "power_law"),
+        correlation=gwb["correlation"],
+        spacing=gwb.get("spacing", "linear"),
+        count=gwb["frequencies"],
+        frequencies=background.get("frequencies") or [],
+        roles=roles,
+    )
+    return {role.signal: process for role in roles.values()}
+
+
+def cuts_in(chain: Chain, ess: Iterable[float], priors: dict[str, Any]) -> dict[str, Cut]:
+    """`ess` is in the order of the chain's parameters."""
+    common = [role.name for role in chain.roles if role.common]
+    return find_cuts(by_name(chain), dict(zip(chain.names, ess, strict=True)), priors, common)
 
 
 @dataclass(frozen=True)
@@ -38,48 +62,50 @@ class Statistics:
     """The part of a summary that is dear to work out, and changes only with the chain or its target."""
 
     key: tuple[Any, ...]
-    parameters: dict[str, dict[str, Any]]
-    spectrum: list[dict[str, Any]]
+    parameters: dict[str, Marginal]
+    spectrum: list[Bin]
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, chain: Chain, record: dict[str, Any]) -> "Statistics":
+    def of(cls, chain: Chain, record: dict[str, Any], earlier: "Statistics | None" = None) -> "Statistics":
+        """It is `earlier`, if that still holds."""
+        key = chain.coords.shape, chain.coords[-1:].tobytes(), chain.warmup, record["target_ess"]
+        if earlier and earlier.key == key:
+            return earlier
         diagnostics = diagnose(chain, record["target_ess"], record.get("target_rhat", RHAT_LEADING))
-        draws = chain.draws.reshape(-1, len(chain.names))
-        parameters: dict[str, dict[str, Any]] = {}
-        cuts = {}
-        if len(draws):
-            cuts = find_cuts(
-                by_name(chain), dict(zip(chain.names, diagnostics.ess, strict=True)), record["priors"]
-            )
-            columns = (draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, [0.05, 0.5, 0.95], axis=0))
-            for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
-                parameters[name] = dict(
-                    zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True)
-                )
-                parameters[name]["cut_by_prior"] = cuts.get(name)
-                if record["priors"][name]["kind"] == "uniform_amplitude" and name not in cuts:
-                    parameters[name]["upper_limit_95"] = 10 ** parameters[name]["q95"]
-        bins = {name: draws[:, i] for i, name in enumerate(parameters) if bin_number(name) is not None}
-        spectrum = describe_bins(bins, record, cuts)
-        for entry in spectrum:
-            if entry["upper_limit"]:
-                parameters[entry["parameter"]]["upper_limit_95"] = 10 ** entry["log10_rho"]["q95"]
-        warnings = tuple(_empty_limits(parameters, record, draws))
-        return cls(_key(chain, record), parameters, spectrum, diagnostics.problems, warnings)
-
-    def describe(self, chain: Chain, record: dict[str, Any]) -> bool:
-        return self.key == _key(chain, record)
-
-
-def _key(chain: Chain, record: dict[str, Any]) -> tuple[Any, ...]:
-    return chain.coords.shape, chain.coords[-1:].tobytes(), chain.warmup, record["target_ess"]
+        if not len(rows := chain.draws.reshape(-1, len(chain.names))):
+            return cls(key, {}, [], diagnostics.problems, ())
+        draws, priors = by_name(chain), record["priors"]
+        cuts, parameters = cuts_in(chain, diagnostics.ess, priors), {}
+        spectrum = [
+            entry
+            for own in common_of(chain, record).values()
+            for entry in describe_bins(draws, own, priors, cuts)
+        ]
+        limits = {entry.parameter for entry in spectrum if entry.upper_limit}
+        limits |= {name for name in draws if priors[name]["kind"] == "uniform_amplitude" and name not in cuts}
+        columns = rows.mean(axis=0), rows.std(axis=0), *np.quantile(rows, [0.05, 0.5, 0.95], axis=0)
+        for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
+            entry = dict(zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True))
+            entry |= {"upper_limit_95": 10 ** entry["q95"]} if name in limits else {}
+            parameters[name] = Marginal(**entry, cut_by_prior=cuts.get(name))
+        empty = [
+            name
+            for name, role in zip(chain.names, chain.roles, strict=True)
+            if role.common
+            and name in limits
+            and estimate(name, draws[name], priors[name]).kind == "unconstrained"
+        ]
+        warning = (
+            f"The data do not bound {some(empty)}: the upper limit there is only the prior's own 95% point."
+        )
+        return cls(key, parameters, spectrum, diagnostics.problems, (warning,) * bool(empty))
 
 
-def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> dict[str, Any]:
+def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> Summary:
     converged = record["status"] == "converged"
-    summary: dict[str, Any] = {
+    content = {
         "format": FORMAT,
         "converged": converged,
         "status": record["status"],
@@ -89,7 +115,6 @@ def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> d
         **({"spectrum": statistics.spectrum} if statistics.spectrum else {}),
         "compression": record["compression"],
         "seconds": {**record["seconds"], "sampling": chain.seconds},
-        **({"verify": record["verify"]} if "verify" in record else {}),
         "sampling": {
             "move": record["config"]["sampler"]["move"],
             "walkers": chain.coords.shape[1],
@@ -98,26 +123,19 @@ def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> d
             "target_ess": record["target_ess"],
             "evaluations": chain.evaluations,
             "failed_factorisations": chain.failures,
-            "log_prob": log_prob_of(record),
+            "log_prob": record.get("log_prob", POSTERIOR),
         },
+        "common": common_of(chain, record),
         **{key: record[key] for key in ("fixed", "injected", "seed", "versions", "inputs")},
-        **{key: record[key] for key in ("kind", "noise") if key in record},
+        **{key: record[key] for key in ("verify", "unverified", "kind", "noise") if key in record},
     }
+    summary = Summary.model_validate(content)
+    if summary.unverified:
+        summary.warnings.append(f"{NOT_VERIFIED} {summary.unverified.reason}")
     # One pulsar's noise has its cuts among its flags, and they are not to be told twice.
-    flagged = list(cut_warnings(cuts_of(summary))) if "noise" in record else []
-    summary["warnings"] += [caveat for caveat in caveats(summary) if caveat not in flagged]
-    return _plain(summary)
-
-
-def with_cuts(checkpoint: Checkpoint) -> dict[str, Any]:
-    """Its summary. One that was stored without `cut_by_prior` is made anew, if a prior cuts its posterior off."""
-    chain, record, summary = checkpoint.chain, checkpoint.record, checkpoint.summary
-    if all("cut_by_prior" in entry for entry in summary["parameters"].values()):
-        return summary
-    ess = {name: entry["ess"] for name, entry in summary["parameters"].items()}
-    if not find_cuts(by_name(chain), ess, record["priors"]):
-        return summary
-    return summarise(chain, record, Statistics.of(chain, record))
+    flagged = list(cut_warnings(cuts_of(summary.parameters))) if summary.noise else []
+    summary.warnings += [caveat for caveat in caveats(summary) if caveat not in flagged]
+    return summary
 
 
 def by_name(chain: Chain) -> dict[str, Array]:
@@ -125,24 +143,6 @@ def by_name(chain: Chain) -> dict[str, Array]:
     return {name: chain.draws[:, :, i].ravel() for i, name in enumerate(chain.names)}
 
 
-def _empty_limits(
-    parameters: dict[str, dict[str, Any]], record: dict[str, Any], draws: Array
-) -> Iterator[str]:
-    names = [
-        name
-        for i, (name, entry) in enumerate(parameters.items())
-        if is_background(name) and "upper_limit_95" in entry
-        if estimate(name, draws[:, i], record["priors"][name]).kind == "unconstrained"
-    ]
-    if names:
-        yield f"The data do not bound {some(names)}: the upper limit there is only the prior's own 95% point."
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def lacks_cut_marks(parameters: dict[str, Marginal]) -> bool:
+    """Whether they are from a release that did not look for priors that cut a posterior off."""
+    return any("cut_by_prior" not in entry.model_fields_set for entry in parameters.values())

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.disk.outputs import write_text
+from abcmc.posterior.stored import Moments
 from abcmc.text import csv_cell, printable
 
 
@@ -29,9 +30,9 @@ def decimals(sd: float) -> str:
     return f".{max(3, 1 - math.floor(math.log10(sd))) if sd > 0 else 3}f"
 
 
-def mean_and_sd(entry: Mapping[str, float]) -> str:
-    style = decimals(entry["sd"])
-    return f"{entry['mean']:{style}} ± {entry['sd']:{style}}"
+def mean_and_sd(entry: Moments) -> str:
+    style = decimals(entry.sd)
+    return f"{entry.mean:{style}} ± {entry.sd:{style}}"
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -7,7 +7,6 @@ how many steps are asked for at once, so a resumed run is the run that was inter
 import time
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from abcmc.sampling.steppers import stepper
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import Steps
 from abcmc.solvers.base import Conditional, Solver
+from abcmc.status import Status
 
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
@@ -31,8 +31,6 @@ WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
 BATCH_SECONDS = 2.0
-
-Status = Literal["running", "converged", "step limit", "time limit", "stuck"]
 
 
 @dataclass(frozen=True)

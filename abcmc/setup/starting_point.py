@@ -48,7 +48,7 @@ def resumed(setup: Setup, chain: Chain) -> tuple[Level, Chain]:
     if state.get("from_one_point") and len(state["trade_pulsars"]):
         log.warning(
             "This run was begun by an earlier abcmc, which started all walkers at one point and had no moves between "
-            "modes, so its draws may lack one. A new run (--force) looks for them all."
+            "modes, so its draws may lack one. A new run looks for them all."
         )
     if automatic := AutomaticLevel.of(state):
         return level_at(setup, automatic), chain

@@ -1,6 +1,6 @@
 """Taking over the files of a release that kept no ledger, so that its work can go on and no edit is lost."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -49,3 +49,16 @@ def adopt_config(path: Path) -> None:
         first, _, body = read_text(path, "config", 2**26).partition("\n")
         if first.startswith(HEADER) and yaml.safe_dump(yaml.safe_load(body), **STYLE) == body:
             adopt([path])
+
+
+def is_ours(path: Path, read: Callable[[Path], object] | None = None) -> bool:
+    """Whether abcmc wrote this config or result, whatever has become of it since. `read` is a checkpoint's reader."""
+    if standing(path) not in (Standing.FOREIGN, Standing.ABSENT):
+        return True
+    try:
+        if read:
+            return bool(read(path))
+        text = read_text(path, "result", 2**26)
+    except InputError:
+        return False
+    return text.startswith(HEADER) if path.suffix == ".yaml" else '"abcmc":' in text

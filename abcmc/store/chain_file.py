@@ -12,8 +12,7 @@ import numpy as np
 from abcmc.disk.outputs import replacing
 from abcmc.errors import InputError
 from abcmc.sampling.chain import Chain
-
-FORMAT = 1
+from abcmc.store.stored import FORMAT
 
 
 @dataclass(frozen=True)

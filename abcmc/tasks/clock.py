@@ -10,17 +10,19 @@ LEAST_SETUP_SECONDS = 10.0
 
 
 class Clock:
+    """Its times are seconds since the epoch, which workers on other machines share."""
+
     def __init__(self, minutes: float | None, start: float | None = None) -> None:
-        self.began = time.perf_counter()
+        self.began = time.time()
         self.deadline = (start or self.began) + 60 * minutes if minutes else None
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.began
+        return time.time() - self.began
 
     @property
     def over(self) -> bool:
-        return self.deadline is not None and time.perf_counter() > self.deadline
+        return self.deadline is not None and time.time() > self.deadline
 
     def watching(self, report: Report) -> Report:
         """For the set-up, which is cut short at its next report of progress."""

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from abcmc.status import Status
+
 
 class _Signals(threading.local):
     watched = received = False
@@ -27,7 +29,7 @@ def check_signals() -> None:
         raise KeyboardInterrupt
 
 
-def status_after(error: BaseException) -> str:
+def status_after(error: BaseException) -> Status:
     """That of a job which `error` has stopped, and which is about to be saved."""
     _signals.stopping = _signals.received
     return "interrupted" if _signals.received or isinstance(error, KeyboardInterrupt) else "failed"

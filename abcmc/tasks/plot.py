@@ -11,7 +11,7 @@ from abcmc.posterior.run import Run, warn_of_doubts
 
 def plot(run: Run, patterns: Sequence[str], folder: Path, power_law: Run | None, force: bool) -> list[Path]:
     adopt_run(folder)
-    claim([folder / name for name in PICTURES + SPECTRUM * ("spectrum" in run.summary)], force)
+    claim([folder / name for name in PICTURES + SPECTRUM * bool(run.stored.spectrum)], force)
     pictures = plot_run(run, patterns, folder, power_law)
     for drawn in filter(None, (run, power_law)):
         warn_of_doubts(drawn)

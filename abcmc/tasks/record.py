@@ -8,11 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.config import differences, model_of, settings_to_mapping
+from abcmc.config.load import load_settings
 from abcmc.config.settings import Settings
 from abcmc.data.partim.outdated import REVISION, REVISION_KEY, has_short_long_double
-from abcmc.errors import InputError
+from abcmc.errors import Conflict
+from abcmc.model.process import Process
 from abcmc.model.remarks import some
-from abcmc.setup.definition import Setup
+from abcmc.posterior.stored import Common
+from abcmc.progress import Report
+from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.workspace import Workspace
+from abcmc.store.writer import CONFIG
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
@@ -33,7 +39,6 @@ def versions() -> dict[str, str]:
 
 def new_record(setup: Setup) -> dict[str, Any]:
     settings, model = setup.settings, setup.model
-    background = model.common[0].process
     injected = {name: value for source in setup.sources for name, value in source.injected.items()}
     return {
         "versions": versions(),
@@ -43,13 +48,40 @@ def new_record(setup: Setup) -> dict[str, Any]:
         "inputs": setup.inputs,
         "priors": {name: dict(prior) for name, prior in zip(model.names, model.priors.settings, strict=True)},
         "fixed": model.fixed,
-        "background": {
-            "shape": background.shape.name,
-            "frequencies": None if background.continuous else background.frequencies.tolist(),
-        },
+        "common": {own.process.name: _common(setup, own.process).as_json() for own in model.common},
         "injected": {name: value for name, value in injected.items() if name in model.names},
         "status": "running",
     }
+
+
+def _common(setup: Setup, process: Process) -> Common:
+    section = setup.settings.model.common_processes()[process.name]
+    return Common(
+        shape=process.shape.name,
+        correlation=section.correlation,
+        spacing=section.spacing,
+        count=section.frequencies,
+        frequencies=[] if process.continuous else process.frequencies.tolist(),
+        roles={
+            name: role
+            for name, role in setup.model.roles.items()
+            if role.common and role.signal == process.name
+        },
+    )
+
+
+def set_up_again(folder: Path, saved: dict[str, Any], action: str, report: Report) -> Setup:
+    """That of a stored run, for a command that works on its draws."""
+    # The file comes first, so that a user can point it at data that has moved.
+    settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else saved["config"])
+    setup = set_up(settings, Workspace.of(settings, report))
+    try:
+        refuse_changes(folder, saved, setup, action)
+    except Conflict as error:
+        raise Conflict(
+            error.cause, "This needs the settings and the data as they were, or else a new run."
+        ) from None
+    return setup
 
 
 def refuse_other_input(
@@ -65,10 +97,10 @@ def refuse_other_input(
     if len(changes) > MOST_CHANGES_SHOWN:
         changes[MOST_CHANGES_SHOWN:] = [f"and {len(changes) - MOST_CHANGES_SHOWN} more"]
     if changes:
-        raise InputError(
+        raise Conflict(
             f"{folder} cannot be {action}, because this has changed since it was run (then against now):\n  "
-            + "\n  ".join(changes)
-            + "\nUndo the change, run into another folder with -o, or start again with --force."
+            + "\n  ".join(changes),
+            "Undo the change, run into another folder with -o, or start again with --force.",
         )
 
 
@@ -84,10 +116,11 @@ def timed_too_coarsely(saved: dict[str, Any]) -> bool:
 def refuse_changes(folder: Path, saved: dict[str, Any], setup: Setup, action: str) -> None:
     refuse_other_input(folder, saved, setup.settings, setup.inputs, action)
     if spanning := _spanning_since(saved, setup):
-        raise InputError(
+        raise Conflict(
             f"{folder} cannot be {action}: it was run when an ECORR did not reach across backends, and these now "
             f"correlate all the TOAs of an epoch that they select: {some(spanning)}. Its samples are of another "
-            "model. Run it again, into another folder with -o or with --force."
+            "model.",
+            "Run it again, into another folder with -o or with --force.",
         )
 
 

@@ -8,13 +8,12 @@ from pydantic import ValidationError
 
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
-from abcmc.posterior.run import Run, checkpoint_of, open_run
+from abcmc.posterior.run import Run
 from abcmc.progress import Report, silent
 from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.workspace import Workspace
 from abcmc.tasks.clock import Clock
-from abcmc.tasks.record import refuse_changes
-from abcmc.tasks.run.task import run
+from abcmc.tasks.run.task import finished_run, run
 
 log = logging.getLogger(__name__)
 
@@ -55,13 +54,10 @@ def sweep(
             if setup
             else set_up(settings, Workspace.of(settings, clock.watching(report)))
         )
-        if not force and (folder / name / "summary.json").exists():
-            earlier = open_run(folder / name)
-            refuse_changes(folder / name, checkpoint_of(earlier).record, setup, "reused")
-            if _finished(earlier, settings):
-                log.info("Level %s is finished already.", name)
-                runs.append(earlier)
-                continue
+        if not force and (earlier := finished_run(folder / name, setup)):
+            log.info("Level %s is finished already.", name)
+            runs.append(earlier)
+            continue
 
         def labelled(stage: str, fraction: float | None, detail: str, name: str = name) -> None:
             report(f"Level {name}: {stage}", fraction, detail)
@@ -77,16 +73,7 @@ def sweep(
                 clock_start=clock.began,
             )
         )
-        if runs[-1].summary["status"] == "time limit":
+        if runs[-1].stored.status == "time limit":
             log.warning("The time limit came at level %s. The same command goes on from there.", name)
             break
     return runs
-
-
-def _finished(earlier: Run, settings: Settings) -> bool:
-    verified = "verify" in earlier.summary or settings.sampler.verify_samples == 0
-    return (
-        verified
-        and earlier.summary["converged"]
-        and earlier.summary["sampling"]["target_ess"] >= settings.sampler.ess
-    )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import binom, kstest
 
 from abcmc.config import load_settings
-from abcmc.conventions import GWB, Array
+from abcmc.conventions import Array
 from abcmc.parallel.base import Serial
 from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.plots.style import figure, label, line
@@ -24,7 +24,7 @@ from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.sources import open_array
-from scripts.studies.common import serial_setup
+from scripts.studies.common import GWB, serial_setup
 from scripts.studies.textbook import posterior
 
 # The simulator draws from the very priors that the model has.

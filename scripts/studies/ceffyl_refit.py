@@ -9,9 +9,10 @@ import numpy as np
 from ceffyl import Ceffyl
 
 import abcmc
-from abcmc.conventions import GWB, Array
+from abcmc.conventions import Array
 from abcmc.plots.run import plot_run
 from abcmc.tasks.export.task import export
+from scripts.studies.common import GWB
 
 BINS = 10
 PRIORS = {"log10_A": [-16, -13], "gamma": [1, 7]}

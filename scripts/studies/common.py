@@ -17,6 +17,8 @@ from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.workspace import Workspace
 from abcmc.signals.kernel import kernel, log_lags
 
+GWB = ("gw_log10_A", "gw_gamma")
+
 CONFIGS = Path(__file__).parents[2] / "configs"
 INJECTED = {"open1": np.log10(5e-14), "open2": np.log10(5e-14), "open3": -14.0}
 

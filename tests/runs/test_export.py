@@ -7,7 +7,6 @@ from stored import roles_of
 from support import cli, refused, tiny
 
 import abcmc
-from abcmc.posterior.folder import RunWriter
 
 
 def test_arviz_opens_the_export(finished_run, tmp_path):

@@ -12,7 +12,6 @@ from support import cli, refused
 import abcmc
 from abcmc.conventions import YEAR
 from abcmc.plots.style import label
-from abcmc.posterior.folder import RunWriter
 from abcmc.posterior.spectrum import band, bin_density, describe_bins
 
 SPAN, MODES, BINS = 10 * YEAR, 60, 12

@@ -13,7 +13,6 @@ from support import analysis_of, cli, contents, refused, tiny, write_config
 import abcmc
 from abcmc.disk.outputs import write_text
 from abcmc.posterior import summary as summaries
-from abcmc.posterior.folder import RunWriter
 from abcmc.posterior.run import checkpoint_of
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver

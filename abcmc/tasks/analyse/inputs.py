@@ -21,6 +21,7 @@ from abcmc.setup.sources import open_array
 from abcmc.tasks.analyse.plan import Stage
 from abcmc.tasks.analyse.result import NOISE
 from abcmc.tasks.noise.plan import LEAST_ESS
+from abcmc.tasks.noise.stored import PulsarEntry
 
 
 class Inputs:
@@ -75,7 +76,7 @@ class Inputs:
             )
         return Stage(NOISE, "Noise", self._noise_settings(names, bare), tuple(notes))
 
-    def merged(self, summary: Mapping[str, Any]) -> str | None:
+    def merged(self, measured: Mapping[str, PulsarEntry]) -> str | None:
         """The text of a dictionary of the given values and the noise stage's, or None if it has measured none."""
         found: Entries = {}
         for source in self.measured:
@@ -86,7 +87,7 @@ class Inputs:
                 if value is not None
             }
             added = f"{prefix}red_noise_" if self._without_red_noise(source) else None
-            for key, value in summary["pulsars"].get(source.name, {}).get("values", {}).items():
+            for key, value in measured[source.name].values.items() if source.name in measured else ():
                 if meaning(key.removeprefix(prefix)) not in had and not (added and key.startswith(added)):
                     found[key] = value
         if not found:

@@ -6,9 +6,9 @@ from typing import Any
 from abcmc.config.settings import Compression, Settings
 from abcmc.config.signals import Background
 from abcmc.config.values import Prior
+from abcmc.posterior.captions import title_of
 from abcmc.posterior.spectrum import BINARIES
 from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
-from abcmc.tasks.correlations.result import TITLES
 
 MOST_BINS = 30  # by default, unless the config's own shape has more frequencies
 
@@ -69,7 +69,7 @@ def _background(settings: Settings, pulsars: int) -> Stage:
         notes.append(
             f"The runs and the Bayes factor have the config's {gwb.correlation} in place of Hellings-Downs."
         )
-    name = TITLES[settings.model.gwb.correlation] if pulsars > 1 else "common-signal"
+    name = title_of(settings.model.gwb.correlation) if pulsars > 1 else "common-signal"
     return Stage(BACKGROUND, f"{name[0].upper()}{name[1:]} run", settings, tuple(notes))
 
 

@@ -1,11 +1,17 @@
 """Progress through the stages, with a forecast of the time that all of them still need."""
 
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from abcmc.progress import Report
-from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.result import (
+    BACKGROUND,
+    CORRELATIONS,
+    EVIDENCE,
+    FIXED_GAMMA,
+    FREE_SPECTRUM,
+    AnalysisRecord,
+)
 
 # Typical times, against that of the background's run. The noise stage's bears no relation to it.
 COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.8, FREE_SPECTRUM: 2.5, CORRELATIONS: 1.4, EVIDENCE: 1.2}
@@ -18,13 +24,13 @@ class StageProgress:
     The first run's set-up is shared, and may include compiling. So it is timed apart, and left out of the forecast.
     """
 
-    def __init__(self, report: Report, record: Mapping[str, Any], name: str, ahead: Sequence[str]) -> None:
-        stages, self._times = record["stages"], record["seconds"]
-        names = [key for key, stage in stages.items() if stage["status"] != "skipped"]
+    def __init__(self, report: Report, record: AnalysisRecord, name: str, ahead: Sequence[str]) -> None:
+        stages, self._times = record.stages, record.seconds
+        names = [key for key, stage in stages.items() if stage.status != "skipped"]
         self._report, self._name = report, name
-        self._label = f"[{names.index(name) + 1}/{len(names)}] {stages[name]['title']}"
-        spent = {key: stages[key]["seconds"] - self._times["setup"] * (key == BACKGROUND) for key in names}
-        done = [key for key in names if key in COSTS and stages[key]["status"] == "converged"]
+        self._label = f"[{names.index(name) + 1}/{len(names)}] {stages[name].title}"
+        spent = {key: stages[key].seconds - self._times["setup"] * (key == BACKGROUND) for key in names}
+        done = [key for key in names if key in COSTS and stages[key].status == "converged"]
         self._done = sum(max(spent[key], 0) for key in done), sum(COSTS[key] for key in done)
         self._ahead = sum(COSTS[key] for key in ahead)
         self._earlier, self._began = max(spent[name], 0), time.perf_counter()

@@ -6,11 +6,10 @@ import traceback
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
-from abcmc.errors import InputError, OutOfTime, RunError
+from abcmc.errors import Conflict, InputError, OutOfTime, RunError
 from abcmc.logs import collected_warnings
 from abcmc.model.build import check_overrides
 from abcmc.parallel.team import workers_for
@@ -18,7 +17,10 @@ from abcmc.posterior.summary import STOPS
 from abcmc.progress import Report, silent
 from abcmc.setup.definition import Dataset, Setup, digest, set_up
 from abcmc.setup.workspace import Workspace
-from abcmc.tasks.analyse.folder import AnalysisWriter
+from abcmc.status import COMPLETE, RESULT_LESS
+from abcmc.store.stored import FORMAT
+from abcmc.store.writer import Writer
+from abcmc.tasks.analyse.folder import LAYOUT, REPORT_FILES, clear_stages, previous
 from abcmc.tasks.analyse.inputs import Inputs
 from abcmc.tasks.analyse.noise import NoiseWork
 from abcmc.tasks.analyse.plan import Stage, array_stages
@@ -27,10 +29,11 @@ from abcmc.tasks.analyse.result import (
     CORRELATIONS,
     EVIDENCE,
     FOLDERS,
-    FORMAT,
     NOISE,
     NOISE_VALUES,
-    RESULT_LESS,
+    RECORD,
+    AnalysisRecord,
+    StageEntry,
 )
 from abcmc.tasks.analyse.work import Budget, CorrelationWork, EvidenceWork, Outcome, RunWork, Work
 from abcmc.tasks.interrupts import check_signals, interruptible, status_after
@@ -44,10 +47,9 @@ KINDS = {CORRELATIONS: CorrelationWork, EVIDENCE: EvidenceWork}
 
 def analyse(
     settings: Settings, folder: Path, *, force: bool = False, report: Report = silent
-) -> dict[str, Any]:
-    """What it leaves in analysis.json."""
+) -> AnalysisRecord:
     budget = Budget(settings.sampler.max_minutes)
-    with interruptible(), AnalysisWriter(folder, force) as writer:
+    with interruptible(), Writer(LAYOUT, folder, resume=not force, force=force) as writer:
         job = _Job(settings, folder, writer, budget, report)
         try:
             job.run()
@@ -66,7 +68,7 @@ class _Job:
         self,
         settings: Settings,
         folder: Path,
-        writer: AnalysisWriter,
+        writer: Writer,
         budget: Budget,
         report: Report,
     ) -> None:
@@ -74,35 +76,40 @@ class _Job:
         self._budget, self._report = budget, report
         self._workers = workers_for(settings.resources.processes)
         self._inputs = inputs = Inputs(settings, self._workers, report)
-        self._saved = writer.previous()
+        self._saved = previous(writer)
         if self._saved:
-            refuse_other_input(folder, self._saved, settings, inputs.hashes, "continued")
+            refuse_other_input(folder, self._saved.as_json(), settings, inputs.hashes, "continued")
         self._noise, self._stages = inputs.noise_stage(), array_stages(settings, len(inputs.sources))
         self._shared: Setup | None = None
         check_overrides(settings.model, settings.data, inputs.sources)
         if self._noise.skipped:  # else the model may need values that are yet to be measured
             self._shared = self._set_up(settings.data.noise)
             walkers_for(self._shared)
-        self.record: dict[str, Any] = {
-            "format": FORMAT,
-            "kind": "analysis",
-            "converged": False,
-            "status": "running",
-            "findings": [],
-            "stages": {stage.name: self._entry(stage) for stage in (self._noise, *self._stages)},
-            "warnings": [],
-            "seconds": {
+        self.record = AnalysisRecord(
+            format=FORMAT,
+            kind="analysis",
+            converged=False,
+            status="running",
+            findings=[],
+            stages={stage.name: self._entry(stage) for stage in (self._noise, *self._stages)},
+            warnings=[],
+            seconds={
                 "reading": budget.seconds,
-                "setup": self._saved["seconds"].get("setup", 0.0) if self._saved else 0.0,
+                "setup": self._saved.seconds.get("setup", 0.0) if self._saved else 0.0,
             },
-            "noise_sha256": self._saved and self._saved["noise_sha256"],
-            "versions": versions() | {name: version(name) for name in ("matplotlib", "corner")},
-            "config": settings_to_mapping(settings),
-            "inputs": inputs.hashes,
-        }
+            noise_sha256=self._saved.noise_sha256 if self._saved else None,
+            versions=versions() | {name: version(name) for name in ("matplotlib", "corner")},
+            config=settings_to_mapping(settings),
+            inputs=inputs.hashes,
+        )
 
     def run(self) -> None:
-        self._writer.start(self.record, self._settings)
+        if self._writer.force:
+            clear_stages(self._writer, FOLDERS)
+        self._writer.begin()
+        if self._saved is None:  # else the old record stands until something that it describes changes
+            self._withdraw_report()
+        self._writer.save_config(self._settings)
         if not self._noise.skipped:
             self._shared = self._measure_noise()
         for stage in self._stages:
@@ -113,22 +120,28 @@ class _Job:
         self._conclude()
 
     def save_interrupted(self) -> None:
-        for entry in (self.record, *self.record["stages"].values()):
-            if entry["status"] == "running":
-                entry["status"] = "interrupted"
-        self._writer.save(self.record)
+        self.record.status = "interrupted"
+        for entry in self.record.stages.values():
+            if entry.status == "running":
+                entry.status = "interrupted"
+        self._writer.write(RECORD, self.record)
 
-    def _entry(self, stage: Stage) -> dict[str, Any]:
-        earlier = self._saved["stages"][stage.name] if self._saved and not stage.skipped else {}
-        return {
-            "title": stage.title,
-            "folder": None if stage.skipped else FOLDERS[stage.name],
-            "status": "skipped" if stage.skipped else "not run",
-            "problems": [stage.skipped] if stage.skipped else [],
-            "notes": list(stage.notes),
-            "warnings": earlier.get("warnings", []),
-            "seconds": earlier.get("seconds", 0.0),
-        }
+    def _withdraw_report(self) -> None:
+        """Before anything that it shows can change."""
+        self._writer.remove(REPORT_FILES)
+        self._writer.write(RECORD, self.record)
+
+    def _entry(self, stage: Stage) -> StageEntry:
+        earlier = self._saved.stages[stage.name] if self._saved and not stage.skipped else None
+        return StageEntry(
+            title=stage.title,
+            folder=None if stage.skipped else FOLDERS[stage.name],
+            status="skipped" if stage.skipped else "not run",
+            problems=[stage.skipped] if stage.skipped else [],
+            notes=list(stage.notes),
+            warnings=earlier.warnings if earlier else [],
+            seconds=earlier.seconds if earlier else 0.0,
+        )
 
     def _set_up(self, noise: Path | tuple[Path, ...] | None) -> Setup:
         first = self._stages[0].settings
@@ -141,31 +154,35 @@ class _Job:
         """The set-up of the other stages, unless they have to wait."""
         work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.sources)
         self._attempt(NOISE, work)
-        status = self.record["stages"][NOISE]["status"]
+        status = self.record.stages[NOISE].status
         # A passing failure, such as a full disk, must not cost the results that rest on earlier values.
         if status == "time limit" or (
-            status == "failed" and self.record["noise_sha256"] not in (None, digest(None))
+            status == "failed" and self.record.noise_sha256 not in (None, digest(None))
         ):
             return None
-        text = self._inputs.merged(work.summary)
-        if self.record["noise_sha256"] not in (None, digest(text)):
+        text = self._inputs.merged(work.pulsars)
+        if self.record.noise_sha256 not in (None, digest(text)):
             log.warning(
                 "The noise stage has found other values, so the stages that rest on them start again."
             )
-            self._writer.clear_stages([stage.name for stage in self._stages])
+            clear_stages(self._writer, [stage.name for stage in self._stages])
             for stage in self._stages:
-                self.record["stages"][stage.name].update(warnings=[], seconds=0.0)
-            self._saved, self.record["seconds"]["setup"] = None, 0.0
-        self.record["noise_sha256"] = digest(text)
-        self._writer.save_noise_values(text)
-        self._writer.save(self.record)
+                entry = self.record.stages[stage.name]
+                entry.warnings, entry.seconds = [], 0.0
+            self._saved, self.record.seconds["setup"] = None, 0.0
+        self.record.noise_sha256 = digest(text)
+        if text is None:
+            self._writer.remove([NOISE_VALUES])
+        else:
+            self._writer.write(NOISE_VALUES, text)
+        self._writer.write(RECORD, self.record)
         for warning in work.doubts():
-            self.record["warnings"].append(warning)
+            self.record.warnings.append(warning)
             log.warning("%s", warning)
         return self._set_up(self._folder.resolve() / NOISE_VALUES if text else self._settings.data.noise)
 
     def _attempt(self, name: str, work: Work) -> None:
-        entry = self.record["stages"][name]
+        entry = self.record.stages[name]
         try:
             outcome = work.finished()
             if outcome is None and not self._budget.spent:
@@ -177,34 +194,33 @@ class _Job:
             check_signals()
             log.info("%s", traceback.format_exc())
             outcome = Outcome("failed", [_reason(error)])
-            entry["bad_input"] = isinstance(error, InputError)
+            entry.bad_input = isinstance(error, InputError)
             log.warning("The stage %s failed, and the others go on. %s", name, outcome.problems[0])
         if outcome:
-            entry.update(outcome._asdict())
-        log.info("The stage %s: %s.", name, entry["status"])
+            entry.status, entry.problems = outcome
+        log.info("The stage %s: %s.", name, entry.status)
         check_signals()
 
     def _do(self, name: str, work: Work) -> Outcome:
-        stages, began = self.record["stages"], time.perf_counter()
-        earlier = self._saved["stages"] if self._saved else stages
+        stages, began = self.record.stages, time.perf_counter()
+        earlier = self._saved.stages if self._saved else stages
         ahead = [
             key
             for key in list(stages)[list(stages).index(name) + 1 :]
-            if stages[key]["status"] != "skipped" and earlier[key]["status"] != "converged"
+            if stages[key].status != "skipped" and earlier[key].status != "converged"
         ]
-        stages[name]["status"] = "running"
-        self._writer.withdraw_report()
-        self._writer.save(self.record)
+        stages[name].status = "running"
+        self._withdraw_report()
         progress = StageProgress(self._report, self.record, name, ahead)
         progress("", None, "starting")
         with collected_warnings() as warnings:
             try:
                 outcome = work.do(progress, self._budget)
             finally:
-                stages[name]["warnings"] = list(dict.fromkeys(warnings))
-                stages[name]["seconds"] += time.perf_counter() - began
+                stages[name].warnings = list(dict.fromkeys(warnings))
+                stages[name].seconds += time.perf_counter() - began
         # The noise stage is gone through again even when it is done, which is no work.
-        self._budget.worked |= name != NOISE or earlier[name]["status"] != "converged" or not self._saved
+        self._budget.worked |= name != NOISE or earlier[name].status != "converged" or not self._saved
         return outcome
 
     def _conclude(self) -> None:
@@ -213,29 +229,28 @@ class _Job:
         from abcmc.tasks.analyse.report.page import write_report
 
         record, began = self.record, time.perf_counter()
-        for entry in record["stages"].values():
-            if entry["status"] == "not run":
+        for entry in record.stages.values():
+            if entry.status == "not run":
                 waits = self._shared is None
-                entry["problems"] = [
-                    "it waits for the noise" if waits else "sampler.max_minutes ran out first"
-                ]
-            if entry["status"] in RESULT_LESS and entry["status"] != "failed":
-                entry["warnings"] = []
-        record["converged"] = all(
-            entry["status"] in ("converged", "skipped") for entry in record["stages"].values()
-        )
+                entry.problems = ["it waits for the noise" if waits else "sampler.max_minutes ran out first"]
+            if entry.status in RESULT_LESS and entry.status != "failed":
+                entry.warnings = []
+        record.converged = all(entry.status in COMPLETE for entry in record.stages.values())
         self._report("Writing the report", None, "")
-        self._writer.withdraw_report()
-        self._writer.save(record)
+        self._withdraw_report()
         contents = Contents(self._folder, record, self._inputs.sources)
-        record["findings"] = findings(contents)
+        record.findings = findings(contents)
         with self._writer.writing():
             write_report(contents, dump_settings(self._settings))
-        record["status"], record["seconds"]["report"] = "ended", time.perf_counter() - began
-        self._writer.save(record)
+        record.status, record.seconds["report"] = "ended", time.perf_counter() - began
+        self._writer.write(RECORD, record)
 
 
 def _reason(error: Exception) -> str:
+    if isinstance(
+        error, Conflict
+    ):  # its own advice is for the stage's command: --force here would undo every stage
+        return str(Conflict(error.cause, "To redo only this stage, move its folder away."))
     if isinstance(error, MemoryError):
         return f"Out of memory ({error}). Set resources.memory_gb to what the job may use."
     if isinstance(error, InputError | RunError | OSError):

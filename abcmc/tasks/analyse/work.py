@@ -9,34 +9,35 @@ from typing import Any, NamedTuple
 from abcmc.config import dump_settings, settings_to_mapping
 from abcmc.config.settings import Settings
 from abcmc.disk.outputs import latest, make_folder, write_text
-from abcmc.errors import InputError, OutOfTime
+from abcmc.errors import OutOfTime
 from abcmc.plots.run import FEWEST_STEPS, plot_run
-from abcmc.posterior.folder import CHAIN, CORRELATIONS, PICTURES
-from abcmc.posterior.run import Run, checkpoint_of, open_run
+from abcmc.posterior.folder import CORRELATIONS, PICTURES
+from abcmc.posterior.run import Run, open_run
+from abcmc.posterior.stored import Summary
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup
+from abcmc.status import CUT_SHORT, Status
 from abcmc.store.writer import CONFIG
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.task import correlate_run
 from abcmc.tasks.evidence.folder import saved_record
 from abcmc.tasks.evidence.path import suited
+from abcmc.tasks.evidence.stored import BayesFactor
 from abcmc.tasks.evidence.task import evidence
 from abcmc.tasks.record import refuse_changes
-from abcmc.tasks.run.task import run
-from abcmc.tasks.run.verify import OUT_OF_TIME
+from abcmc.tasks.run.task import finished_run, run
 
 EVIDENCE_ERROR = 0.1
-CUT_SHORT = ("running", "interrupted", "failed", "time limit")
 
 
 class Outcome(NamedTuple):
-    status: str
+    status: Status
     problems: list[str]
 
     @classmethod
-    def of(cls, summary: Mapping[str, Any]) -> "Outcome":
-        return cls(summary["status"], summary["problems"])
+    def of(cls, summary: Summary | BayesFactor) -> "Outcome":
+        return cls(summary.status, summary.problems)
 
 
 class Budget(Clock):
@@ -70,23 +71,17 @@ class _ArrayWork(Work):
     def setup(self) -> Setup:
         return self._shared.with_settings(self.settings)
 
-    def _refuse_changes(self, record: dict[str, Any], setup: Setup) -> None:
-        try:
-            refuse_changes(self.folder, record, setup, "used")
-        except InputError as error:
-            raise InputError(f"{error} To redo only this stage, delete its folder.") from None
-
 
 class RunWork(_ArrayWork):
     def finished(self) -> Outcome | None:
-        sampled = self._sampled()
-        return Outcome.of(sampled.summary) if sampled and _is_drawn(sampled) else None
+        sampled = finished_run(self.folder, self.setup)
+        return Outcome.of(sampled.stored) if sampled and _is_drawn(sampled) else None
 
     def do(self, report: Report, budget: Budget) -> Outcome:
-        return Outcome.of(self._run(report, budget).summary)
+        return Outcome.of(self._run(report, budget).stored)
 
     def _run(self, report: Report, budget: Budget) -> Run:
-        if (sampled := self._sampled()) is None:
+        if (sampled := finished_run(self.folder, self.setup)) is None:
             sampled = run(
                 self.settings,
                 self.folder,
@@ -101,23 +96,9 @@ class RunWork(_ArrayWork):
             plot_run(sampled)
         return sampled
 
-    def _sampled(self) -> Run | None:
-        if not (self.folder / CHAIN).exists():
-            return None
-        earlier, sampler = open_run(self.folder), self.settings.sampler
-        self._refuse_changes(checkpoint_of(earlier).record, self.setup)
-        summary, sampling = earlier.summary, earlier.summary["sampling"]
-        if summary["converged"]:
-            ended = sampling["target_ess"] >= sampler.ess
-        else:
-            ended = summary["status"] == "step limit" and sampling["steps"] >= sampler.max_steps
-            ended &= sampling["target_ess"] <= sampler.ess
-        refused = any("is not verified" in text and OUT_OF_TIME not in text for text in summary["warnings"])
-        return earlier if ended and ("verify" in summary or sampler.verify_samples == 0 or refused) else None
-
 
 def _is_drawn(sampled: Run) -> bool:
-    too_short = sampled.summary["sampling"]["steps"] < FEWEST_STEPS
+    too_short = sampled.stored.sampling.steps < FEWEST_STEPS
     return too_short or all(latest(sampled.path / name).exists() for name in PICTURES)
 
 
@@ -130,8 +111,8 @@ class CorrelationWork(RunWork):
 
     def do(self, report: Report, budget: Budget) -> Outcome:
         sampled = self._run(report, budget)
-        if sampled.summary["status"] == "time limit" or self._is_correlated(sampled):
-            return Outcome.of(sampled.summary)
+        if sampled.stored.status == "time limit" or self._is_correlated(sampled):
+            return Outcome.of(sampled.stored)
         if budget.spent:
             raise OutOfTime
 
@@ -142,26 +123,28 @@ class CorrelationWork(RunWork):
                 raise OutOfTime
 
         correlate_run(self.folder, report=report, setup=self.setup.reporting(watched))
-        return Outcome.of(sampled.summary)
+        return Outcome.of(sampled.stored)
 
     def _is_correlated(self, sampled: Run) -> bool:
-        if not sampled.summary["parameters"]:
+        if not sampled.stored.parameters:
             return True
         drawn = all(latest(self.folder / name).exists() for name in CORRELATIONS)
-        return drawn and current_results(self.folder, sampled.summary) is not None
+        return drawn and current_results(sampled) is not None
 
 
 class EvidenceWork(_ArrayWork):
     def finished(self) -> Outcome | None:
         if (record := saved_record(self.folder)) is None:
             return None
-        self._refuse_changes(record, self._shared.with_settings(suited(self.settings)))
-        if record["against"] != "none":
+        refuse_changes(
+            self.folder, record.as_json(), self._shared.with_settings(suited(self.settings)), "used"
+        )
+        if record.against != "none":
             return None
-        if record["converged"]:
+        if record.converged:
             return Outcome.of(record)
-        same = _limits(record["config"]) == _limits(settings_to_mapping(self.settings))
-        return Outcome.of(record) if same and record["status"] not in CUT_SHORT else None
+        same = _limits(record.config) == _limits(settings_to_mapping(self.settings))
+        return Outcome.of(record) if same and record.status not in CUT_SHORT else None
 
     def do(self, report: Report, budget: Budget) -> Outcome:
         make_folder(self.folder)

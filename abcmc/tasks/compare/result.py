@@ -8,15 +8,15 @@ from itertools import zip_longest
 from typing import Any
 
 from abcmc.config import differences, model_of
-from abcmc.conventions import is_background
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.captions import data_differences, labels_of
-from abcmc.posterior.caveats import inexactness, is_exact
+from abcmc.posterior.caveats import inexactness
 from abcmc.posterior.cuts import CUT_OFF, cuts_of, listed
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import CUT
 from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict
+from abcmc.posterior.stored import Bin
 from abcmc.posterior.tables import aligned, mean_and_sd, shown
 from abcmc.posterior.text import BIN_KEY, FEW, chosen_parameters, stated_bin
 
@@ -38,50 +38,48 @@ class Comparison:
     @property
     def injected(self) -> dict[str, float]:
         """The true values that hold for all the runs."""
-        first, *others = (run.summary["injected"] for run in self.runs.values())
+        first, *others = (run.stored.injected for run in self.runs.values())
         return {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
 
     @property
-    def spectra(self) -> dict[str, list[dict[str, Any]]]:
+    def spectra(self) -> dict[str, list[Bin]]:
         """The bins of the runs that have a free spectrum."""
-        return {
-            label: run.summary["spectrum"] for label, run in self.runs.items() if "spectrum" in run.summary
-        }
+        return {label: run.stored.bins for label, run in self.runs.items() if run.stored.spectrum}
 
     def rows(self) -> list[dict[str, Any]]:
         return [self._row(label, run) for label, run in self.runs.items()]
 
     def _row(self, label: str, run: Run) -> dict[str, Any]:
-        summary, compression = run.summary, run.summary["compression"]
+        summary, compression = run.stored, run.stored.compression
         row = {
             "run": label,
             "reference": label == self.reference,
-            "converged": summary["converged"],
-            **{key: compression[key] for key in ("level", "remainder", "toas", "kept")},
-            "compression_factor": compression["toas"] / compression["kept"],
-            "fidelity": compression["fidelity"],
+            "converged": summary.converged,
+            **{key: getattr(compression, key) for key in ("level", "remainder", "toas", "kept")},
+            "compression_factor": compression.toas / compression.kept,
+            "fidelity": compression.fidelity,
         }
         for name in self.parameters:
-            mine, theirs = summary["parameters"][name], self.runs[self.baseline].summary["parameters"][name]
-            sd = None if self.reference is None else theirs["sd"]
-            row |= {f"{name}_{key}": mine[key] for key in ("mean", "sd", "q05", "q50", "q95")}
-            row[f"{name}_shift_sd"] = (mine["mean"] - theirs["mean"]) / sd if sd else None
-            row[f"{name}_width_ratio"] = mine["sd"] / sd if sd else None
-        ess = min(summary["parameters"][name]["ess"] for name in self.parameters or chosen_parameters(run))
+            mine, theirs = summary.parameters[name], self.runs[self.baseline].stored.parameters[name]
+            sd = None if self.reference is None else theirs.sd
+            row |= {f"{name}_{key}": getattr(mine, key) for key in ("mean", "sd", "q05", "q50", "q95")}
+            row[f"{name}_shift_sd"] = (mine.mean - theirs.mean) / sd if sd else None
+            row[f"{name}_width_ratio"] = mine.sd / sd if sd else None
+        ess = min(summary.parameters[name].ess for name in self.parameters or chosen_parameters(run))
         return row | {
-            "efficiency": summary.get("verify", {}).get("efficiency"),
-            "seconds_per_call": summary["seconds"]["call"],
-            "ess_per_second": ess / summary["seconds"]["sampling"],
+            "efficiency": summary.verify and summary.verify.efficiency,
+            "seconds_per_call": summary.seconds.call,
+            "ess_per_second": ess / summary.seconds.sampling,
             "notes": "; ".join(self._notes(label)),
-            "exact": is_exact(summary),
+            "exact": compression.exact,
         }
 
     def _notes(self, label: str) -> Iterator[str]:
         run = self.runs[label]
-        if not run.summary["converged"]:
+        if not run.stored.converged:
             yield verdict(run)
-        if cuts := cuts_of(run.summary):  # those that are compared come first
-            first = {name: cuts[name] for name in cuts if name in self.parameters or is_background(name)}
+        if cuts := cuts_of(run.stored.parameters):  # those that are compared come first
+            first = {name: cuts[name] for name in cuts if name in self.parameters or cuts[name].common}
             yield f"{CUT_OFF}: {listed(first | cuts)}"
         yield from (f"different data: {text}" for text in data_differences(run, self.runs[self.baseline]))
         if changes := self._changes(label):
@@ -128,7 +126,7 @@ class Comparison:
         notes += [
             f"Note on {label}: {alert}."
             for label, run in self.runs.items()
-            for alert in inexactness(run.summary)
+            for alert in inexactness(run.stored)
         ]
         return "\n".join([*aligned(table), "", *self._bins(), self._against(), *notes])
 
@@ -136,7 +134,7 @@ class Comparison:
         if self.reference is None:
             return f"No run has converged, so there is no reference. Differences are against {self.baseline}."
         what = "Differences" if self.spectra else "Shifts, widths and differences"
-        among = "" if all(run.summary["converged"] for run in self.runs.values()) else " that has converged"
+        among = "" if all(run.stored.converged for run in self.runs.values()) else " that has converged"
         return f"{what} are against the least compressed run{among}, {self.reference}."
 
     def _bins(self) -> list[str]:
@@ -146,17 +144,17 @@ class Comparison:
         for number, entries in enumerate(zip_longest(*self.spectra.values())):
             table.append([str(number)])
             for entry in entries:
-                table[-1] += [f"{1e9 * entry['frequency']:.2f}", _stated_bin(entry)] if entry else ["", ""]
+                table[-1] += [f"{1e9 * entry.frequency:.2f}", _stated_bin(entry)] if entry else ["", ""]
         return [*aligned(table), BIN_KEY, ""]
 
 
-def _stated_bin(entry: dict[str, Any]) -> str:
-    return CUT if entry.get("cut_by_prior") else stated_bin(entry["log10_rho"])
+def _stated_bin(entry: Bin) -> str:
+    return CUT if entry.cut_by_prior else stated_bin(entry.log10_rho)
 
 
 def _stated(run: Run, name: str) -> str:
     found = Posterior.of(run, [name]).estimates[name]
-    return mean_and_sd(run.summary["parameters"][name]) if found.kind == "interval" else found.text()
+    return mean_and_sd(run.stored.parameters[name]) if found.kind == "interval" else found.text()
 
 
 def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
@@ -175,20 +173,20 @@ def compare(runs: Sequence[Run]) -> Comparison:
     for run in runs:
         require_samples(run)
     shared = [name for name in runs[0].samples if all(name in run.samples for run in runs)]
-    spectra = [[entry["frequency"] for entry in run.summary.get("spectrum", ())] for run in runs]
+    spectra = [[entry.frequency for entry in run.stored.bins] for run in runs]
     if not shared and not any(spectra):
         raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
     labelled = dict(zip(labels_of(runs), runs, strict=True))
 
     def completeness(label: str) -> tuple[bool, bool, float, bool]:
-        compression = labelled[label].summary["compression"]
-        share, remainder = compression["kept"] / compression["toas"], compression["remainder"]
-        return is_exact(labelled[label].summary), remainder == "none", share, remainder == "keep"
+        compression = labelled[label].stored.compression
+        share, remainder = compression.kept / compression.toas, compression.remainder
+        return compression.exact, remainder == "none", share, remainder == "keep"
 
-    parameters = [name for name in shared if is_background(name)]
+    parameters = [name for name in shared if name in runs[0].stored.roles]
     if not any(spectra):
         parameters = parameters or shared[:FEW]
     elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
         parameters = []  # bins of one name are at different frequencies
-    converged = [label for label, run in labelled.items() if run.summary["converged"]]
+    converged = [label for label, run in labelled.items() if run.stored.converged]
     return Comparison(labelled, max(converged, key=completeness, default=None), parameters)

@@ -19,6 +19,7 @@ from abcmc.posterior.run import Run
 from abcmc.signals.correlations import CORRELATIONS
 from abcmc.tasks.correlations.result import FIGURES, TITLES, p_text, unquotable
 from abcmc.tasks.correlations.significance import HINT, Assessment
+from abcmc.tasks.correlations.stored import OptimalStatistic
 
 MOST_PULSARS_SHOWN = 40
 MEASURED: dict[str, Any] = {"fmt": "o", "color": COLOURS[0], "markersize": 4.5, "linewidth": 1.3}
@@ -29,21 +30,21 @@ RANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_correlations(found: Findings, summary: Mapping[str, Any], folder: Path, run: Run) -> None:
+def plot_correlations(found: Findings, summary: OptimalStatistic, folder: Path, run: Run) -> None:
     for name in FIGURES:
         draw(name, found, summary, run, folder / name)
 
 
-def draw(name: str, found: Findings, summary: Mapping[str, Any], run: Run, stem: Path | None) -> Figure:
+def draw(name: str, found: Findings, summary: OptimalStatistic, run: Run, stem: Path | None) -> Figure:
     """One of FIGURES. `run` is the one whose draws were used."""
     source = f"over {found.draws} draws of a model with {correlation(run)}"
     lines = [f"Optimal statistic of {len(found.names)} pulsars, {source}", *caption(run)[1:], *findings(run)]
-    heading = Heading(lines, summary["alerts"] + cut_alerts(run.summary), size=9)
+    heading = Heading(lines, summary.alerts + cut_alerts(run.stored), size=9)
     return (_curve, _significance, _frequencies, _pulsars)[FIGURES.index(name)](found, summary, heading, stem)
 
 
-def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
-    curve, hd, angles = found.curve, summary["hd"], np.radians(np.linspace(0, 180, 361))
+def _curve(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
+    curve, hd, angles = found.curve, summary.hd, np.radians(np.linspace(0, 180, 361))
     places = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     with figure(stem, 7, 4.6, heading=heading) as drawing:
         axes = drawing.subplots()
@@ -75,25 +76,25 @@ def _curve(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: 
             if pairs == 1
             else f"{pairs} pairs in {bins} bin{'s' * (bins > 1)}"
         )
-        snr = f"S/N {hd['snr']['mean']:.1f} ± {hd['snr']['sd']:.1f} (mean ± sd)"
+        snr = f"S/N {hd.snr.mean:.1f} ± {hd.snr.sd:.1f} (mean ± sd)"
         axes.set_title(f"{what}: {snr}\n{_claim(summary)}", fontsize=10)
         drawing.legend(loc="outside lower center", ncols=2)
     return drawing
 
 
-def _claim(summary: Mapping[str, Any]) -> str:
+def _claim(summary: OptimalStatistic) -> str:
     """The verdict, in a line."""
     found = Assessment.of(summary)
     if found.rival:
         return f"A {found.rival} fits better: S/N {found.snr[found.rival]:.1f} in a joint fit"
     if unquotable(summary):
-        return "No p-value can be quoted from this run" + ": it has correlations" * summary["correlated"]
+        return "No p-value can be quoted from this run" + ": it has correlations" * summary.correlated
     if found.untested:
         return "Not tested against a monopole or a dipole"
     return found.size if found.sigmas >= HINT else "Not significant"
 
 
-def _significance(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
+def _significance(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
     with figure(stem, 10.5, 4.4, heading=heading) as drawing:
         panels = drawing.subplot_mosaic(
             [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
@@ -121,7 +122,7 @@ def _histograms(axes: Any, fits: Mapping[str, Fit], title: str) -> None:
     axes.set_title(title, fontsize=10)
 
 
-def _tail(axes: Any, found: Findings, summary: Mapping[str, Any]) -> None:
+def _tail(axes: Any, found: Findings, summary: OptimalStatistic) -> None:
     """Drawn as log10, since p can be less than any float."""
     observed = found.alone["hd"].snr.mean()
     trials = {"phase shifts": found.shifted, "sky scrambles": found.scrambled}
@@ -138,7 +139,7 @@ def _tail(axes: Any, found: Findings, summary: Mapping[str, Any]) -> None:
     if unquotable(summary):
         axes.axvline(observed, color=COLOURS[0], linewidth=0.8, label="measured: no p can be quoted")
     else:
-        log10_p = summary["hd"]["log10_p_value"]
+        log10_p = summary.hd.log10_p_value
         axes.axvline(observed, color=COLOURS[0], linewidth=0.8)
         axes.plot(observed, log10_p, "o", color=COLOURS[0], label=f"measured: p = {p_text(log10_p)}")
     bottom = min(tail[-1], -5.0)
@@ -154,7 +155,7 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _frequencies(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
+def _frequencies(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
     middles = (np.append(0, nanohertz[:-1]) + nanohertz) / 2
     edges = np.column_stack([middles, np.append(middles[1:], 2 * nanohertz[-1] - middles[-1])]).ravel()
@@ -175,7 +176,7 @@ def _frequencies(found: Findings, summary: Mapping[str, Any], heading: Heading, 
     return drawing
 
 
-def _pulsars(found: Findings, summary: Mapping[str, Any], heading: Heading, stem: Path | None) -> Figure:
+def _pulsars(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
     (part, sd), expected = (
         _mean_and_sd(found.by_pulsar["part"]),
         found.by_pulsar["expected_part"].mean(axis=0),

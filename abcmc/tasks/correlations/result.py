@@ -1,7 +1,7 @@
 """What `abcmc correlations` finds, as JSON, as CSV and as text."""
 
-import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +10,22 @@ from scipy.special import ndtri_exp
 
 from abcmc.conventions import YEAR, Array
 from abcmc.disk.outputs import json_text, readable, write_text
+from abcmc.errors import InputError
 from abcmc.optimal_statistic.findings import Findings, Fit, Significance
 from abcmc.optimal_statistic.joint import LEFT_OUT
 from abcmc.optimal_statistic.pairs import PATTERNS, ratio
+from abcmc.posterior.captions import title_of
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import CUT_OFF, background_amplitudes, listed, split
+from abcmc.posterior.run import Run
 from abcmc.posterior.tables import aligned, shown, write_csv
+from abcmc.store.stored import FORMAT, plain
 from abcmc.tasks.correlations.significance import Assessment
+from abcmc.tasks.correlations.stored import CORRELATED_RUN, LoneFit, OptimalStatistic, PatternFit
 
 STEM = "correlations"
 FIGURES = (STEM, f"{STEM}-snr", f"{STEM}-frequencies", f"{STEM}-pulsars")
-TITLES = {"hd": "Hellings-Downs", "monopole": "monopole", "dipole": "dipole"}
+TITLES = {name: title_of(name) for name in PATTERNS}
 FEWEST_BINS = 3  # that make a curve
 FAINT = 0.5  # the S/N that Hellings-Downs would give
 FEWEST_COVERED = 0.95  # of the information, in the bands
@@ -62,8 +67,9 @@ def _notes(found: Findings) -> list[str]:
     notes, pairs, bins = [], len(found.bins), len(found.curve.angles)
     if found.correlated:
         notes.append(
-            "This run's model has correlations, so its draws lean to noise values that fit them, which raises "
-            "the S/N. For a p-value to quote, run with --set model.gwb.correlation=none, as papers do."
+            f"{CORRELATED_RUN}, so its draws lean to noise values that fit them, which raises "
+            "the S/N. For a p-value to quote, "
+            "use abcmc run with --set model.gwb.correlation=none, as papers do."
         )
     if not found.has_amplitude:
         notes.append("This spectrum has no amplitude, so Â² and σ are multiples of each draw's own spectrum.")
@@ -96,9 +102,9 @@ def _notes(found: Findings) -> list[str]:
     return notes
 
 
-def summarise(found: Findings) -> dict[str, Any]:
+def summarise(found: Findings) -> OptimalStatistic:
     summary: dict[str, Any] = {
-        "format": 1,
+        "format": FORMAT,
         "pulsars": len(found.names),
         "pairs": len(found.bins),
         "draws": found.draws,
@@ -123,18 +129,7 @@ def summarise(found: Findings) -> dict[str, Any]:
         "covariance": curve.covariance.tolist(),
         "left_out": found.left_out,
     }
-    return _plain(summary | {"notes": _notes(found)})
-
-
-def _plain(value: Any) -> Any:
-    """With Python's own numbers, and None for one that is not finite."""
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+    return OptimalStatistic(**summary, notes=_notes(found))
 
 
 def tables(found: Findings) -> dict[str, dict[str, Any]]:
@@ -198,21 +193,27 @@ def _ranges(found: Findings, *keys: str) -> dict[str, Array]:
     }
 
 
-def write_results(found: Findings, summary: Mapping[str, Any], folder: Path) -> None:
+def write_results(found: Findings, summary: OptimalStatistic, folder: Path) -> None:
     for name, columns in tables(found).items():
-        rows = [_plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+        rows = [plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
         write_csv(folder / f"{STEM}-{name}.csv", rows)
-    write_text(folder / f"{STEM}.json", json_text(summary))
+    write_text(folder / f"{STEM}.json", json_text(summary.as_json()))
 
 
-def current_results(folder: Path, run_summary: dict[str, Any]) -> dict[str, Any] | None:
-    """What correlations.json holds, if it is whole and of the run as it is now."""
-    try:
-        found = json.loads(readable(folder / f"{STEM}.json").read_text("utf-8"))
-        current = (found["steps"], found["alerts"]) == (run_summary["sampling"]["steps"], alerts(run_summary))
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return found if current else None
+def read_results(folder: Path) -> OptimalStatistic | None:
+    path = readable(folder / f"{STEM}.json")
+    return OptimalStatistic.read(path, path.read_bytes()) if path.is_file() else None
+
+
+def current_results(run: Run) -> OptimalStatistic | None:
+    """Those in a run's folder, if they are whole and of the run as it is now."""
+    with suppress(InputError, OSError):
+        if (found := read_results(run.path)) and (found.steps, found.alerts) == (
+            run.stored.sampling.steps,
+            alerts(run.stored),
+        ):
+            return found
+    return None
 
 
 def p_text(log10_p: float) -> str:
@@ -220,63 +221,62 @@ def p_text(log10_p: float) -> str:
     return f"{10**log10_p:.2g}" if log10_p > -300 else f"1e{log10_p:.0f}"
 
 
-def unquotable(summary: Mapping[str, Any]) -> str | None:
+def unquotable(summary: OptimalStatistic) -> str | None:
     """Why the p-values are not to be quoted. An amplitude that is cut off is not that of the data's own noise."""
-    if summary["correlated"]:
+    if summary.correlated:
         return "the run's model has correlations"
-    if cuts := background_amplitudes(summary.get("cut_by_prior", {})):
+    if cuts := background_amplitudes(summary.cut_by_prior):
         return listed(cuts)
-    return f"the run is in doubt ({'; '.join(summary['alerts'])})" if summary.get("alerts") else None
+    return f"the run is in doubt ({'; '.join(summary.alerts)})" if summary.alerts else None
 
 
-def verdict_of(summary: Mapping[str, Any]) -> str:
+def verdict_of(summary: OptimalStatistic) -> str:
     found = Assessment.of(summary)
     if reason := unquotable(summary):
         return f"No significance can be quoted, since {reason}. {found.objection() or 'Nothing is claimed.'}"
     return found.text()
 
 
-def text(summary: Mapping[str, Any]) -> str:
-    def row(title: str, fit: Mapping[str, Any]) -> list[str]:
-        snr, log10_p = fit["snr"], fit.get("log10_p_value")
+def text(summary: OptimalStatistic) -> str:
+    def row(title: str, fit: PatternFit) -> list[str]:
+        snr = fit.snr
         return [
             title,
-            f"{fit['amplitude2']['q50']:.3g}",
-            f"{fit['sigma']['q50']:.3g}",
-            f"{snr['mean']:.2f} ± {snr['sd']:.2f}",
-            "" if log10_p is None else p_text(log10_p),
+            f"{fit.amplitude2.q50:.3g}",
+            f"{fit.sigma.q50:.3g}",
+            f"{snr.mean:.2f} ± {snr.sd:.2f}",
+            p_text(fit.log10_p_value) if isinstance(fit, LoneFit) else "",
         ]
 
-    hd, curve = summary["hd"], summary["curve"]
+    hd, curve = summary.hd, summary.curve
     table = [["", "median Â²", "median σ", "S/N", "p"]]
-    table += [row(TITLES[name], summary[name]) for name in PATTERNS if summary[name]]
-    table += [row(f"{TITLES[name]}, in a joint fit", fit) for name, fit in (summary["joint"] or {}).items()]
+    table += [row(TITLES[name], fit) for name, fit in summary.alone.items()]
+    table += [row(f"{TITLES[name]}, in a joint fit", fit) for name, fit in (summary.joint or {}).items()]
     table[0][-1] += ", not to be quoted" * bool(unquotable(summary))
-    sigmas = f" ({hd['gaussian_sigmas']:.1f} Gaussian σ)" if hd["p_value"] < 0.5 else ""
+    sigmas = f" ({hd.gaussian_sigmas:.1f} Gaussian σ)" if hd.p_value < 0.5 else ""
     lines = [
-        f"The optimal statistic of {summary['pulsars']} pulsars, over {summary['draws']} draws:",
+        f"The optimal statistic of {summary.pulsars} pulsars, over {summary.draws} draws:",
         *aligned(table),
         "",
         f"{'Not to be quoted: w' if unquotable(summary) else 'W'}ithout correlations, the chance of so high a "
         "Hellings-Downs S/N is",
-        f"  {p_text(hd['log10_p_value'])}{sigmas} by its null distribution, or "
-        f"{p_text(hd['log10_mean_p_value'])} averaged over the draws",
+        f"  {p_text(hd.log10_p_value)}{sigmas} by its null distribution, or "
+        f"{p_text(hd.log10_mean_p_value)} averaged over the draws",
     ]
-    for name in ("phase_shifts", "sky_scrambles"):
-        if trials := hd[name]:
-            lines.append(
-                f"  {'' if trials['beyond'] else 'below about '}{trials['p_value']:.2g} by "
-                f"{name.replace('_', ' ')} ({trials['beyond']} of {trials['trials']} reach it)"
-            )
-    lines.append(
-        f"Hellings-Downs at the run's amplitude would give an S/N of {hd['expected_snr']['mean']:.2f} ± "
-        f"{hd['sigma_widening']:.2f}."
-    )
-    if curve["bins"] >= FEWEST_BINS:
+    for title, trials in hd.tried.items():
         lines.append(
-            f"Over the curve's {curve['bins']} bins, χ² is {shown(curve['chi_squared']['hd'], '.1f')} for "
-            f"Hellings-Downs and {shown(curve['chi_squared']['none'], '.1f')} for no correlation."
+            f"  {'' if trials.beyond else 'below about '}{trials.p_value:.2g} by {title} ({trials.beyond} of "
+            f"{trials.trials} reach it)"
         )
-    if cuts := split(summary.get("cut_by_prior", {}))[0]:
+    lines.append(
+        f"Hellings-Downs at the run's amplitude would give an S/N of {hd.expected_snr.mean:.2f} ± "
+        f"{hd.sigma_widening:.2f}."
+    )
+    if curve.bins >= FEWEST_BINS:
+        lines.append(
+            f"Over the curve's {curve.bins} bins, χ² is {shown(curve.chi_squared.get('hd'), '.1f')} for "
+            f"Hellings-Downs and {shown(curve.chi_squared.get('none'), '.1f')} for no correlation."
+        )
+    if cuts := split(summary.cut_by_prior)[0]:
         lines.append(f"All of this is at a background that is {CUT_OFF}: {listed(cuts)}.")
-    return "\n".join([*lines, *summary["notes"], "", verdict_of(summary), ""])
+    return "\n".join([*lines, *summary.notes, "", verdict_of(summary), ""])

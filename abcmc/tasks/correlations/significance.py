@@ -7,17 +7,17 @@ gives Hellings-Downs a high S/N too. The joint fit and the sky scrambles are wha
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil, floor
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri, ndtri_exp
+
+from abcmc.tasks.correlations.stored import LoneFit, OptimalStatistic
 
 # In Gaussian σ. Pulsar timing arrays keep "evidence" for 3, and "detection" for 5.
 HINT, EVIDENCE, DETECTION = 2.0, 3.0, 5.0
 FEWEST_SCRAMBLES = ceil(1 / ndtr(-EVIDENCE)) - 1  # with fewer, their p cannot be that of evidence
 FEWEST_PULSARS = 4  # three pairs fit three patterns exactly, whatever the data
 CAUSES = {"monopole": "a clock error", "dipole": "an error in the ephemeris"}
-TRIALS = {"phase_shifts": "the phase shifts", "sky_scrambles": "the sky scrambles"}
 ALONE = "A common spectrum alone is no evidence of gravitational waves."
 
 
@@ -30,21 +30,21 @@ class Assessment:
     snr: Mapping[str, float]  # in the joint fit, by pattern
 
     @classmethod
-    def of(cls, statistic: Mapping[str, Any]) -> "Assessment":
-        """`statistic` is what correlations.json holds."""
-        hd, joint = statistic["hd"], statistic["joint"] if statistic["pulsars"] >= FEWEST_PULSARS else None
-        snr = {name: fit["snr"]["mean"] for name, fit in (joint or {}).items()}
+    def of(cls, statistic: OptimalStatistic) -> "Assessment":
+
+        hd, joint = statistic.hd, statistic.joint if statistic.pulsars >= FEWEST_PULSARS else None
+        snr = {name: fit.snr.mean for name, fit in (joint or {}).items()}
         tests = {"the null distribution": _null_sigmas(hd)}
-        for key, title in TRIALS.items():
-            if hd[key] and hd[key]["beyond"]:  # where no trial reaches the S/N, they only bound p
-                tests[title] = -ndtri(min(hd[key]["p_value"], 0.5))
+        for title, trials in hd.tried.items():
+            if trials.beyond:  # where no trial reaches the S/N, they only bound p
+                tests[f"the {title}"] = -ndtri(min(trials.p_value, 0.5))
         rivals = []
         if snr:
             tests["the joint fit"] = snr["hd"]
             rivals = [
                 name
                 for name in CAUSES
-                if snr[name] > snr["hd"] and min(snr[name], _null_sigmas(statistic[name])) >= EVIDENCE
+                if snr[name] > snr["hd"] and min(snr[name], _null_sigmas(statistic.alone[name])) >= EVIDENCE
             ]
         weakest = min(tests, key=tests.__getitem__)
         rival = max(rivals, key=snr.__getitem__, default=None)
@@ -91,17 +91,20 @@ class Assessment:
         )
 
 
-def _null_sigmas(pattern: Mapping[str, Any]) -> float:
+def _null_sigmas(pattern: LoneFit) -> float:
     """Of the more cautious p-value."""
-    log10_p = max(pattern["log10_p_value"], pattern["log10_mean_p_value"])
+    log10_p = max(pattern.log10_p_value, pattern.log10_mean_p_value)
     return float(-ndtri_exp(min(log10_p, -1e-9) * np.log(10)))
 
 
-def _untested(statistic: Mapping[str, Any]) -> str | None:
-    if (pulsars := statistic["pulsars"]) < FEWEST_PULSARS:
+def _untested(statistic: OptimalStatistic) -> str | None:
+    if (pulsars := statistic.pulsars) < FEWEST_PULSARS:
         return f"{pulsars} pulsars are too few to tell them from a monopole or a dipole"
-    if not statistic["joint"]:
+    if not statistic.joint:
         return "these pulsars' angles cannot tell them from a monopole or a dipole"
-    if (trials := (statistic["hd"]["sky_scrambles"] or {}).get("trials", 0)) < FEWEST_SCRAMBLES:
-        return f"a test at {EVIDENCE:g}σ needs {FEWEST_SCRAMBLES} sky scrambles (--trials), and there are {trials}"
+    if (trials := statistic.hd.sky_scrambles.trials if statistic.hd.sky_scrambles else 0) < FEWEST_SCRAMBLES:
+        return (
+            f"a test at {EVIDENCE:g}σ needs {FEWEST_SCRAMBLES} sky scrambles (abcmc correlations --trials), "
+            f"and there are {trials}"
+        )
     return None

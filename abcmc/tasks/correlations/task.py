@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abcmc.config import load_settings
 from abcmc.conventions import Array
 from abcmc.disk.outputs import claim, make_folder
 from abcmc.errors import InputError
@@ -32,14 +31,13 @@ from abcmc.posterior.run import (
 )
 from abcmc.progress import Report, silent
 from abcmc.sampling.reweighting import spread_evenly
-from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.definition import Setup
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import dense_solver
-from abcmc.setup.workspace import Workspace
-from abcmc.store.writer import CONFIG
 from abcmc.tasks.correlations.figures import plot_correlations
 from abcmc.tasks.correlations.result import summarise, verdict_of, write_results
-from abcmc.tasks.record import refuse_changes
+from abcmc.tasks.correlations.stored import OptimalStatistic
+from abcmc.tasks.record import set_up_again
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +56,7 @@ def correlate_run(
     trials: int | None = None,
     report: Report = silent,
     setup: Setup | None = None,
-) -> tuple[dict[str, Any], Findings]:
+) -> tuple[OptimalStatistic, Findings]:
     """Write the results, and give what correlations.json holds and rests on. `setup` is the run's, if at hand."""
     for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
         if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
@@ -68,21 +66,15 @@ def correlate_run(
     require_array(run)
     require_samples(run)
     chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
-    if setup is None:
-        # The file comes first, so that a user can point it at data that has moved.
-        settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else record["config"])
-        setup = set_up(settings, Workspace.of(settings, report))
-    refuse_changes(folder, record, setup, "tested for correlations")
+    setup = setup or set_up_again(folder, record, "tested for correlations", report)
     require_pairs(setup.model)
     make_folder(output)
     warn_of_doubts(run)
     found = correlations(setup, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
-    summary = summarise(found) | {
-        "steps": len(chain.coords),
-        "alerts": alerts(run.summary),
-        "cut_by_prior": cuts_of(run.summary),
-    }
-    summary["verdict"] = verdict_of(summary)
+    summary = summarise(found)
+    summary.steps, summary.alerts = len(chain.coords), alerts(run.stored)
+    summary.cut_by_prior = cuts_of(run.stored.parameters)
+    summary.verdict = verdict_of(summary)
     write_results(found, summary, output)
     report("Drawing", None, "")
     plot_correlations(found, summary, output, run)

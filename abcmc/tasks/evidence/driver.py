@@ -11,7 +11,7 @@ from functools import partial
 from itertools import pairwise
 from math import ceil
 from time import perf_counter
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from abcmc.sampling.diagnostics import MIN_STEPS, diagnose
 from abcmc.sampling.driver import BATCH_SECONDS, Plan, drive, stuck_parameter
 from abcmc.sampling.walker import random_stream
 from abcmc.solvers.base import Solver
+from abcmc.status import Status
 from abcmc.tasks.evidence import planning
 from abcmc.tasks.evidence.estimate import Estimate
 from abcmc.tasks.evidence.ladder import EXACT, Rung, key_of, warps_of
@@ -31,9 +32,6 @@ from abcmc.tasks.evidence.warp import Warp
 RUNG_ESS = 200  # each chain has to converge as a run with this target would
 CHAIN_GROWTH = 1.3
 
-Status = Literal[
-    "running", "converged", "step limit", "stuck", "no overlap", "too compressed", "ill-conditioned"
-]
 LogLikelihood = Callable[[Array], float]
 
 

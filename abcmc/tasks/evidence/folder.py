@@ -9,103 +9,68 @@ from typing import Any
 import numpy as np
 
 from abcmc.disk.ledger import Standing, standing
-from abcmc.disk.outputs import json_text, replacing, write_text
-from abcmc.errors import InputError
-from abcmc.store.adoption import adopt, adopt_log
-from abcmc.store.writer import Writer
+from abcmc.disk.outputs import json_text, replacing
+from abcmc.errors import Conflict, InputError
+from abcmc.store.adoption import adopt, adopt_log, is_ours
+from abcmc.store.stored import FORMAT
+from abcmc.store.writer import ELSEWHERE, Layout, Writer
 from abcmc.tasks.evidence.estimate import Estimate
 from abcmc.tasks.evidence.ladder import Rung, from_arrays
-from abcmc.text import read_text
+from abcmc.tasks.evidence.stored import BayesFactor
 
 RESULT, CHECKPOINT, LOG = "evidence.json", "evidence.npz", "evidence.log"
-FORMAT = 1
-NO_ESTIMATE: dict[str, Any] = {
-    "ln_bayes_factor": None,
-    "error": None,
-    "rungs": [],
-    "bridges": [],
-    "correction": None,
-}
 
 Arrays = dict[str, np.ndarray]
 
 
-class EvidenceWriter(Writer):
-    LOG, RECORDS = LOG, (CHECKPOINT, RESULT)
-
-    def previous(self) -> tuple[dict[str, Any], list[Rung], Arrays] | None:
-        """The record, the rungs, and all the arrays that were saved."""
-        path = self._path / CHECKPOINT
-        return _read(path) if self._resume and path.exists() else None
-
-    def start(self) -> None:
-        self._begin()
-
-    def save(self, record: dict[str, Any], arrays: Arrays) -> None:
-        """`arrays` has those of the rungs, and anything else that resuming needs."""
-        text = json_text(record)
-        with self.writing():
-            with replacing(self._path / CHECKPOINT) as partial, partial.open("wb") as stream:
-                np.savez(stream, format=FORMAT, record=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
-            write_text(self._path / RESULT, text)
-
-    def _outputs(self) -> list[Path]:
-        return [self._path / name for name in self.RECORDS]
-
-    def _adopt(self) -> None:
-        if standing(self._path / CHECKPOINT) is Standing.FOREIGN:
-            adopt_log(self._path / LOG)
-            with suppress(InputError):
-                adopt([self._path / RESULT], checked=saved_record(self._path) is not None)
-            adopt([self._path / CHECKPOINT], checked=True)
-
-    def _refuse_to_overwrite(self) -> None:
-        found = [path for name in (CHECKPOINT, RESULT) if (path := self._path / name).exists()]
-        if found and not _is_ours(found[-1]):  # the result vouches for a damaged checkpoint
-            raise InputError(
-                f"{found[-1]} was not written by abcmc, and would be replaced. Choose another folder."
-            )
-        resumable = self._path / CHECKPOINT in found
-        if found and not self._force and not (self._resume and resumable):
-            advice = "Go on with it with --resume, replace" if resumable else "Replace"
-            raise InputError(
-                f"{self._path} already holds a Bayes factor ({found[-1].name}). {advice} it with --force, or choose "
-                "another folder with -o."
-            )
+def save_ladder(writer: Writer, record: BayesFactor, arrays: Arrays) -> None:
+    """`arrays` has those of the rungs, and anything else that resuming needs."""
+    text = np.frombuffer(json_text(record.as_json()).encode(), np.uint8)
+    with writer.writing(), replacing(writer.path / CHECKPOINT) as partial, partial.open("wb") as stream:
+        np.savez(stream, format=FORMAT, record=text, **arrays)  # type: ignore[arg-type]
+    writer.write(RESULT, record)
 
 
-def _read(path: Path) -> tuple[dict[str, Any], list[Rung], Arrays]:
+def _adopt(folder: Path) -> None:
+    if standing(folder / CHECKPOINT) is Standing.FOREIGN:
+        adopt_log(folder / LOG)
+        with suppress(InputError):
+            adopt([folder / RESULT], checked=saved_record(folder) is not None)
+        adopt([folder / CHECKPOINT], checked=True)
+
+
+def _refuse_foreign(folder: Path, force: bool) -> None:
+    # The result vouches for a damaged checkpoint.
+    path, read = (folder / RESULT, None) if (folder / RESULT).exists() else (folder / CHECKPOINT, read_ladder)
+    if path.exists() and not is_ours(path, read):
+        raise Conflict(f"{path} was not written by abcmc, and would be replaced.", ELSEWHERE)
+
+
+FILES = CHECKPOINT, RESULT
+LAYOUT = Layout(LOG, FILES, FILES, FILES, _refuse_foreign, _adopt, "a Bayes factor")
+
+
+def read_ladder(path: Path) -> tuple[BayesFactor, list[Rung], Arrays]:
+    """The record, the rungs, and all the arrays that were saved."""
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
             arrays = dict(archive)  # checks each member's CRC
         if (number := int(arrays["format"])) <= FORMAT:
-            return json.loads(arrays["record"].tobytes()), from_arrays(arrays), arrays
+            return BayesFactor.model_validate_json(arrays["record"].tobytes()), from_arrays(arrays), arrays
     except Exception as error:  # damage shows as any of a dozen zip, NumPy and OS errors
-        raise InputError(f"{path} is damaged ({error}). Start again with --force.") from None
+        raise Conflict(f"{path} is damaged ({error}).", "Start again, with abcmc evidence --force.") from None
     raise InputError(f"{path} has format {number}, from a newer abcmc. Upgrade to go on with it.")
 
 
-def saved_record(folder: Path) -> dict[str, Any] | None:
+def saved_record(folder: Path) -> BayesFactor | None:
     """That of the checkpoint. None where there is none, or a kill has left evidence.json behind it."""
     if not (folder / CHECKPOINT).exists():
         return None
-    record = _read(folder / CHECKPOINT)[0]
+    record = read_ladder(folder / CHECKPOINT)[0]
     with suppress(OSError, ValueError):
-        if json.loads((folder / RESULT).read_bytes()) == record:
+        if json.loads((folder / RESULT).read_bytes()) == record.as_json():
             return record
     return None
-
-
-def _is_ours(path: Path) -> bool:
-    """Whether abcmc wrote it, whatever has become of it since."""
-    if standing(path) is not Standing.FOREIGN:
-        return True
-    try:
-        return (
-            bool(_read(path)) if path.name == CHECKPOINT else '"abcmc":' in read_text(path, "result", 2**26)
-        )
-    except InputError:
-        return False
 
 
 def described(estimate: Estimate, rungs: Sequence[Rung], names: Sequence[str]) -> dict[str, Any]:

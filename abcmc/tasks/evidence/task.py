@@ -1,20 +1,20 @@
 """`abcmc evidence`: set up, and climb a ladder of correlations with checkpoints."""
 
 import logging
-import time
-from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import replace
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abcmc.config.settings import Settings
-from abcmc.errors import InputError, OutOfTime, RunError
+from abcmc.errors import Conflict, InputError, OutOfTime
 from abcmc.logs import collected_warnings
-from abcmc.posterior.cuts import Cut, cut_warnings, find_cuts
-from abcmc.posterior.summary import by_name
+from abcmc.posterior.cuts import cut_warnings
+from abcmc.posterior.stored import Cut
+from abcmc.posterior.summary import cuts_in
 from abcmc.progress import Report, silent
 from abcmc.sampling.diagnostics import measure
 from abcmc.setup.definition import Setup, set_up
@@ -22,19 +22,23 @@ from abcmc.setup.misfits import warn_of_misfits
 from abcmc.setup.pilot import design_draws
 from abcmc.setup.workspace import Workspace
 from abcmc.signals.correlations import CORRELATIONS
+from abcmc.status import Status
+from abcmc.store.writer import Writer
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.evidence.driver import Climb, Goal, first_rungs
-from abcmc.tasks.evidence.folder import NO_ESTIMATE, EvidenceWriter, described
+from abcmc.tasks.evidence.folder import CHECKPOINT, LAYOUT, Arrays, described, read_ladder, save_ladder
 from abcmc.tasks.evidence.ladder import Rung, to_arrays
 from abcmc.tasks.evidence.path import CorrelationPath, suited
+from abcmc.tasks.evidence.stored import BayesFactor
 from abcmc.tasks.evidence.text import headline
-from abcmc.tasks.interrupts import check_signals, interruptible, status_after
+from abcmc.tasks.interrupts import check_signals, interruptible
 from abcmc.tasks.record import new_record, refuse_changes
 from abcmc.tasks.run.check import walkers_for
+from abcmc.tasks.runner import Task, carry_out
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_SECONDS = 20.0
+ESTIMATE = {"ln_bayes_factor", "error", "rungs", "bridges", "correction", "problems"}
 UNCORRECTED = (
     "The exact likelihood does not fit in resources.memory_gb, so this is the Bayes factor of the compressed one. "
     "What the compression loses is not in the error."
@@ -52,8 +56,8 @@ def evidence(
     report: Report = silent,
     shared: Setup | None = None,
     clock_start: float | None = None,
-) -> dict[str, Any]:
-    """What it leaves in evidence.json. `shared` is a set-up of the same data, and `clock_start` is as for a run."""
+) -> BayesFactor:
+    """`shared` is a set-up of the same data, and `clock_start` is as for a run."""
     correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes, clock_start)
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
@@ -67,9 +71,10 @@ def evidence(
     with (
         interruptible(),
         collected_warnings() as warnings,
-        EvidenceWriter(folder, resume=resume, force=force) as writer,
+        Writer(LAYOUT, folder, resume=resume, force=force) as writer,
     ):
-        saved, settings = writer.previous(), suited(settings)
+        saved = read_ladder(folder / CHECKPOINT) if resume and (folder / CHECKPOINT).exists() else None
+        settings = suited(settings)
         watched = clock.watching(report)
         setup = (
             shared.reporting(watched).with_settings(settings)
@@ -81,14 +86,28 @@ def evidence(
         if saved:  # the compression must not follow another machine's pilot run
             setup = replace(setup, design_draws=saved[2].get("fit"))
         path = CorrelationPath(setup, against, walkers_for(setup))
-        record: dict[str, Any] = NO_ESTIMATE | {"problems": []}
+        about = new_record(setup)
+        record = BayesFactor(
+            ln_bayes_factor=None,
+            error=np.nan,
+            correlation=correlation,
+            against=against,
+            converged=False,
+            status="running",
+            rungs=[],
+            bridges=[],
+            correction=None,
+            problems=[],
+            target_error=error,
+            warnings=[],
+            **{key: about[key] for key in ("versions", "seed", "config", "inputs")},
+        )
         if saved:
-            record = _resumed(folder, saved[0], setup, against)
-        first = {key: record[key] for key in ("ln_bayes_factor", "error")}
-        first |= {"correlation": correlation, "against": against, "converged": False, "status": "running"}
-        described_run = new_record(setup)
-        facts = {key: described_run[key] for key in ("versions", "seed", "config", "inputs")}
-        record = first | record | facts | {"target_error": error, "warnings": []}
+            _refuse_changes(folder, saved[0], setup, against)
+            record = _updated(
+                record, saved[0].model_dump(include=ESTIMATE)
+            )  # it stands until there is a new one
+        late = False
         rungs = saved[1] if saved else first_rungs(path)
         path.compress(rungs[0].fineness)
         try:
@@ -96,83 +115,76 @@ def evidence(
                 log.warning(UNCORRECTED)
             warn_of_misfits(setup)
             extra = {"fit": design_draws(setup)}
-        except OutOfTime as late:
-            log.warning("%s", late)
-            extra = {name: saved[2][name] for name in ("fit",) if saved and name in saved[2]}
-            record["status"] = "time limit"
+        except OutOfTime as cause:
+            log.warning("%s", cause)
+            late, extra = True, {name: saved[2][name] for name in ("fit",) if saved and name in saved[2]}
         check_signals()
-        writer.start()
+        writer.begin()
 
-        def save(arrays: dict[str, np.ndarray]) -> None:
-            settled = record["status"] not in ("running", "interrupted", "failed")
-            record["cut_by_prior"] = cuts = _cuts(rungs, described_run["priors"]) if settled else {}
-            record["warnings"] = list(dict.fromkeys([*setup.warnings, *warnings, *cut_warnings(cuts)]))
-            writer.save(record, arrays | extra | {"linearised": np.array(setup.linearised)})
+        def save(state: _State, status: Status) -> None:
+            record, settled = state.record, status not in ("running", "interrupted", "failed")
+            record.status, record.converged = status, status == "converged"
+            record.cut_by_prior = cuts = _cuts(rungs, about["priors"]) if settled else {}
+            record.warnings = list(dict.fromkeys([*setup.warnings, *warnings, *cut_warnings(cuts)]))
+            save_ladder(writer, record, state.arrays | extra | {"linearised": np.array(setup.linearised)})
 
-        save(to_arrays(rungs))
-        if record["status"] == "running":
-            goal = Goal(error, settings.sampler.seed, settings.sampler.max_steps)
-            _climb(path, rungs, goal, record, save, clock, report)
-        return record
+        state = _State(record, to_arrays(rungs))
+        if late:
+            save(state, "time limit")
+            return record
+        goal = Goal(error, settings.sampler.seed, settings.sampler.max_steps)
+        return carry_out(_LadderTask(path, rungs, goal, save, report), state, clock)
 
 
 def _cuts(rungs: list[Rung], priors: dict[str, Any]) -> dict[str, Cut]:
     """Of the two models that are compared, which are the ladder's ends."""
     cuts: dict[str, Cut] = {}
     for chain in (rung.sampled for rung in (rungs[0], rungs[-1]) if rung.steps):
-        cuts |= find_cuts(
-            by_name(chain), dict(zip(chain.names, measure(chain.draws)[0], strict=True)), priors
-        )
+        cuts |= cuts_in(chain, measure(chain.draws)[0], priors)
     return cuts
 
 
-def _resumed(folder: Path, saved: dict[str, Any], setup: Setup, against: str) -> dict[str, Any]:
-    """The last estimate, which stands until there is a new one."""
-    if saved["against"] != against:
-        raise InputError(
-            f"{folder} cannot be resumed: it is against {saved['against']}, not {against}. Give --against "
-            f"{saved['against']}, run into another folder with -o, or start again with --force."
+def _refuse_changes(folder: Path, saved: BayesFactor, setup: Setup, against: str) -> None:
+    if saved.against != against:
+        raise Conflict(
+            f"{folder} cannot be resumed: it is against {saved.against}, not {against}.",
+            f"Give --against {saved.against}, run into another folder with -o, or start again with --force.",
         )
-    refuse_changes(folder, saved, setup, "resumed")
-    return {key: saved[key] for key in (*NO_ESTIMATE, "problems")}
+    refuse_changes(folder, saved.as_json(), setup, "resumed")
 
 
-def _climb(
-    path: CorrelationPath,
-    rungs: list[Rung],
-    goal: Goal,
-    record: dict[str, Any],
-    save: Callable[[dict[str, np.ndarray]], None],
-    clock: Clock,
-    report: Report,
-) -> None:
-    """Work to the end, leaving how it ended in the record. The last whole state is saved whatever happens."""
-    state, saved_at = to_arrays(rungs), time.perf_counter()
-    try:
-        with closing(iter(Climb(path, rungs, goal))) as updates:
+def _updated(record: BayesFactor, changes: dict[str, Any]) -> BayesFactor:
+    return BayesFactor.model_validate(record.as_json() | changes)
+
+
+class _State(NamedTuple):
+    record: BayesFactor
+    arrays: Arrays  # of the rungs
+
+
+@dataclass(frozen=True)
+class _LadderTask(Task[_State, BayesFactor]):
+    path: CorrelationPath
+    rungs: list[Rung]  # those of the first state. They change in place
+    goal: Goal
+    saver: Callable[[_State, Status], None]
+    report: Report
+
+    def steps(self, state: _State) -> Generator[tuple[_State, Status], None, None]:
+        record, rungs = state.record, self.rungs
+        with closing(iter(Climb(self.path, rungs, self.goal))) as updates:
             for update in updates:
-                state = to_arrays(rungs)
                 if update.estimate:
-                    record |= described(update.estimate, rungs, [path.name(rung.place) for rung in rungs])
+                    names = [self.path.name(rung.place) for rung in rungs]
+                    record = _updated(record, described(update.estimate, rungs, names))
                     log.info("%d rungs: %s. %s", len(rungs), headline(record), "; ".join(update.problems))
                 if update.estimate or update.problems:
-                    record["problems"] = list(update.problems)
-                record |= {"status": update.status, "converged": update.status == "converged"}
-                report("Bayes factor", None, f"{headline(record)}; {update.doing or update.status}")
-                check_signals()
-                if update.status == "running" and clock.over:
-                    raise OutOfTime
-                if time.perf_counter() - saved_at > CHECKPOINT_SECONDS:
-                    saved_at = time.perf_counter()
-                    save(state)
-    except OutOfTime:
-        record["status"] = "time limit"
-    except BaseException as error:
-        record |= {"status": status_after(error), "converged": False}
-        log.info("Stopped: %r", error)
-        # After a failure, the first error is the one to tell.
-        with suppress(*[RunError] * (record["status"] == "failed")):
-            save(state)
-        raise
-    log.info("Ended: %s.", record["status"])
-    save(state)
+                    record.problems = list(update.problems)
+                self.report("Bayes factor", None, f"{headline(record)}; {update.doing or update.status}")
+                yield _State(record, to_arrays(rungs)), update.status
+
+    def save(self, state: _State, status: Status) -> None:
+        self.saver(state, status)
+
+    def result(self, state: _State) -> BayesFactor:
+        return state.record

@@ -1,26 +1,26 @@
 """What `abcmc evidence` prints."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import is_background
 from abcmc.posterior.caveats import two_models_only
 from abcmc.posterior.cuts import CUT_OFF, cut_warnings
+from abcmc.status import Status
 from abcmc.tasks.evidence.folder import RESULT
+from abcmc.tasks.evidence.stored import BayesFactor
 
 MOST_PROBLEMS_SHOWN = 6
-_ADVICE = {
+_ADVICE: dict[Status, str] = {
     "stuck": "Check that the priors cover the data, and the units of the TOA errors.",
     "no overlap": "The ladder has no room for more rungs. Narrower priors may help.",
-    "too compressed": "Allow more in resources.memory_gb and go on with --resume, or compress less and start again.",
-    "ill-conditioned": "Lower the priors' greatest amplitudes, and start again with --force.",
+    "too compressed": "Allow more in resources.memory_gb and go on, or compress less and start again.",
+    "ill-conditioned": "Lower the priors' greatest amplitudes, and start again.",
 }
 
 
-def headline(record: dict[str, Any]) -> str:
-    value, error = record["ln_bayes_factor"], record["error"]
+def headline(record: BayesFactor) -> str:
+    value, error = record.ln_bayes_factor, record.error
     if value is None:
         return "no estimate yet"
     digits = int(np.clip(1 - np.floor(np.log10(max(error, 1e-9))), 1, 4))
@@ -33,31 +33,32 @@ def odds(ln_bayes_factor: float) -> str:
     return f"{np.exp(size):.3g} to 1" if size < 6.9 else f"10^{size / np.log(10):.1f} to 1"
 
 
-def report(record: dict[str, Any], folder: Path) -> str:
-    first = f"{record['correlation']} against {record['against']}: {headline(record)}"
-    if (value := record["ln_bayes_factor"]) is not None:
+def report(record: BayesFactor, folder: Path) -> str:
+    first = f"{record.correlation} against {record.against}: {headline(record)}"
+    if (value := record.ln_bayes_factor) is not None:
         first += f", or {odds(value)} for {record['correlation' if value >= 0 else 'against']}"
-    lines = [first + ("" if record["converged"] else f". NOT CONVERGED ({record['status']})")]
-    if any(map(is_background, cuts := record.get("cut_by_prior", {}))):
+    lines = [first + ("" if record.converged else f". NOT CONVERGED ({record.status})")]
+    cuts = record.cut_by_prior or {}
+    if any(cut.common for cut in cuts.values()):
         lines[0] += f". The background is {CUT_OFF}, and this depends on where"
-    if value is not None and (caution := two_models_only(record["correlation"], record["against"], value)):
+    if value is not None and (caution := two_models_only(record.correlation, record.against, value)):
         lines.append(caution)
-    problems = record["problems"]
+    problems = record.problems
     lines += [f"  {problem}" for problem in problems[:MOST_PROBLEMS_SHOWN]]
     if len(problems) > MOST_PROBLEMS_SHOWN:
         lines.append(f"  and {len(problems) - MOST_PROBLEMS_SHOWN} more")
-    if record["rungs"]:
-        width = max(11, *(len(rung["name"]) for rung in record["rungs"]))
+    if record.rungs:
+        width = max(11, *(len(rung.name) for rung in record.rungs))
         lines += ["", f"{'correlation':{width}}    steps    draws   ln BF over the last   overlap"]
-        for rung, bridge in zip(record["rungs"], [None, *record["bridges"]], strict=True):
-            joined = f"{bridge['ln']:22.2f}{bridge['overlap']:10.2f}" if bridge else ""
-            lines.append(f"{rung['name']:{width}}{rung['steps']:9}{rung['draws']:9}{joined}")
-    if correction := record["correction"]:
+        for rung, bridge in zip(record.rungs, [None, *record.bridges], strict=True):
+            joined = f"{bridge.ln:22.2f}{bridge.overlap:10.2f}" if bridge else ""
+            lines.append(f"{rung.name:{width}}{rung.steps:9}{rung.draws:9}{joined}")
+    if correction := record.correction:
         lines.append(
-            f"The correction to the exact likelihood adds {correction['ln']:.2f} ± {correction['error']:.2f}."
+            f"The correction to the exact likelihood adds {correction.ln:.2f} ± {correction.error:.2f}."
         )
-    lines += [f"Warning: {warning}" for warning in dict.fromkeys([*record["warnings"], *cut_warnings(cuts)])]
+    lines += [f"Warning: {warning}" for warning in dict.fromkeys([*record.warnings, *cut_warnings(cuts)])]
     lines += ["", f"Wrote {folder / RESULT}."]
-    if not record["converged"]:
-        lines.append(_ADVICE.get(record["status"], "Go on with --resume, with a higher limit if need be."))
+    if record.status in _ADVICE:
+        lines.append(_ADVICE[record.status])
     return "\n".join(lines)

@@ -20,12 +20,14 @@ LN_FLOOR = -36.0  # ceffyl's own, where there are no draws
 
 
 def write_ceffyl(run: Run, folder: Path, force: bool) -> None:
-    if not (bins := run.summary.get("spectrum")):
+    if not (bins := run.stored.spectrum):
         raise InputError(
             f"{run.path} has no free spectrum, which is what ceffyl fits to. Make a run with "
             "`model: {spectrum: fourier, gwb: {shape: free}}`."
         )
-    names = [entry["parameter"] for entry in bins]
+    if len(run.stored.bins) < len(bins):
+        raise InputError(f"{run.path} has several free spectra, and ceffyl fits to one.")
+    names = [entry.parameter for entry in bins]
     prior = checkpoint_of(run).record["priors"][names[0]]  # one key of the config sets them all
     if prior["kind"] != "uniform":
         raise InputError(
@@ -34,10 +36,10 @@ def write_ceffyl(run: Run, folder: Path, force: bool) -> None:
         )
     edges = np.linspace(prior["low"], prior["high"], CELLS + 1)
     densities, bandwidths = zip(
-        *(bin_density(run.samples[name], run.summary["parameters"][name]["ess"], edges) for name in names),
+        *(bin_density(run.samples[name], run.stored.parameters[name].ess, edges) for name in names),
         strict=True,
     )
-    frequencies = np.array([entry["frequency"] for entry in bins])
+    frequencies = np.array([entry.frequency for entry in bins])
     grid, rescaled = _for_even_bins((edges[1:] + edges[:-1]) / 2, np.array(densities), frequencies)
     arrays = {
         "density.npy": np.log(np.maximum([rescaled], np.exp(LN_FLOOR))),

@@ -14,7 +14,6 @@ from abcmc.disk.outputs import make_folder, refuse_existing
 from abcmc.errors import InputError
 from abcmc.model.priors import Priors
 from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict, warn_of_doubts
-from abcmc.posterior.summary import log_prob_of
 from abcmc.tasks.export.ceffyl import write_ceffyl
 
 # la_forge reads names as ASCII words, in which # starts a comment, and netCDF takes / for a path.
@@ -58,9 +57,9 @@ def _write_arviz(run: Run, path: Path) -> None:
         for name, variables in groups.items():
             group = file.create_group(name)
             group.attrs["inference_library"] = "abcmc"
-            group.attrs["inference_library_version"] = run.summary["versions"]["abcmc"]
+            group.attrs["inference_library_version"] = run.stored.versions["abcmc"]
             group.attrs["convergence"] = verdict(run)
-            group.attrs["lp"] = f"ln {log_prob_of(checkpoint_of(run).record)}"
+            group.attrs["lp"] = f"ln {run.stored.sampling.log_prob}"
             for axis, size in (("chain", draws.shape[1]), ("draw", len(draws))):
                 group.dimensions[axis] = size
                 group.create_variable(axis, (axis,), data=np.arange(size))

@@ -27,13 +27,14 @@ WHITE = ("efac", "equad", "ecorr")
 
 
 def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: Path) -> None:
-    pulsar, found = lone_pulsar(run), run.summary["noise"]
+    pulsar, found = lone_pulsar(run), run.stored.noise
+    assert found is not None
     white = _white(run, residuals.names)
     names = _for_corner(run, white, residuals)
-    flags = [flag["text"] for flag in found["flags"]]
+    flags = [flag.text for flag in found.flags]
     if len(flags) > MOST_FLAGS:
         flags[MOST_FLAGS:] = [f"{len(flags) - MOST_FLAGS} more flags are in the summary."]
-    heading = Heading(caption(run, names), [verdict(run)] * (not run.summary["converged"]) + flags)
+    heading = Heading(caption(run, names), [verdict(run)] * (not run.stored.converged) + flags)
     backends = {backend for own in white.values() for backend in own}
     heights = [
         heading.height(WIDTH),
@@ -46,9 +47,9 @@ def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: P
         heading.draw(head)
         _draw_time(top, heights[1], residuals, courses)
         if white:
-            _draw_white(middle, heights[2], white, run, found["values"])
+            _draw_white(middle, heights[2], white, run, found.values)
         posterior = Posterior.of(run, names)
-        draw_corner(bottom, posterior, marks=found["values"], marks_label="in noise.json", pulsar=pulsar)
+        draw_corner(bottom, posterior, marks=found.values, marks_label="in noise.json", pulsar=pulsar)
 
 
 def _white(run: Run, backends: Sequence[str]) -> dict[str, dict[str, str]]:
@@ -130,7 +131,7 @@ def _draw_white(
     height: float,
     white: Mapping[str, Mapping[str, str]],
     run: Run,
-    values: Mapping[str, float],
+    values: Mapping[str, Any],
 ) -> None:
     backends = sorted({backend for own in white.values() for backend in own})
     margins = {"left": 0.2, "right": 0.98, "top": 1 - 0.3 / height, "bottom": 0.5 / height, "wspace": 0.06}

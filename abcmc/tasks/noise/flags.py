@@ -9,7 +9,8 @@ from scipy import stats
 
 from abcmc.conventions import DAY, Array
 from abcmc.model.remarks import some
-from abcmc.posterior.cuts import Cut, described, find_cuts
+from abcmc.posterior.cuts import described
+from abcmc.posterior.stored import Cut, Flag
 
 # The chances that a pulsar which the model describes is flagged.
 OUTLIER_CHANCE, GAUSSIAN_CHANCE = 0.01, 0.001
@@ -49,24 +50,17 @@ class Residuals:
         ]
 
 
-def flags(
-    residuals: Residuals,
-    draws: Mapping[str, Array],
-    ess: Mapping[str, float],
-    priors: Mapping[str, Mapping[str, Any]],
-) -> list[dict[str, str]]:
+def flags(residuals: Residuals, draws: Mapping[str, Array], cuts: Mapping[str, Cut]) -> list[Flag]:
     found = [*_of_residuals(residuals)]
     for name, mine in draws.items():
         found += _of_efac(name, mine)
-    return with_cut_flags(
-        [{"kind": kind, "text": text} for kind, text in found], find_cuts(draws, ess, priors)
-    )
+    return with_cut_flags([Flag(kind=kind, text=text) for kind, text in found], cuts)
 
 
-def with_cut_flags(found: Sequence[dict[str, str]], cuts: Mapping[str, Cut]) -> list[dict[str, str]]:
+def with_cut_flags(found: Sequence[Flag], cuts: Mapping[str, Cut]) -> list[Flag]:
     """These cuts take the place of any that were flagged."""
-    own = [{"kind": "prior edge", "text": f"{described(name, cut)}."} for name, cut in cuts.items()]
-    return [flag for flag in found if flag["kind"] != "prior edge"] + own
+    own = [Flag(kind="prior edge", text=f"{described(name, cut)}.") for name, cut in cuts.items()]
+    return [flag for flag in found if flag.kind != "prior edge"] + own
 
 
 def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:

@@ -19,8 +19,9 @@ from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
 from abcmc.setup.definition import digest
 from abcmc.setup.memory import Memory, numbers_alone
 from abcmc.signals.spectra import Continuous, Spectrum
+from abcmc.tasks.clock import Clock
 from abcmc.tasks.noise.folder import pulsar_folder
-from abcmc.tasks.noise.pulsar import PulsarJob, failure
+from abcmc.tasks.noise.pulsar import PulsarJob, PulsarResult, failure
 from abcmc.tasks.record import versions
 from abcmc.tasks.run.check import BLOCK_WALKERS
 
@@ -33,9 +34,9 @@ def pulsar_jobs(
     settings: Settings,
     sources: Sequence[Source],
     folder: Path,
-    deadline: float | None,
+    clock: Clock,
     whole: bool,
-) -> tuple[dict[str, PulsarJob], dict[str, dict[str, Any]]]:
+) -> tuple[dict[str, PulsarJob], dict[str, PulsarResult]]:
     """And the failures of the pulsars that have no model. Only on a `whole` array can a key be seen to fit none."""
     config, remarks, jobs, errors = settings.model, Remarks(), {}, {}
     if whole:
@@ -60,7 +61,7 @@ def pulsar_jobs(
             continue
         record = _record(mapping, source, alone, walkers)
         jobs[source.name] = PulsarJob(
-            source, alone, record, walkers, folder / pulsar_folder(source.name), deadline
+            source, alone, record, walkers, folder / pulsar_folder(source.name), clock
         )
     if not jobs:
         raise next(iter(errors.values()))
@@ -118,6 +119,7 @@ def _record(config: dict[str, Any], source: Source, alone: Alone, walkers: int) 
         "config": config | {"sampler": config["sampler"] | {"move": "block"}},
         "inputs": {source.name: {"file": source.origin, "sha256": source.digest, "noise_sha256": digest({})}},
         "priors": priors,
+        "common": {},
         "fixed": model.fixed,
         "injected": {name: value for name, value in source.injected.items() if name in priors},
         "status": "running",

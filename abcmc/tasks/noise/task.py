@@ -2,33 +2,38 @@
 
 import logging
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from abcmc.config.needs import needs_section
 from abcmc.config.paths import as_paths
 from abcmc.config.settings import Settings
 from abcmc.data.array import Faults
 from abcmc.data.pulsar import Source
+from abcmc.disk.outputs import json_text
 from abcmc.errors import RunError
 from abcmc.logs import collected_warnings
 from abcmc.parallel.team import separate_workers, workers_for
-from abcmc.posterior.folder import NOISE_KIND, is_noise
+from abcmc.posterior.folder import SUMMARY, is_noise
 from abcmc.progress import Report, silent, time_left
 from abcmc.setup.memory import Memory, numbers_alone
 from abcmc.setup.sources import open_array
+from abcmc.store.stored import FORMAT
+from abcmc.store.writer import Writer
 from abcmc.tasks.clock import Clock
 from abcmc.tasks.interrupts import check_signals, interruptible
-from abcmc.tasks.noise.folder import FORMAT, POINT, NoiseWriter, pulsar_folder, read_summary
+from abcmc.tasks.noise.folder import DICTIONARY, MODEL, POINT, layout, read_summary
 from abcmc.tasks.noise.plan import pulsar_jobs
-from abcmc.tasks.noise.pulsar import PulsarJob, attempt, failure
+from abcmc.tasks.noise.pulsar import PulsarJob, PulsarResult, attempt, failure
+from abcmc.tasks.noise.stored import NoiseSummary, PulsarEntry
 from abcmc.tasks.record import versions
 
 log = logging.getLogger(__name__)
 
-WAITING = {"status": "waiting", "problems": ["it has not had its turn, or was interrupted"]}
+WAITING = PulsarResult(
+    PulsarEntry(status="waiting", problems=["it has not had its turn, or was interrupted"])
+)
 # What a pulsar costs whatever its size, in TOAs times columns.
 LEAST_COST = 1e6
 
@@ -41,24 +46,24 @@ def noise(
     report: Report = silent,
     clock_start: float | None = None,
     array: Sequence[Source] | None = None,
-) -> dict[str, Any]:
-    """Gives the summary. It goes on from what the folder holds.
+) -> NoiseSummary:
+    """It goes on from what the folder holds.
 
     `array` is one that has been read already. data.pulsars may be only some of it.
     """
     clock = Clock(settings.sampler.max_minutes, clock_start)
+    rereads = any(
+        folder.resolve() in (path.resolve(), path.resolve().parent) for path in as_paths(settings.data.noise)
+    )
     with (
         interruptible(),
         collected_warnings() as warnings,
-        NoiseWriter(folder, resume=not force, force=force) as writer,
+        Writer(layout(rereads), folder, resume=not force, force=force) as writer,
     ):
-        workers, faults, given = workers_for(settings.resources.processes), Faults(), settings.data.noise
+        workers, faults = workers_for(settings.resources.processes), Faults()
         sources = array or open_array(settings.data, workers, report, settings.resources.cache, faults)
-        # Even --force must not empty a dictionary that the config reads.
-        rereads = any(folder.resolve() in (path.resolve(), path.resolve().parent) for path in as_paths(given))
-        before = read_summary(folder) if (rereads or not force) and is_noise(folder) else {}
-        deadline = clock.deadline and time.time() + clock.deadline - time.perf_counter()
-        jobs, failed = pulsar_jobs(settings, sources, folder, deadline, not (array or faults))
+        before = read_summary(folder) if (rereads or not force) and is_noise(folder) else None
+        jobs, failed = pulsar_jobs(settings, sources, folder, clock, not (array or faults))
         found = {path.name: failure(error) for path, error in faults.items()} | failed
         found |= {name: (None if force else job.finished()) or WAITING for name, job in jobs.items()}
         waiting = [
@@ -66,26 +71,32 @@ def noise(
         ]
         log.info("%d pulsars to do, and %d done before.", len(waiting), len(jobs) - len(waiting))
 
-        def save() -> dict[str, Any]:
-            summary = _summary(found, jobs, before, warnings, clock.seconds)
-            tested = {name: own.get("processes", {}) for name, own in summary["pulsars"].items()}
+        def save() -> NoiseSummary:
+            summary = _summary(found, before, warnings, clock.seconds)
             needs = {
-                name: {key: entry["needed"] for key, entry in own.items()} for name, own in tested.items()
+                name: {key: need.needed for key, need in own.processes.items()}
+                for name, own in summary.pulsars.items()
             }
-            writer.save(summary, needs_section(settings, needs))
+            writer.write(DICTIONARY, json_text(summary.dictionary))
+            writer.write(MODEL, needs_section(settings, needs))
+            writer.write(SUMMARY, summary)
             return summary
 
         check_signals()
-        writer.start(settings, _summary(found, jobs, before, warnings, clock.seconds), rereads)
+        writer.begin()
+        writer.write(
+            SUMMARY, _summary(found, before, warnings, clock.seconds)
+        )  # it shows whose folder this is
+        writer.save_config(settings)
         summary, began, total = save(), time.perf_counter(), sum(map(_cost, waiting))
         if waiting:
             report("Sampling the noise", 0.0, f"0 of {len(waiting)} pulsars")
         with closing(_results(waiting, _processes(settings, waiting, workers.size))) as results:
             for done, (job, result) in enumerate(zip(waiting, results, strict=True), 1):
-                if result["status"] == "failed":
+                if result.entry.status == "failed":
                     check_signals()
-                if trace := result.pop("traceback", None):
-                    log.info("%s failed:\n%s", job.source.name, trace)
+                if result.traceback:
+                    log.info("%s failed:\n%s", job.source.name, result.traceback)
                 found[job.source.name], fraction = result, sum(map(_cost, waiting[:done])) / total
                 summary, left = save(), time_left(time.perf_counter() - began, fraction)
                 report("Sampling the noise", fraction, f"{done} of {len(waiting)} pulsars, {left}")
@@ -93,7 +104,7 @@ def noise(
         return summary
 
 
-def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[dict[str, Any], None, None]:
+def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[PulsarResult, None, None]:
     """In order. Once a worker has died, as for lack of memory, the rest go one at a time, each in its own process."""
     done = 0
     try:
@@ -109,15 +120,8 @@ def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[dict[str, A
             with separate_workers(1).running(attempt) as mapper:
                 result = job.finished() or next(mapper([job]))
         except RunError as error:
-            result = {"status": "failed", "error": str(error), "bad_input": False}
+            result = failure(error)
         yield result
-
-
-def _earlier(before: Mapping[str, Any], pulsars: Mapping[str, Any]) -> dict[str, Any]:
-    """The values that an earlier call found for pulsars that have none now."""
-    had = {name: own["values"] for name, own in before.get("pulsars", {}).items() if "values" in own}
-    had = before.get("earlier", {}) | had
-    return {name: had[name] for name in sorted(had) if "values" not in pulsars.get(name, {})}
 
 
 def _cost(job: PulsarJob) -> float:
@@ -131,38 +135,26 @@ def _processes(settings: Settings, jobs: Sequence[PulsarJob], most: int) -> int:
 
 
 def _summary(
-    found: dict[str, dict[str, Any]],
-    jobs: dict[str, PulsarJob],
-    before: Mapping[str, Any],
-    warnings: list[str],
-    seconds: float,
-) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    pulsars, doubts = {}, []
-    for name in sorted(found):
-        own = pulsars[name] = found[name]
-        if "noise" in own:
-            parameters |= own["parameters"]
-            doubts += [f"{name}: {warning}" for warning in own["warnings"]]
-            pulsars[name] = {
-                **{key: own[key] for key in ("status", "problems", "seconds")},
-                "folder": pulsar_folder(name).as_posix(),
-                "toas": own["compression"]["toas"],
-                "least_ess": min(entry["ess"] for entry in own["parameters"].values()),
-                **own["noise"],
-                "values": dict(sorted((jobs[name].alone.constants | own["noise"]["values"]).items())),
-            }
-        elif "parameters" in own:
-            pulsars[name] = {key: own[key] for key in ("status", "problems")}
-    return {
-        "format": FORMAT,
-        "kind": NOISE_KIND,
-        "converged": all(own["status"] == "converged" for own in pulsars.values()),
-        "point": POINT,
-        "warnings": list(dict.fromkeys(warnings + doubts)),
-        "parameters": parameters,
-        "pulsars": pulsars,
-        "seconds": {"all": seconds},
-        "versions": versions(),
-        "earlier": _earlier(before, pulsars),
-    }
+    found: dict[str, PulsarResult], before: NoiseSummary | None, warnings: list[str], seconds: float
+) -> NoiseSummary:
+    found = dict(sorted(found.items()))
+    had = (
+        before.earlier | {name: own.values for name, own in before.pulsars.items() if own.values}
+        if before
+        else {}
+    )
+    doubts = [f"{name}: {warning}" for name, own in found.items() for warning in own.warnings]
+    return NoiseSummary(
+        format=FORMAT,
+        kind="noise",
+        converged=all(own.entry.status == "converged" for own in found.values()),
+        point=POINT,
+        warnings=list(dict.fromkeys(warnings + doubts)),
+        parameters={name: entry for own in found.values() for name, entry in own.parameters.items()},
+        pulsars={name: own.entry for name, own in found.items()},
+        seconds={"all": seconds},
+        versions=versions(),
+        earlier={
+            name: had[name] for name in sorted(had) if name not in found or not found[name].entry.values
+        },
+    )

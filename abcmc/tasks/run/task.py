@@ -1,20 +1,19 @@
 """`abcmc run`: set up, sample with checkpoints, verify, plot."""
 
 import logging
-import time
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from abcmc.config.settings import Settings
-from abcmc.errors import InputError, OutOfTime, RunError
+from abcmc.errors import InputError, OutOfTime
 from abcmc.logs import collected_warnings
-from abcmc.posterior.folder import RunWriter
-from abcmc.posterior.run import Run, open_run
-from abcmc.posterior.summary import POSTERIOR
-from abcmc.progress import Report, silent, time_left
+from abcmc.posterior.folder import CHAIN, RUN, RunFiles
+from abcmc.posterior.run import Run, checkpoint_of, open_run
+from abcmc.posterior.stored import POSTERIOR, Unverified
+from abcmc.posterior.summary import NOT_VERIFIED
+from abcmc.progress import Report, silent
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.driver import STUCK_STEPS, Plan, Update, at_limit, drive, stuck_parameter
+from abcmc.sampling.driver import STUCK_STEPS, Plan, stuck_parameter
 from abcmc.setup.automatic_level import AutomaticLevel, shortfall
 from abcmc.setup.choice import affordable
 from abcmc.setup.definition import Setup, set_up
@@ -23,15 +22,16 @@ from abcmc.setup.misfits import warn_of_misfits
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.starting_point import afresh, as_begun, resumed
 from abcmc.setup.workspace import Workspace
+from abcmc.status import Status
+from abcmc.store.writer import Writer
 from abcmc.tasks.clock import Clock
-from abcmc.tasks.interrupts import check_signals, interruptible, status_after
+from abcmc.tasks.interrupts import check_signals, interruptible
 from abcmc.tasks.record import new_record, refuse_changes
 from abcmc.tasks.run.check import seconds_per_call, walkers_for
-from abcmc.tasks.run.verify import OUT_OF_TIME, SHORT, verification
+from abcmc.tasks.run.verify import SHORT, verification
+from abcmc.tasks.runner import ChainTask, carry_out
 
 log = logging.getLogger(__name__)
-
-CHECKPOINT_SECONDS, CHEAP_SAVE_SECONDS = 20.0, 1.0
 
 
 def run(
@@ -49,9 +49,10 @@ def run(
     with (
         interruptible(),
         collected_warnings() as warnings,
-        RunWriter(folder, resume=resume, force=force) as writer,
+        Writer(RUN, folder, resume=resume, force=force) as writer,
     ):
-        saved = writer.previous() if resume else None
+        files = RunFiles(writer)
+        saved = files.previous() if resume else None
         setup = setup or set_up(settings, Workspace.of(settings, clock.watching(report)))
         walkers = walkers_for(setup)
         if saved:
@@ -66,8 +67,8 @@ def run(
             if saved:
                 raise
             log.warning("%s", error)
-            writer.start(settings)
-            writer.save(*_not_set_up(setup, walkers, clock.seconds, warnings))
+            files.start(settings)
+            files.save(*_not_set_up(setup, walkers, clock.seconds, warnings))
             return open_run(folder)
         record = new_record(setup) | {
             "compression": level.description,
@@ -87,8 +88,8 @@ def run(
             *(len(chain.names), walkers, len(chain.coords)),
         )
         check_signals()
-        writer.start(settings)
-        chain = _sample(setup, level, chain, record, writer, clock)
+        files.start(settings)
+        chain = _sample(setup, level, chain, record, files, clock)
         del level  # its tables and the exact likelihood's matrix would together double the memory
         if record["status"] == "stuck":
             raise InputError(
@@ -97,8 +98,8 @@ def run(
                 "cover the data, and the units of the TOA errors."
             )
         if record["status"] != "time limit" and "verify" not in record:
-            _verify(setup, chain, record, clock.deadline)
-            writer.save(chain, record)
+            _verify(setup, chain, record, clock)
+            files.save(chain, record)
         return _plotted(folder, report)
 
 
@@ -134,77 +135,33 @@ def _not_set_up(
 
 
 def _sample(
-    setup: Setup,
-    level: Level,
-    chain: Chain,
-    record: dict[str, Any],
-    writer: RunWriter,
-    clock: Clock,
+    setup: Setup, level: Level, first: Chain, record: dict[str, Any], files: RunFiles, clock: Clock
 ) -> Chain:
-    """Sample to the end, leaving how it ended in the record. The last state is saved whatever happens."""
-    sampler = setup.settings.sampler
+    """It leaves how it ended in the record."""
+
+    def save(chain: Chain, status: Status) -> None:
+        record["status"] = status
+        if len(chain.coords) > len(first.coords):
+            record.pop("verify", None)
+        files.save(chain, record)
+
+    sampler, workspace = setup.settings.sampler, setup.workspace
     plan = Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps)
-    try:
-        save_at = _checkpoint(writer, chain, record)
-        setup.workspace.report("Sampling", None, "starting")
-        with closing(drive(level.solver, chain, plan, setup.workspace.workers)) as updates:
-            for update in updates:
-                if len(update.chain.coords) > len(chain.coords):
-                    record.pop("verify", None)
-                    chain = update.chain
-                record["status"] = update.status
-                setup.workspace.report("Sampling", *_progress(update, plan))
-                check_signals()
-                if update.status == "running" and clock.over:
-                    record["status"] = at_limit(update, plan, "time limit").status
-                    break
-                if time.perf_counter() > save_at:
-                    save_at = _checkpoint(writer, chain, record)
-    except BaseException as error:
-        record["status"] = status_after(error)
-        log.info("Stopped at step %d: %r", len(chain.coords), error)
-        try:
-            writer.save(chain, record)
-        except RunError:
-            if record["status"] != "failed":  # else the first failure is the one to tell
-                raise
-        raise
-    log.info("Sampling ended at step %d: %s.", len(chain.coords), record["status"])
-    writer.save(chain, record)
-    return chain
+    return carry_out(ChainTask(level.solver, plan, workspace.workers, save, workspace.report), first, clock)
 
 
-def _checkpoint(writer: RunWriter, chain: Chain, record: dict[str, Any]) -> float:
-    """Gives the time for the next. That of a long chain of many parameters is dear, and so comes later."""
-    before = time.perf_counter()
-    writer.save(chain, record)
-    after = time.perf_counter()
-    return after + CHECKPOINT_SECONDS * max(1.0, (after - before) / CHEAP_SAVE_SECONDS)
-
-
-def _progress(update: Update, plan: Plan) -> tuple[float | None, str]:
-    steps = len(update.chain.coords)
-    if update.steps_needed is None:
-        return None, f"step {steps}, {'warming up' if update.chain.warmup is None else 'warm-up over'}"
-    fraction = min(1.0, steps / min(update.steps_needed, plan.max_steps))
-    left = time_left(update.chain.seconds, fraction)
-    return fraction, f"step {steps}, ESS {update.ess:.0f} of {plan.ess:.0f}, {left}"
-
-
-def _verify(setup: Setup, chain: Chain, record: dict[str, Any], deadline: float | None) -> None:
+def _verify(setup: Setup, chain: Chain, record: dict[str, Any], clock: Clock) -> None:
     samples = setup.settings.sampler.verify_samples
     if samples == 0:
         return
     try:
-        found = verification(setup, record, chain, samples, SHORT, deadline)
-        if OUT_OF_TIME in (found["bayes_factor"] or {}).get("reason", "") and not found["measured"]:
-            raise InputError(f"{OUT_OF_TIME}. Run abcmc verify.")  # so that --resume tries again
-        record["verify"] = found
-    except InputError as error:  # the chain is good all the same
-        record["warnings"].append(f"The run is not verified. {error}")
-        log.warning("%s", record["warnings"][-1])
+        found = verification(setup, record, chain, samples, SHORT, clock)
+    except (InputError, OutOfTime) as error:  # the chain is good all the same
+        record["unverified"] = Unverified(reason=str(error), retry=isinstance(error, OutOfTime)).as_json()
+        log.warning("%s %s", NOT_VERIFIED, error)
         return
-    if text := shortfall(setup, AutomaticLevel.of(chain.state), record["verify"]["efficiency"]):
+    record["verify"] = found.as_json()
+    if text := shortfall(setup, AutomaticLevel.of(chain.state), found.efficiency):
         record["warnings"].append(text)
         log.warning("%s", text)
 
@@ -219,3 +176,21 @@ def _plotted(folder: Path, report: Report) -> Run:
     except InputError as error:  # too few steps to draw
         log.warning("No plots were made. %s", error)
     return finished
+
+
+def finished_run(folder: Path, setup: Setup) -> Run | None:
+    """The run in the folder, if going on would add nothing. One of other settings or data is refused."""
+    if not (folder / CHAIN).exists():
+        return None
+    earlier, sampler = open_run(folder), setup.settings.sampler
+    refuse_changes(folder, checkpoint_of(earlier).record, setup, "used")
+    summary, sampling = earlier.stored, earlier.stored.sampling
+    if summary.converged:
+        ended = sampling.target_ess >= sampler.ess
+    else:
+        ended = summary.status == "step limit" and sampling.steps >= sampler.max_steps
+        ended &= sampling.target_ess <= sampler.ess
+    checked = (
+        summary.verify or sampler.verify_samples == 0 or (summary.unverified and not summary.unverified.retry)
+    )
+    return earlier if ended and checked else None

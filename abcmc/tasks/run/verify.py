@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from abcmc.config import load_settings
 from abcmc.conventions import Array
-from abcmc.errors import InputError
-from abcmc.posterior.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, is_exact, often_failed
-from abcmc.posterior.folder import PICTURES, RunWriter
-from abcmc.posterior.run import Run, checkpoint_of, open_run, require_array, require_samples
-from abcmc.posterior.summary import POSTERIOR, log_prob_of
+from abcmc.errors import InputError, OutOfTime
+from abcmc.posterior.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, often_failed
+from abcmc.posterior.folder import PICTURES, RUN, RunFiles
+from abcmc.posterior.run import Run, open_run, require_array, require_samples
+from abcmc.posterior.stored import POSTERIOR, Moments, ReweightedFactor, Verification
+from abcmc.posterior.summary import NOT_VERIFIED
 from abcmc.progress import Report, silent
 from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.reweighting import efficiency, reweighted
-from abcmc.setup.definition import Setup, set_up
-from abcmc.setup.workspace import Workspace
-from abcmc.store.writer import CONFIG
-from abcmc.tasks.record import refuse_changes
+from abcmc.setup.definition import Setup
+from abcmc.store.writer import Writer
+from abcmc.tasks.clock import Clock
+from abcmc.tasks.record import set_up_again
 from abcmc.tasks.run.weights import EXACT, Leg, Weigher
 
 log = logging.getLogger(__name__)
@@ -56,27 +56,26 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
     opened = open_run(folder)
     require_array(opened)
     require_samples(opened)
-    recorded = checkpoint_of(opened).record["config"]
-    # The file comes first, so that a user can point it at data that has moved.
-    settings = load_settings(folder / CONFIG if (folder / CONFIG).exists() else recorded)
-    with RunWriter(folder, resume=True, force=False) as writer:
-        saved = writer.previous()
+    with Writer(RUN, folder, resume=True, force=False) as writer:
+        files = RunFiles(writer)
+        saved = files.previous()
         assert saved is not None  # open_run has just read it
         chain, record = saved
-        setup = set_up(settings, Workspace.of(settings, report))
-        refuse_changes(folder, record, setup, "verified")
-        writer.start(None)
+        setup = set_up_again(folder, record, "verified", report)
+        writer.begin()
         found = verification(setup, record, chain, samples, FULL)
-        if "verify" in record and _outweighs(record["verify"], found):
+        if "verify" in record and _outweighs(earlier := Verification(**record["verify"]), found):
             log.warning(
                 "The earlier check, on %d draws, stands: one on %d cannot overrule it.",
-                *map(_checked, (record["verify"], found)),
+                *map(_checked, (earlier, found)),
             )
             return open_run(folder)
-        record["verify"] = found
-        record["warnings"] = [text for text in record["warnings"] if "is not verified" not in text]
+        record["verify"] = found.as_json()
+        record.pop("unverified", None)
+        # Earlier releases kept that among the warnings.
+        record["warnings"] = [text for text in record["warnings"] if not text.startswith(NOT_VERIFIED)]
         drawn = (folder / PICTURES[0]).exists()
-        writer.save(chain, record)
+        files.save(chain, record)
         verified = open_run(folder)
         if drawn and not (folder / PICTURES[0]).exists():  # they showed another verdict
             from abcmc.plots.run import plot_run
@@ -86,13 +85,13 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
     return verified
 
 
-def _checked(verify: dict[str, Any]) -> int:
-    return verify["samples"] or (verify["bayes_factor"] or {}).get("samples", 0)
+def _checked(verify: Verification) -> int:
+    return verify.samples or (verify.bayes_factor and verify.bayes_factor.samples) or 0
 
 
-def _outweighs(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
+def _outweighs(earlier: Verification, later: Verification) -> bool:
     """Fewer draws flatter the efficiency, so they may confirm a failed check, but not soften it."""
-    softer = earlier["efficiency"] < min(POOR_EFFICIENCY, later["efficiency"])
+    softer = earlier.efficiency < min(POOR_EFFICIENCY, later.efficiency)
     return _checked(later) < _checked(earlier) and (softer or _checked(later) < FEWEST_CHECKED)
 
 
@@ -102,11 +101,11 @@ def verification(
     chain: Chain,
     samples: int | None,
     effort: Effort,
-    deadline: float | None = None,
-) -> dict[str, Any]:
-    """The `verify` entry of a summary. At `deadline`, a time of perf_counter, it makes do with what it has."""
-    weigher = Weigher(setup, chain, deadline)
-    if is_exact(record):
+    clock: Clock | None = None,
+) -> Verification:
+    """At the time limit it makes do with what it has, or raises OutOfTime if that is too little."""
+    weigher = Weigher(setup, chain, clock or Clock(None))
+    if record["compression"].get("exact"):
         return _without_loss(weigher, record, samples, effort)
     setup.workspace.memory.require(
         weigher.side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
@@ -114,7 +113,7 @@ def verification(
     count = samples or effort.draws(weigher.cost)
     draws, log_weights = weigher.to_exact(count)
     if len(draws) < min(count, FEWEST_CHECKED, chain.draws[:, :, 0].size):
-        raise InputError(f"{OUT_OF_TIME}. Run abcmc verify.")
+        raise OutOfTime(f"{OUT_OF_TIME}. Run abcmc verify.")
     # Where the exact likelihood fails the weight is unknown, and a 0 would be held against the compression.
     known = np.isfinite(log_weights)
     if not known.any():
@@ -130,53 +129,55 @@ def verification(
         factor = _bayes_factor(
             setup, weigher.to_no_correlation(CHEAP_DRAWS * len(draws)), Leg(EXACT, 1, log_weights)
         )
-    return {
-        "measured": True,
-        "samples": len(draws) - failed,
-        "failed": failed,
-        "efficiency": result,
-        "parameters": _parameters(setup, chain, draws[known], log_weights[known]),
-        "bayes_factor": factor,
-        "advice": advice,
-    }
+    return Verification(
+        measured=True,
+        samples=len(draws) - failed,
+        failed=failed,
+        efficiency=result,
+        parameters=_parameters(setup, chain, draws[known], log_weights[known]),
+        bayes_factor=factor,
+        advice=advice,
+    )
 
 
 def _without_loss(
     weigher: Weigher, record: dict[str, Any], samples: int | None, effort: Effort
-) -> dict[str, Any]:
+) -> Verification:
     """The chain is the exact posterior, so only the Bayes factor is left to find."""
     setup, chain = weigher.setup, weigher.chain
     factor = None
     if setup.model.correlated:
         # It is worth half the effort of a check, since `abcmc evidence` does it better.
         count, side = samples or effort.draws(2 * weigher.cost), weigher.side
-        if log_prob_of(record) == POSTERIOR:
+        if record.get("log_prob", POSTERIOR) == POSTERIOR:
             factor = _bayes_factor(setup, weigher.to_no_correlation(CHEAP_DRAWS * count))
         elif side > (FULL if samples else effort).largest_side or not setup.workspace.memory.copies(side**2):
             factor = _no_factor(setup, 0, f"the joint matrix, of side {side}, is too large to factorise")
         else:
             factor = _bayes_factor(setup, *weigher.for_exact_chain(CHEAP_DRAWS * count, count))
-    return {
-        "measured": False,
-        "samples": 0,
-        "failed": 0,
-        "efficiency": 1.0,
-        "parameters": _parameters(setup, chain, chain.draws[0], np.zeros(chain.draws.shape[1])),
-        "bayes_factor": factor,
-        "advice": None,
-    }
+        if not factor.samples and weigher.clock.over:
+            raise OutOfTime(f"{OUT_OF_TIME}. Run abcmc verify.")
+    return Verification(
+        measured=False,
+        samples=0,
+        failed=0,
+        efficiency=1.0,
+        parameters=_parameters(setup, chain, chain.draws[0], np.zeros(chain.draws.shape[1])),
+        bayes_factor=factor,
+        advice=None,
+    )
 
 
-def _parameters(setup: Setup, chain: Chain, draws: Array, log_weights: Array) -> dict[str, dict[str, float]]:
+def _parameters(setup: Setup, chain: Chain, draws: Array, log_weights: Array) -> dict[str, Moments]:
     found = {}
     for i, name in enumerate(chain.names):
-        found[name] = reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel())
+        found[name] = Moments(**reweighted(draws[:, i], log_weights, chain.draws[:, :, i].ravel()))
         if setup.model.priors.settings[i].kind == "uniform_amplitude":
-            found[name]["upper_limit_95"] = 10 ** found[name]["q95"]
+            found[name].upper_limit_95 = 10 ** found[name].q95
     return found
 
 
-def _bayes_factor(setup: Setup, *legs: Leg) -> dict[str, Any]:
+def _bayes_factor(setup: Setup, *legs: Leg) -> ReweightedFactor:
     """Z_exact / Z_uncorrelated."""
     if not all(len(weights) for leg in legs for weights in (leg.up, leg.down) if weights is not None):
         return _no_factor(setup, 0, OUT_OF_TIME)
@@ -186,20 +187,21 @@ def _bayes_factor(setup: Setup, *legs: Leg) -> dict[str, Any]:
     )
     entry = _no_factor(setup, len(legs[0].up), reason)
     if not reason:
-        entry["ln"] = sum(leg.sign * bridge.value for leg, bridge in pairs)
-        entry["error"] = math.hypot(*(bridge.error for _, bridge in pairs))
+        entry.ln = sum(leg.sign * bridge.value for leg, bridge in pairs)
+        entry.error = math.hypot(*(bridge.error for _, bridge in pairs))
     return entry
 
 
-def _no_factor(setup: Setup, samples: int, reason: str) -> dict[str, Any]:
-    return {
-        "correlation": setup.settings.model.gwb.correlation,
-        "ln": None,
-        "error": None,
-        "samples": samples,
-        "reliable": not reason,
-        "reason": reason and f"{reason}; abcmc evidence computes it at any strength",
-    }
+def _no_factor(setup: Setup, samples: int, reason: str) -> ReweightedFactor:
+    kinds = (process.correlation for process in setup.settings.model.common_processes().values())
+    return ReweightedFactor(
+        correlation=" and ".join(kind for kind in kinds if kind != "none"),
+        ln=math.nan,
+        error=math.nan,
+        samples=samples,
+        reliable=not reason,
+        reason=reason and f"{reason}; abcmc evidence computes it at any strength",
+    )
 
 
 def _advice(compression: dict[str, Any], rounding: bool) -> str:

@@ -1,6 +1,5 @@
 """The ln weights of a chain's draws under another likelihood, worked out by the workers until a deadline."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +20,7 @@ from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.tasks.clock import Clock
 
 Target = Callable[[Array], float]  # ln L, of the model's values by slot
 NONE, EXACT = "no correlation", "the exact likelihood"
@@ -42,7 +42,7 @@ class Weigher:
 
     setup: Setup
     chain: Chain
-    deadline: float | None  # a time of perf_counter
+    clock: Clock
 
     @property
     def side(self) -> int:
@@ -104,9 +104,6 @@ class Weigher:
         stored = self.chain.log_prob[-len(self.chain.draws) :, :, None]
         return np.hstack([spread_evenly(self.chain.draws, count), spread_evenly(stored, count)])
 
-    def _late(self) -> bool:
-        return self.deadline is not None and time.perf_counter() > self.deadline
-
     def _weigh(
         self, name: str, draws: Array, target: Target, sampled: Target | None, side: int
     ) -> tuple[Array, Array]:
@@ -119,7 +116,7 @@ class Weigher:
         batches = [slice(first, None, stride) for first in np.argsort(np.arange(stride) * 0.618034 % 1)]
         with workers_for(processes).running(partial(_ratios, setup.model, target, sampled)) as mapper:
             for start in range(0, stride, processes):
-                if self._late():
+                if self.clock.over:
                     break
                 turn = batches[start : start + processes]
                 for batch, found in zip(turn, mapper([draws[batch] for batch in turn]), strict=True):

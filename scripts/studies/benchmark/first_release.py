@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from abcmc.conventions import GWB
 from abcmc.posterior.tables import mean_and_sd
 from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
-from scripts.studies.common import CONFIGS
+from scripts.studies.common import CONFIGS, GWB
 
 COMMIT = "8ee7473"
 CONTINUOUS = "model={gwb: {gamma: [1.09, 6.91]}, red_noise: on}", "sampler.ess=400"

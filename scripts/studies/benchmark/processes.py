@@ -9,8 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from abcmc.conventions import GWB
-from scripts.studies.common import CONFIGS
+from scripts.studies.common import CONFIGS, GWB
 
 Row = tuple[str, str, str, str]  # the measure, its figures, their ratio, and the target
 

@@ -10,12 +10,11 @@ from scipy.stats import binom
 
 import abcmc
 from abcmc.config.paths import as_paths
-from abcmc.conventions import GWB
 from abcmc.posterior.tables import aligned, mean_and_sd
 from abcmc.tasks.noise.folder import DICTIONARY
 from abcmc.tasks.noise.task import noise
 from abcmc.tasks.run.task import run
-from scripts.studies.common import settings_of
+from scripts.studies.common import GWB, settings_of
 
 KINDS = ("efac", "equad", "ecorr")
 SHARES = (0.68, 0.95)

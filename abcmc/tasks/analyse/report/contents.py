@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from abcmc.data.pulsar import Source
 from abcmc.posterior.array_noise import NoiseEntry, noise_by_pulsar
 from abcmc.posterior.captions import units
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.cuts import CUT_OFF, Cut, background_amplitudes, cuts_of
+from abcmc.posterior.cuts import CUT_OFF, background_amplitudes, cuts_of
 from abcmc.posterior.folder import CHAIN, SUMMARY
 from abcmc.posterior.run import Run, open_run
+from abcmc.posterior.stored import Cut
+from abcmc.status import RESULT_LESS
 from abcmc.tasks.analyse.result import (
     BACKGROUND,
     CORRELATIONS,
@@ -21,11 +22,15 @@ from abcmc.tasks.analyse.result import (
     FOLDERS,
     FREE_SPECTRUM,
     NOISE,
-    RESULT_LESS,
+    AnalysisRecord,
+    StageEntry,
 )
 from abcmc.tasks.correlations.result import current_results
+from abcmc.tasks.correlations.stored import OptimalStatistic
 from abcmc.tasks.evidence.folder import saved_record
+from abcmc.tasks.evidence.stored import BayesFactor
 from abcmc.tasks.noise import folder as noise_results
+from abcmc.tasks.noise.stored import NoiseSummary
 
 RUNS = (BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, CORRELATIONS)
 
@@ -33,16 +38,16 @@ RUNS = (BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, CORRELATIONS)
 @dataclass(frozen=True)
 class Contents:
     folder: Path
-    record: dict[str, Any]
+    record: AnalysisRecord
     sources: Sequence[Source] = ()  # the findings need none
 
     @property
     def pulsars(self) -> int:
-        return len(self.sources or self.record["inputs"])
+        return len(self.sources or self.record.inputs)
 
     @property
-    def stages(self) -> dict[str, Any]:
-        return self.record["stages"]
+    def stages(self) -> dict[str, StageEntry]:
+        return self.record.stages
 
     def place(self, stage: str) -> Path:
         return self.folder / FOLDERS[stage]
@@ -55,31 +60,29 @@ class Contents:
     @cached_property
     def runs(self) -> dict[str, Run]:
         """Those that have draws."""
-        return {name: run for name, run in self.opened.items() if run.summary["parameters"]}
+        return {name: run for name, run in self.opened.items() if run.stored.parameters}
 
     @cached_property
-    def correlations(self) -> dict[str, Any] | None:
+    def correlations(self) -> OptimalStatistic | None:
         run = self.runs.get(CORRELATIONS)
-        return current_results(run.path, run.summary) if run else None
+        return current_results(run) if run else None
 
     @cached_property
-    def evidence(self) -> dict[str, Any] | None:
+    def evidence(self) -> BayesFactor | None:
         return saved_record(self.place(EVIDENCE)) if self._holds(EVIDENCE) else None
 
     @cached_property
-    def noise(self) -> dict[str, Any] | None:
+    def noise(self) -> NoiseSummary | None:
         """The noise stage's summary."""
         return noise_results.read_summary(self.place(NOISE)) if self._holds(NOISE, SUMMARY) else None
 
     @cached_property
     def alone(self) -> dict[str, Run]:
         """The noise stage's runs that have draws, by pulsar."""
-        pulsars = self.noise["pulsars"] if self.noise else {}
-        places = {
-            name: self.place(NOISE) / own["folder"] for name, own in pulsars.items() if own.get("folder")
-        }
+        pulsars = self.noise.pulsars if self.noise else {}
+        places = {name: self.place(NOISE) / own.folder for name, own in pulsars.items() if own.folder}
         runs = {name: open_run(place) for name, place in places.items() if (place / CHAIN).exists()}
-        return {name: run for name, run in runs.items() if run.summary["parameters"]}
+        return {name: run for name, run in runs.items() if run.stored.parameters}
 
     @property
     def noise_stage(self) -> str | None:
@@ -99,19 +102,20 @@ class Contents:
     @property
     def noise_units(self) -> str:
         names = (f"{name}_{entry.parameter}" for name, own in self.pulsar_noise.items() for entry in own)
-        return units(self.record["config"]["model"], names)
+        return units(self.record.config["model"], names)
 
     def doubts(self, stage: str) -> list[str]:
         """Why a stage's figures cannot be quoted as they are, in a few words."""
-        found = alerts(self.runs[stage].summary) if stage in self.runs else []
-        return list(dict.fromkeys(["NOT CONVERGED"] * (self.stages[stage]["status"] != "converged") + found))
+        found = alerts(self.runs[stage].stored) if stage in self.runs else []
+        return list(dict.fromkeys(["NOT CONVERGED"] * (self.stages[stage].status != "converged") + found))
 
     def cuts(self, stage: str) -> dict[str, Cut]:
         """The parameters that their priors cut off in a stage."""
         if stage == EVIDENCE:
             # Where it has no list of its own, the runs of the same two models stand in.
-            return (self.evidence or {}).get("cut_by_prior", self.cuts(BACKGROUND) | self.cuts(CORRELATIONS))
-        return cuts_of(self.runs[stage].summary) if stage in self.runs else {}
+            own = self.evidence.cut_by_prior if self.evidence else None
+            return own if own is not None else self.cuts(BACKGROUND) | self.cuts(CORRELATIONS)
+        return cuts_of(self.runs[stage].stored.parameters) if stage in self.runs else {}
 
     def test_doubts(self, stage: str) -> list[str]:
         """The doubts of a test for correlations, which needs the background's amplitude to be the data's."""
@@ -120,24 +124,24 @@ class Contents:
     @cached_property
     def warnings(self) -> dict[str, list[str]]:
         """Each once, with the titles of the stages that gave it."""
-        found: dict[str, list[str]] = {text: [] for text in self.record["warnings"]}
+        found: dict[str, list[str]] = {text: [] for text in self.record.warnings}
         for name, stage in self.stages.items():
-            for text in dict.fromkeys([*stage["warnings"], *self._saved_warnings(name)]):
-                found.setdefault(text, []).append(stage["title"])
+            for text in dict.fromkeys([*stage.warnings, *self._saved_warnings(name)]):
+                found.setdefault(text, []).append(stage.title)
         return found
 
     def _saved_warnings(self, stage: str) -> Iterator[str]:
         if stage in self.opened:
-            yield from self.opened[stage].summary["warnings"]
+            yield from self.opened[stage].stored.warnings
         if stage == CORRELATIONS and self.correlations:
-            yield from self.correlations["notes"]
+            yield from self.correlations.notes
         if stage == EVIDENCE and self.evidence:
-            yield from self.evidence["warnings"]
+            yield from self.evidence.warnings
         if stage == NOISE and self.noise:
-            yield from self.noise["warnings"]
-            for name, own in self.noise["pulsars"].items():
-                texts = (flag["text"] for flag in own.get("flags", ()))
+            yield from self.noise.warnings
+            for name, own in self.noise.pulsars.items():
+                texts = (flag.text for flag in own.flags)
                 yield from (text if text.startswith(name) else f"{name}: {text}" for text in texts)
 
     def _holds(self, stage: str, file: str = "") -> bool:
-        return self.stages[stage]["status"] not in RESULT_LESS and (self.place(stage) / file).exists()
+        return self.stages[stage].status not in RESULT_LESS and (self.place(stage) / file).exists()

@@ -45,14 +45,16 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
     plot_sky(contents.sources, folder / "sky")
     plot_time(contents.sources, folder / "time")
     names = ["sky", "time"]
-    if FREE_SPECTRUM in runs and "spectrum" in runs[FREE_SPECTRUM].summary:
+    if FREE_SPECTRUM in runs and runs[FREE_SPECTRUM].stored.spectrum:
         shown = [
-            stage for stage in (FREE_SPECTRUM, BACKGROUND) if stage in runs and _has_band(contents, stage)
+            stage
+            for stage in (FREE_SPECTRUM, BACKGROUND)
+            if stage in runs and (stage == FREE_SPECTRUM or runs[stage].stored.amplitude)
         ]
         plot_spectra({stage: runs[stage] for stage in shown}, folder / "spectrum")
         names.append("spectrum")
     doubts, stage = contents.noise_doubts, contents.noise_stage
-    source = contents.stages[stage]["title"] if stage else "Each pulsar alone"
+    source = contents.stages[stage].title if stage else "Each pulsar alone"
     title = f"{source}: power-law noise{contents.noise_units}"
     # What a pulsar shows alone includes the common signal, so it is not set beside what the array leaves it.
     used = {
@@ -67,11 +69,6 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
             names.append(name)
     names += copy_figures(contents)
     return {name: _picture(folder / f"{name}.png", contents.folder) for name in names}
-
-
-def _has_band(contents: Contents, stage: str) -> bool:
-    summary = contents.runs[stage].summary
-    return stage == FREE_SPECTRUM or "gw_log10_A" in summary["parameters"] | summary["fixed"]
 
 
 def copy_figures(contents: Contents) -> list[str]:
@@ -100,7 +97,7 @@ def _copy(stems: Mapping[str, str], source: Path, target: Path) -> Iterator[str]
 
 def pulsar_pages(contents: Contents) -> dict[str, Picture]:
     """The noise stage's. They shrink to share their room, and of very many the flagged ones come first."""
-    flagged = {name for name in contents.alone if contents.noise and contents.noise["pulsars"][name]["flags"]}
+    flagged = {name for name in contents.alone if contents.noise and contents.noise.pulsars[name].flags}
     paths = {name: run.path / "noise.png" for name, run in contents.alone.items()}
     names = sorted(
         (name for name in paths if latest(paths[name]).exists()), key=lambda name: name not in flagged

@@ -53,11 +53,16 @@ def _visible(value: Any) -> Any:
 
 def _versions(contents: Contents) -> dict[str, list[str]]:
     """Those in use now, and then any others that a stage was run with, with its title."""
-    now, saved = contents.record["versions"], {name: run.summary for name, run in contents.opened.items()}
+    now, saved = (
+        contents.record.versions,
+        {name: run.stored.versions for name, run in contents.opened.items()},
+    )
     found: dict[str, list[str]] = {_listed(now): []}
-    for stage, summary in (saved | {EVIDENCE: contents.evidence or {}}).items():
-        if other := {name: own for name, own in summary.get("versions", {}).items() if own != now.get(name)}:
-            found.setdefault(_listed(other), []).append(contents.stages[stage]["title"])
+    for stage, versions in (
+        saved | {EVIDENCE: contents.evidence.versions if contents.evidence else {}}
+    ).items():
+        if other := {name: own for name, own in versions.items() if own != now.get(name)}:
+            found.setdefault(_listed(other), []).append(contents.stages[stage].title)
     return found
 
 
@@ -66,7 +71,7 @@ def _listed(versions: dict[str, str]) -> str:
 
 
 def _pulsars(contents: Contents) -> list[dict[str, Any]]:
-    pages, measured = pulsar_pages(contents), contents.noise["pulsars"] if contents.noise else {}
+    pages, measured = pulsar_pages(contents), contents.noise.pulsars if contents.noise else {}
     return [
         {
             "name": name,

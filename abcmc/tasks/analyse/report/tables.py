@@ -1,23 +1,25 @@
 """The tables of a report."""
 
 import csv
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
 
-from abcmc.conventions import DAY, YEAR, is_background
+from abcmc.conventions import DAY, YEAR
 from abcmc.disk.outputs import readable
 from abcmc.plots.array import coordinates
 from abcmc.posterior.array_noise import NoiseEntry
-from abcmc.posterior.caveats import is_exact, measured
+from abcmc.posterior.captions import title_of
 from abcmc.posterior.cuts import CUT_OFF
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import CUT, Estimate
+from abcmc.posterior.stored import Bin, Marginal, Summary
 from abcmc.posterior.tables import decimals
+from abcmc.posterior.text import worst_rhat
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.table import Cell, Number, Table
 from abcmc.tasks.analyse.report.verdict import rivalry
 from abcmc.tasks.analyse.result import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE, stated
 from abcmc.tasks.correlations.result import STEM, TITLES
+from abcmc.tasks.correlations.stored import PatternFit
 
 QUANTILES = {"q05": "5%", "q50": "median", "q95": "95%"}
 NOISE_COLUMNS = {"parameter": "parameter", "origin": "from", "kind": "kind", **QUANTILES, "fixed": "fixed at"}
@@ -40,13 +42,15 @@ def _quantiles(found: Estimate, style: str) -> list[Cell]:
 def _background(contents: Contents) -> Iterator[Table]:
     rows: list[list[Cell]] = []
     for stage, run in contents.runs.items():
-        names = [name for name in run.summary["parameters"] if is_background(name) and stage != FREE_SPECTRUM]
-        title = "No correlations" if stage == CORRELATIONS else contents.stages[stage]["title"]
+        names = [
+            name for name in run.stored.parameters if name in run.stored.roles and stage != FREE_SPECTRUM
+        ]
+        title = "No correlations" if stage == CORRELATIONS else contents.stages[stage].title
         doubts = contents.doubts(stage) + [CUT_OFF] * any(name in contents.cuts(stage) for name in names)
         title += "".join(f" ({doubt})" for doubt in doubts)
         for name, found in Posterior.of(run, names).estimates.items():
-            entry = run.summary["parameters"][name]
-            style = ".2f" if entry["sd"] >= 0.1 else decimals(entry["sd"])
+            entry = run.stored.parameters[name]
+            style = ".2f" if entry.sd >= 0.1 else decimals(entry.sd)
             rows.append([title, name, found.kind, *_quantiles(found, style)])
     columns = {"run": "run", "parameter": "parameter", "kind": "kind", **QUANTILES}
     yield Table(
@@ -62,15 +66,11 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
         return
     rows: list[list[Cell]] = [
         [
-            Number(1e9 * entry["frequency"], ".2f"),
-            CUT
-            if (cut := entry.get("cut_by_prior"))
-            else "upper limit"
-            if entry["upper_limit"]
-            else "interval",
+            Number(1e9 * entry.frequency, ".2f"),
+            CUT if (cut := entry.cut_by_prior) else "upper limit" if entry.upper_limit else "interval",
             *_bin_points(entry, bool(cut)),
         ]
-        for entry in contents.runs[FREE_SPECTRUM].summary.get("spectrum", ())
+        for entry in contents.runs[FREE_SPECTRUM].stored.bins
     ]
     columns = {"frequency_nhz": "nHz", "kind": "kind"}
     for unit, symbol in (("log10_rho", "ρ"), ("log10_strain", "strain")):
@@ -79,23 +79,25 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
     yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
 
 
-def _bin_points(entry: Mapping[str, Any], cut: bool) -> list[Cell]:
-    units = ("log10_rho", "log10_strain")
-    return [Number(None if cut else entry[unit][key], ".2f") for unit in units for key in QUANTILES]
+def _bin_points(entry: Bin, cut: bool) -> list[Cell]:
+    units = entry.log10_rho, entry.log10_strain
+    return [Number(None if cut else getattr(unit, key), ".2f") for unit in units for key in QUANTILES]
 
 
 def _statistic(contents: Contents) -> Iterator[Table]:
     if not (found := contents.correlations):
         return
-    fits = [(title, "alone", found[name]) for name, title in TITLES.items() if found[name]]
-    fits += [(TITLES[name], "joint", fit) for name, fit in (found["joint"] or {}).items()]
+    fits: list[tuple[str, str, PatternFit]] = [
+        (TITLES[name], "alone", fit) for name, fit in found.alone.items()
+    ]
+    fits += [(TITLES[name], "joint", fit) for name, fit in (found.joint or {}).items()]
     rows: list[list[Cell]] = [
         [
             title,
             how,
-            *(Number(fit["snr"][key], ".2f") for key in ("mean", "sd")),
-            *(Number(fit[key]["q50"], ".2e") for key in ("amplitude2", "sigma")),
-            *(Number(fit.get(key), ".2f") for key in ("log10_p_value", "log10_mean_p_value")),
+            *(Number(value, ".2f") for value in (fit.snr.mean, fit.snr.sd)),
+            *(Number(own.q50, ".2e") for own in (fit.amplitude2, fit.sigma)),
+            *(Number(getattr(fit, key, None), ".2f") for key in ("log10_p_value", "log10_mean_p_value")),
         ]
         for title, how, fit in fits
     ]
@@ -108,11 +110,11 @@ def _statistic(contents: Contents) -> Iterator[Table]:
         "sigma": "σ",
     }
     columns |= {"log10_p_value": "log10 p", "log10_mean_p_value": "log10 mean p"}
-    caption = f"The optimal statistic over {found['draws']} draws of a run without correlations; Â² and σ are medians."
-    for key in ("phase_shifts", "sky_scrambles"):
-        if trials := found["hd"][key]:
-            tried = f"{trials['trials']:,} {key.replace('_', ' ')}"
-            caption += f" Of {tried}, {trials['beyond']:,} reach the Hellings-Downs S/N."
+    caption = (
+        f"The optimal statistic over {found.draws} draws of a run without correlations; Â² and σ are medians."
+    )
+    for title, trials in found.hd.tried.items():
+        caption += f" Of {trials.trials:,} {title}, {trials.beyond:,} reach the Hellings-Downs S/N."
     yield Table("optimal-statistic", caption, columns, rows, contents.test_doubts(CORRELATIONS))
 
 
@@ -134,10 +136,10 @@ def _curve(contents: Contents) -> Iterator[Table]:
 
 
 def _evidence(contents: Contents) -> Iterator[Table]:
-    if (found := contents.evidence) and found["ln_bayes_factor"] is not None:
+    if (found := contents.evidence) and found.ln_bayes_factor is not None:
         numbers = (
-            Number(found[key], ".2f" if found["error"] >= 0.01 else ".4f")
-            for key in ("ln_bayes_factor", "error")
+            Number(value, ".2f" if found.error >= 0.01 else ".4f")
+            for value in (found.ln_bayes_factor, found.error)
         )
         columns = {
             "correlation": "correlation",
@@ -146,7 +148,7 @@ def _evidence(contents: Contents) -> Iterator[Table]:
             "error": "error",
         }
         caption = "The Bayes factor, with its Monte Carlo error."
-        row: list[Cell] = [TITLES[found["correlation"]], found["against"], *numbers]
+        row: list[Cell] = [title_of(found.correlation), found.against, *numbers]
         yield Table("evidence", caption, columns, [row], contents.test_doubts(EVIDENCE) + rivalry(contents))
 
 
@@ -188,14 +190,16 @@ def _noise(contents: Contents) -> Iterator[Table]:
 
 
 def _stages(contents: Contents) -> Iterator[Table]:
-    summaries = {name: run.summary for name, run in contents.runs.items()} | {NOISE: contents.noise or {}}
+    summaries = {name: run.stored for name, run in contents.runs.items()}
+    mixing = {name: _mixing(own.parameters, own.roles) for name, own in summaries.items()}
+    mixing[NOISE] = _mixing(contents.noise.parameters if contents.noise else {}, ())
     rows: list[list[Cell]] = [
         [
-            stage["title"],
-            stated(stage["status"]),
-            *_mixing(summaries.get(name, {}).get("parameters", {})),
+            stage.title,
+            stated(stage.status),
+            *mixing.get(name, _mixing({}, ())),
             _exactness(summaries[name]) if name in contents.runs else "",
-            Number(stage["seconds"] if stage["folder"] else None, ".0f"),
+            Number(stage.seconds if stage.folder else None, ".0f"),
         ]
         for name, stage in contents.stages.items()
     ]
@@ -206,22 +210,22 @@ def _stages(contents: Contents) -> Iterator[Table]:
     )
 
 
-def _mixing(parameters: Mapping[str, Any]) -> list[Cell]:
+def _mixing(parameters: Mapping[str, Marginal], common: Collection[str]) -> list[Cell]:
     sizes = (
         min(
-            (entry["ess"] for name, entry in parameters.items() if is_background(name) == wanted),
+            (entry.ess for name, entry in parameters.items() if (name in common) == wanted),
             default=None,
         )
         for wanted in (True, False)
     )
-    rhats = [entry["rhat"] for entry in parameters.values()]
+
     return [
         *(Number(size, ".0f") for size in sizes),
-        Number(None if None in rhats else max(rhats, default=None), ".3f"),
+        Number(worst_rhat(parameters.values()), ".3f"),
     ]
 
 
-def _exactness(summary: dict[str, Any]) -> str:
-    if is_exact(summary):
+def _exactness(summary: Summary) -> str:
+    if summary.compression.exact:
         return "exact"
-    return f"efficiency {verify['efficiency']:.3f}" if (verify := measured(summary)) else "not checked"
+    return f"efficiency {verify.efficiency:.3f}" if (verify := summary.measured) else "not checked"

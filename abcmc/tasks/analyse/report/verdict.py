@@ -1,18 +1,17 @@
 """What the Bayes factor and the optimal statistic say together of the correlations."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from abcmc.posterior.captions import title_of
 from abcmc.posterior.caveats import LEANING, STRONG
 from abcmc.posterior.cuts import listed, split
 from abcmc.posterior.draws import Posterior
+from abcmc.status import COMPLETE
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
-from abcmc.tasks.correlations.result import TITLES
 from abcmc.tasks.correlations.significance import ALONE, HINT, Assessment
 from abcmc.tasks.correlations.significance import EVIDENCE as EVIDENCE_SIGMAS
+from abcmc.tasks.correlations.stored import OptimalStatistic
+from abcmc.tasks.evidence.stored import BayesFactor
 
-AMPLITUDE = "gw_log10_A"
 # What takes the place of ALONE where there is not even a common spectrum, by the kind of the amplitude's estimate.
 NO_SPECTRUM = {
     "upper limit": "No background is detected: the data allow the least amplitude in its prior.",
@@ -36,36 +35,34 @@ def verdict(contents: Contents) -> str:
             text = f"{opening} {text.removesuffix(ALONE).strip()}"
     if cuts := split(contents.cuts(BACKGROUND))[0]:
         text = f"The result depends on a prior that cuts the posterior off: {listed(cuts)}. Widen it. {text}"
-    if contents.stages[NOISE]["status"] not in ("converged", "skipped"):
+    if contents.stages[NOISE].status not in COMPLETE:
         return f"All of this is provisional, since the white noise was not fully measured. {text}"
     return text
 
 
 def _amplitude_kind(contents: Contents) -> str:
     run = contents.runs.get(BACKGROUND)
-    if run is None or contents.doubts(BACKGROUND) or AMPLITUDE not in run.summary["parameters"]:
+    if run is None or contents.doubts(BACKGROUND) or run.stored.amplitude not in run.stored.parameters:
         return ""
-    return Posterior.of(run, [AMPLITUDE]).estimates[AMPLITUDE].kind
+    return Posterior.of(run, [run.stored.amplitude]).estimates[run.stored.amplitude].kind
 
 
-def judged(evidence: Mapping[str, Any] | None, statistic: Mapping[str, Any] | None) -> str:
+def judged(evidence: BayesFactor | None, statistic: OptimalStatistic | None) -> str:
     """Each is None where it is missing or in doubt. Then, or where they disagree, less is claimed."""
     found = Assessment.of(statistic) if statistic else None
     if found and found.rival:
         return found.text()
-    if evidence is None:
+    if evidence is None or evidence.ln_bayes_factor is None:
         return _of_statistic(found)
-    if evidence["correlation"] == "hd":
-        return _of_both(evidence["ln_bayes_factor"], found)
-    return (
-        f"{_of_another(evidence['ln_bayes_factor'], TITLES[evidence['correlation']])} {_of_statistic(found)}"
-    )
+    if evidence.correlation == "hd":
+        return _of_both(evidence.ln_bayes_factor, found)
+    return f"{_of_another(evidence.ln_bayes_factor, title_of(evidence.correlation))} {_of_statistic(found)}"
 
 
 def rivalry(contents: Contents) -> list[str]:
     """Why a Bayes factor that favours Hellings-Downs over no correlation is no support for them, if it is not."""
     evidence, statistic = contents.evidence, contents.correlations
-    if not evidence or evidence["correlation"] != "hd" or evidence["ln_bayes_factor"] < LEANING:
+    if not evidence or evidence.correlation != "hd" or (evidence.ln_bayes_factor or 0) < LEANING:
         return []
     found = Assessment.of(statistic) if statistic else None
     if found and found.rival:
