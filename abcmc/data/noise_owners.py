@@ -132,7 +132,7 @@ def _in_file_name(file: Path, names: Collection[str]) -> set[str]:
 
 def _may_be_a_pulsars(key: str) -> bool:
     """Beside other pulsars' keys, a bare `gamma` is the common signal's, and `x_efac` is pulsar x's."""
-    foreign = LOOKS_WHITE.search(key) or BOOKKEEPING.fullmatch(key) or is_background(key)
+    foreign = LOOKS_WHITE.search(key) or BOOKKEEPING.fullmatch(key) or key.startswith("gw_")
     return not foreign and key not in ("log10_A", "gamma", "components")
 
 

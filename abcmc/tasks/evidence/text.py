@@ -36,7 +36,7 @@ def odds(ln_bayes_factor: float) -> str:
 def report(record: BayesFactor, folder: Path) -> str:
     first = f"{record.correlation} against {record.against}: {headline(record)}"
     if (value := record.ln_bayes_factor) is not None:
-        first += f", or {odds(value)} for {record['correlation' if value >= 0 else 'against']}"
+        first += f", or {odds(value)} for {record.correlation if value >= 0 else record.against}"
     lines = [first + ("" if record.converged else f". NOT CONVERGED ({record.status})")]
     cuts = record.cut_by_prior or {}
     if any(cut.common for cut in cuts.values()):
