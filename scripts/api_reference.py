@@ -13,8 +13,8 @@ OPENING = """<!-- Written by scripts/api-reference. To change it, edit the docst
 
 # API reference
 
-These names, and `abcmc.__version__`, are abcmc's public interface. [Python](python.md) shows how they go together. An array's
-shape is in brackets, as in (n,)."""
+These names, and `abcmc.__version__`, are abcmc's public interface. [Python](python.md) shows how they go together.
+An array's shape is in brackets, as in (n,)."""
 SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?: {4}.*\n?)+)", re.MULTILINE)
 
 

@@ -1,5 +1,6 @@
 """Runs of made-up draws, for the tests of what is said and drawn of them."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,9 +8,11 @@ import numpy as np
 
 import abcmc
 from abcmc.model.roles import Role
+from abcmc.posterior.folder import RUN, RunFiles
 from abcmc.posterior.run import checkpoint_of
 from abcmc.posterior.summary import Statistics, summarise
 from abcmc.store.chain_file import Checkpoint
+from abcmc.store.writer import Writer
 
 STORED = Path(__file__).parent / "fixtures"
 
@@ -35,4 +38,11 @@ def run_of(samples, priors=PRIORS, name="run", gwb=None, **changes):
     record["config"]["model"]["gwb"] |= gwb or {}
     record |= {"priors": priors, "injected": {}} | changes
     summary = summarise(chain, record, Statistics.of(chain, record))
-    return type(stored)(Path(name), Checkpoint(chain, record, summary))
+    return type(stored)(Path(name), Checkpoint(chain, record, summary.as_json()))
+
+
+@contextmanager
+def rewriting(folder):
+    """The files of the run in `folder`, open to save another checkpoint."""
+    with Writer(RUN, folder, resume=True, force=False) as writer:
+        yield RunFiles(writer)

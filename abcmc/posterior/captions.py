@@ -52,7 +52,8 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
         elif process.named("log10_A"):
             text += f", A {_REFERENCE}"
         text += "".join(
-            f", {_SYMBOLS.get(role.key, role.key)} fixed at {'13/3' if math.isclose(value, BINARIES) else _number(value)}"
+            f", {_SYMBOLS.get(role.key, role.key)} fixed at "
+            + ("13/3" if math.isclose(value, BINARIES) else _number(value))
             for name, role in process.roles.items()
             if role.bin is None and (value := summary.fixed.get(name)) is not None
         )

@@ -105,7 +105,7 @@ class Statistics:
 
 def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> Summary:
     converged = record["status"] == "converged"
-    content = {
+    content: dict[str, Any] = {
         "format": FORMAT,
         "converged": converged,
         "status": record["status"],

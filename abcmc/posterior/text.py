@@ -103,7 +103,8 @@ def _notes(summary: Summary, names: list[str], tabled: list[str]) -> Iterator[st
     if others := [entry for name, entry in summary.parameters.items() if name not in names]:
         worst = shown(worst_rhat(others), ".3f")
         least = min(entry.ess for entry in others)
-        yield f"{len(others)} more (abcmc summary --params '*' lists them): least ESS {least:.0f}, greatest R-hat {worst}"
+        more = f"{len(others)} more (abcmc summary --params '*' lists them)"
+        yield f"{more}: least ESS {least:.0f}, greatest R-hat {worst}"
     for name in tabled:
         if limit := summary.parameters[name].upper_limit_95:
             exact = reweighted_limit(summary, name)

@@ -3,7 +3,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from stored import roles_of
+from stored import rewriting, roles_of
 from support import cli, refused, tiny
 
 import abcmc
@@ -39,7 +39,7 @@ def test_la_forge_opens_the_export(tmp_path):
 @pytest.mark.parametrize("names", [["J0437\u22124715_efac", "a b/c#d%é\u00a0\"'"], ["\u2212"]])
 def test_any_name_survives_an_export(run_copy, tmp_path, names):
     core, arviz = pytest.importorskip("la_forge.core"), pytest.importorskip("arviz")
-    with RunWriter(run_copy, resume=True, force=False) as writer:
+    with rewriting(run_copy) as writer:
         chain, record = writer.previous()
         record["priors"] = dict(zip(names, record["priors"].values()))
         del record["verify"]

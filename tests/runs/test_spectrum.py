@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import norm
-from stored import roles_of, run_of, uniform
+from stored import rewriting, roles_of, run_of, uniform
 from support import cli, refused
 
 import abcmc
@@ -41,7 +41,7 @@ def posteriors():
 def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR, frequencies=FREQUENCIES):
     rng = np.random.default_rng(seed)
     draws = [np.interp(rng.random((steps, 4)), np.cumsum(p) / p.sum(), GRID) for p in posteriors()]
-    with RunWriter(shutil.copytree(source, folder), resume=True, force=False) as writer:
+    with rewriting(shutil.copytree(source, folder)) as writer:
         chain, record = writer.previous()
         chain = replace(
             chain, roles=roles_of(NAMES), coords=np.dstack(draws), log_prob=np.zeros((steps, 4)), warmup=0

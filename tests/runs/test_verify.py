@@ -8,14 +8,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
+from stored import rewriting
 from support import analysis_of, cli, contents, refused, tiny, write_config
 
 import abcmc
 from abcmc.disk.outputs import write_text
 from abcmc.posterior import summary as summaries
+from abcmc.posterior.folder import RUN
 from abcmc.posterior.run import checkpoint_of
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.store.writer import Writer
 from abcmc.tasks import clock
 from abcmc.tasks.run import verify, weights
 
@@ -49,7 +52,7 @@ def saved(folder):
 
 
 def rewrite(folder, change):
-    with RunWriter(folder, resume=True, force=False) as writer:
+    with rewriting(folder) as writer:
         writer.save(*change(*writer.previous()))
     return abcmc.open_run(folder).summary
 
@@ -207,7 +210,7 @@ def test_the_check_stops_at_the_deadline(lossy_run, monkeypatch):
 def test_an_unchanged_chain_is_diagnosed_once(lossy_copy, monkeypatch):
     calls, diagnose = [], summaries.diagnose
     monkeypatch.setattr(summaries, "diagnose", lambda *given: calls.append(1) or diagnose(*given))
-    with RunWriter(lossy_copy, resume=True, force=False) as writer:
+    with rewriting(lossy_copy) as writer:
         chain, record = writer.previous()
         for status in ("running", "converged"):
             writer.save(chain, record | {"status": status})
@@ -228,8 +231,8 @@ def test_nothing_outlives_the_chain_that_it_describes(lossy_copy):
     left = {"chain.h5", "config.yaml", "run.log", "summary.json", "correlations.yaml", "notes.png"}
     assert set(contents(lossy_copy)) == left
     write_text(lossy_copy / "correlations.png", "")
-    with RunWriter(lossy_copy, resume=False, force=True) as writer:
-        writer.start(None)
+    with Writer(RUN, lossy_copy, resume=False, force=True) as writer:
+        writer.begin()
     assert not (lossy_copy / "correlations.png").exists()
 
 
