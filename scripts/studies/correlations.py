@@ -63,17 +63,18 @@ def one_array(task: tuple[int, str, str, bool]) -> dict[str, Any]:
     chain = draws_of(analysis, seed, sampled)
     trials = TRIALS if correlation == "none" else 0
     found = correlations(analysis, chain, seed, draws=DRAWS, bins=BINS, trials=trials)
-    hd, curve = summarise(found)["hd"], found.curve
+    hd, curve = summarise(found).hd, found.curve
     misses = curve.correlations - curve.predicted
     return {
         "seed": seed,
         "spectrum": spectrum,
         "correlation": correlation,
         "sampled": sampled,
-        "snr": hd["snr"]["mean"],
-        "p_null": hd["p_value"],
-        **{f"p_{name}": hd[name] and hd[name]["p_value"] for name in ("phase_shifts", "sky_scrambles")},
-        "amplitude_pull": (hd["snr"]["mean"] - hd["expected_snr"]["mean"]) / hd["sigma_widening"],
+        "snr": hd.snr.mean,
+        "p_null": hd.p_value,
+        "p_phase_shifts": hd.phase_shifts and hd.phase_shifts.p_value,
+        "p_sky_scrambles": hd.sky_scrambles and hd.sky_scrambles.p_value,
+        "amplitude_pull": (hd.snr.mean - hd.expected_snr.mean) / hd.sigma_widening,
         "within_1": np.mean(np.abs(misses) < curve.errors),
         "within_2": np.mean(np.abs(misses) < 2 * curve.errors),
         "within_1_if_independent": np.mean(np.abs(misses) < curve.independent_errors),

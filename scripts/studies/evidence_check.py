@@ -88,14 +88,14 @@ def main() -> None:
             records.append(
                 evidence(settings, FOLDER / f"{name}-{seed}", against, arguments.error, force=True)
             )
-        values, errors = np.array([[r["ln_bayes_factor"], r["error"]] for r in records], float).T
+        values, errors = np.array([[r.ln_bayes_factor, r.error] for r in records], float).T
         # Without a truth, deviations are from the mean, which uses up a degree of freedom.
         deviations = (values - (values.mean() if truth is None else truth)) / errors
         z = np.sqrt(deviations @ deviations / (len(values) - (truth is None)))
         print(
             f"{name:15}{'' if truth is None else f'{truth:.3f}':>11}{values.mean():10.3f}{values.std(ddof=1):10.3f}"
-            f"{np.sqrt(np.mean(errors**2)):11.3f}{z:8.2f}{max(len(r['rungs']) for r in records):7}"
-            f"{sum(r['converged'] for r in records):8}/{len(records):<2}"
+            f"{np.sqrt(np.mean(errors**2)):11.3f}{z:8.2f}{max(len(r.rungs) for r in records):7}"
+            f"{sum(r.converged for r in records):8}/{len(records):<2}"
             f"{(time.perf_counter() - began) / len(records):14.1f}",
             flush=True,
         )

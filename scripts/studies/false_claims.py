@@ -55,7 +55,7 @@ def one_array(task: tuple[int, str, int, bool]) -> dict[str, Any]:
         "kind": kind,
         "pulsars": pulsars,
         "sampled": sampled,
-        "null_sigmas": norm.isf(max(summary["hd"]["p_value"], summary["hd"]["mean_p_value"])),
+        "null_sigmas": norm.isf(max(summary.hd.p_value, summary.hd.mean_p_value)),
         "joint_snr": found.snr["hd"],
         "level": found.level,
         "rival": found.rival,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from abcmc.posterior.stored import Moments
 from abcmc.posterior.tables import mean_and_sd
 from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
 from scripts.studies.common import CONFIGS, GWB
@@ -49,7 +50,12 @@ def _rows(
         "",
         "",
     )
-    yield "  log10 A, gamma", ", ".join(mean_and_sd(summary["parameters"][name]) for name in GWB), "", ""
+    yield (
+        "  log10 A, gamma",
+        ", ".join(mean_and_sd(Moments(**summary["parameters"][name])) for name in GWB),
+        "",
+        "",
+    )
 
 
 def _both(scratch: Path, name: str, label: str, target: str, *overrides: str) -> Iterator[Row]:

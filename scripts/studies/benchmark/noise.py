@@ -18,7 +18,8 @@ def release(scratch: Path) -> Iterator[Row]:
     folder, config = scratch / "noise", CONFIGS / "ng15.yaml"
     small = "--set=data.pulsars=[J0605+3757]", "--set=sampler.ess=20", "--set=resources.cache=off"
     run_python("-m", "abcmc", "noise", config, "-o", scratch / "compile-noise", *small)
-    finished, summary = run_python("-m", "abcmc", "noise", config, "-o", folder), read_summary(folder)
+    finished = run_python("-m", "abcmc", "noise", config, "-o", folder)
+    summary = read_summary(folder).as_json()
     pulsars = sorted(summary["pulsars"].values(), key=lambda own: own["toas"])
     figures = f"{finished.seconds:.0f} s, least ESS {min(own['least_ess'] for own in pulsars):.0f}"
     yield f"{len(pulsars)} pulsars, {len(summary['parameters'])} parameters", figures, "", "900 s"

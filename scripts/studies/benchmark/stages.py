@@ -80,11 +80,11 @@ def installed(scratch: Path) -> Path:
 
 def times(folder: Path) -> Iterator[Row]:
     record = read_record(folder)
-    yield "reading the data", f"{record['seconds']['reading']:.0f} s", "", ""
-    for stage in record["stages"].values():
-        yield stage["title"], f"{stage['seconds']:.0f} s, {stage['status']}", "", ""
+    yield "reading the data", f"{record.seconds['reading']:.0f} s", "", ""
+    for stage in record.stages.values():
+        yield stage.title, f"{stage.seconds:.0f} s, {stage.status}", "", ""
     size = (folder / REPORT).stat().st_size / 1e6
-    yield "the report", f"{record['seconds']['report']:.0f} s, {size:.1f} MB", "", ""
+    yield "the report", f"{record.seconds['report']:.0f} s, {size:.1f} MB", "", ""
 
 
 def results(folder: Path) -> Iterator[Row]:

@@ -22,7 +22,7 @@ def check(folder: Path) -> bool:
 
     settings = settings_of("ng15", f"data.pulsars=[{PULSAR}]", "sampler.ess=10000")
     summary = noise(settings, folder)
-    run = abcmc.open_run(folder / summary["pulsars"][PULSAR]["folder"])
+    run = abcmc.open_run(folder / summary.pulsars[PULSAR].folder)
     ours, peer = run.samples, pulsar_alone(Path(run.summary["inputs"][PULSAR]["file"]))
     if sorted(peer.param_names) != sorted(ours):
         raise SystemExit(f"enterprise has other parameters: {peer.param_names}")
@@ -45,12 +45,12 @@ def check(folder: Path) -> bool:
     ):
         shares = np.array(POINTS)
         gaps = np.abs(np.mean(theirs[:, None] < np.quantile(ours[name], shares), axis=0) - shares)
-        errors = np.sqrt(shares * (1 - shares) * (1 / ess + 1 / summary["parameters"][name]["ess"]))
+        errors = np.sqrt(shares * (1 - shares) * (1 / ess + 1 / summary.parameters[name].ess))
         stated = [f"{draws.mean():.3f} ± {draws.std():.3f}" for draws in (ours[name], theirs)]
         rows.append([name, *stated, f"{ess:.0f}", f"{gaps.max():.3f}", f"{(gaps / errors).max():.1f}"])
         worst = max(worst, (gaps / errors).max())
     print(*aligned(rows), sep="\n")
-    values = summary["pulsars"][PULSAR]["values"]
+    values = summary.pulsars[PULSAR].values
     drop = sampler.get_log_prob().max() - log_posterior(np.array([values[name] for name in peer.param_names]))
     print(f"By enterprise, its best draw's ln posterior less the dictionary's is {drop:+.2f}.")
-    return bool(worst < MOST_ERRORS) and summary["converged"]
+    return bool(worst < MOST_ERRORS) and summary.converged

@@ -12,6 +12,7 @@ import abcmc
 from abcmc.config.paths import as_paths
 from abcmc.posterior.tables import aligned, mean_and_sd
 from abcmc.tasks.noise.folder import DICTIONARY
+from abcmc.tasks.noise.stored import PulsarEntry
 from abcmc.tasks.noise.task import noise
 from abcmc.tasks.run.task import run
 from scripts.studies.common import GWB, settings_of
@@ -33,9 +34,9 @@ class Placed(NamedTuple):
         return abs(self.rank - 0.5) <= share / 2
 
 
-def _placed(folder: Path, pulsars: dict[str, dict], published: dict[str, float]) -> Iterator[Placed]:
+def _placed(folder: Path, pulsars: dict[str, PulsarEntry], published: dict[str, float]) -> Iterator[Placed]:
     for own in pulsars.values():
-        for name, draws in abcmc.open_run(folder / own["folder"]).samples.items():
+        for name, draws in abcmc.open_run(folder / own.folder).samples.items():
             low, high = np.quantile(draws, [0.025, 0.975])
             if name.endswith(KINDS) and name in published and low > LOWEST_DECADE:
                 yield Placed(name, published[name], (low, high), float(np.mean(draws < published[name])))
@@ -48,13 +49,11 @@ def check(folder: Path) -> bool:
         noise(settings, folder / "noise"),
         json.loads(as_paths(settings.data.noise)[0].read_text()),
     )
-    placed = list(_placed(folder / "noise", summary["pulsars"], published))
-    least = min(entry["ess"] for entry in summary["parameters"].values())
-    print(
-        f"{len(summary['pulsars'])} pulsars, {len(summary['parameters'])} parameters, least ESS {least:.0f}"
-    )
+    placed = list(_placed(folder / "noise", summary.pulsars, published))
+    least = min(entry.ess for entry in summary.parameters.values())
+    print(f"{len(summary.pulsars)} pulsars, {len(summary.parameters)} parameters, least ESS {least:.0f}")
 
-    passed, rows = summary["converged"], [["", "compared", *(f"within {share:.0%}" for share in SHARES)]]
+    passed, rows = summary.converged, [["", "compared", *(f"within {share:.0%}" for share in SHARES)]]
     for kind in KINDS:
         mine = [entry for entry in placed if entry.name.endswith(kind)]
         counts = [sum(entry.within(share) for entry in mine) for share in SHARES]
@@ -70,13 +69,13 @@ def check(folder: Path) -> bool:
 
     ours = settings_of("ng15", f"data.noise={(folder / 'noise' / DICTIONARY).resolve()}")
     runs = [
-        run(own, folder / name, force=True).summary for name, own in (("theirs", settings), ("ours", ours))
+        run(own, folder / name, force=True).stored for name, own in (("theirs", settings), ("ours", ours))
     ]
     rows = [["dictionary", "NANOGrav's", "ours", "shift in sd"]]
     for name in GWB:
-        first, second = (own["parameters"][name] for own in runs)
-        shift = (second["mean"] - first["mean"]) / first["sd"]
+        first, second = (own.parameters[name] for own in runs)
+        shift = (second.mean - first.mean) / first.sd
         rows.append([name, mean_and_sd(first), mean_and_sd(second), f"{shift:+.2f}"])
         passed &= abs(shift) < MOST_SHIFT
     print(*aligned(rows), sep="\n")
-    return passed and all(own["converged"] for own in runs)
+    return passed and all(own.converged for own in runs)
