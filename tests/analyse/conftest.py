@@ -15,6 +15,11 @@ def save_the_reports_own(figure, path, **options):
     (SAVE if path.parent.name == "figures" else save_blank)(figure, path, **options)
 
 
+def few_trials(patch):
+    patch.setattr(costs, "TRIALS", 100)
+    patch.setattr(costs, "default_shifts", lambda model: 100)
+
+
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """Every stage, on awkwardly named pulsars. One has no noise values, and errors that are three times too small."""
@@ -27,15 +32,15 @@ def finished(tmp_path_factory):
     config = write_config(root / "config.yaml", config_on(write_pulsars(root / "data", pulsars)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", save_the_reports_own)
-        patch.setattr(costs, "TRIALS", 100)
-        patch.setattr(costs, "default_shifts", lambda model: 100)
+        few_trials(patch)
         result = cli("analyse", config, "-o", root / "out")
     assert result.status == 0, result
     return config, root / "out", result
 
 
 @pytest.fixture
-def analysis_copy(finished, tmp_path):
+def analysis_copy(finished, tmp_path, monkeypatch):
     """The arguments that go on with a copy of it, and that copy."""
+    few_trials(monkeypatch)
     folder = shutil.copytree(finished[1], tmp_path / "out")
     return ("analyse", finished[0], "-o", folder), folder

@@ -22,7 +22,7 @@ from abcmc.tasks.analyse.report.figures import copy_figures
 from abcmc.tasks.analyse.report.findings import findings
 from abcmc.tasks.analyse.report.table import Number, Table, escaped
 from abcmc.tasks.analyse.report.tables import tables
-from abcmc.tasks.analyse.result import FOLDERS
+from abcmc.tasks.analyse.result import FOLDERS, AnalysisRecord, StageEntry, read_record
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 FIGURES = (
@@ -141,9 +141,12 @@ def test_sky_coordinates():
 def contents_of(folder, runs, **statuses):
     """Of three pulsars. `runs` are by stage, and the other stages are skipped unless they have a status."""
     statuses = dict.fromkeys(FOLDERS, "skipped") | dict.fromkeys(runs, "converged") | statuses
-    stages = {name: {"title": name, "status": status, "warnings": []} for name, status in statuses.items()}
+    stages = {
+        name: StageEntry.model_construct(title=name, status=status, warnings=[])
+        for name, status in statuses.items()
+    }
     sources = [SimpleNamespace(name=f"J{number}") for number in range(3)]
-    contents = Contents(folder, {"stages": stages, "warnings": []}, sources)
+    contents = Contents(folder, AnalysisRecord.model_construct(stages=stages, warnings=[]), sources)
     vars(contents)["opened"] = runs
     return contents
 
@@ -174,13 +177,13 @@ def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
 
 
 def contents_in(finished, folder):
-    return Contents(folder, record_of(folder), sources_of(finished[0]))
+    return Contents(folder, read_record(folder), sources_of(finished[0]))
 
 
 def test_the_doubts_of_a_stage_are_in_every_form_of_its_tables(finished, tmp_path):
     contents = contents_in(finished, finished[1])
     for stage in contents.stages.values():
-        stage["status"] = "step limit"
+        stage.status = "step limit"
     for table in tables(contents).values():
         table.write(tmp_path)
     unmarked = {
@@ -193,7 +196,7 @@ def test_the_doubts_of_a_stage_are_in_every_form_of_its_tables(finished, tmp_pat
 def test_dm_amplitudes_in_temponests_units_are_said_to_be(tmp_path, own, remark):
     fixed = {"J0_dm_gp_log10_A": -12.0, "J1_dm_gp_log10_A": -13.0}
     contents = contents_of(tmp_path, {"background": run_of({"gw_gamma": np.linspace(2, 4, 40)}, fixed=fixed)})
-    contents.record["config"] = {"model": {"dm_noise": {"units": "temponest"}, "pulsars": own}}
+    contents.record.config = {"model": {"dm_noise": {"units": "temponest"}, "pulsars": own}}
     assert contents.noise_units == f" (DM in TempoNest's {remark}"
 
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -82,13 +83,19 @@ def test_noise_is_measured_only_where_there_are_no_values_and_then_used(finished
     assert variance**0.5 == pytest.approx(3e-7, rel=0.35)  # 3.5 sd
 
 
-def test_a_second_call_redoes_only_what_is_missing(analysis_copy, finished):
+def test_a_second_call_redoes_only_what_is_missing_and_shows_no_file_of_the_users(analysis_copy, finished):
     command, folder = analysis_copy
-    (folder / "background/corner.pdf").unlink()
+    (folder / "fixed-gamma/corner.pdf").unlink()
+    edited = "figures/sky.png", "figures/sky.pdf", "background/corner.png", "uncorrelated/correlations.json"
+    for name in edited:
+        (folder / name).write_text("mine")
     before = results_in(folder)
     assert cli(*command).status == 0
     assert results_in(folder) == before
-    assert (folder / "background/corner.pdf").exists()
+    assert (folder / "fixed-gamma/corner.pdf").exists()
+    assert all((folder / name).read_text() == "mine" for name in edited)
+    assert (folder / "figures/corner.png").read_bytes() == (folder / "background/corner.new.png").read_bytes()
+    assert "figures/sky.new.pdf" in page_of(folder) and "figures/sky.pdf" not in page_of(folder)
     assert record_of(folder)["findings"] == record_of(finished[1])["findings"]
 
 
@@ -234,19 +241,19 @@ def test_any_background_in_the_config_gives_the_standard_stages(gwb, shapes, bin
     stages = array_stages(load_settings(tiny(model={"spectrum": "fourier", "gwb": gwb})), 4)
     models = [stage.settings.model.gwb for stage in stages]
     assert [model.shape for model in models[:3]] == [*shapes, "free"]
-    assert [model.sole_common.correlation for model in models] == ["hd", "hd", "hd", "none", "hd"]
+    assert [model.correlation for model in models] == ["hd", "hd", "hd", "none", "hd"]
     assert models[2].frequencies == bins
     assert [stage.name for stage in stages if stage.skipped] == skipped
 
 
 def test_the_time_left_scales_from_the_sampling_and_not_from_the_shared_set_up(monkeypatch):
     monkeypatch.setattr("time.perf_counter", lambda: 0.0)
-    stages = {name: {"title": name, "status": "not run", "seconds": 0.0} for name in COSTS}
-    record = {"stages": stages, "seconds": {"setup": 0.0}}
+    stages = {name: SimpleNamespace(title=name, status="not run", seconds=0.0) for name in COSTS}
+    record = SimpleNamespace(stages=stages, seconds={"setup": 0.0})
     first = StageProgress(None, record, "background", ["evidence"])
     assert first.seconds_left("Sampling", None, 500.0) is None
     assert first.seconds_left("Sampling", 0.25, 510.0) == pytest.approx(30 + 40 * COSTS["evidence"])
-    stages["background"] |= {"status": "converged", "seconds": 540.0}
+    stages["background"].status, stages["background"].seconds = "converged", 540.0
     last = StageProgress(None, record, "evidence", [])
     assert last.seconds_left("", None, 5.0) == pytest.approx(40 * COSTS["evidence"] - 5)
     assert last.seconds_left("", None, 5000.0) > 0
@@ -265,6 +272,8 @@ def test_red_noise_that_a_null_turns_off_is_on_in_the_noise_stage_alone(tmp_path
     jobs, _ = pulsar_jobs(inputs.noise_stage().settings, inputs.sources, tmp_path, None, False)
     columns = [[process.count for process in jobs[p.name].alone.model.pulsars[0].noise] for p in pulsars]
     assert columns == [[60], [4]]
-    found = {name: {"values": dict.fromkeys(job.alone.model.names, 1.0)} for name, job in jobs.items()}
-    passed_on = json.loads(inputs.merged({"pulsars": found}))
+    found = {
+        name: SimpleNamespace(values=dict.fromkeys(job.alone.model.names, 1.0)) for name, job in jobs.items()
+    }
+    passed_on = json.loads(inputs.merged(found))
     assert [f"{p.name}_red_noise_gamma" in passed_on for p in pulsars] == [False, True]

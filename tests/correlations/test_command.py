@@ -98,9 +98,9 @@ def test_the_joint_fit_finds_what_was_injected(pattern):
     array = {"pulsars": 20, "spectrum": "fourier", "gwb": gwb, "red_noise": "off"}
     config = tiny(array, model={"spectrum": "fourier", "red_noise": "off"})
     found = summarise(at_point(config, {"gw_log10_A": -12.5, "gw_gamma": 2}, trials=100))
-    fits = {name: fit["amplitude2"]["mean"] / 1e-25 for name, fit in found["joint"].items()}
+    fits = {name: fit.amplitude2.mean / 1e-25 for name, fit in found.joint.items()}
     assert max(fits, key=fits.get) == pattern and 0.4 < fits[pattern] < 2
-    assert found[pattern]["p_value"] < 1e-4
+    assert found.alone[pattern].p_value < 1e-4
 
 
 def test_a_free_spectrum_says_what_its_amplitude_means():
@@ -109,7 +109,7 @@ def test_a_free_spectrum_says_what_its_amplitude_means():
     )
     found = summarise(at_point(config, {f"gw_log10_rho_{k}": -7 for k in range(3)}, trials=0))
     assert "multiples of each draw's own spectrum" in text(found)
-    assert found["hd"]["phase_shifts"] is None
+    assert found.hd.phase_shifts is None
 
 
 def test_a_background_far_below_the_noise_still_has_a_statistic():
@@ -119,7 +119,7 @@ def test_a_background_far_below_the_noise_still_has_a_statistic():
         for log10_A in (-20, -30)
     )
     for key in ("amplitude2", "sigma", "snr", "log10_p_value"):
-        assert faint["hd"][key] == pytest.approx(fainter["hd"][key], rel=1e-6, abs=0)
+        assert faint.hd.as_json()[key] == pytest.approx(fainter.hd.as_json()[key], rel=1e-6, abs=0)
     assert "no background strong enough" in text(faint)
 
 
@@ -128,7 +128,10 @@ def test_changed_data_is_refused(tmp_path):
     config = on_files(write_pulsars(tmp_path / "data", pulsars), model={"red_noise": "off"}, sampler=SHORT)
     abcmc.sample(config, tmp_path / "run")
     write_pulsars(tmp_path / "data", [replace(pulsars[0], residuals=2 * pulsars[0].residuals)])
-    assert f"the content of {pulsars[0].name}" in refused("correlations", tmp_path / "run")
+    for command in ("correlations", "verify"):
+        message = refused(command, tmp_path / "run")
+        assert f"the content of {pulsars[0].name}" in message
+        assert " -o" not in message and "--force" not in message  # which would not help, or do not exist
     assert not list(tmp_path.glob("run/correlations*"))
 
 

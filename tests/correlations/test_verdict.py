@@ -6,35 +6,43 @@ import numpy as np
 import pytest
 from support import analysis_of, tiny
 
+from abcmc.posterior.stored import Cut
 from abcmc.tasks.analyse.report.verdict import judged, rivalry
 from abcmc.tasks.correlations.result import summarise, text, verdict_of
+from abcmc.tasks.correlations.stored import HellingsDowns, LoneFit, OptimalStatistic, Trials
 from abcmc.tasks.correlations.task import correlations
+from abcmc.tasks.evidence.stored import BayesFactor
 from abcmc.tasks.evidence.text import report
 
 CLAIM = "evidence for Hellings-Downs"
 
 
-def statistic(log10_p=-9, log10_mean_p=None, joint=(8, 0, 0), scrambles=(0, 10_000), shifts=0, pulsars=20):
+def statistic(log10_p=-9, log10_mean_p=None, joint=(8, 0, 0), scrambles=(0, 10_000), shifts=0, **changes):
     """`joint` has the S/N of each pattern, and `scrambles` how many reach the S/N, of how many."""
 
     def trials(beyond, count):
-        return {"beyond": beyond, "trials": count, "p_value": (beyond + 1) / (count + 1)} if count else None
+        return Trials(beyond=beyond, trials=count, p_value=(beyond + 1) / (count + 1)) if count else None
 
     alone = {"log10_p_value": log10_p, "log10_mean_p_value": log10_mean_p or log10_p}
-    fits = joint and {name: {"snr": {"mean": snr}} for name, snr in zip(("hd", "monopole", "dipole"), joint)}
-    hd = alone | {"sky_scrambles": trials(*scrambles), "phase_shifts": trials(shifts, 500)}
-    return {
-        "pulsars": pulsars,
-        "correlated": False,
-        "hd": hd,
-        "monopole": alone,
-        "dipole": alone,
-        "joint": fits,
+    fits = joint and {
+        name: SimpleNamespace(snr=SimpleNamespace(mean=snr))
+        for name, snr in zip(("hd", "monopole", "dipole"), joint)
     }
+    hd = alone | {"sky_scrambles": trials(*scrambles), "phase_shifts": trials(shifts, 500)}
+    other = LoneFit.model_construct(**alone)
+    found = OptimalStatistic.model_construct(
+        pulsars=20,
+        correlated=False,
+        hd=HellingsDowns.model_construct(**hd),
+        monopole=other,
+        dipole=other,
+        joint=fits,
+    )
+    return found.model_copy(update=changes)
 
 
-def factor(ln):
-    return None if ln is None else {"correlation": "hd", "ln_bayes_factor": ln}
+def factor(ln, **fields):
+    return None if ln is None else BayesFactor.model_construct(correlation="hd", ln_bayes_factor=ln, **fields)
 
 
 @pytest.mark.parametrize(
@@ -89,11 +97,11 @@ def test_the_verdict_claims_no_more_than_all_the_tests_bear(ln_factor, found, wo
     [
         {"correlated": True},
         {"alerts": ["NOT CONVERGED"]},
-        {"cut_by_prior": {"gw_log10_A": {"side": "upper", "edge": -15}}},
+        {"cut_by_prior": {"gw_log10_A": Cut(side="upper", edge=-15, common=True)}},
     ],
 )
 def test_a_run_in_doubt_gives_no_significance(doubt):
-    verdict = verdict_of(statistic() | doubt)
+    verdict = verdict_of(statistic(**doubt))
     assert verdict.startswith("No significance can be quoted") and "σ" not in verdict
 
 
@@ -115,7 +123,7 @@ def test_a_bayes_factor_does_not_read_as_support_where_a_monopole_explains_it(tm
     assert "no support for Hellings-Downs, since a monopole" in said(statistic(joint=(0, 14, 0)))
     assert "no test here rules that out" in said(None)
     assert not said(statistic())
-    record = {"against": "none", "error": 0.1, "converged": True, "correction": None}
+    record = {"against": "none", "error": 0.1, "converged": True, "status": "converged", "correction": None}
     record |= {"problems": [], "rungs": [], "warnings": []}
-    assert "a monopole or a dipole can raise it too" in report(record | factor(10), tmp_path)
-    assert "monopole" not in report(record | factor(-3), tmp_path)
+    assert "a monopole or a dipole can raise it too" in report(factor(10, **record), tmp_path)
+    assert "monopole" not in report(factor(-3, **record), tmp_path)

@@ -57,6 +57,13 @@ def test_errors_are_set_and_cut_in_tempo2s_order(tmp_path, commands, errors):
     assert [toa.error for toa in read_tim(tmp_path / "x.tim").toas] == pytest.approx(errors)
 
 
+@pytest.mark.parametrize("date", ["556652.5", "5665.5", "-55665.5", "2455666"])
+def test_a_mistyped_date_is_said_to_be_out_of_range(tmp_path, date):
+    (tmp_path / "x.tim").write_text("FORMAT 1\n" + toa("a") + toa("b").replace("53000.5", date))
+    with pytest.raises(InputError, match=f"line 3.*{date}.*MJD is out of range"):
+        read_tim(tmp_path / "x.tim")
+
+
 def test_princeton_and_parkes_formats(tmp_path):
     princeton = f"3{'':14}{1410.5:9}{'53000.1234567890123':>20}{2.5:9}{'':15}{0.01:10}"
     parkes = f" {'scan':24}{660.25:9}  53001.1234567890123{0.25:8}{1.5:8}{'':8}7"

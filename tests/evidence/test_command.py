@@ -96,6 +96,8 @@ def test_nothing_is_replaced_or_mixed_up(undisturbed, folder):
     (folder / "evidence.npz").write_bytes(b"PK")
     assert "damaged" in refused(*command(folder, "--resume"))
     assert result_of(folder) == result_of(undisturbed)
+    shutil.rmtree(folder)
+    folder.mkdir()
     (folder / "evidence.json").write_text("mine")
     assert "not written by abcmc" in refused(*command(folder, "--force"))
 

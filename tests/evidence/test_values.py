@@ -40,11 +40,9 @@ def quadrature(config, against, points):
 
 def checked(config, folder, against="none", points=(150,)):
     record = evidence(load_settings(config), folder, against)
-    assert record["converged"]
-    assert record["error"] <= 0.1
-    assert record["ln_bayes_factor"] == pytest.approx(
-        quadrature(config, against, points), abs=4 * record["error"]
-    )
+    assert record.converged
+    assert record.error <= 0.1
+    assert record.ln_bayes_factor == pytest.approx(quadrature(config, against, points), abs=4 * record.error)
     return record
 
 
@@ -53,14 +51,14 @@ def one_parameter(base=FOURIER, **gwb):
 
 
 def test_no_signal_gives_no_evidence(tmp_path):
-    assert abs(checked(mock(-18, one_parameter()), tmp_path)["ln_bayes_factor"]) < 0.5
+    assert abs(checked(mock(-18, one_parameter()), tmp_path).ln_bayes_factor) < 0.5
 
 
 def test_two_parameters_far_from_the_other_model_are_warped_onto_it(tmp_path):
     gwb = {"log10_A": {"uniform_amplitude": [-14.9, -13.1]}, "gamma": {"normal": [4, 1], "range": [2, 6]}}
     record = checked(mock(-13.9, merged(FOURIER, {"gwb": gwb})), tmp_path, "monopole", (60, 30))
-    assert record["ln_bayes_factor"] > 50
-    assert any(bridge["warped"] for bridge in record["bridges"])
+    assert record.ln_bayes_factor > 50
+    assert any(bridge.warped for bridge in record.bridges)
 
 
 def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
@@ -70,7 +68,7 @@ def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
     for name in ("estimate.LEAST_OVERLAP", "planning.LEAST_OVERLAP", "planning.WORTH_WARPING"):
         monkeypatch.setattr(f"abcmc.tasks.evidence.{name}", 0.85)
     record = checked(mock(-14.3, one_parameter(), pulsars=5), tmp_path, "dipole")
-    names = [rung["name"] for rung in record["rungs"]]
+    names = [rung.name for rung in record.rungs]
     assert (names[0], names[-1]) == ("dipole", "hd")
     assert "none" in names
 
@@ -81,13 +79,13 @@ def test_a_ladder_with_no_room_says_so(tmp_path, monkeypatch):
     )
     monkeypatch.setattr(planning, "MOST_RUNGS", 2)
     record = evidence(load_settings(mock(-13.3, one_parameter())), tmp_path, "monopole")
-    assert (record["status"], record["converged"], record["ln_bayes_factor"]) == ("no overlap", False, None)
+    assert (record.status, record.converged, record.ln_bayes_factor) == ("no overlap", False, None)
 
 
 def test_the_loss_of_a_compressed_likelihood_is_put_back(tmp_path):
     config = mock(-13.5, one_parameter({}), compression={"per_pulsar": 1})
     record = checked(config, tmp_path)
-    assert abs(record["correction"]["ln"]) > 8 * record["error"]
+    assert abs(record.correction.ln) > 8 * record.error
 
 
 def test_a_compression_that_loses_too_much_is_given_up(tmp_path, caplog):

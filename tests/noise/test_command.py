@@ -14,12 +14,17 @@ from support import (
     mock_pulsars,
     on_files,
     refused,
+    sources_of,
     spawn,
     write_config,
     write_pulsars,
 )
 
 import abcmc
+from abcmc.config import load_settings
+from abcmc.data.partim.outdated import REVISION_KEY
+from abcmc.store.chain_file import read_checkpoint, write_checkpoint
+from abcmc.tasks.noise.plan import pulsar_jobs
 
 TRUTH = {"efac": 1.0, "log10_t2equad": -7.6, "log10_ecorr": -7.0}
 LAW = {"frequencies": 6}
@@ -161,6 +166,25 @@ def test_a_second_call_does_only_what_is_missing_or_has_changed(finished, folder
     summary = noise(folder, model={"pulsars": {plain.name: {"dm_noise": "off"}}})[1]
     assert stamps(folder)[red.name] == before[red.name]
     assert summary["parameters"][f"{plain.name}_efac"]["q95"] < 1.6
+
+
+def test_a_pulsar_that_was_timed_otherwise_is_not_taken_as_done(folder, monkeypatch):
+    settings = load_settings(config := config_for(folder))
+    source = sources_of(config)[0]
+
+    def is_saved(source):
+        jobs, _ = pulsar_jobs(settings, [source], folder / "noise", None, False)
+        return jobs[source.name].saved() is not None
+
+    path = folder / "noise/pulsars" / source.name / "chain.h5"
+    saved = read_checkpoint(path)
+    saved.record["inputs"][source.name]["file"] = "x.par"
+    del saved.record["versions"][REVISION_KEY]
+    write_checkpoint(path, saved)
+    for short in (True, False):
+        monkeypatch.setattr("abcmc.tasks.record.has_short_long_double", lambda short=short: short)
+        assert is_saved(source) != short
+    assert not is_saved(replace(source, digest="that of a corrected conversion"))
 
 
 def test_a_chain_that_hit_a_limit_says_so_and_goes_on_to_the_same_chain(finished, folder):

@@ -114,6 +114,16 @@ def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tm
         assert "horizon_cut" in abcmc.open_run(tmp_path / level).summary["warnings"][0]
 
 
+def test_the_time_limit_of_a_sweep_holds_while_it_reads(tmp_path, monkeypatch):
+    monkeypatch.setattr("abcmc.tasks.clock.LEAST_SETUP_SECONDS", 0)
+    config = on_files(write_pulsars(tmp_path / "data", mock_pulsars()), sampler={"max_minutes": 1e-9})
+    result = cli(
+        "sweep", write_config(tmp_path / "c.yaml", config), "-o", tmp_path / "out", "--per-pulsar", 3, 5
+    )
+    assert result.status == 3
+    assert "max_minutes ran out during the set-up (reading)" in " ".join(result.err.split())
+
+
 @pytest.mark.usefixtures("undrawn_runs")
 def test_the_least_compressed_run_is_the_reference_whatever_its_size(tmp_path, finished_run):
     abcmc.sample(tiny(data={"pulsars": [mock_pulsars()[0].name]}, compression="none"), tmp_path / "one")

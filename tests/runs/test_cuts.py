@@ -78,10 +78,8 @@ CASES = [
 @pytest.mark.parametrize("ess", [100, 2000])
 def test_a_cut_is_told_from_a_limit_and_from_a_filled_prior(name, log_likelihood, prior, side, ess):
     chains = posterior(log_likelihood, prior, (20, ess))
-    found = [
-        find_cuts({name: draws}, {name: ess}, {name: prior}).get(name, {}).get("side") for draws in chains
-    ]
-    assert found.count(side) >= (20 if ess > 100 else 18)
+    found = [find_cuts({name: draws}, {name: ess}, {name: prior}).get(name) for draws in chains]
+    assert [cut and cut.side for cut in found].count(side) >= (20 if ess > 100 else 18)
 
 
 @pytest.mark.parametrize(("amplitude", "cut"), [(absent(-15), False), (peak(-14, 0.1), True)])
@@ -107,7 +105,7 @@ def test_a_cut_stands_beside_its_number_and_is_no_limit(kind):
         assert next(line for line in lines if line.startswith(name)).endswith(
             f"CUT OFF by the prior at {edge}"
         )
-        assert sum(f"{name} is piled against" in caveat for caveat in caveats(run.summary)) == 1
+        assert sum(f"{name} is piled against" in caveat for caveat in caveats(run.stored)) == 1
     assert (
         "upper limit" not in report(run) and "upper_limit_95" not in run.summary["parameters"]["gw_log10_A"]
     )

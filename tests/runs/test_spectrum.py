@@ -13,6 +13,7 @@ import abcmc
 from abcmc.conventions import YEAR
 from abcmc.plots.style import label
 from abcmc.posterior.spectrum import band, bin_density, describe_bins
+from abcmc.posterior.stored import Common
 
 SPAN, MODES, BINS = 10 * YEAR, 60, 12
 FREQUENCIES = np.arange(1, BINS + 1) / SPAN
@@ -36,6 +37,11 @@ def posteriors():
     logs = log_likelihoods(100.0 ** GRID[:, None]).T
     density = np.exp(logs - logs.max(axis=1, keepdims=True))
     return density / (density.sum(axis=1, keepdims=True) * (GRID[1] - GRID[0]))
+
+
+def bins_of(draws, frequencies, prior):
+    process = Common.model_construct(frequencies=frequencies, roles=dict(zip(draws, roles_of(draws))))
+    return describe_bins(draws, process, dict.fromkeys(draws, prior), {})
 
 
 def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR, frequencies=FREQUENCIES):
@@ -79,8 +85,7 @@ def test_a_log_spaced_bins_strain_is_that_of_its_own_width():
     frequencies, widths = np.array([1, 3, 9]) / SPAN, np.array([1, 2, 6]) / SPAN
     rho = np.sqrt(1e-15**2 * widths / (12 * np.pi**2 * frequencies**3))
     draws = {name: np.log10(value) + np.linspace(-0.1, 0.1, 101) for name, value in zip(NAMES, rho)}
-    record = {"background": {"frequencies": list(frequencies)}, "priors": dict.fromkeys(draws, PRIOR)}
-    assert [entry["log10_strain"]["q50"] for entry in describe_bins(draws, record)] == pytest.approx(
+    assert [entry.log10_strain.q50 for entry in bins_of(draws, frequencies, PRIOR)] == pytest.approx(
         [-15] * 3
     )
 
@@ -101,8 +106,7 @@ def test_a_limit_that_is_only_the_priors_is_said_to_be(top, warned):
 def test_a_prior_uniform_in_amplitude_does_not_turn_a_limit_into_a_measurement():
     rng, prior = np.random.default_rng(0), PRIOR | {"kind": "uniform_amplitude"}
     draws = {NAMES[k]: np.log10(np.abs(rng.normal(mean, 1, 4000)) * 1e-7) for k, mean in enumerate((0, 4))}
-    record = {"background": {"frequencies": [1e-9, 2e-9]}, "priors": dict.fromkeys(draws, prior)}
-    assert [entry["upper_limit"] for entry in describe_bins(draws, record)] == [True, False]
+    assert [entry.upper_limit for entry in bins_of(draws, [1e-9, 2e-9], prior)] == [True, False]
 
 
 def test_a_density_keeps_its_flat_tail_its_edge_and_its_peak():

@@ -13,6 +13,7 @@ from support import analysis_of, cli, contents, refused, tiny, write_config
 
 import abcmc
 from abcmc.disk.outputs import write_text
+from abcmc.errors import OutOfTime
 from abcmc.posterior import summary as summaries
 from abcmc.posterior.folder import RUN
 from abcmc.posterior.run import checkpoint_of
@@ -85,7 +86,7 @@ def exact_run(tmp_path_factory):
         stored += model.priors.log_densities(rows).sum(axis=1)
         chain = replace(chain, log_prob=stored.reshape(chain.log_prob.shape))
         record["compression"]["exact"], record["log_prob"] = True, "posterior without correlations"
-        record["verify"] = verify.verification(analysis, record, chain, None, verify.SHORT)
+        record["verify"] = verify.verification(analysis, record, chain, None, verify.SHORT).as_json()
         return chain, record
 
     rewrite(folder, without_correlations)
@@ -135,7 +136,7 @@ def test_a_first_check_on_a_few_draws_says_so_and_plots_follow_the_verdict(lossy
 def test_failed_factorisations_are_not_blamed_on_the_compression(lossy_copy):
     def failing(chain, record):
         chain = replace(chain, failures=chain.evaluations // 5)
-        record["verify"] = verify.verification(analysis_of(LIMIT), record, chain, 100, verify.SHORT)
+        record["verify"] = verify.verification(analysis_of(LIMIT), record, chain, 100, verify.SHORT).as_json()
         return chain, record
 
     summary = rewrite(lossy_copy, failing)
@@ -153,7 +154,7 @@ def test_draws_where_the_exact_likelihood_fails_are_left_out(exact_run, monkeypa
         "__call__",
         lambda self, values: np.nan if values[slot] > middle else uncorrelated_solver(analysis)(values),
     )
-    found = verify.verification(analysis, record, chain, 200, verify.SHORT)
+    found = verify.verification(analysis, record, chain, 200, verify.SHORT).as_json()
     assert found["efficiency"] == pytest.approx(1)
     assert found["failed"] == 200 - found["samples"] > 50
     assert "factorisations failed" in found["bayes_factor"]["reason"]
@@ -181,7 +182,7 @@ def test_weights_in_doubt_are_met_by_the_pilots_draws(exact_run, monkeypatch):
     analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
     (leg,) = weights.Weigher(analysis, chain, None).for_exact_chain(4000, 200)
     assert len(leg.down) == pilot_run(analysis).draws[:, :, 0].size
-    factor = verify.verification(analysis, record, chain, None, verify.SHORT)["bayes_factor"]
+    factor = verify.verification(analysis, record, chain, None, verify.SHORT).as_json()["bayes_factor"]
     right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))
     assert factor["ln"] == pytest.approx(right, abs=4 * factor["error"])
 
@@ -191,18 +192,18 @@ def test_a_large_joint_matrix_is_not_factorised_for_a_bayes_factor(exact_run, mo
     monkeypatch.setattr(type(dense_solver(analysis)), "log_likelihood", None)
     for side, samples, effort in (5600, None, verify.SHORT), (28_000, 100, verify.FULL):
         monkeypatch.setattr(weights.Weigher, "side", side)
-        factor = verify.verification(analysis, record, chain, samples, effort)["bayes_factor"]
+        factor = verify.verification(analysis, record, chain, samples, effort).as_json()["bayes_factor"]
         assert (factor["ln"], factor["samples"]) == (None, 0)
         assert "abcmc evidence" in factor["reason"]
 
 
 def test_the_check_stops_at_the_deadline(lossy_run, monkeypatch):
     analysis, (chain, record) = analysis_of(LIMIT), saved(lossy_run)
-    with pytest.raises(abcmc.InputError, match="max_minutes"):
-        verify.verification(analysis, record, chain, None, verify.SHORT, time.perf_counter())
+    with pytest.raises(OutOfTime, match="max_minutes"):
+        verify.verification(analysis, record, chain, None, verify.SHORT, clock.Clock(1, time.time() - 61))
     turns = iter(range(1000))
-    monkeypatch.setattr(weights.Weigher, "_late", lambda self: next(turns) >= 20)
-    found = verify.verification(analysis, record, chain, None, verify.SHORT, 0.0)
+    monkeypatch.setattr(clock.Clock, "over", property(lambda self: next(turns) >= 20))
+    found = verify.verification(analysis, record, chain, None, verify.SHORT, clock.Clock(1)).as_json()
     assert found["samples"] == 80
     assert "max_minutes" in found["bayes_factor"]["reason"]
 

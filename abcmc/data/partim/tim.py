@@ -268,6 +268,8 @@ def _error(stated: float, settings: dict[str, float]) -> float:
 
 def _free_format_toa(words: list[str]) -> Toa:
     if not tim_lines.is_toa(words):
+        if len(words) >= 5 and re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?", words[2]):
+            raise ValueError("its MJD is out of range (10000 to 99999), so it is mistyped or a Julian date")
         raise ValueError("it is neither a TOA (name, MHz, MJD, error, site) nor a command that abcmc knows")
     flags = tim_lines.flags_of(words)
     return Toa(words[0], parse_number(words[1]), words[2], parse_number(words[3]), words[4], flags)

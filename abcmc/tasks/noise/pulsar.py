@@ -32,6 +32,7 @@ from abcmc.tasks.noise.folder import PAGE, clear, pulsar_folder
 from abcmc.tasks.noise.needs import Need, PulsarAnalysis
 from abcmc.tasks.noise.residuals import Fit
 from abcmc.tasks.noise.stored import PulsarEntry
+from abcmc.tasks.record import timed_too_coarsely
 from abcmc.tasks.run.check import seconds_per_call
 from abcmc.tasks.runner import ChainTask, carry_out
 
@@ -58,9 +59,8 @@ class PulsarJob:
     def saved(self) -> Checkpoint | None:
         """What the folder holds of this very job."""
         with suppress(InputError):
-            if (found := read_checkpoint(readable(self.folder / CHAIN))).record.get("key") == self.record[
-                "key"
-            ]:
+            found = read_checkpoint(readable(self.folder / CHAIN))
+            if found.record.get("key") == self.record["key"] and not timed_too_coarsely(found.record):
                 return found
         return None
 
