@@ -23,6 +23,18 @@ def listening(handler: logging.Handler) -> Iterator[None]:
 
 
 @contextmanager
+def diverted(handler: logging.Handler) -> Iterator[None]:
+    """Meanwhile what is logged goes to this handler, and to none that was there before."""
+    logger = logging.getLogger("abcmc")
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [handler], False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = before
+
+
+@contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """The warnings logged meanwhile, for the summary."""
     messages: list[str] = []

@@ -11,6 +11,8 @@ from urllib.parse import quote
 
 from abcmc.errors import InputError
 
+_EMPTY = (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
     """The text of a file, with plain newlines."""
@@ -28,12 +30,7 @@ def decoded_text(path: Path, what: str, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot read this {what} ({error.strerror}).") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: this {what} is larger than the limit of {max_bytes / 2**20:g} MiB.")
-    if raw in (
-        b"",
-        codecs.BOM_UTF8,
-        codecs.BOM_UTF16_LE,
-        codecs.BOM_UTF16_BE,
-    ):  # the library logs these as faults
+    if raw in _EMPTY:  # the library logs these as faults
         return ""
     # The encodings are tried in order. Statistical detectors misread some files that are mostly numbers.
     found = UnicodeDammit(
@@ -43,10 +40,8 @@ def decoded_text(path: Path, what: str, max_bytes: int) -> str:
     )
     if (text := found.unicode_markup) is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file, so it is no {what}.")
-    if (
-        not (found.original_encoding or "").startswith(("utf", "cp1252"))
-        or found.contains_replacement_characters
-    ):
+    encoding = found.original_encoding or ""
+    if not encoding.startswith(("utf", "cp1252")) or found.contains_replacement_characters:
         raise InputError(f"{path}: this is not a text file, or else this {what} must be saved as UTF-8.")
     return text.replace("\ufeff", "").replace("\N{ZERO WIDTH SPACE}", "").rstrip("\x1a")
 

@@ -82,7 +82,7 @@ def settings_of(
     noise = _values(noise)
     data: dict[str, Any] = {}
     if pulsars is not None or isinstance(noise, Mapping):
-        from abcmc.data.saving import save_noise, save_pulsars
+        from abcmc.data.in_memory import save_noise, save_pulsars
 
         place = (folder.absolute() if folder else Path(_scratch().name)) / DATA
         if isinstance(pulsars, str | os.PathLike | Mapping):

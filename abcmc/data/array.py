@@ -1,7 +1,9 @@
 """From a config's files to a `Source` for each pulsar, which leaves the bulk of its data on disk."""
 
 import hashlib
-from collections.abc import Callable
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 
 Faults = dict[Path, InputError]
+log = logging.getLogger(__name__)
 
 
 def read_files(
@@ -30,7 +33,7 @@ def read_files(
     if pars := [path for path in data.files if path.suffix.lower() == ".par"]:
         entries += conversions(pars, data, cache, faults)
     sources = []
-    with workers.running(partial(_tried, data.backend_flag)) as mapper:
+    with workers.running(partial(_open, data.backend_flag)) as mapper:
         for done, (entry, found) in enumerate(zip(entries, mapper(entries), strict=True), 1):
             if isinstance(found, Source):
                 sources.append(found)
@@ -42,22 +45,16 @@ def read_files(
     return sources
 
 
-def _tried(flag: str | None, entry: Path | Conversion) -> Source | InputError:
+def _open(flag: str | None, entry: Path | Conversion) -> Source | InputError:
     try:
-        return _open(flag, entry)
+        if isinstance(entry, Conversion):
+            return source_of(entry.load(), str(entry.par), entry.digest, partial(narrowed, entry.load))
+        digest, load = sha256(entry), partial(read_pulsar, entry, flag)
+        if flag is not None:
+            digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
+        return source_of(load(design=False), str(entry), digest, load)
     except InputError as error:
         return error
-
-
-def _open(flag: str | None, entry: Path | Conversion) -> Source:
-    if isinstance(entry, Conversion):
-        return source_of(entry.load(), str(entry.par), entry.digest, partial(narrowed, entry.load))
-    digest = sha256(entry)
-    if flag is not None:
-        digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
-    return source_of(
-        read_pulsar(entry, flag, design=False), str(entry), digest, partial(read_pulsar, entry, flag)
-    )
 
 
 def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Pulsar]) -> Source:
@@ -82,3 +79,15 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
         fingerprints=fingerprints(pulsar),
     )
+
+
+def log_remarks(sources: Sequence[Source]) -> None:
+    """What was assumed, and what is doubtful, about each pulsar. A remark that several share is made once."""
+    remarks = defaultdict(list)
+    for source in sources:
+        for level, mine in ((logging.INFO, source.assumptions), (logging.WARNING, source.notes)):
+            for remark in mine:
+                remarks[level, remark].append(source.name)
+    for (level, remark), names in sorted(remarks.items(), key=lambda item: (item[0][0], -len(item[1]))):
+        who = f"All {len(names)} pulsars" if len(names) == len(sources) > 1 else ", ".join(names)
+        log.log(level, "%s: %s.", who, remark)

@@ -1,20 +1,30 @@
 """Checks on one pulsar and on an array. Each names the file, the pulsar and the cause."""
 
+import logging
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abcmc.conventions import DAY, EPOCH_SECONDS, Array, backend_prefix
+from abcmc.conventions import DAY, EPOCH_SECONDS, YEAR, Array
 from abcmc.data.duplicates import check_distinct, repeated_toas
 from abcmc.data.positions import FROM_B1950
 from abcmc.data.pulsar import Pulsar, Source
-from abcmc.data.times import check_times
 from abcmc.errors import InputError
 
 LARGEST_SECONDS = 0.01  # of a typical TOA error: one this large was meant as microseconds
 MOST_COPIES = 0.25  # of the TOAs: a release may repeat a few, but not so many
+log = logging.getLogger(__name__)
+
+# No pulsar was known before the first, and the last is in 2132, which leaves room for forecasts.
+FIRST_MJD, LAST_MJD = 39_000, 100_000
+# Other origins, by their MJD.
+ORIGINS = {"Julian dates": -2_400_000.5, "Unix times": 40_587, "GPS times": 44_244}
+# So many TOAs' epochs at an end of the data are strays if they lie this far off, in years and in mean intervals.
+MOST_STRAYS, STRAY_YEARS, STRAY_INTERVALS = 3, 2, 15
+# They are a mistake if no pulsar has TOAs for this long, in years and in spans of all the others.
+WRONG_YEARS, WRONG_SPANS = 10, 2
 
 
 def check_pulsar(pulsar: Pulsar, origin: str) -> None:
@@ -26,14 +36,8 @@ def check_pulsar(pulsar: Pulsar, origin: str) -> None:
 
 def _shape_fault(pulsar: Pulsar) -> str | None:
     count, design = pulsar.toas.size, pulsar.design_matrix
-    columns: tuple[Array, ...] = (
-        pulsar.toas,
-        pulsar.residuals,
-        pulsar.errors,
-        pulsar.radio_frequencies,
-        pulsar.backends,
-    )
-    columns += tuple(pulsar.flags.values())
+    columns = [pulsar.toas, pulsar.residuals, pulsar.errors, pulsar.radio_frequencies, pulsar.backends]
+    columns += pulsar.flags.values()
     if not count:
         return "it has no TOAs"
     if any(column.shape != (count,) for column in columns) or design.ndim != 2 or len(design) != count:
@@ -68,12 +72,11 @@ def _unit_fault(pulsar: Pulsar) -> str | None:
             f"its TOAs, from {pulsar.toas.min():.8g} to {pulsar.toas.max():.8g}, span only {span:.6g} seconds. "
             "They look like days, and must be in seconds (MJD × 86400)"
         )
+    advice = "That looks like microseconds, and must be in seconds"
     if (error := np.median(pulsar.errors)) > LARGEST_SECONDS:
-        return f"its median TOA error is {error:.3g} s. That looks like microseconds, and must be in seconds"
+        return f"its median TOA error is {error:.3g} s. {advice}"
     if (residual := np.median(np.abs(pulsar.residuals))) > max(LARGEST_SECONDS, 1e5 * error):
-        return (
-            f"its median residual is {residual:.3g} s. That looks like microseconds, and must be in seconds"
-        )
+        return f"its median residual is {residual:.3g} s. {advice}"
     return None
 
 
@@ -94,17 +97,6 @@ def has_b1950_position(source: Source) -> bool:
     return stored == named != earlier
 
 
-def has_ecorrs_in_one_epoch(pulsar: Pulsar) -> bool:
-    """Whether any epoch holds two backends that each have an ECORR of their own."""
-    backends = [
-        backend
-        for backend in np.unique(pulsar.backends)
-        if pulsar.noise.get(f"{backend_prefix(pulsar.name, backend)}_log10_ecorr", -np.inf) > -np.inf
-    ]
-    chosen = np.isin(pulsar.backends, backends)
-    return backends_share_epochs(pulsar.toas[chosen], pulsar.backends[chosen])
-
-
 def backends_share_epochs(toas: Array, backends: NDArray[np.str_]) -> bool:
     order = np.argsort(toas, kind="stable")
     toas, backends = toas[order], backends[order]
@@ -112,5 +104,75 @@ def backends_share_epochs(toas: Array, backends: NDArray[np.str_]) -> bool:
 
 
 def check_array(sources: Sequence[Source]) -> None:
-    check_times(sources)
+    """The TOAs must be dates that count from one origin, and no pulsar may come twice."""
+    start, end = min(s.toas[0] for s in sources), max(s.toas[-1] for s in sources)
+    if abs(start) < YEAR and end < FIRST_MJD * DAY:  # as some simulators write them
+        log.warning(
+            "The times of all pulsars count from about 0, not from MJD 0. That is right only if they share that "
+            "origin, and an event's date must then count from it too."
+        )
+    else:
+        for source in sources:
+            _check_range(source)
+    for source in sources:
+        others = [other for other in sources if other is not source]
+        _check_strays(source, others)
+        first, last = source.toas[[0, -1]]
+        if others and not any(other.toas[0] < last and other.toas[-1] > first for other in others):
+            log.warning(
+                "%s: %s: its TOAs, of %s, overlap those of no other pulsar. Do they count from another origin?",
+                *(source.origin, source.name, _dates(source.toas)),
+            )
     check_distinct(sources)
+
+
+def _dates(toas: Array) -> str:
+    first, last = (f"{time / DAY:.1f}" if abs(time) < 1e15 else f"{time / DAY:.6g}" for time in toas[[0, -1]])
+    return f"MJD {first}" if first == last else f"MJD {first} to {last}"
+
+
+def _possible(toas: Array) -> np.ndarray:
+    return (toas >= FIRST_MJD * DAY) & (toas <= LAST_MJD * DAY)
+
+
+def _check_range(source: Source) -> None:
+    toas, possible = source.toas, _possible(source.toas)
+    if possible.all():
+        return
+    if possible.any():
+        cause = (
+            f"{np.count_nonzero(~possible)} of its {len(toas)} TOAs are at {_dates(toas[~possible])}, and the rest "
+            f"at {_dates(toas[possible])}. Is a date mistyped?"
+        )
+    else:
+        fitting = [name for name, mjd in ORIGINS.items() if _possible(toas + mjd * DAY).all()]
+        hint = f" Are they {' or '.join(fitting)}?" if fitting and abs(toas[0]) > YEAR else ""
+        cause = f"its TOAs are at {_dates(toas)}.{hint}"
+    raise InputError(
+        f"{source.origin}: {source.name}: {cause} All times need one origin and unit, MJD × 86400 seconds, and "
+        f"must be from MJD {FIRST_MJD} to {LAST_MJD}."
+    )
+
+
+def _check_strays(source: Source, others: Sequence[Source]) -> None:
+    """A few TOAs far from the rest stretch the span, and so move every frequency of the model."""
+    days = np.unique(np.floor(source.toas / DAY)) * DAY
+    for gap in np.flatnonzero(np.diff(days) > STRAY_YEARS * YEAR):
+        strays, rest = sorted((days[: gap + 1], days[gap + 1 :]), key=len)
+        width = days[gap + 1] - days[gap]
+        if len(strays) > MOST_STRAYS or len(rest) <= MOST_STRAYS:
+            continue
+        if width < STRAY_INTERVALS * np.ptp(rest) / (len(rest) - 1):
+            continue
+        astray = np.isin(np.floor(source.toas / DAY) * DAY, strays)
+        cause = (
+            f"{source.origin}: {source.name}: {np.count_nonzero(astray)} of its {len(astray)} TOAs are at "
+            f"{_dates(source.toas[astray])}, {width / YEAR:.1f} years from the rest, which are at "
+            f"{_dates(source.toas[~astray])}. Is a date mistyped?"
+        )
+        # An archive may hold an early TOA, so only one that is far from the whole array is refused.
+        ends = np.concatenate([rest[[0, -1]], *(other.toas[[0, -1]] for other in others)])
+        distance = max(ends.min() - strays[-1], strays[0] - ends.max())
+        if distance > max(WRONG_YEARS * YEAR, WRONG_SPANS * np.ptp(ends)):
+            raise InputError(f"{cause} Correct it, or leave it out.")
+        log.warning("%s", cause)

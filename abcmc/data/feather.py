@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import feather
 
-from abcmc.data.checks import has_ecorrs_in_one_epoch
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
+from abcmc.data.partim.outdated import outdated_notes
 from abcmc.data.positions import EARTH, known
 from abcmc.data.pulsar import Pulsar
 from abcmc.disk.atomic import atomically
@@ -26,18 +26,12 @@ FORMAT = 2
 _POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
 # What enterprise stores for a pulsar whose distance (kpc, with its error) and dispersion it does not know.
 _UNKNOWN = {"pdist": [1.0, 0.2], "_pdist": [1.0, 0.2], "dm": None, "dmx": None, "setpars": []}
-_CUT_ECORR = (
-    "an older abcmc converted it, and cut up any ECORR that spans several backends. If its par file has one, "
-    "convert it again"
-)
 _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radio_frequencies": "freqs"}
 
 
 def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[str] = ()) -> Pulsar:
     schema, about = _header(path)
-    matrix = sorted(
-        (name for name in schema.names if re.fullmatch(r"Mmat_\d+", name)), key=lambda n: int(n[5:])
-    )
+    matrix = sorted(filter(re.compile(r"Mmat_\d+").fullmatch, schema.names), key=lambda name: int(name[5:]))
     missing = [name for name in _COLUMNS.values() if name not in schema.names] + ["Mmat_0"] * (not matrix)
     missing += [f"metadata {key!r}" for key in ("name", "pos") if key not in about]
     if missing:
@@ -53,6 +47,11 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
             return feather.read_table(stream, columns=names, memory_map=False, use_threads=False)
 
     table, origin = read(list(_COLUMNS.values())), f"{path}: {about['name']}"
+    if table["toas"].type == pa.float32():
+        raise InputError(f"{origin}: the TOAs are stored in single precision, which rounds them to minutes.")
+
+    def stacked(names: list[str]) -> np.ndarray:
+        return np.column_stack([_numbers(column) for column in read(names).columns])
 
     def words(name: str) -> Words:
         return _words(read([name])[0])
@@ -64,10 +63,7 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
 
     def vectors(field: str) -> np.ndarray | None:
         names = [f"{_POSITIONS[field]}_{axis}" for axis in range(3)]
-        if not set(names) <= set(schema.names):
-            return None
-        columns = read(names)
-        return known(np.column_stack([_numbers(columns[name]) for name in names]), len(table))
+        return known(stacked(names), len(table)) if set(names) <= set(schema.names) else None
 
     present = [name.removeprefix("flags_") for name in schema.names if name.startswith("flags_")]
     if flag is None and "backend_flags" in schema.names:
@@ -80,14 +76,12 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         name=about["name"],
         position=np.array(about["pos"], dtype=float),
         backends=backends,
-        design_matrix=np.column_stack([_numbers(c) for c in read(matrix).columns])
-        if design
-        else np.empty((len(table), 0)),
+        design_matrix=stacked(matrix) if design else np.empty((len(table), 0)),
         noise=numbers(noise),
         injected=numbers(entries(ours.get("injected", {}), str(path))),
         notes=tuple(map(str, ours.get("notes", ()))),
         assumptions=tuple(map(str, ours.get("assumptions", ()))),
-        toas=_times(table["toas"], origin),
+        toas=_numbers(table["toas"]),
         residuals=_numbers(table["residuals"]),
         errors=_numbers(table["toaerrs"]),
         radio_frequencies=_numbers(table["freqs"]),
@@ -98,10 +92,10 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
         nulls=tuple(key for key, value in noise.items() if value is None),
     )
-    # Files that lack this key were converted with one ECORR for each backend, whatever the par file said.
-    if ours and "ecorr_groups" not in ours and has_ecorrs_in_one_epoch(pulsar):
-        return replace(pulsar, notes=(*pulsar.notes, _CUT_ECORR))
-    return pulsar
+    if not ours:
+        return pulsar
+    sites = set(words("telescope").tolist()) if "telescope" in schema.names else set()
+    return replace(pulsar, notes=(*pulsar.notes, *outdated_notes(pulsar, about, sites, "cut" in present)))
 
 
 def _opened(path: Path, mode: str = "r") -> Any:
@@ -124,12 +118,6 @@ def written_by_abcmc(path: Path) -> bool:
 
 def _numbers(column: Any) -> np.ndarray:
     return np.asarray(column.to_numpy(), dtype=float)
-
-
-def _times(column: Any, origin: str) -> np.ndarray:
-    if column.type == pa.float32():
-        raise InputError(f"{origin}: the TOAs are stored in single precision, which rounds them to minutes.")
-    return _numbers(column)
 
 
 def _words(column: Any) -> Words:
@@ -172,7 +160,6 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
 def _placeholders(pulsar: Pulsar) -> dict[str, Any]:
     """The columns without which enterprise and discovery cannot open a file. NaN stands for the unknown."""
     vectors = ["sunssb", *(f"planetssb_{planet}" for planet in range(9))]
-    names = [f"{name}_{axis}" for name in vectors for axis in range(6)] + [
-        f"pos_t_{axis}" for axis in range(3)
-    ]
-    return dict.fromkeys(["stoas", *names], np.full(len(pulsar.toas), np.nan))
+    states = [f"{name}_{axis}" for name in vectors for axis in range(6)]
+    names = ["stoas", *states, "pos_t_0", "pos_t_1", "pos_t_2"]
+    return dict.fromkeys(names, np.full(len(pulsar.toas), np.nan))

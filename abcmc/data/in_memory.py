@@ -1,22 +1,33 @@
-"""Pulsars as users hold them in Python, with enterprise's names for their arrays."""
+"""Pulsars as users hold them in Python, with enterprise's names for their arrays, and noise values likewise.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+They become files, so that a result can be resumed and checked. Each file is named by its content. None is ever
+replaced, and the same arrays are the same input to a stored run.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from abcmc.conventions import Array
 from abcmc.data import pulsar as internal
 from abcmc.data.checks import check_pulsar
-from abcmc.data.flags import Words, backends_from_flags
+from abcmc.data.feather import write_feather
+from abcmc.data.flags import backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.positions import EARTH, known
+from abcmc.disk.atomic import atomically
+from abcmc.disk.outputs import make_folder
 from abcmc.errors import InputError
+from abcmc.text import file_stem
 
 _REQUIRED = ("name", "toas", "residuals", "toaerrs", "freqs", "Mmat", "pos")
 PLANETS = 9
+DIGITS = 16
 
 
 @dataclass(repr=False, eq=False)
@@ -91,7 +102,7 @@ def published(pulsar: internal.Pulsar, noise: Mapping[str, float | None]) -> Pul
     )
 
 
-def checked(given: Any, origin: str) -> internal.Pulsar:
+def _checked(given: Any, origin: str) -> internal.Pulsar:
     """From any object with the attributes of `Pulsar`. `origin` names it in errors."""
     if missing := [name for name in _REQUIRED if getattr(given, name, None) is None]:
         raise InputError(
@@ -122,11 +133,12 @@ def checked(given: Any, origin: str) -> internal.Pulsar:
         return {str(key): value for key, value in values.items()}
 
     toas, noise = np.atleast_1d(numeric("toas", "s")), entries(mapping("noisedict"), where)
-    flags = {name: _words(values) for name, values in mapping("flags").items()}
+    flags = {name: np.asarray(values).astype(str) for name, values in mapping("flags").items()}
     groups = {label: np.asarray(mask, dtype=bool) for label, mask in mapping("ecorr_groups").items()}
     if any(column.shape != toas.shape for column in (*flags.values(), *groups.values())):
         raise InputError(f"{where}: its TOAs, flags and ECORR groups do not all have {len(toas)} rows.")
-    backends = getattr(given, "backend_flags", None)
+    if (backends := getattr(given, "backend_flags", None)) is None:
+        backends = backends_from_flags(flags, flags.__getitem__, len(toas), None, where)
     pulsar = internal.Pulsar(
         name=given.name,
         position=numeric("pos"),
@@ -134,9 +146,7 @@ def checked(given: Any, origin: str) -> internal.Pulsar:
         residuals=numeric("residuals", "s"),
         errors=numeric("toaerrs", "s"),
         radio_frequencies=numeric("freqs", "MHz"),
-        backends=backends_from_flags(flags, flags.__getitem__, len(toas), None, where)
-        if backends is None
-        else _words(backends),
+        backends=np.asarray(backends).astype(str),
         design_matrix=numeric("Mmat"),
         noise=numbers(noise),
         nulls=tuple(key for key, value in noise.items() if value is None),
@@ -154,5 +164,46 @@ def checked(given: Any, origin: str) -> internal.Pulsar:
     return pulsar
 
 
-def _words(values: ArrayLike) -> Words:
-    return np.asarray(values).astype(str)
+def save_pulsars(given: Iterable[Any], folder: Path) -> list[Path]:
+    """All are checked before any is written."""
+    pulsars = [_checked(pulsar, f"pulsars[{number}]") for number, pulsar in enumerate(given)]
+    if not pulsars:
+        raise InputError("pulsars: the list is empty.")
+    names = [pulsar.name for pulsar in pulsars]
+    for number, name in enumerate(names):
+        if (first := names.index(name)) != number:
+            raise InputError(
+                f"pulsars[{first}] and pulsars[{number}] both hold {name}: the same pulsar twice."
+            )
+    make_folder(folder)
+    paths = [folder / f"{file_stem(pulsar.name)}-{_digest(pulsar)}.feather" for pulsar in pulsars]
+    for pulsar, path in zip(pulsars, paths, strict=True):
+        if not path.exists():
+            write_feather(pulsar, path)
+    return paths
+
+
+def save_noise(given: Mapping[str, Any], folder: Path) -> Path:
+    """Flat or by pulsar, as a noise file may be."""
+    entries({str(key): value for key, value in given.items() if not isinstance(value, Mapping)}, "noise")
+    try:
+        text = json.dumps(
+            dict(given), indent=1, default=lambda value: np.asarray(value, dtype=float).tolist()
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"noise: a noise dictionary maps names to numbers ({error}).") from None
+    path = folder / f"noise-{hashlib.sha256(text.encode()).hexdigest()[:DIGITS]}.json"
+    make_folder(folder)
+    if not path.exists():
+        with atomically(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    return path
+
+
+def _digest(pulsar: internal.Pulsar) -> str:
+    def hashed(array: np.ndarray) -> list[Any]:
+        return [array.shape, hashlib.sha256(np.ascontiguousarray(array).tobytes()).hexdigest()]
+
+    content = [getattr(pulsar, field.name) for field in fields(pulsar)]
+    text = json.dumps(content, default=hashed, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:DIGITS]

@@ -51,10 +51,8 @@ class NoiseValues:
         self._values: dict[str, float | None] = {**source.noise, **source.further_noise}
         self._endings = [key.removeprefix(self._prefix) for key in self._values]
         self._groups = {f"{self._prefix}basis_ecorr_{g}_log10_ecorr": g for g in source.ecorr_groups}
-        self._whole, self._whole_basis = (
-            f"{self._prefix}log10_ecorr",
-            f"{self._prefix}basis_ecorr_log10_ecorr",
-        )
+        self._whole = f"{self._prefix}log10_ecorr"
+        self._whole_basis = f"{self._prefix}basis_ecorr_log10_ecorr"
         self._used: set[str] = set()
 
     def white(self, chosen: Collection[str]) -> dict[str, dict[str, float]]:
@@ -184,15 +182,12 @@ class NoiseValues:
     def _spanning(self) -> list[SpanningEcorr]:
         source = self._source
         present = {key for key, value in source.noise.items() if value > -math.inf} - self._extra
-        own = {
-            b: keys[0][0] for b in source.backends if (keys := self._backends([self._whole]).keys(b, "ecorr"))
-        }
+        values = self._backends([self._whole])
+        own = {backend: keys[0][0] for backend in source.backends if (keys := values.keys(backend, "ecorr"))}
         masks = {}
         for key in sorted(present & self._groups.keys()):
             mask = self._pulsar.ecorr_groups[self._groups[key]]
-            covered = all(
-                own.get(backend) in source.given_keys for backend in set(self._pulsar.backends[mask])
-            )
+            covered = {own.get(backend) for backend in set(self._pulsar.backends[mask])} <= source.given_keys
             if key in source.given_keys or not covered:  # data.noise wins over the par file
                 masks[key] = mask
         if self._whole_basis in present:

@@ -9,6 +9,7 @@ LOOKS_WHITE = re.compile("efac|equad|ecorr", re.IGNORECASE)
 # Columns of a sampler's chain, which are saved along with its best point.
 BOOKKEEPING = re.compile(r"nmodel|(ln|log_?)(p|l|post(erior)?|like(lihood)?|prior)|(pt_)?(chain_)?accept")
 
+_WHITE_ENDING = re.compile(r"(?:basis_ecorr_)?(.*?)_?(?:log10_)?(?:t2|tn)?(efac|equad|ecorr)", re.DOTALL)
 _LAW_PREFIXES = {"red_noise": ("red_noise_", "red_", "rn_", ""), "dm_gp": ("dm_gp_", "dm_")}
 _PREFIXES = _LAW_PREFIXES | {"chrom_gp": ("chrom_gp_", "chrom_", "cn_gp_"), "gp_sw": ("gp_sw_", "sw_gp_")}
 # The EPTA writes the chromatic index into the name, and for a dip the range of its epoch too.
@@ -18,9 +19,7 @@ _DIP = re.compile(r"(expd-(\d+\.?\d*)_(\d+\.?\d*)_\d+\.?\d*_).+")
 
 def meaning(ending: str) -> tuple[str, str]:
     """The backend ("" for all) and the quantity."""
-    if match := re.fullmatch(
-        r"(?:basis_ecorr_)?(.*?)_?(?:log10_)?(?:t2|tn)?(efac|equad|ecorr)", ending, re.DOTALL
-    ):
+    if match := _WHITE_ENDING.fullmatch(ending):
         return match[1], match[2]
     for process, prefixes in _LAW_PREFIXES.items():
         for quantity in ("log10_A", "gamma", "components"):

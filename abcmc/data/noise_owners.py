@@ -67,6 +67,22 @@ class _Layers:
                 *(path, len(overruled), overruled[0]),
             )
 
+    def check_coverage(self, path: str, sources: Sequence[Source], partial: bool) -> None:
+        covered = self.filed | {name for name, mine in self.named.items() if mine.keys() - {name}}
+        absent = [name for name in self.named if name not in covered]
+        if len(absent) == len(sources):
+            raise InputError(
+                f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
+                f"name, as in {absent[0]}_efac, or else the file's name must, as in {absent[0]}_noise.txt."
+            )
+        if absent and not partial:
+            log.warning(
+                "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
+                *(path, ", ".join(absent)),
+            )
+        for source in sources:
+            _check_fit(path, numbers(self.named[source.name]), source)
+
 
 def with_noise(
     sources: Sequence[Source],
@@ -79,7 +95,7 @@ def with_noise(
     for path in as_paths(paths):
         layers.add(path, {file: left.pop(file) for file in list(left) if path in (file, file.parent)})
     if paths:
-        _check_coverage(" + ".join(map(str, as_paths(paths))), layers.named, layers.filed, sources, partial)
+        layers.check_coverage(" + ".join(map(str, as_paths(paths))), sources, partial)
     for path in layers.idle:
         log.warning("%s is not used: neither its keys nor its name start with a pulsar's (data.noise).", path)
     merged = []
@@ -88,14 +104,8 @@ def with_noise(
         further = {key: value for key, value in layers.loose[source.name].items() if key not in mine}
         further |= {key: None for key, value in mine.items() if value is None}
         stored = {key: value for key, value in source.further_noise.items() if key not in mine}
-        merged.append(
-            replace(
-                source,
-                noise=_over_stored(source.name, source.noise, mine),
-                further_noise=stored | further,
-                given_keys=frozenset({*mine, *further}),
-            )
-        )
+        noise, given = _over_stored(source.name, source.noise, mine), frozenset({*mine, *further})
+        merged.append(replace(source, noise=noise, further_noise=stored | further, given_keys=given))
     return merged
 
 
@@ -105,10 +115,11 @@ def _pools(files: Mapping[Path, Entries], names: Collection[str]) -> tuple[_Pool
     for file, content in files.items():
         owners = {key: _owners(key, names) for key in content}
         present = {name for found in owners.values() for name in found}
-        if not present and (present := _in_file_name(file, names)) and any(map(LOOKS_WHITE.search, content)):
-            (name,) = present
-            content = {f"{name}_{key}": value for key, value in content.items()}
-            owners = dict.fromkeys(content, present)
+        if not present and (in_file_name := _owners(file.stem, names)):
+            present = {name := max(in_file_name, key=len)}
+            if any(map(LOOKS_WHITE.search, content)):
+                content = {f"{name}_{key}": value for key, value in content.items()}
+                owners = dict.fromkeys(content, present)
         for key, value in content.items():
             for name in owners[key]:
                 named.add(name, key, value, file)
@@ -121,13 +132,8 @@ def _pools(files: Mapping[Path, Entries], names: Collection[str]) -> tuple[_Pool
 def _owners(key: str, names: Collection[str]) -> set[str]:
     """The pulsars of the run whose name starts the key, or else one that is not in the run."""
     starts = {key, *(key[: match.start()] for match in re.finditer("_", key[:300]))}
-    return {start for start in starts if start in names} or (
-        {key.partition("_")[0]} if PULSAR_NAME.match(key) else set()
-    )
-
-
-def _in_file_name(file: Path, names: Collection[str]) -> set[str]:
-    return set(sorted(_owners(file.stem, names), key=len)[-1:])
+    foreign = {key.partition("_")[0]} if PULSAR_NAME.match(key) else set()
+    return {start for start in starts if start in names} or foreign
 
 
 def _may_be_a_pulsars(key: str) -> bool:
@@ -150,29 +156,6 @@ def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict
         if key.startswith(prefix) and not replaced & {(backend, quantity), ("", quantity)}:
             mine[key] = value
     return dict(sorted(mine.items()))
-
-
-def _check_coverage(
-    path: str,
-    given: Mapping[str, Entries],
-    unnamed: Collection[str],
-    sources: Sequence[Source],
-    partial: bool,
-) -> None:
-    """`unnamed` are the pulsars that have keys without their name, in a file of their own."""
-    absent = [name for name, mine in given.items() if not mine.keys() - {name} and name not in unnamed]
-    if len(absent) == len(sources):
-        raise InputError(
-            f"{path} has no value for any of the pulsars (data.noise). Its keys must start with a pulsar's "
-            f"name, as in {absent[0]}_efac, or else the file's name must, as in {absent[0]}_noise.txt."
-        )
-    if absent and not partial:
-        log.warning(
-            "%s has no values for %s. Their own files' values are used, or else their TOA errors.",
-            *(path, ", ".join(absent)),
-        )
-    for source in sources:
-        _check_fit(path, numbers(given[source.name]), source)
 
 
 def _check_fit(path: str, given: Collection[str], source: Source) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from abcmc.data.checks import check_pulsar
-from abcmc.data.partim.outdated import outdated_note
 from abcmc.data.positions import with_sound_positions
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
@@ -51,8 +50,6 @@ def read_pulsar(
         from abcmc.data.feather import read_feather as read  # type: ignore[assignment]
     try:
         pulsar = read(path, flag, design, flags)
-        if path.suffix.lower() not in HDF5_SUFFIXES and (note := outdated_note(path)):
-            pulsar = replace(pulsar, notes=(*pulsar.notes, note))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Arrow, HDF5 and JSON each have their own errors for a damaged file

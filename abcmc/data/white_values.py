@@ -97,26 +97,20 @@ class BackendValues:
                 f"{', '.join(missing)}.{unmatched} Add them to data.noise, or choose another data.backend_flag."
             )
         if doubtful:
-            log.warning(
-                "%s: other backends have these, which are taken as zero: %s.",
-                source.name,
-                ", ".join(doubtful),
-            )
+            lacked = ", ".join(doubtful)
+            log.warning("%s: other backends have these, which are taken as zero: %s.", source.name, lacked)
 
 
 def checked(source: Source, key: str, value: float) -> float:
     """An EFAC, or log10 of an EQUAD or ECORR."""
+    stated = f"{source.origin}: the noise value {key} is {value:g}"
     if key.endswith("efac"):
         if not 1e-10 <= value <= 1e10:
             rule = "positive" if value <= 0 else "between 1e-10 and 1e10"
-            raise InputError(
-                f"{source.origin}: the noise value {key} is {value:g}, but an EFAC must be {rule}."
-            )
+            raise InputError(f"{stated}, but an EFAC must be {rule}.")
     elif value > -1:
         hint = f" Did you mean {math.log10(value):.4g}?" if 0 < value < 0.1 else ""
-        raise InputError(
-            f"{source.origin}: the noise value {key} is {value:g}, but must be log10 of seconds.{hint}"
-        )
+        raise InputError(f"{stated}, but must be log10 of seconds.{hint}")
     return value
 
 

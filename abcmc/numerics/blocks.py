@@ -27,13 +27,6 @@ def pack(matrix: Array) -> Array:
     return matrix[..., np.tri(matrix.shape[-1], dtype=bool)]
 
 
-def unpack(packed: Array, size: int) -> Array:
-    lower = np.tri(size, dtype=bool)
-    matrix = np.empty((size, size))
-    matrix[lower] = matrix.T[lower] = packed
-    return matrix
-
-
 class BlockLayout:
     """Operations on D = I + first + scale · second, where first and second are packed blocks."""
 

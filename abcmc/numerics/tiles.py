@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array
-from abcmc.numerics.panel_columns import HEIGHT, finished, less, read, write
+from abcmc.numerics.panels import HEIGHT, finished, less, read, write
 from abcmc.numerics.target import compiled
 
 # Columns that are worked on together: one panel of them fits the first cache, and a square of them the second.

@@ -8,6 +8,8 @@ from logging.handlers import QueueHandler
 from queue import SimpleQueue
 from typing import Any, Protocol
 
+from abcmc.logs import diverted
+
 Mapper = Callable[[Sequence[Any]], Iterator[Any]]
 Attempted = tuple[Any, Exception | None, list[logging.LogRecord]]
 
@@ -32,16 +34,14 @@ class Serial:
 
 def attempt(task: Callable[[Any], Any], item: Any) -> Attempted:
     """In a worker: the result or the exception, and what was logged, to be sent back and opened with `outcome`."""
-    logger, keeper = logging.getLogger("abcmc"), _Keeper()
-    before = logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [keeper], False
-    try:
-        return task(item), None, keeper.records
-    except Exception as error:
-        error.add_note(f"In a worker:\n{traceback.format_exc()}")
-        return None, error, keeper.records
-    finally:
-        logger.handlers, logger.propagate = before
+    result, failure, said = None, None, SimpleQueue[logging.LogRecord]()
+    with diverted(QueueHandler(said)):  # this handler makes each record fit to be pickled
+        try:
+            result = task(item)
+        except Exception as error:
+            error.add_note(f"In a worker:\n{traceback.format_exc()}")
+            failure = error
+    return result, failure, [said.get() for _ in range(said.qsize())]
 
 
 def outcome(attempted: Attempted) -> Any:
@@ -53,14 +53,3 @@ def outcome(attempted: Attempted) -> Any:
     if error is not None:
         raise error
     return result
-
-
-class _Keeper(QueueHandler):
-    """Its base class makes each record fit to be pickled."""
-
-    def __init__(self) -> None:
-        super().__init__(SimpleQueue())
-        self.records: list[logging.LogRecord] = []
-
-    def enqueue(self, record: logging.LogRecord) -> None:
-        self.records.append(record)

@@ -1,4 +1,4 @@
-"""Worker processes on this machine, however they are started: the parent's side, and the worker's.
+"""Worker processes on this machine: the parent's side, the worker's, and starting them by a fork.
 
 concurrent.futures can neither stop a busy worker nor tie its life to its parent's.
 """
@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from abcmc.errors import RunError
-from abcmc.parallel.base import Attempted, Mapper, outcome
+from abcmc.parallel.base import Attempted, Mapper, attempt, outcome
 
 PR_SET_PDEATHSIG = 1
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
@@ -111,3 +112,45 @@ def _watch(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
+
+
+@contextmanager
+def forked(task: Callable[[Any], Any]) -> Iterator[Crew]:
+    """Workers that are forked with the task in place. They start at once, and share the covariance tables."""
+    workers: list[Worker] = []
+
+    def crew(count: int) -> list[Worker]:
+        while len(workers) < count:
+            with signals_held():
+                workers.append(_fork(task))
+        return workers
+
+    try:
+        yield crew
+    finally:
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.end()
+
+
+def _fork(task: Callable[[Any], Any]) -> Worker:
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(task, theirs, os.getpid()), daemon=True)
+    with theirs, warnings.catch_warnings():
+        # The only other threads are the idle pools of BLAS and Arrow, which both prepare for a fork.
+        warnings.filterwarnings("ignore", message=".*multi-threaded.*fork", category=DeprecationWarning)
+        process.start()
+
+    def wait() -> int | None:
+        process.join()
+        return process.exitcode
+
+    return Worker(ours, process.kill, wait)
+
+
+def _serve(task: Callable[[Any], Any], connection: Connection, parent: int) -> None:
+    become_worker(parent)
+    while True:
+        connection.send(attempt(task, connection.recv()))

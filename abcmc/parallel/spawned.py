@@ -2,14 +2,18 @@
 
 multiprocessing's own would import the user's script again, and so run it again unless it had a `__main__` guard.
 These import only what their task needs. That takes seconds, so a job keeps them from one task to the next.
+A task reaches them through a file that they all map, so that they share its arrays' memory.
 """
 
 import logging
+import mmap
 import multiprocessing
 import os
+import pickle
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,8 +24,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from abcmc.errors import RunError
 from abcmc.parallel.base import attempt
-from abcmc.parallel.mapped import Span, mapped_copy, stored
 from abcmc.parallel.processes import Crew, Worker, become_worker, signals_held
 
 # Each BLAS reads its own variable as it loads. Apple's can be told in no other way.
@@ -32,6 +36,8 @@ ONE_THREAD = {
 _PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(*map(int, sys.argv[1:3]))"
 )
+CACHE_LINE = 64
+Span = tuple[int, int]  # of bytes: the first, and the one after the last
 
 
 @dataclass(frozen=True)
@@ -157,3 +163,32 @@ def _take_over(connection: Connection, message: _NewTask) -> Callable[[Any], Any
 
 def _fail(error: Exception, item: Any) -> None:
     raise error
+
+
+@contextmanager
+def stored(thing: Any) -> Iterator[tuple[int, list[Span]]]:
+    """The file's descriptor, and where the pickle and each array lie. It has no name, so no kill leaves it behind."""
+    import cloudpickle  # the workers cannot import what a script or a notebook defines
+
+    arrays: list[pickle.PickleBuffer] = []
+    parts = [cloudpickle.dumps(thing, 5, arrays.append), *(array.raw() for array in arrays)]
+    spans = []
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(tempfile.TemporaryFile())
+            with open(file.fileno(), "wb", closefd=False) as stream:
+                for part in parts:
+                    stream.write(bytes(-stream.tell() % CACHE_LINE))
+                    spans.append((stream.tell(), stream.tell() + stream.write(part)))
+        except OSError as error:
+            raise RunError(
+                f"Could not write the workers' task to a temporary file ({error}). Set TMPDIR to a folder with room."
+            ) from None
+        yield file.fileno(), spans
+
+
+def mapped_copy(descriptor: int, spans: list[Span]) -> Any:
+    """Its arrays can be written to: as after a fork, a page that is changed becomes the process's own."""
+    whole = memoryview(mmap.mmap(descriptor, 0, access=mmap.ACCESS_COPY))
+    pickled, *arrays = (whole[start:stop] for start, stop in spans)
+    return pickle.loads(pickled, buffers=arrays)

@@ -10,10 +10,9 @@ from typing import Any, ParamSpec, TypeVar
 
 from abcmc.errors import INTERRUPTED, InputError
 from abcmc.parallel.base import Serial, Workers
-from abcmc.parallel.forked import forked
 from abcmc.parallel.limits import cores
 from abcmc.parallel.mpi import Ranks
-from abcmc.parallel.processes import Processes
+from abcmc.parallel.processes import Processes, forked
 from abcmc.parallel.spawned import keeping_workers, spawned
 
 START_METHOD = "ABCMC_START_METHOD"

@@ -6,13 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from abcmc.config.settings import Data
-from abcmc.data.array import Faults, read_files, source_of
+from abcmc.data.array import Faults, log_remarks, read_files, source_of
 from abcmc.data.checks import check_array, has_b1950_position
 from abcmc.data.noise_files import read_noise_files
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.pulsar import Source
 from abcmc.data.readers import narrowed
-from abcmc.data.remarks import log_remarks
 from abcmc.errors import InputError
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report

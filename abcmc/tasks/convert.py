@@ -5,11 +5,10 @@ from functools import partial
 from pathlib import Path
 
 from abcmc.config.settings import Data
-from abcmc.data.array import source_of
+from abcmc.data.array import log_remarks, source_of
 from abcmc.data.feather import write_feather, written_by_abcmc
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.pulsar import Source
-from abcmc.data.remarks import log_remarks
 from abcmc.disk.outputs import claim, make_folder, replacing
 from abcmc.errors import InputError
 from abcmc.parallel.team import workers_for

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import analysis_of, tiny
 
-from abcmc.optimal_statistic.curve import Curve, angular_bins
+from abcmc.optimal_statistic.findings import Curve, angular_bins
 from abcmc.optimal_statistic.pairs import Pairs, Sky
 from abcmc.optimal_statistic.survey import Survey, phase_shifts, sky_scrambles
 from abcmc.setup.uncorrelated import dense_solver

@@ -12,7 +12,7 @@ from support import analysis_of, points_for, tiny
 import abcmc
 from abcmc.config import load_settings, settings_to_mapping
 from abcmc.optimal_statistic import joint as joint_module
-from abcmc.optimal_statistic.curve import angular_bins
+from abcmc.optimal_statistic.findings import angular_bins
 from abcmc.optimal_statistic.joint import Joint, strong_modes, widening
 from abcmc.optimal_statistic.pairs import Sky
 from abcmc.optimal_statistic.whitened import whiten

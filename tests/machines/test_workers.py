@@ -17,9 +17,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import abcmc
 from abcmc.errors import InputError, RunError
 from abcmc.logs import collected_warnings
-from abcmc.parallel.forked import forked
-from abcmc.parallel.mapped import mapped_copy, stored
-from abcmc.parallel.spawned import spawned
+from abcmc.parallel.processes import forked
+from abcmc.parallel.spawned import mapped_copy, spawned, stored
 from abcmc.parallel.team import START_METHOD, leading, local_workers
 
 METHODS = ["fork", "spawn"] if sys.platform == "linux" else ["spawn"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abcmc.numerics.panel_columns import HEIGHT
+from abcmc.numerics.panels import HEIGHT
 from abcmc.numerics.tiles import WIDTH, cholesky
 
 

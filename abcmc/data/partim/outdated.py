@@ -1,12 +1,14 @@
 """Feather files that an older abcmc converted from par/tim files, and may have timed wrongly."""
 
-import json
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from abcmc.conventions import backend_prefix
+from abcmc.data.checks import backends_share_epochs
+from abcmc.data.pulsar import Pulsar
 
 # Of the reading of par/tim files. Converted pulsars and stored runs say which they have, from 2 on.
 REVISION, REVISION_KEY = 2, "par/tim reading"
@@ -26,25 +28,33 @@ def has_short_long_double() -> bool:
     return bool(np.finfo(np.longdouble).eps > 1e-18)
 
 
-def outdated_note(path: Path) -> str | None:
-    import pyarrow as pa
-    from pyarrow import feather
-
-    with path.open("rb") as stream:
-        schema = pa.ipc.open_file(stream).schema
-        about = json.loads((schema.metadata or {}).get(b"json", "{}"))
-        if "abcmc" not in about or "telescope" not in schema.names or REVISION_KEY in about:
-            return None
-        sites = feather.read_table(stream, columns=["telescope"], use_threads=False)[0].unique()
-    if causes := list(_causes(about, schema.names, set(sites.to_pylist()))):
-        return (
+def outdated_notes(pulsar: Pulsar, about: dict[str, Any], sites: set[str], has_cuts: bool) -> Iterator[str]:
+    """`about` is the metadata of abcmc's file, `sites` its observatories, and `has_cuts` that a TOA has -cut."""
+    # Files that lack this key were converted with one ECORR for each backend, whatever the par file said.
+    if "ecorr_groups" not in about["abcmc"] and _has_ecorrs_in_one_epoch(pulsar):
+        yield (
+            "an older abcmc converted it, and cut up any ECORR that spans several backends. If its par file has one, "
+            "convert it again"
+        )
+    if sites and REVISION_KEY not in about and (causes := list(_causes(about, sites, has_cuts))):
+        yield (
             f"an older abcmc converted it, and may have mistimed it: it has {'; '.join(causes)}. Convert its "
             "par/tim files again (docs/partim.md, Upgrading)"
         )
-    return None
 
 
-def _causes(about: dict[str, Any], columns: list[str], sites: set[str]) -> Iterator[str]:
+def _has_ecorrs_in_one_epoch(pulsar: Pulsar) -> bool:
+    """Whether any epoch holds two backends that each have an ECORR of their own."""
+    backends = [
+        backend
+        for backend in np.unique(pulsar.backends)
+        if pulsar.noise.get(f"{backend_prefix(pulsar.name, backend)}_log10_ecorr", -np.inf) > -np.inf
+    ]
+    chosen = np.isin(pulsar.backends, backends)
+    return backends_share_epochs(pulsar.toas[chosen], pulsar.backends[chosen])
+
+
+def _causes(about: dict[str, Any], sites: set[str], has_cuts: bool) -> Iterator[str]:
     ours, fitted = about["abcmc"], set(about.get("fitpars", ()))
     said = " ".join(map(str, [*ours.get("notes", ()), *ours.get("assumptions", ())]))
     yield from (cause for pattern, cause in _REMARKS.items() if re.search(pattern, said))
@@ -55,7 +65,7 @@ def _causes(about: dict[str, Any], columns: list[str], sites: set[str]) -> Itera
         "CLK UNCORR": tempo2 and "CLK UNCORR" in said and sites - {"axis", "barycenter", "geocenter"},
         "an orbit from MTOT": tempo2 and "MTOT" in fitted,
         "T0 fitted beside FB0": {"T0", "FB0"} <= fitted,
-        "TOAs with the flag -cut": "flags_cut" in columns,
+        "TOAs with the flag -cut": has_cuts,
         "times that were rounded, if this machine converted it": has_short_long_double(),
     }
     yield from (cause for cause, holds in signs.items() if holds)

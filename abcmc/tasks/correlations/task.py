@@ -12,8 +12,7 @@ from abcmc.conventions import Array
 from abcmc.disk.outputs import claim, make_folder
 from abcmc.errors import InputError
 from abcmc.optimal_statistic import costs
-from abcmc.optimal_statistic.curve import angular_bins
-from abcmc.optimal_statistic.findings import Findings
+from abcmc.optimal_statistic.findings import Findings, angular_bins
 from abcmc.optimal_statistic.joint import MOST_MODES, strong_modes
 from abcmc.optimal_statistic.pairs import Sky
 from abcmc.optimal_statistic.survey import Measured, Study, Survey
