@@ -88,12 +88,12 @@ def read(folder):
     par, tim, account = read_par(folder / "x.par"), read_tim(folder / "x.tim"), Account()
     model, ones = translate(par, account), np.ones(len(tim.toas))
     selector = Selector(tim.toas, par.tempo2, str.lower, account)
-    terms = Terms(model, par.tempo2, selector, 1400 * ones, account)
+    terms = Terms(model, selector, 1400 * ones)
     white = WhiteNoise(par.noise + tim.noise, selector, account)
     return (
         model.lines(),
         [*terms.all(), *terms.dips(selector.dates), terms.dm_polynomial()],
-        Pulses(model, par.tempo2, tim.toas, selector, 0 * ones, account).residuals(ones, 0 * ones),
+        Pulses(model, selector, 0 * ones).residuals(ones, 0 * ones),
         white.by_backend(par.name, selector.column("f"), 86400 * selector.dates),
         red_noise(par),
         disagreement(par, 1e-6 * selector.dates, ones[:, None], 1e-6 * ones, weighted=True),

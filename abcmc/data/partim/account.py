@@ -13,6 +13,13 @@ class Account:
     # that a run made without one cannot be resumed with it. Rewording one changes that identity.
     corrections: set[str] = field(default_factory=set)
 
+    def assume(self, text: str) -> None:
+        self.assumptions.append(text)
+
+    def warn(self, text: str, serious: bool = True) -> None:
+        """What is not `serious` only goes to the log."""
+        (self.notes if serious else self.assumptions).append(text)
+
     def correct(self, reading: str, applies: object = True) -> None:
         if applies:
             self.corrections.add(reading)

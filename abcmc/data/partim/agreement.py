@@ -5,8 +5,6 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.data.partim.account import NEGLIGIBLE
 from abcmc.data.partim.par import Par
-from abcmc.data.partim.parameters import number
-from abcmc.errors import InputError
 
 TOLERANCE = 1.15  # in rms
 ROUNDING = 0.005  # µs, of TRES as tempo writes it
@@ -22,17 +20,14 @@ def after_fit(residuals: Array, design_matrix: Array, errors: Array) -> tuple[Ar
 
 def survives_fit(change: Array, design_matrix: Array) -> bool:
     """Whether a change to the residuals, in seconds, still matters once the timing model is fitted."""
-    return bool(
-        change.std() > NEGLIGIBLE
-        and after_fit(change, design_matrix, np.ones(len(change)))[0].std() > NEGLIGIBLE
-    )
+    ones = np.ones(len(change))
+    return bool(change.std() > NEGLIGIBLE and after_fit(change, design_matrix, ones)[0].std() > NEGLIGIBLE)
 
 
 def weighted_rms(residuals: Array, errors: Array) -> float:
     weights = errors**-2.0
-    return float(
-        np.sqrt(np.average((residuals - np.average(residuals, weights=weights)) ** 2, weights=weights))
-    )
+    mean = np.average(residuals, weights=weights)
+    return float(np.sqrt(np.average((residuals - mean) ** 2, weights=weights)))
 
 
 def disagreement(
@@ -43,7 +38,7 @@ def disagreement(
     A fit with correlated noise leaves more than a weighted one, so the par file's figure may lie anywhere
     between ours after the fit and ours before it.
     """
-    rms, chi2, count = (_stated(par, key) for key in ("TRES", "CHI2R", "NTOA"))
+    rms, chi2, count = (value and abs(value) for value in map(par.stated, ("TRES", "CHI2R", "NTOA")))
     keys = [line[0] for line in par.noise]
     if count == 0 or not (rms or chi2):  # no fit wrote the file
         return None
@@ -68,10 +63,3 @@ def disagreement(
 
 def _within(stated: float, low: float, high: float) -> bool:
     return low / TOLERANCE <= stated <= high * TOLERANCE
-
-
-def _stated(par: Par, key: str) -> float | None:
-    try:
-        return abs(number(key, par.words(key)[0]))
-    except (InputError, IndexError):  # tempo2 writes nan where it had no TOAs
-        return None

@@ -33,9 +33,8 @@ _NOT_IN_TEMPO2 = {
     "ELL1": "H3|H4|STIG",
 }
 _GENERAL = ("T2", "BT1P", "BT2P")
-_FAMILIES = {"BTX": "BT", "BTJ": "BT", "DDS": "DD", "DDH": "DD", "ELL1H": "ELL1"} | {
-    m.upper(): m for m in _USES
-}
+_FAMILIES = {"BTX": "BT", "BTJ": "BT", "DDS": "DD", "DDH": "DD", "ELL1H": "ELL1"}
+_FAMILIES |= {model.upper(): model for model in _USES}
 MOST_HARMONICS = 100
 
 
@@ -49,9 +48,7 @@ class Orbit:
     harmonics: int  # with H4
     kopeikin: Parameters  # KIN and KOM in tempo2's convention, or nothing
     relativistic: bool  # tempo2's orbit from MTOT
-    fixed_shape: (
-        bool  # EDOT moves the pulsar along its ellipse and leaves the ellipse alone, as in tempo2's T2
-    )
+    fixed_shape: bool  # as in tempo2's T2, EDOT moves the pulsar along an ellipse that does not change
 
 
 def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit | None:
@@ -79,11 +76,9 @@ def translate_orbit(model: Parameters, tempo2: bool, account: Account) -> Orbit 
 
     used = given.take(_USES[family])
     given |= unread
-    derived = ("SINI",) if family == "DDK" else ("SINI", "OMDOT", "PBDOT", "GAMMA", "DR", "DTH")
-    if idle := [
-        key for key in given if given.matters(key) and not (family in ("DDK", "DDGR") and key in derived)
-    ]:
-        account.notes.append(f"BINARY {named} has no use for {', '.join(idle)}, which are left out")
+    derived = {"DDK": ("SINI",), "DDGR": ("SINI", "OMDOT", "PBDOT", "GAMMA", "DR", "DTH")}.get(family, ())
+    if idle := [key for key in given if given.matters(key) and key not in derived]:
+        account.warn(f"BINARY {named} has no use for {', '.join(idle)}, which are left out")
     _period(used, family, account)
     mirrored = _limits(used, tempo2, account)
     model |= {"BINARY": [family]} | used
@@ -134,7 +129,7 @@ def _shapiro(given: Parameters, kopeikin: Parameters, circular: bool, account: A
         return given.take("M2|SHAPMAX")
     if kopeikin and "SINI" not in given and given.matters("M2"):
         account.correct("KIN without SINI KIN")
-        account.notes.append("with no line SINI KIN, the Shapiro delay is that of SINI 0, as in tempo2")
+        account.warn("with no line SINI KIN, the Shapiro delay is that of SINI 0, as in tempo2")
     if given.word("SINI") == "KIN":
         given.pop("SINI", None)
         if not (angle := kopeikin or given.take("KIN")):
@@ -144,9 +139,9 @@ def _shapiro(given: Parameters, kopeikin: Parameters, circular: bool, account: A
     account.correct("SINI beside KIN", kopeikin and "SINI" in given)
     if abs(sine := given.number("SINI")) > 1:
         given.put("SINI", round(sine / abs(sine)))
-        account.assumptions.append(f"SINI {sine:g} is taken as {given.word('SINI')}, as tempo2 does")
+        account.assume(f"SINI {sine:g} is taken as {given.word('SINI')}, as tempo2 does")
     if given.fitted("SINI") and abs(sine) >= 1:
-        account.notes.append(
+        account.warn(
             "SINI is fitted but stands at its limit, 1, where the fit is not linear. Residuals near "
             "conjunction can be off by microseconds: refit it, or leave the pulsar out"
         )
@@ -161,14 +156,12 @@ def _period(used: Parameters, family: str, account: Account) -> None:
     if family != "DDGR" and (extra := used.take("XPBDOT")):
         fitted = used.fitted("PBDOT") or extra.fitted("XPBDOT")
         used.put("PBDOT", used.exact("PBDOT") + extra.exact("XPBDOT"), fitted)
+    if "PB" not in used and "FB0" not in used:
+        raise InputError("its orbit has no period: give PB or FB0.")
     if not used.orders("FB"):
-        if "PB" not in used:
-            raise InputError("its orbit has no period: give PB or FB0.")
         return
     period = used.take("PB|PBDOT")
     if "FB0" not in used:
-        if "PB" not in period:
-            raise InputError("its orbit has no period: give PB or FB0.")
         used.put("FB0", period.inverse("PB") / round(DAY), period.fitted("PB"))
     elif period.fitted("PB"):
         used.put("FB0", used.word("FB0"), fitted=True)
@@ -187,7 +180,7 @@ def _limits(used: Parameters, tempo2: bool, account: Account) -> bool:
             used.put(key, used.exact(key).scaleb(12))
     if "T0" in used and used.number("ECC") <= 0:
         if used.number("ECC"):
-            account.assumptions.append("ECC is negative and is taken as 0, as tempo2's T2 model does")
+            account.assume("ECC is negative and is taken as 0, as tempo2's T2 model does")
         # With exactly 0, PINT sets OM to 0 and fits neither.
         account.correct("OM of a circular orbit", any(map(used.matters, ("ECC", "OM", "OMDOT", "EDOT"))))
         used.put("ECC", 1e-20)

@@ -65,9 +65,8 @@ class ClockFile:
             later = self.dates[middle] > dates
             low, high = np.where(unsettled & ~later, middle, low), np.where(unsettled & later, middle, high)
         width = self.dates[high] - self.dates[low]
-        share = np.divide(
-            dates - self.dates[low], width, out=1.0 * (dates >= self.dates[high]), where=width != 0
-        )
+        at_step = 1.0 * (dates >= self.dates[high])  # where two lines have one date
+        share = np.divide(dates - self.dates[low], width, out=at_step, where=width != 0)
         return self.seconds[low] + share.clip(0, 1) * (self.seconds[high] - self.seconds[low])
 
     def as_pint_reads(self, drop_last: bool) -> "ClockFile":
@@ -83,10 +82,8 @@ class ClockFile:
         if (wrong := np.abs(self.at(dates) - ordered.at(dates))).any():
             yield Doubt(wrong > 1e-9, f"where the dates of {self.name} are out of order", wrong.max())
         lines = ordered.dates
-        for mask, edge, side in (
-            (dates < lines[0], 0, "before the start"),
-            (dates > lines[-1], -1, "after the end"),
-        ):
+        beyond = (dates < lines[0], 0, "before the start"), (dates > lines[-1], -1, "after the end")
+        for mask, edge, side in beyond:
             if mask.any():
                 where = f"{side} of {self.name} (MJD {lines[edge]:g})"
                 yield Doubt(mask, where, ordered._wander(edge, dates[mask]))

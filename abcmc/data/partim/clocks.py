@@ -6,7 +6,7 @@ a chain from the files' first lines, for each date, and with no chain takes the 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -49,13 +49,7 @@ class Clocks:
     """Each TOA's correction. `scale` is the par file's CLK, and `dates` are MJDs at the `sites`."""
 
     def __init__(
-        self,
-        files: ClockFiles,
-        tempo2: bool,
-        scale: str,
-        sites: Sequence[Site],
-        dates: Array,
-        account: Account,
+        self, files: ClockFiles, tempo2: bool, scale: str, sites: list[Site], dates: Array, account: Account
     ) -> None:
         self._files, self._tempo2, self._dates, self._account = files, tempo2, dates, account
         self._doubts: dict[tuple[str, str, str], list[Doubt]] = defaultdict(list)  # by site, file and action
@@ -73,12 +67,10 @@ class Clocks:
             if version[1]:
                 self._to_bipm(f"BIPM{version[1]}", everywhere)
             elif not tempo2:
-                account.assumptions.append(f"CLK names no year, so TT({bipm_default}) is used")
+                account.assume(f"CLK names no year, so TT({bipm_default}) is used")
                 self._to_bipm(bipm_default, everywhere)
             else:
-                account.assumptions.append(
-                    "CLK names no year of the BIPM's, so TT(TAI) is used, as in tempo2"
-                )
+                account.assume("CLK names no year of the BIPM's, so TT(TAI) is used, as in tempo2")
                 account.correct("CLK with no year")
 
     def warn(self, kept: Mask, errors: Array) -> None:
@@ -95,7 +87,7 @@ class Clocks:
                 places[MOST_PLACES - 1 :] = [f"in {len(places) - MOST_PLACES + 1} more such places"]
             span = " to ".join(dict.fromkeys(f"{date:.2f}" for date in (dates.min(), dates.max())))
             count, verb = (f"{len(dates)} TOAs", "lie") if len(dates) > 1 else ("1 TOA", "lies")
-            self._account.notes.append(
+            self._account.warn(
                 f"{count}{f' at {site}' * bool(site)} (MJD {span}) {verb} {' or '.join(places)}. {action}, so up "
                 f"to {_duration(doubts[0].seconds)} is at stake. Supply a better clock file (--clock-dir), or "
                 "leave the TOAs out"
@@ -103,38 +95,34 @@ class Clocks:
 
     def _to_utc(self, site: Site, rows: Array) -> None:
         if not self._tempo2:
-            self.seconds[rows] += self._as_pint(site, rows)
+            self._as_pint(site, rows)
             return
         listed = _pint_files(site.observatory, gps=False)
         if "UTC" in site.clocks or self._scale == "UNCORR":
             pass
         elif chains := self._chains(site):
-            self.seconds[rows] += self._as_tempo2(site, chains, rows)
+            self._as_tempo2(site, chains, rows)
         elif site.name in _LOGGED and not (listed and listed[0][0] in self._files):
-            self._account.notes.append(
+            self._account.warn(
                 f"the {len(rows)} TOAs at {site.name} get no clock correction, and may be off by microseconds. "
                 f"Supply {_LOGGED[site.name]} and its links to UTC (--clock-dir)"
             )
         elif listed or site.name in _ON_GPS:
             # The folder may have its clock in tempo's format, and else that is an error.
-            self.seconds[rows] += self._as_pint(site, rows)
+            self._as_pint(site, rows)
         elif site.observatory.apply_gps2utc:
-            self._account.assumptions.append(
+            self._account.assume(
                 f"no clock file leads from {site.name} to UTC, so its clock is taken for UTC, as in tempo2"
             )
         with suppress(InputError):  # PINT lacks a file, so no stored run has its reading
-            pints = [
-                _held(self._files[name], last, self._dates[rows]) for name, last in _pint_files(site.in_pint)
-            ]
-            self.beyond_pint[rows] = self.seconds[rows] - sum(pints)
+            pints = (self._files[name].as_pint_reads(last) for name, last in _pint_files(site.in_pint))
+            self.beyond_pint[rows] = self.seconds[rows] - sum(file.at(self._dates[rows]) for file in pints)
 
-    def _as_pint(self, site: Site, rows: Array) -> Array:
-        total = np.zeros(len(rows))
+    def _as_pint(self, site: Site, rows: Array) -> None:
         for name, drop_last in _pint_files(site.observatory):
-            used = _held(self._files[name], drop_last, self._dates[rows])
+            used = self._files[name].as_pint_reads(drop_last).at(self._dates[rows])
             self._doubt(site.name, self._files[name], rows, used)
-            total += used
-        return total
+            self.seconds[rows] += used
 
     def _chains(self, site: Site) -> list[Chain]:
         """All that lead to UTC, the best first."""
@@ -159,10 +147,9 @@ class Clocks:
         found = [route for clock in sorted(site.clocks) for route in onward([clock], [], 0.0)]
         return [chain for _, chain in sorted(found, key=lambda route: route[0])]
 
-    def _as_tempo2(self, site: Site, chains: list[Chain], rows: Array) -> Array:
+    def _as_tempo2(self, site: Site, chains: list[Chain], rows: Array) -> None:
         """tempo2 takes the best chain for the first TOA, and keeps to it for every TOA that it covers."""
-        dates, total = self._dates[rows], np.zeros(len(rows))
-        left, covers = np.ones(len(rows), dtype=bool), []
+        dates, left, covers = self._dates[rows], np.ones(len(rows), dtype=bool), []
         for chain in chains:
             covers.append(np.all([self._files[name].covers(dates) for name, _ in chain], axis=0))
             if np.any(covers, axis=0).all():
@@ -173,11 +160,10 @@ class Clocks:
             for name, sign in chains[best]:
                 used = self._files[name].at(dates[taken])
                 self._doubt(site.name, self._files[name], rows[taken], used)
-                total[taken] += sign * used
+                self.seconds[rows[taken]] += sign * used
             left &= ~taken
         if left.any():
             self._uncorrected(site, chains[0], rows[left])
-        return total
 
     def _uncorrected(self, site: Site, chain: Chain, rows: Array) -> None:
         dates = self._dates[rows]
@@ -195,7 +181,7 @@ class Clocks:
         file = self._files[min(named, key=lambda name: name != usual, default=usual)]
         file = replace(file, defines=True)
         dates = self._dates[rows]
-        pints = _held(file, version <= "BIPM2019", dates)
+        pints = file.as_pint_reads(version <= "BIPM2019").at(dates)
         used = file.at(dates) if self._tempo2 else pints
         within = file.covers(dates) | (not self._tempo2)
         self._doubt("", file, rows[within], used[within])
@@ -223,10 +209,6 @@ def _pint_files(observatory: Any, gps: bool = True) -> list[tuple[str, bool]]:
     for entry in getattr(observatory, "clock_files", ()):
         files.append((entry["name"] if isinstance(entry, dict) else entry, observatory.bogus_last_correction))
     return files
-
-
-def _held(file: ClockFile, drop_last: bool, dates: Array) -> Array:
-    return file.as_pint_reads(drop_last).at(dates)
 
 
 def _duration(seconds: float) -> str:

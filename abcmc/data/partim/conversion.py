@@ -71,14 +71,11 @@ class Conversion:
             raise InputError(f"{self.par}: {par.name}: {reason}") from None
         check_pulsar(pulsar, str(self.par))
         arrays = {name: getattr(pulsar, name) for name in ("position", *PER_TOA)}
-        texts = {key: getattr(pulsar, key) for key in _TEXTS} | {
-            "corrections": sorted(timing.account.corrections)
-        }
+        texts = {key: getattr(pulsar, key) for key in _TEXTS}
+        texts["corrections"] = sorted(timing.account.corrections)
         for name in PER_TOA_MAPPINGS:
-            texts[name] = list(getattr(pulsar, name))
-            arrays |= {
-                f"{name} {index}": values for index, values in enumerate(getattr(pulsar, name).values())
-            }
+            texts[name] = list(mapping := getattr(pulsar, name))
+            arrays |= {f"{name} {index}": values for index, values in enumerate(mapping.values())}
         return arrays | {"texts": np.array(json.dumps(texts))}
 
 
@@ -110,18 +107,15 @@ def conversions(
                 raise
             faults[path] = error
             continue
-        plain = _hash(
-            [par.timing, par.noise, tim.canonical, supplies, options.horizon_cut, options.backend_flag]
-        )
-        toas = [(toa.flags, toa.error) for toa in tim.toas]
-        whole = _hash([plain, par.tempo2, toas])
+        content = [par.timing, par.noise, tim.canonical, supplies, options.horizon_cut, options.backend_flag]
+        plain = _hash(content)
+        whole = _hash([plain, par.tempo2, [(toa.flags, toa.error) for toa in tim.toas]])
         said = [par.assumptions, tim.weighted, tim.account.assumptions, tim.account.notes]
         key = f"par/tim {pint} {whole} {_hash(said)}"
         found.append(Conversion(path, tim_path, par.name, options, plain, whole, key if cache else None))
     used = {job.tim for job in found}
-    if not options.pulsars and (
-        idle := [str(path) for path in options.tim if path.is_file() and path not in used]
-    ):
+    idle = [str(path) for path in options.tim if path.is_file() and path not in used]
+    if idle and not options.pulsars:
         log.warning("These tim files match no par file by name, and are not used: %s.", ", ".join(idle))
     return found
 

@@ -33,10 +33,10 @@ def clear_of_horizon(model: Any, toas: Any, cut: float | None, account: Account)
         # Only mock data has TOAs below the horizon, and tempo2 made it. PINT would set their delay to zero.
         troposphere._validate_altitudes = lambda altitudes, *_: np.ones(len(altitudes), dtype=bool)
     if corrected and (altitudes < 0).any():
-        account.assumptions.append("the troposphere is mapped below the horizon too, as tempo2 does")
+        account.assume("the troposphere is mapped below the horizon too, as tempo2 does")
     dates, distances = toas.get_mjds().value, np.abs(altitudes)
     if corrected and cut is None and (near := (altitudes < 0) & (distances < NEAR_HORIZON)).any():
-        account.notes.append(
+        account.warn(
             f"the TOAs at MJD {_dates(dates[near])} are just below the horizon, and can be off by "
             f"microseconds. Leave them out with --horizon-cut {NEAR_HORIZON:g} or data.horizon_cut"
         )
@@ -44,7 +44,7 @@ def clear_of_horizon(model: Any, toas: Any, cut: float | None, account: Account)
     if near.all():
         raise InputError(f"every TOA is within {cut:g}° of the horizon (--horizon-cut), so none is left.")
     if near.any():
-        account.assumptions.append(
+        account.assume(
             f"{near.sum()} TOAs within {cut:g}° of the horizon are left out: MJD {_dates(dates[near])}"
         )
     return ~near

@@ -11,7 +11,7 @@ from abcmc.data.partim.agreement import after_fit
 from abcmc.data.partim.binary import Orbit
 from abcmc.data.partim.parameters import Parameters
 from abcmc.data.partim.sites import LIGHT, OBLIQUITY
-from abcmc.data.partim.terms import Term, nonlinear
+from abcmc.data.partim.terms import Term, floats, nonlinear
 
 SOLAR_MASS = 4.925490947e-6  # seconds
 AU = 499.00478384  # light seconds
@@ -23,18 +23,18 @@ class OrbitTerms:
 
     def __init__(self, orbit: Orbit, state: Any) -> None:
         self._orbit, self._state = orbit, state
-        self._size = _floats(state.a1().to_value("lsec"))
-        self._elapsed = _floats(state.tt0.to_value("s"))
+        self._size = floats(state.a1(), "lsec")
+        self._elapsed = floats(state.tt0, "s")
         # The pulsar's place in its orbit, in units of the semi-major axis: along the line of nodes, and across it.
         if orbit.circular:
-            self._phase = phase = _floats(state.Phi().to_value("rad"))
-            eps1, eps2 = _floats(state.eps1().to_value("")), _floats(state.eps2().to_value(""))
+            self._phase = phase = floats(state.Phi(), "rad")
+            eps1, eps2 = floats(state.eps1(), ""), floats(state.eps2(), "")
             self._along = np.cos(phase) + (eps2 * np.cos(2 * phase) + eps1 * np.sin(2 * phase)) / 2
             self._across = np.sin(phase) + (eps2 * np.sin(2 * phase) - eps1 * np.cos(2 * phase)) / 2
             self._radius, self._behind = np.ones(len(phase)), np.sin(phase)
         else:
-            anomaly, omega = _floats(state.E().to_value("rad")), _floats(state.omega().to_value("rad"))
-            e = _floats(state.ecc().to_value(""))
+            anomaly, omega = floats(state.E(), "rad"), floats(state.omega(), "rad")
+            e = floats(state.ecc(), "")
             place = (np.cos(anomaly) - e + 1j * np.sqrt(1 - e**2) * np.sin(anomaly)) * np.exp(1j * omega)
             self._along, self._across = place.real, place.imag
             self._radius, self._behind = np.abs(place), place.imag
@@ -57,24 +57,24 @@ class OrbitTerms:
         rate = 2 * np.pi / float(state.PB.to_value("s"))
         kepler = (SOLAR_MASS * float(state.MTOT.to_value("Msun")) / rate**2) ** (1 / 3)
         excess = kepler * LIGHT / float(state.arr.to_value("m")) - 1
-        advance = _floats(state.k * state.nu().to_value("rad"))
-        einstein = _floats(state.GAMMA.to_value("s") * np.sin(state.E()))
+        advance = floats(state.k * state.nu().to_value("rad"))
+        einstein = floats(state.GAMMA.to_value("s") * np.sin(state.E()))
         return Term(excess * (advance * self._size * self._along + einstein), {}, reading="tempo2's DDGR")
 
     def _fixed_shape(self, at_epoch: float) -> Term:
         state = self._state
-        e, omega = _floats(state.ecc().to_value("")), _floats(state.omega().to_value("rad"))
-        minor = (np.sqrt(1 - at_epoch**2) - np.sqrt(1 - e**2)) * _floats(np.sin(state.E()))
+        e, omega = floats(state.ecc(), ""), floats(state.omega(), "rad")
+        minor = (np.sqrt(1 - at_epoch**2) - np.sqrt(1 - e**2)) * floats(np.sin(state.E()))
         change = self._size * ((e - at_epoch) * np.sin(omega) + minor * np.cos(omega))
         return Term(change, {}, reading="EDOT in T2")
 
     def _to_first_order(self, model: Parameters, account: Account) -> Term:
         """Takes out the terms in the eccentricity that PINT's Roemer delay has and tempo2's has not."""
         size, phase = self._size, self._phase
-        rate = 2 * np.pi / _floats(self._state.pb().to_value("s"))
+        rate = 2 * np.pi / floats(self._state.pb(), "s")
         roemer, speed = size * self._across, rate * size * np.cos(phase)
         change = roemer * (1 - speed + speed**2 - rate**2 * roemer * size * np.sin(phase) / 2)
-        change -= _floats(self._state.delayI().to_value("s"))
+        change -= floats(self._state.delayI(), "s")
         fitted = [wave(phase) for key, wave in (("A1", np.sin), ("TASC", np.cos)) if model.fitted(key)]
         ones = np.ones(len(phase))
         left, _ = after_fit(change, np.column_stack([ones, *fitted]), ones)
@@ -129,12 +129,7 @@ class OrbitTerms:
             node, inclination = p["KOM"] * np.pi / 180, p["KIN"] * np.pi / 180
             along = eastward * np.sin(node) + northward * np.cos(node)
             across = eastward * np.cos(node) - northward * np.sin(node)
-            return self._size * (
-                along * self._along / np.sin(inclination) + across * self._across / np.tan(inclination)
-            )
+            turn = along * self._along / np.sin(inclination) + across * self._across / np.tan(inclination)
+            return self._size * turn
 
         return nonlinear(self._orbit.kopeikin, delay)
-
-
-def _floats(values: Any) -> Array:
-    return np.array(values, dtype=float)

@@ -2,13 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
+from abcmc.conventions import Array
+from abcmc.data.partim.keys import ALIASES
+from abcmc.data.partim.parameters import number
 from abcmc.errors import InputError
 from abcmc.text import parse_number, read_text
 
 MAX_BYTES = 16 * 2**20
+SAME_DATE = 1e-9  # days
 WHITE_NOISE = {
     **dict.fromkeys(("T2EFAC", "EFAC", "TNEF", "TNGLOBALEF", "T2GLOBALEFAC"), "efac"),
     **dict.fromkeys(("T2EQUAD", "EQUAD"), "t2equad"),
@@ -35,14 +43,7 @@ _PINT_DEFAULTS = {
 }
 _OBLIQUITY = {"ECL": "IERS2003"}  # tempo2 does not read ECL
 _OLD_ROTATION = {"T2CMETHOD": "TEMPO"}
-_SYNONYMS = {
-    "PSRJ": "PSR",
-    "PSRB": "PSR",
-    "CLOCK": "CLK",
-    "SOLARN0": "NE_SW",
-    "NE1AU": "NE_SW",
-    "LAMBDA": "ELONG",
-}
+_SYNONYMS = ALIASES | {"PSRJ": "PSR", "PSRB": "PSR"}
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,29 @@ class Par:
     noise: list[list[str]]  # the words of each noise line, its key in upper case
     assumptions: list[str]
     pint_version: tuple[int, ...] = ()  # of the PINT that wrote it, from its header
-    imposed: Mapping[str, str] = field(
-        default_factory=dict
-    )  # values that tempo2 takes whatever the file says
+    imposed: Mapping[str, str] = field(default_factory=dict)  # what tempo2 takes whatever the file says
 
     def words(self, key: str) -> list[str]:
         """Those after a key, on its last line; none if it is absent."""
         return next((line[1:] for line in self.timing[::-1] if _SYNONYMS.get(line[0], line[0]) == key), [])
+
+    def word(self, key: str) -> str:
+        """The first of `words`, or ""."""
+        return "".join(self.words(key)[:1])
+
+    def stated(self, key: str) -> float | None:
+        """A figure of the fit that wrote the file, such as NTOA. tempo2 writes nan where it had no TOAs."""
+        with suppress(InputError):
+            return number(key, self.word(key))
+        return None
+
+    def within_dates(self, dates: Array, slack: float = SAME_DATE) -> NDArray[np.bool_]:
+        """Which MJDs are fitted. tempo2 heeds START and FINISH only where those are flagged with a 1."""
+        within = np.ones(len(dates), dtype=bool)
+        for key, sign in (("START", 1), ("FINISH", -1)):
+            if self.words(key)[1:2] == ["1"]:
+                within &= sign * (dates - number(key, self.word(key))) >= -slack
+        return within
 
 
 def read_par(path: Path) -> Par:
@@ -67,7 +84,7 @@ def read_par(path: Path) -> Par:
     split = (line.partition("#")[0].split() for line in text.split("\n"))
     lines = [[words[0].upper(), *words[1:]] for words in split if words and words[0] not in ("C", "c")]
     given = {_SYNONYMS.get(line[0], line[0]): line[1] for line in lines if len(line) > 1}
-    if "PSR" not in given or not given.keys() & {"F0", "F", "P0", "P"}:
+    if "PSR" not in given or not given.keys() & {"F0", "P0"}:
         raise InputError(
             f"{path}: this is not a par file: it lacks {'F0' if 'PSR' in given else 'PSR or PSRJ'}."
         )
@@ -79,11 +96,8 @@ def read_par(path: Path) -> Par:
     timing = [["PSR", name], *timing]
 
     tempo2, defaults, imposed = _dialect(path, given, any(line[0] == "TEMPO1" for line in lines))
-    unsaid = {
-        key: value
-        for key, value in defaults.items()
-        if key not in given and (key != "ECL" or "ELONG" in given)
-    }
+    unneeded = given.keys() | (set() if "ELONG" in given else {"ECL"})
+    unsaid = {key: value for key, value in defaults.items() if key not in unneeded}
     assumptions = [
         f"{key} is not given, so {value} is assumed, as {'tempo2' if tempo2 else 'PINT'} does"
         for key, value in unsaid.items()
@@ -96,9 +110,9 @@ def read_par(path: Path) -> Par:
         assumptions.append(f"the par file was written by PINT {'.'.join(map(str, version))}")
     timing += map(list, unsaid.items())
     par = Par(name, tempo2, timing, noise, assumptions, version, {} if version else imposed)
-    if (clock := par.words("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock[0]):
+    if (clock := par.word("CLK")) and not re.fullmatch(r"UNCORR|TT\((TAI|BIPM\d*)\)", clock):
         raise InputError(
-            f"{path}: PINT cannot apply CLK {clock[0]}, and abcmc never swaps a clock silently. "
+            f"{path}: PINT cannot apply CLK {clock}, and abcmc never swaps a clock silently. "
             "Change it to TT(TAI) or a TT(BIPMyyyy)."
         )
     return par
@@ -119,10 +133,8 @@ def _complete_jumps(timing: list[list[str]]) -> None:
 def _plain_spelling(line: list[str]) -> list[str]:
     if line[0] in ("UNITS", "CLK", "CLOCK", "BINARY"):
         return ["TCB" if word.upper() == "SI" else word.upper() for word in line]
-    if (
-        (line[0] == "JUMP" or line[0] in WHITE_NOISE) and len(line) > 2 and line[1].upper() == "NAME"
-    ):  # names get an underscore in tim.py
-        return [*line[:2], f"_{line[2]}", *line[3:]]
+    if (line[0] == "JUMP" or line[0] in WHITE_NOISE) and len(line) > 2 and line[1].upper() == "NAME":
+        return [*line[:2], f"_{line[2]}", *line[3:]]  # names get an underscore in tim.py
     return line
 
 

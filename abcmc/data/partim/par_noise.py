@@ -30,26 +30,21 @@ class WhiteNoise:
         count = len(selector.dates)
         self._efac, self._t2equad, self._tnequad = np.ones(count), np.zeros(count), np.zeros(count)
         self._ecorrs: dict[str, tuple[Mask, float]] = {}  # seconds, by the selection's words
-        if others := sorted(
-            {line[0] for line in lines if line[0].startswith(_OTHER_WHITE)} - set(WHITE_NOISE)
-        ):
-            account.notes.append(
-                f"the white noise of {', '.join(others)} is not in the pulsar's noise values"
-            )
+        if others := sorted({key for key, *_ in lines if key.startswith(_OTHER_WHITE)} - set(WHITE_NOISE)):
+            account.warn(f"the white noise of {', '.join(others)} is not in the pulsar's noise values")
         lines = [line for line in lines if line[0] in WHITE_NOISE]
         if idle := [" ".join(line) for line in lines if not self._apply(line, selector)]:
-            account.notes.append(f"these noise lines select no TOA: {'; '.join(idle)}")
+            account.warn(f"these noise lines select no TOA: {'; '.join(idle)}")
         counts = Counter(" ".join(line[:-1]) for line in lines)
         if twice := [line for line, times in counts.items() if times > 1]:
-            account.notes.append(
+            account.warn(
                 f"these noise lines are repeated, and apply each time, as in tempo2: {'; '.join(twice)}"
             )
 
     def _apply(self, line: list[str], selector: Selector) -> bool:
         kind, text = WHITE_NOISE[line[0]], " ".join(line)
-        mask, rest = (
-            (np.ones(len(self._efac), dtype=bool), line[1:]) if len(line) == 2 else selector.select(line)
-        )
+        everywhere = np.ones(len(self._efac), dtype=bool)
+        mask, rest = (everywhere, line[1:]) if len(line) == 2 else selector.select(line)
         value = _white_value(kind, number(text, "".join(rest[:1])), text, self._account)
         if kind == "efac":
             self._efac[mask] *= value
@@ -73,16 +68,17 @@ class WhiteNoise:
         An ECORR is stored with its backends unless one of its epochs has TOAs of several. Then it is a group.
         """
         backends = _split(named, self._values(self._ecorrs))
-        spanning = {
-            words: it
-            for words, it in self._ecorrs.items()
-            if backends_share_epochs(toas[it[0]], backends[it[0]])
+        own = {
+            words: (mask, value)
+            for words, (mask, value) in self._ecorrs.items()
+            if not backends_share_epochs(toas[mask], backends[mask])
         }
+        spanning = {words: ecorr for words, ecorr in self._ecorrs.items() if words not in own}
         self._account.correct("an ECORR correlates all that it selects", spanning)
-        values = self._values({words: it for words, it in self._ecorrs.items() if words not in spanning})
+        values = self._values(own)
         backends = _split(named, values)
         if (backends != named).any():
-            self._account.notes.append(
+            self._account.warn(
                 "backends within which the par file's white noise differs are split, as name.1, name.2"
             )
         noise = _dictionary(name, backends, values)
@@ -95,13 +91,9 @@ class WhiteNoise:
             noise[f"{name}_basis_ecorr_{label}_log10_ecorr"] = math.log10(value)
         untouched = (self._values(self._ecorrs) == PLAIN).all(axis=1)
         if noise:
-            self._account.assumptions.append(
-                "the par file's white noise is stored as the pulsar's noise values"
-            )
+            self._account.assume("the par file's white noise is stored as the pulsar's noise values")
         if noise and (plain := np.unique(backends[untouched])).size:
-            self._account.notes.append(
-                f"the par file leaves these backends at their TOA errors: {', '.join(plain)}"
-            )
+            self._account.warn(f"the par file leaves these backends at their TOA errors: {', '.join(plain)}")
         return backends, noise, groups
 
     def _values(self, ecorrs: dict[str, tuple[Mask, float]]) -> Array:
@@ -121,29 +113,27 @@ def _white_value(kind: str, value: float, text: str, account: Account) -> float:
         if not 1e-6 < value < 1e6:
             raise InputError(f"{text}: an EFAC must be positive, and of the order of 1. It is no logarithm.")
         if not 0.1 <= value <= 10:
-            account.notes.append(f"{text}: this EFAC is far from 1, and is used as it is")
+            account.warn(f"{text}: this EFAC is far from 1, and is used as it is")
         return value
     if kind == "tnequad":
         if value > -1:
             raise InputError(f"{text}: that is over a tenth of a second. Give log10 of seconds.")
         if value > -3:
-            account.notes.append(
-                f"{text}: this is log10 of seconds, not of µs, and so {1e3 * 10**value:.3g} ms"
-            )
+            account.warn(f"{text}: this is log10 of seconds, not of µs, and so {1e3 * 10**value:.3g} ms")
         return 10**value
     if abs(value) > 1e6:
         raise InputError(f"{text}: that is over a second. Give µs.")
     if value <= LOGARITHM_BELOW:
         account.correct("a negative EQUAD or ECORR is log10 of seconds")
-        account.notes.append(
+        account.warn(
             f"{text}: this negative value is taken as log10 of seconds, and so as {1e6 * 10**value:.3g} µs. To tempo2 "
             f"and PINT it is {-value:g} µs"
         )
         return 10**value
     if value < 0:
-        account.notes.append(f"{text}: this negative value is taken as {-value:g} µs, as in tempo2 and PINT")
+        account.warn(f"{text}: this negative value is taken as {-value:g} µs, as in tempo2 and PINT")
     elif 0 < value < SECONDS_BELOW:
-        account.notes.append(f"{text}: this is taken as µs, and so as next to nothing. Is it in seconds?")
+        account.warn(f"{text}: this is taken as µs, and so as next to nothing. Is it in seconds?")
     return 1e-6 * value
 
 
@@ -182,7 +172,7 @@ def red_noise(par: Par, account: Account | None = None) -> tuple[dict[str, float
     if 0 < stated < 1e-6:
         values["log10_A"] = math.log10(stated)
         account.correct("a positive TNRedAmp is the amplitude itself")
-        account.notes.append(f"TNRedAmp {stated:g} is taken as the amplitude itself, not as its log10")
+        account.warn(f"TNRedAmp {stated:g} is taken as the amplitude itself, not as its log10")
     elif stated >= 0:  # 0 is how tempo2 says that there is none
         values = {}
         account.correct("TNRedAmp is no log10 of an amplitude")
@@ -190,14 +180,12 @@ def red_noise(par: Par, account: Account | None = None) -> tuple[dict[str, float
     if "RNAMP" in given and "RNIDX" in given and not values:
         # tempo's amplitude is in µs yr^½, and its spectrum lacks the 12π².
         amplitude = number("RNAMP", given.pop("RNAMP")) * 1e-6 * math.sqrt(12) * math.pi / YEAR
-        values = (
-            {"log10_A": math.log10(amplitude), "gamma": -number("RNIDX", given.pop("RNIDX"))}
-            if amplitude > 0
-            else {}
-        )
-        account.notes += ["RNAMP is negative, and is not used. It is no logarithm"] * (amplitude < 0)
+        if amplitude > 0:
+            values = {"log10_A": math.log10(amplitude), "gamma": -number("RNIDX", given.pop("RNIDX"))}
+        elif amplitude < 0:
+            account.warn("RNAMP is negative, and is not used. It is no logarithm")
     if values.get("gamma", 0) < 0:
-        account.notes.append(
+        account.warn(
             "the par file's red noise rises with frequency. For red noise TNRedGam is positive, and RNIDX negative"
         )
     return {f"{par.name}_red_noise_{key}": value for key, value in values.items()}, sorted(given)

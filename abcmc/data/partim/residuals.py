@@ -7,71 +7,62 @@ import astropy.units as u
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.data.partim.account import NEGLIGIBLE, Account
+from abcmc.data.partim.account import NEGLIGIBLE
 from abcmc.data.partim.agreement import after_fit, survives_fit, weighted_rms
+from abcmc.data.partim.binary import Orbit
 from abcmc.data.partim.orbit_terms import OrbitTerms
-from abcmc.data.partim.pulses import Pulses
-from abcmc.data.partim.spin import TCB_LEAD
-from abcmc.data.partim.spin import turns as spin_turns
-from abcmc.data.partim.terms import Term, Terms, total
-from abcmc.data.partim.translation import Translation
+from abcmc.data.partim.pulses import TCB_LEAD, Pulses, spin_turns
+from abcmc.data.partim.terms import Term, Terms, floats, total
 
 CLEAR_CHI2 = 9.0  # a difference that decides, in units of the reduced χ²
 LARGEST_COLUMN = 1e50  # the derivatives by high orders of FB would overflow when squared
 
 
 class Residuals:
-    """`model` and `toas` are PINT's. The model is changed: it gets the early terms as a delay."""
+    """`model` and `toas` are PINT's. The model is changed: it gets the early terms as a delay.
 
-    def __init__(
-        self,
-        model: Any,
-        toas: Any,
-        translation: Translation,
-        terms: Terms,
-        earth: Array,
-        others: Sequence[Term],
-        account: Account,
-    ) -> None:
-        self._model, self._toas, self._translation, self._account = model, toas, translation, account
-        self._terms, self._earth = terms, earth
+    `others` are further terms, and `earth` is (n, 3), in light seconds from the barycentre.
+    """
+
+    def __init__(self, model: Any, toas: Any, terms: Terms, others: Sequence[Term], earth: Array) -> None:
+        self._model, self._toas, self._terms = model, toas, terms
+        self._translation, self._account = terms.model, terms.model.account
         self._all = [*terms.all(), *others]
         self._early = total([term for term in self._all if term.early], len(toas))
         model.components["DispersionDM"].delay_funcs_component.append(lambda *_: self._early * u.s)
         self.dates = model.get_barycentric_toas(toas).value
-        self._all += terms.dips(np.array(self.dates, dtype=float))
+        self._all += terms.dips(floats(self.dates))
         self._through_orbit: Any = 1.0  # what a second of early delay adds to the whole
-        self._phases(first=True)
+        self._whole, self._fraction = self._phases()
+        if orbit := self._translation.orbit:
+            self._add_orbit(orbit, earth)
+        self._fraction -= self._late_turns()
 
-    def _phases(self, first: bool = False) -> None:
+    def _phases(self) -> tuple[Array, Array]:
+        """Whole turns and the rest, without the terms that are not early."""
         model, toas = self._model, self._toas
         delay = model.delay(toas)
-        self._whole, fraction = spin_turns(
-            self._translation.pint, toas.table["tdb"], _floats(delay.to_value("s"))
-        )
+        whole, fraction = spin_turns(self._translation.pint, toas.table["tdb"], floats(delay, "s"))
         for part in model.PhaseComponent_list:
             if part.category != "spindown":
-                fraction = fraction + sum(_floats(phase(toas, delay)) for phase in part.phase_funcs_component)
-        if first and self._translation.orbit:
-            self._add_orbit()
-        late = total([term for term in self._all if not term.early], len(self._toas))
-        self._fraction = fraction - late * float(model.F0.value)
+                fraction = fraction + sum(floats(phase(toas, delay)) for phase in part.phase_funcs_component)
+        return whole, fraction
 
-    def _add_orbit(self) -> None:
-        orbit, model = self._translation.orbit, self._model
-        assert orbit is not None
-        state = next(
-            part for part in model.components.values() if part.category == "pulsar_system"
-        ).binary_instance
-        if "FB0" in self._translation.pint and not orbit.circular:
+    def _late_turns(self) -> Array:
+        late = total([term for term in self._all if not term.early], len(self._toas))
+        return late * float(self._model.F0.value)
+
+    def _add_orbit(self, orbit: Orbit, earth: Array) -> None:
+        model, pint = self._model, self._translation.pint
+        binary = next(part for part in model.components.values() if part.category == "pulsar_system")
+        state = binary.binary_instance
+        if "FB0" in pint and not orbit.circular:
             # PINT lacks this derivative where the period is a series, and so gives T0 a column of zeros.
             state.orbits_cls.d_orbits_d_T0 = lambda: -2 * np.pi * u.rad / state.orbits_cls.pbprime()
-            self._account.correct("T0 is fitted beside FB0", self._translation.pint.fitted("T0"))
-        direction = np.array(model.ssb_to_psb_xyz_ICRS(), dtype=float)
-        self._all += OrbitTerms(orbit, state).all(
-            self._translation.pint, self._earth, direction, self._account
-        )
-        speed = np.array(state.d_binarydelay_d_prevdelay().to_value(""), dtype=float)
+            self._account.correct("T0 is fitted beside FB0", pint.fitted("T0"))
+        direction = floats(model.ssb_to_psb_xyz_ICRS())
+        self._all += OrbitTerms(orbit, state).all(pint, earth, direction, self._account)
+        speed = floats(state.d_binarydelay_d_prevdelay(), "")
         self._through_orbit = 1 + speed
         if self._translation.tcb:  # PINT converts the orbit's epoch without the lead
             self._all.append(Term(-TCB_LEAD * speed, {}, reading="the origin of TCB"))
@@ -81,7 +72,7 @@ class Residuals:
     def design(self) -> dict[str, Array]:
         """The columns, by parameter."""
         matrix, names, _ = self._model.designmatrix(self._toas)
-        columns = dict(zip(names, np.array(matrix, dtype=float).T, strict=True))
+        columns = dict(zip(names, floats(matrix).T, strict=True))
         empty = []
         for term in self._all:
             for name, column in term.columns.items():
@@ -90,31 +81,29 @@ class Residuals:
                 else:
                     empty.append(name)
         if empty:
-            self._account.assumptions.append(f"these apply to no TOA, and are not fitted: {', '.join(empty)}")
-        sizes = {name: np.abs(column).max() for name, column in columns.items()}
-        return {
-            name: it / sizes[name] if sizes[name] > LARGEST_COLUMN else it for name, it in columns.items()
-        }
+            self._account.assume(f"these apply to no TOA, and are not fitted: {', '.join(empty)}")
+        for name, column in columns.items():
+            if (size := np.abs(column).max()) > LARGEST_COLUMN:
+                columns[name] = column / size
+        return columns
 
-    def seconds(self, pulses: Pulses, tempo2: bool, design_matrix: Array, errors: Array) -> Array:
+    def seconds(self, pulses: Pulses, design: Array, errors: Array) -> Array:
         for reading in {term.reading for term in self._all} - {""}:
             delay = total([term for term in self._all if term.reading == reading], len(errors))
-            self._account.correct(reading, survives_fit(delay, design_matrix))
+            self._account.correct(reading, survives_fit(delay, design))
+        whole, fraction = self._whole, self._fraction
         series, extra = self._translation.own.word("DM_SERIES"), self._terms.dm_polynomial()
-        if extra.any() and (series.startswith("P") or (tempo2 and not series)):
-            taylor = self._early, self._whole, self._fraction
+        if extra.any() and (series.startswith("P") or (self._translation.tempo2 and not series)):
             self._early = self._early + extra
-            self._phases()
-            if series:
-                self._account.correct("DM_SERIES POLY")
-            elif not self._is_polynomial(
-                pulses.nearest(self._fraction), pulses.nearest(taylor[2]), design_matrix, errors
-            ):
-                self._early, self._whole, self._fraction = taylor
-        turns = np.array(pulses.residuals(self._whole, self._fraction), dtype=float)
+            other_whole, other = self._phases()
+            other -= self._late_turns()
+            self._account.correct("DM_SERIES POLY", series)
+            if series or self._is_polynomial(pulses.nearest(other), pulses.nearest(fraction), design, errors):
+                whole, fraction = other_whole, other
+        turns = floats(pulses.residuals(whole, fraction))
         seconds = (turns - turns.mean()) / float(self._model.F0.value)
         if self._translation.reversed_dm_jumps is None:
-            self._check_dm_jumps(seconds, design_matrix, errors)
+            self._check_dm_jumps(seconds, design, errors)
         return seconds
 
     def _check_dm_jumps(self, seconds: Array, design: Array, errors: Array) -> None:
@@ -124,7 +113,7 @@ class Residuals:
             ours, other = (after_fit(it, design, errors)[0] for it in (seconds, seconds + change))
             if _clearly_better(ours, other, design, errors):
                 return
-            self._account.notes.append(
+            self._account.warn(
                 "FDJUMPDM is taken to raise the DM, and the data do not show that this is meant: the other sign "
                 f"moves the residuals by {1e6 * (ours - other).std():.2g} µs rms. If a PINT before 1.1.7 wrote "
                 "the par file, reverse the signs, or restore its line '# PINT_version: ...'"
@@ -143,12 +132,12 @@ class Residuals:
             chosen = _clearly_better(first, second, design, errors)
             account.correct("DM_SERIES POLY", chosen)
             if not chosen and not _clearly_better(second, first, design, errors):
-                account.notes.append(
+                account.warn(
                     "the data do not show whether DM2 is meant with its factor of ½. If a tempo2 from before "
                     "June 2020 wrote the par file, add DM_SERIES POLY"
                 )
         taken = "POLY is taken because it fits better" if chosen else "TAYLOR is assumed, as tempo2 does"
-        account.assumptions.append(f"DM_SERIES is not given, and {taken}")
+        account.assume(f"DM_SERIES is not given, and {taken}")
         return chosen
 
 
@@ -156,7 +145,3 @@ def _clearly_better(first: Array, second: Array, design: Array, errors: Array) -
     """Of two sets of residuals after a fit."""
     better, worse = (np.sum((residuals / errors) ** 2) for residuals in (first, second))
     return bool(worse - better > CLEAR_CHI2 * better / max(after_fit(first, design, errors)[1], 1))
-
-
-def _floats(values: Any) -> Array:
-    return np.array(values, dtype=float)

@@ -86,9 +86,8 @@ class Site:
 def to_earth(times: Time) -> Array:
     """(n, 3, 3) rotations from celestial to terrestrial axes, by the model IAU 2000B."""
     ut1, tt = times.ut1, times.tt
-    x, y, _ = iers.earth_orientation_table.get().pm_xy(
-        times, return_status=True
-    )  # so that no date is refused
+    # With the status asked for, no date is refused.
+    x, y, _ = iers.earth_orientation_table.get().pm_xy(times, return_status=True)
     return np.asarray(erfa.c2t00b(tt.jd1, tt.jd2, ut1.jd1, ut1.jd2, x.to_value("rad"), y.to_value("rad")))
 
 
@@ -98,9 +97,8 @@ def tempo_delay(sites: Sequence[Site], times: Time, direction: Array, dispersion
     In ecliptic coordinates it also takes the site's longitude for its right ascension, in the Doppler shift.
     For those, give the `dispersion`'s delay in seconds.
     """
-    places = {
-        site: _position_of(site.observatory) for site in set(sites) if isinstance(site.observatory, TopoObs)
-    }
+    grounded = [site for site in set(sites) if isinstance(site.observatory, TopoObs)]
+    places = {site: _position_of(site.observatory) for site in grounded}
     positions = np.array([places.get(site, (0.0, 0.0, 0.0)) for site in sites])
     ut1, tt = times.ut1, times.tt
     of_1980 = erfa.rz(erfa.gst94(ut1.jd1, ut1.jd2), erfa.pnm80(tt.jd1, tt.jd2))
@@ -120,9 +118,8 @@ class Sites:
     def __init__(self, tempo2: bool, folders: Sequence[Path], account: Account) -> None:
         self._tempo2, self._account = tempo2, account
         self._found: dict[str, Site] = {}
-        self._known = {
-            word: name for name, aliases in Observatory.names_and_aliases().items() for word in aliases
-        } | {name: name for name in Observatory.names()}
+        self._known = {word: name for name, it in Observatory.names_and_aliases().items() for word in it}
+        self._known |= {name: name for name in Observatory.names()}
         files = [path for folder in folders for path in sorted(folder.rglob("observatories.dat"))]
         self._listed = _read_observatories(files[0]) if files and tempo2 else {}
 
@@ -159,12 +156,12 @@ class Sites:
             return
         apart = np.linalg.norm(np.subtract(_position_of(site.observatory), _position_of(site.in_pint)))
         if code in _ALIASES and apart > 1000:
-            self._account.notes.append(
+            self._account.warn(
                 f"the observatory code {code} is taken as {site.name}, as in tempo2. To tempo and PINT it is "
                 f"{site.in_pint.name}: if that is meant, write its name in the tim file"
             )
         elif site.name == site.in_pint.name and apart > FAR and not listed:
-            self._account.notes.append(
+            self._account.warn(
                 f"{site.name} is placed where tempo2 2025.02 has it, {apart:.0f} m ({1e6 * apart / LIGHT:.2g} µs) "
                 "from PINT's position. If the par file was fitted with another, put that tempo2's "
                 "observatories.dat in a clock folder (--clock-dir)"
@@ -177,10 +174,10 @@ def _position_of(observatory: Any) -> Position:
 
 def _moved(name: str, original: Any, position: Position) -> Any:
     """PINT keeps observatories in a global table, so each position is entered under a name of its own."""
-    keys = {"clock_file": "clock_files"} | {
-        key: key for key in ("clock_fmt", "apply_gps2utc", "bogus_last_correction")
-    }
-    clock = {key: getattr(original, it) for key, it in keys.items()} if original else {"apply_gps2utc": False}
+    clock = {"apply_gps2utc": False}
+    if original:
+        kept = ("clock_fmt", "apply_gps2utc", "bogus_last_correction")
+        clock = {key: getattr(original, key) for key in kept} | {"clock_file": original.clock_files}
     return TopoObs("_".join(map(str, (name, *position))), itrf_xyz=position, overwrite=True, **clock)
 
 

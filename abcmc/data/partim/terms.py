@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from abcmc.conventions import DAY, YEAR, Array
-from abcmc.data.partim.account import Account
 from abcmc.data.partim.parameters import FITTED, Parameters, number
+from abcmc.data.partim.pulses import TCB_GAIN
 from abcmc.data.partim.selection import Selector
-from abcmc.data.partim.spin import TCB_GAIN
 from abcmc.data.partim.translation import Translation
 
 DISPERSION = 1 / 2.41e-4  # s MHz² for a unit of DM, as pulsar timing has it by convention
@@ -25,6 +24,11 @@ class Term:
     columns: Mapping[str, Array]  # its derivatives by the parameters that are fitted
     early: bool = False  # it delays the pulse on its way, and so changes the orbit's phase at emission
     reading: str = ""  # an `Account`'s correction, which applies if a fit leaves enough of the delay
+
+
+def floats(values: Any, unit: str | None = None) -> Array:
+    """PINT's long doubles, or its quantities in a `unit`, as plain numbers."""
+    return np.array(values if unit is None else values.to_value(unit), dtype=float)
 
 
 def total(terms: Sequence[Term], count: int) -> Array:
@@ -45,11 +49,9 @@ def nonlinear(given: Parameters, delay: Callable[[dict[str, Any]], Any], early: 
 class Terms:
     """`mhz` is the barycentric radio frequency of each TOA."""
 
-    def __init__(
-        self, model: Translation, tempo2: bool, selector: Selector, mhz: Array, account: Account
-    ) -> None:
-        self._model, self._own, self._tempo2, self._selector = model, model.own, tempo2, selector
-        self._mhz, self._account = mhz, account
+    def __init__(self, model: Translation, selector: Selector, mhz: Array) -> None:
+        self.model, self._own, self._tempo2, self._account = model, model.own, model.tempo2, model.account
+        self._selector, self._mhz = selector, mhz
         self._per_dm = DISPERSION / mhz**2
         self._ghz = np.where(np.isfinite(mhz), mhz / 1000, 1.0)
         self._years = (selector.dates - model.pint.number("DMEPOCH")) * DAY / YEAR
@@ -57,7 +59,7 @@ class Terms:
     def all(self) -> list[Term]:
         ranges = list(self._dm_ranges())
         jumps = list(self._jumps())
-        if self._model.tcb and jumps:
+        if self.model.tcb and jumps:
             jumps.append(Term(-TCB_GAIN * total(jumps, len(self._mhz)), {}, reading="jumps are in TCB"))
         return [*ranges, *self._flags(ranges), *self._chromatic(), *self.profile(), *jumps]
 
@@ -71,16 +73,14 @@ class Terms:
             ends = [key.replace("DMX", name) for name in ("DMXR1", "DMXR2")]
             if missing := [end for end in ends if end not in own]:
                 effect = "applies to no TOA" if ends[1] in missing else "starts before the first TOA"
-                self._account.notes.append(
-                    f"{key} has no {' or '.join(missing)}, and so {effect}, as in tempo2"
-                )
+                self._account.warn(f"{key} has no {' or '.join(missing)}, and so {effect}, as in tempo2")
             mask = self._selector.between(dates, own.number(ends[0]), own.number(ends[1]), open_below=True)
             yield self._linear(key, mask * self._per_dm)
 
     def _flags(self, ranges: list[Term]) -> Iterator[Term]:
         selector = self._selector
         if self._tempo2 and selector.has("dm"):  # in place of DM and DMX
-            replaced = self._model.pint.number("DM") * self._per_dm + sum(term.delay for term in ranges)
+            replaced = self.model.pint.number("DM") * self._per_dm + sum(term.delay for term in ranges)
             given = selector.column("dm") != ""
             yield Term(given * (selector.sums("dm") * self._per_dm - replaced), {}, early=True)
         yield Term(selector.sums("dmo") * self._per_dm, {}, early=True)
@@ -94,9 +94,9 @@ class Terms:
             if own.matters(key):
                 self._account.correct(key)
                 yield self._linear(key, wave(2 * np.pi * self._years) * self._per_dm)
-        if self._tempo2 and self._model.tcb and own.word("DILATEFREQ")[:1] in ("N", "0"):
+        if self._tempo2 and self.model.tcb and own.word("DILATEFREQ")[:1] in ("N", "0"):
             # PINT converts DM to TDB as if the radio frequencies were in TCB too.
-            delay = -2 * TCB_GAIN * self._model.pint.number("DM") * self._per_dm
+            delay = -2 * TCB_GAIN * self.model.pint.number("DM") * self._per_dm
             yield Term(delay, {}, early=True, reading="DILATEFREQ N")
         if own.matters("FDDC"):
             self._account.correct("FDDC")
@@ -113,7 +113,7 @@ class Terms:
 
     def dm_polynomial(self) -> Array:
         """What DM2, DM3, ... add when they are not divided by 2!, 3!, ... as PINT divides them."""
-        pint = self._model.pint
+        pint = self.model.pint
         extra = np.zeros(len(self._mhz))
         for order, key in pint.orders("DM").items():
             extra += pint.number(key) * self._years**order * (1 - 1 / math.factorial(order))
@@ -122,18 +122,15 @@ class Terms:
     def _jumps(self) -> Iterator[Term]:
         own = self._own
         seen: set[str] = set()
-        logarithmic = own.word("FDJUMP_SCALE") != "LINEAR" and own.word("FDJUMPLOG")[:1] not in (
-            "N",
-            "F",
-            "0",
-        )
-        self._account.correct("FDJUMP_SCALE", own.word("FDJUMP_SCALE") == "LINEAR")
-        for line in self._model.selecting:
+        scaled_linearly = own.word("FDJUMP_SCALE") == "LINEAR"
+        logarithmic = not scaled_linearly and own.word("FDJUMPLOG")[:1] not in ("N", "F", "0")
+        self._account.correct("FDJUMP_SCALE", scaled_linearly)
+        for line in self.model.selecting:
             mask, rest = self._selector.select(line)
             name = " ".join(line[: len(line) - len(rest)])
             if name in seen:
                 self._account.correct("a jump given twice")
-                self._account.notes.append(f"{name} is given twice, and both are applied, as in tempo2")
+                self._account.warn(f"{name} is given twice, and both are applied, as in tempo2")
                 name += f" ({len(seen)})"
             seen.add(name)
             if line[0].startswith("JUMP"):
@@ -145,7 +142,7 @@ class Terms:
             value = number(name, rest[0]) if rest else 0.0
             fitted = any(word in FITTED for word in rest[1:2]) or (self._tempo2 and not rest)
             yield linear(name, value, fitted, mask * shape)
-            if line[0] == "FDJUMPDM" and self._model.reversed_dm_jumps:
+            if line[0] == "FDJUMPDM" and self.model.reversed_dm_jumps:
                 yield Term(-2 * value * mask * shape, {}, reading="the sign of FDJUMPDM")
         enclosed = self._selector.column("tim_jump")
         for label in sorted(set(enclosed) - {""}):
@@ -154,7 +151,7 @@ class Terms:
 
     def dm_jumps(self) -> Array:
         """The delay of all the FDJUMPDM lines, with today's sign."""
-        selected = [self._selector.select(line) for line in self._model.selecting if line[0] == "FDJUMPDM"]
+        selected = [self._selector.select(line) for line in self.model.selecting if line[0] == "FDJUMPDM"]
         return self._per_dm * sum(mask * number("FDJUMPDM", rest[0]) for mask, rest in selected if rest)
 
     def dips(self, dates: Array) -> Iterator[Term]:
@@ -162,9 +159,7 @@ class Terms:
         for index in (key.partition("_")[2] for key in self._own.matching(r"EXPEP_.*")):
             self._account.correct("exponential dips")
             defaults = {"EXPEP": "0", "EXPPH": "0", "EXPTAU": "0", "EXPINDEX": "-2"}
-            given = Parameters(
-                {key: self._own.get(f"{key}_{index}", [word]) for key, word in defaults.items()}
-            )
+            given = Parameters({key: self._own.get(f"{key}_{index}", [it]) for key, it in defaults.items()})
             after = (dates > given.number("EXPEP")) & (given.number("EXPTAU") != 0)
 
             def delay(p: dict[str, Any], after: Any = after) -> Any:

@@ -8,15 +8,19 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 from abcmc.data.partim import tim_lines
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.par import Par
-from abcmc.data.partim.tim_remarks import Oddities, count_remark
+from abcmc.data.partim.tim_lines import Toa, fixed_format_toa, free_format_toa
+from abcmc.data.partim.tim_remarks import Oddities
 from abcmc.errors import InputError
 from abcmc.text import decoded_text, parse_number, shortened
 
 MAX_BYTES = 2**30  # with all that is included
 MAX_DEPTH = 20
+FEW_MISSING = 0.01  # of NTOA; releases often comment out a TOA or two after their last fit
 # Commands that hold for the TOAs after them, and their values before the first.
 _SETTINGS = {"TIME": 0.0, "EFAC": 1.0, "EQUAD": 0.0, "EMIN": 0.0, "EMAX": 1e30, "FMIN": 0.0, "FMAX": 1e30}
 _FORCED_ERRORS = {"SIGMA": 0.0, "ESET": -1.0, "EFLOOR": 0.0}
@@ -25,30 +29,6 @@ _HARMLESS = ("FORMAT", "MODE", "PROFILE_DIR")
 _OFFSET_FLAGS = ("addsat", "to")
 _TIMING_FLAGS = (*_OFFSET_FLAGS, "padd", "radd", "pnadd", "dmo")
 RESERVED_FLAGS = ("error", "freq", "scale", "mjd", "flags", "obs", "name", "format")  # by PINT
-
-
-@dataclass(frozen=True, slots=True)
-class Toa:
-    name: str
-    mhz: float
-    mjd: str  # with all its digits
-    error: float  # µs
-    site: str
-    flags: tuple[tuple[str, str], ...]  # names, without their dash, and values; a name may come twice
-    offset: float = 0.0  # seconds that are added to the MJD
-
-    @property
-    def date(self) -> float:
-        return float(self.mjd) + self.offset / 86400
-
-    def values(self, flag: str) -> list[str]:
-        return [value for name, value in self.flags if name == flag]
-
-    def numbers(self, flag: str) -> list[float]:
-        try:
-            return list(map(parse_number, self.values(flag)))
-        except ValueError as error:
-            raise InputError(f"the flag -{flag} of the TOA at MJD {self.mjd}: {error}.") from None
 
 
 @dataclass
@@ -69,45 +49,40 @@ def read_tim(path: Path, par: Par | None = None) -> Tim:
 
     Where that does not give the par file's NTOA and another reading does, the other is the one that was fitted.
     """
-    own = reader = _Reader(par, par is None or par.tempo2, frozenset([tim_lines.CUT])).read(path)
-    if (fitted := _fitted_count(par)) and not own.gives(fitted):
+    own = reader = _Reader(path, par, par is None or par.tempo2, frozenset([tim_lines.CUT]))
+    fitted = max(0.0, (par and par.stated("NTOA")) or 0.0)
+    if fitted and not own.gives(fitted):
         programs = (own.tempo2, not own.tempo2) if own.disputed else (own.tempo2,)
         marks = frozenset(own.odd.marked)
         cuts = dict.fromkeys([marks & own.cuts, frozenset(), marks, *(frozenset([m]) for m in sorted(marks))])
         for tempo2, cut in list(product(programs, cuts))[1:]:
             with suppress(InputError):
-                if (other := _Reader(par, tempo2, cut).read(path)).gives(fitted):
+                if (other := _Reader(path, par, tempo2, cut)).gives(fitted):
                     reader = other
                     break
-    tim, confirmed = reader.tim, reader.gives(fitted)
-    remarks = reader.odd.remarks(reader.tempo2, reader.cuts, confirmed)
+    tim, account, confirmed = reader.tim, reader.tim.account, reader.gives(fitted)
+    reader.odd.tell(account, reader.tempo2, reader.cuts, confirmed)
     if not tim.toas:
         limits = " within its EMIN, EMAX, FMIN and FMAX" if tim.cut else ""
-        causes = "".join(f" {text}." for text, _ in remarks)
+        causes = "".join(f" {text}." for text in account.assumptions + account.notes)
         raise InputError(f"{path}: there is no TOA in this tim file{limits}.{causes}")
-    remarks += [(f"{tim.commented} TOAs are commented out, and left out", False)] * (tim.commented > 0)
-    remarks += [(f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX", False)] * (tim.cut > 0)
+    if tim.commented:
+        account.assume(f"{tim.commented} TOAs are commented out, and left out")
+    if tim.cut:
+        account.assume(f"{tim.cut} TOAs are cut by EMIN, EMAX, FMIN or FMAX")
     if reader.tempo2 != own.tempo2:
         program = "tempo2" if reader.tempo2 else "PINT"
-        remarks.append((f"the tim file is read as {program} reads it, since that gives NTOA", False))
+        account.assume(f"the tim file is read as {program} reads it, since that gives NTOA")
     if fitted and not confirmed:
-        remarks.append(count_remark(len(tim.toas), fitted))
-    for text, serious in remarks:
-        (tim.account.notes if serious else tim.account.assumptions).append(text)
+        text = f"the par file was fitted to {fitted:g} TOAs (NTOA), and the tim file gives {len(tim.toas)}"
+        account.warn(text, serious=not (1 - FEW_MISSING) * fitted <= len(tim.toas) <= fitted)
     return tim
-
-
-def _fitted_count(par: Par | None) -> float:
-    """NTOA, or 0 if that is not known."""
-    with suppress(ValueError, IndexError):
-        return max(0.0, parse_number(par.words("NTOA")[0])) if par else 0.0
-    return 0.0
 
 
 class _Reader:
     """One reading, by tempo2's rules or PINT's. TOAs that have a flag among `cuts` are left out."""
 
-    def __init__(self, par: Par | None, tempo2: bool, cuts: frozenset[str]) -> None:
+    def __init__(self, path: Path, par: Par | None, tempo2: bool, cuts: frozenset[str]) -> None:
         self.tim, self.odd, self.tempo2, self.cuts = Tim(), Oddities(), tempo2, cuts
         self.disputed = False  # whether the other program may find other TOAs
         self._par = par
@@ -119,20 +94,15 @@ class _Reader:
         self._info: list[tuple[str, str]] = []
         # To PINT all the files are one text, and to tempo2 each starts afresh.
         self._shared, self._skipping, self._ended = _SETTINGS | _FORCED_ERRORS, False, False
-
-    def read(self, path: Path) -> "_Reader":
         self._read(path, (), free_format=False)
-        return self
 
     def gives(self, count: float) -> bool:
         """Whether there are that many TOAs, in all or between START and FINISH."""
-        dates = [toa.date for toa in self.tim.toas]
-        for key, sign in (("START", 1), ("FINISH", -1)):
-            with suppress(ValueError):
-                if self._par and (words := self._par.words(key))[1:2] == ["1"]:
-                    limit = parse_number(words[0])
-                    dates = [date for date in dates if sign * (date - limit) > -1e-9]
-        return count > 0 and count in (len(dates), len(self.tim.toas))
+        counts = [len(self.tim.toas)]
+        with suppress(InputError):  # a date that is no number is refused when the TOAs are timed
+            if self._par:
+                counts.append(self._par.within_dates(np.array([toa.date for toa in self.tim.toas])).sum())
+        return count > 0 and count in counts
 
     def _read(self, path: Path, parents: tuple[Path, ...], free_format: bool) -> None:
         if path.resolve() in parents or len(parents) > MAX_DEPTH:
@@ -178,9 +148,8 @@ class _Reader:
         self.odd.carried.update(carried)
         # tempo2 takes a C in the first column for a comment, and an I for the mark of a deleted TOA.
         initial = free_format and line.startswith(("C", "I"))
-        self.disputed |= (
-            initial or bool(carried) or settings["EMIN"] > 0 or settings["EMAX"] < _SETTINGS["EMAX"]
-        )
+        limited = settings["EMIN"] > 0 or settings["EMAX"] < _SETTINGS["EMAX"]
+        self.disputed |= initial or bool(carried) or limited
         if not self.tempo2 and (self._ended or self._skipping):
             return False
         if initial and tim_lines.is_toa(words := line.split()):
@@ -212,7 +181,7 @@ class _Reader:
 
     def _take(self, line: str, settings: dict[str, float], free_format: bool) -> None:
         tim, words = self.tim, line.split()
-        toa = self._as_seen(_free_format_toa(words), line) if free_format else _fixed_format_toa(line)
+        toa = self._as_seen(free_format_toa(words), line) if free_format else fixed_format_toa(line)
         marks = tim_lines.marks_of(words) if free_format else set()
         self.odd.marked.update(marks)
         if marks & self.cuts:
@@ -264,31 +233,6 @@ class _Reader:
 def _error(stated: float, settings: dict[str, float]) -> float:
     error = (settings["SIGMA"] or math.hypot(stated, settings["EQUAD"])) * abs(settings["EFAC"])
     return max(settings["ESET"] if settings["ESET"] > -1 else error, settings["EFLOOR"])
-
-
-def _free_format_toa(words: list[str]) -> Toa:
-    if not tim_lines.is_toa(words):
-        if len(words) >= 5 and re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?", words[2]):
-            raise ValueError("its MJD is out of range (10000 to 99999), so it is mistyped or a Julian date")
-        raise ValueError("it is neither a TOA (name, MHz, MJD, error, site) nor a command that abcmc knows")
-    flags = tim_lines.flags_of(words)
-    return Toa(words[0], parse_number(words[1]), words[2], parse_number(words[3]), words[4], flags)
-
-
-def _fixed_format_toa(line: str) -> Toa:
-    if re.match(r"[0-9a-z@] ", line):  # Princeton
-        name, site, mhz, mjd, error = "", line[0], line[15:24], line[24:44], line[44:53]
-        flag, value = "dmo", line[68:78]
-    elif re.match(r" .{40}\..{37}\S", line):  # Parkes
-        name, site, mhz, mjd, error = line[1:25].strip(), line[79], line[25:34], line[34:55], line[63:71]
-        flag, value = "padd", line[55:63]
-    else:
-        raise ValueError("it is no TOA in Princeton or Parkes format, and the file has no FORMAT 1")
-    if not (date := re.fullmatch(r" *([0-9]{1,5})(\.[0-9]*) *", mjd)):
-        raise ValueError("its date is not where Princeton and Parkes formats have it")
-    day = int(date[1]) + (39126 if int(date[1]) < 40000 else 0)  # the oldest files count from 1966
-    flags = ((flag, value.strip()),) if value.strip() and parse_number(value) else ()
-    return Toa(name, parse_number(mhz), f"{day}{date[2]}", parse_number(error), site, flags)
 
 
 def _canonical_toa(words: list[str], toa: Toa) -> str:

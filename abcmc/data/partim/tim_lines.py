@@ -2,6 +2,10 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+
+from abcmc.errors import InputError
+from abcmc.text import parse_number
 
 # Flags by which people mark a TOA as unfit. Neither tempo2 nor PINT heeds them.
 CUT = "cut"  # NANOGrav's pipeline leaves these out of its fits
@@ -11,6 +15,30 @@ MARKS = frozenset(
 _DENIALS = ("0", "n", "no", "false", "none")
 _FLAG = re.compile(r"-[A-Za-z_].*")
 _NO_TOA = re.compile(r"[!%*;]|//|-[A-Za-z]")
+
+
+@dataclass(frozen=True, slots=True)
+class Toa:
+    name: str
+    mhz: float
+    mjd: str  # with all its digits
+    error: float  # µs
+    site: str
+    flags: tuple[tuple[str, str], ...]  # names, without their dash, and values; a name may come twice
+    offset: float = 0.0  # seconds that are added to the MJD
+
+    @property
+    def date(self) -> float:
+        return float(self.mjd) + self.offset / 86400
+
+    def values(self, flag: str) -> list[str]:
+        return [value for name, value in self.flags if name == flag]
+
+    def numbers(self, flag: str) -> list[float]:
+        try:
+            return list(map(parse_number, self.values(flag)))
+        except ValueError as error:
+            raise InputError(f"the flag -{flag} of the TOA at MJD {self.mjd}: {error}.") from None
 
 
 def lines_of(text: str) -> list[str]:
@@ -42,13 +70,33 @@ def is_stray(words: list[str]) -> bool:
     return bool(_NO_TOA.match(words[0])) and not is_toa(words)
 
 
-def flags_of(words: list[str]) -> tuple[tuple[str, str], ...]:
-    """The names and values after a TOA's five columns. A flag with no value is left out."""
-    return tuple(
+def free_format_toa(words: list[str]) -> Toa:
+    if not is_toa(words):
+        if len(words) >= 5 and re.fullmatch(r"[-+]?[0-9]+(\.[0-9]*)?", words[2]):
+            raise ValueError("its MJD is out of range (10000 to 99999), so it is mistyped or a Julian date")
+        raise ValueError("it is neither a TOA (name, MHz, MJD, error, site) nor a command that abcmc knows")
+    flags = tuple(  # a flag with no value is left out
         (word[1:], following)
         for word, following in zip(words[5:], words[6:], strict=False)
         if _FLAG.fullmatch(word) and not _FLAG.fullmatch(following)
     )
+    return Toa(words[0], parse_number(words[1]), words[2], parse_number(words[3]), words[4], flags)
+
+
+def fixed_format_toa(line: str) -> Toa:
+    if re.match(r"[0-9a-z@] ", line):  # Princeton
+        name, site, mhz, mjd, error = "", line[0], line[15:24], line[24:44], line[44:53]
+        flag, value = "dmo", line[68:78]
+    elif re.match(r" .{40}\..{37}\S", line):  # Parkes
+        name, site, mhz, mjd, error = line[1:25].strip(), line[79], line[25:34], line[34:55], line[63:71]
+        flag, value = "padd", line[55:63]
+    else:
+        raise ValueError("it is no TOA in Princeton or Parkes format, and the file has no FORMAT 1")
+    if not (date := re.fullmatch(r" *([0-9]{1,5})(\.[0-9]*) *", mjd)):
+        raise ValueError("its date is not where Princeton and Parkes formats have it")
+    day = int(date[1]) + (39126 if int(date[1]) < 40000 else 0)  # the oldest files count from 1966
+    flags = ((flag, value.strip()),) if value.strip() and parse_number(value) else ()
+    return Toa(name, parse_number(mhz), f"{day}{date[2]}", parse_number(error), site, flags)
 
 
 def flags_to_tempo2(line: str) -> Collection[tuple[str, str]]:

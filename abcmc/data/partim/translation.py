@@ -11,10 +11,8 @@ from abcmc.data.partim.parameters import Parameters, number
 from abcmc.errors import InputError
 from abcmc.text import shortened
 
-_OWN = (
-    r"DMX(R[12])?_[0-9]{1,9}|FD[0-9]+|FDD[CI]|FDJUMP(LOG|_SCALE)|DM_(SERIES|[SC]1YR)|(NO)?TRACK|NO_SS_SHAPIRO"
-)
-_OWN += "|DILATEFREQ|T2CMETHOD"
+_OWN = r"DMX(R[12])?_[0-9]{1,9}|FD[0-9]+|FDD[CI]|FDJUMP(LOG|_SCALE)|DM_(SERIES|[SC]1YR)|(NO)?TRACK"
+_OWN += "|NO_SS_SHAPIRO|DILATEFREQ|T2CMETHOD"
 _DIPS = r"EXP(EP|PH|TAU|INDEX)_[0-9]+"
 _PAIRS = r"(WAVE|IFUNC)[0-9]+"  # their second word is no fit flag
 _SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE")
@@ -24,8 +22,10 @@ _BARE = ("NOTRACK", "NO_SS_SHAPIRO")
 
 @dataclass(frozen=True)
 class Translation:
-    pint: Parameters
-    own: Parameters
+    tempo2: bool  # whether tempo2's rules hold, or PINT's
+    account: Account
+    pint: Parameters  # what PINT is given
+    own: Parameters  # what abcmc applies itself
     orbit: Orbit | None
     selecting: list[list[str]]  # the lines of jumps
     phases: list[tuple[float, float]]  # an MJD, and turns that are added after it
@@ -55,13 +55,10 @@ def translate(par: Par, account: Account) -> Translation:
     model.take(keys.HARMLESS)
     unused_noise = list(model.take(keys.OTHER_NOISE))
     if bare := [key for key, words in model.items() if not words and key not in _BARE]:
-        account.notes.append(
-            f"these lines of the par file have no value, and are left out: {', '.join(bare)}"
-        )
+        account.warn(f"these lines of the par file have no value, and are left out: {', '.join(bare)}")
         model = Parameters({key: words for key, words in model.items() if key not in bare})
-    if huge := [
-        key for key in model if re.search(r"[1-9][0-9]{5}", key)
-    ]:  # PINT would list every term below it
+    # PINT would list every term below such a number.
+    if huge := model.matching(r".*[1-9][0-9]{5}.*"):
         raise InputError(f"{shortened(huge[0])}: the number in this key is too large.")
     _spin(model)
     _impose(model, par, account)
@@ -71,14 +68,13 @@ def translate(par: Par, account: Account) -> Translation:
     own = model.take(f"{_OWN}|{_DIPS}" if par.tempo2 else _OWN)
     orbit = translate_orbit(model, par.tempo2, account)
     steps = [(number("PHASE", date), number("PHASE", turns)) for turns, date in phases]
-    reversed_dm_jumps = (
-        par.pint_version < FDJUMPDM_TURNED if par.pint_version else False if par.tempo2 else None
-    )
+    unstated = False if par.tempo2 else None
+    reversed_dm_jumps = par.pint_version < FDJUMPDM_TURNED if par.pint_version else unstated
     if reversed_dm_jumps and any(line[0] == "FDJUMPDM" for line in selecting):
-        account.assumptions.append(
-            "FDJUMPDM lowers the DM, as in the version of PINT that wrote the par file"
-        )
-    return Translation(model, own, orbit, selecting, steps, unused_noise, reversed_dm_jumps)
+        account.assume("FDJUMPDM lowers the DM, as in the version of PINT that wrote the par file")
+    return Translation(
+        par.tempo2, account, model, own, orbit, selecting, steps, unused_noise, reversed_dm_jumps
+    )
 
 
 def _once_each(par: Par, account: Account) -> Parameters:
@@ -94,7 +90,7 @@ def _once_each(par: Par, account: Account) -> Parameters:
         account.correct("tempo2's spellings", word == "ECCDOT" or (word == "NHARM" and par.tempo2))
     if differing:
         listed = ", ".join(dict.fromkeys(differing))
-        account.notes.append(f"the par file gives {listed} more than one value. The last holds, as in tempo2")
+        account.warn(f"the par file gives {listed} more than one value. The last holds, as in tempo2")
     return model
 
 
@@ -141,13 +137,10 @@ def _impose(model: Parameters, par: Par, account: Account) -> None:
     for key, word in par.imposed.items():
         if key in model and not _same([model.word(key)], [word]):
             # Another ecliptic is only another position.
-            absorbed = key == "ECL" and (
-                "ELONG" not in model or model.fitted("ELONG") or model.fitted("ELAT")
-            )
-            account.correct("values that tempo2 overrules", not absorbed)
-            (account.assumptions if absorbed else account.notes).append(
-                f"{key} {model.word(key)} is taken as {word}, since tempo2 overrules it in such a file"
-            )
+            movable = "ELONG" not in model or model.fitted("ELONG") or model.fitted("ELAT")
+            account.correct("values that tempo2 overrules", serious := key != "ECL" or not movable)
+            text = f"{key} {model.word(key)} is taken as {word}, since tempo2 overrules it in such a file"
+            account.warn(text, serious)
         if key != "ECL" or "ELONG" in model:
             model.put(key, word)
 
@@ -169,9 +162,8 @@ def _as_tempo2_reads(model: Parameters, account: Account) -> None:
 
 def _chromatic_index(model: Parameters, par: Par, account: Account) -> None:
     """It stands among the noise lines, and yet belongs to PINT's chromatic delays too."""
-    given = [words for key, *words in par.noise if key == "TNCHROMIDX"] + list(
-        model.take("CHROM_INDEX").values()
-    )
+    given = [words for key, *words in par.noise if key == "TNCHROMIDX"]
+    given += model.take("CHROM_INDEX").values()
     if any(given) and model.matching(r"CM([0-9]*|X_.*|WX.*)"):
         model["TNCHROMIDX"] = [words for words in given if words][-1]
         account.correct("TNCHROMIDX", model.number("TNCHROMIDX") != 4)

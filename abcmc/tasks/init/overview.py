@@ -1,17 +1,15 @@
 """What a pulsar's files show without its being timed."""
 
 import sys
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from abcmc.conventions import DAY, Array
 from abcmc.data.array import source_of
-from abcmc.data.flags import backends_from_flags
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.par import Par, read_par
 from abcmc.data.partim.par_noise import WhiteNoise, red_noise
@@ -20,7 +18,7 @@ from abcmc.data.partim.selection import MOST_VALUES, Selector
 from abcmc.data.partim.tim import Tim, read_tim
 from abcmc.data.partim.translation import translate
 from abcmc.data.positions import FROM_ECLIPTIC
-from abcmc.data.pulsar import Pulsar, Source
+from abcmc.data.pulsar import ALL_FLAGS, Pulsar, Source
 from abcmc.data.readers import narrowed, read_pulsar
 from abcmc.errors import InputError
 from abcmc.signals.chromatic import megahertz
@@ -28,11 +26,6 @@ from abcmc.signals.solar_wind import AU_SECONDS
 
 WIDE_BAND = 1.1  # the ratio of radio frequencies from which dispersion can be told from other delays
 FEWEST_DMX = 5
-
-
-class _Everything:
-    def __contains__(self, item: object) -> bool:
-        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +55,7 @@ class Overview:
     @cached_property
     def flags(self) -> dict[str, set[str]]:
         """The values of each TOA flag that has few."""
-        flags = self.source.load(flags=cast(Collection[str], _Everything()), design=False).flags
+        flags = self.source.load(flags=ALL_FLAGS, design=False).flags
         distinct = {name: set(values.tolist()) for name, values in flags.items()}
         return {name: values for name, values in distinct.items() if len(values) <= MOST_VALUES + 1}
 
@@ -87,9 +80,8 @@ def overview_of(path: Path, tim: Path | None = None, flag: str | None = None) ->
     """A par file comes with its `tim`. `flag` names the backend."""
     if tim is None:
         pulsar = read_pulsar(path, flag, design=False)
-        return Overview(
-            path, source_of(pulsar, str(path), "", partial(read_pulsar, path, flag)), _band(pulsar)
-        )
+        source = source_of(pulsar, str(path), "", partial(read_pulsar, path, flag))
+        return Overview(path, source, _band(pulsar))
     toas = read_tim(tim, par := read_par(path))
     try:
         translate(par, Account())  # refuses what cannot be timed
@@ -107,23 +99,16 @@ def _band(pulsar: Pulsar) -> tuple[float, float]:
 
 def _untimed(par: Par, tim: Tim, flag: str | None) -> Pulsar:
     """With the backends and noise values that timing would give it. Its Earth is a stand-in that never moves."""
-    toas = tim.toas
-    for key, sign in (("START", 1), ("FINISH", -1)):
-        if (words := par.words(key))[1:2] == ["1"]:
-            limit = number(key, words[0]) - sign * 1e-6
-            toas = [toa for toa in toas if sign * (toa.date - limit) >= 0]
+    toas = list(compress(tim.toas, par.within_dates(np.array([toa.date for toa in tim.toas]))))
     if len({toa.date // 1 for toa in toas}) < 2:
         raise InputError("its TOAs, between START and FINISH, are of one day at most.")
     account, lines, count = Account(), par.noise + tim.noise, len(toas)
     selector = Selector(toas, par.tempo2, str.lower, account)
-    flags = selector.flags(flag)
-    if flag is None and len(selecting := {line[1][1:] for line in lines if len(line) > 3} & set(flags)) == 1:
-        (flag,) = selecting
-    named = backends_from_flags(
-        flags, lambda name: np.char.partition(flags[name], " ")[:, 0], count, flag, "the tim file"
-    )
+    flags, named = selector.backends(flag, lines)
     times, position = selector.dates * DAY, _position(par)
     backends, noise, groups = WhiteNoise(lines, selector, account).by_backend(par.name, named, times)
+    # Shared strings, since a whole release's flags are held at once.
+    flags = {name: np.array(list(map(sys.intern, it.tolist())), dtype=object) for name, it in flags.items()}
     return Pulsar(
         name=par.name,
         position=position,
@@ -134,10 +119,7 @@ def _untimed(par: Par, tim: Tim, flag: str | None) -> Pulsar:
         backends=backends,
         design_matrix=np.empty((count, 0)),
         noise=noise | red_noise(par)[0],
-        # Shared strings, since a whole release's flags are held at once.
-        flags={
-            name: np.array(list(map(sys.intern, it.tolist())), dtype=object) for name, it in flags.items()
-        },
+        flags=flags,
         sun=np.broadcast_to(np.zeros(3), (count, 3)),
         earth=np.broadcast_to(AU_SECONDS * position, (count, 3)),
         directions=np.broadcast_to(position, (count, 3)),
@@ -148,11 +130,11 @@ def _untimed(par: Par, tim: Tim, flag: str | None) -> Pulsar:
 def _position(par: Par) -> Array:
     ecliptic = bool(par.words("ELONG"))
     angles = []
-    for keys in (("ELONG",), ("ELAT", "BETA")) if ecliptic else (("RAJ", "RA"), ("DECJ", "DEC")):
-        if not (words := next(filter(None, map(par.words, keys)), None)):
-            raise InputError(f"it gives no position: {keys[0]} is missing.")
-        size = sum(abs(number(keys[0], part)) / 60**k for k, part in enumerate(words[0].split(":")))
-        angles.append(np.radians(-size if words[0].startswith("-") else size))
+    for key in ("ELONG", "ELAT") if ecliptic else ("RAJ", "DECJ"):
+        if not (word := par.word(key)):
+            raise InputError(f"it gives no position: {key} is missing.")
+        size = sum(abs(number(key, part)) / 60**k for k, part in enumerate(word.split(":")))
+        angles.append(np.radians(-size if word.startswith("-") else size))
     longitude, latitude = angles[0] * (1 if ecliptic else 15), angles[1]
     vector = np.array([np.cos(longitude), np.sin(longitude), np.tan(latitude)]) * np.cos(latitude)
     return FROM_ECLIPTIC @ vector if ecliptic else vector

@@ -18,7 +18,7 @@ NETWORK_SECONDS = 4.0
 
 
 @contextmanager
-def supplied(ephemeris: Path | None, wanted: str | None) -> Iterator[str]:
+def supplied(ephemeris: Path | None, wanted: str) -> Iterator[str]:
     """Gives the name of the ephemeris in use. PINT keeps what it loads in globals, so those are set aside."""
     with ExitStack() as stack:
         stack.enter_context(data.conf.set_temp("remote_timeout", NETWORK_SECONDS))
@@ -43,9 +43,9 @@ def _from_file(path: Path) -> str:
     return f"DE{match[1]}" if match else path.stem
 
 
-def _downloaded(name: str | None) -> str:
+def _downloaded(name: str) -> str:
     advice = "Supply a .bsp file with --ephemeris, or data.ephemeris in a config."
-    if name is None or not re.fullmatch(r"DE\d{3}[ST]?", name, re.IGNORECASE):
+    if not re.fullmatch(r"DE\d{3}[ST]?", name, re.IGNORECASE):
         raise InputError(f"the par file names no JPL ephemeris (EPHEM). {advice}")
     try:
         try:
