@@ -29,16 +29,15 @@ def background_frequencies(
     elif (witnesses := _best_timed(plans, span)) and all(
         _is_loud(plan, (usual + 1) / span, equads, report) for plan in witnesses
     ):
-        names = listed(plan.source.name for plan in witnesses)
+        names = listed(plan.name for plan in witnesses)
         reason = f"The best-timed pulsars ({names}) leave room for a background above frequency {usual}"
     else:
         notes.say(
-            "gwb",
             f"{usual} frequencies reach {1e9 * usual / span:.0f} nHz. NANOGrav's and the EPTA's searches end at "
-            f"{1e9 * HIGHEST_HZ:.0f} nHz; a much stronger background than theirs needs up to {RED_FREQUENCIES}.",
+            f"{1e9 * HIGHEST_HZ:.0f} nHz; a much stronger background than theirs needs up to {RED_FREQUENCIES}."
         )
         return usual
-    notes.say("gwb", f"{reason}, so it gets {RED_FREQUENCIES} frequencies.")
+    notes.say(f"{reason}, so it gets {RED_FREQUENCIES} frequencies.")
     return RED_FREQUENCIES
 
 
@@ -54,7 +53,7 @@ def _best_timed(plans: Sequence[Plan], span: float) -> list[Plan]:
 
 
 def _is_loud(plan: Plan, hertz: float, equads: Mapping[str, str], report: Report) -> bool:
-    report("Fitting red noise", None, plan.source.name)
+    report("Fitting red noise", None, plan.name)
     try:
         return QuickFit(plan, equads).loud_until(LOUD) > 0.99 * hertz
     except (InputError, np.linalg.LinAlgError):

@@ -34,6 +34,10 @@ class Dictionary:
     fitting: int  # pulsars that have a value for each backend
     matched: int  # backends that have a value
 
+    @property
+    def keys(self) -> set[str]:
+        return {key for values in self.values.values() for key in values}
+
 
 def find_noise(
     files: list[Path], given: Path | None, overviews: list[Overview], notes: Notes
@@ -45,16 +49,14 @@ def find_noise(
         overviews = [overview_of(overview.path, overview.tim, best.flag) for overview in overviews]
     with overheard():  # values that fit no backend come to light when the config is tried
         merged = with_noise([replace(g.source, backends=()) for g in overviews], best.path, best.files)
-    sources = [
-        replace(source, backends=g.source.backends) for source, g in zip(merged, overviews, strict=True)
-    ]
+    sources = [replace(new, backends=old.source.backends) for new, old in zip(merged, overviews, strict=True)]
     _describe(best, sources, notes)
-    if not best.path and not any(map(has_white_noise, sources)):
+    if not best.path and not any(map(_has_white_noise, sources)):
         _point_next_door(overviews, notes)
     return best, overviews, sources
 
 
-def has_white_noise(source: Source) -> bool:
+def _has_white_noise(source: Source) -> bool:
     return bool(_backends_in(source.name, source.noise))
 
 
@@ -64,19 +66,17 @@ def _backends_in(name: str, keys: Collection[str]) -> set[str]:
     return {backend for backend, quantity in meanings if quantity in ("efac", "equad")}
 
 
-def _opened(path: Path, overviews: Sequence[Overview]) -> Dictionary:
+def _opened(path: Path, overviews: list[Overview]) -> Dictionary:
     return _dictionary(path, read_noise_files(path), overviews)
 
 
-def _dictionary(
-    path: Path | None, files: Mapping[Path, Entries], overviews: Sequence[Overview]
-) -> Dictionary:
+def _dictionary(path: Path | None, files: Mapping[Path, Entries], overviews: list[Overview]) -> Dictionary:
     bare = [replace(overview.source, backends=(), noise={}, further_noise={}) for overview in overviews]
     values: dict[str, Entries] = {}
     with overheard():
         for source in with_noise(bare, path, files):
             further = {key: value for key, value in source.further_noise.items() if _OTHER_VALUE.search(key)}
-            if further or has_white_noise(source) or any(map(_OTHER_VALUE.search, source.noise)):
+            if further or _has_white_noise(source) or any(map(_OTHER_VALUE.search, source.noise)):
                 values[source.name] = {**source.noise, **further}
     keyed = {
         overview: backends
@@ -110,68 +110,60 @@ def _best(files: list[Path], overviews: list[Overview], notes: Notes) -> Diction
         try:
             content = read_noise_files(path)
         except InputError as error:
-            notes.doubt("noise", f"Left out: {error}")
+            notes.doubt(f"Left out: {error}")
             continue
         with suppress(InputError):  # it is about something else
             if (candidate := _dictionary(path, content, overviews)).values:
                 found.append(candidate)
         foreign += [path] * any(map(LOOKS_WHITE.search, content[path]))
     if foreign and not found:
-        notes.doubt("noise", f"Left out, as no key starts with the name of a pulsar here: {listed(foreign)}.")
+        notes.doubt(f"Left out, as no key starts with the name of a pulsar here: {listed(foreign)}.")
     found += _folders(found, overviews)
     if unfit := [candidate for candidate in found if _fits_nothing(candidate, overviews)]:
         paths = listed(_outermost(unfit))
-        notes.doubt("noise", f"Left out, since under no TOA flag do their keys fit the backends: {paths}.")
+        notes.doubt(f"Left out, since under no TOA flag do their keys fit the backends: {paths}.")
     found = sorted((candidate for candidate in found if candidate not in unfit), key=_rank)
     if not found:
         return None
     best, *others = found
     others = [other for other in others if not _holds(best, other)]
-    if rivals := [other for other in others if _keys(other) & _keys(best)]:
+    if rivals := [other for other in others if other.keys & best.keys]:
         notes.doubt(
-            "noise",
             f"{best.path} is used: the most complete, then the nearest, then the first by name. Other values are "
-            f"in {listed(_outermost(rivals))}. Choose with --noise.",
+            f"in {listed(_outermost(rivals))}. Choose with --noise."
         )
     if further := [other for other in others if other not in rivals]:
         notes.doubt(
-            "noise",
             f"Only {best.path} is used, and not the further values in {listed(_outermost(further))}. To use them "
-            "all, copy the files into a folder that holds nothing else, and name it with --noise.",
+            "all, copy the files into a folder that holds nothing else, and name it with --noise."
         )
     if place := _other_set(next(iter(best.files)), files, overviews):
-        notes.doubt(
-            "noise", f"{best.path} may be for other data: the pulsar files in {place} are not those used."
-        )
+        notes.doubt(f"{best.path} may be for other data: the pulsar files in {place} are not those used.")
     return best
 
 
-def _other_set(path: Path, files: list[Path], overviews: Sequence[Overview]) -> Path | None:
+def _other_set(path: Path, files: list[Path], overviews: list[Overview]) -> Path | None:
     """The nearest folder around a file that holds pulsars, if none of them is used."""
     pulsars = ending_in(files, *FORMS)
     place = next(place for place in path.parents if any(file.is_relative_to(place) for file in pulsars))
     return None if any(overview.path.is_relative_to(place) for overview in overviews) else place
 
 
-def _keys(dictionary: Dictionary) -> set[str]:
-    return {key for values in dictionary.values.values() for key in values}
-
-
-def _folders(singles: Sequence[Dictionary], overviews: Sequence[Overview]) -> list[Dictionary]:
+def _folders(singles: Sequence[Dictionary], overviews: list[Overview]) -> list[Dictionary]:
     """Those whose files can be read together, and then hold more values than any one of them."""
     most: dict[Path, int] = defaultdict(int)
     for single in singles:
         (path,) = single.files
-        most[path.parent] = max(most[path.parent], len(_keys(single)))
+        most[path.parent] = max(most[path.parent], len(single.keys))
     folders = []
     for folder, count in most.items():
         with suppress(InputError):
-            if len(_keys(whole := _opened(folder, overviews))) > count:
+            if len((whole := _opened(folder, overviews)).keys) > count:
                 folders.append(whole)
     return folders
 
 
-def _fits_nothing(candidate: Dictionary, overviews: Sequence[Overview]) -> bool:
+def _fits_nothing(candidate: Dictionary, overviews: list[Overview]) -> bool:
     keyed = {g: keys for g in overviews if (keys := _backends_in(g.name, candidate.values.get(g.name, {})))}
     return bool(keyed) and not _fit(keyed, candidate.flag)[1]
 
@@ -193,36 +185,30 @@ def _outermost(candidates: Sequence[Dictionary]) -> list[Path]:
 
 
 def _describe(best: Dictionary, sources: list[Source], notes: Notes) -> None:
-    lacking = [source.name for source in sources if not has_white_noise(source)]
+    lacking = [source.name for source in sources if not _has_white_noise(source)]
     given = [s.name for s in sources if _backends_in(s.name, best.values.get(s.name, {}))]
     stored = len(sources) - len(lacking) - len(given)
     if best.path:
-        notes.say(
-            "noise",
-            f"Noise values for {counted(len(best.values), 'pulsar')}, which win over any in the pulsar files.",
-        )
+        pulsars = counted(len(best.values), "pulsar")
+        notes.say(f"Noise values for {pulsars}, which win over any in the pulsar files.")
     if stored:
-        notes.say("noise", f"The pulsar files hold the white noise of {counted(stored, 'pulsar')}.")
+        notes.say(f"The pulsar files hold the white noise of {counted(stored, 'pulsar')}.")
     if len(lacking) < len(sources):
-        notes.say("noise", "EFAC, EQUAD and ECORR stay fixed at these values.")
+        notes.say("EFAC, EQUAD and ECORR stay fixed at these values.")
     if lacking:
         who = "were found" if len(lacking) == len(sources) else f"are set for {listed(lacking)}"
         notes.doubt(
-            "noise",
             f"No white-noise values {who}. `abcmc analyse` and `abcmc noise` measure them, but `abcmc run` takes "
-            "the TOA errors as they are. If you have values, name them with --noise.",
+            "the TOA errors as they are. If you have values, name them with --noise."
         )
     names = sorted({backend for source in sources for backend in source.backends} - {""})
+    notes = notes.on("backend_flag")
     if best.flag:
-        notes.say(
-            "backend_flag", f"The noise values fit the flag -{best.flag} better than the files' own backends."
-        )
+        notes.say(f"The noise values fit the flag -{best.flag} better than the files' own backends.")
     elif names:
-        notes.say("backend_flag", f"The files name {counted(len(names), 'backend')}: {listed(names)}.")
+        notes.say(f"The files name {counted(len(names), 'backend')}: {listed(names)}.")
     else:
-        notes.say(
-            "backend_flag", "The files name no backend, so all TOAs of a pulsar share their white noise."
-        )
+        notes.say("The files name no backend, so all TOAs of a pulsar share their white noise.")
 
 
 def _point_next_door(overviews: list[Overview], notes: Notes) -> None:
@@ -232,7 +218,5 @@ def _point_next_door(overviews: list[Overview], notes: Notes) -> None:
     for path in [*(place / notes.folder.name for place in places), *places][:MOST_NEXT_DOOR]:
         with suppress(InputError, OSError):
             if (path.is_dir() or path.is_file()) and _opened(path, overviews).fitting:
-                notes.doubt(
-                    "noise", f"Values that fit these pulsars lie outside the folder: try --noise {path}."
-                )
+                notes.doubt(f"Values that fit these pulsars lie outside the folder: try --noise {path}.")
                 return

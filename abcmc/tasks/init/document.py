@@ -1,28 +1,33 @@
-"""A config as YAML with comments. No name from a file can become more than one value, or leave its comment."""
+"""A config as YAML with comments. No name from a file can become more than one value, or leave its comment.
 
+Paths are spelled so that the config finds exactly the files that were chosen.
+"""
+
+import os
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic import ValidationError
+
+from abcmc.config.settings import Data
+from abcmc.tasks.init.tree import tidy
 
 WIDTH = 110
 _PLAIN = re.compile(r"[\w./][\w./*+=-]*")
 _MAPPINGS = ("extra_noise", "extra_ecorr", "events", "pulsars")  # each of their entries takes a line
+MOST_UP = 2
 
 
 def comment(text: str, depth: int = 0) -> list[str]:
     safe = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text.replace("\n", " "))
     start = "  " * depth + "# "
-    return textwrap.wrap(
-        safe,
-        WIDTH,
-        initial_indent=start,
-        subsequent_indent=start,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    lines = textwrap.wrap(safe, WIDTH - len(start), break_long_words=False, break_on_hyphens=False)
+    return [start + line for line in lines]
 
 
 def section(
@@ -60,6 +65,50 @@ def _flow(value: Any) -> str:
         return repr(value).removesuffix(".0")
     if _PLAIN.fullmatch(value) and value.lower() != "null":
         return value
-    return yaml.safe_dump(value, default_style='"', width=2**30, allow_unicode=value.isprintable()).rstrip(
-        "\n"
-    )
+    quoted = yaml.safe_dump(value, default_style='"', width=2**30, allow_unicode=value.isprintable())
+    return quoted.rstrip("\n")
+
+
+class Speller:
+    """`home` is the config's folder, which exists.
+
+    A path outside it is absolute if `absolute` is set, or if it is far away. Any other is relative.
+    """
+
+    def __init__(self, home: Path, absolute: bool) -> None:
+        self._home, self._most_up = home.resolve(), 0 if absolute else MOST_UP
+
+    def path(self, path: Path) -> str:
+        relative = os.path.relpath(path, self._home)
+        return str(path) if Path(relative).parts.count("..") > self._most_up else relative
+
+    def spelled(self, value: Any) -> Any:
+        """Any value of `data`. A list of files may become patterns, but a tuple keeps its order."""
+        if isinstance(value, tuple):
+            return list(map(self.path, value)) if len(value) > 1 else self.path(value[0])
+        if isinstance(value, list):
+            return self._files(value)
+        return self.path(value) if isinstance(value, Path) else value
+
+    def _files(self, paths: Sequence[Path]) -> str | list[str]:
+        """As few patterns as match these files and no other."""
+        by_suffix: dict[str, list[Path]] = defaultdict(list)
+        for path in paths:
+            by_suffix[path.suffix].append(path)
+        patterns = [pattern for group in by_suffix.values() for pattern in self._patterns(group)]
+        return patterns[0] if len(patterns) == 1 else patterns
+
+    def _patterns(self, paths: list[Path]) -> list[str]:
+        top = Path(os.path.commonpath([path.parent for path in paths]))
+        folders = top.joinpath(*["*"] * (len(paths[0].parent.parts) - len(top.parts)))
+        shared = os.path.commonprefix([path.name[::-1] for path in paths])[::-1]
+        for ending in (paths[0].suffix, shared):
+            if self._matches(pattern := self.path(folders / f"*{ending}")) == set(map(tidy, paths)):
+                return [pattern]
+        return list(map(self.path, paths))
+
+    def _matches(self, pattern: str) -> set[Path]:
+        try:
+            return set(Data.model_validate({"files": pattern}, context={"folder": self._home}).files)
+        except (ValidationError, UnicodeError):
+            return set()

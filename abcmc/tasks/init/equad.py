@@ -32,22 +32,20 @@ def equad_settings(plans: Sequence[Plan], notes: Notes, report: Report) -> dict[
     for plan in plans:
         source = plan.source
         for kind in KINDS:
-            keys = [
-                k for k, value in source.noise.items() if k.endswith(f"log10_{kind}") and value > -math.inf
-            ]
-            own_lines = set(keys) - source.given_keys if plan.overview.par else set()
+            ending = f"log10_{kind}"
+            keys = {key for key, value in source.noise.items() if key.endswith(ending) and value > -math.inf}
+            own_lines = keys - source.given_keys if plan.overview.par else set()
             if own_lines:
                 meant[f"{kind} lines"] = kind
-            if set(keys) - own_lines:
+            if keys - own_lines:
                 by_kind[kind].append(plan)
     meant |= {kind: _meaning(kind, group, notes, report) for kind, group in by_kind.items()}
     for kind in (kind for kind in (T2, TN) if meant.get(kind, kind) != kind):
         if len(set(meant.values())) == 1:
             return {"read_equad_as": meant[kind]}
         notes.doubt(
-            "equad_convention",
             f"`read_equad_as` is not set, since other pulsars' EQUADs need the other convention. Rename the "
-            f"log10_{kind} keys of {listed(plan.source.name for plan in by_kind[kind])}.",
+            f"log10_{kind} keys of {listed(plan.name for plan in by_kind[kind])}."
         )
     return {"equad_convention": meant[BARE]} if BARE in meant else {}
 
@@ -55,7 +53,7 @@ def equad_settings(plans: Sequence[Plan], notes: Notes, report: Report) -> dict[
 def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> str:
     # enterprise wrote the bare key before version 3.3, and meant TempoNest's by it.
     assumed, keys = TN if kind == BARE else kind, f"The keys log10_{kind}"
-    stakes = {plan.source.name: _stake(plan) for plan in plans}
+    stakes = {plan.name: _stake(plan) for plan in plans}
     families, gains = _families(kind, plans), []
     verdict = _by_par_files(kind, plans) if all(_is_given(kind, plan) for plan in plans) else None
     evidence = "read so, they match the par files' own lines"
@@ -63,29 +61,24 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
         gains = [_gains(family, stakes, report) for family in families]
         verdict, evidence = _by_residuals(gains)
     if verdict:
-        wrong = verdict != kind != BARE
-        (notes.doubt if wrong else notes.say)(
-            "equad_convention",
-            f"{keys} {'really hold' if wrong else 'hold'} {verdict.upper()}s: {evidence}.",
-        )
+        if verdict != kind != BARE:
+            notes.doubt(f"{keys} really hold {verdict.upper()}s: {evidence}.")
+        else:
+            notes.say(f"{keys} hold {verdict.upper()}s: {evidence}.")
         unproven = [
-            plan.source.name
+            plan.name
             for family, own in zip(families, gains, strict=False)
-            if abs(sum(own.values())) < DECISIVE and sum(stakes[p.source.name] for p in family) >= NEGLIGIBLE
+            if abs(sum(own.values())) < DECISIVE and sum(stakes[p.name] for p in family) >= NEGLIGIBLE
             for plan in family
         ]
         if unproven and verdict != kind:
             notes.doubt(
-                "equad_convention",
                 f"That is not shown for {listed(unproven)}, whose values may be of another release. If they are "
-                f"{_OTHER[verdict].upper()}s, no setting serves all: {_RENAME}.",
+                f"{_OTHER[verdict].upper()}s, no setting serves all: {_RENAME}."
             )
         return verdict
     if sum(stakes.values()) < NEGLIGIBLE:
-        notes.say(
-            "equad_convention",
-            f"The EQUADs are read as {assumed.upper()}s; the convention makes little difference here.",
-        )
+        notes.say(f"The EQUADs are read as {assumed.upper()}s; the convention makes little difference here.")
         return assumed
     if all(plan.overview.par for plan in plans):
         evidence = "this was not tested, which needs the feather files of `abcmc convert`"
@@ -97,8 +90,7 @@ def _meaning(kind: str, plans: Sequence[Plan], notes: Notes, report: Report) -> 
     if DISAGREE in evidence:
         advice = f"No setting serves both: {_RENAME}"
     (notes.say if trusted else notes.doubt)(
-        "equad_convention",
-        f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. {advice}.",
+        f"{keys} are read as {assumed.upper()}s, {reason}; {evidence}. {advice}."
     )
     return assumed
 
@@ -110,32 +102,28 @@ def _by_residuals(families: Sequence[dict[str, float]]) -> tuple[str | None, str
     leader, sign = (TN, 1) if total > 0 else (T2, -1)
     against = {name for family in families if sign * sum(family.values()) < -DECISIVE for name in family}
     if against := against | {name for name, gain in gains.items() if sign * gain < -DECISIVE}:
-        return (
-            None,
-            f"{DISAGREE}, with {listed(sorted(against))} for {_OTHER[leader]} and others for {leader}",
-        )
+        names = listed(sorted(against))
+        return None, f"{DISAGREE}, with {names} for {_OTHER[leader]} and others for {leader}"
     if abs(total) < DECISIVE:
         lean = f", but lean to {leader} by {abs(total):.1f} in ln L" if abs(total) > 1 else ""
         return None, f"the residuals cannot tell{lean}"
-    return (
-        leader,
-        f"read so, they fit the residuals of {counted(len(gains), 'pulsar')} better by {abs(total):.0f} in ln L",
-    )
+    pulsars = counted(len(gains), "pulsar")
+    return leader, f"read so, they fit the residuals of {pulsars} better by {abs(total):.0f} in ln L"
 
 
 def _gains(family: Sequence[Plan], stakes: dict[str, float], report: Report) -> dict[str, float]:
     """In favour of TempoNest's, from the pulsars that can tell most for their size."""
-    timed = [p for p in family if not p.overview.par and NEGLIGIBLE <= stakes[p.source.name] < math.inf]
-    timed.sort(key=lambda plan: -min(stakes[plan.source.name], ENOUGH) / len(plan.source.toas))
+    timed = [p for p in family if not p.overview.par and NEGLIGIBLE <= stakes[p.name] < math.inf]
+    timed.sort(key=lambda plan: -min(stakes[plan.name], ENOUGH) / len(plan.source.toas))
     gains: dict[str, float] = {}
     for plan in timed[:MOST_PROBES]:
-        report("Testing the EQUAD convention", None, plan.source.name)
+        report("Testing the EQUAD convention", None, plan.name)
         with suppress(InputError, np.linalg.LinAlgError):
             probes = {kind: QuickFit(plan, {"read_equad_as": kind}) for kind in (T2, TN)}
             gain = probes[TN].log_likelihood - probes[T2].log_likelihood
             # Where neither fits, the larger variance wins for no good reason.
             if probes[TN if gain > 0 else T2].describes_the_data:
-                gains[plan.source.name] = gain
+                gains[plan.name] = gain
         if len(gains) >= FEWEST_PROBES and abs(sum(gains.values())) >= ENOUGH:
             break
     return gains

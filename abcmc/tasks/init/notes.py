@@ -4,29 +4,35 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from abcmc.logs import collected_warnings
+from abcmc.logs import collected_warnings, diverted
 from abcmc.model.remarks import some
 
 MARK = "CHECK:"
 MOST_NAMES = 6
 
 
+@dataclass(frozen=True)
 class Notes:
-    """Each stands in the config above the key that it is about."""
+    """Each stands in the config above the `key` that it is about."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.comments: dict[str, list[str]] = defaultdict(list)
-        self.doubts: list[str] = []
+    folder: Path
+    key: str = "data"
+    comments: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    doubts: list[str] = field(default_factory=list)
 
-    def say(self, key: str, text: str) -> None:
-        self.comments[key].append(self._short(text))
+    def on(self, key: str) -> "Notes":
+        """The same notes, to be added to above another key."""
+        return replace(self, key=key)
 
-    def doubt(self, key: str, text: str) -> None:
+    def say(self, text: str) -> None:
+        self.comments[self.key].append(self._short(text))
+
+    def doubt(self, text: str) -> None:
         """It is also a warning."""
-        self.say(key, f"{MARK} {text}")
+        self.say(f"{MARK} {text}")
         self.doubts.append(self._short(text))
 
     def _short(self, text: str) -> str:
@@ -45,11 +51,5 @@ def counted(count: int, noun: str) -> str:
 @contextmanager
 def overheard() -> Iterator[list[str]]:
     """The warnings logged meanwhile, which nobody else hears: they are about a choice that is only tried."""
-    logger = logging.getLogger("abcmc")
-    before = logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [logging.NullHandler()], False
-    try:
-        with collected_warnings() as messages:
-            yield messages
-    finally:
-        logger.handlers, logger.propagate = before
+    with diverted(logging.NullHandler()), collected_warnings() as messages:
+        yield messages

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from abcmc.conventions import DAY, YEAR
 from abcmc.data.duplicates import twice
+from abcmc.data.partim.pairing import nearest_tim, pulsars_in
 from abcmc.data.partim.par import read_par
 from abcmc.data.readers import HDF5_SUFFIXES, PICKLE_SUFFIXES, check_kind
 from abcmc.errors import InputError
 from abcmc.progress import Report
 from abcmc.tasks.init.notes import MOST_NAMES, Notes, counted, listed
 from abcmc.tasks.init.overview import Overview, overview_of
-from abcmc.tasks.init.tims import tim_for
-from abcmc.tasks.init.tree import MOST_LEVELS, ending_in, pulsars_in
+from abcmc.tasks.init.tree import MOST_LEVELS, ending_in
 
 # In order of preference: the first two need no timing.
 FORMS = {".feather": "feather", **dict.fromkeys(HDF5_SUFFIXES, "HDF5"), ".par": "par/tim"}
@@ -35,8 +35,9 @@ class _File:
         return list(FORMS.values()).index(FORMS[self.path.suffix.lower()])
 
 
-def find_pulsars(folder: Path, files: list[Path], notes: Notes, report: Report) -> list[Overview]:
+def find_pulsars(files: list[Path], notes: Notes, report: Report) -> list[Overview]:
     """Those nearest to the top of the folder, sorted by name."""
+    folder = notes.folder
     closed = [path for path in files if path.is_dir() or not (path.suffix or path.exists())]
     faults = [f"{path}: this folder cannot be read, or is a link to nothing." for path in closed]
     candidates, tims = ending_in(files, *FORMS, *PICKLE_SUFFIXES), ending_in(files, ".tim")
@@ -44,23 +45,20 @@ def find_pulsars(folder: Path, files: list[Path], notes: Notes, report: Report) 
         found = _one_set(_opened(list(group), tims, faults, report), notes)
         if overviews := _without_aliases(_one_of_each(found, faults, notes, report), notes):
             _describe(overviews, notes)
-            _remark_on_others(
-                [path for path in candidates if len(path.parts) > depth], tims, overviews, notes
-            )
+            deeper = [path for path in candidates if len(path.parts) > depth]
+            _remark_on_others(deeper, tims, overviews, notes)
             break
     else:
+        if faults:
+            raise InputError("\n".join([f"{folder} holds no pulsar that can be read.", *faults[:MOST_NAMES]]))
         raise InputError(
-            "\n".join([f"{folder} holds no pulsar that can be read.", *faults[:MOST_NAMES]])
-            if faults
-            else f"{folder} holds no pulsar: no .feather, .hdf5, .h5 or .par file is in it, or up to "
+            f"{folder} holds no pulsar: no .feather, .hdf5, .h5 or .par file is in it, or up to "
             f"{MOST_LEVELS - 1} folders down."
         )
     for fault in faults[:MOST_NAMES]:
-        notes.doubt("files", f"Left out: {fault}")
+        notes.doubt(f"Left out: {fault}")
     if len(faults) > MOST_NAMES:
-        notes.doubt(
-            "files", f"Left out: {counted(len(faults) - MOST_NAMES, 'more file')} that cannot be read."
-        )
+        notes.doubt(f"Left out: {counted(len(faults) - MOST_NAMES, 'more file')} that cannot be read.")
     return overviews
 
 
@@ -71,7 +69,7 @@ def _opened(paths: list[Path], tims: list[Path], faults: list[str], report: Repo
             check_kind(path)
             if path.suffix.lower() == ".par":
                 name = read_par(path).name
-                files.append(_File(path, name, tim_for(path, name, tims, pars)))
+                files.append(_File(path, name, nearest_tim(path, name, tims, pars)))
             else:
                 overview = overview_of(path)
                 files.append(_File(path, overview.name, overview=overview))
@@ -94,7 +92,7 @@ def _one_set(files: list[_File], notes: Notes) -> list[_File]:
         if not any(file.name in taken for file in group):
             kept += group
         elif all(file.name in taken and _is_twin(file, taken[file.name]) for file in group):
-            notes.say("files", f"Left out, as a copy or another format of pulsars that are used: {place}.")
+            notes.say(f"Left out, as a copy or another format of pulsars that are used: {place}.")
         else:
             sets = sorted({str(file.path.parent) for file in files})
             raise InputError(
@@ -103,7 +101,7 @@ def _one_set(files: list[_File], notes: Notes) -> list[_File]:
             )
     sizes = Counter(file.path.parent for file in kept)
     if len(large := [place for place, count in sizes.items() if count > 2]) > 1:
-        notes.doubt("files", f"The pulsars of these folders are taken as one array: {listed(large)}.")
+        notes.doubt(f"The pulsars of these folders are taken as one array: {listed(large)}.")
     return kept
 
 
@@ -130,11 +128,10 @@ def _one_of_each(files: list[_File], faults: list[str], notes: Notes, report: Re
         else:
             forms.append(file.path)
     if forms:
-        notes.say("files", f"Left out, as another format of a pulsar that is used: {listed(forms)}.")
+        notes.say(f"Left out, as another format of a pulsar that is used: {listed(forms)}.")
     if rivals:
         notes.doubt(
-            "files",
-            f"Of several files for one pulsar, that with the shortest name is used: {listed(rivals)}.",
+            f"Of several files for one pulsar, that with the shortest name is used: {listed(rivals)}."
         )
     return overviews
 
@@ -148,12 +145,9 @@ def _without_aliases(overviews: list[Overview], notes: Notes) -> list[Overview]:
     if left_out:
         pairs = (f"{kept.name}, not {other.name}" for other, kept in left_out.items())
         notes.doubt(
-            "files",
-            f"Of pulsars at one position or of one name, that with the most TOAs is used: {listed(pairs)}.",
+            f"Of pulsars at one position or of one name, that with the most TOAs is used: {listed(pairs)}."
         )
-    return sorted(
-        (overview for overview in overviews if overview not in left_out), key=lambda overview: overview.name
-    )
+    return sorted(set(overviews) - left_out.keys(), key=lambda overview: overview.name)
 
 
 def extent(overviews: Sequence[Overview]) -> tuple[float, float]:
@@ -170,7 +164,7 @@ def _describe(overviews: list[Overview], notes: Notes) -> None:
         f"{(end - start) / YEAR:.1f} years, from MJD {start / DAY:.0f} to {end / DAY:.0f}.",
     )
     if len(overviews) == 1:
-        notes.doubt("files", "One pulsar has no correlations, so a background cannot be told from its noise.")
+        notes.doubt("One pulsar has no correlations, so a background cannot be told from its noise.")
 
 
 def _remark_on_others(deeper: list[Path], tims: list[Path], overviews: list[Overview], notes: Notes) -> None:
@@ -183,9 +177,9 @@ def _remark_on_others(deeper: list[Path], tims: list[Path], overviews: list[Over
     if deeper:
         remark = notes.say if all(named(path) & known for path in deeper) else notes.doubt
         places = listed(sorted({path.parent for path in deeper}))
-        remark("files", f"Left out: {counted(len(deeper), 'file')} in deeper folders ({places}).")
+        remark(f"Left out: {counted(len(deeper), 'file')} in deeper folders ({places}).")
     used = {overview.tim or overview.path for overview in overviews}
     depth = max(len(path.parts) for path in used)
     idle = [tim for tim in tims if len(tim.parts) <= depth and tim not in used]
     if lone := [tim for tim in idle if named(tim) and not named(tim) & known]:
-        notes.doubt("files", f"Left out, for want of a par file that can be read: {listed(lone)}.")
+        notes.doubt(f"Left out, for want of a par file that can be read: {listed(lone)}.")

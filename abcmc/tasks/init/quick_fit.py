@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.optimize import minimize
 
-from abcmc.compression.reduced import Reduced
 from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.config.model import Model as ModelSettings
 from abcmc.config.settings import Data
@@ -35,9 +34,7 @@ class QuickFit:
         with overheard():
             model, _ = build_model(ModelSettings.model_validate(_settings(plan)), data, [plan.source])
         own, pulsar = model.pulsars[0], plan.source.load()
-        self._reduced: Reduced = reduce_pulsar(
-            Columns(model, 0, pulsar), own.white.amplitudes(model.template)
-        )
+        self._reduced = reduce_pulsar(Columns(model, 0, pulsar), own.white.amplitudes(model.template))
         self._processes = own.processes
         # The power of each column's coefficient that equals the white noise's.
         self._white = 1 / np.maximum(np.sum(self._reduced.response**2, axis=0), 1e-300)
@@ -96,9 +93,8 @@ class QuickFit:
     def _slopes(self, variances: list[Array]) -> tuple[float, list[Array]]:
         """ln N(z), and its derivative by ln of each variance."""
         factor = self._factor(variances)
-        response, data = (
-            solve_triangular(factor, it, lower=True) for it in (self._reduced.response, self._reduced.data)
-        )
+        response = solve_triangular(factor, self._reduced.response, lower=True)
+        data = solve_triangular(factor, self._reduced.data, lower=True)
         slopes = 0.5 * ((data @ response) ** 2 - np.sum(response**2, axis=0))
         pairs = zip(self._processes, variances, strict=True)
         return self._height(variances, factor)[0], [own * slopes[process.columns] for process, own in pairs]
@@ -111,7 +107,7 @@ def _log_ratios(process: Process) -> Array:
 
 def _settings(plan: Plan) -> Settings:
     """The pulsar's model, with its delays at their noise values, and only the grids of its processes."""
-    red, key = plan.signals.get(("red_noise",), {}), f"{plan.source.name}_"
+    red, key = plan.signals.get(("red_noise",), {}), f"{plan.name}_"
     stated = (plan.source.noise.get(f"{key}{name}_components", 0) for name in ("red", "red_noise", "rn"))
     count = max(RED_FREQUENCIES, *stated) if red else RED_FREQUENCIES
     model: Settings = {"spectrum": "fourier", "gwb": {"frequencies": int(count)}}

@@ -13,7 +13,7 @@ Place = tuple[str, ...]
 
 def model_of(plans: Sequence[Plan]) -> Settings:
     model: Settings = {}
-    pulsars: dict[str, Settings] = {plan.source.name: {} for plan in plans}
+    pulsars: dict[str, Settings] = {plan.name: {} for plan in plans}
     order = list(PulsarNoise.model_fields)
     places = {place for plan in plans for place in plan.signals}
     for place in sorted(places, key=lambda place: (order.index(place[0]), place)):
@@ -22,7 +22,7 @@ def model_of(plans: Sequence[Plan]) -> Settings:
             put(model, place, shared)
         for plan in plans:
             if difference := _difference(place, plan, shared):
-                put(pulsars[plan.source.name], place, difference)
+                put(pulsars[plan.name], place, difference)
     differing = {name: own for name, own in pulsars.items() if own}
     return model | ({"pulsars": differing} if differing else {})
 
@@ -55,7 +55,7 @@ def _difference(place: Place, plan: Plan, shared: Settings | None) -> Settings |
         return own
     if own is not None:
         return {key: value for key, value in own.items() if value != shared[key]}
-    key = f"{plan.source.name}_{place[-1]}_log10_ecorr"
+    key = f"{plan.name}_{place[-1]}_log10_ecorr"
     skips_itself = (place[0] == "extra_ecorr" and key not in plan.source.noise) or (
         place in plan.nulls and shared.get("frequencies") == "noise"
     )

@@ -18,13 +18,13 @@ from abcmc.signals.delays import DELAYS
 from abcmc.signals.frequencies import MOST_FREQUENCIES
 from abcmc.signals.parameter import Parameter
 from abcmc.signals.shapes import SHAPES
-from abcmc.tasks.init.mentions import Mention, mentions_of
+from abcmc.tasks.init.mentions import Mention, mentions_of, toas_of
 from abcmc.tasks.init.notes import Notes, listed
 from abcmc.tasks.init.overview import Overview
 from abcmc.tasks.init.remarks import DOUBTS, REMARKS
-from abcmc.tasks.init.selections import toas_of
 
 Settings = dict[str, Any]
+Range = tuple[float, float]
 RED_FREQUENCIES = 30
 EVENT_DAYS = 100  # on either side of the epoch that the noise values give
 # The shortest period of a process, in days, as in the PPTA's third release. Any other's is 60.
@@ -43,6 +43,10 @@ class Plan:
     # Processes that `frequencies: noise` switches off.
     nulls: set[tuple[str, ...]] = field(default_factory=set)
 
+    @property
+    def name(self) -> str:
+        return self.source.name
+
 
 def plans_for(overviews: Sequence[Overview], sources: Sequence[Source], notes: Notes) -> list[Plan]:
     about: dict[str, dict[str, None]] = defaultdict(dict)
@@ -54,7 +58,8 @@ def plans_for(overviews: Sequence[Overview], sources: Sequence[Source], notes: N
     for topic, (key, text) in REMARKS.items():
         if items := list(about[topic]):
             who = "every pulsar" if items == everyone and len(items) > 1 else listed(items)
-            (notes.doubt if topic in DOUBTS else notes.say)(key, text.format(who))
+            remark = notes.on(key).doubt if topic in DOUBTS else notes.on(key).say
+            remark(text.format(who))
     for key in ("red_noise", "dm_noise", "chromatic_noise"):
         priors = [own["log10_A"] for plan in plans if "log10_A" in (own := plan.signals.get((key,), {}))]
         for prior in priors:  # the widest serves all
@@ -71,11 +76,15 @@ class _Planner:
         self._dates = plan.source.toas[0] / DAY, plan.source.toas[-1] / DAY
 
     def plan(self) -> Plan:
-        self._red()
-        self._dm()
-        self._chromatic()
+        mentions = self._said.signals
+        if not self._switched_off("red_noise", "red nulls"):
+            self._red(mentions.get("red_noise", Mention()))
+        if not self._switched_off("dm_noise", "dm nulls"):
+            self._dm(mentions.get("dm_gp"))
+        if not self._switched_off("chromatic_noise") and "chrom_gp" in mentions:
+            self._chromatic(mentions["chrom_gp"])
         self._wind()
-        for name, mention in sorted(self._said.signals.items()):
+        for name, mention in sorted(mentions.items()):
             if _COMMON.fullmatch(name):
                 self._remark("common", name)
             elif "log10_Amp" in mention.values:
@@ -97,28 +106,24 @@ class _Planner:
     def _remark(self, topic: str, item: str | None = None) -> None:
         self._about[topic][item or self._overview.name] = None
 
-    def _mention(self, key: str, topic: str | None = None) -> Mention | None:
-        """Of a process that the pulsar has. A null is noted."""
+    def _switched_off(self, key: str, topic: str | None = None) -> bool:
+        """Whether the noise values say that the pulsar has no such process. That is noted."""
         mention = self._said.signals.get(PROCESS_NAMES[key])
-        if mention and mention.absent:
-            self._plan.nulls |= set() if mention.in_par else {(key,)}
-            if topic:
-                self._remark(topic)
-        return mention
+        if not (mention and mention.absent):
+            return False
+        if not mention.in_par:
+            self._plan.nulls.add((key,))
+        if topic:
+            self._remark(topic)
+        return True
 
-    def _red(self) -> None:
-        mention = self._mention("red_noise", "red nulls") or Mention()
-        if mention.absent:
-            return
+    def _red(self, mention: Mention) -> None:
         if (mention.values.get("gamma") or 0) < 0:
             self._remark("red slopes")
         grid = {"frequencies": RED_FREQUENCIES, "span": "array"}
         self._plan.signals["red_noise",] = _law(mention) | (self._stated_grid(mention) or grid)
 
-    def _dm(self) -> None:
-        mention = self._mention("dm_noise", "dm nulls")
-        if mention and mention.absent:
-            return
+    def _dm(self, mention: Mention | None) -> None:
         if mention:
             self._remark("dm values")
             if "log10_A" in mention.values and not mention.in_par:
@@ -132,11 +137,10 @@ class _Planner:
             self._remark("dm guessed")
             self._plan.signals["dm_noise",] = _law(Mention()) | self._cadence("dm_gp")
 
-    def _chromatic(self) -> None:
-        if (mention := self._mention("chromatic_noise")) and not mention.absent:
-            self._remark("chromatic")
-            index = {"index": self._index("chrom_gp", mention, 4)}
-            self._plan.signals["chromatic_noise",] = index | _law(mention) | self._grid("chrom_gp", mention)
+    def _chromatic(self, mention: Mention) -> None:
+        self._remark("chromatic")
+        index = {"index": self._index("chrom_gp", mention, 4)}
+        self._plan.signals["chromatic_noise",] = index | _law(mention) | self._grid("chrom_gp", mention)
 
     def _wind(self) -> None:
         density, mention = self._said.n_earth, self._said.signals.get("gp_sw")
@@ -160,10 +164,8 @@ class _Planner:
 
     def _extra(self, name: str, mention: Mention) -> None:
         if (toas := self._toas(name)) is not None:
-            own = {
-                "index": self._fitted(name, mention, 2 if name.startswith("dm") else 0),
-                "toas": toas or "all",
-            }
+            index = self._fitted(name, mention, 2 if name.startswith("dm") else 0)
+            own = {"index": index, "toas": toas or "all"}
             if "idx" not in mention.values and re.search("chrom|scat", name):
                 self._remark("indices", name)
             self._plan.signals["extra_noise", name] = _law(mention) | self._grid(name, mention) | own
@@ -246,11 +248,7 @@ def _shape_of(mention: Mention) -> str | None:
     return ranked[0].name if ranked else None
 
 
-def _law(
-    mention: Mention,
-    amplitudes: tuple[float, float] = (-20, -11),
-    slopes: tuple[float, float] = (0, 7),
-) -> Settings:
+def _law(mention: Mention, amplitudes: Range = (-20, -11), slopes: Range = (0, 7)) -> Settings:
     if (shape := _shape_of(mention) or "power_law") != "power_law":
         fixed = [p for p in SHAPES[shape].parameters if not isinstance(p.default, tuple)]
         fitted = {p: value for p in fixed if (value := mention.values.get(p.name)) not in (None, p.default)}
@@ -265,9 +263,7 @@ def _either_side(parameter: Parameter, value: float) -> list[float]:
     return [max(math.floor(value - 1), low), min(math.ceil(value + 1), high)]
 
 
-def _around(
-    prior: tuple[float, float], value: float | None, margin: float, most: float = 1000
-) -> list[float]:
+def _around(prior: Range, value: float | None, margin: float, most: float = 1000) -> list[float]:
     """The prior, with its top raised if the pulsar's own value is near it or beyond."""
     if value is None or not value + margin > prior[1]:
         return list(prior)

@@ -1,14 +1,11 @@
 """The files in and under a folder."""
 
-import re
 from pathlib import Path
 
-from abcmc.data.noise_keys import PULSAR_NAME
 from abcmc.errors import InputError
 
 MOST_LEVELS = 5
 MOST_ENTRIES = 100_000
-_WHOLE_NAME = re.compile(PULSAR_NAME.pattern + r"\d*(?:[A-Z](?![A-Za-z]))?")
 
 
 def files_under(folder: Path) -> list[Path]:
@@ -42,10 +39,10 @@ def files_under(folder: Path) -> list[Path]:
     return files
 
 
-def pulsars_in(text: str) -> set[str]:
-    """The names in a path."""
-    return set(_WHOLE_NAME.findall(text))
-
-
 def ending_in(files: list[Path], *endings: str) -> list[Path]:
     return [file for file in files if file.name.lower().endswith(endings)]
+
+
+def tidy(path: Path) -> Path:
+    """As a run sees it: a link to a folder is followed, but one to a file keeps its name."""
+    return path.parent.resolve() / path.name
