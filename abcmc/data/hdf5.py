@@ -51,11 +51,10 @@ def read_hdf5(path: Path, flag: str | None, design: bool, flags: Collection[str]
         arrays = {field: numbers(name) for field, name in _DATASETS.items()}
         name, count = str(words("Name")[0]), arrays["toas"].size
         names = list(file.get("Flags", ()))
+        backends = backends_from_flags(names, lambda f: words(f"Flags/{f}"), count, flag, f"{path}: {name}")
         return Pulsar(
             name=name,
-            backends=backends_from_flags(
-                names, lambda f: words(f"Flags/{f}"), count, flag, f"{path}: {name}"
-            ),
+            backends=backends,
             design_matrix=numbers(_DESIGN) if design else np.empty((count, 0)),
             flags={f: words(f"Flags/{f}") for f in names if f in flags},
             sun=vectors("Sun positions"),

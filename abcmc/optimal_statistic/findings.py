@@ -91,9 +91,8 @@ class Significance:
         # The mean p rests on the draws with the least S/N, so the points crowd there.
         points = snr.min() + (np.ptp(snr) + 1e-3) * np.linspace(0, 1, TAIL_POINTS) ** 1.5
         each = PchipInterpolator(points, log_tails(nulls, points))(snr)
-        return cls(
-            nulls, float(log_tails(nulls, snr.mean(keepdims=True))[0]), logsumexp(each, b=1 / len(snr))
-        )
+        log_p = float(log_tails(nulls, snr.mean(keepdims=True))[0])
+        return cls(nulls, log_p, logsumexp(each, b=1 / len(snr)))
 
 
 @dataclass(frozen=True)
@@ -141,9 +140,8 @@ class Findings:
         nulls = {
             name: [null for study in studies if (null := study.nulls[i])] for i, name in enumerate(PATTERNS)
         }
-        pairs = Pairs(
-            *np.sum([[b.total.products, b.total.information] for b in measured], axis=0) / len(draws)
-        )
+        totals = [[batch.total.products, batch.total.information] for batch in measured]
+        pairs = Pairs(*np.sum(totals, axis=0) / len(draws))
         return cls(
             names=[pulsar.name for pulsar in model.pulsars],
             sky=survey.sky,
@@ -170,13 +168,10 @@ class Findings:
 
 def _ranges(studies: Sequence[Study], expected: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
     """The scatter at the studied draws, about the mean over all of them."""
-    return {
-        kind: {
-            key: np.quantile(
-                np.concatenate([study.scatter[kind][key] for study in studies]), [0.05, 0.95], axis=0
-            )
-            + (means.mean(axis=0) if kind == "hd" else 0)
-            for key, means in expected.items()
-        }
-        for kind in studies[0].scatter
-    }
+
+    def points(kind: str, key: str) -> Array:
+        scatter = np.concatenate([study.scatter[kind][key] for study in studies])
+        mean = expected[key].mean(axis=0) if kind == "hd" else 0
+        return np.quantile(scatter, [0.05, 0.95], axis=0) + mean
+
+    return {kind: {key: points(kind, key) for key in expected} for kind in studies[0].scatter}

@@ -99,9 +99,8 @@ def phase_shifts(array: Whitened, sky: Sky, count: int, rng: np.random.Generator
     harmonics, snr = array.harmonics, np.empty(count)
     for low in range(0, count, TRIALS_AT_ONCE):
         some = snr[low : low + TRIALS_AT_ONCE]
-        some[:] = harmonics.shifted(
-            sky, rng.uniform(0, 2 * np.pi, (len(some), sky.count, len(harmonics.starts)))
-        )
+        phases = rng.uniform(0, 2 * np.pi, (len(some), sky.count, len(harmonics.starts)))
+        some[:] = harmonics.shifted(sky, phases)
     return snr
 
 

@@ -67,9 +67,8 @@ class ContinuousWhitened(_Pulsars):
 
     def block(self, a: int, b: int) -> Array:
         """T_ab."""
-        return self.model.cross_covariance(
-            self.model.sole_common.process, a, self.responses[a], b, self.responses[b], self.values
-        )
+        process = self.model.sole_common.process
+        return self.model.cross_covariance(process, a, self.responses[a], b, self.responses[b], self.values)
 
     def pairs(self, sky: Sky) -> Pairs:
         products, information = [], []
@@ -116,22 +115,18 @@ def require_pairs(model: Model) -> None:
 def whiten(model: Model, read: Reader, values: Array) -> Whitened:
     """Raises LinAlgError where a pulsar's covariance cannot be factorised."""
     spectrum, pulsars = model.spectrum, [read(a, values)[:2] for a in range(len(model.pulsars))]
+    process = model.sole_common.process
     if isinstance(spectrum, Continuous):
-        both = [
-            _whitened(
-                model.cross_covariance(model.sole_common.process, a, response, a, response, values),
-                response,
-                data,
-            )
-            for a, (response, data) in enumerate(pulsars)
-        ]
-        return ContinuousWhitened(
-            [b[:, -1] for b in both], [b[:, :-1] for b in both], model, spectrum, values
-        )
-    rms = np.sqrt(model.sole_common.process.variances(values))
-    scaled = [(response * rms, data) for response, data in pulsars]
-    both = [_whitened(response @ response.T, response, data) for response, data in scaled]
-    return FourierWhitened([b[:, -1] for b in both], [b[:, :-1] for b in both])
+        own = (model.cross_covariance(process, a, u, a, u, values) for a, (u, _) in enumerate(pulsars))
+    else:
+        rms = np.sqrt(process.variances(values))
+        pulsars = [(response * rms, data) for response, data in pulsars]
+        own = (response @ response.T for response, _ in pulsars)
+    both = [_whitened(background, *pulsar) for background, pulsar in zip(own, pulsars, strict=True)]
+    data, responses = [it[:, -1] for it in both], [it[:, :-1] for it in both]
+    if isinstance(spectrum, Continuous):
+        return ContinuousWhitened(data, responses, model, spectrum, values)
+    return FourierWhitened(data, responses)
 
 
 def _whitened(background: Array, response: Array, data: Array) -> Array:
