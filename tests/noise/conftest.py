@@ -1,5 +1,7 @@
 import pytest
 
+from abcmc.disk.outputs import write_text
+
 
 @pytest.fixture
 def without_pages(monkeypatch):
@@ -7,6 +9,6 @@ def without_pages(monkeypatch):
 
     def blank(run, residuals, courses, stem):
         for kind in ("png", "pdf"):
-            stem.with_suffix(f".{kind}").touch()
+            write_text(stem.with_suffix(f".{kind}"), "")
 
     monkeypatch.setattr("abcmc.tasks.noise.figures.plot_page", blank)

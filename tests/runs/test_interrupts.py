@@ -40,9 +40,9 @@ def command(tmp_path):
 @pytest.mark.parametrize(
     ("name", "place", "files"),
     [
-        ("run", "run.task.drive", ["summary.json"]),
+        ("run", "runner.drive", ["summary.json"]),
         ("evidence", "evidence.task.Climb", ["evidence.json"]),
-        ("analyse", "run.task.drive", ["analysis.json", "background/summary.json"]),
+        ("analyse", "runner.drive", ["analysis.json", "background/summary.json"]),
         ("analyse", "analyse.task._Job._conclude", ["analysis.json"]),
     ],
 )

@@ -12,6 +12,7 @@ import pytest
 from support import assert_same_chain, chain_of, cli, refused, spawn, tiny, wait_until, write_config
 
 import abcmc
+from abcmc.disk.ledger import LEDGER
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="finds workers through /proc"),
@@ -20,7 +21,7 @@ pytestmark = [
 
 CONFIG = tiny(sampler={"ess": 2500, "verify_samples": 0}, resources={"processes": 2})
 # Checkpoints come all the time, so that a kill is likely to land in one.
-EAGER = "import sys, abcmc.tasks.run.task as r, abcmc.sampling.driver as d, abcmc.cli as c; r.CHECKPOINT_SECONDS = 0; "
+EAGER = "import sys, abcmc.tasks.runner as r, abcmc.sampling.driver as d, abcmc.cli as c; r.CHECKPOINT_SECONDS = 0; "
 EAGER += "d.BATCH_SECONDS = 0.01; c.main(sys.argv[4:])"
 
 
@@ -63,7 +64,7 @@ class Job:
             np.testing.assert_array_equal(part.coords, whole.coords[:steps])
             np.testing.assert_array_equal(part.log_prob, whole.log_prob[:steps])
             assert part.warmup == whole.warmup
-        assert not list(self.folder.glob(".*"))
+        assert [path.name for path in self.folder.glob(".*")] == [LEDGER]
 
 
 @pytest.fixture

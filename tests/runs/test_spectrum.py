@@ -53,8 +53,10 @@ def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR, frequencies=F
             chain, roles=roles_of(NAMES), coords=np.dstack(draws), log_prob=np.zeros((steps, 4)), warmup=0
         )
         del record["verify"]
-        background = {"shape": "free", "frequencies": frequencies.tolist()}
-        record.update(priors=dict.fromkeys(NAMES, prior), injected={}, background=background)
+        process = Common(**record["common"]["gw"])
+        process.shape, process.count, process.frequencies = "free", BINS, frequencies.tolist()
+        process.roles = dict(zip(NAMES, chain.roles))
+        record.update(priors=dict.fromkeys(NAMES, prior), injected={}, common={"gw": process.as_json()})
         writer.save(chain, record)
     return folder
 
@@ -121,7 +123,9 @@ def test_a_density_keeps_its_flat_tail_its_edge_and_its_peak():
 
 def test_the_band_of_a_power_law_takes_fixed_parameters_too():
     amplitudes = np.random.default_rng(0).normal(LOG10_A, 0.1, 5000)
-    found = band({"gw_log10_A": amplitudes}, {"fixed": {"gw_gamma": GAMMA}}, FREQUENCIES, 1 / SPAN)
+    known = {"gw_log10_A": amplitudes, "gw_gamma": GAMMA}
+    process = Common.model_construct(shape="power_law", roles=dict(zip(known, roles_of(known))))
+    found = band(known, process, FREQUENCIES, 1 / SPAN)
     right = 0.5 * np.log10(variances(LOG10_A, GAMMA)) + np.array([[-0.1645], [0], [0.1645]])
     np.testing.assert_allclose(found, right, atol=0.015)
 
