@@ -85,7 +85,7 @@ def test_nanograv_converges_to_the_reference_posterior(reference_dir, tmp_path):
     assert ["B1950" in warning for warning in others] == [True, True]
     # Many of the 122 are limits or unconstrained. Only a nearly white noise's index may be cut off, at 0.
     cuts = [cut for entry in summary["parameters"].values() if (cut := entry["cut_by_prior"])]
-    assert len(cuts) <= 3 and all(cut == {"side": "lower", "edge": 0} for cut in cuts)
+    assert len(cuts) <= 3 and all(cut == {"side": "lower", "edge": 0, "common": False} for cut in cuts)
     for name, mean, sd in (("gw_log10_A", -13.889, 0.150), ("gw_gamma", 2.74, 0.43)):
         assert summary["parameters"][name]["mean"] == pytest.approx(mean, abs=0.25 * sd)
         assert summary["parameters"][name]["sd"] == pytest.approx(sd, rel=0.15)

@@ -36,7 +36,7 @@ def test_la_forge_opens_the_export(tmp_path):
     )
 
 
-@pytest.mark.parametrize("names", [["J0437\u22124715_efac", "a b/c#d%é\u00a0\"'"], ["\u2212"]])
+@pytest.mark.parametrize("names", [["J0437\u22124715_efac", "a b/c#d%é\u00a0\"'_efac"], ["\u2212_\u2212"]])
 def test_any_name_survives_an_export(run_copy, tmp_path, names):
     core, arviz = pytest.importorskip("la_forge.core"), pytest.importorskip("arviz")
     with rewriting(run_copy) as writer:

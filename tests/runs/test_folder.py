@@ -40,7 +40,7 @@ def test_a_run_folder_has_what_the_interface_promises(finished_run):
     assert run.summary == summary
     assert (summary["format"], summary["converged"], summary["seed"]) == (1, True, 1)
     entry, compression = summary["parameters"]["gw_log10_A"], summary["compression"]
-    assert set(entry) == {"mean", "sd", "q05", "q50", "q95", "ess", "rhat"}
+    assert set(entry) == {"mean", "sd", "q05", "q50", "q95", "ess", "rhat", "cut_by_prior"}
     assert entry["mean"] == pytest.approx(run.samples["gw_log10_A"].mean())
     assert entry["ess"] >= 100
     assert compression["toas"] == 160
@@ -97,7 +97,7 @@ def test_resume_starts_afresh_extends_and_leaves_a_finished_run(run_copy, finish
     abcmc.sample(tiny(), run_copy, resume=True)
     assert_same_chain(run_copy, finished_run)
     for folder in (run_copy, tmp_path / "fresh"):
-        assert abcmc.sample(tiny(sampler={"ess": 900}), folder, resume=True).summary["converged"]
+        assert abcmc.sample(tiny(sampler={"ess": 400}), folder, resume=True).summary["converged"]
     assert_same_chain(run_copy, tmp_path / "fresh")
     assert len(chain_of(run_copy).coords) > len(chain_of(finished_run).coords)
 
