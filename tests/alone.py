@@ -7,6 +7,7 @@ from support import sources_of
 from wide import wide_config
 
 from abcmc.config import load_settings
+from abcmc.disk.outputs import write_text
 from abcmc.model.alone import model_alone
 from abcmc.model.build import spectrum_of
 from abcmc.model.remarks import Remarks
@@ -22,6 +23,11 @@ def alone(folder, pulsar, model, seed=1):
     return PulsarAnalysis(
         model_alone(settings.model, settings.data, sources[0], spectrum, Remarks()), sources[0].load(), seed
     )
+
+
+def blank_page(run, residuals, courses, stem):
+    for kind in ("png", "pdf"):
+        write_text(stem.with_suffix(f".{kind}"), "")
 
 
 def with_dmx(pulsar, epochs=2):

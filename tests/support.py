@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 import yaml
@@ -77,6 +78,12 @@ def write_config(path, config):
 def save_blank(figure, path, **options):
     """Rendering is most of a small job's time, and the figures have their own tests."""
     Image.new("1", (900, 600)).save(path, options["format"])
+
+
+def sample_undrawn(config, folder):
+    """For a run that several tests share, which no fixture of a single test can keep from drawing."""
+    with mock.patch("abcmc.plots.run.plot_run", return_value=[]):
+        return abcmc.sample(config, folder)
 
 
 def sources_of(config):

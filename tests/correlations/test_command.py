@@ -123,6 +123,7 @@ def test_a_background_far_below_the_noise_still_has_a_statistic():
     assert "no background strong enough" in text(faint)
 
 
+@pytest.mark.usefixtures("short_pilot", "undrawn_runs")
 def test_changed_data_is_refused(tmp_path):
     pulsars = mock_pulsars(pulsars=3)
     config = on_files(write_pulsars(tmp_path / "data", pulsars), model={"red_noise": "off"}, sampler=SHORT)
@@ -135,6 +136,7 @@ def test_changed_data_is_refused(tmp_path):
     assert not list(tmp_path.glob("run/correlations*"))
 
 
+@pytest.mark.usefixtures("short_pilot", "undrawn_runs")
 def test_one_pulsar_is_refused(tmp_path):
     config = tiny({"pulsars": 1}, model={"red_noise": "off"}, sampler=SHORT)
     abcmc.sample(config, tmp_path / "run")

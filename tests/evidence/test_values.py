@@ -67,10 +67,11 @@ def test_rungs_are_added_where_no_warp_helps(tmp_path, monkeypatch):
     )
     for name in ("estimate.LEAST_OVERLAP", "planning.LEAST_OVERLAP", "planning.WORTH_WARPING"):
         monkeypatch.setattr(f"abcmc.tasks.evidence.{name}", 0.85)
-    record = checked(mock(-14.3, one_parameter(), pulsars=5), tmp_path, "dipole")
+    record = checked(mock(-14.15, one_parameter(), pulsars=4), tmp_path, "dipole")
     names = [rung.name for rung in record.rungs]
     assert (names[0], names[-1]) == ("dipole", "hd")
     assert "none" in names
+    assert any(0 < rung.kappa < 1 for rung in record.rungs)
 
 
 def test_a_ladder_with_no_room_says_so(tmp_path, monkeypatch):

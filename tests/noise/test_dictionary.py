@@ -2,13 +2,15 @@
 
 import json
 import os
+import shutil
 import signal
 import sys
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
-from alone import alone
+from alone import alone, blank_page
 from support import analysis_of, cli, merged, mock_pulsars, on_files, write_config, write_pulsars
 
 import abcmc
@@ -79,12 +81,22 @@ def test_a_lone_toa_that_happens_to_fit_gets_no_great_weight(tmp_path):
     assert error > 1e-7
 
 
-@pytest.fixture
-def three(tmp_path):
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("measured")
     pulsars = mock_pulsars(pulsars=3, **EPOCHS)
     pulsars[0] = replace(pulsars[0], toas=pulsars[0].toas + 3e7)
-    write_pulsars(tmp_path / "data", pulsars)
-    return [pulsar.name for pulsar in pulsars]
+    write_pulsars(folder / "data", pulsars)
+    with mock.patch("abcmc.tasks.noise.figures.plot_page", blank_page):
+        assert noise(folder)[0].status == 0
+    return folder, [pulsar.name for pulsar in pulsars]
+
+
+@pytest.fixture
+def three(measured, tmp_path):
+    """The names of three pulsars, whose noise is measured already."""
+    shutil.copytree(measured[0], tmp_path, dirs_exist_ok=True)
+    return measured[1]
 
 
 @pytest.mark.parametrize("force", [(), ("--force",)])
@@ -114,6 +126,7 @@ def test_a_pulsar_that_kills_its_worker_does_not_stop_the_others(tmp_path, three
         return PulsarAnalysis(alone, pulsar, seed)
 
     monkeypatch.setattr("abcmc.tasks.noise.pulsar.PulsarAnalysis", fatal)
+    shutil.rmtree(tmp_path / "o")
     result, values = noise(tmp_path, resources={"processes": 2})
     assert result.status == 1
     assert f"{three[0]} FAILED" in result.out

@@ -57,7 +57,7 @@ def test_bad_levels_are_refused_before_any_run(tmp_path, levels):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.usefixtures("undrawn_runs")
+@pytest.mark.usefixtures("undrawn_runs", "blank_figures")
 def test_unlike_runs_compare_on_what_they_share_and_say_how_they_differ(tmp_path, finished_run):
     one = {"pulsars": [mock_pulsars()[0].name]}
     abcmc.sample(
@@ -103,7 +103,7 @@ def test_names_from_files_stay_text(tmp_path):
     assert not list(tmp_path.rglob("up*"))
 
 
-@pytest.mark.usefixtures("undrawn_runs")
+@pytest.mark.usefixtures("undrawn_runs", "blank_figures")
 def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tmp_path):
     config = write_config(tmp_path / "c.yaml", tiny(data={"horizon_cut": 3}, model={"red_noise": "off"}))
     command = "sweep", config, "-o", tmp_path, "--per-pulsar", 3, 5
@@ -124,7 +124,7 @@ def test_the_time_limit_of_a_sweep_holds_while_it_reads(tmp_path, monkeypatch):
     assert "max_minutes ran out during the set-up (reading)" in " ".join(result.err.split())
 
 
-@pytest.mark.usefixtures("undrawn_runs")
+@pytest.mark.usefixtures("undrawn_runs", "blank_figures")
 def test_the_least_compressed_run_is_the_reference_whatever_its_size(tmp_path, finished_run):
     abcmc.sample(tiny(data={"pulsars": [mock_pulsars()[0].name]}, compression="none"), tmp_path / "one")
     assert "least compressed run, one" in cli("compare", finished_run, tmp_path / "one", "-o", tmp_path).out

@@ -130,6 +130,7 @@ def test_a_bin_that_is_cut_off_is_no_upper_limit():
     assert [("<" in row, "CUT OFF" in row) for row in rows] == [(True, False), (False, True)]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_every_command_says_so_also_of_a_summary_stored_without_cuts(tmp_path, monkeypatch):
     monkeypatch.setattr("abcmc.tasks.correlations.task.plot_correlations", lambda *arguments: None)
     config = tiny(model={"red_noise": "off", "gwb": {"log10_A": [-18, -14.5], "gamma": 4}})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_chain, chain_of, cli, merged, spawn, tiny, write_config
+from support import assert_same_chain, chain_of, cli, merged, sample_undrawn, spawn, tiny, write_config
 
 import abcmc
 
@@ -24,7 +24,7 @@ CONFIG = tiny({"pulsars": 3}, model=WIDE, sampler={"walkers": 2, "verify_samples
 
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
-    return abcmc.sample(CONFIG, tmp_path_factory.mktemp("whole"))
+    return sample_undrawn(CONFIG, tmp_path_factory.mktemp("whole"))
 
 
 def test_it_resumes_to_the_same_chain_with_any_number_of_processes(whole, tmp_path, monkeypatch):

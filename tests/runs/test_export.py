@@ -22,6 +22,7 @@ def test_arviz_opens_the_export(finished_run, tmp_path):
     assert "--force" in refused(*command)
 
 
+@pytest.mark.usefixtures("undrawn_runs")
 def test_la_forge_opens_the_export(tmp_path):
     core = pytest.importorskip("la_forge.core")
     config = tiny(compression={"per_pulsar": 8})  # a run raises the default level above that of `like`

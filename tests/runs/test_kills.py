@@ -9,7 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_chain, chain_of, cli, refused, spawn, tiny, wait_until, write_config
+from support import (
+    assert_same_chain,
+    chain_of,
+    cli,
+    refused,
+    sample_undrawn,
+    spawn,
+    tiny,
+    wait_until,
+    write_config,
+)
 
 import abcmc
 from abcmc.disk.ledger import LEDGER
@@ -28,7 +38,7 @@ EAGER += "d.BATCH_SECONDS = 0.01; c.main(sys.argv[4:])"
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    abcmc.sample(CONFIG | {"resources": {"processes": 1}}, folder)
+    sample_undrawn(CONFIG | {"resources": {"processes": 1}}, folder)
     return folder
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 from stored import rewriting
-from support import analysis_of, cli, contents, refused, tiny, write_config
+from support import analysis_of, cli, contents, refused, sample_undrawn, tiny, write_config
 
 import abcmc
 from abcmc.disk.outputs import write_text
@@ -77,7 +77,7 @@ def lossy_copy(lossy_run, tmp_path):
 @pytest.fixture(scope="module")
 def exact_run(tmp_path_factory):
     """Draws of the exact posterior, stored with the ln posterior without correlations."""
-    folder = abcmc.sample(LIMIT | {"compression": "none"}, tmp_path_factory.mktemp("exact") / "run").path
+    folder = sample_undrawn(LIMIT | {"compression": "none"}, tmp_path_factory.mktemp("exact") / "run").path
     analysis = analysis_of(LIMIT)
 
     def without_correlations(chain, record):
