@@ -14,23 +14,18 @@ from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
-    from abcmc.api.analyses import analyse, correlations, evidence, noise  # noqa: F401
-    from abcmc.api.data import load_likelihood, read_pulsars, simulate  # noqa: F401
-    from abcmc.api.files import Written, convert, export, init, plot  # noqa: F401
     from abcmc.api.results import Analysis, Comparison, Correlations, Evidence, Fidelity, Noise, Run  # noqa: F401
-    from abcmc.api.runs import check, open_run, sample, summary, verify  # noqa: F401
-    from abcmc.api.studies import compare, fidelity, sweep  # noqa: F401
     from abcmc.data.in_memory import Pulsar  # noqa: F401
     from abcmc.tasks.likelihood import Likelihood  # noqa: F401
     from abcmc.tasks.run.check import Check  # noqa: F401
 
 _HOMES = {
-    "api.analyses": ("analyse", "correlations", "evidence", "noise"),
-    "api.data": ("load_likelihood", "read_pulsars", "simulate"),
-    "api.files": ("Written", "convert", "export", "init", "plot"),
+    "api.calls": (
+        *("sample", "check", "verify", "open_run", "summary", "read_pulsars", "simulate", "load_likelihood"),
+        *("noise", "evidence", "correlations", "analyse", "compare", "sweep", "fidelity"),
+        *("Written", "init", "convert", "plot", "export"),
+    ),
     "api.results": ("Analysis", "Comparison", "Correlations", "Evidence", "Fidelity", "Noise", "Run"),
-    "api.runs": ("check", "open_run", "sample", "summary", "verify"),
-    "api.studies": ("compare", "fidelity", "sweep"),
     "data.in_memory": ("Pulsar",),
     "tasks.likelihood": ("Likelihood",),
     "tasks.run.check": ("Check",),

@@ -17,7 +17,6 @@ from abcmc.cli import main
 from abcmc.config import load_settings
 from abcmc.data.feather import write_feather
 from abcmc.parallel.base import Serial
-from abcmc.posterior.run import checkpoint_of
 from abcmc.progress import silent
 from abcmc.setup.definition import set_up
 from abcmc.setup.sources import open_array
@@ -123,7 +122,7 @@ def contents(folder):
 
 
 def chain_of(folder):
-    return checkpoint_of(abcmc.open_run(folder)).chain
+    return abcmc.open_run(folder).chain
 
 
 def assert_same_chain(first, second):

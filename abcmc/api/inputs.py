@@ -6,30 +6,39 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import TYPE_CHECKING, Any, NamedTuple, Union
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from abcmc.errors import InputError
+from abcmc.progress import reporter
 
 if TYPE_CHECKING:
-    from abcmc.api.results import Noise, Run
     from abcmc.config.settings import Settings
+    from abcmc.tasks.job import Job
 
 log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Config = PathLike | Mapping[str, Any]
 Pulsars = Iterable[Any] | None
-NoiseValues = Union[PathLike, Sequence[PathLike], Mapping[str, Any], "Noise", None]  # noqa: UP007
-RunOrPath = Union[PathLike, "Run"]  # noqa: UP007
 Patterns = str | Sequence[str] | None
 DATA = "given"  # in an output folder: the pulsars and noise values that were given in memory
+
+
+class InFolder(Protocol):
+    """A result, such as a `Run` or a `Noise`."""
+
+    path: Path
+
+
+NoiseValues = PathLike | Sequence[PathLike] | Mapping[str, Any] | InFolder | None
+RunOrPath = PathLike | InFolder
 
 
 class Overridden(NamedTuple):
     """A config file with the command line's --set."""
 
     path: Path
-    overrides: Sequence[str]
+    overrides: Sequence[str] | None
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -52,25 +61,17 @@ def _scratch() -> TemporaryDirectory[str]:
     return TemporaryDirectory(prefix="abcmc-", ignore_cleanup_errors=True)
 
 
-def temporary_folder() -> Path:
-    """A new one, which lasts until Python exits."""
-    return Path(mkdtemp(dir=_scratch().name))
-
-
 def output_folder(config: Config, output: PathLike | None, ending: str = "") -> Path:
     """By default that of the command, runs/<config name><ending>. A mapping has no name, and gets a temporary one."""
     if output is not None:
         return Path(output).expanduser()
-    return (
-        temporary_folder() if isinstance(config, Mapping) else Path("runs") / f"{Path(config).stem}{ending}"
-    )
+    if isinstance(config, Mapping):
+        return Path(mkdtemp(dir=_scratch().name))  # it lasts until Python exits
+    return Path("runs") / f"{Path(config).stem}{ending}"
 
 
 def settings_of(
-    config: Config,
-    pulsars: Pulsars = None,
-    noise: NoiseValues = None,
-    folder: Path | None = None,
+    config: Config, pulsars: Pulsars = None, noise: NoiseValues = None, folder: Path | None = None
 ) -> "Settings":
     """`pulsars` and `noise` take the place of the config's own. They are saved in `folder`, or a temporary one."""
     from abcmc.config import load_settings
@@ -95,7 +96,17 @@ def settings_of(
         data["noise"] = Path(noise).expanduser().absolute()
     elif noise is not None:
         data["noise"] = noise
-    return load_settings(config, config.overrides if isinstance(config, Overridden) else (), data)
+    overrides = config.overrides if isinstance(config, Overridden) else None
+    return load_settings(config, overrides or (), data)
+
+
+def job_of(
+    config: Config, folder: Path, pulsars: Pulsars, noise: NoiseValues, resume: bool, force: bool
+) -> "Job":
+    settings = settings_of(config, pulsars, noise, folder)
+    from abcmc.tasks.job import Job
+
+    return Job(settings, folder, resume, force, reporter.get())
 
 
 def _values(noise: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,18 +17,19 @@ from abcmc.errors import InputError
 from abcmc.posterior import run as posterior
 from abcmc.posterior import text as run_text
 from abcmc.posterior.folder import CHAIN, is_noise
+from abcmc.tasks.analyse import plan
 from abcmc.tasks.analyse import result as analysis
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.findings import current_findings
-from abcmc.tasks.analyse.result import AnalysisRecord
+from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry
 from abcmc.tasks.correlations import result as statistic
 from abcmc.tasks.correlations.stored import OptimalStatistic
-from abcmc.tasks.evidence import text as evidence_text
+from abcmc.tasks.evidence import result as bayes_factor
 from abcmc.tasks.evidence.folder import saved_record
-from abcmc.tasks.evidence.stored import BayesFactor
+from abcmc.tasks.evidence.result import BayesFactor
 from abcmc.tasks.noise import folder as noise_folder
 from abcmc.tasks.noise import text as noise_text
-from abcmc.tasks.noise.stored import NoiseSummary
+from abcmc.tasks.noise.folder import NoiseSummary, PulsarEntry
 from abcmc.text import suggestion
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
 
     from abcmc.optimal_statistic.findings import Findings
     from abcmc.tasks.compare import result as compared
-    from abcmc.tasks.fidelity.result import FidelityStudy
+    from abcmc.tasks.fidelity import FidelityStudy
 
 
 class _Result:
@@ -176,11 +178,11 @@ class Evidence(_Result):
 
     def __repr__(self) -> str:
         models = f"{self.correlation} against {self.against}"
-        return self._shown(self.path, models, evidence_text.headline(self._stored), converged=self.converged)
+        return self._shown(self.path, models, bayes_factor.headline(self._stored), converged=self.converged)
 
     def text(self) -> str:
         """What `abcmc evidence` prints."""
-        return evidence_text.report(self._stored, self.path)
+        return bayes_factor.report(self._stored, self.path)
 
 
 class Correlations(_Result):
@@ -199,11 +201,7 @@ class Correlations(_Result):
         self, path: Path, stored: OptimalStatistic, source: tuple[Findings, posterior.Run] | None = None
     ) -> None:
         self.path, self._stored, self._source, self.summary = path, stored, source, stored.as_json()
-        self.snr, self.snr_sd, self.p_value = (
-            stored.hd.snr.mean,
-            stored.hd.snr.sd,
-            stored.hd.p_value,
-        )
+        self.snr, self.snr_sd, self.p_value = stored.hd.snr.mean, stored.hd.snr.sd, stored.hd.p_value
         self.verdict = statistic.verdict_of(stored)
 
     def __repr__(self) -> str:
@@ -286,16 +284,16 @@ class Analysis(_Result):
 
     @property
     def noise(self) -> Noise | None:
-        return Noise(self._contents.place(analysis.NOISE), found) if (found := self._contents.noise) else None
+        return Noise(self._contents.place(plan.NOISE), found) if (found := self._contents.noise) else None
 
     @property
     def correlations(self) -> Correlations | None:
-        return run.correlations if (run := self.runs.get(analysis.CORRELATIONS)) else None
+        return run.correlations if (run := self.runs.get(plan.CORRELATIONS)) else None
 
     @property
     def evidence(self) -> Evidence | None:
         found = self._contents.evidence
-        return Evidence(self._contents.place(analysis.EVIDENCE), found) if found else None
+        return Evidence(self._contents.place(plan.EVIDENCE), found) if found else None
 
     @property
     def warnings(self) -> list[str]:
@@ -329,13 +327,12 @@ class Comparison(_Result):
 
     def text(self) -> str:
         """What `abcmc compare` prints."""
-        return self._found.text() + (
-            f"\nWrote {self.path / 'compare.png'}, .pdf and .csv." if self.path else ""
-        )
+        wrote = f"\nWrote {self.path / 'compare.png'}, .pdf and .csv." if self.path else ""
+        return self._found.text() + wrote
 
     def figure(self) -> Figure:
         """The overlaid credible regions, or the spectra if any run has a free one."""
-        from abcmc.tasks.compare.figures import plot_comparison
+        from abcmc.tasks.compare.task import plot_comparison
 
         return plot_comparison(self._found, None)
 
@@ -362,13 +359,13 @@ class Fidelity(_Result):
 
     def curves(self) -> Figure:
         """Fidelity against compression, for each pulsar and for the array."""
-        from abcmc.tasks.fidelity.figures import plot_fidelity
+        from abcmc.tasks.fidelity import plot_fidelity
 
         return plot_fidelity(self._study, None)
 
     def basis(self) -> Figure:
         """The first basis vectors against time, for the pulsars with most signal."""
-        from abcmc.tasks.fidelity.figures import plot_basis
+        from abcmc.tasks.fidelity import plot_basis
 
         return plot_basis(self._study.vectors, None)
 
@@ -389,4 +386,12 @@ def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | None
 
 
 def public_run(run: posterior.Run) -> Run:
-    return Run(run.path, posterior.checkpoint_of(run))
+    return Run(run.path, posterior.Checkpoint(run.chain, run.record.as_json(), run.summary))
+
+
+def failures(result: object) -> Mapping[str, PulsarEntry | StageEntry]:
+    """The pulsars or the stages that have failed, each alone, by name."""
+    if not isinstance(result, Noise | Analysis):
+        return {}
+    parts = result._stored.pulsars if isinstance(result, Noise) else result._stored.stages
+    return {name: part for name, part in parts.items() if part.status == "failed"}

@@ -41,11 +41,8 @@ class Display(logging.Handler):
 
     def report(self, stage: str, fraction: float | None, detail: str) -> None:
         terminal, now = self._console.is_terminal, time.monotonic()
-        if (
-            stage == self._stage
-            and fraction != 1
-            and now - self._shown < (BAR_SECONDS if terminal else LINE_SECONDS)
-        ):
+        due = now - self._shown >= (BAR_SECONDS if terminal else LINE_SECONDS)
+        if stage == self._stage and fraction != 1 and not due:
             return
         self._stage, self._shown = stage, now
         if not terminal:

@@ -12,20 +12,13 @@ from abcmc.cli.display import Display, displayed
 from abcmc.errors import BAD_INPUT, FAILED, INTERRUPTED, UNCONVERGED, InputError, OutOfTime, RunError
 from abcmc.text import printable
 
-_BAD_PATH = (
-    errno.ENOENT,
-    errno.EACCES,
-    errno.EISDIR,
-    errno.ENOTDIR,
-    errno.ENAMETOOLONG,
-    errno.EROFS,
-    errno.ELOOP,
-)
+_BAD_PATH = {errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP}
+_BAD_PATH |= {errno.EACCES, errno.EROFS}
 _KEY = re.compile(r"(data|model|compression|sampler|resources)(\.\w+)*: ")
 
 
 def perform(
-    job: Callable[[], Any], *, verbose: bool = False, go_on: str = "", config: Path | None = None
+    job: Callable[[], Any], config: Path | None = None, verbose: bool = False, go_on: str = ""
 ) -> None:
     """Under mpirun the first rank does the job and prints its result, and the others work for it.
 
@@ -47,13 +40,14 @@ def perform(
 
 def _exit_status(result: Any, display: Display, go_on: str) -> int:
     """Pulsars and stages each fail alone."""
-    stored = getattr(result, "summary", {})
-    parts = stored.get("pulsars") or stored.get("stages") or {}
-    if failed := {name: part for name, part in parts.items() if part["status"] == "failed"}:
-        if "pulsars" in stored:
-            display.say(f"Error: {', '.join(failed)} failed. {next(iter(failed.values()))['error']}", "red")
-        return BAD_INPUT if all(part["bad_input"] for part in failed.values()) else FAILED
-    if stored.get("status") in ("step limit", "time limit"):
+    from abcmc.api.results import failures
+    from abcmc.tasks.noise.folder import PulsarEntry
+
+    if failed := failures(result):
+        if isinstance(first := next(iter(failed.values())), PulsarEntry):
+            display.say(f"Error: {', '.join(failed)} failed. {first.error}", "red")
+        return BAD_INPUT if all(part.bad_input for part in failed.values()) else FAILED
+    if getattr(result, "status", None) in ("step limit", "time limit"):
         _print(f"\n{go_on.removesuffix('.')}, with a higher limit if need be.")
     return 0 if result.converged else UNCONVERGED
 
@@ -71,12 +65,8 @@ def _explained(display: Display, go_on: str, config: Path | None) -> Iterator[No
         return
     except InputError as error:
         # The stages after the first know a key at fault, but not the file that it came from.
-        origin = (
-            f"{config}: "
-            if config and _KEY.match(str(error)) and not str(error).startswith(str(config))
-            else ""
-        )
-        message, status = f"Error: {origin}{error}", BAD_INPUT
+        unplaced = config and _KEY.match(str(error)) and not str(error).startswith(str(config))
+        message, status = f"Error: {config}: {error}" if unplaced else f"Error: {error}", BAD_INPUT
     except OutOfTime as error:
         message, status = f"{error} {go_on}".strip(), UNCONVERGED
     except RunError as error:
@@ -84,22 +74,16 @@ def _explained(display: Display, go_on: str, config: Path | None) -> Iterator[No
     except RuntimeError as error:
         if "no locator available" not in str(error):  # numba's words
             raise
-        message, status = (
-            "Error: nowhere to keep compiled code. Set NUMBA_CACHE_DIR to a writable folder.",
-            FAILED,
-        )
+        message = "Error: nowhere to keep compiled code. Set NUMBA_CACHE_DIR to a writable folder."
+        status = FAILED
     except MemoryError as error:
-        message, status = (
-            f"Error: out of memory ({error}). Set resources.memory_gb to what the job may use.",
-            FAILED,
-        )
+        message = f"Error: out of memory ({error}). Set resources.memory_gb to what the job may use."
+        status = FAILED
     except OSError as error:
         message, status = f"Error: {error}", BAD_INPUT if error.errno in _BAD_PATH else FAILED
     except KeyboardInterrupt:
-        message, status = (
-            "Interrupted." + f" The last checkpoint, if there is one, is saved. {go_on}" * bool(go_on),
-            INTERRUPTED,
-        )
+        message = "Interrupted." + f" The last checkpoint, if there is one, is saved. {go_on}" * bool(go_on)
+        status = INTERRUPTED
     display.clear()
     display.say(message, "red")
     raise SystemExit(status)

@@ -99,11 +99,8 @@ class Density:
             order = np.argsort(-half)
             rank[order] = np.cumsum(mass[order])
         # Two regions chosen at random would differ by 2 share (1 - share).
-        return [
-            share
-            for share in shares
-            if mass[(ranks[0] <= share) != (ranks[1] <= share)].sum() < share * (1 - share)
-        ]
+        differences = {share: mass[(ranks[0] <= share) != (ranks[1] <= share)].sum() for share in shares}
+        return [share for share in shares if differences[share] < share * (1 - share)]
 
 
 def drop_specks(drawn: Sequence[ContourSet], density: Density, ess: float) -> None:
@@ -121,9 +118,8 @@ def drop_specks(drawn: Sequence[ContourSet], density: Density, ess: float) -> No
         return np.array([ring.min(axis=0), ring.max(axis=0)])
 
     rings = [(ring, level) for level, own in zip(lines.levels, lines.allsegs, strict=True) for ring in own]
-    if not (
-        specks := np.array([box(ring) for ring, level in rings if len(ring) and is_speck(ring, level)])
-    ).size:
+    specks = np.array([box(ring) for ring, level in rings if len(ring) and is_speck(ring, level)])
+    if not specks.size:
         return
     tolerance = 1e-6 * np.ptp(density.ranges, axis=1)
 

@@ -27,6 +27,7 @@ from abcmc.posterior.spectrum import BINARIES
 DARKEST, PALEST = 0.75, 0.14  # the regions' shares of the colour, against white
 WIDTHS = (1.9, 1.1, 0.5)  # of contours that are not filled, from the inside out
 _OFF = {"plot_datapoints": False, "plot_density": False, "plot_contours": False}
+_ARROWS = {"lower": CARETRIGHTBASE, "upper": CARETLEFTBASE}  # of limits
 _ALIASES = {"size": "fontsize", "lw": "linewidth", "fc": "facecolor", "ec": "edgecolor", "markersize": "ms"}
 # With any of these, the titles are corner's own.
 _TITLING = {"show_titles", "titles", "title_fmt", "title_quantiles", "weights"}
@@ -81,13 +82,8 @@ def draw_corner(
             if posterior.common_key(name) in ("log10_A", "gamma") and len(lines) == 1 and text == label(name):
                 lines[0] = f"{text}{' =' * (posterior.estimates[name].kind == 'interval')} {lines[0]}"
     with styled():
-        grid = Grid.on(
-            drawing,
-            texts,
-            max(map(len, titles)) + 2 * options.get("top_ticks", False),
-            above,
-            options.get("reverse", False),
-        )
+        title_lines = max(map(len, titles)) + 2 * options.get("top_ticks", False)
+        grid = Grid.on(drawing, texts, title_lines, above, options.get("reverse", False))
         handles = draw_posterior(grid, posterior, **options)
         if not options.keys() & _TITLING:
             for axes, lines in zip(grid.panels.diagonal(), titles, strict=True):
@@ -105,16 +101,13 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
     """Gives the legend's entries for the regions."""
     names, draws = list(posterior.samples), np.column_stack(list(posterior.samples.values()))
     colour = options["color"] = options.get("color") or COLOURS[0]
-    ranges = [contours.extent(posterior.samples[name], _bounds(posterior, name)) for name in names]
+    bounds = {name: _bounds(posterior, name) for name in names}
     histograms = {"density": True, "histtype": "step", "color": colour, "linewidth": 1.3}
     if options.get("fill_contours", True):
         histograms |= {"fill": True, "facecolor": to_rgba(colour, PALEST), "edgecolor": colour}
     ours: dict[str, Any] = {
-        "range": ranges,
-        "bins": [
-            contours.histogram_bins(posterior.samples[name], posterior.ess[name], _bounds(posterior, name))
-            for name in names
-        ],
+        "range": [contours.extent(posterior.samples[name], bounds[name]) for name in names],
+        "bins": [contours.histogram_bins(posterior.samples[n], posterior.ess[n], bounds[n]) for n in names],
         "truth_color": ALERT,
         "labelpad": grid.labelpad,
         "max_n_ticks": 5 * ("axes_scale" in options),  # ticks are slow to make, and `finish` has its own
@@ -151,17 +144,15 @@ def draw_posterior(grid: Grid, posterior: Posterior, **options: Any) -> list[Any
 
 
 def _bounds(posterior: Posterior, name: str) -> Limits:
-    return posterior.priors[name]["low"], posterior.priors[name]["high"]
+    return posterior.priors[name].low, posterior.priors[name].high
 
 
 def _panel(
     axes: Any, posterior: Posterior, names: Sequence[str], options: dict[str, Any]
 ) -> dict[float, Any]:
     """Gives a legend entry for each share that has a contour, and under 1 one for the draws if they are shown."""
-    pair, ess = (
-        np.array([posterior.samples[name] for name in names]),
-        min(map(posterior.ess.__getitem__, names)),
-    )
+    pair = np.array([posterior.samples[name] for name in names])
+    ess = min(posterior.ess[name] for name in names)
     if (weights := options.get("weights")) is not None:
         ess *= np.mean(weights) ** 2 / np.mean(np.square(weights))
     ranges, bins, colour = [axes.get_xlim(), axes.get_ylim()], options["bins"], options["color"]
@@ -259,19 +250,10 @@ def mark_estimates(grid: Grid, posterior: Posterior, colour: Any, intervals: boo
                 axes.axvline(value, **style)
             entries["interval"] = Line2D([], [], label="median, 90% interval", **style)
         if (limit := posterior.limit(name)) is not None:
-            side, arrow = (
-                ("lower", CARETRIGHTBASE) if found.kind == "lower limit" else ("upper", CARETLEFTBASE)
-            )
-            style = {"color": colour, "marker": arrow, "markersize": 0.7 * grid.size}
-            axes.plot(
-                [limit] * 3,
-                [0, 0.95, 1],
-                transform=axes.get_xaxis_transform(),
-                markevery=[1],
-                scalex=False,
-                scaley=False,
-                **style,
-            )
+            side = "lower" if found.kind == "lower limit" else "upper"
+            style = {"color": colour, "marker": _ARROWS[side], "markersize": 0.7 * grid.size}
+            upright = {"transform": axes.get_xaxis_transform(), "scalex": False, "scaley": False}
+            axes.plot([limit] * 3, [0, 0.95, 1], markevery=[1], **upright, **style)
             entries[side] = Line2D([], [], label=f"95% {side} limit", **style)
     return list(entries.values())
 
@@ -326,9 +308,7 @@ def add_legend(grid: Grid, handles: Sequence[Any], raised: float = 0.0) -> None:
     if raised:
         place["bbox_to_anchor"] = 1, 1 + raised / inches_of(grid.axes[0])[1]
     if len(grid.axes) == 1:
-        place = {
-            "loc": "upper right" if grid.reverse else "upper left",
-            "bbox_to_anchor": (1 - grid.reverse, 1),
-        }
+        side, edge = ("upper right", 0) if grid.reverse else ("upper left", 1)
+        place = {"loc": side, "bbox_to_anchor": (edge, 1)}
     if handles:
         grid.panels[0, -1].legend(handles=handles, fontsize=0.9 * grid.size, borderaxespad=0.1, **place)

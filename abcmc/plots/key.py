@@ -27,9 +27,10 @@ class Compared(Protocol):
 
 
 @dataclass(frozen=True)
-class Key:
-    heading: Heading
-    entries: list[tuple[Any, str, list[str]]]  # a legend's handle, the run's description and its alerts
+class Key(Heading):
+    entries: Sequence[
+        tuple[Any, str, list[str]]
+    ] = ()  # a legend's handle, the run's description and its alerts
 
     @classmethod
     def of(
@@ -52,16 +53,11 @@ class Key:
                 if changes := comparison.model_differences(name):
                     parts.append(f"model or priors differ from {first}'s: {changes}")
             doubts = [f"Data differ from {first}'s: {text}" for text in data_differences(run, runs[first])]
-            entries.append(
-                (
-                    handles[name],
-                    f"{title}: {'; '.join(parts)}".removesuffix(": "),
-                    alerts(run.stored) + cut_alerts(run.stored, names) + doubts,
-                )
-            )
+            doubts = alerts(run.stored) + cut_alerts(run.stored, names) + doubts
+            entries.append((handles[name], f"{title}: {'; '.join(parts)}".removesuffix(": "), doubts))
         lacking = comparison and comparison.reference is None
         return cls(
-            Heading(shared, ["No run has converged, so there is no reference"] if lacking else []), entries
+            shared, ["No run has converged, so there is no reference"] if lacking else [], entries=entries
         )
 
     def _rows(self, width: float) -> Iterator[tuple[Any, str, bool]]:
@@ -73,13 +69,14 @@ class Key:
             yield from ((None, part, True) for part in wrapped(doubts, letters / 1.15))
 
     def height(self, width: float) -> float:
-        return self.heading.height(width) + 0.12 + LEADING * SIZE * len(list(self._rows(width)))
+        return super().height(width) + 0.12 + LEADING * SIZE * len(list(self._rows(width)))
 
     def draw(self, drawing: Any) -> None:
         width, height = inches_of(drawing)
-        self.heading.draw(drawing)
+        top = super().height(width) + 0.03
+        super().draw(drawing)
         for number, (handle, text, alert) in enumerate(self._rows(width)):
-            y = 1 - (self.heading.height(width) + 0.03 + LEADING * SIZE * (number + 0.5)) / height
+            y = 1 - (top + LEADING * SIZE * (number + 0.5)) / height
             style = {"color": ALERT, "fontweight": "bold"} if alert else {}
             drawing.text(INDENT / width, y, text, fontsize=SIZE, va="center_baseline", **style)
             if handle:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
@@ -13,19 +14,32 @@ from abcmc.errors import InputError
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
 from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
-from abcmc.plots.style import COLOURS, Heading, figure, inches_of, label, literal, styled, wrapped
-from abcmc.plots.traces import plot_traces
+from abcmc.plots.style import (
+    BINARIES_LINE,
+    COLOURS,
+    Heading,
+    figure,
+    inches_of,
+    label,
+    literal,
+    styled,
+    wrapped,
+)
 from abcmc.posterior.captions import caption, labels_of, lone_pulsar
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run, verdict
+from abcmc.posterior.spectrum import BINARIES
+from abcmc.posterior.tables import shown
 from abcmc.posterior.text import chosen_parameters
 
 MOST_PARAMETERS = 24
 FIRST_BINS = 4  # of a free spectrum, in the corner plot and the traces
 FEWEST_STEPS = 4
 CHOSEN = "drawn with --params"
+MOST_TRACED = 6  # walkers
+TRACE_POINTS = 2000
 
 
 def plot_run(
@@ -40,11 +54,6 @@ def plot_run(
         _draw(drawing, run, posterior, heading, {})
     trace_figure(run, patterns, folder / "trace")
     return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
-
-
-def trace_figure(run: Run, patterns: Sequence[str], stem: Path | None = None) -> Figure:
-    posterior = _chosen(run, patterns)
-    return plot_traces(run, posterior, _labels(run, posterior, 20), _heading(run, posterior), stem)
 
 
 def spectrum_figure(run: Run, power_law: Run | None, stem: Path | None = None) -> Figure:
@@ -99,12 +108,8 @@ def _chosen(run: Run, patterns: Sequence[str]) -> Posterior:
             f"{run.path}: the run has only {steps} steps so far, too few to draw ({verdict(run)})."
         )
     if not patterns:
-        later = {
-            entry.parameter
-            for entry in run.stored.spectrum
-            if (run.stored.roles[entry.parameter].bin or 0) >= FIRST_BINS
-        }
-        names = [name for name in names if name not in later]
+        roles = run.stored.roles
+        names = [name for name in names if name not in roles or (roles[name].bin or 0) < FIRST_BINS]
     if len(names) > MOST_PARAMETERS:
         raise InputError(
             f"--params matches {len(names)} parameters; a corner plot holds up to {MOST_PARAMETERS}."
@@ -154,9 +159,7 @@ def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, An
         raise InputError(f"fig has {len(drawing.axes)} axes, and a corner plot of {count} has {count**2}.")
     grid = Grid(drawing.axes, text_size(drawing, count), options.get("reverse", False))
     views = [axes.get_xlim() for axes in grid.panels.diagonal()]
-    handles = []
-    if legend := grid.panels[0, -1].get_legend():
-        handles = legend.legend_handles
+    handles = legend.legend_handles if (legend := grid.panels[0, -1].get_legend()) else []
     options = {"color": COLOURS[2], "fill_contours": False, **options}
     draw_posterior(grid, posterior, **options)
     if "weights" not in options:
@@ -164,10 +167,47 @@ def _overlay(drawing: Any, run: Run, posterior: Posterior, options: dict[str, An
     finish(grid, [posterior], options, "", views)
     said = " ".join(text.get_text().replace("\n", " ") for text in drawing.texts)
     apart = [text for text in caption(run, list(posterior.samples)) if literal(text) not in said]
-    text = "\n".join(
-        wrapped(
-            [f"overlaid: {run.path.resolve().name}", *apart, *_alerts(run, posterior)],
-            20 if count == 1 else 28,
-        )
-    )
+    lines = [f"overlaid: {run.path.resolve().name}", *apart, *_alerts(run, posterior)]
+    text = "\n".join(wrapped(lines, 20 if count == 1 else 28))
     add_legend(grid, [*handles, Line2D([], [], color=options["color"], label=text)])
+
+
+def trace_figure(run: Run, patterns: Sequence[str], stem: Path | None = None) -> Figure:
+    """The walkers' paths, warm-up included."""
+    posterior = _chosen(run, patterns)
+    chain, names, labels = run.chain, list(posterior.samples), _labels(run, posterior, 20)
+    series = [*(chain.coords[:, :, chain.names.index(name)] for name in names), chain.log_prob]
+    last = "ln " + run.stored.sampling.log_prob.replace(" without", "\nwithout")
+    steps = np.arange(0, len(chain.coords), -(-len(chain.coords) // TRACE_POINTS))
+    warmup, walkers = run.stored.sampling.warmup, chain.coords.shape[1]
+    with figure(stem, 7.5, 0.9 + 1.55 * len(series), heading=_heading(run, posterior)) as drawing:
+        panels = drawing.subplots(len(series), sharex=True)
+        for axes, text, values in zip(panels, [*labels, last], series, strict=True):
+            for walker, trace in enumerate(values[steps].T[:MOST_TRACED]):
+                name = f"walker {walker + 1}" + f" of {walkers}" * (walkers > MOST_TRACED)
+                axes.plot(steps, trace, color=COLOURS[walker], linewidth=0.5, label=name)
+            axes.axvspan(0, warmup, color="0.88", zorder=0, label="warm-up")
+            axes.set_xlim(0, steps[-1])
+            axes.set_ylabel(text, fontsize=10 if "\n" not in text else 8.5)
+        for axes, name in zip(panels, names, strict=False):
+            _annotate(axes, run, posterior, name)
+        panels[-1].set_xlabel("step")
+        drawing.align_ylabels()
+        entries = {line.get_label(): line for axes in panels for line in axes.get_legend_handles_labels()[0]}
+        columns = len(entries) if len(entries) < 7 else -(-len(entries) // 2)
+        legend = drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        for sample in legend.get_lines()[: min(walkers, MOST_TRACED)]:
+            sample.set_linewidth(2)
+    return drawing
+
+
+def _annotate(axes: Any, run: Run, posterior: Posterior, name: str) -> None:
+    entry = run.stored.parameters[name]
+    axes.set_title(",  ".join(posterior.statements(name, maths=True)), loc="left", fontsize=9)
+    axes.set_title(f"ESS {entry.ess:.0f}, R-hat {shown(entry.rhat, '.3f')}", loc="right", fontsize=9)
+    if name in run.stored.injected:
+        axes.axhline(run.stored.injected[name], color="black", linewidth=1, label="injected")
+    if posterior.common_key(name) == "gamma":
+        axes.axhline(BINARIES, **BINARIES_LINE)
+    if (limit := posterior.limit(name)) is not None:
+        axes.axhline(limit, color="black", linestyle=":", linewidth=1.3, label="95% limit")

@@ -14,15 +14,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from abcmc.conventions import YEAR, Array
 from abcmc.errors import InputError
-from abcmc.plots.array_noise import CUT_MARK
+from abcmc.plots.array import CUT_MARK
 from abcmc.plots.key import Compared, Key
-from abcmc.plots.style import BINARIES_LINE, COLOURS, Head, Heading, figure
+from abcmc.plots.style import BINARIES_LINE, COLOURS, Heading, figure
 from abcmc.posterior.captions import caption
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import NO_NUMBER
-from abcmc.posterior.run import Run, checkpoint_of, require_samples
+from abcmc.posterior.run import Run, require_samples
 from abcmc.posterior.spectrum import BINARIES, band, bin_density, strain_offset
 from abcmc.posterior.stored import Bin
 from abcmc.signals.frequencies import bin_widths
@@ -43,7 +43,7 @@ def plot_spectra(runs: Mapping[str, Run], stem: Path | None, comparison: Compare
     reach = min(grid[0] for grid in grids) / 1.25, 1.1 * max(1 / YEAR, *(grid[-1] for grid in grids))
     colours = dict(zip(free + bands, cycle(COLOURS)))
     first = runs[free[0]]
-    head: Head = Heading(caption(first), alerts(first.stored) + cut_alerts(first.stored))
+    head = Heading(caption(first), alerts(first.stored) + cut_alerts(first.stored))
     if len(runs) > 1:
         patches = {name: Patch(color=colour, alpha=0.5) for name, colour in colours.items()}
         head = Key.of(runs, patches, comparison)
@@ -104,11 +104,11 @@ def _require_band(run: Run) -> None:
 
 def _violins(panels: Array, run: Run, colour: str, place: float, split: bool) -> None:
     """`place`, from -1 to 1, sets this run's marks beside the others'. Two runs get half a violin each."""
-    record, grid = checkpoint_of(run).record, _grid(run)
+    grid = _grid(run)
     for entry in run.stored.bins:
         name, frequency, limit = entry.parameter, entry.frequency, entry.upper_limit
-        draws, prior, own = run.samples[name], record["priors"][name], run.stored.parameters[name]
-        edges = np.linspace(prior["low"], prior["high"], CELLS + 1)
+        draws, prior, own = run.samples[name], run.record.priors[name], run.stored.parameters[name]
+        edges = np.linspace(prior.low, prior.high, CELLS + 1)
         density = bin_density(draws, own.ess, edges)[0]
         widths = bin_widths(grid)[run.stored.roles[name].bin :][:2]  # its own, and the next one's
         rho, half = (edges[1:] + edges[:-1]) / 2, min(WIDEST, 0.45 * np.log10(1 + widths.min() / frequency))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -23,12 +23,7 @@ from abcmc.text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (8, 2, 1, 2, 1, 2)))
 ALERT = COLOURS[1]
-BINARIES_LINE: dict[str, Any] = {
-    "color": "0.25",
-    "linestyle": (0, (5, 3)),
-    "linewidth": 1.0,
-    "label": "γ = 13/3",
-}
+BINARIES_LINE: dict[str, Any] = {"color": "0.25", "ls": (0, (5, 3)), "lw": 1.0, "label": "γ = 13/3"}
 LETTER = 0.56 / 72  # the width of an average letter, in inches for each point of its size
 LEADING = 1.35 / 72  # and the height of a line
 
@@ -100,11 +95,8 @@ def _legible(text: str) -> str:
 
 def wrapped(lines: Sequence[str], letters: float) -> list[str]:
     """Plain text, as literal lines of no more than so many letters."""
-    return [
-        literal(part)
-        for text in lines
-        for part in textwrap.wrap(_legible(printable(text)), max(int(letters), 8))
-    ]
+    width = max(int(letters), 8)
+    return [literal(part) for text in lines for part in textwrap.wrap(_legible(printable(text)), width)]
 
 
 def _name(text: str, letters: int) -> str:
@@ -128,11 +120,8 @@ def label(parameter: str, pulsar: str = "", letters: int = 60) -> str:
     for process, short in _PROCESSES.items():
         if key in _SPECTRAL and not subscript and owner.endswith(f"_{process}"):
             owner, subscript = owner.removesuffix(f"_{process}"), short
-    symbol = (
-        (_SPECTRAL | _OTHERS)[key]
-        .replace("@", subscript and rf"_\mathrm{{{subscript}}}")
-        .replace("#", number)
-    )
+    subscript = subscript and rf"_\mathrm{{{subscript}}}"
+    symbol = (_SPECTRAL | _OTHERS)[key].replace("@", subscript).replace("#", number)
     if pulsar and f"{owner}_".startswith(f"{pulsar}_"):
         owner = owner[len(pulsar) + 1 :]
     return f"{_name(owner, letters)}\n{symbol}" if owner else symbol
@@ -140,12 +129,6 @@ def label(parameter: str, pulsar: str = "", letters: int = 60) -> str:
 
 def line(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
-
-
-class Head(Protocol):
-    def height(self, width: float) -> float: ...
-
-    def draw(self, drawing: Any) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -214,7 +197,7 @@ def figure(
     width: float,
     height: float,
     layout: Any = "constrained",
-    heading: Head | None = None,
+    heading: Heading | None = None,
     dpi: float = 200,
     comment: str | None = None,
 ) -> Iterator[Figure]:
@@ -234,16 +217,9 @@ def figure(
             return
         make_folder(stem.parent)
         dpi = min(dpi, 4000 / max(width, whole))
+        crop: dict[str, Any] = {"bbox_inches": "tight" if layout else None, "pad_inches": MARGIN}
         with replacing(stem.with_name(f"{stem.name}.png")) as partial:
-            crop = "tight" if layout else None
-            drawing.savefig(
-                partial,
-                format="png",
-                dpi=dpi,
-                bbox_inches=crop,
-                pad_inches=MARGIN,
-                metadata={"Comment": comment},
-            )
+            drawing.savefig(partial, format="png", dpi=dpi, metadata={"Comment": comment}, **crop)
         drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
         with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, _lean_fonts():
             drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)

@@ -27,23 +27,20 @@ def noise_by_pulsar(
     found: dict[str, list[NoiseEntry]] = {name: [] for name in names}
     for name, own in alone.items():
         for key, estimate in _estimates(own).items():
-            found[name].append(
-                NoiseEntry(key.removeprefix(f"{name}_"), "alone", estimate, fixed.pop(key, None))
-            )
+            entry = NoiseEntry(key.removeprefix(f"{name}_"), "alone", estimate, fixed.pop(key, None))
+            found[name].append(entry)
     sampled = _estimates(run) if run else {}
     for key in (*sampled, *fixed):
         if owner := _owner(key, found):
             origin: Origin = "with the array" if key in sampled else "fixed"
-            found[owner].append(
-                NoiseEntry(key.removeprefix(f"{owner}_"), origin, sampled.get(key), fixed.get(key))
-            )
+            entry = NoiseEntry(key.removeprefix(f"{owner}_"), origin, sampled.get(key), fixed.get(key))
+            found[owner].append(entry)
     return found
 
 
 def _estimates(run: Run) -> dict[str, Estimate]:
-    return Posterior.of(
-        run, [name for name in run.stored.parameters if name not in run.stored.roles]
-    ).estimates
+    common = run.stored.roles
+    return Posterior.of(run, [name for name in run.stored.parameters if name not in common]).estimates
 
 
 def _owner(parameter: str, names: Collection[str]) -> str | None:

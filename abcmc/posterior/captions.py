@@ -8,7 +8,7 @@ from typing import Any
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.draws import Posterior
-from abcmc.posterior.run import Run, checkpoint_of
+from abcmc.posterior.run import Run
 from abcmc.posterior.spectrum import BINARIES
 from abcmc.posterior.stored import Common
 from abcmc.signals.correlations import CORRELATIONS
@@ -35,14 +35,12 @@ def correlation(run: Run) -> str:
 
 def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     """The pulsars and the correlations, then each common spectrum and any limit on it. `names` are those shown."""
-    model, summary = checkpoint_of(run).record["config"]["model"], run.stored
+    model, summary = run.record.config["model"], run.stored
     pulsars = lone_pulsar(run) or f"{len(summary.inputs)} pulsars"
     if summary.kind:
         kind = "Fourier" if model["spectrum"] == "fourier" else "Continuous"
-        return [
-            f"The noise of {pulsars} alone",
-            f"{kind} spectra, amplitudes {_REFERENCE}{units(model, names)}",
-        ]
+        spectra = f"{kind} spectra, amplitudes {_REFERENCE}{units(model, names)}"
+        return [f"The noise of {pulsars} alone", spectra]
     lines = [f"{pulsars}, {correlation(run)}"]
     noise = any(name.endswith("log10_A") and name not in summary.roles for name in names)
     for signal, process in summary.common.items():
@@ -79,9 +77,7 @@ def units(model: Mapping[str, Any], names: Iterable[str]) -> str:
     """A remark on those of these parameters that are not in enterprise's units, if any. `model` is a config's."""
     owners = [name.removesuffix("_dm_gp_log10_A") for name in names if name.endswith("_dm_gp_log10_A")]
     settings = {owner: model["pulsars"].get(owner, model)["dm_noise"] for owner in owners}
-    whose = [
-        name for name, own in settings.items() if isinstance(own, dict) and own.get("units") == "temponest"
-    ]
+    whose = [name for name, dm in settings.items() if isinstance(dm, dict) and dm.get("units") == "temponest"]
     which = f" for {some(whose)}" * (len(whose) < len(settings))
     return f" (DM in TempoNest's units{which})" * bool(whose)
 
@@ -95,21 +91,20 @@ def _limit(run: Run, name: str) -> list[str]:
     text, prior = f"95% upper limit: A < {10**limit:.2e}", posterior.priors[name]
     if name in posterior.reweighted:
         text += f" as sampled, {10 ** posterior.reweighted[name].q95:.2e} reweighted"
-    low = _number(prior["low"])
+    low = _number(prior.low)
     priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {low}"}
-    return [f"{text} (prior {priors.get(prior['kind'], 'normal in log₁₀ A')})"]
+    return [f"{text} (prior {priors.get(prior.kind, 'normal in log₁₀ A')})"]
 
 
 def findings(run: Run) -> list[str]:
     """The background's amplitude and index, for a figure that has no axis for them."""
     process = run.stored.background
     keys = {process.named(key): key for key in ("log10_A", "gamma")} if process else {}
+    estimates = Posterior.of(run, [name for name in keys if name in run.stored.parameters]).estimates
     parts = [
         f"{_SYMBOLS[keys[name]]}{' =' * (found.kind == 'interval')} {found.text()}"
         + ", binaries 13/3" * (keys[name] == "gamma")
-        for name, found in Posterior.of(
-            run, [name for name in keys if name in run.stored.parameters]
-        ).estimates.items()
+        for name, found in estimates.items()
     ]
     return ["; ".join(parts).replace("-", "\N{MINUS SIGN}")] if parts else []
 
@@ -130,11 +125,11 @@ def data_differences(run: Run, other: Run) -> Iterator[str]:
     mine, theirs = run.stored.inputs, other.stored.inputs
     if mine.keys() != theirs.keys():
         yield f"other pulsars ({len(mine)} against {len(theirs)})"
-    for key, what in (("sha256", "TOAs"), ("noise_sha256", "noise values")):
-        if names := sorted(
-            name for name in mine.keys() & theirs.keys() if mine[name][key] != theirs[name][key]
-        ):
-            yield f"the {what} of {some(names, 4)}"
+    shared = sorted(mine.keys() & theirs.keys())
+    if names := [name for name in shared if mine[name].sha256 != theirs[name].sha256]:
+        yield f"the TOAs of {some(names, 4)}"
+    if names := [name for name in shared if mine[name].noise_sha256 != theirs[name].noise_sha256]:
+        yield f"the noise values of {some(names, 4)}"
 
 
 def labels_of(runs: Sequence[Run]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from abcmc.posterior.cuts import cut_warnings, cuts_of
+from abcmc.posterior.cuts import cut_warnings
 from abcmc.posterior.stored import Summary, Verification
 from abcmc.posterior.tables import mean_and_sd
 
@@ -19,8 +19,7 @@ ILL_CONDITIONED = (
 
 
 def is_inexact(summary: Summary) -> bool:
-    verify = summary.measured
-    return verify is not None and verify.efficiency < POOR_EFFICIENCY
+    return summary.measured is not None and summary.measured.efficiency < POOR_EFFICIENCY
 
 
 def often_failed(failures: int, attempts: int) -> bool:
@@ -45,8 +44,8 @@ def moved_limits(summary: Summary) -> dict[str, float]:
     }
 
 
-def caveats(summary: Summary) -> Iterator[str]:
-    yield from cut_warnings(cuts_of(summary.parameters))
+def caveats(summary: Summary, with_cuts: bool = True) -> Iterator[str]:
+    yield from cut_warnings(summary.cuts if with_cuts else {})
     failures, attempts = summary.sampling.failed_factorisations, summary.sampling.evaluations
     if often_failed(failures, attempts):
         yield (
@@ -82,7 +81,7 @@ def _side_by_side(summary: Summary, verify: Verification) -> str:
     def shift(name: str) -> float:
         return abs(exact[name].mean - sampled[name].mean) / (sampled[name].sd or 1.0)
 
-    names = sorted([name for name in summary.roles if name in sampled] or sampled, key=shift, reverse=True)
+    names = sorted(summary.common_names or sampled, key=shift, reverse=True)
     return "; ".join(
         f"{name} is {mean_and_sd(sampled[name])} as sampled, and {mean_and_sd(exact[name])} reweighted"
         for name in names[:MOST_QUOTED]

@@ -6,13 +6,14 @@ floor, and is an upper limit. A parameter that the data say nothing of fills its
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.posterior.estimates import estimate, is_amplitude, reaches
-from abcmc.posterior.stored import Cut, Marginal, Summary
+from abcmc.posterior.stored import Cut, Summary
+from abcmc.posterior.tables import at_most
 
 FEWEST_DRAWS = 10  # effective ones
 # A flat posterior has this share within a quarter of an sd of its edge, and a Gaussian that peaks there 0.12.
@@ -32,7 +33,7 @@ CUT_OFF = "CUT OFF by the prior"
 def find_cuts(
     draws: Mapping[str, Array],
     ess: Mapping[str, float],
-    priors: Mapping[str, Mapping[str, Any]],
+    priors: Mapping[str, Prior],
     common: Collection[str] = (),
 ) -> dict[str, Cut]:
     """By parameter. `common` names those of the common processes.
@@ -54,13 +55,13 @@ def find_cuts(
     return {name: cut for name, cut in cuts.items() if is_amplitude(name) or not name.startswith(absent)}
 
 
-def _cut(name: str, draws: Array, ess: float, prior: Mapping[str, Any], kind: str) -> Cut | None:
-    low, high, flat = prior["low"], prior["high"], draws
+def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | None:
+    low, high, flat = prior.low, prior.high, draws
     if name.endswith("phase") and high - low > 0.99 * 2 * np.pi:  # its edges are one point
         return None
-    if prior["kind"] == "normal" and abs(pull := (np.median(draws) - prior["mean"]) / prior["sd"]) > TAIL:
+    if prior.kind == "normal" and abs(pull := (np.median(draws) - prior.mean) / prior.sd) > TAIL:
         return Cut(side="upper" if pull > 0 else "lower", edge=None)
-    if prior["kind"] == "uniform_amplitude":
+    if prior.kind == "uniform_amplitude":
         flat, low, high = 10**draws, 10**low, 10**high
     sd = flat.std()
     breadth = sd * math.sqrt(12) / (high - low)
@@ -81,8 +82,8 @@ def _cut(name: str, draws: Array, ess: float, prior: Mapping[str, Any], kind: st
     else:
         lower = _is_piled(flat, low, ess) or (kind == "upper limit" and is_held(low))
     if upper:
-        return Cut(side="upper", edge=prior["high"])
-    return Cut(side="lower", edge=prior["low"]) if lower else None
+        return Cut(side="upper", edge=prior.high)
+    return Cut(side="lower", edge=prior.low) if lower else None
 
 
 def _is_piled(draws: Array, edge: float, ess: float, errors: float = 3) -> bool:
@@ -91,18 +92,13 @@ def _is_piled(draws: Array, edge: float, ess: float, errors: float = 3) -> bool:
     return bool(np.mean(np.abs(draws - edge) < draws.std() / 4) > threshold)
 
 
-def _has_plateau(draws: Array, ess: float, prior: Mapping[str, Any]) -> bool:
+def _has_plateau(draws: Array, ess: float, prior: Prior) -> bool:
     """Whether the likelihood is seen to level off towards the floor, as it must where the amplitude may be zero."""
-    reach = np.quantile(draws, 0.95) - prior["low"]
-    if reach < LEAST_REACH or reach > SURE_REACH or prior["kind"] != "uniform":
+    reach = np.quantile(draws, 0.95) - prior.low
+    if reach < LEAST_REACH or reach > SURE_REACH or prior.kind != "uniform":
         return bool(reach >= LEAST_REACH)
-    less, more = np.sort(np.histogram(draws, prior["low"] + reach * np.array([0, 0.25, 0.5]))[0]) / len(draws)
+    less, more = np.sort(np.histogram(draws, prior.low + reach * np.array([0, 0.25, 0.5]))[0]) / len(draws)
     return bool(more < SLOPE * less or more - less < 3 * math.sqrt((more + less) / ess))
-
-
-def cuts_of(parameters: Mapping[str, Marginal]) -> dict[str, Cut]:
-    """Those that these parameters are marked with."""
-    return {name: cut for name, entry in parameters.items() if (cut := entry.cut_by_prior)}
 
 
 def described(name: str, cut: Cut) -> str:
@@ -113,9 +109,7 @@ def described(name: str, cut: Cut) -> str:
 
 def listed(cuts: Mapping[str, Cut]) -> str:
     texts = [described(name, cut) for name, cut in cuts.items()]
-    return "; ".join(texts[:MOST_LISTED]) + f"; and {len(texts) - MOST_LISTED} more" * (
-        len(texts) > MOST_LISTED
-    )
+    return "; ".join(at_most(texts, MOST_LISTED))
 
 
 def split(cuts: Mapping[str, Cut]) -> tuple[dict[str, Cut], dict[str, Cut]]:
@@ -141,12 +135,10 @@ def cut_warnings(cuts: Mapping[str, Cut]) -> Iterator[str]:
 
 def cut_alerts(summary: Summary, shown: Collection[str] = ()) -> list[str]:
     """For the head of a figure: those of the background, and of the parameters that it shows."""
-    cuts = {name: cut for name, cut in cuts_of(summary.parameters).items() if cut.common or name in shown}
+    cuts = {name: cut for name, cut in summary.cuts.items() if cut.common or name in shown}
     return [f"{CUT_OFF}: {listed(cuts)}"] if cuts else []
 
 
 def remark(cut: Cut | None) -> str:
     """For the cell beside a number."""
-    if not cut:
-        return ""
-    return CUT_OFF + ("" if cut.edge is None else f" at {cut.edge:g}")
+    return "" if cut is None else CUT_OFF if cut.edge is None else f"{CUT_OFF} at {cut.edge:g}"

@@ -3,14 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.model.roles import Role
 from abcmc.posterior.caveats import is_inexact, moved_limits
-from abcmc.posterior.cuts import cuts_of
 from abcmc.posterior.estimates import CUT, NO_NUMBER, Estimate, estimate
-from abcmc.posterior.run import Run, checkpoint_of
+from abcmc.posterior.run import Run
 from abcmc.posterior.stored import Moments
 
 
@@ -20,7 +19,7 @@ class Posterior:
 
     samples: Mapping[str, Array]
     ess: Mapping[str, float]
-    priors: Mapping[str, Mapping[str, Any]]  # kind, low and high, as in a run's record
+    priors: Mapping[str, Prior]
     reweighted: Mapping[str, Moments] = field(default_factory=dict)  # where that differs
     bins: Mapping[str, bool] = field(default_factory=dict)  # whether a free spectrum's summary has a limit
     cut: Collection[str] = ()  # those that their priors cut off
@@ -33,10 +32,10 @@ class Posterior:
         return cls(
             {name: run.samples[name] for name in names},
             {name: summary.parameters[name].ess for name in names},
-            checkpoint_of(run).record["priors"],
+            run.record.priors,
             {name: summary.verify.parameters[name] for name in moved if summary.verify},
             {entry.parameter: entry.upper_limit for entry in summary.spectrum if entry.parameter in names},
-            cuts_of(summary.parameters).keys() & names,
+            summary.cuts.keys() & names,
             summary.roles,
         )
 
@@ -56,7 +55,7 @@ class Posterior:
         found = self.estimates[name]
         if found.kind == "lower limit":
             return found.q05
-        asked = self.priors[name]["kind"] == "uniform_amplitude" and found.kind not in NO_NUMBER
+        asked = self.priors[name].kind == "uniform_amplitude" and found.kind not in NO_NUMBER
         return found.q95 if asked or found.kind == "upper limit" else None
 
     def statements(self, name: str, maths: bool = False) -> list[str]:

@@ -1,13 +1,13 @@
 """What a parameter's draws can be quoted as: an interval, a limit, or nothing but the prior."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.special import ndtr
 
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.posterior.stored import Moments
 
@@ -59,10 +59,10 @@ def narrowest(ordered: Array, share: float) -> float:
     return float((ordered[count:] - ordered[: len(ordered) - count]).min())
 
 
-def _flattened(draws: Array, prior: Mapping[str, Any]) -> tuple[Array, float, float]:
+def _flattened(draws: Array, prior: Prior) -> tuple[Array, float, float]:
     """Sorted draws and the prior's ends, in the variable in which that prior is flat."""
-    found = np.sort(draws), prior["low"], prior["high"]
-    return (10 ** found[0], 10 ** found[1], 10 ** found[2]) if prior["kind"] == "uniform_amplitude" else found
+    found = np.sort(draws), prior.low, prior.high
+    return (10 ** found[0], 10 ** found[1], 10 ** found[2]) if prior.kind == "uniform_amplitude" else found
 
 
 def reaches(ordered: Array, start: float, width: float, ratio: float = LIMIT_RATIO) -> bool:
@@ -71,7 +71,7 @@ def reaches(ordered: Array, start: float, width: float, ratio: float = LIMIT_RAT
     return bool(share * narrowest(ordered, 0.2) > ratio * 0.2 * width)
 
 
-def has_no_lower_bound(draws: Array, prior: Mapping[str, Any]) -> bool:
+def has_no_lower_bound(draws: Array, prior: Prior) -> bool:
     """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
     ordered, low, _ = _flattened(draws, prior)
     return reaches(ordered, low, PLATEAU * (np.quantile(ordered, 0.95) - low))
@@ -89,11 +89,10 @@ def _kind(ordered: Array, low: float, high: float, amplitude: bool) -> Kind:
     return "upper limit" if below else "lower limit" if above else "interval"
 
 
-def _is_its_normal_prior(draws: Array, prior: Mapping[str, Any]) -> bool:
+def _is_its_normal_prior(draws: Array, prior: Prior) -> bool:
     """Such a prior has a peak and tails of its own, so the draws are judged by their ranks in it."""
     ranks, low, high = (
-        ndtr((values - prior["mean"]) / prior["sd"])
-        for values in (np.sort(draws), prior["low"], prior["high"])
+        ndtr((values - prior.mean) / prior.sd) for values in (np.sort(draws), prior.low, prior.high)
     )
     return _kind(ranks, low, high, amplitude=False) == "unconstrained"
 
@@ -103,8 +102,8 @@ def is_amplitude(name: str) -> bool:
     return name.rstrip("_0123456789").endswith(_AMPLITUDES)
 
 
-def estimate(name: str, draws: Array, prior: Mapping[str, Any]) -> Estimate:
+def estimate(name: str, draws: Array, prior: Prior) -> Estimate:
     kind = _kind(*_flattened(draws, prior), is_amplitude(name))
-    if prior["kind"] == "normal" and _is_its_normal_prior(draws, prior):
+    if prior.kind == "normal" and _is_its_normal_prior(draws, prior):
         kind = "unconstrained"
     return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))

@@ -9,7 +9,7 @@ from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
 from abcmc.posterior.caveats import caveats
 from abcmc.posterior.folder import CHAIN, PULSAR_KIND, PULSARS, is_noise
-from abcmc.posterior.stored import Summary
+from abcmc.posterior.stored import Record, Summary
 from abcmc.posterior.summary import Statistics, by_name, common_of, cuts_in, lacks_cut_marks, summarise
 from abcmc.store.chain_file import Checkpoint, read_checkpoint
 from abcmc.store.lock import LOCK
@@ -21,35 +21,30 @@ class Run:
     """A run as it was when opened. `summary` is its JSON, and `stored` the same with types."""
 
     def __init__(self, path: Path, checkpoint: Checkpoint) -> None:
-        chain, record = checkpoint.chain, checkpoint.record
-        self.path, self.summary, self._checkpoint = path, checkpoint.summary, checkpoint
+        chain, record = checkpoint.chain, Record.read(path / CHAIN, checkpoint.record)
+        self.path, self.chain, self.record, self.summary = path, chain, record, checkpoint.summary
         self.stored = Summary.read(path / CHAIN, checkpoint.summary)
         self.stored.common = common_of(chain, record)
-        parameters = self.stored.parameters
-        if lacks_cut_marks(parameters) and cuts_in(
-            chain, (own.ess for own in parameters.values()), record["priors"]
-        ):
+        ess = (entry.ess for entry in self.stored.parameters.values())
+        if lacks_cut_marks(self.stored.parameters) and cuts_in(chain, ess, record.priors):
             self.stored = summarise(chain, record, Statistics.of(chain, record))
             self.summary = self.stored.as_json()
 
     @cached_property
     def samples(self) -> dict[str, Array]:
         """Each parameter's draws after warm-up, flat."""
-        return by_name(self._checkpoint.chain)
+        return by_name(self.chain)
 
 
 def open_run(path: Path) -> Run:
-    if not (path / CHAIN).is_file():
-        if is_noise(path):
-            raise InputError(f"{path} is from abcmc noise. Each pulsar has a run folder in {path / PULSARS}.")
-        if (path / LOCK).exists():
-            raise InputError(
-                f"{path}: the run is still setting up, or was killed doing so. It has no chain yet."
-            )
-        raise InputError(
-            f"{path} is not a run folder: {f'it has no {CHAIN}' if path.is_dir() else 'no such folder'}."
-        )
-    return Run(path, read_checkpoint(readable(path / CHAIN)))
+    if (path / CHAIN).is_file():
+        return Run(path, read_checkpoint(readable(path / CHAIN)))
+    if is_noise(path):
+        raise InputError(f"{path} is from abcmc noise. Each pulsar has a run folder in {path / PULSARS}.")
+    if (path / LOCK).exists():
+        raise InputError(f"{path}: the run is still setting up, or was killed doing so. It has no chain yet.")
+    lack = f"it has no {CHAIN}" if path.is_dir() else "no such folder"
+    raise InputError(f"{path} is not a run folder: {lack}.")
 
 
 def verdict(run: Run) -> str:
@@ -67,11 +62,6 @@ def require_array(run: Run) -> None:
             f"{run.path} is one pulsar's noise, sampled alone on the exact likelihood. This command is for a run "
             "of the array."
         )
-
-
-def checkpoint_of(run: Run) -> Checkpoint:
-    """The chain and the record, for abcmc's own use."""
-    return run._checkpoint
 
 
 def warn_of_doubts(run: Run) -> None:

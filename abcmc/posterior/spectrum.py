@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.posterior.estimates import QUANTILES, has_no_lower_bound, narrowest
 from abcmc.posterior.stored import Bin, Common, Cut, Points
@@ -22,7 +23,7 @@ def strain_offset(frequencies: Any, widths: Any) -> Any:
 
 
 def describe_bins(
-    draws: Mapping[str, Array], process: Common, priors: Mapping[str, Any], cuts: Mapping[str, Cut]
+    draws: Mapping[str, Array], process: Common, priors: Mapping[str, Prior], cuts: Mapping[str, Cut]
 ) -> list[Bin]:
     """Those of a process's bins that have draws."""
     frequencies, bins = np.array(process.frequencies), []

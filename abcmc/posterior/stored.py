@@ -1,10 +1,12 @@
-"""What a run's summary.json holds."""
+"""What a run stores: its record, and summary.json."""
 
 from typing import Any, Literal
 
+from abcmc.config.values import Prior
 from abcmc.model.roles import Role
+from abcmc.sampling.diagnostics import RHAT_LEADING
 from abcmc.status import Status
-from abcmc.store.stored import Maybe, Real, Stored
+from abcmc.store.stored import Input, Kept, Maybe, Real, Stored
 
 POSTERIOR = "posterior"
 
@@ -66,22 +68,12 @@ class Common(Stored):
         return next((name for name, role in self.roles.items() if role.key == key), "")
 
 
-class Kept(Stored):
-    """What the compression keeps."""
-
-    toas: int
-    kept: int
-    fidelity: Real
-    remainder: str
-    level: str
-    exact: bool = False  # there is no lossy step
-    pulsars: dict[str, Any]
-
-
 class Seconds(Stored):
     setup: float
     call: Real
-    sampling: float
+    sampling: float = 0.0
+    findings: float = 0.0  # this and the next are of one pulsar's noise
+    figures: float = 0.0
 
 
 class Sampling(Stored):
@@ -149,6 +141,33 @@ class NoiseFindings(Stored):
     whitened_sd: Maybe = None
 
 
+class Record(Stored):
+    """What a run keeps beside its chain. The summary is made of the two."""
+
+    status: Status
+    versions: dict[str, str]
+    seed: int
+    target_ess: int | float
+    target_rhat: float = RHAT_LEADING
+    config: dict[str, Any]
+    inputs: dict[str, Input]
+    priors: dict[str, Prior]
+    fixed: dict[str, float]
+    injected: dict[str, float]
+    common: dict[str, Common] | None = None
+    background: dict[str, Any] | None = None  # what earlier releases had in place of `common`
+    compression: Kept
+    seconds: Seconds
+    log_prob: str = POSTERIOR
+    warnings: list[str]
+    verify: Verification | None = None
+    unverified: Unverified | None = None
+    # Of one pulsar's noise.
+    kind: str | None = None
+    key: str | None = None  # a hash of all that the chain depends on
+    noise: NoiseFindings | None = None
+
+
 class Summary(Stored):
     format: int
     converged: bool
@@ -167,14 +186,14 @@ class Summary(Stored):
     injected: dict[str, float]
     seed: int
     versions: dict[str, str]
-    inputs: dict[str, Any]
+    inputs: dict[str, Input]
     kind: str | None = None
     noise: NoiseFindings | None = None
 
     @property
     def roles(self) -> dict[str, Role]:
         """Of the common processes' parameters, and no others."""
-        return roles_in(self.common)
+        return {name: role for process in self.common.values() for name, role in process.roles.items()}
 
     @property
     def background(self) -> Common | None:
@@ -189,10 +208,19 @@ class Summary(Stored):
     @property
     def bins(self) -> list[Bin]:
         """Those of the first free spectrum."""
+        first = self.process_of(self.spectrum[0].parameter).roles if self.spectrum else {}
+        return [entry for entry in self.spectrum if entry.parameter in first]
+
+    @property
+    def cuts(self) -> dict[str, Cut]:
+        """Of the parameters that their priors cut off."""
+        return {name: cut for name, entry in self.parameters.items() if (cut := entry.cut_by_prior)}
+
+    @property
+    def common_names(self) -> list[str]:
+        """Those of the common processes' free parameters."""
         roles = self.roles
-        return [
-            b for b in self.spectrum if roles[b.parameter].signal == roles[self.spectrum[0].parameter].signal
-        ]
+        return [name for name in self.parameters if name in roles]
 
     @property
     def measured(self) -> Verification | None:
@@ -201,7 +229,3 @@ class Summary(Stored):
 
     def process_of(self, parameter: str) -> Common:
         return self.common[self.roles[parameter].signal]
-
-
-def roles_in(common: dict[str, Common]) -> dict[str, Role]:
-    return {name: role for process in common.values() for name, role in process.roles.items()}

@@ -1,21 +1,22 @@
 """summary.json, from a chain and what its run recorded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.model.remarks import some
 from abcmc.model.roles import Role
 from abcmc.posterior.caveats import caveats
-from abcmc.posterior.cuts import cut_warnings, cuts_of, find_cuts
+from abcmc.posterior.cuts import find_cuts
 from abcmc.posterior.estimates import estimate
 from abcmc.posterior.spectrum import describe_bins
-from abcmc.posterior.stored import POSTERIOR, Bin, Common, Cut, Marginal, Summary
+from abcmc.posterior.stored import Bin, Common, Cut, Marginal, Record, Sampling, Summary
 from abcmc.sampling.chain import Chain
-from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose
+from abcmc.sampling.diagnostics import diagnose
 from abcmc.status import Status
 from abcmc.store.stored import FORMAT
 
@@ -27,19 +28,18 @@ STOPS: dict[Status, str] = {
     "stuck": "the chain is stuck",
     "failed": "it ended with an error",
 }
-
-
 NOT_VERIFIED = "The run is not verified."
+# What a summary takes from the record as it is.
+_COPIED = {"status", "compression", "fixed", "injected", "seed", "versions", "inputs"}
+_COPIED |= {"verify", "unverified", "kind", "noise"}
 
 
-def common_of(chain: Chain, record: dict[str, Any]) -> dict[str, Common]:
+def common_of(chain: Chain, record: Record) -> dict[str, Common]:
     """The common processes, by name. A record from a release that had only one lists none."""
-    if "common" in record:
-        return {name: Common(**process) for name, process in record["common"].items()}
-    roles = {
-        role.name: role for role in (*chain.roles, *map(Role.of_released, record["fixed"])) if role.common
-    }
-    gwb, background = record["config"]["model"]["gwb"], record.get("background") or {}
+    if record.common is not None:
+        return record.common
+    roles = {role.name: role for role in (*chain.roles, *map(Role.of_released, record.fixed)) if role.common}
+    gwb, background = record.config["model"]["gwb"], record.background or {}
     process = Common(
         shape=background.get("shape", "power_law"),
         correlation=gwb["correlation"],
@@ -51,7 +51,7 @@ def common_of(chain: Chain, record: dict[str, Any]) -> dict[str, Common]:
     return {role.signal: process for role in roles.values()}
 
 
-def cuts_in(chain: Chain, ess: Iterable[float], priors: dict[str, Any]) -> dict[str, Cut]:
+def cuts_in(chain: Chain, ess: Iterable[float], priors: Mapping[str, Prior]) -> dict[str, Cut]:
     """`ess` is in the order of the chain's parameters."""
     common = [role.name for role in chain.roles if role.common]
     return find_cuts(by_name(chain), dict(zip(chain.names, ess, strict=True)), priors, common)
@@ -68,34 +68,28 @@ class Statistics:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, chain: Chain, record: dict[str, Any], earlier: "Statistics | None" = None) -> "Statistics":
+    def of(cls, chain: Chain, record: Record, earlier: "Statistics | None" = None) -> "Statistics":
         """It is `earlier`, if that still holds."""
-        key = chain.coords.shape, chain.coords[-1:].tobytes(), chain.warmup, record["target_ess"]
+        key = chain.coords.shape, chain.coords[-1:].tobytes(), chain.warmup, record.target_ess
         if earlier and earlier.key == key:
             return earlier
-        diagnostics = diagnose(chain, record["target_ess"], record.get("target_rhat", RHAT_LEADING))
+        diagnostics = diagnose(chain, record.target_ess, record.target_rhat)
         if not len(rows := chain.draws.reshape(-1, len(chain.names))):
             return cls(key, {}, [], diagnostics.problems, ())
-        draws, priors = by_name(chain), record["priors"]
+        draws, priors = by_name(chain), record.priors
         cuts, parameters = cuts_in(chain, diagnostics.ess, priors), {}
-        spectrum = [
-            entry
-            for own in common_of(chain, record).values()
-            for entry in describe_bins(draws, own, priors, cuts)
-        ]
+        processes = common_of(chain, record).values()
+        spectrum = [entry for own in processes for entry in describe_bins(draws, own, priors, cuts)]
         limits = {entry.parameter for entry in spectrum if entry.upper_limit}
-        limits |= {name for name in draws if priors[name]["kind"] == "uniform_amplitude" and name not in cuts}
+        limits |= {name for name in draws if priors[name].kind == "uniform_amplitude" and name not in cuts}
         columns = rows.mean(axis=0), rows.std(axis=0), *np.quantile(rows, [0.05, 0.5, 0.95], axis=0)
         for name, *numbers in zip(chain.names, *columns, diagnostics.ess, diagnostics.rhat, strict=True):
             entry = dict(zip(("mean", "sd", "q05", "q50", "q95", "ess", "rhat"), numbers, strict=True))
             entry |= {"upper_limit_95": 10 ** entry["q95"]} if name in limits else {}
             parameters[name] = Marginal(**entry, cut_by_prior=cuts.get(name))
+        bounded = [role.name for role in chain.roles if role.common and role.name in limits]
         empty = [
-            name
-            for name, role in zip(chain.names, chain.roles, strict=True)
-            if role.common
-            and name in limits
-            and estimate(name, draws[name], priors[name]).kind == "unconstrained"
+            name for name in bounded if estimate(name, draws[name], priors[name]).kind == "unconstrained"
         ]
         warning = (
             f"The data do not bound {some(empty)}: the upper limit there is only the prior's own 95% point."
@@ -103,38 +97,33 @@ class Statistics:
         return cls(key, parameters, spectrum, diagnostics.problems, (warning,) * bool(empty))
 
 
-def summarise(chain: Chain, record: dict[str, Any], statistics: Statistics) -> Summary:
-    converged = record["status"] == "converged"
-    content: dict[str, Any] = {
-        "format": FORMAT,
-        "converged": converged,
-        "status": record["status"],
-        "problems": [] if converged else [STOPS[record["status"]], *statistics.problems],
-        "warnings": [*record["warnings"], *statistics.warnings],
-        "parameters": statistics.parameters,
-        **({"spectrum": statistics.spectrum} if statistics.spectrum else {}),
-        "compression": record["compression"],
-        "seconds": {**record["seconds"], "sampling": chain.seconds},
-        "sampling": {
-            "move": record["config"]["sampler"]["move"],
-            "walkers": chain.coords.shape[1],
-            "steps": len(chain.coords),
-            "warmup": len(chain.coords) - len(chain.draws),
-            "target_ess": record["target_ess"],
-            "evaluations": chain.evaluations,
-            "failed_factorisations": chain.failures,
-            "log_prob": record.get("log_prob", POSTERIOR),
-        },
-        "common": common_of(chain, record),
-        **{key: record[key] for key in ("fixed", "injected", "seed", "versions", "inputs")},
-        **{key: record[key] for key in ("verify", "unverified", "kind", "noise") if key in record},
-    }
-    summary = Summary.model_validate(content)
+def summarise(chain: Chain, record: Record, statistics: Statistics) -> Summary:
+    converged = record.status == "converged"
+    summary = Summary(
+        format=FORMAT,
+        converged=converged,
+        problems=[] if converged else [STOPS[record.status], *statistics.problems],
+        warnings=[*record.warnings, *statistics.warnings],
+        parameters=statistics.parameters,
+        seconds=record.seconds.model_copy(update={"sampling": chain.seconds}),
+        sampling=Sampling(
+            move=record.config["sampler"]["move"],
+            walkers=chain.coords.shape[1],
+            steps=len(chain.coords),
+            warmup=len(chain.coords) - len(chain.draws),
+            target_ess=record.target_ess,
+            evaluations=chain.evaluations,
+            failed_factorisations=chain.failures,
+            log_prob=record.log_prob,
+        ),
+        common=common_of(chain, record),
+        **{key: value for key, value in record if key in _COPIED and value is not None},
+    )
+    if statistics.spectrum:
+        summary.spectrum = statistics.spectrum
     if summary.unverified:
         summary.warnings.append(f"{NOT_VERIFIED} {summary.unverified.reason}")
-    # One pulsar's noise has its cuts among its flags, and they are not to be told twice.
-    flagged = list(cut_warnings(cuts_of(summary.parameters))) if summary.noise else []
-    summary.warnings += [caveat for caveat in caveats(summary) if caveat not in flagged]
+    summary.warnings += caveats(summary, with_cuts=not summary.noise)  # one pulsar's are among its flags
     return summary
 
 

@@ -21,6 +21,16 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
+def paragraphs(*parts: Sequence[str]) -> str:
+    """Each part's lines, with a blank line after it. An empty part is left out."""
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def at_most(items: Sequence[str], most: int, more: str = "more") -> list[str]:
+    """The first few, and then how many are left out."""
+    return [*items[:most], f"and {len(items) - most} {more}"] if len(items) > most else list(items)
+
+
 def shown(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 

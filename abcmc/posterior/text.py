@@ -6,13 +6,14 @@ from pathlib import Path
 
 from abcmc.errors import InputError
 from abcmc.posterior.caveats import caveats, reweighted_limit, two_models_only
-from abcmc.posterior.cuts import cuts_of, remark
+from abcmc.posterior.cuts import remark
 from abcmc.posterior.run import Run, verdict
 from abcmc.posterior.stored import Bin, Marginal, Points, Summary
-from abcmc.posterior.tables import aligned, decimals, mean_and_sd, shown
+from abcmc.posterior.tables import aligned, decimals, mean_and_sd, paragraphs, shown
 from abcmc.text import suggestion
 
 FEW = 6
+_REMAINDERS = {"keep": ", remainder kept", "discard": ", remainder discarded"}
 BIN_KEY = (
     "Bins give the median and the 90% interval, or < the 95% upper limit where they have no lower bound."
 )
@@ -38,15 +39,19 @@ def matching(patterns: Sequence[str], names: Collection[str], folder: Path) -> l
 
 def report(run: Run, patterns: Sequence[str] = ()) -> str:
     summary, names = run.stored, chosen_parameters(run, patterns)
-    parts = [[f"{run.path}: {verdict(run)}"]]
-    if summary.parameters:
-        bins = [entry for entry in summary.spectrum if entry.parameter in names]
-        others = [name for name in names if name not in {entry.parameter for entry in bins}]
-        table = parameter_table({name: summary.parameters[name] for name in others}, summary.injected)
-        parts.append([*_spectrum(summary, bins), *table, *_notes(summary, names, others)])
-    parts.append([*_costs(summary), *_verification(summary, names)])
-    parts.append([f"Warning: {warning}" for warning in dict.fromkeys([*summary.warnings, *caveats(summary)])])
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    return paragraphs(
+        [f"{run.path}: {verdict(run)}"],
+        _parameters(summary, names) if summary.parameters else [],
+        [*_costs(summary), *_verification(summary, names)],
+        [f"Warning: {warning}" for warning in dict.fromkeys([*summary.warnings, *caveats(summary)])],
+    )
+
+
+def _parameters(summary: Summary, names: list[str]) -> list[str]:
+    bins = [entry for entry in summary.spectrum if entry.parameter in names]
+    others = [name for name in names if name not in {entry.parameter for entry in bins}]
+    table = parameter_table({name: summary.parameters[name] for name in others}, summary.injected)
+    return [*_spectrum(summary, bins), *table, *_notes(summary, names, others)]
 
 
 def stated_bin(points: Points) -> str:
@@ -60,16 +65,8 @@ def _spectrum(summary: Summary, bins: list[Bin]) -> list[str]:
     for entry in bins:
         own = summary.parameters[entry.parameter]
         figures = stated_bin(entry.log10_rho), stated_bin(entry.log10_strain)
-        rows.append(
-            [
-                entry.parameter,
-                f"{1e9 * entry.frequency:.2f}",
-                *figures,
-                f"{own.ess:.0f}",
-                shown(own.rhat, ".3f"),
-                remark(own.cut_by_prior),
-            ]
-        )
+        frequency = f"{1e9 * entry.frequency:.2f}"
+        rows.append([entry.parameter, frequency, *figures, *_mixing(own), remark(own.cut_by_prior)])
     return [*aligned(rows), BIN_KEY] if bins else []
 
 
@@ -80,18 +77,15 @@ def parameter_table(parameters: Mapping[str, Marginal], injected: Mapping[str, f
     for name, entry in parameters.items():
         style = decimals(entry.sd)
         quantiles = [format(value, style) for value in (entry.q05, entry.q50, entry.q95)]
-        mixing, truth = (f"{entry.ess:.0f}", shown(entry.rhat, ".3f")), shown(injected.get(name), style)
+        truth = shown(injected.get(name), style) if injected else ""
         rows.append(
-            [
-                name,
-                mean_and_sd(entry),
-                *quantiles,
-                *mixing,
-                truth * bool(injected),
-                remark(entry.cut_by_prior),
-            ]
+            [name, mean_and_sd(entry), *quantiles, *_mixing(entry), truth, remark(entry.cut_by_prior)]
         )
     return aligned(rows) if parameters else []
+
+
+def _mixing(entry: Marginal) -> tuple[str, str]:
+    return f"{entry.ess:.0f}", shown(entry.rhat, ".3f")
 
 
 def worst_rhat(parameters: Collection[Marginal]) -> float | None:
@@ -117,9 +111,7 @@ def _costs(summary: Summary) -> Iterator[str]:
     if not compression.kept:
         yield f"Time: {seconds.setup:.1f} s of a set-up that was not finished"
         return
-    remainder = {"keep": ", remainder kept", "discard": ", remainder discarded"}.get(
-        compression.remainder, ""
-    )
+    remainder = _REMAINDERS.get(compression.remainder, "")
     yield (
         f"Compression: {compression.toas} TOAs of {len(compression.pulsars)} pulsars to {compression.kept} "
         f"generalised residuals ({compression.level}{remainder})"
@@ -135,16 +127,13 @@ def _costs(summary: Summary) -> Iterator[str]:
 
 
 def _verification(summary: Summary, names: list[str]) -> Iterator[str]:
-    cuts = cuts_of(summary.parameters)
+    cuts = summary.cuts
     if verify := summary.measured:
         yield f"Exact likelihood: reweighting efficiency {verify.efficiency:.3f} on {verify.samples} draws"
+        limits = {entry.parameter for entry in summary.spectrum if entry.upper_limit}
         for name in names:
-            exact, sampled = (
-                f"< {own.q95:.2f}"
-                if any(entry.parameter == name and entry.upper_limit for entry in summary.spectrum)
-                else mean_and_sd(own)
-                for own in (verify.parameters[name], summary.parameters[name])
-            )
+            pair = verify.parameters[name], summary.parameters[name]
+            exact, sampled = (f"< {own.q95:.2f}" if name in limits else mean_and_sd(own) for own in pair)
             yield f"  {name} reweighted: {exact} (sampled: {sampled})  {remark(cuts.get(name))}".rstrip()
     elif summary.compression.exact:
         yield "Exact likelihood: sampled with no lossy step, so there is nothing to reweight"

@@ -15,7 +15,6 @@ from abcmc.compression.reduced import Reduced
 from abcmc.config.settings import Compression
 from abcmc.conventions import Array, Indices
 from abcmc.disk.cache import Arrays
-from abcmc.parallel.team import workers_for
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.reweighting import efficiency, spread_evenly
@@ -24,7 +23,7 @@ from abcmc.setup.bases import cross_directions, level_label
 from abcmc.setup.choice import choose_solver, gibbs_samples
 from abcmc.setup.definition import Setup
 from abcmc.setup.level import LARGEST_AUTOMATIC, MOST_MATRICES, Level, compressed_solver
-from abcmc.setup.pilot import design_draws, pilot_run
+from abcmc.setup.pilot import design_key, pilot_run
 from abcmc.setup.reduction import after_reduction, reduced_pulsars
 from abcmc.solvers.base import Solver
 from abcmc.solvers.compressed.nested_levels import MATRICES, LevelGains
@@ -61,9 +60,8 @@ class AutomaticLevel(NamedTuple):
     def of(cls, state: Mapping[str, np.ndarray]) -> "AutomaticLevel | None":
         if "rungs" not in state:
             return None
-        return cls(
-            tuple(state["rungs"].tolist()), float(state["rung_efficiency"]), int(state["surrogate_rungs"])
-        )
+        shares = tuple(state["rungs"].tolist())
+        return cls(shares, float(state["rung_efficiency"]), int(state["surrogate_rungs"]))
 
 
 def find_level(setup: Setup) -> AutomaticLevel | None:
@@ -97,12 +95,8 @@ def find_level(setup: Setup) -> AutomaticLevel | None:
             f"is about {found[level]:.3f}" if found[level] < PROMISED else "there is no room to measure",
             PROMISED,
         )
-    log.info(
-        "%d generalised residuals have an efficiency of %.4f against %d.",
-        sides[level],
-        found[level],
-        sides[top],
-    )
+    message = "%d generalised residuals have an efficiency of %.4f against %d."
+    log.info(message, sides[level], found[level], sides[top])
     lower = int(np.argmax(found >= SURROGATE_EFFICIENCY))
     pays = block and sides[level] >= max(SURROGATE_FROM, sides[lower] / SURROGATE_SHARE)
     return AutomaticLevel(SHARES[: level + 1], float(found[level]), lower + 1 if pays else 0)
@@ -149,7 +143,7 @@ def _early_draws(setup: Setup, shares: tuple[float, ...]) -> Array:
             setup.workspace.report("Fitting with correlations", None, f"step {len(update.chain.coords)}")
         return {"draws": update.chain.coords[EARLY_STEPS // 3 :]}
 
-    return after_reduction(setup, f"early {shares} {design_draws(setup).tobytes().hex()}", compute)["draws"]
+    return after_reduction(setup, f"early {shares} {design_key(setup)}", compute)["draws"]
 
 
 def _efficiencies(setup: Setup, shares: tuple[float, ...], draws: Array) -> Array:
@@ -158,22 +152,16 @@ def _efficiencies(setup: Setup, shares: tuple[float, ...], draws: Array) -> Arra
     def compute() -> Arrays:
         model, (kept, sizes) = setup.model, _kept(setup, shares)
         side = float(sizes[-1].sum())
-        setup.workspace.memory.require(
-            MATRICES * side**2, "the automatic level", "Set compression.per_pulsar."
-        )
+        numbers = MATRICES * side**2
+        setup.workspace.memory.require(numbers, "the automatic level", "Set compression.per_pulsar.")
         count = int(np.clip(3 * OPERATIONS / side**3, FEWEST_DRAWS, MOST_DRAWS))
-        points, gains = [model.values(theta) for theta in spread_evenly(draws, count)], []
-        room = setup.workspace.memory.copies(MATRICES * side**2)
-        workers = setup.workspace.workers if room >= setup.workspace.workers.size else workers_for(room)
-        with workers.running(LevelGains(model, kept, sizes)) as mapper:
-            for row in mapper(points):
-                gains.append(row)
-                setup.workspace.report(
-                    "Measuring the efficiency", len(gains) / len(points), f"{side:.0f} residuals"
-                )
-        return {"gains": np.array(gains)}
+        points = [model.values(theta) for theta in spread_evenly(draws, count)]
+        gains = LevelGains(model, kept, sizes)
+        return {
+            "gains": np.array([*setup.workspace.spread("Measuring the efficiency", gains, points, numbers)])
+        }
 
-    key = f"gains {shares} {draws[-1].tobytes().hex()} {design_draws(setup).tobytes().hex()}"
+    key = f"gains {shares} {draws[-1].tobytes().hex()} {design_key(setup)}"
     gains = after_reduction(setup, key, compute)["gains"]
     known = gains[np.isfinite(gains[:, -1])]  # a failure says nothing of the compression
     return np.array([efficiency(known[:, -1] - own) if len(known) else 1.0 for own in known.T])

@@ -12,7 +12,7 @@ from abcmc.config.settings import Compression, DesignSignal
 from abcmc.conventions import Array
 from abcmc.disk.cache import Arrays
 from abcmc.setup.definition import Setup
-from abcmc.setup.pilot import design_draws
+from abcmc.setup.pilot import design_draws, design_key
 from abcmc.setup.reduction import after_reduction, reduced_pulsars, variant
 
 DEFAULT_FIDELITY = 0.99
@@ -20,7 +20,7 @@ DEFAULT_FIDELITY = 0.99
 
 def designs(setup: Setup, design: DesignSignal | str, hold: bool = False) -> list[Design]:
     """They are large, so they stay in memory only for a job that asks to `hold` them."""
-    name = f"designs {design!r} {design_draws(setup).tobytes().hex() if design == 'fit' else ''}"
+    name = f"designs {design!r} {design_key(setup) if design == 'fit' else ''}"
     if hold or name in setup.model_memo.held:
         return setup.model_memo.in_memory(name, partial(_designs, setup, design))
     return _designs(setup, design)
@@ -49,12 +49,11 @@ def kept_bases(
 ) -> tuple[list[Array], Array, Array]:
     """Each pulsar's W (d, l), the Fisher information on the amplitude that it keeps, and all that there is.
 
-    `shares` are those of the automatic level that a run has automatic.
+    `shares` are those of the automatic level that a run has found.
     """
-    fit = design_draws(setup).tobytes().hex() if settings.design == "fit" else ""
-    arrays = after_reduction(
-        setup, f"bases {settings!r} {shares} {fit}", partial(_choose, setup, settings, shares)
-    )
+    fit = design_key(setup) if settings.design == "fit" else ""
+    key = f"bases {settings!r} {shares} {fit}"
+    arrays = after_reduction(setup, key, partial(_choose, setup, settings, shares))
     return [arrays[str(a)] for a in range(len(setup.sources))], arrays["kept"], arrays["total"]
 
 
@@ -65,7 +64,7 @@ def cross_directions(setup: Setup) -> list[Directions]:
         pulsars = enumerate(setup.each_pulsar("Choosing bases", CrossBasis(*shared, roots)))
         return {f"{name} {a}": array for a, pulsar in pulsars for name, array in pulsar._asdict().items()}
 
-    key = f"directions {variant(setup.model, correlated=True)} {design_draws(setup).tobytes().hex()}"
+    key = f"directions {variant(setup.model, correlated=True)} {design_key(setup)}"
     held = setup.model_memo.in_memory(key, lambda: after_reduction(setup, key, compute))
     return [
         Directions(*(held[f"{name} {a}"] for name in Directions._fields)) for a in range(len(setup.sources))
@@ -80,10 +79,10 @@ def _choose(setup: Setup, settings: Compression, shares: Sequence[float]) -> Arr
         directions = cross_directions(setup)
         bases = nested_bases(directions, shares)[0] if shares else plain_bases(directions)
     else:
-        counts = [
-            settings.per_pulsar or count_for(mine, settings.fidelity or DEFAULT_FIDELITY) for mine in terms
-        ]
-        bases = list(map(leading, filters, counts))
+        fidelity = settings.fidelity or DEFAULT_FIDELITY
+        bases = list(
+            map(leading, filters, [settings.per_pulsar or count_for(own, fidelity) for own in terms])
+        )
     return {
         **{str(a): basis for a, basis in enumerate(bases)},
         "kept": np.array([design.information_in(basis) for design, basis in zip(chosen, bases, strict=True)]),

@@ -51,7 +51,7 @@ def gibbs_calls_pay(setup: Setup) -> bool:
 
 def affordable(setup: Setup, level: Level) -> Solver:
     """The level's solver, or where it has a joint matrix that no run factorises, that without correlations."""
-    large = not level.solver.stores_correlations and level.description["kept"] > LARGEST_TIMED
+    large = not level.solver.stores_correlations and level.description.kept > LARGEST_TIMED
     return uncorrelated_solver(setup) if large else level.solver
 
 

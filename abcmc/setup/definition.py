@@ -17,6 +17,7 @@ from abcmc.progress import Report
 from abcmc.setup.sources import open_array
 from abcmc.setup.workspace import Memo, Workspace
 from abcmc.signals.spectra import Fourier
+from abcmc.store.stored import Input
 
 Result = TypeVar("Result")
 
@@ -34,7 +35,7 @@ class Setup:
     workspace: Workspace
     dataset: Dataset
     model: Model
-    inputs: dict[str, dict[str, str]]  # by pulsar: its file, and hashes of its content and its noise values
+    inputs: dict[str, Input]  # by pulsar
     warnings: list[str]
     linearised: bool  # free white noise is, as a lossy level needs
     whole: bool  # and in all of its directions
@@ -48,7 +49,7 @@ class Setup:
         return self.dataset.sources
 
     def each_pulsar(self, stage: str, task: Callable[[int], Result]) -> Iterator[Result]:
-        return self.workspace.each(stage, task, list(self.inputs))
+        return self.workspace.spread(stage, task, range(len(self.sources)))
 
     def reporting(self, report: Report) -> "Setup":
         return replace(self, workspace=replace(self.workspace, report=report))
@@ -71,21 +72,19 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def read_dataset(settings: Settings, workspace: Workspace) -> Dataset:
-    with collected_warnings() as warnings:
-        sources = open_array(settings.data, workspace.workers, workspace.report, workspace.cache)
-    return Dataset(list(sources), warnings)
+def input_of(source: Source, noise: Any) -> Input:
+    return Input(file=source.origin, sha256=source.digest, noise_sha256=digest(noise))
 
 
 def set_up(settings: Settings, workspace: Workspace, dataset: Dataset | None = None) -> Setup:
     """`dataset` is that of the settings, where it has been read already."""
-    dataset = dataset or read_dataset(settings, workspace)
+    if dataset is None:
+        with collected_warnings() as warnings:
+            sources = open_array(settings.data, workspace.workers, workspace.report, workspace.cache)
+        dataset = Dataset(sources, warnings)
     with collected_warnings() as warnings:
         model, noise = build_model(settings.model, settings.data, dataset.sources)
-    inputs = {
-        source.name: {"file": source.origin, "sha256": source.digest, "noise_sha256": digest(values)}
-        for source, values in zip(dataset.sources, noise, strict=True)
-    }
+    inputs = {own.name: input_of(own, values) for own, values in zip(dataset.sources, noise, strict=True)}
     lossy = not (asks_for_no_loss(settings, model) and settings.sampler.move == "block")
     treatment = _treatment(settings, workspace, model, inputs, lossy)
     return Setup(settings, workspace, dataset, model, inputs, dataset.warnings + warnings, **treatment)
@@ -97,12 +96,12 @@ def asks_for_no_loss(settings: Settings, model: Model) -> bool:
 
 
 def _treatment(
-    settings: Settings, workspace: Workspace, model: Model, inputs: dict[str, dict[str, str]], lossy: bool
+    settings: Settings, workspace: Workspace, model: Model, inputs: dict[str, Input], lossy: bool
 ) -> dict[str, Any]:
     """The fields of a `Setup` that follow from how its white noise is treated."""
     linearised = model.free_white and lossy
     whole = linearised and settings.compression is None
-    content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in inputs.items()]
+    content = [(name, entry.sha256, entry.noise_sha256) for name, entry in inputs.items()]
     config = model_of(settings_to_mapping(settings))
     gwb = config["model"].pop("gwb")
 

@@ -19,6 +19,7 @@ from abcmc.solvers.base import Solver
 from abcmc.solvers.common_covariance import StoredCovariance, untabulated_covariance
 from abcmc.solvers.compressed.pulsars import PulsarBlocks
 from abcmc.solvers.compressed.solver import Compressed, Uncorrelated
+from abcmc.store.stored import Kept, PulsarKept
 
 log = logging.getLogger(__name__)
 
@@ -36,38 +37,34 @@ class Level:
     """A solver, and how much of the data it keeps."""
 
     solver: Solver
-    description: dict[str, Any]  # the `compression` entry of a summary
+    description: Kept
 
 
 def uncompressed_level(setup: Setup, solver: Solver, sizes: list[int], label: str) -> Level:
-    facts = {"fidelity": 1.0, "remainder": "none", "level": label, "design": None}
-    return _level(setup, solver, sizes, [1.0] * len(sizes), facts)
+    return _level(setup, solver, sizes, [1.0] * len(sizes), label)
 
 
 def compressed_level(setup: Setup, settings: Compression | None, shares: Sequence[float] = ()) -> Level:
     """`shares` are those of the automatic level. Free white noise must be linearised: see `Setup.for_lossy_level`."""
     assert setup.linearised or not setup.model.free_white
+    pulsars = reduced_pulsars(setup)
     if settings is None:
-        solver = compressed_solver(setup, reduced_pulsars(setup), keep=False, largest=0)
-        return uncompressed_level(
-            setup, solver, [pulsar.size for pulsar in reduced_pulsars(setup)], "uncompressed"
-        )
+        solver = compressed_solver(setup, pulsars, keep=False, largest=0)
+        return uncompressed_level(setup, solver, [pulsar.size for pulsar in pulsars], "uncompressed")
     if setup.model.free_white and settings.remainder == "discard":
         log.warning("The remainder is kept after all: free white noise cannot be measured without it.")
         settings = settings.model_copy(update={"remainder": "keep"})
     bases, information, total = kept_bases(setup, settings, shares)
-    kept = [pulsar.project(basis) for pulsar, basis in zip(reduced_pulsars(setup), bases, strict=True)]
+    kept = [pulsar.project(basis) for pulsar, basis in zip(pulsars, bases, strict=True)]
     facts = {
         "fidelity": _share(information.sum(), total.sum()),
         "remainder": settings.remainder,
-        "level": level_label(setup, settings),
         "design": settings.design if isinstance(settings.design, str) else dict(settings.design),
     }
-    solver = compressed_solver(
-        setup, kept, settings.remainder == "keep", LARGEST_AUTOMATIC if shares else LARGEST_TABULATED
-    )
-    sizes = [pulsar.size for pulsar in kept]
-    return _level(setup, solver, sizes, list(map(_share, information, total)), facts)
+    largest = LARGEST_AUTOMATIC if shares else LARGEST_TABULATED
+    solver = compressed_solver(setup, kept, settings.remainder == "keep", largest)
+    sizes, fidelities = [pulsar.size for pulsar in kept], list(map(_share, information, total))
+    return _level(setup, solver, sizes, fidelities, level_label(setup, settings), **facts)
 
 
 def compressed_solver(setup: Setup, kept: list[Reduced], keep: bool, largest: int) -> Solver:
@@ -115,20 +112,13 @@ def _share(part: float, whole: float) -> float:
 
 
 def _level(
-    setup: Setup, solver: Solver, kept: list[int], fidelities: list[float], facts: dict[str, Any]
+    setup: Setup, solver: Solver, sizes: list[int], fidelities: list[float], label: str, **facts: Any
 ) -> Level:
-    spectrum = setup.model.spectrum
-    description = {
-        "toas": sum(pulsar.toas for pulsar in reduced_pulsars(setup)),
-        "kept": sum(kept),
-        **facts,
-        "exact": solver.exact,
-        "grid_days": spectrum.days if isinstance(spectrum, Continuous) else None,
-        "pulsars": {
-            source.name: {"toas": pulsar.toas, "kept": size, "fidelity": fidelity}
-            for source, pulsar, size, fidelity in zip(
-                setup.sources, reduced_pulsars(setup), kept, fidelities, strict=True
-            )
-        },
+    pulsars = {
+        name: PulsarKept(toas=pulsar.toas, kept=size, fidelity=share)
+        for name, pulsar, size, share in zip(
+            setup.inputs, reduced_pulsars(setup), sizes, fidelities, strict=True
+        )
     }
-    return Level(solver, description)
+    days = setup.model.spectrum.days if isinstance(setup.model.spectrum, Continuous) else None
+    return Level(solver, Kept.of(pulsars, label, exact=solver.exact, grid_days=days, **facts))

@@ -1,25 +1,35 @@
-"""Warnings where the data are far from the values that the model fixes."""
+"""Warnings where the data are far from what the model fixes: a pulsar's errors, amplitudes or delays."""
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+import numpy as np
+from scipy.linalg import eigh
+
+from abcmc.compression.design import GWB_INDEX, design_for_law
 from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.compression.reduced import Reduced
 from abcmc.config import model as settings
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Source
 from abcmc.model.model import Model
+from abcmc.model.process import Process
 from abcmc.model.remarks import some
-from abcmc.setup.chi_squared import far_from_one, reduced_chi_squared
 from abcmc.setup.definition import Setup
-from abcmc.setup.fixed_amplitudes import LEAST_GAIN, Misfit, misfits
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import arranged_pulsars, reduced_pulsars
 from abcmc.signals.chromatic import TEMPONEST_DM
 
 log = logging.getLogger(__name__)
 
+ENOUGH_RESIDUALS = 100
+FLATTEST_RED = 2.0
+SHIFTS = np.linspace(-4, 4, 161)
+# A misfit is both beyond chance, at 5 sd, and large.
+LEAST_GAIN = 12.5
+LEAST_SHIFT = 0.5
 LEAST_CHANGE = 0.5  # of a delay, as a share of it
 _CAUSES = {
     "enterprise": "That is what amplitudes in TempoNest's units look like, as the EPTA's are: they are 1.64 "
@@ -28,6 +38,21 @@ _CAUSES = {
     "are, leave out model.dm_noise.units.",
     None: "Check the noise values, their frequencies and their span, or give these a prior.",
 }
+
+
+@dataclass(frozen=True)
+class Misfit:
+    process: Process
+    gains: Array  # in ln L, as log10 of its amplitude moves by each of SHIFTS
+
+    @property
+    def shift(self) -> float:
+        """The least that does nearly as well as any."""
+        good = SHIFTS[self.gains >= self.gains.max() - 0.5]
+        return float(good[np.argmin(np.abs(good))])
+
+    def explained_by(self, shift: float) -> bool:
+        return bool(np.interp(shift, SHIFTS, self.gains) >= 0.75 * self.gains.max())
 
 
 def warn_of_misfits(setup: Setup) -> None:
@@ -81,3 +106,53 @@ def _units_at_fault(config: settings.PulsarNoise, misfit: Misfit) -> str | None:
     units = config.dm_noise.units
     shift = math.log10(TEMPONEST_DM) * (1 if units == "enterprise" else -1)
     return units if misfit.explained_by(shift) else None
+
+
+def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -> tuple[float, int]:
+    """χ² per degree of freedom after the timing model and the slow signals are fitted, and those degrees.
+
+    Directions that no slow signal reaches are the clean measure. Where they are few, the quieter half
+    of the others is added, with no credit to a red process so flat that it may stand in for white noise.
+    """
+    pulsar, reduced = model.pulsars[a], reduced.at(model, a, values)
+    chi_squared, freedom = reduced.rest, reduced.residuals - reduced.size
+    if freedom < ENOUGH_RESIDUALS:
+        processes = [
+            process
+            for process in pulsar.processes
+            if not process.achromatic
+            or all(values[slot] >= FLATTEST_RED for slot in process.slots_of("gamma"))
+        ]
+        covariance = reduced.covariance(model, a, processes, values)
+        steep = design_for_law(model, a, reduced, -13.0, GWB_INDEX)
+        quiet = steep.eigenbasis()[1][:, reduced.size // 2 :]
+        data = reduced.data @ quiet
+        chi_squared += float(data @ np.linalg.solve(quiet.T @ covariance @ quiet, data))
+        freedom += len(data)
+    return chi_squared / freedom, freedom
+
+
+def far_from_one(reduced: float, freedom: int) -> bool:
+    """Both large, and beyond chance."""
+    return abs(np.log(max(reduced, 1e-300))) > max(np.log(1.5), 5 * np.sqrt(2 / freedom))
+
+
+def misfits(model: Model, a: int, reduced: Reduced, values: Array) -> Iterator[Misfit]:
+    """Each fixed process of pulsar a is scaled in turn, with all else at these values."""
+    pulsar = model.pulsars[a]
+    for process in pulsar.noise:
+        pairs = zip(process.shape.parameters, process.slots, strict=True)
+        if any(model.is_free[list(slots)].any() for parameter, slots in pairs if parameter.amplitude):
+            continue
+        reduced = reduced.at(model, a, values)
+        others = [other for other in pulsar.processes if other != process]
+        own = model.covariance(a, process, reduced.response, values)
+        try:
+            ratios, filters = eigh(own, reduced.covariance(model, a, others, values))
+        except np.linalg.LinAlgError:  # the likelihood will say so
+            continue
+        variances = 1 + np.maximum(ratios, 0.0) * 100.0 ** SHIFTS[:, None]
+        heights = -0.5 * ((reduced.data @ filters) ** 2 / variances + np.log(variances)).sum(axis=1)
+        misfit = Misfit(process, heights - heights[len(SHIFTS) // 2])
+        if misfit.gains.max() > LEAST_GAIN and abs(misfit.shift) >= LEAST_SHIFT:
+            yield misfit

@@ -45,6 +45,11 @@ def design_draws(setup: Setup) -> Array:
     return fitted_values(setup.model, pilot_run(setup).draws)
 
 
+def design_key(setup: Setup) -> str:
+    """For the names, in the cache, of what depends on those draws."""
+    return design_draws(setup).tobytes().hex()
+
+
 def narrowed(setup: Setup) -> Setup:
     """With priors only a hair around a typical point: calls cost as much, and tables next to nothing."""
     priors, typical = setup.model.priors, pilot_run(setup).typical

@@ -61,18 +61,13 @@ def after_reduction(
     The data in those coordinates tell one reduction from another.
     """
     coordinates = hashlib.sha256(b"".join(pulsar.data.tobytes() for pulsar in reduced_pulsars(setup)))
-    return setup.model_memo.in_cache(
-        f"{coordinates.hexdigest()} {variant(setup.model, correlated)} {name}", compute
-    )
+    key = f"{coordinates.hexdigest()} {variant(setup.model, correlated)} {name}"
+    return setup.model_memo.in_cache(key, compute)
 
 
 def variant(model: Model, correlated: bool) -> str:
     """A hash of what can differ among the set-ups that share a `model_memo`."""
-    arrays = (
-        model.priors.low,
-        model.priors.high,
-        *(common.correlation for common in model.common if correlated),
-    )
+    arrays = [model.priors.low, model.priors.high, *(own.correlation for own in model.common if correlated)]
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 

@@ -66,6 +66,5 @@ def tabulated(
         )
         return None
     pieces = setup.each_pulsar("Tabulating covariances", plan.piece)
-    return after_reduction(setup, f"table {name}", lambda: {"table": plan.assemble(pieces)}, correlated)[
-        "table"
-    ]
+    arrays = after_reduction(setup, f"table {name}", lambda: {"table": plan.assemble(pieces)}, correlated)
+    return arrays["table"]

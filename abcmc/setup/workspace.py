@@ -50,9 +50,16 @@ class Workspace:
     def memo(self, key: str) -> Memo:
         return self.memos.setdefault(key, Memo(key, self.cache))
 
-    def each(self, stage: str, task: Callable[[int], Result], names: Sequence[str]) -> Iterator[Result]:
-        """The task's result for the number of each name, from the workers."""
-        with self.workers.running(task) as mapper:
-            for number, result in enumerate(mapper(range(len(names)))):
-                self.report(stage, (number + 1) / len(names), names[number])
+    def workers_with_room(self, numbers: float) -> Workers:
+        """As many as there is memory for, if each holds this many float64. There is at least one."""
+        room = self.memory.copies(numbers)
+        return self.workers if room >= self.workers.size else workers_for(max(1, room))
+
+    def spread(
+        self, stage: str, task: Callable[[Any], Result], items: Sequence[Any], numbers: float = 0
+    ) -> Iterator[Result]:
+        """The task's result for each item, in order, from workers that each hold so many `numbers`."""
+        with self.workers_with_room(numbers).running(task) as mapper:
+            for done, result in enumerate(mapper(items), 1):
+                self.report(stage, done / len(items), f"{done} of {len(items)}")
                 yield result

@@ -38,6 +38,13 @@ def claim_study(table: Path, header: str, figures: Iterable[str], force: bool) -
     claim(paths, force)
 
 
+def is_generated(config: Path) -> bool:
+    """Whether a YAML file starts as those that abcmc writes do."""
+    with suppress(InputError):
+        return read_text(config, "config", 2**26).startswith(HEADER)
+    return False
+
+
 def adopt_log(path: Path) -> None:
     if standing(path) is Standing.FOREIGN:
         ledger.enter(path, ledger.GROWING)
@@ -55,10 +62,8 @@ def is_ours(path: Path, read: Callable[[Path], object] | None = None) -> bool:
     """Whether abcmc wrote this config or result, whatever has become of it since. `read` is a checkpoint's reader."""
     if standing(path) not in (Standing.FOREIGN, Standing.ABSENT):
         return True
-    try:
-        if read:
-            return bool(read(path))
-        text = read_text(path, "result", 2**26)
-    except InputError:
-        return False
-    return text.startswith(HEADER) if path.suffix == ".yaml" else '"abcmc":' in text
+    if path.suffix == ".yaml":
+        return is_generated(path)
+    with suppress(InputError):
+        return bool(read(path)) if read else '"abcmc":' in read_text(path, "result", 2**26)
+    return False

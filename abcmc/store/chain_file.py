@@ -18,7 +18,7 @@ from abcmc.store.stored import FORMAT
 @dataclass(frozen=True)
 class Checkpoint:
     chain: Chain
-    record: dict[str, Any]
+    record: dict[str, Any]  # this and the summary are JSON
     summary: dict[str, Any]
 
 
@@ -30,22 +30,15 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         group = file.create_group("mcmc")
         group.attrs.update(nwalkers=walkers, ndim=parameters, has_blobs=False, iteration=steps)
         group.attrs["version"] = checkpoint.record["versions"]["emcee"]
-        for name, array in (
-            ("chain", chain.coords),
-            ("log_prob", chain.log_prob),
-            ("accepted", chain.accepted),
-        ):
+        arrays = {"chain": chain.coords, "log_prob": chain.log_prob, "accepted": chain.accepted}
+        for name, array in arrays.items():
             group.create_dataset(name, data=array, fletcher32=bool(array.size))
         ours = file.create_group("abcmc")
         ours.attrs["format"] = FORMAT
-        for name, content in (
-            ("chain", chain.description),
-            ("record", checkpoint.record),
-            ("summary", checkpoint.summary),
-        ):
-            ours.create_dataset(
-                name, data=np.frombuffer(json.dumps(content).encode(), np.uint8), fletcher32=True
-            )
+        contents = {"chain": chain.description, "record": checkpoint.record, "summary": checkpoint.summary}
+        for name, content in contents.items():
+            text = np.frombuffer(json.dumps(content).encode(), np.uint8)
+            ours.create_dataset(name, data=text, fletcher32=True)
         state = ours.create_group("state")
         for name, array in chain.state.items():
             state[name] = array

@@ -1,5 +1,7 @@
 """What every resumable job does with its folder: one writer at a time, a log, and plain words when a write fails."""
 
+import logging
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -8,17 +10,57 @@ from typing import Any, Self
 
 from abcmc.config import dump_settings, load_settings
 from abcmc.config.settings import Settings
+from abcmc.disk import ledger
 from abcmc.disk.atomic import PARTIAL_SUFFIX
 from abcmc.disk.ledger import Standing, standing
-from abcmc.disk.outputs import claim, json_text, make_folder, remove, remove_if_empty, write_text
+from abcmc.disk.outputs import claim, latest, make_folder, remove, remove_if_empty, write_text
 from abcmc.errors import Conflict, InputError, RunError
 from abcmc.logs import listening
 from abcmc.store.lock import locked
-from abcmc.store.log import RunLog
 from abcmc.store.stored import Stored
+from abcmc.text import printable
 
 CONFIG = "config.yaml"
 ELSEWHERE = "Choose another folder."
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(f"{folder}: cannot write to this folder ({error.strerror}).") from None
+    except OSError as error:
+        raise RunError(
+            f"Could not write to {folder} ({error.strerror or error}). What was saved before is intact. Make room."
+        ) from None
+
+
+class _Log(logging.Handler):
+    """Holds messages back until the run has a right to its folder."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        self._waiting: list[str] = []
+        self._path: Path | None = None
+        self._process = os.getpid()
+
+    def start(self, path: Path) -> None:
+        """A file of that name that is not abcmc's log is left alone, and the log goes beside it."""
+        self._path = latest(path)
+        ledger.enter(self._path, ledger.GROWING)
+        self._append()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._waiting.append(printable(self.format(record)) + "\n")
+        self._append()
+
+    def _append(self) -> None:
+        if self._path is not None and os.getpid() == self._process:
+            with suppress(OSError), self._path.open("a", encoding="utf-8") as stream:  # the checkpoint tells
+                stream.writelines(self._waiting)
+                self._waiting.clear()
 
 
 @dataclass(frozen=True)
@@ -49,14 +91,14 @@ class Writer:
                 "Choose one of --resume, which goes on with a run, and --force, which replaces it."
             )
         self._layout, self.path, self.resume, self.force = layout, path, resume, force
-        self._log = RunLog()
+        self._log = _Log()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             if not self.path.exists():
                 stack.callback(self._remove_if_empty)
             make_folder(self.path)
-            with self.writing():
+            with writing_to(self.path):
                 stack.enter_context(locked(self.path))
             self._layout.refuse_foreign(self.path, self.force)
             if not self.force:
@@ -70,7 +112,7 @@ class Writer:
 
     def begin(self) -> None:
         """The first change to the folder. With --force it starts from nothing."""
-        with self.writing():
+        with writing_to(self.path):
             self._layout.adopt(self.path)
             if self.force:
                 self._remove_outputs()
@@ -81,14 +123,12 @@ class Writer:
             self._log.start(self.path / self._layout.log)
 
     def write(self, name: str, content: str | Stored) -> None:
-        with self.writing():
-            write_text(
-                self.path / name, content if isinstance(content, str) else json_text(content.as_json())
-            )
+        with writing_to(self.path):
+            write_text(self.path / name, content if isinstance(content, str) else content.as_text())
 
     def remove(self, names: Iterable[str]) -> None:
         """Those that are as abcmc wrote them."""
-        with self.writing():
+        with writing_to(self.path):
             remove(self._paths(names))
 
     def save_config(self, settings: Settings) -> None:
@@ -97,30 +137,18 @@ class Writer:
         with suppress(InputError):
             if standing(path) in (Standing.CHANGED, Standing.FOREIGN) and load_settings(path) == settings:
                 return
-        with self.writing():
+        with writing_to(self.path):
             claim([path] * self.force, force=True)
         self.write(CONFIG, dump_settings(settings))
 
     def clear(self) -> None:
         """Outside the context: remove the command's files, and its folder if that leaves it empty."""
-        with self.writing():
+        with writing_to(self.path):
             with locked(self.path):
                 self._layout.adopt(self.path)
                 self._remove_outputs()
                 remove([self.path / CONFIG], self.force)
             remove_if_empty(self.path)
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        try:
-            yield
-        except PermissionError as error:
-            raise InputError(f"{self.path}: cannot write to this folder ({error.strerror}).") from None
-        except OSError as error:
-            raise RunError(
-                f"Could not write to {self.path} ({error.strerror or error}). What was saved before is intact. "
-                "Make room."
-            ) from None
 
     def _paths(self, names: Iterable[str]) -> list[Path]:
         return [

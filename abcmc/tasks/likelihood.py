@@ -6,11 +6,19 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import ArrayLike
 
+from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.optimal_statistic.pairs import Sky
 from abcmc.optimal_statistic.whitened import require_pairs, squared_amplitude, whiten
-from abcmc.parallel.team import single_threaded
+from abcmc.parallel.spawned import keeping_workers
+from abcmc.parallel.team import local_workers, single_threaded
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.definition import set_up
+from abcmc.setup.misfits import warn_of_misfits
+from abcmc.setup.normalisation import normalisation
+from abcmc.setup.uncorrelated import dense_solver
+from abcmc.setup.workspace import Workspace
 from abcmc.solvers.base import Solver
 from abcmc.solvers.dense import Dense
 
@@ -63,11 +71,8 @@ class Likelihood:
         """The compressed ln L. With the continuous spectrum an index must lie within its prior."""
         theta = self._theta(params)
         priors, indices = self._model.priors, self._indices
-        self._refuse(
-            theta,
-            (theta[indices] < priors.low[indices]) | (theta[indices] > priors.high[indices]),
-            "its prior, over which the covariances are tabulated",
-        )
+        outside = (theta[indices] < priors.low[indices]) | (theta[indices] > priors.high[indices])
+        self._refuse(theta, outside, "its prior, over which the covariances are tabulated")
         with single_threaded():
             return _finite(self._fast(self._model.values(theta)) + self._normalisation)
 
@@ -96,18 +101,16 @@ class Likelihood:
 
     def _exact_values(self, params: Parameters) -> Array:
         theta = self._theta(params)
-        self._refuse(
-            theta, np.abs(theta[self._indices] - 4) > 3, "1 to 7, where the continuous spectrum exists"
-        )
+        outside = np.abs(theta[self._indices] - 4) > 3
+        self._refuse(theta, outside, "1 to 7, where the continuous spectrum exists")
         return self._model.values(theta)
 
     def _theta(self, params: Parameters) -> Array:
         names = self._model.names
         if isinstance(params, Mapping):
             if missing := [name for name in names if name not in params]:
-                close = get_close_matches(
-                    missing[0], [key for key in map(str, params) if key not in names], 1
-                )
+                unknown = [key for key in map(str, params) if key not in names]
+                close = get_close_matches(missing[0], unknown, 1)
                 hint = f" Is {close[0]!r} meant for it?" if close else ""
                 raise InputError(
                     f"No value for {missing[0]!r} ({len(missing)} of {len(names)} are missing).{hint}"
@@ -118,16 +121,23 @@ class Likelihood:
             raise InputError(
                 f"Expected {len(names)} values, in the order of parameter_names; got shape {theta.shape}."
             )
-        if not (finite := np.isfinite(theta)).all():
-            raise InputError(
-                f"{names[np.argmin(finite)]} is {theta[np.argmin(finite)]}, not a finite number."
-            )
+        if len(bad := np.flatnonzero(~np.isfinite(theta))):
+            raise InputError(f"{names[bad[0]]} is {theta[bad[0]]}, not a finite number.")
         return theta
 
     def _refuse(self, theta: Array, outside: np.ndarray, limits: str) -> None:
         if outside.any():
             parameter = self._indices[np.argmax(outside)]
             raise InputError(f"{self._model.names[parameter]} = {theta[parameter]:g} is outside {limits}.")
+
+
+def build_likelihood(settings: Settings) -> Likelihood:
+    with single_threaded(), keeping_workers():
+        setup = set_up(settings, Workspace.of(settings, workers=local_workers(settings.resources.processes)))
+        level = choose_solver(setup, for_calls=True)
+        if level.description.design == "fit":
+            warn_of_misfits(setup)
+        return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
 
 
 def _finite(value: float) -> float:

@@ -3,30 +3,31 @@
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from abcmc.errors import OutOfTime, RunError
 from abcmc.parallel.base import Workers
+from abcmc.posterior.folder import RunFiles
+from abcmc.posterior.stored import Record
 from abcmc.progress import Report, silent, time_left
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.driver import Plan, Update, at_limit, drive
 from abcmc.solvers.base import Solver
 from abcmc.status import Status
-from abcmc.tasks.clock import Clock
 from abcmc.tasks.interrupts import check_signals, status_after
+from abcmc.tasks.job import Clock
 
 log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS, CHEAP_SAVE_SECONDS = 20.0, 1.0
 
 State = TypeVar("State")
-Result = TypeVar("Result")
 
 
-class Task(ABC, Generic[State, Result]):
+class Task(ABC, Generic[State]):
     """Work that can go on from any state that it has given, and reach the same result."""
 
     @abstractmethod
@@ -36,16 +37,12 @@ class Task(ABC, Generic[State, Result]):
     @abstractmethod
     def save(self, state: State, status: Status) -> None: ...
 
-    @abstractmethod
-    def result(self, state: State) -> Result:
-        """Of the last state, once that is saved."""
-
     def at_time_limit(self, state: State) -> Status:
         return "time limit"
 
 
-def carry_out(task: Task[State, Result], state: State, clock: Clock) -> Result:
-    """From a first state, or a saved one. The last whole state is saved whatever happens."""
+def carry_out(task: Task[State], state: State, clock: Clock) -> State:
+    """From a first state, or a saved one. The last whole state is saved whatever happens, and returned."""
     status: Status = "running"
     try:
         due = _checkpoint(task, state)
@@ -68,10 +65,10 @@ def carry_out(task: Task[State, Result], state: State, clock: Clock) -> Result:
         raise
     log.info("Sampling ended: %s.", status)
     task.save(state, status)
-    return task.result(state)
+    return state
 
 
-def _checkpoint(task: Task[State, Result], state: State) -> float:
+def _checkpoint(task: Task[State], state: State) -> float:
     """Gives the time for the next. That of a long chain of many parameters is dear, and so comes later."""
     before = time.perf_counter()
     task.save(state, "running")
@@ -80,29 +77,28 @@ def _checkpoint(task: Task[State, Result], state: State) -> float:
 
 
 @dataclass(frozen=True)
-class ChainTask(Task[Chain, Chain]):
+class ChainTask(Task[Chain]):
     """Sampling one posterior: an array's, or one pulsar's."""
 
     solver: Solver
     plan: Plan
     workers: Workers
-    saver: Callable[[Chain, Status], None]
+    files: RunFiles
+    record: Record  # it is kept up to date
     report: Report = silent
 
     def steps(self, state: Chain) -> Generator[tuple[Chain, Status], None, None]:
         self.report("Sampling", None, "starting")
         with closing(drive(self.solver, state, self.plan, self.workers)) as updates:
             for update in updates:
-                # With no new step the chain stays as it was saved, with its time.
-                state = update.chain if len(update.chain.coords) > len(state.coords) else state
+                if len(update.chain.coords) > len(state.coords):  # else it stays as saved, with its time
+                    state, self.record.verify = update.chain, None
                 self.report("Sampling", *self._progress(update))
                 yield state, update.status
 
     def save(self, state: Chain, status: Status) -> None:
-        self.saver(state, status)
-
-    def result(self, state: Chain) -> Chain:
-        return state
+        self.record.status = status
+        self.files.save(state, self.record)
 
     def at_time_limit(self, state: Chain) -> Status:
         return at_limit(Update(state), self.plan, "time limit").status

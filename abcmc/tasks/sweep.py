@@ -2,17 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 from pydantic import ValidationError
 
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
 from abcmc.posterior.run import Run
-from abcmc.progress import Report, silent
-from abcmc.setup.definition import Setup, set_up
-from abcmc.setup.workspace import Workspace
-from abcmc.tasks.clock import Clock
+from abcmc.tasks.job import Job
 from abcmc.tasks.run.task import finished_run, run
 
 log = logging.getLogger(__name__)
@@ -20,16 +16,12 @@ log = logging.getLogger(__name__)
 
 def levels_of(settings: Settings, key: str, words: Sequence[str]) -> dict[str, Settings]:
     """Settings by folder name, for values of `per_pulsar` or `fidelity`. The remainder and design stay."""
-    base, levels = settings.compression or Compression(), {}
+    base = (settings.compression or Compression()).model_copy(update={"fidelity": None, "per_pulsar": None})
+    levels = {}
     for word in words:
-        name, compression = "none", None
-        if word.strip().lower() != "none":
-            value = _level(key, word)
-            name, compression = (
-                str(value),
-                base.model_copy(update={"fidelity": None, "per_pulsar": None, key: value}),
-            )
-        levels[name] = settings.model_copy(update={"compression": compression})
+        value = "none" if word.strip().lower() == "none" else _level(key, word)
+        compression = None if value == "none" else base.model_copy(update={key: value})
+        levels[str(value)] = settings.model_copy(update={"compression": compression})
     return levels
 
 
@@ -42,37 +34,20 @@ def _level(key: str, word: str) -> float:
     return 1 if value == 1 else value
 
 
-def sweep(
-    levels: dict[str, Settings], folder: Path, force: bool = False, report: Report = silent
-) -> list[Run]:
+def sweep(job: Job, levels: dict[str, Settings]) -> list[Run]:
     """Finished levels are left as they are, and unfinished ones go on."""
-    runs, clock = [], Clock(next(iter(levels.values())).sampler.max_minutes)
-    setup: Setup | None = None
+    runs, setup = [], None
     for name, settings in levels.items():
-        setup = (
-            setup.with_settings(settings)
-            if setup
-            else set_up(settings, Workspace.of(settings, clock.watching(report)))
-        )
-        if not force and (earlier := finished_run(folder / name, setup)):
+
+        def labelled(stage: str, fraction: float | None, detail: str, name: str = name) -> None:
+            job.report(f"Level {name}: {stage}", fraction, detail)
+
+        setup = job.part(settings, name, shared=setup).set_up()
+        if not job.force and (earlier := finished_run(job.folder / name, setup)):
             log.info("Level %s is finished already.", name)
             runs.append(earlier)
             continue
-
-        def labelled(stage: str, fraction: float | None, detail: str, name: str = name) -> None:
-            report(f"Level {name}: {stage}", fraction, detail)
-
-        runs.append(
-            run(
-                settings,
-                folder / name,
-                resume=not force,
-                force=force,
-                report=labelled,
-                setup=setup,
-                clock_start=clock.began,
-            )
-        )
+        runs.append(run(job.part(settings, name, report=labelled, shared=setup)))
         if runs[-1].stored.status == "time limit":
             log.warning("The time limit came at level %s. The same command goes on from there.", name)
             break

@@ -96,7 +96,7 @@ def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
         level = choose_solver(analysis)
         start = start_chain(level.solver, pilot_run(analysis), WALKERS, seed)
         *_, last = drive(level.solver, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
-        row = {"seed": seed, "compression": name, "kept": level.description["kept"], "status": last.status}
+        row = {"seed": seed, "compression": name, "kept": level.description.kept, "status": last.status}
         for parameter in PARAMETERS:
             full = parameter if parameter in GWB else f"{best.name}_{parameter}"
             draws = last.chain.draws[:, :, last.chain.names.index(full)]

@@ -11,7 +11,7 @@ from ceffyl import Ceffyl
 import abcmc
 from abcmc.conventions import Array
 from abcmc.plots.run import plot_run
-from abcmc.tasks.export.task import export
+from abcmc.tasks.export import export
 from scripts.studies.common import GWB
 
 BINS = 10

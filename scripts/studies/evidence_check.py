@@ -15,6 +15,7 @@ from abcmc.setup.definition import Setup
 from abcmc.setup.uncorrelated import dense_solver
 from abcmc.signals.correlations import CORRELATIONS
 from abcmc.tasks.evidence.task import evidence
+from abcmc.tasks.job import Job
 from scripts.studies.common import serial_setup, settings_of
 
 FOLDER = Path("runs/evidence-check")
@@ -86,7 +87,7 @@ def main() -> None:
         for seed in range(arguments.repeats):
             settings, against = case(name, seed)
             records.append(
-                evidence(settings, FOLDER / f"{name}-{seed}", against, arguments.error, force=True)
+                evidence(Job(settings, FOLDER / f"{name}-{seed}", force=True), against, arguments.error)
             )
         values, errors = np.array([[r.ln_bayes_factor, r.error] for r in records], float).T
         # Without a truth, deviations are from the mean, which uses up a degree of freedom.

@@ -8,8 +8,8 @@ from abcmc.config import load_settings
 from abcmc.data.partim.agreement import TOLERANCE, after_fit, weighted_rms
 from abcmc.data.partim.par import read_par
 from abcmc.posterior.tables import aligned
-from abcmc.setup.chi_squared import far_from_one, reduced_chi_squared
 from abcmc.setup.definition import Setup
+from abcmc.setup.misfits import far_from_one, reduced_chi_squared
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from scripts.studies.common import serial_setup

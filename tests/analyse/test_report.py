@@ -17,12 +17,13 @@ from support import sources_of
 import abcmc
 from abcmc.plots.array import coordinates
 from abcmc.plots.run import plot_run
+from abcmc.tasks.analyse.plan import FOLDERS
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.figures import copy_figures
 from abcmc.tasks.analyse.report.findings import findings
 from abcmc.tasks.analyse.report.table import Number, Table, escaped
 from abcmc.tasks.analyse.report.tables import tables
-from abcmc.tasks.analyse.result import FOLDERS, AnalysisRecord, StageEntry, read_record
+from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry, read_record
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 FIGURES = (
@@ -170,7 +171,7 @@ def test_only_a_true_upper_limit_is_a_non_detection(tmp_path, top, words):
 
 def test_the_amplitude_of_a_bent_spectrum_is_not_called_its_strain(tmp_path):
     draws = {"gw_log10_A": np.random.default_rng(0).normal(-15, 0.01, 400)}
-    priors = {"gw_log10_A": uniform(-18, -11, "normal") | {"mean": -15, "sd": 0.5}}
+    priors = {"gw_log10_A": uniform(-18, -11, "normal", mean=-15, sd=0.5)}
     run = run_of(draws, priors, background={"shape": "turnover"})
     sentence = findings(contents_of(tmp_path, {"background": run}))[1]
     assert "under its normal prior. Its unbent power law's median strain at 1/yr is A = 1.0e-15" in sentence

@@ -28,10 +28,11 @@ import abcmc
 from abcmc.config import load_settings
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
-from abcmc.tasks.analyse import noise, work
+from abcmc.tasks.analyse import work
 from abcmc.tasks.analyse.inputs import Inputs
 from abcmc.tasks.analyse.plan import array_stages
 from abcmc.tasks.analyse.progress import COSTS, StageProgress
+from abcmc.tasks.job import Job
 from abcmc.tasks.noise.plan import pulsar_jobs
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -147,7 +148,7 @@ def test_a_stage_that_fails_is_shown_as_that_and_the_rest_runs(analysis_copy, mo
 def test_a_passing_failure_of_the_noise_stage_costs_no_result(analysis_copy, monkeypatch):
     command, folder = analysis_copy
     before = results_in(folder)
-    monkeypatch.setattr(noise, "noise", lambda *arguments, **options: 1 / 0)
+    monkeypatch.setattr(work, "noise", lambda *arguments, **options: 1 / 0)
     assert cli(*command).status == 1
     assert results_in(folder) == before
     assert "log10 A" not in " ".join(record_of(folder)["findings"])
@@ -157,7 +158,7 @@ def test_stages_that_ran_without_the_noise_start_again_once_it_is_there(finished
     folder = tmp_path / "out"
     command = "analyse", finished[0], "-o", folder, "--set", f"analysis.skip=[{', '.join(OPTIONAL[1:])}]"
     with monkeypatch.context() as patch:
-        patch.setattr(noise, "noise", lambda *arguments, **options: 1 / 0)
+        patch.setattr(work, "noise", lambda *arguments, **options: 1 / 0)
         assert cli(*command, "--set", "sampler.max_steps=3").status == 1
     assert statuses(folder)["background"] == "step limit"
     assert "was not fully measured" in record_of(folder)["findings"][0]
@@ -269,7 +270,7 @@ def test_red_noise_that_a_null_turns_off_is_on_in_the_noise_stage_alone(tmp_path
     model = {"spectrum": "fourier", "red_noise": {"frequencies": "noise"}}
     settings = load_settings(on_files(write_pulsars(tmp_path, pulsars), model=model))
     inputs = Inputs(settings, Serial(), silent)
-    jobs, _ = pulsar_jobs(inputs.noise_stage().settings, inputs.sources, tmp_path, None, False)
+    jobs, _ = pulsar_jobs(Job(inputs.noise_stage().settings, tmp_path), inputs.sources, False)
     columns = [[process.count for process in jobs[p.name].alone.model.pulsars[0].noise] for p in pulsars]
     assert columns == [[60], [4]]
     found = {

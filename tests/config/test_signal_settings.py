@@ -16,10 +16,12 @@ from abcmc.compression.fixed_delays import fitted_scales
 from abcmc.config import dump_settings, load_settings, model_of, settings_to_mapping
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
+from abcmc.posterior.stored import Seconds
 from abcmc.setup.definition import digest
 from abcmc.setup.misfits import warn_of_misfits_at
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import dense_solver
+from abcmc.store.stored import Kept
 from abcmc.tasks.compare.result import _spanning_since
 from abcmc.tasks.record import new_record, refuse_changes
 
@@ -223,27 +225,31 @@ def test_a_fixed_amplitude_far_from_the_data_is_named_with_its_cause(caplog, amp
     assert [expected in message for message in found] == ([True] if expected else [])
 
 
+def record_of(setup):
+    return new_record(setup, Kept.of({}, "not set up"), Seconds(setup=0, call=0), [])
+
+
 def test_an_older_run_is_refused_only_where_an_ecorr_now_spans_backends(tmp_path, pulsars):
     def older(analysis):
-        record = new_record(analysis)
+        record = record_of(analysis)
         gwb = {"correlation": "hd", "log10_A": [-18.0, -11.0], "gamma": [0.0, 7.0], "frequencies": 14}
-        record["config"]["model"] = {"red_noise": "off", "spectrum": "fourier", "gwb": gwb, "pulsars": {}}
-        del record["config"]["data"]["read_equad_as"]
+        record.config["model"] = {"red_noise": "off", "spectrum": "fourier", "gwb": gwb, "pulsars": {}}
+        del record.config["data"]["read_equad_as"]
         return record
 
     each = built(tmp_path, pulsars, {}, {f"FIRST_backend{b}_log10_ecorr": -7 for b in (1, 2)})
     refuse_changes(tmp_path, older(each), each, "resumed")
     spanning = built(tmp_path, pulsars, {}, {"FIRST_log10_ecorr": -7})
-    refuse_changes(tmp_path, new_record(spanning), spanning, "resumed")
+    refuse_changes(tmp_path, record_of(spanning), spanning, "resumed")
     with pytest.raises(InputError, match=r"cannot be resumed: .* across backends.* FIRST_log10_ecorr"):
         refuse_changes(tmp_path, older(spanning), spanning, "resumed")
     assert np.isfinite(dense_solver(spanning)(spanning.model.template))
 
 
 def test_compare_notes_an_older_run_whose_ecorr_was_cut_up(tmp_path, pulsars):
-    newer = new_record(built(tmp_path, pulsars, {}, {"FIRST_log10_ecorr": -7}))
-    each = new_record(built(tmp_path, pulsars, {}, {f"FIRST_backend{b}_log10_ecorr": -7 for b in (1, 2)}))
-    older = each | {"config": {"model": {}}}
+    newer = record_of(built(tmp_path, pulsars, {}, {"FIRST_log10_ecorr": -7}))
+    each = record_of(built(tmp_path, pulsars, {}, {f"FIRST_backend{b}_log10_ecorr": -7 for b in (1, 2)}))
+    older = each.model_copy(update={"config": {"model": {}}})
     assert _spanning_since(older, newer) == ["FIRST_log10_ecorr"]
     assert _spanning_since(older, each) == _spanning_since(each, newer) == _spanning_since(newer, older) == []
 

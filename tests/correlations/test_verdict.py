@@ -11,8 +11,7 @@ from abcmc.tasks.analyse.report.verdict import judged, rivalry
 from abcmc.tasks.correlations.result import summarise, text, verdict_of
 from abcmc.tasks.correlations.stored import HellingsDowns, LoneFit, OptimalStatistic, Trials
 from abcmc.tasks.correlations.task import correlations
-from abcmc.tasks.evidence.stored import BayesFactor
-from abcmc.tasks.evidence.text import report
+from abcmc.tasks.evidence.result import BayesFactor, report
 
 CLAIM = "evidence for Hellings-Downs"
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from abcmc.data.feather import read_feather, write_feather
 from abcmc.data.partim.outdated import REVISION, REVISION_KEY, has_short_long_double
 from abcmc.data.pulsar import Pulsar
 from abcmc.data.readers import read_pulsar
+from abcmc.store.stored import Input
 from abcmc.tasks import record
 
 AS_ON_APPLE_SILICON = """
@@ -76,8 +78,8 @@ def test_a_run_that_was_timed_with_a_short_long_double_is_not_resumed(tmp_path, 
     settings = load_settings({"data": {"files": tmp_path / "x.par"}})
 
     def resume(file, versions):
-        inputs = {"J0000+0000": {"file": file, "sha256": "", "noise_sha256": ""}}
-        saved = {"config": settings_to_mapping(settings), "inputs": inputs, "versions": versions}
+        inputs = {"J0000+0000": Input(file=file, sha256="", noise_sha256="")}
+        saved = SimpleNamespace(config=settings_to_mapping(settings), inputs=inputs, versions=versions)
         record.refuse_other_input(tmp_path, saved, settings, inputs, "resumed")
 
     monkeypatch.setattr(record, "has_short_long_double", lambda: True)

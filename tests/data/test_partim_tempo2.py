@@ -13,7 +13,7 @@ from scipy.stats import multivariate_normal
 from support import cli
 
 from abcmc import InputError
-from abcmc.api.data import load_likelihood
+from abcmc.api.calls import load_likelihood
 from abcmc.config.settings import Data
 from abcmc.conventions import YEAR
 from abcmc.data.feather import read_feather

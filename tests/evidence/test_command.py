@@ -51,8 +51,8 @@ def test_a_step_limit_can_be_raised_and_processes_change_nothing(undisturbed, fo
 
 def test_it_resumes_from_any_state(undisturbed, folder, monkeypatch):
     looks = iter(range(10**6))
-    monkeypatch.setattr("abcmc.tasks.clock.Clock.over", property(lambda self: next(looks) % 7 == 6))
-    monkeypatch.setattr("abcmc.tasks.clock.Clock.watching", lambda self, report: report)
+    monkeypatch.setattr("abcmc.tasks.job.Clock.over", property(lambda self: next(looks) % 7 == 6))
+    monkeypatch.setattr("abcmc.tasks.job.Clock.watching", lambda self, report: report)
     stops = 0
     while (status := cli(*command(folder, "--resume")).status) == 3:
         assert result_of(folder)["status"] == "time limit"
@@ -63,7 +63,9 @@ def test_it_resumes_from_any_state(undisturbed, folder, monkeypatch):
 
 def test_a_signal_saves_the_work(undisturbed, folder, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("abcmc.tasks.evidence.task.described", lambda *_: os.kill(os.getpid(), signal.SIGTERM))
+        patch.setattr(
+            "abcmc.tasks.evidence.task.enter_estimate", lambda *_: os.kill(os.getpid(), signal.SIGTERM)
+        )
         assert cli(*command(folder)).status == 130
     assert result_of(folder)["status"] == "interrupted"
     assert cli(*command(folder, "--resume")).status == 0

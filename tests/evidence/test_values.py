@@ -9,6 +9,7 @@ from abcmc.config import load_settings
 from abcmc.setup.uncorrelated import dense_solver
 from abcmc.tasks.evidence import planning
 from abcmc.tasks.evidence.task import evidence
+from abcmc.tasks.job import Job
 
 FOURIER = {"spectrum": "fourier", "gwb": {"frequencies": 4}}
 
@@ -39,7 +40,7 @@ def quadrature(config, against, points):
 
 
 def checked(config, folder, against="none", points=(150,)):
-    record = evidence(load_settings(config), folder, against)
+    record = evidence(Job(load_settings(config), folder), against)
     assert record.converged
     assert record.error <= 0.1
     assert record.ln_bayes_factor == pytest.approx(quadrature(config, against, points), abs=4 * record.error)
@@ -79,7 +80,7 @@ def test_a_ladder_with_no_room_says_so(tmp_path, monkeypatch):
         "abcmc.tasks.evidence.warp.Warp.__call__", lambda self, theta: (theta, 0 * theta[:, 0])
     )
     monkeypatch.setattr(planning, "MOST_RUNGS", 2)
-    record = evidence(load_settings(mock(-13.3, one_parameter())), tmp_path, "monopole")
+    record = evidence(Job(load_settings(mock(-13.3, one_parameter())), tmp_path), "monopole")
     assert (record.status, record.converged, record.ln_bayes_factor) == ("no overlap", False, None)
 
 

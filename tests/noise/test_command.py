@@ -24,6 +24,7 @@ import abcmc
 from abcmc.config import load_settings
 from abcmc.data.partim.outdated import REVISION_KEY
 from abcmc.store.chain_file import read_checkpoint, write_checkpoint
+from abcmc.tasks.job import Job
 from abcmc.tasks.noise.plan import pulsar_jobs
 
 TRUTH = {"efac": 1.0, "log10_t2equad": -7.6, "log10_ecorr": -7.0}
@@ -173,7 +174,7 @@ def test_a_pulsar_that_was_timed_otherwise_is_not_taken_as_done(folder, monkeypa
     source = sources_of(config)[0]
 
     def is_saved(source):
-        jobs, _ = pulsar_jobs(settings, [source], folder / "noise", None, False)
+        jobs, _ = pulsar_jobs(Job(settings, folder / "noise"), [source], False)
         return jobs[source.name].saved() is not None
 
     path = folder / "noise/pulsars" / source.name / "chain.h5"

@@ -88,7 +88,7 @@ def test_free_white_noise_beside_a_correlated_background(tmp_path):
     }
     analysis = analysis_of(on_files(write_pulsars(tmp_path, pulsars), model=model))
     level = choose_solver(analysis)
-    assert (level.description["exact"], list(arranged_pulsars(analysis))) == (True, [0, 1])
+    assert (level.description.exact, list(arranged_pulsars(analysis))) == (True, [0, 1])
     like, start = level.solver, start_chain(level.solver, pilot_run(analysis), 4, 1)
     *_, last = drive(like, start, Plan("block", 1, 1000, 5000), Serial())
     grid, heights = quadrature(like, 14)

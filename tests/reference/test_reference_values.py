@@ -11,7 +11,7 @@ from abcmc.config import load_settings, settings_to_mapping
 from abcmc.config.settings import DesignSignal
 from abcmc.setup.bases import designs
 from abcmc.setup.level import compressed_level
-from abcmc.tasks.fidelity.task import pulsar_fidelities
+from abcmc.tasks.fidelity import pulsar_fidelities
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 

@@ -115,7 +115,7 @@ def test_every_level_records_the_datas_warnings_and_one_time_limit_serves_all(tm
 
 
 def test_the_time_limit_of_a_sweep_holds_while_it_reads(tmp_path, monkeypatch):
-    monkeypatch.setattr("abcmc.tasks.clock.LEAST_SETUP_SECONDS", 0)
+    monkeypatch.setattr("abcmc.tasks.job.LEAST_SETUP_SECONDS", 0)
     config = on_files(write_pulsars(tmp_path / "data", mock_pulsars()), sampler={"max_minutes": 1e-9})
     result = cli(
         "sweep", write_config(tmp_path / "c.yaml", config), "-o", tmp_path / "out", "--per-pulsar", 3, 5

@@ -18,10 +18,10 @@ from abcmc.tasks.compare.result import compare
 
 def posterior(log_likelihood, prior, count, seed=0):
     """Independent draws, from a grid."""
-    grid = np.linspace(prior["low"], prior["high"], 20_001)
-    logs = log_likelihood(grid) + np.log(10) * grid * (prior["kind"] == "uniform_amplitude")
-    if prior["kind"] == "normal":
-        logs += peak(prior["mean"], prior["sd"])(grid)
+    grid = np.linspace(prior.low, prior.high, 20_001)
+    logs = log_likelihood(grid) + np.log(10) * grid * (prior.kind == "uniform_amplitude")
+    if prior.kind == "normal":
+        logs += peak(prior.mean, prior.sd)(grid)
     weights = np.exp(logs - logs.max())
     return np.random.default_rng(seed).choice(grid, count, p=weights / weights.sum())
 
@@ -39,7 +39,7 @@ def faint(x):
     return np.log(1 + 8 * np.exp(peak(-14.3, 0.2)(x))) + absent(-14)(x)
 
 
-NORMAL = uniform(0, 8, "normal") | {"mean": 4, "sd": 0.5}
+NORMAL = uniform(0, 8, "normal", mean=4, sd=0.5)
 CASES = [
     ("gw_log10_A", peak(-14, 0.05), uniform(-13.3, -11), "lower"),
     ("gw_log10_A", peak(-14, 0.05), uniform(-14.05, -11), "lower"),

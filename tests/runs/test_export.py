@@ -42,8 +42,8 @@ def test_any_name_survives_an_export(run_copy, tmp_path, names):
     core, arviz = pytest.importorskip("la_forge.core"), pytest.importorskip("arviz")
     with rewriting(run_copy) as writer:
         chain, record = writer.previous()
-        record["priors"] = dict(zip(names, record["priors"].values()))
-        del record["verify"]
+        record.priors = dict(zip(names, record.priors.values()))
+        record.verify = None
         writer.save(replace(chain, roles=roles_of(names), coords=chain.coords[:, :, : len(names)]), record)
     assert cli("export", run_copy, "--format", "ptmcmc", "-o", tmp_path / "chains").status == 0
     assert cli("export", run_copy, "--format", "arviz", "-o", tmp_path / "posterior.nc").status == 0

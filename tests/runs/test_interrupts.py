@@ -43,7 +43,7 @@ def command(tmp_path):
         ("run", "runner.drive", ["summary.json"]),
         ("evidence", "evidence.task.Climb", ["evidence.json"]),
         ("analyse", "runner.drive", ["analysis.json", "background/summary.json"]),
-        ("analyse", "analyse.task._Job._conclude", ["analysis.json"]),
+        ("analyse", "analyse.task._Analysis._conclude", ["analysis.json"]),
     ],
 )
 def test_the_folder_says_interrupted(command, tmp_path, monkeypatch, stop, name, place, files):

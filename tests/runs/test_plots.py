@@ -11,7 +11,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy.stats import chi2
-from stored import PRIORS, STORED, run_of, uniform
+from stored import PRIORS, STORED, inputs_of, run_of, uniform
 from support import cli, refused
 
 import abcmc
@@ -23,8 +23,8 @@ from abcmc.plots.style import label, literal
 from abcmc.posterior.captions import caption
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import Estimate, estimate
-from abcmc.tasks.compare.figures import plot_comparison
 from abcmc.tasks.compare.result import compare
+from abcmc.tasks.compare.task import plot_comparison
 from abcmc.tasks.noise.figures import plot_page
 from abcmc.tasks.noise.flags import Residuals
 
@@ -161,7 +161,7 @@ def test_a_median_on_the_plateau_is_no_measurement_however_high_the_peak(rng, on
     ("mean", "sd", "kind"), [(4, 0.5, "unconstrained"), (4, 0.2, "interval"), (3, 0.3, "interval")]
 )
 def test_a_normal_prior_is_not_quoted_as_a_measurement(rng, mean, sd, kind):
-    prior = uniform(0, 7, "normal") | {"mean": 4, "sd": 0.5}
+    prior = uniform(0, 7, "normal", mean=4, sd=0.5)
     assert estimate("gw_gamma", rng.normal(mean, sd, 2000), prior).kind == kind
 
 
@@ -274,7 +274,7 @@ def test_a_pulsars_noise_names_no_correlation_and_its_names_stay_text(rng):
     pulsar, backend = r"$\bad{$ 50%", r"_é$x^$\$"
     names = [f"{pulsar}_{backend}_efac", f"{pulsar}_red_noise_log10_A"]
     samples = dict(zip(names, rng.normal(size=(2, 400))))
-    run = run_of(samples, dict.fromkeys(names, uniform(-9, 9)), kind="pulsar noise", inputs={pulsar: {}})
+    run = run_of(samples, dict.fromkeys(names, uniform(-9, 9)), kind="pulsar noise", inputs=inputs_of(pulsar))
     figure = run.corner()
     figure.draw_without_rendering()  # which parses any maths
     assert literal(pulsar) in words(figure) and literal(backend) in figure.axes[2].get_xlabel()
@@ -391,7 +391,9 @@ def test_a_comparisons_table_gives_a_limit_as_that(rng):
 def test_a_pulsars_page_marks_a_limit_on_its_white_noise_as_that(rng, saved, tmp_path):
     name, draws = "J1_log10_t2equad", rng.uniform(-9, -7, 400)
     noise = {"flags": [], "values": {name: -8}}
-    run = run_of({name: draws}, {name: uniform(-9, -5)}, kind="pulsar noise", inputs={"J1": {}}, noise=noise)
+    run = run_of(
+        {name: draws}, {name: uniform(-9, -5)}, kind="pulsar noise", inputs=inputs_of("J1"), noise=noise
+    )
     days = np.arange(50.0)
     residuals = Residuals(86400 * days, days, np.zeros(50, int), ("",), rng.normal(size=50))
     plot_page(run, residuals, [], tmp_path / "noise")

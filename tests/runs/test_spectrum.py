@@ -19,7 +19,7 @@ SPAN, MODES, BINS = 10 * YEAR, 60, 12
 FREQUENCIES = np.arange(1, BINS + 1) / SPAN
 LOG10_A, GAMMA, WHITE = -14.3, 13 / 3, 1e-16
 GRID = np.linspace(-10, -4, 6001)
-PRIOR = {"kind": "uniform", "low": -10.0, "high": -4.0}
+PRIOR, FLAT_IN_AMPLITUDE = uniform(-10, -4), uniform(-10, -4, "uniform_amplitude")
 NAMES = tuple(f"gw_log10_rho_{k}" for k in range(BINS))
 
 
@@ -52,11 +52,10 @@ def write_free_run(source, folder, seed=0, steps=500, prior=PRIOR, frequencies=F
         chain = replace(
             chain, roles=roles_of(NAMES), coords=np.dstack(draws), log_prob=np.zeros((steps, 4)), warmup=0
         )
-        del record["verify"]
-        process = Common(**record["common"]["gw"])
+        record.verify, record.priors, record.injected = None, dict.fromkeys(NAMES, prior), {}
+        process = record.common["gw"]
         process.shape, process.count, process.frequencies = "free", BINS, frequencies.tolist()
         process.roles = dict(zip(NAMES, chain.roles))
-        record.update(priors=dict.fromkeys(NAMES, prior), injected={}, common={"gw": process.as_json()})
         writer.save(chain, record)
     return folder
 
@@ -106,7 +105,7 @@ def test_a_limit_that_is_only_the_priors_is_said_to_be(top, warned):
 
 
 def test_a_prior_uniform_in_amplitude_does_not_turn_a_limit_into_a_measurement():
-    rng, prior = np.random.default_rng(0), PRIOR | {"kind": "uniform_amplitude"}
+    rng, prior = np.random.default_rng(0), FLAT_IN_AMPLITUDE
     draws = {NAMES[k]: np.log10(np.abs(rng.normal(mean, 1, 4000)) * 1e-7) for k, mean in enumerate((0, 4))}
     assert [entry.upper_limit for entry in bins_of(draws, [1e-9, 2e-9], prior)] == [True, False]
 
@@ -194,7 +193,7 @@ def test_what_ceffyl_cannot_use_is_refused(finished_run, tmp_path):
 
     assert "no free spectrum" in message(finished_run)
     assert "no samples yet" in message(write_free_run(finished_run, tmp_path / "empty", steps=0))
-    weighted = write_free_run(finished_run, tmp_path / "linear", prior=PRIOR | {"kind": "uniform_amplitude"})
+    weighted = write_free_run(finished_run, tmp_path / "linear", prior=FLAT_IN_AMPLITUDE)
     assert "uniform in log10_rho" in message(weighted)
     assert not (tmp_path / "out").exists()
 

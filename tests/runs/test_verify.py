@@ -16,11 +16,10 @@ from abcmc.disk.outputs import write_text
 from abcmc.errors import OutOfTime
 from abcmc.posterior import summary as summaries
 from abcmc.posterior.folder import RUN
-from abcmc.posterior.run import checkpoint_of
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
 from abcmc.store.writer import Writer
-from abcmc.tasks import clock
+from abcmc.tasks import job
 from abcmc.tasks.run import verify, weights
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -48,8 +47,8 @@ GRID = np.linspace(-16, -13, 600)
 
 
 def saved(folder):
-    checkpoint = checkpoint_of(abcmc.open_run(folder))
-    return checkpoint.chain, checkpoint.record
+    run = abcmc.open_run(folder)
+    return run.chain, run.record
 
 
 def rewrite(folder, change):
@@ -85,8 +84,8 @@ def exact_run(tmp_path_factory):
         stored = [uncorrelated_solver(analysis)(model.values(row)) for row in rows]
         stored += model.priors.log_densities(rows).sum(axis=1)
         chain = replace(chain, log_prob=stored.reshape(chain.log_prob.shape))
-        record["compression"]["exact"], record["log_prob"] = True, "posterior without correlations"
-        record["verify"] = verify.verification(analysis, record, chain, None, verify.SHORT).as_json()
+        record.compression.exact, record.log_prob = True, "posterior without correlations"
+        record.verify = verify.verification(analysis, record, chain, None, verify.SHORT)
         return chain, record
 
     rewrite(folder, without_correlations)
@@ -107,7 +106,7 @@ def test_an_upper_limit_is_reweighted_and_both_are_told(lossy_run):
 
 def test_a_moved_limit_is_told_at_a_good_efficiency_too(lossy_copy):
     def flattered(chain, record):
-        record["verify"]["efficiency"] = 0.95
+        record.verify.efficiency = 0.95
         return chain, record
 
     (warning,) = rewrite(lossy_copy, flattered)["warnings"]
@@ -123,7 +122,7 @@ def test_a_few_draws_do_not_overrule_a_failed_check(lossy_copy):
 
 
 def test_a_first_check_on_a_few_draws_says_so_and_plots_follow_the_verdict(lossy_copy):
-    rewrite(lossy_copy, lambda chain, record: (chain, {k: v for k, v in record.items() if k != "verify"}))
+    rewrite(lossy_copy, lambda chain, record: (chain, record.model_copy(update={"verify": None})))
     assert not (lossy_copy / "corner.png").exists()
     assert "too few to show" in cli("verify", lossy_copy, "--samples", 2).out
     write_text(lossy_copy / "corner.png", "drawn before the check")
@@ -136,7 +135,7 @@ def test_a_first_check_on_a_few_draws_says_so_and_plots_follow_the_verdict(lossy
 def test_failed_factorisations_are_not_blamed_on_the_compression(lossy_copy):
     def failing(chain, record):
         chain = replace(chain, failures=chain.evaluations // 5)
-        record["verify"] = verify.verification(analysis_of(LIMIT), record, chain, 100, verify.SHORT).as_json()
+        record.verify = verify.verification(analysis_of(LIMIT), record, chain, 100, verify.SHORT)
         return chain, record
 
     summary = rewrite(lossy_copy, failing)
@@ -148,7 +147,7 @@ def test_draws_where_the_exact_likelihood_fails_are_left_out(exact_run, monkeypa
     chain, record = saved(exact_run)
     analysis, middle = analysis_of(LIMIT), np.median(chain.draws)
     slot = int(np.argmax(analysis.model.values(np.array([1e3]))))
-    record["compression"]["exact"] = False
+    record.compression.exact = False
     monkeypatch.setattr(
         type(dense_solver(analysis)),
         "__call__",
@@ -180,7 +179,7 @@ def test_weights_in_doubt_are_met_by_the_pilots_draws(exact_run, monkeypatch):
     doubter = type("Doubter", (), {"of": lambda _: SimpleNamespace(doubt="a heavy tail")})
     monkeypatch.setattr(weights, "Bridge", doubter)
     analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
-    (leg,) = weights.Weigher(analysis, chain, clock.Clock(None)).for_exact_chain(4000, 200)
+    (leg,) = weights.Weigher(analysis, chain, job.Clock(None)).for_exact_chain(4000, 200)
     assert len(leg.down) == pilot_run(analysis).draws[:, :, 0].size
     factor = verify.verification(analysis, record, chain, None, verify.SHORT).as_json()["bayes_factor"]
     right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))
@@ -200,10 +199,10 @@ def test_a_large_joint_matrix_is_not_factorised_for_a_bayes_factor(exact_run, mo
 def test_the_check_stops_at_the_deadline(lossy_run, monkeypatch):
     analysis, (chain, record) = analysis_of(LIMIT), saved(lossy_run)
     with pytest.raises(OutOfTime, match="max_minutes"):
-        verify.verification(analysis, record, chain, None, verify.SHORT, clock.Clock(1, time.time() - 61))
+        verify.verification(analysis, record, chain, None, verify.SHORT, job.Clock(1, time.time() - 61))
     turns = iter(range(1000))
-    monkeypatch.setattr(clock.Clock, "over", property(lambda self: next(turns) >= 20))
-    found = verify.verification(analysis, record, chain, None, verify.SHORT, clock.Clock(1)).as_json()
+    monkeypatch.setattr(job.Clock, "over", property(lambda self: next(turns) >= 20))
+    found = verify.verification(analysis, record, chain, None, verify.SHORT, job.Clock(1)).as_json()
     assert found["samples"] == 80
     assert "max_minutes" in found["bayes_factor"]["reason"]
 
@@ -214,9 +213,9 @@ def test_an_unchanged_chain_is_diagnosed_once(lossy_copy, monkeypatch):
     with rewriting(lossy_copy) as writer:
         chain, record = writer.previous()
         for status in ("running", "converged"):
-            writer.save(chain, record | {"status": status})
+            writer.save(chain, record.model_copy(update={"status": status}))
         assert len(calls) == 1
-        writer.save(chain, record | {"target_ess": 1e6})
+        writer.save(chain, record.model_copy(update={"target_ess": 1e6}))
     assert len(calls) == 2
 
 
@@ -238,7 +237,7 @@ def test_nothing_outlives_the_chain_that_it_describes(lossy_copy):
 
 
 def test_running_out_of_time_in_the_set_up_is_a_verdict_and_no_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(clock, "LEAST_SETUP_SECONDS", 0)
+    monkeypatch.setattr(job, "LEAST_SETUP_SECONDS", 0)
     config = write_config(tmp_path / "c.yaml", tiny({"seed": 77}, sampler={"max_minutes": 1e-9}))
     result = cli("run", config, "-o", tmp_path / "run")
     assert result.status == 3

@@ -272,7 +272,7 @@ def test_compression_is_exact_for_one_pulsar_and_close_for_several(tmp_path, pul
     analysis = replace(analysis, design_draws=np.array(values))
     exact = changes_of(dense_solver(analysis), values)
     level = compressed_level(analysis, Compression(design=design))
-    assert level.description["kept"] < sum(pulsar.size for pulsar in reduced_pulsars(analysis))
+    assert level.description.kept < sum(pulsar.size for pulsar in reduced_pulsars(analysis))
     alone = changes_of(uncorrelated_solver(analysis), values)
     errors = changes_of(level.solver, values) - exact
     assert np.std(errors) < 0.5 * np.std(alone - exact)

@@ -4,17 +4,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from abcmc.config.dump import HEADER
 from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import with_figures
 from abcmc.errors import Conflict, InputError
 from abcmc.posterior.folder import CHAIN, PULSARS, RUN, adopt_run
-from abcmc.store.adoption import adopt, adopt_config, adopt_log
-from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer
-from abcmc.tasks.analyse import result as analysis
+from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_generated
+from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer, writing_to
+from abcmc.tasks.analyse.plan import EVIDENCE, FOLDERS, NOISE
 from abcmc.tasks.analyse.result import (
     FIGURES,
-    FOLDERS,
     LOG,
     NOISE_VALUES,
     RECORD,
@@ -25,23 +23,10 @@ from abcmc.tasks.analyse.result import (
 )
 from abcmc.tasks.evidence import folder as evidence
 from abcmc.tasks.noise import folder as noise
-from abcmc.text import read_text
 
 # All that a report may leave beside itself. Other files in those folders are the user's.
-FIGURE_NAMES = (
-    *(
-        "sky",
-        "time",
-        "corner",
-        "fixed-gamma",
-        "spectrum",
-        "hd-curve",
-        "snr",
-        "snr-frequencies",
-        "snr-pulsars",
-    ),
-    *("red-noise", "white-noise", "trace"),
-)
+FIGURE_NAMES = "sky", "time", "corner", "fixed-gamma", "spectrum", "red-noise", "white-noise", "trace"
+STATISTIC_NAMES = "hd-curve", "snr", "snr-frequencies", "snr-pulsars"
 TABLE_NAMES = (
     "background",
     "spectrum",
@@ -52,18 +37,14 @@ TABLE_NAMES = (
     "noise",
     "stages",
 )
-
-
 REPORT_FILES = (
     REPORT,
-    *(f"{FIGURES}/{name}" for name in with_figures(*FIGURE_NAMES)),
+    *(f"{FIGURES}/{name}" for name in with_figures(*FIGURE_NAMES, *STATISTIC_NAMES)),
     *(f"{TABLES}/{name}.{kind}" for name in TABLE_NAMES for kind in ("csv", "tex")),
 )
-OUTPUTS = (
-    *REPORT_FILES,
-    NOISE_VALUES,
-)  # the record is replaced, and never removed: it shows whose folder this is
-_STAGE_LAYOUTS = {analysis.NOISE: noise.layout(), analysis.EVIDENCE: evidence.LAYOUT}
+# The record is replaced, and never removed: it shows whose folder this is.
+OUTPUTS = (*REPORT_FILES, NOISE_VALUES)
+_STAGE_LAYOUTS = {NOISE: noise.layout(), EVIDENCE: evidence.LAYOUT}
 
 
 def previous(writer: Writer) -> AnalysisRecord | None:
@@ -81,7 +62,7 @@ def previous(writer: Writer) -> AnalysisRecord | None:
 
 def clear_stages(writer: Writer, stages: Iterable[str]) -> None:
     """Remove what abcmc wrote in these stages' folders, and the report that shows them."""
-    with writer.writing():
+    with writing_to(writer.path):
         _adopt(writer.path)
     writer.remove(REPORT_FILES)
     for name in stages:
@@ -94,7 +75,7 @@ def _adopt(folder: Path) -> None:
         return
     for name in FOLDERS.values():
         adopt_run(folder / name)
-    adopt_config(folder / FOLDERS[analysis.EVIDENCE] / CONFIG)
+    adopt_config(folder / FOLDERS[EVIDENCE] / CONFIG)
     adopt_config(folder / CONFIG)
     adopt_log(folder / LOG)
     adopt(folder / name for name in (*OUTPUTS, RECORD))
@@ -113,9 +94,7 @@ def _is_analysis(folder: Path) -> bool:
         return True
     with suppress(InputError):
         return bool(read_record(folder))
-    with suppress(InputError):  # the config and the log vouch for a damaged record
-        return read_text(folder / CONFIG, "config", 2**26).startswith(HEADER) and (folder / LOG).exists()
-    return False
+    return is_generated(folder / CONFIG) and (folder / LOG).exists()  # those vouch for a damaged record
 
 
 LAYOUT = Layout(LOG, (RECORD, NOISE_VALUES), OUTPUTS, (*OUTPUTS, RECORD), _refuse_foreign, _adopt)

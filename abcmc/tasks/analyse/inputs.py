@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
@@ -16,38 +15,30 @@ from abcmc.logs import collected_warnings
 from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
-from abcmc.setup.definition import digest
+from abcmc.setup.definition import input_of
 from abcmc.setup.sources import open_array
-from abcmc.tasks.analyse.plan import Stage
-from abcmc.tasks.analyse.result import NOISE
+from abcmc.store.stored import Input
+from abcmc.tasks.analyse.plan import NOISE, Stage
+from abcmc.tasks.noise.folder import PulsarEntry
 from abcmc.tasks.noise.plan import LEAST_ESS
-from abcmc.tasks.noise.stored import PulsarEntry
 
 
 class Inputs:
     def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
         self._settings, data = settings, settings.data
         files = read_noise_files(data.noise) if data.noise else {}
+        bare = data.model_copy(update={"noise": None})
         with collected_warnings() as self._read_warnings:
-            self._bare = open_array(
-                data.model_copy(update={"noise": None}), workers, report, settings.resources.cache
-            )
+            self._bare = open_array(bare, workers, report, settings.resources.cache)
         self.sources = noise_owners.with_noise(self._bare, data.noise, files, partial=True)
         self.lacking = [source for source in self.sources if self._lacks_white_noise(source)]
         self.measured = [] if NOISE in settings.analysis.skip else self.lacking
 
     @property
-    def hashes(self) -> dict[str, Any]:
+    def hashes(self) -> dict[str, Input]:
         """As `Setup.inputs`, but before any model is built, and so of every noise value that is given."""
         measured = {source.name for source in self.measured}
-        return {
-            source.name: {
-                "file": source.origin,
-                "sha256": source.digest,
-                "noise_sha256": digest([_values(source), source.name in measured]),
-            }
-            for source in self.sources
-        }
+        return {own.name: input_of(own, [_values(own), own.name in measured]) for own in self.sources}
 
     def with_noise(self, path: Path | tuple[Path, ...] | None) -> tuple[list[Source], list[str]]:
         """The sources and the warnings that a run would get with this as data.noise."""
@@ -81,11 +72,8 @@ class Inputs:
         found: Entries = {}
         for source in self.measured:
             prefix = f"{source.name}_"
-            had = {
-                meaning(key.removeprefix(prefix))
-                for key, value in _values(source).items()
-                if value is not None
-            }
+            known = [key for key, value in _values(source).items() if value is not None]
+            had = {meaning(key.removeprefix(prefix)) for key in known}
             added = f"{prefix}red_noise_" if self._without_red_noise(source) else None
             for key, value in measured[source.name].values.items() if source.name in measured else ():
                 if meaning(key.removeprefix(prefix)) not in had and not (added and key.startswith(added)):

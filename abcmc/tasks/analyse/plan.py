@@ -8,8 +8,11 @@ from abcmc.config.signals import Background
 from abcmc.config.values import Prior
 from abcmc.posterior.captions import title_of
 from abcmc.posterior.spectrum import BINARIES
-from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
 
+NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM = "noise", "background", "fixed-gamma", "free-spectrum"
+CORRELATIONS, EVIDENCE = "correlations", "evidence"
+FOLDERS = {name: name for name in (NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, EVIDENCE)}
+FOLDERS[CORRELATIONS] = "uncorrelated"  # it is a run, and must not pass for one with correlations
 MOST_BINS = 30  # by default, unless the config's own shape has more frequencies
 
 
@@ -91,9 +94,8 @@ def _free_spectrum(given: Settings, settings: Settings) -> Stage:
         return Stage(FREE_SPECTRUM, title, own)
     bins = asked or max(gwb.frequencies, min(2 * gwb.frequencies, MOST_BINS))
     free = Background.model_validate({"shape": "free", "correlation": correlation, "frequencies": bins})
-    changes: dict[str, Any] = {
-        "model": settings.model.model_copy(update={"gwb": free, "spectrum": "fourier"})
-    }
+    model = settings.model.model_copy(update={"gwb": free, "spectrum": "fourier"})
+    changes: dict[str, Any] = {"model": model}
     notes = []
     if settings.model.spectrum == "continuous":
         notes.append(

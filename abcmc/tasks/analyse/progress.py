@@ -4,14 +4,8 @@ import time
 from collections.abc import Sequence
 
 from abcmc.progress import Report
-from abcmc.tasks.analyse.result import (
-    BACKGROUND,
-    CORRELATIONS,
-    EVIDENCE,
-    FIXED_GAMMA,
-    FREE_SPECTRUM,
-    AnalysisRecord,
-)
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.result import AnalysisRecord
 
 # Typical times, against that of the background's run. The noise stage's bears no relation to it.
 COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.8, FREE_SPECTRUM: 2.5, CORRELATIONS: 1.4, EVIDENCE: 1.2}

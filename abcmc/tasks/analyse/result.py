@@ -6,17 +6,14 @@ from typing import Any, Literal
 
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
-from abcmc.posterior.tables import aligned
+from abcmc.posterior.tables import aligned, paragraphs
 from abcmc.status import COMPLETE, Status
-from abcmc.store.stored import Stored
+from abcmc.store.stored import Input, Stored
+from abcmc.tasks.analyse.plan import FOLDERS
 from abcmc.text import read_text
 
 RECORD, REPORT, LOG, NOISE_VALUES = "analysis.json", "report.html", "analysis.log", "noise-values.json"
 FIGURES, TABLES = "figures", "tables"
-NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM = "noise", "background", "fixed-gamma", "free-spectrum"
-CORRELATIONS, EVIDENCE = "correlations", "evidence"
-FOLDERS = {name: name for name in (NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, EVIDENCE)}
-FOLDERS[CORRELATIONS] = "uncorrelated"  # it is a run, and must not pass for one with correlations
 WIDTH = 110
 
 
@@ -43,7 +40,7 @@ class AnalysisRecord(Stored):
     noise_sha256: str | None  # of the values that the noise stage gave the others
     versions: dict[str, str]
     config: dict[str, Any]
-    inputs: dict[str, Any]
+    inputs: dict[str, Input]
 
 
 def read_record(folder: Path) -> AnalysisRecord:
@@ -63,18 +60,12 @@ def stated(status: Status) -> str:
 def text(record: AnalysisRecord, folder: Path) -> str:
     stages = record.stages.values()
     rows = [["stage", "status", "seconds", "folder"]]
-    rows += [
-        [stage.title, stated(stage.status), f"{stage.seconds:.0f}", str(folder / stage.folder)]
-        if stage.folder
-        else [stage.title, stated(stage.status), "", ""]
-        for stage in stages
-    ]
     remarks = [note for stage in stages for note in stage.notes]
-    remarks += [
-        f"{stage.title}, {stated(stage.status)}: {'; '.join(stage.problems)}"
-        for stage in stages
-        if stage.problems
-    ]
+    for stage in stages:
+        done = [f"{stage.seconds:.0f}", str(folder / stage.folder)] if stage.folder else ["", ""]
+        rows.append([stage.title, stated(stage.status), *done])
+        if stage.problems:
+            remarks.append(f"{stage.title}, {stated(stage.status)}: {'; '.join(stage.problems)}")
     remarks += [f"Warning: {warning}" for warning in record.warnings]
     if record.status != "ended":
         ending = "It is still going, or was stopped. The same command, without --force, goes on from here."
@@ -83,4 +74,4 @@ def text(record: AnalysisRecord, folder: Path) -> str:
         if any(stage.status not in COMPLETE for stage in stages):
             ending += "\nThe same command, without --force, goes on from here. Raise the limit or mend the fault first."
     findings = [fill(sentence, WIDTH, break_on_hyphens=False) for sentence in record.findings]
-    return "\n\n".join("\n".join(part) for part in (findings, aligned(rows), remarks, [ending]) if part)
+    return paragraphs(findings, aligned(rows), remarks, [ending])

@@ -14,29 +14,22 @@ from abcmc.logs import collected_warnings
 from abcmc.model.build import check_overrides
 from abcmc.parallel.team import workers_for
 from abcmc.posterior.summary import STOPS
-from abcmc.progress import Report, silent
 from abcmc.setup.definition import Dataset, Setup, digest, set_up
 from abcmc.setup.workspace import Workspace
 from abcmc.status import COMPLETE, RESULT_LESS
 from abcmc.store.stored import FORMAT
-from abcmc.store.writer import Writer
+from abcmc.store.writer import Writer, writing_to
 from abcmc.tasks.analyse.folder import LAYOUT, REPORT_FILES, clear_stages, previous
 from abcmc.tasks.analyse.inputs import Inputs
-from abcmc.tasks.analyse.noise import NoiseWork
-from abcmc.tasks.analyse.plan import Stage, array_stages
+from abcmc.tasks.analyse.plan import CORRELATIONS, EVIDENCE, FOLDERS, NOISE, Stage, array_stages
 from abcmc.tasks.analyse.progress import StageProgress
-from abcmc.tasks.analyse.result import (
-    CORRELATIONS,
-    EVIDENCE,
-    FOLDERS,
-    NOISE,
-    NOISE_VALUES,
-    RECORD,
-    AnalysisRecord,
-    StageEntry,
-)
-from abcmc.tasks.analyse.work import Budget, CorrelationWork, EvidenceWork, Outcome, RunWork, Work
-from abcmc.tasks.interrupts import check_signals, interruptible, status_after
+from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.findings import findings
+from abcmc.tasks.analyse.report.page import write_report
+from abcmc.tasks.analyse.result import NOISE_VALUES, RECORD, AnalysisRecord, StageEntry
+from abcmc.tasks.analyse.work import Budget, CorrelationWork, EvidenceWork, NoiseWork, Outcome, RunWork, Work
+from abcmc.tasks.interrupts import check_signals, status_after
+from abcmc.tasks.job import Job
 from abcmc.tasks.record import refuse_other_input, versions
 from abcmc.tasks.run.check import walkers_for
 
@@ -45,40 +38,30 @@ log = logging.getLogger(__name__)
 KINDS = {CORRELATIONS: CorrelationWork, EVIDENCE: EvidenceWork}
 
 
-def analyse(
-    settings: Settings, folder: Path, *, force: bool = False, report: Report = silent
-) -> AnalysisRecord:
-    budget = Budget(settings.sampler.max_minutes)
-    with interruptible(), Writer(LAYOUT, folder, resume=not force, force=force) as writer:
-        job = _Job(settings, folder, writer, budget, report)
+def analyse(job: Job) -> AnalysisRecord:
+    with job.writing(LAYOUT) as (writer, _):
+        analysis = _Analysis(job, writer)
         try:
-            job.run()
+            analysis.run()
         except BaseException as error:
             if status_after(error) == "interrupted":
                 with suppress(RunError, InputError):
-                    job.save_interrupted()
+                    analysis.save_interrupted()
             raise
-        return job.record
+        return analysis.record
 
 
-class _Job:
+class _Analysis:
     """Making one checks the input, and changes nothing in the folder."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        folder: Path,
-        writer: Writer,
-        budget: Budget,
-        report: Report,
-    ) -> None:
-        self._settings, self._folder, self._writer = settings, folder, writer
-        self._budget, self._report = budget, report
+    def __init__(self, job: Job, writer: Writer) -> None:
+        settings, folder, report = job.settings, job.folder, job.report
+        self._job, self._writer, self._budget = job, writer, Budget(job.clock)
         self._workers = workers_for(settings.resources.processes)
         self._inputs = inputs = Inputs(settings, self._workers, report)
         self._saved = previous(writer)
         if self._saved:
-            refuse_other_input(folder, self._saved.as_json(), settings, inputs.hashes, "continued")
+            refuse_other_input(folder, self._saved, settings, inputs.hashes, "continued")
         self._noise, self._stages = inputs.noise_stage(), array_stages(settings, len(inputs.sources))
         self._shared: Setup | None = None
         check_overrides(settings.model, settings.data, inputs.sources)
@@ -93,15 +76,15 @@ class _Job:
             findings=[],
             stages={stage.name: self._entry(stage) for stage in (self._noise, *self._stages)},
             warnings=[],
-            seconds={
-                "reading": budget.seconds,
-                "setup": self._saved.seconds.get("setup", 0.0) if self._saved else 0.0,
-            },
-            noise_sha256=self._saved.noise_sha256 if self._saved else None,
+            seconds={"reading": job.clock.seconds, "setup": 0.0},
+            noise_sha256=None,
             versions=versions() | {name: version(name) for name in ("matplotlib", "corner")},
             config=settings_to_mapping(settings),
             inputs=inputs.hashes,
         )
+        if self._saved:
+            self.record.seconds["setup"] = self._saved.seconds.get("setup", 0.0)
+            self.record.noise_sha256 = self._saved.noise_sha256
 
     def run(self) -> None:
         if self._writer.force:
@@ -109,14 +92,13 @@ class _Job:
         self._writer.begin()
         if self._saved is None:  # else the old record stands until something that it describes changes
             self._withdraw_report()
-        self._writer.save_config(self._settings)
+        self._writer.save_config(self._job.settings)
         if not self._noise.skipped:
             self._shared = self._measure_noise()
         for stage in self._stages:
             if self._shared and not stage.skipped:
                 settings = stage.settings.model_copy(update={"data": self._shared.settings.data})
-                kind = KINDS.get(stage.name, RunWork)
-                self._attempt(stage.name, kind(settings, self._folder / FOLDERS[stage.name], self._shared))
+                self._attempt(stage.name, KINDS.get(stage.name, RunWork)(self._part(stage.name, settings)))
         self._conclude()
 
     def save_interrupted(self) -> None:
@@ -125,6 +107,9 @@ class _Job:
             if entry.status == "running":
                 entry.status = "interrupted"
         self._writer.write(RECORD, self.record)
+
+    def _part(self, name: str, settings: Settings) -> Job:
+        return self._job.part(settings, FOLDERS[name], resume=True, force=False, shared=self._shared)
 
     def _withdraw_report(self) -> None:
         """Before anything that it shows can change."""
@@ -146,19 +131,17 @@ class _Job:
     def _set_up(self, noise: Path | tuple[Path, ...] | None) -> Setup:
         first = self._stages[0].settings
         first = first.model_copy(update={"data": first.data.model_copy(update={"noise": noise})})
-        return set_up(
-            first, Workspace.of(first, workers=self._workers), Dataset(*self._inputs.with_noise(noise))
-        )
+        dataset = Dataset(*self._inputs.with_noise(noise))
+        return set_up(first, Workspace.of(first, workers=self._workers), dataset)
 
     def _measure_noise(self) -> Setup | None:
         """The set-up of the other stages, unless they have to wait."""
-        work = NoiseWork(self._noise.settings, self._folder / FOLDERS[NOISE], self._inputs.sources)
+        work = NoiseWork(self._part(NOISE, self._noise.settings), self._inputs.sources)
         self._attempt(NOISE, work)
         status = self.record.stages[NOISE].status
         # A passing failure, such as a full disk, must not cost the results that rest on earlier values.
-        if status == "time limit" or (
-            status == "failed" and self.record.noise_sha256 not in (None, digest(None))
-        ):
+        had_values = self.record.noise_sha256 not in (None, digest(None))
+        if status == "time limit" or (status == "failed" and had_values):
             return None
         text = self._inputs.merged(work.pulsars)
         if self.record.noise_sha256 not in (None, digest(text)):
@@ -179,7 +162,9 @@ class _Job:
         for warning in work.doubts():
             self.record.warnings.append(warning)
             log.warning("%s", warning)
-        return self._set_up(self._folder.resolve() / NOISE_VALUES if text else self._settings.data.noise)
+        return self._set_up(
+            self._job.folder.resolve() / NOISE_VALUES if text else self._job.settings.data.noise
+        )
 
     def _attempt(self, name: str, work: Work) -> None:
         entry = self.record.stages[name]
@@ -211,7 +196,7 @@ class _Job:
         ]
         stages[name].status = "running"
         self._withdraw_report()
-        progress = StageProgress(self._report, self.record, name, ahead)
+        progress = StageProgress(self._job.report, self.record, name, ahead)
         progress("", None, "starting")
         with collected_warnings() as warnings:
             try:
@@ -224,10 +209,6 @@ class _Job:
         return outcome
 
     def _conclude(self) -> None:
-        from abcmc.tasks.analyse.report.contents import Contents
-        from abcmc.tasks.analyse.report.findings import findings
-        from abcmc.tasks.analyse.report.page import write_report
-
         record, began = self.record, time.perf_counter()
         for entry in record.stages.values():
             if entry.status == "not run":
@@ -236,20 +217,19 @@ class _Job:
             if entry.status in RESULT_LESS and entry.status != "failed":
                 entry.warnings = []
         record.converged = all(entry.status in COMPLETE for entry in record.stages.values())
-        self._report("Writing the report", None, "")
+        self._job.report("Writing the report", None, "")
         self._withdraw_report()
-        contents = Contents(self._folder, record, self._inputs.sources)
+        contents = Contents(self._job.folder, record, self._inputs.sources)
         record.findings = findings(contents)
-        with self._writer.writing():
-            write_report(contents, dump_settings(self._settings))
+        with writing_to(self._writer.path):
+            write_report(contents, dump_settings(self._job.settings))
         record.status, record.seconds["report"] = "ended", time.perf_counter() - began
         self._writer.write(RECORD, record)
 
 
 def _reason(error: Exception) -> str:
-    if isinstance(
-        error, Conflict
-    ):  # its own advice is for the stage's command: --force here would undo every stage
+    # A conflict's own advice is for the stage's command: --force here would undo every stage.
+    if isinstance(error, Conflict):
         return str(Conflict(error.cause, "To redo only this stage, move its folder away."))
     if isinstance(error, MemoryError):
         return f"Out of memory ({error}). Set resources.memory_gb to what the job may use."

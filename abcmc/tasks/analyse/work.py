@@ -1,34 +1,39 @@
 """Each kind of stage: whether its folder holds its result already, and how it gets there."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from abcmc.config import dump_settings, settings_to_mapping
-from abcmc.config.settings import Settings
+from abcmc.data.pulsar import Source
 from abcmc.disk.outputs import latest, make_folder, write_text
 from abcmc.errors import OutOfTime
+from abcmc.model.remarks import some
 from abcmc.plots.run import FEWEST_STEPS, plot_run
 from abcmc.posterior.folder import CORRELATIONS, PICTURES
 from abcmc.posterior.run import Run, open_run
 from abcmc.posterior.stored import Summary
+from abcmc.posterior.tables import at_most
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup
 from abcmc.status import CUT_SHORT, Status
 from abcmc.store.writer import CONFIG
-from abcmc.tasks.clock import Clock
 from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.task import correlate_run
 from abcmc.tasks.evidence.folder import saved_record
 from abcmc.tasks.evidence.path import suited
-from abcmc.tasks.evidence.stored import BayesFactor
+from abcmc.tasks.evidence.result import BayesFactor
 from abcmc.tasks.evidence.task import evidence
+from abcmc.tasks.job import Clock, Job
+from abcmc.tasks.noise.folder import PulsarEntry
+from abcmc.tasks.noise.task import noise
 from abcmc.tasks.record import refuse_changes
 from abcmc.tasks.run.task import finished_run, run
 
 EVIDENCE_ERROR = 0.1
+MOST_PROBLEMS = 6
 
 
 class Outcome(NamedTuple):
@@ -40,19 +45,21 @@ class Outcome(NamedTuple):
         return cls(summary.status, summary.problems)
 
 
-class Budget(Clock):
+@dataclass
+class Budget:
     """The time limit of a whole analysis. Each call does some work, so that enough calls finish it."""
 
-    worked = False
+    clock: Clock
+    worked: bool = False
 
     @property
     def spent(self) -> bool:
-        return self.worked and self.over
+        return self.worked and self.clock.over
 
 
 class Work(ABC):
-    def __init__(self, settings: Settings, folder: Path) -> None:
-        self.settings, self.folder = settings, folder
+    def __init__(self, job: Job) -> None:
+        self.job, self.settings, self.folder = job, job.settings, job.folder
 
     @abstractmethod
     def finished(self) -> Outcome | None:
@@ -62,17 +69,11 @@ class Work(ABC):
     def do(self, report: Report, budget: Budget) -> Outcome: ...
 
 
-class _ArrayWork(Work):
-    def __init__(self, settings: Settings, folder: Path, shared: Setup) -> None:
-        super().__init__(settings, folder)
-        self._shared = shared
-
+class RunWork(Work):
     @cached_property
     def setup(self) -> Setup:
-        return self._shared.with_settings(self.settings)
+        return self.job.set_up()
 
-
-class RunWork(_ArrayWork):
     def finished(self) -> Outcome | None:
         sampled = finished_run(self.folder, self.setup)
         return Outcome.of(sampled.stored) if sampled and _is_drawn(sampled) else None
@@ -82,14 +83,7 @@ class RunWork(_ArrayWork):
 
     def _run(self, report: Report, budget: Budget) -> Run:
         if (sampled := finished_run(self.folder, self.setup)) is None:
-            sampled = run(
-                self.settings,
-                self.folder,
-                resume=True,
-                report=report,
-                setup=self.setup,
-                clock_start=budget.began,
-            )
+            sampled = run(replace(self.job, report=report, shared=self.setup))
             budget.worked = True
         elif not _is_drawn(sampled):
             report("Plotting", None, "")
@@ -132,13 +126,12 @@ class CorrelationWork(RunWork):
         return drawn and current_results(sampled) is not None
 
 
-class EvidenceWork(_ArrayWork):
+class EvidenceWork(Work):
     def finished(self) -> Outcome | None:
         if (record := saved_record(self.folder)) is None:
             return None
-        refuse_changes(
-            self.folder, record.as_json(), self._shared.with_settings(suited(self.settings)), "used"
-        )
+        setup = replace(self.job, settings=suited(self.settings)).set_up()
+        refuse_changes(self.folder, record, setup, "used")
         if record.against != "none":
             return None
         if record.converged:
@@ -149,18 +142,47 @@ class EvidenceWork(_ArrayWork):
     def do(self, report: Report, budget: Budget) -> Outcome:
         make_folder(self.folder)
         write_text(self.folder / CONFIG, dump_settings(self.settings))
-        record = evidence(
-            self.settings,
-            self.folder,
-            "none",
-            EVIDENCE_ERROR,
-            resume=True,
-            report=lambda step, fraction, detail: report(step.removeprefix("Bayes factor"), fraction, detail),
-            shared=self._shared,
-            clock_start=budget.began,
-        )
-        return Outcome.of(record)
+
+        def unlabelled(step: str, fraction: float | None, detail: str) -> None:
+            report(step.removeprefix("Bayes factor"), fraction, detail)  # that is the stage's own title
+
+        return Outcome.of(evidence(replace(self.job, report=unlabelled), "none", EVIDENCE_ERROR))
 
 
 def _limits(config: Mapping[str, Any]) -> tuple[Any, ...]:
     return config["sampler"]["max_steps"], config["resources"]["memory_gb"]
+
+
+class NoiseWork(Work):
+    def __init__(self, job: Job, array: Sequence[Source]) -> None:
+        """Of the `array`, `settings.data.pulsars` are measured."""
+        super().__init__(job)
+        self._array = array
+        self.pulsars: dict[str, PulsarEntry] = {}
+
+    def finished(self) -> Outcome | None:
+        """Never: the job itself finds the pulsars that are missing or have changed."""
+        return None
+
+    def do(self, report: Report, budget: Budget) -> Outcome:
+        self.pulsars = pulsars = noise(replace(self.job, report=report), self._array).pulsars
+        statuses = {own.status for own in pulsars.values()} - {"converged"}
+        problems = [
+            f"{name}: {own.error or '; '.join(own.problems) or own.status}"
+            for name, own in pulsars.items()
+            if own.status != "converged"
+        ]
+        status: Status = "some pulsars failed" if "failed" in statuses else min(statuses, default="converged")
+        problems = at_most(problems, MOST_PROBLEMS, "more pulsars")
+        return Outcome("time limit" if "time limit" in statuses else status, problems)
+
+    def doubts(self) -> Iterator[str]:
+        """About the values that the other stages get."""
+        pulsars, names = self.pulsars, self.settings.data.pulsars or ()
+        if missing := [name for name in names if name not in pulsars or not pulsars[name].values]:
+            yield (
+                f"The noise stage gave no values for {some(missing)}. The other stages take their TOA errors as "
+                "they are, and can be far off if those are wrong."
+            )
+        if rough := [name for name in names if name not in missing and pulsars[name].status != "converged"]:
+            yield f"The other stages use noise values from chains that have not converged, for {some(rough)}."

@@ -12,11 +12,11 @@ from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.captions import data_differences, labels_of
 from abcmc.posterior.caveats import inexactness
-from abcmc.posterior.cuts import CUT_OFF, cuts_of, listed
+from abcmc.posterior.cuts import CUT_OFF, listed
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import CUT
-from abcmc.posterior.run import Run, checkpoint_of, require_samples, verdict
-from abcmc.posterior.stored import Bin
+from abcmc.posterior.run import Run, require_samples, verdict
+from abcmc.posterior.stored import Bin, Record
 from abcmc.posterior.tables import aligned, mean_and_sd, shown
 from abcmc.posterior.text import BIN_KEY, FEW, chosen_parameters, stated_bin
 
@@ -78,7 +78,7 @@ class Comparison:
         run = self.runs[label]
         if not run.stored.converged:
             yield verdict(run)
-        if cuts := cuts_of(run.stored.parameters):  # those that are compared come first
+        if cuts := run.stored.cuts:  # those that are compared come first
             first = {name: cuts[name] for name in cuts if name in self.parameters or cuts[name].common}
             yield f"{CUT_OFF}: {listed(first | cuts)}"
         yield from (f"different data: {text}" for text in data_differences(run, self.runs[self.baseline]))
@@ -90,11 +90,11 @@ class Comparison:
                 f"now do: {some(names, MOST_DIFFERENCES)}"
             )
 
-    def _records(self, label: str) -> list[dict[str, Any]]:
-        return [checkpoint_of(self.runs[name]).record for name in (label, self.baseline)]
+    def _records(self, label: str) -> list[Record]:
+        return [self.runs[name].record for name in (label, self.baseline)]
 
     def _changes(self, label: str) -> list[str]:
-        mine, theirs = (model_of(record["config"]) for record in self._records(label))
+        mine, theirs = (model_of(record.config) for record in self._records(label))
         return differences(mine, theirs)
 
     def _spanning(self, label: str) -> Iterator[tuple[str, list[str]]]:
@@ -123,11 +123,8 @@ class Comparison:
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
             table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
         notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
-        notes += [
-            f"Note on {label}: {alert}."
-            for label, run in self.runs.items()
-            for alert in inexactness(run.stored)
-        ]
+        for label, run in self.runs.items():
+            notes += [f"Note on {label}: {alert}." for alert in inexactness(run.stored)]
         return "\n".join([*aligned(table), "", *self._bins(), self._against(), *notes])
 
     def _against(self) -> str:
@@ -157,15 +154,15 @@ def _stated(run: Run, name: str) -> str:
     return mean_and_sd(run.stored.parameters[name]) if found.kind == "interval" else found.text()
 
 
-def _spanning_since(older: dict[str, Any], newer: dict[str, Any]) -> list[str]:
+def _spanning_since(older: Record, newer: Record) -> list[str]:
     """The ECORRs across backends that one record fixes, if the other is from before `extra_ecorr` and lacks them."""
-    if "extra_ecorr" in older["config"]["model"] or "extra_ecorr" not in newer["config"]["model"]:
+    if "extra_ecorr" in older.config["model"] or "extra_ecorr" not in newer.config["model"]:
         return []
-    pulsars = older["inputs"].keys() & newer["inputs"].keys()
+    pulsars = older.inputs.keys() & newer.inputs.keys()
     return [
         name
-        for name in newer["fixed"]
-        if (match := _SPANNING.fullmatch(name)) and match[1] in pulsars and name not in older["fixed"]
+        for name in newer.fixed
+        if (match := _SPANNING.fullmatch(name)) and match[1] in pulsars and name not in older.fixed
     ]
 
 

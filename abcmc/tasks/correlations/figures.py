@@ -23,6 +23,7 @@ from abcmc.tasks.correlations.stored import OptimalStatistic
 
 MOST_PULSARS_SHOWN = 40
 MEASURED: dict[str, Any] = {"fmt": "o", "color": COLOURS[0], "markersize": 4.5, "linewidth": 1.3}
+BEHIND: dict[str, Any] = {"fmt": "none", "color": COLOURS[5], "linewidth": 5, "alpha": 0.55, "zorder": 1}
 EXPECTED = "mean with Hellings-Downs"
 RANGES: dict[str, dict[str, Any]] = {
     "none": {"color": "0.5", "alpha": 0.22, "linewidth": 0, "label": "90% range without correlations"},
@@ -40,46 +41,36 @@ def draw(name: str, found: Findings, summary: OptimalStatistic, run: Run, stem: 
     source = f"over {found.draws} draws of a model with {correlation(run)}"
     lines = [f"Optimal statistic of {len(found.names)} pulsars, {source}", *caption(run)[1:], *findings(run)]
     heading = Heading(lines, summary.alerts + cut_alerts(run.stored), size=9)
-    return (_curve, _significance, _frequencies, _pulsars)[FIGURES.index(name)](found, summary, heading, stem)
+    tall = 1.6 + 0.19 * min(len(found.names), MOST_PULSARS_SHOWN)
+    sizes = {_curve: (7, 4.6), _significance: (10.5, 4.4), _frequencies: (7, 5.6), _pulsars: (6.5, tall)}
+    fill, (width, height) = list(sizes.items())[FIGURES.index(name)]
+    with figure(stem, width, height, heading=heading) as drawing:
+        fill(drawing, found, summary)
+    return drawing
 
 
-def _curve(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
+def _curve(drawing: Figure, found: Findings, summary: OptimalStatistic) -> None:
     curve, hd, angles = found.curve, summary.hd, np.radians(np.linspace(0, 180, 361))
     places = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    with figure(stem, 7, 4.6, heading=heading) as drawing:
-        axes = drawing.subplots()
-        axes.axhline(0, color="0.6", linewidth=0.8)
-        prediction = CORRELATIONS["hd"].matrix(np.vstack([places[0], places]))[0, 1:]
-        axes.plot(np.degrees(angles), prediction, color="black", linewidth=1.3, label="Hellings-Downs")
-        axes.plot(
-            curve.angles, curve.predicted, "x", color="black", markersize=5, label="its mean in each bin"
-        )
-        bars: dict[str, Any] = {"x": curve.angles, "y": curve.correlations}
-        axes.errorbar(
-            **bars, yerr=curve.errors, capsize=3, label="measured, ±1σ with the pairs' covariance", **MEASURED
-        )
-        axes.errorbar(
-            **bars,
-            yerr=curve.independent_errors,
-            fmt="none",
-            color=COLOURS[5],
-            linewidth=5,
-            alpha=0.55,
-            zorder=1,
-            label="±1σ if pairs were independent",
-        )
-        axes.set(xlim=(0, 180), xticks=range(0, 181, 30), xlabel="angle between pulsars (degrees)")
-        axes.set_ylabel("correlation (cross-power / common power)")
-        pairs, bins = len(found.bins), len(curve.angles)
-        what = (
-            "One pair, which makes no curve"
-            if pairs == 1
-            else f"{pairs} pairs in {bins} bin{'s' * (bins > 1)}"
-        )
-        snr = f"S/N {hd.snr.mean:.1f} ± {hd.snr.sd:.1f} (mean ± sd)"
-        axes.set_title(f"{what}: {snr}\n{_claim(summary)}", fontsize=10)
-        drawing.legend(loc="outside lower center", ncols=2)
-    return drawing
+    axes = drawing.subplots()
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    prediction = CORRELATIONS["hd"].matrix(np.vstack([places[0], places]))[0, 1:]
+    axes.plot(np.degrees(angles), prediction, color="black", linewidth=1.3, label="Hellings-Downs")
+    axes.plot(curve.angles, curve.predicted, "x", color="black", markersize=5, label="its mean in each bin")
+    bars: dict[str, Any] = {"x": curve.angles, "y": curve.correlations}
+    axes.errorbar(
+        **bars, yerr=curve.errors, capsize=3, label="measured, ±1σ with the pairs' covariance", **MEASURED
+    )
+    axes.errorbar(**bars, yerr=curve.independent_errors, label="±1σ if pairs were independent", **BEHIND)
+    axes.set(xlim=(0, 180), xticks=range(0, 181, 30), xlabel="angle between pulsars (degrees)")
+    axes.set_ylabel("correlation (cross-power / common power)")
+    pairs, bins = len(found.bins), len(curve.angles)
+    what = (
+        "One pair, which makes no curve" if pairs == 1 else f"{pairs} pairs in {bins} bin{'s' * (bins > 1)}"
+    )
+    snr = f"S/N {hd.snr.mean:.1f} ± {hd.snr.sd:.1f} (mean ± sd)"
+    axes.set_title(f"{what}: {snr}\n{_claim(summary)}", fontsize=10)
+    drawing.legend(loc="outside lower center", ncols=2)
 
 
 def _claim(summary: OptimalStatistic) -> str:
@@ -94,20 +85,18 @@ def _claim(summary: OptimalStatistic) -> str:
     return found.size if found.sigmas >= HINT else "Not significant"
 
 
-def _significance(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
-    with figure(stem, 10.5, 4.4, heading=heading) as drawing:
-        panels = drawing.subplot_mosaic(
-            [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
-        )
-        _histograms(panels["alone"], found.alone, f"Each pattern alone, over {found.draws} draws")
-        panels["alone"].legend(loc="upper center", ncols=3)
-        if found.together:
-            _histograms(panels["together"], found.together, "Fitted together")
-            panels["together"].sharex(panels["alone"])
-            panels["alone"].autoscale(axis="x")
-        panels.get("together", panels["alone"]).set_xlabel("S/N")
-        _tail(panels["tail"], found, summary)
-    return drawing
+def _significance(drawing: Figure, found: Findings, summary: OptimalStatistic) -> None:
+    panels: dict[Any, Any] = drawing.subplot_mosaic(
+        [["alone", "tail"], ["together" if found.together else "alone", "tail"]]
+    )
+    _histograms(panels["alone"], found.alone, f"Each pattern alone, over {found.draws} draws")
+    panels["alone"].legend(loc="upper center", ncols=3)
+    if found.together:
+        _histograms(panels["together"], found.together, "Fitted together")
+        panels["together"].sharex(panels["alone"])
+        panels["alone"].autoscale(axis="x")
+    panels.get("together", panels["alone"]).set_xlabel("S/N")
+    _tail(panels["tail"], found, summary)
 
 
 def _histograms(axes: Any, fits: Mapping[str, Fit], title: str) -> None:
@@ -155,50 +144,42 @@ def _mean_and_sd(values: Array) -> tuple[Array, Array]:
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _frequencies(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
+def _frequencies(drawing: Figure, found: Findings, summary: OptimalStatistic) -> None:
     nanohertz, bands = 1e9 * found.frequencies, found.by_band
     middles = (np.append(0, nanohertz[:-1]) + nanohertz) / 2
     edges = np.column_stack([middles, np.append(middles[1:], 2 * nanohertz[-1] - middles[-1])]).ravel()
-    with figure(stem, 7, 5.6, heading=heading) as drawing:
-        panels = drawing.subplots(2, 1, sharex=True)
-        titles = {"snr": "S/N of each frequency alone", "snr_up_to": "S/N of all up to it"}
-        for axes, (key, title) in zip(panels, titles.items(), strict=True):
-            axes.axhline(0, color="0.6", linewidth=0.8)
-            for kind, style in RANGES.items():
-                axes.fill_between(edges, *np.repeat(found.ranges[kind][key], 2, axis=1), **style)
-            axes.plot(nanohertz, bands[f"expected_{key}"].mean(axis=0), marker="x", label=EXPECTED, **line(1))
-            axes.errorbar(nanohertz, *_mean_and_sd(bands[key]), label="measured, ± sd over draws", **MEASURED)
-            axes.set_ylabel(title)
-            if nanohertz[0] < 1e9 / YEAR < nanohertz[-1]:
-                axes.axvline(1e9 / YEAR, color="0.4", linestyle=":", linewidth=1, label="1/yr")
-        panels[1].set(xlabel="frequency (nHz)", xlim=(0, None))
-        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return drawing
+    panels = drawing.subplots(2, 1, sharex=True)
+    titles = {"snr": "S/N of each frequency alone", "snr_up_to": "S/N of all up to it"}
+    for axes, (key, title) in zip(panels, titles.items(), strict=True):
+        axes.axhline(0, color="0.6", linewidth=0.8)
+        for kind, style in RANGES.items():
+            axes.fill_between(edges, *np.repeat(found.ranges[kind][key], 2, axis=1), **style)
+        axes.plot(nanohertz, bands[f"expected_{key}"].mean(axis=0), marker="x", label=EXPECTED, **line(1))
+        axes.errorbar(nanohertz, *_mean_and_sd(bands[key]), label="measured, ± sd over draws", **MEASURED)
+        axes.set_ylabel(title)
+        if nanohertz[0] < 1e9 / YEAR < nanohertz[-1]:
+            axes.axvline(1e9 / YEAR, color="0.4", linestyle=":", linewidth=1, label="1/yr")
+    panels[1].set(xlabel="frequency (nHz)", xlim=(0, None))
+    drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
-def _pulsars(found: Findings, summary: OptimalStatistic, heading: Heading, stem: Path | None) -> Figure:
-    (part, sd), expected = (
-        _mean_and_sd(found.by_pulsar["part"]),
-        found.by_pulsar["expected_part"].mean(axis=0),
-    )
+def _pulsars(drawing: Figure, found: Findings, summary: OptimalStatistic) -> None:
+    part, sd = _mean_and_sd(found.by_pulsar["part"])
+    expected = found.by_pulsar["expected_part"].mean(axis=0)
     shown = np.argsort(-np.maximum(np.abs(part), expected))[:MOST_PULSARS_SHOWN]
     shown = shown[np.argsort(part[shown])]
     rows, others = np.arange(len(shown)), len(part) - len(shown)
-    with figure(stem, 6.5, 1.6 + 0.19 * len(shown), heading=heading) as drawing:
-        axes = drawing.subplots()
-        for kind, style in RANGES.items():
-            low, high = found.ranges[kind]["part"][:, shown]
-            axes.barh(rows, high - low, 0.8, low, **style)
-        axes.use_sticky_edges = False
-        axes.errorbar(part[shown], rows, xerr=sd[shown], label="measured, ± sd over draws", **MEASURED)
-        axes.plot(expected[shown], rows, "x", color=COLOURS[1], label=EXPECTED)
-        axes.axvline(0, color="0.6", linewidth=0.8)
-        axes.set_yticks(rows, [literal(found.names[a]) for a in shown], fontsize=8)
-        axes.tick_params(axis="y", length=0)
-        axes.set(ylim=(-0.7, len(shown) - 0.3), xlabel=f"part of the Hellings-Downs S/N of {part.sum():.2f}")
-        if others:
-            axes.set_title(
-                f"The other {others} pulsars add {part.sum() - part[shown].sum():.2f}", fontsize=10
-            )
-        drawing.legend(loc="outside lower center", ncols=2)
-    return drawing
+    axes = drawing.subplots()
+    for kind, style in RANGES.items():
+        low, high = found.ranges[kind]["part"][:, shown]
+        axes.barh(rows, high - low, 0.8, low, **style)
+    axes.use_sticky_edges = False
+    axes.errorbar(part[shown], rows, xerr=sd[shown], label="measured, ± sd over draws", **MEASURED)
+    axes.plot(expected[shown], rows, "x", color=COLOURS[1], label=EXPECTED)
+    axes.axvline(0, color="0.6", linewidth=0.8)
+    axes.set_yticks(rows, [literal(found.names[a]) for a in shown], fontsize=8)
+    axes.tick_params(axis="y", length=0)
+    axes.set(ylim=(-0.7, len(shown) - 0.3), xlabel=f"part of the Hellings-Downs S/N of {part.sum():.2f}")
+    if others:
+        axes.set_title(f"The other {others} pulsars add {part.sum() - part[shown].sum():.2f}", fontsize=10)
+    drawing.legend(loc="outside lower center", ncols=2)

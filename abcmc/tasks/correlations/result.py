@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from abcmc.conventions import YEAR, Array
-from abcmc.disk.outputs import json_text, readable, write_text
+from abcmc.disk.outputs import readable, write_text
 from abcmc.errors import InputError
 from abcmc.optimal_statistic.findings import Findings, Fit, Significance
 from abcmc.optimal_statistic.joint import LEFT_OUT
@@ -197,7 +197,7 @@ def write_results(found: Findings, summary: OptimalStatistic, folder: Path) -> N
     for name, columns in tables(found).items():
         rows = [plain(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
         write_csv(folder / f"{STEM}-{name}.csv", rows)
-    write_text(folder / f"{STEM}.json", json_text(summary.as_json()))
+    write_text(folder / f"{STEM}.json", summary.as_text())
 
 
 def read_results(folder: Path) -> OptimalStatistic | None:
@@ -208,10 +208,8 @@ def read_results(folder: Path) -> OptimalStatistic | None:
 def current_results(run: Run) -> OptimalStatistic | None:
     """Those in a run's folder, if they are whole and of the run as it is now."""
     with suppress(InputError, OSError):
-        if (found := read_results(run.path)) and (found.steps, found.alerts) == (
-            run.stored.sampling.steps,
-            alerts(run.stored),
-        ):
+        found = read_results(run.path)
+        if found and found.steps == run.stored.sampling.steps and found.alerts == alerts(run.stored):
             return found
     return None
 
@@ -239,14 +237,9 @@ def verdict_of(summary: OptimalStatistic) -> str:
 
 def text(summary: OptimalStatistic) -> str:
     def row(title: str, fit: PatternFit) -> list[str]:
-        snr = fit.snr
-        return [
-            title,
-            f"{fit.amplitude2.q50:.3g}",
-            f"{fit.sigma.q50:.3g}",
-            f"{snr.mean:.2f} ± {snr.sd:.2f}",
-            p_text(fit.log10_p_value) if isinstance(fit, LoneFit) else "",
-        ]
+        medians = (f"{own.q50:.3g}" for own in (fit.amplitude2, fit.sigma))
+        p_value = p_text(fit.log10_p_value) if isinstance(fit, LoneFit) else ""
+        return [title, *medians, f"{fit.snr.mean:.2f} ± {fit.snr.sd:.2f}", p_value]
 
     hd, curve = summary.hd, summary.curve
     table = [["", "median Â²", "median σ", "S/N", "p"]]

@@ -18,7 +18,7 @@ HINT, EVIDENCE, DETECTION = 2.0, 3.0, 5.0
 FEWEST_SCRAMBLES = ceil(1 / ndtr(-EVIDENCE)) - 1  # with fewer, their p cannot be that of evidence
 FEWEST_PULSARS = 4  # three pairs fit three patterns exactly, whatever the data
 CAUSES = {"monopole": "a clock error", "dipole": "an error in the ephemeris"}
-ALONE = "A common spectrum alone is no evidence of gravitational waves."
+UNPROVEN = "{} A common spectrum alone is no evidence of gravitational waves."
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,6 @@ class Assessment:
 
     @classmethod
     def of(cls, statistic: OptimalStatistic) -> "Assessment":
-
         hd, joint = statistic.hd, statistic.joint if statistic.pulsars >= FEWEST_PULSARS else None
         snr = {name: fit.snr.mean for name, fit in (joint or {}).items()}
         tests = {"the null distribution": _null_sigmas(hd)}
@@ -71,12 +70,12 @@ class Assessment:
             return f"Nothing is claimed of Hellings-Downs correlations: {self.untested}."
         return None
 
-    def text(self) -> str:
-        """The verdict of the optimal statistic alone."""
+    def text(self, unproven: str = UNPROVEN) -> str:
+        """The verdict of the optimal statistic alone. `unproven` frames one that finds no correlations."""
         if objection := self.objection():
             return objection
         if self.sigmas < HINT:
-            return f"The optimal statistic shows no significant Hellings-Downs correlations. {ALONE}"
+            return unproven.format("The optimal statistic shows no significant Hellings-Downs correlations.")
         if self.sigmas < EVIDENCE:
             return (
                 f"There is a hint of Hellings-Downs correlations, at {self.size}. That is short of the "

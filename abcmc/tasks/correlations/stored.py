@@ -72,9 +72,8 @@ class OptimalStatistic(Stored):
     @classmethod
     def _released(cls, content: dict[str, Any]) -> dict[str, Any]:
         """Earlier releases said only in a note that the run has correlations."""
-        return {
-            "correlated": any(note.startswith(CORRELATED_RUN) for note in content.get("notes", ()))
-        } | content
+        noted = any(note.startswith(CORRELATED_RUN) for note in content.get("notes", ()))
+        return {"correlated": noted} | content
 
     @property
     def alone(self) -> dict[str, LoneFit]:

@@ -1,10 +1,9 @@
 """`abcmc correlations`: the optimal statistic and the Hellings-Downs curve, over the draws of a run."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,17 +16,9 @@ from abcmc.optimal_statistic.joint import MOST_MODES, strong_modes
 from abcmc.optimal_statistic.pairs import Sky
 from abcmc.optimal_statistic.survey import Measured, Study, Survey
 from abcmc.optimal_statistic.whitened import require_pairs
-from abcmc.parallel.team import workers_for
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.cuts import cuts_of
 from abcmc.posterior.folder import CORRELATIONS, adopt_correlations
-from abcmc.posterior.run import (
-    checkpoint_of,
-    open_run,
-    require_array,
-    require_samples,
-    warn_of_doubts,
-)
+from abcmc.posterior.run import open_run, require_array, require_samples, warn_of_doubts
 from abcmc.progress import Report, silent
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.setup.definition import Setup
@@ -40,7 +31,6 @@ from abcmc.tasks.record import set_up_again
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
 
 BATCH = 10  # draws. It is fixed, so that no sum depends on the number of processes.
 LIMITS = {"draws": (1, 10**6), "bins": (1, 100), "trials": (0, 10**7)}
@@ -49,30 +39,30 @@ LIMITS = {"draws": (1, 10**6), "bins": (1, 100), "trials": (0, 10**7)}
 def correlate_run(
     folder: Path,
     output: Path | None = None,
-    *,
-    draws: int | None = None,
-    bins: int | None = None,
-    trials: int | None = None,
     report: Report = silent,
     setup: Setup | None = None,
+    **counts: int | None,
 ) -> tuple[OptimalStatistic, Findings]:
-    """Write the results, and give what correlations.json holds and rests on. `setup` is the run's, if at hand."""
-    for name, value in {"draws": draws, "bins": bins, "trials": trials}.items():
+    """Write the results, and give what correlations.json holds and rests on.
+
+    `setup` is the run's, if at hand. `counts` are the keywords of `correlations`.
+    """
+    for name, value in counts.items():
         if value is not None and not LIMITS[name][0] <= value <= LIMITS[name][1]:
             raise InputError(f"--{name} must be from {LIMITS[name][0]} to {LIMITS[name][1]}, not {value}.")
     output = output or folder
     run = open_run(folder)
     require_array(run)
     require_samples(run)
-    chain, record = checkpoint_of(run).chain, checkpoint_of(run).record
+    chain, record = run.chain, run.record
     setup = setup or set_up_again(folder, record, "tested for correlations", report)
     require_pairs(setup.model)
     make_folder(output)
     warn_of_doubts(run)
-    found = correlations(setup, chain.draws, record["seed"], draws=draws, bins=bins, trials=trials)
+    found = correlations(setup, chain.draws, record.seed, **counts)
     summary = summarise(found)
     summary.steps, summary.alerts = len(chain.coords), alerts(run.stored)
-    summary.cut_by_prior = cuts_of(run.stored.parameters)
+    summary.cut_by_prior = run.stored.cuts
     summary.verdict = verdict_of(summary)
     write_results(found, summary, output)
     report("Drawing", None, "")
@@ -98,7 +88,7 @@ def correlations(
     survey = Survey(model, dense_solver(setup).whitened, sky, angular_bins(sky, bins))
     thetas = spread_evenly(chain, draws or costs.default_draws(model, reduced_pulsars(setup)))
     batches = np.split(thetas, range(BATCH, len(thetas), BATCH))
-    measured = _spread(setup, "Correlating pairs", survey.measure, batches, numbers)
+    measured = list(setup.workspace.spread("Correlating pairs", survey.measure, batches, numbers))
     if (failed := len(thetas) - sum(len(batch.draws) for batch in measured)) == len(thetas):
         raise InputError("The pulsars' covariances could not be factorised at any draw of this run.")
     if failed:
@@ -123,21 +113,9 @@ def _studies(
         for i, theta in enumerate(thetas)
     ]
     numbers = costs.study_numbers(model, min(2 * modes, most))  # other draws may keep more
-    return _spread(setup, "Finding the null distribution", partial(survey.study, most), tasks, numbers)
-
-
-def _spread(
-    setup: Setup, stage: str, task: Callable[[Any], Result], items: Sequence[Any], numbers: float
-) -> list[Result]:
-    """`numbers` is how many each worker will hold."""
-    results = []
-    with workers_for(min(setup.workspace.workers.size, setup.workspace.memory.copies(numbers))).running(
-        task
-    ) as mapper:
-        for result in mapper(items):
-            results.append(result)
-            setup.workspace.report(stage, len(results) / len(items), "")
-    return results
+    return list(
+        setup.workspace.spread("Finding the null distribution", partial(survey.study, most), tasks, numbers)
+    )
 
 
 def claim_results(folder: Path, force: bool) -> None:

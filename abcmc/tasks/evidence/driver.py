@@ -172,10 +172,8 @@ class Climb:
                     points, factors = map(np.array, zip(*map(warp, points), strict=True))
                 missing, batch = np.argwhere(np.isnan(table[rows])), 1
                 while len(missing):
-                    (steps, walkers), missing = (
-                        missing[: batch * workers.size].T,
-                        missing[batch * workers.size :],
-                    )
+                    turn, missing = np.split(missing, [batch * workers.size])
+                    steps, walkers = turn.T
                     began = perf_counter()
                     pieces = np.array_split(points[steps, walkers], min(workers.size, len(steps)))
                     found = np.concatenate(list(mapper(pieces))) + factors[steps, walkers]
@@ -189,9 +187,8 @@ class Climb:
             return "ill-conditioned", tuple(failures)
         names = [path.name(rung.place) for rung in rungs]
         problems = estimate.doubts(names)
-        problems += [
-            f"{name}: {p}" for rung, name in zip(rungs, names, strict=True) for p in self._problems(rung)
-        ]
+        for rung, name in zip(rungs, names, strict=True):
+            problems += [f"{name}: {problem}" for problem in self._problems(rung)]
         if path.correctable and not estimate.losses:
             problems.append("the compression's loss has not been corrected for yet")
         if estimate.error > target:

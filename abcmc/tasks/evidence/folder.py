@@ -1,32 +1,32 @@
 """What `abcmc evidence` leaves in its folder. Every file is replaced whole."""
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from abcmc.disk.cache import Arrays
 from abcmc.disk.ledger import Standing, standing
-from abcmc.disk.outputs import json_text, replacing
+from abcmc.disk.outputs import replacing
 from abcmc.errors import Conflict, InputError
 from abcmc.store.adoption import adopt, adopt_log, is_ours
 from abcmc.store.stored import FORMAT
-from abcmc.store.writer import ELSEWHERE, Layout, Writer
-from abcmc.tasks.evidence.estimate import Estimate
+from abcmc.store.writer import ELSEWHERE, Layout, Writer, writing_to
 from abcmc.tasks.evidence.ladder import Rung, from_arrays
-from abcmc.tasks.evidence.stored import BayesFactor
+from abcmc.tasks.evidence.result import RESULT, BayesFactor
 
-RESULT, CHECKPOINT, LOG = "evidence.json", "evidence.npz", "evidence.log"
-
-Arrays = dict[str, np.ndarray]
+CHECKPOINT, LOG = "evidence.npz", "evidence.log"
 
 
 def save_ladder(writer: Writer, record: BayesFactor, arrays: Arrays) -> None:
     """`arrays` has those of the rungs, and anything else that resuming needs."""
-    text = np.frombuffer(json_text(record.as_json()).encode(), np.uint8)
-    with writer.writing(), replacing(writer.path / CHECKPOINT) as partial, partial.open("wb") as stream:
+    text = np.frombuffer(record.as_text().encode(), np.uint8)
+    with (
+        writing_to(writer.path),
+        replacing(writer.path / CHECKPOINT) as partial,
+        partial.open("wb") as stream,
+    ):
         np.savez(stream, format=FORMAT, record=text, **arrays)  # type: ignore[arg-type]
     writer.write(RESULT, record)
 
@@ -71,33 +71,3 @@ def saved_record(folder: Path) -> BayesFactor | None:
         if json.loads((folder / RESULT).read_bytes()) == record.as_json():
             return record
     return None
-
-
-def described(estimate: Estimate, rungs: Sequence[Rung], names: Sequence[str]) -> dict[str, Any]:
-    """The entries of evidence.json that an estimate gives."""
-    known, losses = estimate.meaningful, estimate.losses.values()
-    correction = {
-        "ln": estimate.correction,
-        "error": float(np.sqrt(sum(loss.variance for loss in losses))),
-        "draws": sum(loss.draws for loss in losses),
-    }
-    return {
-        "ln_bayes_factor": estimate.value if known else None,
-        "error": estimate.error if known else None,
-        "rungs": [
-            {
-                "name": name,
-                "kappa": abs(rung.place),
-                "steps": len(rung.sampled.coords),
-                "draws": part.draws,
-                "effective_draws": part.effective,
-                "error": float(np.sqrt(part.variance)),
-            }
-            for rung, name, part in zip(rungs, names, estimate.parts, strict=True)
-        ],
-        "bridges": [
-            {"ln": bridge.value, "overlap": bridge.overlap, "tension": bridge.tension, "warped": warped}
-            for bridge, warped in zip(estimate.bridges, estimate.warped, strict=True)
-        ],
-        "correction": correction if losses else None,
-    }

@@ -102,8 +102,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Rung]:
     for entry in json.loads(str(arrays["rungs"])):
         number = entry["number"]
         if about := entry.get("chain"):
-            entry["chain"] = Chain.described(
-                about, **group(f"{number}.chain."), state=group(f"{number}.state.")
-            )
+            state = group(f"{number}.state.")
+            entry["chain"] = Chain.described(about, **group(f"{number}.chain."), state=state)
         rungs.append(Rung(**entry, tables=group(f"{number}.table.")))
     return rungs

@@ -6,7 +6,6 @@ goes through no correlation because a direct one has a tiny least eigenvalue at 
 
 import logging
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from abcmc.config.settings import Compression, Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
 from abcmc.parallel.base import Workers
-from abcmc.parallel.team import workers_for
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
@@ -59,20 +57,17 @@ class CorrelationPath:
         self._setup, self._walkers = setup, walkers
         self.model, self.workers = setup.model, setup.workspace.workers
         self._names = against, setup.settings.model.gwb.correlation
-        self._matrices = (
-            CORRELATIONS[against].matrix(self.model.positions),
-            self.model.sole_common.correlation,
-        )
+        other = CORRELATIONS[against].matrix(self.model.positions)
+        self._matrices = other, self.model.sole_common.correlation
         self.ends = 0.0 if against == "none" else -1.0, 0.0 if self._names[1] == "none" else 1.0
         self._held: dict[float, Solver] = {}  # by place
         self._room = MOST_HELD
-        self._compressions = [asked := setup.settings.compression]
-        if asked:
-            self._compressions += [Compression(fidelity=FINE_FIDELITY)] * (
-                (asked.fidelity or 0) < FINE_FIDELITY
-            )
-            self._compressions.append(None)
-        self._compression = asked
+        self._lossy: bool | None = None
+        self._compression = asked = setup.settings.compression
+        finer = (
+            [Compression(fidelity=FINE_FIDELITY)] if asked and (asked.fidelity or 0) < FINE_FIDELITY else []
+        )
+        self._compressions = [asked, *finer, None] if asked else [None]
 
     @property
     def _side(self) -> int:
@@ -87,7 +82,7 @@ class CorrelationPath:
     def compress(self, fineness: int) -> None:
         self._compression = self._compressions[fineness]
         self._held.clear()
-        self.__dict__.pop("lossy", None)
+        self._lossy = None
         if fineness:
             log.info("The compression lost too much, and is now %s.", self._compression or "off")
 
@@ -115,14 +110,19 @@ class CorrelationPath:
             return None
         return float(side * (1 - middle) / fall)
 
-    @cached_property
+    @property
     def lossy(self) -> bool:
         """Whether the chains' likelihoods differ from the exact ones. It sets up the ends, or refuses them."""
-        return not all(self.likelihood(place).exact for place in self.ends if place)
+        if self._lossy is None:
+            self._lossy = not all(self.likelihood(place).exact for place in self.ends if place)
+        return self._lossy
 
     @property
     def correctable(self) -> bool:
         return self.lossy and self._setup.workspace.memory.copies(CALL_SIZE * self._side**2) > 0
+
+    def _at(self, place: float) -> Setup:
+        return self._setup.with_correlation(self.matrix(place))
 
     def start(self, place: float, seed: int) -> Chain:
         return start_chain(self.likelihood(place), pilot_run(self._setup), self._walkers, seed)
@@ -130,13 +130,8 @@ class CorrelationPath:
     def callable(self, place: float, exact: bool) -> tuple[LogLikelihood, Workers]:
         if exact:
             self._held.clear()  # the tables and the exact matrix may not fit together
-        function = (
-            dense_solver(self._setup.with_correlation(self.matrix(place)))
-            if exact
-            else self.likelihood(place)
-        )
-        copies = self._setup.workspace.memory.copies(CALL_SIZE * function.joint_side**2)
-        return function, self.workers if copies >= self.workers.size else workers_for(max(1, copies))
+        solver = dense_solver(self._at(place)) if exact else self.likelihood(place)
+        return solver, self._setup.workspace.workers_with_room(CALL_SIZE * solver.joint_side**2)
 
     def likelihood(self, place: float) -> Solver:
         setup = self._setup
@@ -146,9 +141,7 @@ class CorrelationPath:
             while len(self._held) >= self._room:
                 self._held.popitem()  # rungs are visited in turn, so the latest is wanted last
             settings = setup.settings.model_copy(update={"compression": self._compression})
-            solver = choose_solver(
-                replace(setup.with_correlation(self.matrix(place)), settings=settings)
-            ).solver
+            solver = choose_solver(replace(self._at(place), settings=settings)).solver
             side, memory = solver.joint_side, setup.workspace.memory
             advice = "Allow more, use fewer model.gwb.frequencies, or compress, with compression.fidelity."
             memory.require(CALL_SIZE * side**2, f"a Bayes factor's joint matrix of side {side}", advice)

@@ -30,12 +30,8 @@ class Warp:
     @classmethod
     def between(cls, priors: Priors, source: Chain, target: Chain) -> "Warp":
         """Fitted to the warm-ups, not to the draws that it will move. Exchanged chains give its inverse."""
-        ends = [
-            to_normal(priors, chain.coords[(chain.warmup or 0) // 2 : chain.warmup]).reshape(
-                -1, len(chain.names)
-            )
-            for chain in (source, target)
-        ]
+        warmups = (chain.coords[(chain.warmup or 0) // 2 : chain.warmup] for chain in (source, target))
+        ends = [to_normal(priors, steps).reshape(-1, len(source.names)) for steps in warmups]
         lead = leading(source.roles)
         shifts = np.abs(ends[0].mean(axis=0) - ends[1].mean(axis=0))
         moved = lead | (shifts > LEAST_SHIFT * np.maximum(ends[0].std(axis=0), ends[1].std(axis=0)))

@@ -13,7 +13,7 @@ from abcmc.config.settings import Data
 from abcmc.conventions import Array
 from abcmc.model.build import build_model
 from abcmc.model.process import Process
-from abcmc.setup.chi_squared import far_from_one
+from abcmc.setup.misfits import far_from_one
 from abcmc.tasks.init.notes import overheard
 from abcmc.tasks.init.sharing import put
 from abcmc.tasks.init.signals import RED_FREQUENCIES, Plan, Settings

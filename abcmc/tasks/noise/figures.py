@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from abcmc.conventions import DAY
 from abcmc.data.noise_keys import meaning
-from abcmc.plots.array_noise import draw_entries
+from abcmc.plots.array import draw_entries
 from abcmc.plots.corner import draw_corner
 from abcmc.plots.style import ALERT, COLOURS, Heading, figure, label, literal
 from abcmc.posterior.array_noise import NoiseEntry
@@ -24,6 +24,7 @@ WIDTH, RESIDUALS, COURSE, BACKEND, CORNER = 11.0, 2.9, 1.5, 0.24, 9.0
 MOST_IN_CORNER, MOST_IN_LEGEND, MOST_FLAGS = 6, 12, 5
 MARKERS = "os^"
 WHITE = ("efac", "equad", "ecorr")
+Backends = dict[str, dict[str, str]]  # the names of white-noise parameters, by quantity and backend
 
 
 def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: Path) -> None:
@@ -52,9 +53,8 @@ def plot_page(run: Run, residuals: Residuals, courses: Sequence[Course], stem: P
         draw_corner(bottom, posterior, marks=found.values, marks_label="in noise.json", pulsar=pulsar)
 
 
-def _white(run: Run, backends: Sequence[str]) -> dict[str, dict[str, str]]:
-    """The names of the backends' parameters, by quantity and backend."""
-    found: dict[str, dict[str, str]] = {quantity: {} for quantity in WHITE}
+def _white(run: Run, backends: Sequence[str]) -> Backends:
+    found: Backends = {quantity: {} for quantity in WHITE}
     for name in run.samples:
         backend, quantity = meaning(name.removeprefix(f"{lone_pulsar(run)}_"))
         if quantity in found and backend in backends:
@@ -62,7 +62,7 @@ def _white(run: Run, backends: Sequence[str]) -> dict[str, dict[str, str]]:
     return {quantity: own for quantity, own in found.items() if own}
 
 
-def _for_corner(run: Run, white: Mapping[str, Mapping[str, str]], residuals: Residuals) -> list[str]:
+def _for_corner(run: Run, white: Backends, residuals: Residuals) -> list[str]:
     """The signals' parameters, and if all of them fit beside those, the white noise's of the backend with most TOAs."""
     busiest = residuals.names[int(np.argmax(np.bincount(residuals.backends)))]
     own = [names[busiest] for names in white.values() if busiest in names]
@@ -73,18 +73,9 @@ def _for_corner(run: Run, white: Mapping[str, Mapping[str, str]], residuals: Res
 
 
 def _draw_time(part: Any, height: float, residuals: Residuals, courses: Sequence[Course]) -> None:
-    cells = part.add_gridspec(
-        1 + len(courses),
-        2,
-        width_ratios=[4.5, 1],
-        height_ratios=[RESIDUALS - 0.6, *[COURSE] * len(courses)],
-        left=0.08,
-        right=0.98,
-        top=1 - 0.05 / height,
-        bottom=0.5 / height,
-        wspace=0.02,
-        hspace=0.06,
-    )
+    ratios = {"width_ratios": [4.5, 1], "height_ratios": [RESIDUALS - 0.6, *[COURSE] * len(courses)]}
+    margins = {"left": 0.08, "right": 0.98, "top": 1 - 0.05 / height, "bottom": 0.5 / height}
+    cells = part.add_gridspec(1 + len(courses), 2, wspace=0.02, hspace=0.06, **ratios, **margins)
     panels = [part.add_subplot(cells[0, 0])]
     _draw_residuals(panels[0], part.add_subplot(cells[0, 1], sharey=panels[0]), residuals)
     for row, course in enumerate(courses, 1):
@@ -126,13 +117,7 @@ def _draw_residuals(axes: Any, beside: Any, residuals: Residuals) -> None:
     beside.legend(loc="upper right", fontsize=7.5)
 
 
-def _draw_white(
-    part: Any,
-    height: float,
-    white: Mapping[str, Mapping[str, str]],
-    run: Run,
-    values: Mapping[str, Any],
-) -> None:
+def _draw_white(part: Any, height: float, white: Backends, run: Run, values: Mapping[str, Any]) -> None:
     backends = sorted({backend for own in white.values() for backend in own})
     margins = {"left": 0.2, "right": 0.98, "top": 1 - 0.3 / height, "bottom": 0.5 / height, "wspace": 0.06}
     panels = part.subplots(1, len(white), sharey=True, squeeze=False, gridspec_kw=margins)[0]

@@ -51,10 +51,8 @@ class Residuals:
 
 
 def flags(residuals: Residuals, draws: Mapping[str, Array], cuts: Mapping[str, Cut]) -> list[Flag]:
-    found = [*_of_residuals(residuals)]
-    for name, mine in draws.items():
-        found += _of_efac(name, mine)
-    return with_cut_flags([Flag(kind=kind, text=text) for kind, text in found], cuts)
+    found = [Flag(kind=kind, text=text) for kind, text in (*_of_residuals(residuals), *_of_efacs(draws))]
+    return with_cut_flags(found, cuts)
 
 
 def with_cut_flags(found: Sequence[Flag], cuts: Mapping[str, Cut]) -> list[Flag]:
@@ -69,13 +67,9 @@ def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
         count = f"{len(listed)} TOAs are outliers" if len(listed) > 1 else "1 TOA is an outlier"
         yield "outliers", f"{count}, beyond {residuals.threshold:.1f} sd: {some(listed, 3)}."
     counts = np.bincount(residuals.backends, minlength=len(residuals.names))
-    if few := [
-        name or "(none)" for name, count in zip(residuals.names, counts, strict=True) if count < FEW_TOAS
-    ]:
-        yield (
-            "few TOAs",
-            f"These backends have under {FEW_TOAS} TOAs, too few to measure their noise: {some(few)}.",
-        )
+    if few := [residuals.names[number] or "(none)" for number in np.flatnonzero(counts < FEW_TOAS).tolist()]:
+        text = f"These backends have under {FEW_TOAS} TOAs, too few to measure their noise: {some(few)}."
+        yield "few TOAs", text
     measured = residuals.measured
     if len(measured) >= FEWEST_TESTED and (p := stats.normaltest(measured).pvalue) < GAUSSIAN_CHANCE:
         yield (
@@ -85,7 +79,8 @@ def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
         )
 
 
-def _of_efac(name: str, draws: Array) -> Iterator[tuple[str, str]]:
-    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
-    if name.endswith("efac") and (high < USUAL_EFACS[0] or low > USUAL_EFACS[1]):
-        yield "efac", f"{name} is {median:.2f} [{low:.2f}, {high:.2f}], far from 1."
+def _of_efacs(draws: Mapping[str, Array]) -> Iterator[tuple[str, str]]:
+    for name, own in draws.items():
+        low, median, high = np.quantile(own, [0.05, 0.5, 0.95])
+        if name.endswith("efac") and (high < USUAL_EFACS[0] or low > USUAL_EFACS[1]):
+            yield "efac", f"{name} is {median:.2f} [{low:.2f}, {high:.2f}], far from 1."

@@ -93,10 +93,8 @@ class PulsarAnalysis:
     def _against_absence(self, like: Solver, draws: Array, key: str) -> tuple[Factor, Solver, Array]:
         """The factor, and the likelihood and draws without the signal."""
         model: Model = like.model.fixing(self._absences[key])
-        other, others = (
-            likelihood_alone(model, self.arranged),
-            draws[:, :, np.isin(like.model.names, model.names)],
-        )
+        other = likelihood_alone(model, self.arranged)
+        others = draws[:, :, np.isin(like.model.names, model.names)]
         if model.names:
             v = to_normal(model.priors, others)
             chain = self._chain(other, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))

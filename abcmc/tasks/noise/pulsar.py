@@ -11,27 +11,24 @@ from typing import Any
 import numpy as np
 
 from abcmc.data.pulsar import Source
-from abcmc.disk.outputs import json_text, latest, make_folder, readable, write_text
+from abcmc.disk.outputs import latest, make_folder, remove, with_figures
 from abcmc.errors import InputError, OutOfTime, RunError
 from abcmc.model.alone import Alone
 from abcmc.parallel.base import Serial
-from abcmc.posterior.cuts import cuts_of
-from abcmc.posterior.folder import CHAIN, SUMMARY
-from abcmc.posterior.run import Run
-from abcmc.posterior.stored import Marginal, NoiseFindings, SignalNeed, Summary
-from abcmc.posterior.summary import Statistics, by_name, summarise
-from abcmc.sampling.chain import Chain
+from abcmc.posterior.folder import PICTURES, SUMMARY, RunFiles, json_in
+from abcmc.posterior.run import Run, open_run
+from abcmc.posterior.stored import Marginal, NoiseFindings, Record, Seconds, SignalNeed, Summary
+from abcmc.posterior.summary import by_name
 from abcmc.sampling.diagnostics import MIN_STEPS
 from abcmc.sampling.maximum import highest_point
 from abcmc.sampling.presence import Factor
-from abcmc.status import Status
-from abcmc.store.chain_file import Checkpoint, read_checkpoint, write_checkpoint
-from abcmc.tasks.clock import Clock
+from abcmc.store.chain_file import Checkpoint
+from abcmc.store.stored import Kept, PulsarKept
+from abcmc.tasks.job import Clock
 from abcmc.tasks.noise.flags import Residuals, flags
-from abcmc.tasks.noise.folder import PAGE, clear, pulsar_folder
+from abcmc.tasks.noise.folder import PAGE, PULSAR_FILES, PulsarEntry, pulsar_folder
 from abcmc.tasks.noise.needs import Need, PulsarAnalysis
 from abcmc.tasks.noise.residuals import Fit
-from abcmc.tasks.noise.stored import PulsarEntry
 from abcmc.tasks.record import timed_too_coarsely
 from abcmc.tasks.run.check import seconds_per_call
 from abcmc.tasks.runner import ChainTask, carry_out
@@ -51,35 +48,30 @@ class PulsarResult:
 class PulsarJob:
     source: Source
     alone: Alone
-    record: dict[str, Any]  # its "key" is a hash of all that the chain depends on
+    record: Record
     walkers: int
+    max_steps: int
     folder: Path
     clock: Clock
 
-    def saved(self) -> Checkpoint | None:
+    def saved(self) -> Run | None:
         """What the folder holds of this very job."""
         with suppress(InputError):
-            found = read_checkpoint(readable(self.folder / CHAIN))
-            if found.record.get("key") == self.record["key"] and not timed_too_coarsely(found.record):
+            found = open_run(self.folder)
+            if found.record.key == self.record.key and not timed_too_coarsely(found.record):
                 return found
         return None
 
     def finished(self) -> PulsarResult | None:
         """Its result, if there is nothing left to do."""
-        if (saved := self.saved()) is None or "noise" not in saved.record:
+        if (saved := self.saved()) is None or saved.record.noise is None:
             return None
-        files = (SUMMARY, f"{PAGE}.png", f"{PAGE}.pdf")
-        enough = (
-            saved.record["target_ess"] >= self.record["target_ess"] and saved.record["status"] == "converged"
-        )
-        spent = len(saved.chain.coords) >= self.record["config"]["sampler"]["max_steps"]
-        same = saved.record["target_ess"] == self.record["target_ess"]
-        whole = all(latest(self.folder / name).exists() for name in files)
-        return (
-            self.result(Summary.read(self.folder / CHAIN, saved.summary))
-            if whole and (enough or (spent and same))
-            else None
-        )
+        before, now = saved.record.target_ess, self.record.target_ess
+        enough = before >= now and saved.stored.converged
+        spent = before == now and len(saved.chain.coords) >= self.max_steps
+        drawn = all(latest(self.folder / name).exists() for name in with_figures(PAGE))
+        whole = drawn and json_in(latest(self.folder / SUMMARY)) == saved.summary  # a kill can part the two
+        return self.result(saved.stored) if whole and (enough or spent) else None
 
     def result(self, summary: Summary) -> PulsarResult:
         entry: dict[str, Any] = {"status": summary.status, "problems": summary.problems}
@@ -117,22 +109,21 @@ def failure(error: Exception) -> PulsarResult:
 
 
 def _analyse(job: PulsarJob) -> PulsarResult:
-    began, saved, sampler = time.perf_counter(), job.saved(), job.record["config"]["sampler"]
+    began, record, source = time.perf_counter(), job.record.model_copy(), job.source
     job.check_time()
-    if saved is None:
-        clear(job.folder)
-    analysis = PulsarAnalysis(job.alone, job.source.load(), sampler["seed"])
-    chain = saved.chain if saved else analysis.start(job.walkers)
+    files = RunFiles(job.folder, PICTURES + with_figures(PAGE))
+    if (saved := job.saved() and files.previous()) is None:
+        remove(job.folder / name for name in PULSAR_FILES)
+    analysis = PulsarAnalysis(job.alone, source.load(), record.seed)
+    chain = saved[0] if saved else analysis.start(job.walkers)
     call = seconds_per_call(analysis.likelihood, chain.state["start"][0], 0.0)
-    record: dict[str, Any] = job.record | {
-        "compression": _description(job.source, analysis.size),
-        "seconds": {"setup": time.perf_counter() - began, "call": call},
-    }
+    own = PulsarKept(toas=len(source.toas), kept=analysis.size, fidelity=1.0)
+    record.compression = Kept.of({source.name: own}, "lossless", exact=True)
+    record.seconds = Seconds(setup=time.perf_counter() - began, call=call)
     make_folder(job.folder)
-    files = _Files(job.folder, record, len(chain.coords))
-    plan = analysis.plan(record["target_ess"], sampler["max_steps"])
-    chain = carry_out(ChainTask(analysis.likelihood, plan, Serial(), files.save), chain, job.clock)
-    summary = files.summary(chain)
+    plan = analysis.plan(record.target_ess, job.max_steps)
+    chain = carry_out(ChainTask(analysis.likelihood, plan, Serial(), files, record), chain, job.clock)
+    summary = files.summary(chain, record)
     if summary.status == "time limit":
         job.check_time()
     if len(chain.draws) < MIN_STEPS:
@@ -144,50 +135,20 @@ def _analyse(job: PulsarJob) -> PulsarResult:
     point = highest_point(analysis.likelihood, chain)
     fit = Fit(model, analysis.arranged, model.values(point))
     residuals = Residuals(toas.times, toas.radio, toas.backends, job.source.backends, fit.whitened())
-    record["noise"] = NoiseFindings(
+    record.noise = NoiseFindings(
         values=dict(zip(model.names, point.tolist(), strict=True)),
         processes={key: _stored(need) for key, need in needs.items()},
-        flags=flags(residuals, by_name(chain), cuts_of(summary.parameters)),
+        flags=flags(residuals, by_name(chain), summary.cuts),
         outliers=residuals.outliers(),
         whitened_sd=float(np.std(residuals.measured)),
-    ).as_json()
-    record["seconds"]["findings"], began = time.perf_counter() - began, time.perf_counter()
+    )
+    record.seconds.findings, began = time.perf_counter() - began, time.perf_counter()
     from abcmc.tasks.noise.figures import plot_page
 
-    run = Run(job.folder, Checkpoint(chain, record, files.summary(chain).as_json()))
+    run = Run(job.folder, Checkpoint(chain, record.as_json(), files.summary(chain, record).as_json()))
     plot_page(run, residuals, list(fit.courses()), job.folder / PAGE)
-    record["seconds"]["figures"] = time.perf_counter() - began
-    files.save(chain, summary.status)
-    return job.result(files.summary(chain))
-
-
-class _Files:
-    """A pulsar's checkpoints. The folder above it holds the lock."""
-
-    def __init__(self, folder: Path, record: dict[str, Any], steps: int) -> None:
-        self._folder, self._record = folder, record
-        self._steps_shown = steps  # by any pictures in the folder
-        self._statistics: Statistics | None = None
-
-    def summary(self, chain: Chain) -> Summary:
-        self._statistics = Statistics.of(chain, self._record, self._statistics)
-        return summarise(chain, self._record, self._statistics)
-
-    def save(self, chain: Chain, status: Status) -> None:
-        """The chain goes last, since it says whether the pulsar is finished."""
-        self._record["status"] = status
-        if 0 < self._steps_shown < len(chain.coords):
-            clear(self._folder, keep=(CHAIN, SUMMARY))
-            self._steps_shown = 0
-        summary = self.summary(chain).as_json()
-        write_text(self._folder / SUMMARY, json_text(summary))
-        write_checkpoint(self._folder / CHAIN, Checkpoint(chain, self._record, summary))
-
-
-def _description(source: Source, kept: int) -> dict[str, Any]:
-    own = {"toas": len(source.toas), "kept": kept, "fidelity": 1.0}
-    facts = {"remainder": "none", "level": "lossless", "design": None, "exact": True, "grid_days": None}
-    return own | facts | {"pulsars": {source.name: own}}
+    record.seconds.figures = time.perf_counter() - began
+    return job.result(files.save(chain, record))
 
 
 def _stored(need: Need) -> SignalNeed:

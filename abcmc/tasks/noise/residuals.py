@@ -84,10 +84,8 @@ class Fit:
         model, own, reduced = self._model, self._pulsar.pulsar, self._whitening.reduced
         first, last = self._pulsar.toas.times.min(), self._pulsar.toas.times.max()
         for process in (process for process in own.noise if process.shape is not JITTER):
-            basis, count = (
-                own.placed_bases[process.first],
-                np.clip(4 * process.count, FEWEST_TIMES, MOST_TIMES),
-            )
+            basis = own.placed_bases[process.first]
+            count = np.clip(4 * process.count, FEWEST_TIMES, MOST_TIMES)
             assert isinstance(basis, Waves)
             times, rows = np.linspace(first, last, count), np.zeros((count, own.columns))
             rows[:, process.columns] = basis.factor * model.spectrum.basis(0, times, process.frequencies)

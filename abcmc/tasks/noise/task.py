@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from pathlib import Path
 
 from abcmc.config.needs import needs_section
 from abcmc.config.paths import as_paths
@@ -13,20 +12,17 @@ from abcmc.data.array import Faults
 from abcmc.data.pulsar import Source
 from abcmc.disk.outputs import json_text
 from abcmc.errors import RunError
-from abcmc.logs import collected_warnings
 from abcmc.parallel.team import separate_workers, workers_for
 from abcmc.posterior.folder import SUMMARY, is_noise
-from abcmc.progress import Report, silent, time_left
+from abcmc.progress import time_left
 from abcmc.setup.memory import Memory, numbers_alone
 from abcmc.setup.sources import open_array
 from abcmc.store.stored import FORMAT
-from abcmc.store.writer import Writer
-from abcmc.tasks.clock import Clock
-from abcmc.tasks.interrupts import check_signals, interruptible
-from abcmc.tasks.noise.folder import DICTIONARY, MODEL, POINT, layout, read_summary
+from abcmc.tasks.interrupts import check_signals
+from abcmc.tasks.job import Job
+from abcmc.tasks.noise.folder import DICTIONARY, MODEL, POINT, NoiseSummary, PulsarEntry, layout, read_summary
 from abcmc.tasks.noise.plan import pulsar_jobs
 from abcmc.tasks.noise.pulsar import PulsarJob, PulsarResult, attempt, failure
-from abcmc.tasks.noise.stored import NoiseSummary, PulsarEntry
 from abcmc.tasks.record import versions
 
 log = logging.getLogger(__name__)
@@ -38,37 +34,19 @@ WAITING = PulsarResult(
 LEAST_COST = 1e6
 
 
-def noise(
-    settings: Settings,
-    folder: Path,
-    *,
-    force: bool = False,
-    report: Report = silent,
-    clock_start: float | None = None,
-    array: Sequence[Source] | None = None,
-) -> NoiseSummary:
-    """It goes on from what the folder holds.
-
-    `array` is one that has been read already. data.pulsars may be only some of it.
-    """
-    clock = Clock(settings.sampler.max_minutes, clock_start)
-    rereads = any(
-        folder.resolve() in (path.resolve(), path.resolve().parent) for path in as_paths(settings.data.noise)
-    )
-    with (
-        interruptible(),
-        collected_warnings() as warnings,
-        Writer(layout(rereads), folder, resume=not force, force=force) as writer,
-    ):
+def noise(job: Job, array: Sequence[Source] | None = None) -> NoiseSummary:
+    """It goes on from what the folder holds. `array` has been read already, and data.pulsars may be some of it."""
+    settings, folder, force, clock, report = job.settings, job.folder, job.force, job.clock, job.report
+    given = [path.resolve() for path in as_paths(settings.data.noise)]
+    rereads = any(folder.resolve() in (path, path.parent) for path in given)
+    with job.writing(layout(rereads)) as (writer, warnings):
         workers, faults = workers_for(settings.resources.processes), Faults()
         sources = array or open_array(settings.data, workers, report, settings.resources.cache, faults)
         before = read_summary(folder) if (rereads or not force) and is_noise(folder) else None
-        jobs, failed = pulsar_jobs(settings, sources, folder, clock, not (array or faults))
+        jobs, failed = pulsar_jobs(job, sources, not (array or faults))
         found = {path.name: failure(error) for path, error in faults.items()} | failed
-        found |= {name: (None if force else job.finished()) or WAITING for name, job in jobs.items()}
-        waiting = [
-            job for job in sorted(jobs.values(), key=_cost, reverse=True) if found[job.source.name] is WAITING
-        ]
+        found |= {name: (None if force else own.finished()) or WAITING for name, own in jobs.items()}
+        waiting = sorted((jobs[name] for name in jobs if found[name] is WAITING), key=_cost, reverse=True)
         log.info("%d pulsars to do, and %d done before.", len(waiting), len(jobs) - len(waiting))
 
         def save() -> NoiseSummary:
@@ -84,20 +62,19 @@ def noise(
 
         check_signals()
         writer.begin()
-        writer.write(
-            SUMMARY, _summary(found, before, warnings, clock.seconds)
-        )  # it shows whose folder this is
+        # The summary comes first, since it shows whose folder this is.
+        writer.write(SUMMARY, _summary(found, before, warnings, clock.seconds))
         writer.save_config(settings)
         summary, began, total = save(), time.perf_counter(), sum(map(_cost, waiting))
         if waiting:
             report("Sampling the noise", 0.0, f"0 of {len(waiting)} pulsars")
         with closing(_results(waiting, _processes(settings, waiting, workers.size))) as results:
-            for done, (job, result) in enumerate(zip(waiting, results, strict=True), 1):
+            for done, (own, result) in enumerate(zip(waiting, results, strict=True), 1):
                 if result.entry.status == "failed":
                     check_signals()
                 if result.traceback:
-                    log.info("%s failed:\n%s", job.source.name, result.traceback)
-                found[job.source.name], fraction = result, sum(map(_cost, waiting[:done])) / total
+                    log.info("%s failed:\n%s", own.source.name, result.traceback)
+                found[own.source.name], fraction = result, sum(map(_cost, waiting[:done])) / total
                 summary, left = save(), time_left(time.perf_counter() - began, fraction)
                 report("Sampling the noise", fraction, f"{done} of {len(waiting)} pulsars, {left}")
                 check_signals()
@@ -138,11 +115,9 @@ def _summary(
     found: dict[str, PulsarResult], before: NoiseSummary | None, warnings: list[str], seconds: float
 ) -> NoiseSummary:
     found = dict(sorted(found.items()))
-    had = (
-        before.earlier | {name: own.values for name, own in before.pulsars.items() if own.values}
-        if before
-        else {}
-    )
+    had = dict(before.earlier) if before else {}
+    had |= {name: own.values for name, own in before.pulsars.items() if own.values} if before else {}
+    lacking = [name for name in sorted(had) if name not in found or not found[name].entry.values]
     doubts = [f"{name}: {warning}" for name, own in found.items() for warning in own.warnings]
     return NoiseSummary(
         format=FORMAT,
@@ -154,7 +129,5 @@ def _summary(
         pulsars={name: own.entry for name, own in found.items()},
         seconds={"all": seconds},
         versions=versions(),
-        earlier={
-            name: had[name] for name in sorted(had) if name not in found or not found[name].entry.values
-        },
+        earlier={name: had[name] for name in lacking},
     )

@@ -6,16 +6,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from abcmc.model.remarks import some
-from abcmc.posterior.cuts import cuts_of
 from abcmc.posterior.folder import CHAIN, PULSARS
 from abcmc.posterior.run import open_run
 from abcmc.posterior.stored import SignalNeed
 from abcmc.posterior.summary import lacks_cut_marks
-from abcmc.posterior.tables import aligned
+from abcmc.posterior.tables import aligned, paragraphs
 from abcmc.posterior.text import matching, parameter_table
 from abcmc.tasks.noise.flags import with_cut_flags
-from abcmc.tasks.noise.folder import DICTIONARY, MODEL
-from abcmc.tasks.noise.stored import NoiseSummary, PulsarEntry
+from abcmc.tasks.noise.folder import DICTIONARY, MODEL, NoiseSummary, PulsarEntry
 
 
 def stated_factor(need: SignalNeed) -> str:
@@ -30,11 +28,11 @@ def report(summary: NoiseSummary, folder: Path, patterns: Sequence[str] = ()) ->
     pulsars, parameters = dict(summary.pulsars), dict(summary.parameters)
     for name, own in pulsars.items() if lacks_cut_marks(parameters) else ():
         if own.folder and (folder / own.folder / CHAIN).is_file():
-            parameters |= (marked := open_run(folder / own.folder).stored.parameters)
-            pulsars[name] = own.model_copy(update={"flags": with_cut_flags(own.flags, cuts_of(marked))})
+            parameters |= (marked := open_run(folder / own.folder).stored).parameters
+            pulsars[name] = own.model_copy(update={"flags": with_cut_flags(own.flags, marked.cuts)})
     counts = Counter(own.status for own in pulsars.values())
     verdict = ", ".join(f"{count} {status}" for status, count in counts.items())
-    parts = [
+    return paragraphs(
         [f"{folder}: {'' if summary.converged else 'NOT CONVERGED: '}{verdict}, of {len(pulsars)} pulsars"],
         _table(pulsars),
         parameter_table({name: parameters[name] for name in matching(patterns, parameters, folder)}, {}),
@@ -44,8 +42,7 @@ def report(summary: NoiseSummary, folder: Path, patterns: Sequence[str] = ()) ->
             f"{folder / DICTIONARY} is for data.noise. It holds {summary.point}.",
             f"{folder / MODEL} turns off what is not needed. The chains and figures are in {folder / PULSARS}.",
         ],
-    ]
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+    )
 
 
 def _table(pulsars: Mapping[str, PulsarEntry]) -> list[str]:
@@ -63,8 +60,7 @@ def _table(pulsars: Mapping[str, PulsarEntry]) -> list[str]:
 
 def _remarks(pulsars: Mapping[str, PulsarEntry], earlier: Collection[str]) -> Iterator[str]:
     for name, own in pulsars.items():
-        for flag in own.flags:
-            yield flag.text if flag.text.startswith(name) else f"{name}: {flag.text}"
+        yield from own.flag_texts(name)
     for name, own in pulsars.items():
         left_out = "" if own.values or name in earlier else f", and is not in {DICTIONARY}"
         if own.status == "failed":

@@ -2,39 +2,25 @@
 
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from abcmc.config.settings import Settings
 from abcmc.conventions import Array
 from abcmc.errors import InputError
-from abcmc.parallel.spawned import keeping_workers
-from abcmc.parallel.team import local_workers, single_threaded
 from abcmc.progress import Report, silent
-from abcmc.setup.choice import affordable, choose_solver
-from abcmc.setup.definition import Setup, set_up
+from abcmc.setup.choice import affordable
+from abcmc.setup.definition import Setup
 from abcmc.setup.misfits import warn_of_misfits
-from abcmc.setup.normalisation import normalisation
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.starting_point import first_level
-from abcmc.setup.uncorrelated import dense_solver
-from abcmc.setup.workspace import Workspace
 from abcmc.solvers.base import Solver
-from abcmc.tasks.clock import Clock
-from abcmc.tasks.likelihood import Likelihood
+from abcmc.tasks.job import Job
 
 BLOCK_WALKERS = 4
 TIMED_CALLS = 20
 TIMED_SECONDS = 0.1
-
-
-def build_likelihood(settings: Settings) -> Likelihood:
-    with single_threaded(), keeping_workers():
-        setup = set_up(settings, Workspace.of(settings, workers=local_workers(settings.resources.processes)))
-        level = choose_solver(setup, for_calls=True)
-        if level.description["design"] == "fit":
-            warn_of_misfits(setup)
-        return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
 
 
 @dataclass(frozen=True)
@@ -72,8 +58,7 @@ class Check:
 
 def check(settings: Settings, origin: str, report: Report = silent) -> Check:
     """`abcmc run --check`: set up as a run would, and evaluate."""
-    report = Clock(settings.sampler.max_minutes).watching(report)
-    setup = set_up(settings, Workspace.of(settings, report))
+    setup = Job(settings, Path(), report=report).set_up()
     walkers_for(setup)
     level, _ = first_level(setup)
     warn_of_misfits(setup)
@@ -86,8 +71,8 @@ def check(settings: Settings, origin: str, report: Report = silent) -> Check:
     return Check(
         config=origin,
         pulsars=len(setup.sources),
-        toas=level.description["toas"],
-        kept=level.description["kept"],
+        toas=level.description.toas,
+        kept=level.description.kept,
         parameters=len(setup.model.names),
         log_likelihood=float(value),
         correlated=like is level.solver or not setup.model.correlated,
@@ -106,9 +91,8 @@ def walkers_for(setup: Setup) -> int:
             raise InputError(
                 f"sampler.walkers: the {sampler.move} move needs at least {fewest} here, not {walkers}."
             )
-    setup.workspace.memory.require(
-        3e3 * walkers * parameters, f"a chain of {walkers} walkers", "Lower sampler.walkers."
-    )
+    numbers = 3e3 * walkers * parameters
+    setup.workspace.memory.require(numbers, f"a chain of {walkers} walkers", "Lower sampler.walkers.")
     return walkers
 
 
@@ -117,9 +101,8 @@ def seconds_per_call(like: Solver, theta: Array, seconds: float = TIMED_SECONDS)
     priors, rng = like.model.priors, np.random.default_rng(0)
     times: list[float] = []
     while len(times) < 2 or (len(times) <= TIMED_CALLS and sum(times[1:]) < seconds):
-        values = like.model.values(
-            np.clip(theta + 1e-3 * rng.standard_normal(len(theta)), priors.low, priors.high)
-        )
+        near = np.clip(theta + 1e-3 * rng.standard_normal(len(theta)), priors.low, priors.high)
+        values = like.model.values(near)
         before = time.perf_counter()
         like(values)
         times.append(time.perf_counter() - before)

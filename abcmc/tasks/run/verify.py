@@ -7,7 +7,6 @@ import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,16 @@ from abcmc.errors import InputError, OutOfTime
 from abcmc.posterior.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, often_failed
 from abcmc.posterior.folder import PICTURES, RUN, RunFiles
 from abcmc.posterior.run import Run, open_run, require_array, require_samples
-from abcmc.posterior.stored import POSTERIOR, Moments, ReweightedFactor, Verification
+from abcmc.posterior.stored import POSTERIOR, Moments, Record, ReweightedFactor, Verification
 from abcmc.posterior.summary import NOT_VERIFIED
 from abcmc.progress import Report, silent
 from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.reweighting import efficiency, reweighted
 from abcmc.setup.definition import Setup
+from abcmc.store.stored import Kept
 from abcmc.store.writer import Writer
-from abcmc.tasks.clock import Clock
+from abcmc.tasks.job import Clock
 from abcmc.tasks.record import set_up_again
 from abcmc.tasks.run.weights import EXACT, Leg, Weigher
 
@@ -57,23 +57,20 @@ def verify_run(folder: Path, samples: int | None = None, report: Report = silent
     require_array(opened)
     require_samples(opened)
     with Writer(RUN, folder, resume=True, force=False) as writer:
-        files = RunFiles(writer)
+        files = RunFiles(folder)
         saved = files.previous()
         assert saved is not None  # open_run has just read it
         chain, record = saved
         setup = set_up_again(folder, record, "verified", report)
         writer.begin()
         found = verification(setup, record, chain, samples, FULL)
-        if "verify" in record and _outweighs(earlier := Verification(**record["verify"]), found):
-            log.warning(
-                "The earlier check, on %d draws, stands: one on %d cannot overrule it.",
-                *map(_checked, (earlier, found)),
-            )
+        if (earlier := record.verify) and _outweighs(earlier, found):
+            message = "The earlier check, on %d draws, stands: one on %d cannot overrule it."
+            log.warning(message, _checked(earlier), _checked(found))
             return open_run(folder)
-        record["verify"] = found.as_json()
-        record.pop("unverified", None)
+        record.verify, record.unverified = found, None
         # Earlier releases kept that among the warnings.
-        record["warnings"] = [text for text in record["warnings"] if not text.startswith(NOT_VERIFIED)]
+        record.warnings = [text for text in record.warnings if not text.startswith(NOT_VERIFIED)]
         drawn = (folder / PICTURES[0]).exists()
         files.save(chain, record)
         verified = open_run(folder)
@@ -97,7 +94,7 @@ def _outweighs(earlier: Verification, later: Verification) -> bool:
 
 def verification(
     setup: Setup,
-    record: dict[str, Any],
+    record: Record,
     chain: Chain,
     samples: int | None,
     effort: Effort,
@@ -105,11 +102,10 @@ def verification(
 ) -> Verification:
     """At the time limit it makes do with what it has, or raises OutOfTime if that is too little."""
     weigher = Weigher(setup, chain, clock or Clock(None))
-    if record["compression"].get("exact"):
+    if record.compression.exact:
         return _without_loss(weigher, record, samples, effort)
-    setup.workspace.memory.require(
-        weigher.side**2, "the exact likelihood", "Allow more memory, or use a larger model.grid_days."
-    )
+    remedy = "Allow more memory, or use a larger model.grid_days."
+    setup.workspace.memory.require(weigher.side**2, "the exact likelihood", remedy)
     count = samples or effort.draws(weigher.cost)
     draws, log_weights = weigher.to_exact(count)
     if len(draws) < min(count, FEWEST_CHECKED, chain.draws[:, :, 0].size):
@@ -122,13 +118,12 @@ def verification(
     advice = None
     if result < POOR_EFFICIENCY:
         rounding = often_failed(failed, len(draws)) or often_failed(chain.failures, chain.evaluations)
-        advice = _advice(record["compression"], rounding)
+        advice = _advice(record.compression, rounding)
         log.warning("The reweighting efficiency is %.3f: this is not the exact posterior. %s", result, advice)
     factor = None
     if setup.model.correlated:
-        factor = _bayes_factor(
-            setup, weigher.to_no_correlation(CHEAP_DRAWS * len(draws)), Leg(EXACT, 1, log_weights)
-        )
+        to_none = weigher.to_no_correlation(CHEAP_DRAWS * len(draws))
+        factor = _bayes_factor(setup, to_none, Leg(EXACT, 1, log_weights))
     return Verification(
         measured=True,
         samples=len(draws) - failed,
@@ -140,16 +135,14 @@ def verification(
     )
 
 
-def _without_loss(
-    weigher: Weigher, record: dict[str, Any], samples: int | None, effort: Effort
-) -> Verification:
+def _without_loss(weigher: Weigher, record: Record, samples: int | None, effort: Effort) -> Verification:
     """The chain is the exact posterior, so only the Bayes factor is left to find."""
     setup, chain = weigher.setup, weigher.chain
     factor = None
     if setup.model.correlated:
         # It is worth half the effort of a check, since `abcmc evidence` does it better.
         count, side = samples or effort.draws(2 * weigher.cost), weigher.side
-        if record.get("log_prob", POSTERIOR) == POSTERIOR:
+        if record.log_prob == POSTERIOR:
             factor = _bayes_factor(setup, weigher.to_no_correlation(CHEAP_DRAWS * count))
         elif side > (FULL if samples else effort).largest_side or not setup.workspace.memory.copies(side**2):
             factor = _no_factor(setup, 0, f"the joint matrix, of side {side}, is too large to factorise")
@@ -204,15 +197,15 @@ def _no_factor(setup: Setup, samples: int, reason: str) -> ReweightedFactor:
     )
 
 
-def _advice(compression: dict[str, Any], rounding: bool) -> str:
+def _advice(compression: Kept, rounding: bool) -> str:
     if rounding:
         return f"Factorisations fail here, so rounding spoils both likelihoods. {ILL_CONDITIONED}"
     changes = []
-    if compression["remainder"] == "discard":
+    if compression.remainder == "discard":
         changes.append("set compression.remainder to keep")
-    if compression["design"] not in ("fit", None):
+    if compression.design not in ("fit", None):
         changes.append("leave out compression.design")
-    if compression["level"] == "automatic":
+    if compression.level == "automatic":
         changes.append("set compression.fidelity to 0.9999, or use `compression: none`")
     else:
         changes.append("keep more, with a higher compression.fidelity or per_pulsar (or leave both out)")

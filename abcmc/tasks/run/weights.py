@@ -9,7 +9,6 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.model.model import Model
-from abcmc.parallel.team import workers_for
 from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import leading, measure
@@ -20,7 +19,7 @@ from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
-from abcmc.tasks.clock import Clock
+from abcmc.tasks.job import Clock
 
 Target = Callable[[Array], float]  # ln L, of the model's values by slot
 NONE, EXACT = "no correlation", "the exact likelihood"
@@ -53,10 +52,8 @@ class Weigher:
     def cost(self) -> float:
         """Of a call of the exact likelihood, in floating-point operations."""
         setup = self.setup
-        pairs, toa = (
-            zip(reduced_pulsars(setup), setup.model.pulsars, strict=True),
-            2e5 if setup.linearised else 3e3,
-        )
+        pairs = zip(reduced_pulsars(setup), setup.model.pulsars, strict=True)
+        toa = 2e5 if setup.linearised else 3e3
         return self.side**3 / 3 + sum(10 * p.size**3 + p.toas * toa * own.white.free for p, own in pairs)
 
     def to_exact(self, count: int) -> tuple[Array, Array]:
@@ -64,9 +61,8 @@ class Weigher:
         return self._weigh(EXACT, self._spread(count), dense_solver(self.setup), None, self.side)
 
     def to_no_correlation(self, count: int) -> Leg:
-        return Leg(
-            NONE, -1, self._weigh(NONE, self._spread(count), uncorrelated_solver(self.setup), None, 0)[1]
-        )
+        none = uncorrelated_solver(self.setup)
+        return Leg(NONE, -1, self._weigh(NONE, self._spread(count), none, None, 0)[1])
 
     def for_exact_chain(self, cheap_count: int, count: int) -> list[Leg]:
         """For a chain that did not store its own ln posterior.
@@ -84,19 +80,15 @@ class Weigher:
         if Bridge.of(first).doubt:
             pilot = pilot_run(setup).draws
             if measure(pilot[:, :, leading(self.chain.roles)])[1].max() <= WARM_RHAT:
-                up = (
-                    first
-                    if cheap.exact
-                    else self._weigh(NONE, self._spread(count), none, exact, self.side)[1]
-                )
+                if not cheap.exact:
+                    first = self._weigh(NONE, self._spread(count), none, exact, self.side)[1]
                 rows = np.pad(spread_evenly(pilot, cheap_count), ((0, 0), (0, 1)))
-                return [Leg(NONE, -1, up, self._weigh(EXACT, rows, exact, none, self.side)[1])]
+                return [Leg(NONE, -1, first, self._weigh(EXACT, rows, exact, none, self.side)[1])]
         if cheap.exact:
             return [Leg(NONE, -1, first)]
         shares = np.cumsum(np.exp(np.nan_to_num(first - np.nanmax(first), nan=-np.inf)))
-        rows = np.pad(
-            draws[np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])], ((0, 0), (0, 1))
-        )
+        chosen = np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])
+        rows = np.pad(draws[chosen], ((0, 0), (0, 1)))
         return [Leg(NONE, -1, first), Leg(EXACT, -1, self._weigh(EXACT, rows, cheap, exact, self.side)[1])]
 
     def _spread(self, count: int) -> Array:
@@ -110,20 +102,19 @@ class Weigher:
         """`side` is that of the matrix that each worker will hold."""
         setup = self.setup
         ratios, done = np.zeros(len(draws)), np.zeros(len(draws), bool)
-        processes = min(setup.workspace.workers.size, setup.workspace.memory.copies(side**2))
-        stride = min(len(draws), BATCHES * processes)
+        workers = setup.workspace.workers_with_room(side**2)
+        stride = min(len(draws), BATCHES * workers.size)
         # Steps of the golden ratio, so that the batches done so far always cover the whole chain.
         batches = [slice(first, None, stride) for first in np.argsort(np.arange(stride) * 0.618034 % 1)]
-        with workers_for(processes).running(partial(_ratios, setup.model, target, sampled)) as mapper:
-            for start in range(0, stride, processes):
+        with workers.running(partial(_ratios, setup.model, target, sampled)) as mapper:
+            for start in range(0, stride, workers.size):
                 if self.clock.over:
                     break
-                turn = batches[start : start + processes]
+                turn = batches[start : start + workers.size]
                 for batch, found in zip(turn, mapper([draws[batch] for batch in turn]), strict=True):
                     ratios[batch], done[batch] = found, True
-                setup.workspace.report(
-                    f"Reweighting to {name}", done.mean(), f"{done.sum()} of {len(draws)} draws"
-                )
+                detail = f"{done.sum()} of {len(draws)} draws"
+                setup.workspace.report(f"Reweighting to {name}", done.mean(), detail)
         return draws[done, :-1], ratios[done]
 
 

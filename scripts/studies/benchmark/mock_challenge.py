@@ -25,7 +25,7 @@ def _compressed(challenge: str) -> tuple[Setup, Likelihood, int, Array]:
     with single_threaded():
         level = compressed_level(analysis, analysis.settings.compression)
         draws = np.random.default_rng(0).permutation(np.concatenate(pilot_run(analysis).draws))[:CALLS]
-    return analysis, Likelihood(level.solver, dense_solver(analysis)), level.description["kept"], draws
+    return analysis, Likelihood(level.solver, dense_solver(analysis)), level.description.kept, draws
 
 
 def _bare_cholesky(size: int) -> float:

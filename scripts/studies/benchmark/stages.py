@@ -12,15 +12,8 @@ import numpy as np
 
 import abcmc
 from abcmc.errors import InputError
-from abcmc.tasks.analyse.result import (
-    BACKGROUND,
-    CORRELATIONS,
-    EVIDENCE,
-    FOLDERS,
-    FREE_SPECTRUM,
-    REPORT,
-    read_record,
-)
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FOLDERS, FREE_SPECTRUM
+from abcmc.tasks.analyse.result import REPORT, read_record
 from scripts.studies.benchmark.processes import Row, run_python
 from scripts.studies.common import CONFIGS, settings_of
 

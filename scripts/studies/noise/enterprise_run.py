@@ -9,6 +9,7 @@ import abcmc
 from abcmc.parallel.team import single_threaded
 from abcmc.posterior.tables import aligned
 from abcmc.sampling.diagnostics import measure
+from abcmc.tasks.job import Job
 from abcmc.tasks.noise.task import noise
 from scripts.studies.common import settings_of
 
@@ -21,7 +22,7 @@ def check(folder: Path) -> bool:
     from scripts.studies.benchmark.peer import pulsar_alone
 
     settings = settings_of("ng15", f"data.pulsars=[{PULSAR}]", "sampler.ess=10000")
-    summary = noise(settings, folder)
+    summary = noise(Job(settings, folder))
     run = abcmc.open_run(folder / summary.pulsars[PULSAR].folder)
     ours, peer = run.samples, pulsar_alone(Path(run.summary["inputs"][PULSAR]["file"]))
     if sorted(peer.param_names) != sorted(ours):

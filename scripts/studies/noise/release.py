@@ -11,8 +11,8 @@ from scipy.stats import binom
 import abcmc
 from abcmc.config.paths import as_paths
 from abcmc.posterior.tables import aligned, mean_and_sd
-from abcmc.tasks.noise.folder import DICTIONARY
-from abcmc.tasks.noise.stored import PulsarEntry
+from abcmc.tasks.job import Job
+from abcmc.tasks.noise.folder import DICTIONARY, PulsarEntry
 from abcmc.tasks.noise.task import noise
 from abcmc.tasks.run.task import run
 from scripts.studies.common import GWB, settings_of
@@ -46,7 +46,7 @@ def check(folder: Path) -> bool:
     settings = settings_of("ng15")
     assert settings.data.noise is not None
     summary, published = (
-        noise(settings, folder / "noise"),
+        noise(Job(settings, folder / "noise")),
         json.loads(as_paths(settings.data.noise)[0].read_text()),
     )
     placed = list(_placed(folder / "noise", summary.pulsars, published))
@@ -69,7 +69,8 @@ def check(folder: Path) -> bool:
 
     ours = settings_of("ng15", f"data.noise={(folder / 'noise' / DICTIONARY).resolve()}")
     runs = [
-        run(own, folder / name, force=True).stored for name, own in (("theirs", settings), ("ours", ours))
+        run(Job(own, folder / name, force=True)).stored
+        for name, own in (("theirs", settings), ("ours", ours))
     ]
     rows = [["dictionary", "NANOGrav's", "ours", "shift in sd"]]
     for name in GWB:

@@ -5,9 +5,14 @@ from pathlib import Path
 from abcmc.config.settings import DesignSignal
 from abcmc.plots.style import figure, line
 from abcmc.setup.bases import designs
-from abcmc.tasks.fidelity.figures import draw_curve, finish_curves, plot_basis
-from abcmc.tasks.fidelity.result import PulsarFidelity
-from abcmc.tasks.fidelity.task import basis_waveforms, pulsar_fidelities
+from abcmc.tasks.fidelity import (
+    PulsarFidelity,
+    basis_waveforms,
+    draw_curve,
+    finish_curves,
+    plot_basis,
+    pulsar_fidelities,
+)
 from scripts.studies.common import INJECTED, analysis_of
 
 

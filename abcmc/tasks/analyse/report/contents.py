@@ -9,12 +9,12 @@ from abcmc.data.pulsar import Source
 from abcmc.posterior.array_noise import NoiseEntry, noise_by_pulsar
 from abcmc.posterior.captions import units
 from abcmc.posterior.caveats import alerts
-from abcmc.posterior.cuts import CUT_OFF, background_amplitudes, cuts_of
+from abcmc.posterior.cuts import CUT_OFF, background_amplitudes
 from abcmc.posterior.folder import CHAIN, SUMMARY
 from abcmc.posterior.run import Run, open_run
 from abcmc.posterior.stored import Cut
 from abcmc.status import RESULT_LESS
-from abcmc.tasks.analyse.result import (
+from abcmc.tasks.analyse.plan import (
     BACKGROUND,
     CORRELATIONS,
     EVIDENCE,
@@ -22,15 +22,13 @@ from abcmc.tasks.analyse.result import (
     FOLDERS,
     FREE_SPECTRUM,
     NOISE,
-    AnalysisRecord,
-    StageEntry,
 )
+from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry
 from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.stored import OptimalStatistic
 from abcmc.tasks.evidence.folder import saved_record
-from abcmc.tasks.evidence.stored import BayesFactor
-from abcmc.tasks.noise import folder as noise_results
-from abcmc.tasks.noise.stored import NoiseSummary
+from abcmc.tasks.evidence.result import BayesFactor
+from abcmc.tasks.noise.folder import NoiseSummary, read_summary
 
 RUNS = (BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, CORRELATIONS)
 
@@ -74,7 +72,7 @@ class Contents:
     @cached_property
     def noise(self) -> NoiseSummary | None:
         """The noise stage's summary."""
-        return noise_results.read_summary(self.place(NOISE)) if self._holds(NOISE, SUMMARY) else None
+        return read_summary(self.place(NOISE)) if self._holds(NOISE, SUMMARY) else None
 
     @cached_property
     def alone(self) -> dict[str, Run]:
@@ -115,7 +113,7 @@ class Contents:
             # Where it has no list of its own, the runs of the same two models stand in.
             own = self.evidence.cut_by_prior if self.evidence else None
             return own if own is not None else self.cuts(BACKGROUND) | self.cuts(CORRELATIONS)
-        return cuts_of(self.runs[stage].stored.parameters) if stage in self.runs else {}
+        return self.runs[stage].stored.cuts if stage in self.runs else {}
 
     def test_doubts(self, stage: str) -> list[str]:
         """The doubts of a test for correlations, which needs the background's amplitude to be the data's."""
@@ -140,8 +138,7 @@ class Contents:
         if stage == NOISE and self.noise:
             yield from self.noise.warnings
             for name, own in self.noise.pulsars.items():
-                texts = (flag.text for flag in own.flags)
-                yield from (text if text.startswith(name) else f"{name}: {text}" for text in texts)
+                yield from own.flag_texts(name)
 
     def _holds(self, stage: str, file: str = "") -> bool:
         return self.stages[stage].status not in RESULT_LESS and (self.place(stage) / file).exists()

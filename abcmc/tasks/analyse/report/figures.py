@@ -11,13 +11,14 @@ from tempfile import TemporaryDirectory
 from PIL import Image
 
 from abcmc.disk.outputs import latest, readable, replacing
-from abcmc.plots.array import plot_sky, plot_time
-from abcmc.plots.array_noise import RED, WHITE, plot_noise
+from abcmc.plots.array import RED, WHITE, plot_noise, plot_sky, plot_time
 from abcmc.plots.run import has_chosen_parameters, plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import Heading
+from abcmc.tasks.analyse.folder import STATISTIC_NAMES
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, FIXED_GAMMA, FREE_SPECTRUM
 from abcmc.tasks.analyse.report.contents import Contents
-from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, FIGURES, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.result import FIGURES
 from abcmc.tasks.correlations.result import FIGURES as CORRELATION_FIGURES
 
 WIDTH, PAGE_WIDTH, LEAST_PAGE_WIDTH = 1400, 1200, 700  # pixels
@@ -26,9 +27,7 @@ MOST_PAGES = 100
 PAGE_DPI = 110
 # The stems of the stages' figures, by their names in the report.
 RUN_FIGURES = {BACKGROUND: {"corner": "corner", "trace": "trace"}, FIXED_GAMMA: {"fixed-gamma": "corner"}}
-STATISTIC_FIGURES = dict(
-    zip(("hd-curve", "snr", "snr-frequencies", "snr-pulsars"), CORRELATION_FIGURES, strict=True)
-)
+STATISTIC_FIGURES = dict(zip(STATISTIC_NAMES, CORRELATION_FIGURES, strict=True))
 
 
 @dataclass(frozen=True)
@@ -46,12 +45,8 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
     plot_time(contents.sources, folder / "time")
     names = ["sky", "time"]
     if FREE_SPECTRUM in runs and runs[FREE_SPECTRUM].stored.spectrum:
-        shown = [
-            stage
-            for stage in (FREE_SPECTRUM, BACKGROUND)
-            if stage in runs and (stage == FREE_SPECTRUM or runs[stage].stored.amplitude)
-        ]
-        plot_spectra({stage: runs[stage] for stage in shown}, folder / "spectrum")
+        band = [BACKGROUND] if BACKGROUND in runs and runs[BACKGROUND].stored.amplitude else []
+        plot_spectra({stage: runs[stage] for stage in (FREE_SPECTRUM, *band)}, folder / "spectrum")
         names.append("spectrum")
     doubts, stage = contents.noise_doubts, contents.noise_stage
     source = contents.stages[stage].title if stage else "Each pulsar alone"
@@ -61,10 +56,8 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
         name: [entry for entry in entries if not stage or entry.origin != "alone" or entry.fixed is not None]
         for name, entries in contents.pulsar_noise.items()
     }
-    for name, panels, caption in (
-        ("red-noise", RED, title),
-        ("white-noise", WHITE, "White noise, by backend"),
-    ):
+    kinds = {"red-noise": (RED, title), "white-noise": (WHITE, "White noise, by backend")}
+    for name, (panels, caption) in kinds.items():
         if plot_noise(used, panels, folder / name, Heading([caption], doubts)):
             names.append(name)
     names += copy_figures(contents)
@@ -99,9 +92,8 @@ def pulsar_pages(contents: Contents) -> dict[str, Picture]:
     """The noise stage's. They shrink to share their room, and of very many the flagged ones come first."""
     flagged = {name for name in contents.alone if contents.noise and contents.noise.pulsars[name].flags}
     paths = {name: run.path / "noise.png" for name, run in contents.alone.items()}
-    names = sorted(
-        (name for name in paths if latest(paths[name]).exists()), key=lambda name: name not in flagged
-    )[:MOST_PAGES]
+    drawn = [name for name in paths if latest(paths[name]).exists()]
+    names = sorted(drawn, key=lambda name: name not in flagged)[:MOST_PAGES]
     return {name: _picture(paths[name], contents.folder, PAGES_BYTES / len(names)) for name in names}
 
 
@@ -110,10 +102,8 @@ def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture
     with Image.open(readable(path)) as opened:
         image, dpi = opened.convert("RGB"), opened.info.get("dpi", [PAGE_DPI])[0]
     if most_bytes is None:
-        kind, content = (
-            "png",
-            _encoded(_narrowed(image, WIDTH).quantize(128, dither=Image.Dither.NONE), "png"),
-        )
+        kind = "png"
+        content = _encoded(_narrowed(image, WIDTH).quantize(128, dither=Image.Dither.NONE), kind)
     else:
         kind, width = "webp", PAGE_WIDTH
         while len(content := _encoded(_narrowed(image, width), kind, quality=60)) > most_bytes:

@@ -8,27 +8,19 @@ from abcmc.conventions import YEAR
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.captions import correlation, title_of
-from abcmc.posterior.cuts import CUT_OFF, cuts_of, listed, split
+from abcmc.posterior.cuts import CUT_OFF, listed, split
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run
 from abcmc.posterior.spectrum import BINARIES
 from abcmc.posterior.stored import Bin, Cut
 from abcmc.status import COMPLETE, RESULT_LESS
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.verdict import rivalry, verdict
-from abcmc.tasks.analyse.result import (
-    BACKGROUND,
-    CORRELATIONS,
-    EVIDENCE,
-    FIXED_GAMMA,
-    FREE_SPECTRUM,
-    AnalysisRecord,
-    stated,
-)
+from abcmc.tasks.analyse.result import AnalysisRecord, stated
 from abcmc.tasks.correlations.result import TITLES, p_text
 from abcmc.tasks.correlations.stored import OptimalStatistic
-from abcmc.tasks.evidence.stored import BayesFactor
-from abcmc.tasks.evidence.text import headline, odds
+from abcmc.tasks.evidence.result import BayesFactor, headline, odds
 
 MOST_LISTED = 8  # frequencies
 _SYMBOLS = {"log10_A": "log10 A", "gamma": "γ"}
@@ -39,29 +31,19 @@ def findings(contents: Contents) -> list[str]:
     if BACKGROUND in runs:
         sentences[BACKGROUND] = _background(runs[BACKGROUND], contents.pulsars)
     if FIXED_GAMMA in runs:
-        sentences[FIXED_GAMMA] = (
-            f"At γ = 13/3, as expected of black-hole binaries, {_parameters(runs[FIXED_GAMMA])}."
-        )
+        found = _parameters(runs[FIXED_GAMMA])
+        sentences[FIXED_GAMMA] = f"At γ = 13/3, as expected of black-hole binaries, {found}."
     if FREE_SPECTRUM in runs and runs[FREE_SPECTRUM].stored.spectrum:
         sentences[FREE_SPECTRUM] = _spectrum(runs[FREE_SPECTRUM].stored.bins)
     if contents.correlations:
         sentences[CORRELATIONS] = _statistic(contents.correlations)
-    if contents.evidence and contents.evidence.ln_bayes_factor is not None:
-        sentences[EVIDENCE] = " ".join(
-            [
-                _bayes_factor(contents.evidence, contents.evidence.ln_bayes_factor),
-                *(f"{text}." for text in rivalry(contents)),
-            ]
-        )
-    doubts = {
-        stage: contents.test_doubts(stage) if stage in (CORRELATIONS, EVIDENCE) else contents.doubts(stage)
-        for stage in sentences
-    }
-    marked = [
-        f"{'; '.join(doubts[stage])}, so not to be quoted: {text}" if doubts[stage] else text
-        for stage, text in sentences.items()
-    ]
-    return [verdict(contents), *marked, *_noise_cuts(contents), *_gaps(contents)]
+    if (evidence := contents.evidence) and evidence.ln_bayes_factor is not None:
+        cautions = "".join(f" {text}." for text in rivalry(contents))
+        sentences[EVIDENCE] = _bayes_factor(evidence, evidence.ln_bayes_factor) + cautions
+    for stage, text in sentences.items():
+        if doubts := (contents.test_doubts if stage in (CORRELATIONS, EVIDENCE) else contents.doubts)(stage):
+            sentences[stage] = f"{'; '.join(doubts)}, so not to be quoted: {text}"
+    return [verdict(contents), *sentences.values(), *_noise_cuts(contents), *_gaps(contents)]
 
 
 def current_findings(folder: Path, record: AnalysisRecord) -> list[str]:
@@ -109,11 +91,11 @@ def _symbol(run: Run, name: str) -> str:
 
 def _parameters(run: Run) -> str:
     """A spectrum's other parameters say nothing where its amplitude may be zero."""
-    posterior = Posterior.of(run, [name for name in run.stored.parameters if name in run.stored.roles])
+    posterior = Posterior.of(run, run.stored.common_names)
     estimates, amplitude = posterior.estimates, run.stored.amplitude
     if not estimates:
         return "the background has no free parameter"
-    if cuts := split(cuts_of(run.stored.parameters))[0]:
+    if cuts := split(run.stored.cuts)[0]:
         return _cut_off(cuts, posterior, amplitude)
     if amplitude in estimates and estimates[amplitude].kind == "unconstrained":
         return "the data leave the amplitude unconstrained within its prior"
@@ -122,7 +104,7 @@ def _parameters(run: Run) -> str:
     parts = [
         f"{_symbol(run, name)}{' =' * (found.kind == 'interval')}{' is' * (found.kind == 'unconstrained')} "
         + ", ".join(posterior.statements(name))
-        + " under its normal prior" * (posterior.priors[name]["kind"] == "normal")
+        + " under its normal prior" * (posterior.priors[name].kind == "normal")
         for name, found in estimates.items()
     ]
     text = f"the common signal has {' and '.join(parts)}"
@@ -149,10 +131,10 @@ def _limit(posterior: Posterior, amplitude: str) -> str:
         text += f" as sampled, or {10 ** posterior.reweighted[amplitude].q95:.2g} reweighted,"
     priors = {
         "uniform_amplitude": "uniform in A",
-        "uniform": f"uniform in log10 A from {prior['low']:g} (the limit depends on that edge)",
+        "uniform": f"uniform in log10 A from {prior.low:g} (the limit depends on that edge)",
         "normal": "normal in log10 A",
     }
-    return f"{text} at 95%, for a prior {priors[prior['kind']]}"
+    return f"{text} at 95%, for a prior {priors[prior.kind]}"
 
 
 def _spectrum(bins: list[Bin]) -> str:
@@ -190,7 +172,7 @@ def _statistic(found: OptimalStatistic) -> str:
 def _noise_cuts(contents: Contents) -> Iterator[str]:
     cuts = split(contents.cuts(contents.noise_stage))[1] if contents.noise_stage else {}
     for run in contents.alone.values():
-        cuts |= cuts_of(run.stored.parameters)
+        cuts |= run.stored.cuts
     if cuts:
         # An amplitude that is held down leaves its power to the background, so those come first.
         first = {name: cut for name, cut in cuts.items() if not name.endswith("gamma")}
@@ -198,21 +180,14 @@ def _noise_cuts(contents: Contents) -> Iterator[str]:
 
 
 def _bayes_factor(record: BayesFactor, value: float) -> str:
-    chance = (
-        f"odds of {odds(value)} {'for' if value > 0 else 'against'} them"
-        if abs(value) > 0.05
-        else "even odds"
-    )
+    side = "for" if value > 0 else "against"
+    chance = f"odds of {odds(value)} {side} them" if abs(value) > 0.05 else "even odds"
     return f"For {title_of(record.correlation)} correlations against none, {headline(record)}, or {chance}."
 
 
 def _gaps(contents: Contents) -> Iterator[str]:
-    unfinished = [
-        f"{stage.title}: {stated(stage.status)}"
-        for stage in contents.stages.values()
-        if stage.status not in COMPLETE
-    ]
-    if unfinished:
+    stages = [stage for stage in contents.stages.values() if stage.status not in COMPLETE]
+    if unfinished := [f"{stage.title}: {stated(stage.status)}" for stage in stages]:
         yield f"The analysis is not complete. {'. '.join(unfinished)}."
     if count := len(contents.warnings):
         yield f"Read the report's {f'{count} warnings' if count > 1 else 'warning'} before quoting any of this."

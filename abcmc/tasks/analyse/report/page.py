@@ -6,12 +6,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from abcmc.disk.outputs import make_folder, readable, write_text
+from abcmc.tasks.analyse.plan import EVIDENCE
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.figures import draw_figures, pulsar_pages
 from abcmc.tasks.analyse.report.findings import array_sentence
-from abcmc.tasks.analyse.report.table import Table
-from abcmc.tasks.analyse.report.tables import NOISE_COLUMNS, noise_row, tables
-from abcmc.tasks.analyse.result import EVIDENCE, REPORT, TABLES, stated
+from abcmc.tasks.analyse.report.tables import noise_table, tables
+from abcmc.tasks.analyse.result import REPORT, TABLES, stated
 from abcmc.text import printable
 
 
@@ -38,7 +38,9 @@ def write_report(contents: Contents, config: str) -> None:
         figures=draw_figures(contents),
         tables=made,
         table_file=lambda name: readable(contents.folder / TABLES / name).name,
-        pulsars=_pulsars(contents),
+        noise={name: noise_table(entries) for name, entries in contents.pulsar_noise.items()},
+        measured=contents.noise.pulsars if contents.noise else {},
+        pages=pulsar_pages(contents),
         warnings=contents.warnings,
         config=config,
         versions=_versions(contents),
@@ -53,14 +55,12 @@ def _visible(value: Any) -> Any:
 
 def _versions(contents: Contents) -> dict[str, list[str]]:
     """Those in use now, and then any others that a stage was run with, with its title."""
-    now, saved = (
-        contents.record.versions,
-        {name: run.stored.versions for name, run in contents.opened.items()},
-    )
+    now = contents.record.versions
+    saved = {name: run.stored.versions for name, run in contents.opened.items()}
+    if contents.evidence:
+        saved[EVIDENCE] = contents.evidence.versions
     found: dict[str, list[str]] = {_listed(now): []}
-    for stage, versions in (
-        saved | {EVIDENCE: contents.evidence.versions if contents.evidence else {}}
-    ).items():
+    for stage, versions in saved.items():
         if other := {name: own for name, own in versions.items() if own != now.get(name)}:
             found.setdefault(_listed(other), []).append(contents.stages[stage].title)
     return found
@@ -68,16 +68,3 @@ def _versions(contents: Contents) -> dict[str, list[str]]:
 
 def _listed(versions: dict[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
-
-
-def _pulsars(contents: Contents) -> list[dict[str, Any]]:
-    pages, measured = pulsar_pages(contents), contents.noise.pulsars if contents.noise else {}
-    return [
-        {
-            "name": name,
-            "table": Table("", "", NOISE_COLUMNS, list(map(noise_row, entries))),
-            "alone": measured.get(name),
-            "page": pages.get(name),
-        }
-        for name, entries in contents.pulsar_noise.items()
-    ]

@@ -93,9 +93,8 @@ class Table:
 
 def escaped(text: str) -> str:
     spelled = "".join(_LATEX.get(char) or _letter(char) for char in printable(text))
-    return re.sub(
-        "(?<=-)(?=-)|(?<=,)(?=,)|(?<=')(?=')", "{}", spelled
-    )  # else they join into dashes and quotes
+    # Else they join into dashes and quotes.
+    return re.sub("(?<=-)(?=-)|(?<=,)(?=,)|(?<=')(?=')", "{}", spelled)
 
 
 def _letter(char: str) -> str:

@@ -1,7 +1,7 @@
 """The tables of a report."""
 
 import csv
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from abcmc.conventions import DAY, YEAR
 from abcmc.disk.outputs import readable
@@ -11,18 +11,19 @@ from abcmc.posterior.captions import title_of
 from abcmc.posterior.cuts import CUT_OFF
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import CUT, Estimate
-from abcmc.posterior.stored import Bin, Marginal, Summary
+from abcmc.posterior.stored import Marginal, Summary
 from abcmc.posterior.tables import decimals
 from abcmc.posterior.text import worst_rhat
+from abcmc.tasks.analyse.plan import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.table import Cell, Number, Table
 from abcmc.tasks.analyse.report.verdict import rivalry
-from abcmc.tasks.analyse.result import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE, stated
+from abcmc.tasks.analyse.result import stated
 from abcmc.tasks.correlations.result import STEM, TITLES
-from abcmc.tasks.correlations.stored import PatternFit
 
 QUANTILES = {"q05": "5%", "q50": "median", "q95": "95%"}
 NOISE_COLUMNS = {"parameter": "parameter", "origin": "from", "kind": "kind", **QUANTILES, "fixed": "fixed at"}
+P_VALUES = {"log10_p_value": "log10 p", "log10_mean_p_value": "log10 mean p"}
 LIMITS = (
     "A limit has only its 95% or its 5% point, and what its prior cuts off or leaves unconstrained has none."
 )
@@ -42,9 +43,7 @@ def _quantiles(found: Estimate, style: str) -> list[Cell]:
 def _background(contents: Contents) -> Iterator[Table]:
     rows: list[list[Cell]] = []
     for stage, run in contents.runs.items():
-        names = [
-            name for name in run.stored.parameters if name in run.stored.roles and stage != FREE_SPECTRUM
-        ]
+        names = [] if stage == FREE_SPECTRUM else run.stored.common_names
         title = "No correlations" if stage == CORRELATIONS else contents.stages[stage].title
         doubts = contents.doubts(stage) + [CUT_OFF] * any(name in contents.cuts(stage) for name in names)
         title += "".join(f" ({doubt})" for doubt in doubts)
@@ -53,25 +52,19 @@ def _background(contents: Contents) -> Iterator[Table]:
             style = ".2f" if entry.sd >= 0.1 else decimals(entry.sd)
             rows.append([title, name, found.kind, *_quantiles(found, style)])
     columns = {"run": "run", "parameter": "parameter", "kind": "kind", **QUANTILES}
-    yield Table(
-        "background",
-        f"The common signal. A is its power law's characteristic strain at 1/yr. {LIMITS}",
-        columns,
-        rows,
-    )
+    caption = f"The common signal. A is its power law's characteristic strain at 1/yr. {LIMITS}"
+    yield Table("background", caption, columns, rows)
 
 
 def _spectrum(contents: Contents) -> Iterator[Table]:
     if FREE_SPECTRUM not in contents.runs:
         return
-    rows: list[list[Cell]] = [
-        [
-            Number(1e9 * entry.frequency, ".2f"),
-            CUT if (cut := entry.cut_by_prior) else "upper limit" if entry.upper_limit else "interval",
-            *_bin_points(entry, bool(cut)),
-        ]
-        for entry in contents.runs[FREE_SPECTRUM].stored.bins
-    ]
+    rows: list[list[Cell]] = []
+    for entry in contents.runs[FREE_SPECTRUM].stored.bins:
+        kind = CUT if entry.cut_by_prior else "upper limit" if entry.upper_limit else "interval"
+        points = [getattr(unit, key) for unit in (entry.log10_rho, entry.log10_strain) for key in QUANTILES]
+        cells = [Number(None if entry.cut_by_prior else point, ".2f") for point in points]
+        rows.append([Number(1e9 * entry.frequency, ".2f"), kind, *cells])
     columns = {"frequency_nhz": "nHz", "kind": "kind"}
     for unit, symbol in (("log10_rho", "ρ"), ("log10_strain", "strain")):
         columns |= {f"{unit}_{key}": f"{symbol} {title}" for key, title in QUANTILES.items()}
@@ -79,37 +72,18 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
     yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
 
 
-def _bin_points(entry: Bin, cut: bool) -> list[Cell]:
-    units = entry.log10_rho, entry.log10_strain
-    return [Number(None if cut else getattr(unit, key), ".2f") for unit in units for key in QUANTILES]
-
-
 def _statistic(contents: Contents) -> Iterator[Table]:
     if not (found := contents.correlations):
         return
-    fits: list[tuple[str, str, PatternFit]] = [
-        (TITLES[name], "alone", fit) for name, fit in found.alone.items()
-    ]
-    fits += [(TITLES[name], "joint", fit) for name, fit in (found.joint or {}).items()]
-    rows: list[list[Cell]] = [
-        [
-            title,
-            how,
-            *(Number(value, ".2f") for value in (fit.snr.mean, fit.snr.sd)),
-            *(Number(own.q50, ".2e") for own in (fit.amplitude2, fit.sigma)),
-            *(Number(getattr(fit, key, None), ".2f") for key in ("log10_p_value", "log10_mean_p_value")),
-        ]
-        for title, how, fit in fits
-    ]
-    columns = {
-        "pattern": "pattern",
-        "fit": "fit",
-        "snr": "S/N",
-        "snr_sd": "sd",
-        "amplitude2": "Â²",
-        "sigma": "σ",
-    }
-    columns |= {"log10_p_value": "log10 p", "log10_mean_p_value": "log10 mean p"}
+    rows: list[list[Cell]] = []
+    for how, fits in (("alone", found.alone), ("joint", found.joint or {})):
+        for name, fit in fits.items():
+            snr = (Number(value, ".2f") for value in (fit.snr.mean, fit.snr.sd))
+            medians = (Number(own.q50, ".2e") for own in (fit.amplitude2, fit.sigma))
+            chances = (Number(getattr(fit, key, None), ".2f") for key in P_VALUES)
+            rows.append([TITLES[name], how, *snr, *medians, *chances])
+    columns = {"pattern": "pattern", "fit": "fit", "snr": "S/N", "snr_sd": "sd"}
+    columns |= {"amplitude2": "Â²", "sigma": "σ", **P_VALUES}
     caption = (
         f"The optimal statistic over {found.draws} draws of a run without correlations; Â² and σ are medians."
     )
@@ -119,10 +93,8 @@ def _statistic(contents: Contents) -> Iterator[Table]:
 
 
 def _curve(contents: Contents) -> Iterator[Table]:
-    if (
-        not contents.correlations
-        or not (path := readable(contents.place(CORRELATIONS) / f"{STEM}-bins.csv")).exists()
-    ):
+    path = readable(contents.place(CORRELATIONS) / f"{STEM}-bins.csv")
+    if not (contents.correlations and path.exists()):
         return
     columns = {"angle_deg": "angle (°)", "pairs": "pairs", "correlation": "correlation", "error": "error"}
     columns["hd"] = "Hellings-Downs"
@@ -137,16 +109,10 @@ def _curve(contents: Contents) -> Iterator[Table]:
 
 def _evidence(contents: Contents) -> Iterator[Table]:
     if (found := contents.evidence) and found.ln_bayes_factor is not None:
-        numbers = (
-            Number(value, ".2f" if found.error >= 0.01 else ".4f")
-            for value in (found.ln_bayes_factor, found.error)
-        )
-        columns = {
-            "correlation": "correlation",
-            "against": "against",
-            "ln_bayes_factor": "ln BF",
-            "error": "error",
-        }
+        style = ".2f" if found.error >= 0.01 else ".4f"
+        numbers = Number(found.ln_bayes_factor, style), Number(found.error, style)
+        columns = {"correlation": "correlation", "against": "against"}
+        columns |= {"ln_bayes_factor": "ln BF", "error": "error"}
         caption = "The Bayes factor, with its Monte Carlo error."
         row: list[Cell] = [title_of(found.correlation), found.against, *numbers]
         yield Table("evidence", caption, columns, [row], contents.test_doubts(EVIDENCE) + rivalry(contents))
@@ -164,18 +130,17 @@ def _pulsars(contents: Contents) -> Iterator[Table]:
         ]
         for source in contents.sources
     ]
-    columns = {
-        "pulsar": "pulsar",
-        "ra_deg": "RA (°)",
-        "dec_deg": "Dec (°)",
-        "toas": "TOAs",
-        "backends": "backends",
-    }
-    columns |= {"first_mjd": "first MJD", "last_mjd": "last MJD", "years": "years"}
+    columns = {"pulsar": "pulsar", "ra_deg": "RA (°)", "dec_deg": "Dec (°)", "toas": "TOAs"}
+    columns |= {"backends": "backends", "first_mjd": "first MJD", "last_mjd": "last MJD", "years": "years"}
     yield Table("pulsars", "The pulsars.", columns, rows)
 
 
-def noise_row(entry: NoiseEntry) -> list[Cell]:
+def noise_table(entries: Sequence[NoiseEntry]) -> Table:
+    """One pulsar's, for the page alone."""
+    return Table("", "", NOISE_COLUMNS, list(map(_noise_row, entries)))
+
+
+def _noise_row(entry: NoiseEntry) -> list[Cell]:
     found, fixed = entry.estimate, Number(entry.fixed, ".3f")
     if found is None:
         return [entry.parameter, entry.origin, "", *[Number(None, "")] * len(QUANTILES), fixed]
@@ -184,7 +149,9 @@ def noise_row(entry: NoiseEntry) -> list[Cell]:
 
 
 def _noise(contents: Contents) -> Iterator[Table]:
-    rows = [[name, *noise_row(entry)] for name, entries in contents.pulsar_noise.items() for entry in entries]
+    rows = [
+        [name, *_noise_row(entry)] for name, entries in contents.pulsar_noise.items() for entry in entries
+    ]
     caption = f"Each pulsar's noise{contents.noise_units}: measured alone, sampled with the array, or fixed. {LIMITS}"
     yield Table("noise", caption, {"pulsar": "pulsar", **NOISE_COLUMNS}, rows, contents.noise_doubts)
 
@@ -205,24 +172,14 @@ def _stages(contents: Contents) -> Iterator[Table]:
     ]
     columns = {"stage": "stage", "status": "status", "gwb_ess": "GWB's ESS", "noise_ess": "noise's ESS"}
     columns |= {"rhat": "R-hat", "likelihood": "likelihood", "seconds": "seconds"}
-    yield Table(
-        "stages", "The stages, with the least ESS and the greatest R-hat of their parameters.", columns, rows
-    )
+    caption = "The stages, with the least ESS and the greatest R-hat of their parameters."
+    yield Table("stages", caption, columns, rows)
 
 
 def _mixing(parameters: Mapping[str, Marginal], common: Collection[str]) -> list[Cell]:
-    sizes = (
-        min(
-            (entry.ess for name, entry in parameters.items() if (name in common) == wanted),
-            default=None,
-        )
-        for wanted in (True, False)
-    )
-
-    return [
-        *(Number(size, ".0f") for size in sizes),
-        Number(worst_rhat(parameters.values()), ".3f"),
-    ]
+    shared = min((entry.ess for name, entry in parameters.items() if name in common), default=None)
+    noise = min((entry.ess for name, entry in parameters.items() if name not in common), default=None)
+    return [Number(shared, ".0f"), Number(noise, ".0f"), Number(worst_rhat(parameters.values()), ".3f")]
 
 
 def _exactness(summary: Summary) -> str:

@@ -5,18 +5,18 @@ from abcmc.posterior.caveats import LEANING, STRONG
 from abcmc.posterior.cuts import listed, split
 from abcmc.posterior.draws import Posterior
 from abcmc.status import COMPLETE
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
 from abcmc.tasks.analyse.report.contents import Contents
-from abcmc.tasks.analyse.result import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
-from abcmc.tasks.correlations.significance import ALONE, HINT, Assessment
 from abcmc.tasks.correlations.significance import EVIDENCE as EVIDENCE_SIGMAS
+from abcmc.tasks.correlations.significance import HINT, UNPROVEN, Assessment
 from abcmc.tasks.correlations.stored import OptimalStatistic
-from abcmc.tasks.evidence.stored import BayesFactor
+from abcmc.tasks.evidence.result import BayesFactor
 
-# What takes the place of ALONE where there is not even a common spectrum, by the kind of the amplitude's estimate.
+# What takes the place of UNPROVEN where there is not even a common spectrum, by the kind of the amplitude's estimate.
 NO_SPECTRUM = {
-    "upper limit": "No background is detected: the data allow the least amplitude in its prior.",
+    "upper limit": "No background is detected: the data allow the least amplitude in its prior. {}",
     "unconstrained": "The data do not constrain the amplitude within its prior, which neither shows a background "
-    "nor rules one out.",
+    "nor rules one out. {}",
 }
 
 
@@ -30,9 +30,7 @@ def verdict(contents: Contents) -> str:
     else:
         evidence = None if contents.test_doubts(EVIDENCE) else contents.evidence
         statistic = None if contents.test_doubts(CORRELATIONS) else contents.correlations
-        text = judged(evidence, statistic)
-        if (opening := NO_SPECTRUM.get(_amplitude_kind(contents))) and text.endswith(ALONE):
-            text = f"{opening} {text.removesuffix(ALONE).strip()}"
+        text = judged(evidence, statistic, NO_SPECTRUM.get(_amplitude_kind(contents), UNPROVEN))
     if cuts := split(contents.cuts(BACKGROUND))[0]:
         text = f"The result depends on a prior that cuts the posterior off: {listed(cuts)}. Widen it. {text}"
     if contents.stages[NOISE].status not in COMPLETE:
@@ -47,16 +45,17 @@ def _amplitude_kind(contents: Contents) -> str:
     return Posterior.of(run, [run.stored.amplitude]).estimates[run.stored.amplitude].kind
 
 
-def judged(evidence: BayesFactor | None, statistic: OptimalStatistic | None) -> str:
+def judged(evidence: BayesFactor | None, statistic: OptimalStatistic | None, unproven: str = UNPROVEN) -> str:
     """Each is None where it is missing or in doubt. Then, or where they disagree, less is claimed."""
     found = Assessment.of(statistic) if statistic else None
     if found and found.rival:
         return found.text()
     if evidence is None or evidence.ln_bayes_factor is None:
-        return _of_statistic(found)
+        return _of_statistic(found, unproven)
     if evidence.correlation == "hd":
-        return _of_both(evidence.ln_bayes_factor, found)
-    return f"{_of_another(evidence.ln_bayes_factor, title_of(evidence.correlation))} {_of_statistic(found)}"
+        return _of_both(evidence.ln_bayes_factor, found, unproven)
+    other = _of_another(evidence.ln_bayes_factor, title_of(evidence.correlation))
+    return f"{other} {_of_statistic(found, unproven)}"
 
 
 def rivalry(contents: Contents) -> list[str]:
@@ -72,16 +71,16 @@ def rivalry(contents: Contents) -> list[str]:
     return []
 
 
-def _of_both(ln_factor: float, found: Assessment | None) -> str:
+def _of_both(ln_factor: float, found: Assessment | None, unproven: str) -> str:
     if ln_factor < LEANING and found and found.level >= EVIDENCE_SIGMAS:
         return (
             f"The optimal statistic shows Hellings-Downs correlations at {found.sigmas:.1f}σ, but the Bayes factor "
             "does not favour them. Check the noise model before trusting either."
         )
     if ln_factor <= -LEANING:
-        return f"The data favour no correlation over Hellings-Downs. {ALONE}"
+        return unproven.format("The data favour no correlation over Hellings-Downs.")
     if ln_factor < LEANING:
-        return f"The data cannot tell Hellings-Downs correlations from none. {ALONE}"
+        return unproven.format("The data cannot tell Hellings-Downs correlations from none.")
     if found and found.untested:
         return found.text()
     if found is None or found.level < HINT:
@@ -97,13 +96,13 @@ def _of_both(ln_factor: float, found: Assessment | None) -> str:
     return found.text()
 
 
-def _of_statistic(found: Assessment | None) -> str:
+def _of_statistic(found: Assessment | None, unproven: str) -> str:
     if found is None:
-        return f"No test for Hellings-Downs correlations has a result that can be quoted. {ALONE}"
+        return unproven.format("No test for Hellings-Downs correlations has a result that can be quoted.")
     if found.untested:
-        return f"{found.text()} {ALONE}"
+        return unproven.format(found.text())
     if found.level < EVIDENCE_SIGMAS:
-        return found.text()
+        return found.text(unproven)
     return (
         f"The optimal statistic shows Hellings-Downs correlations at {found.size}. No Bayes factor that can "
         "be quoted checks it, and no detection is claimed."

@@ -1,15 +1,18 @@
-"""What `abcmc evidence` prints."""
+"""What evidence.json holds, and how it reads."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from abcmc.posterior.caveats import two_models_only
 from abcmc.posterior.cuts import CUT_OFF, cut_warnings
+from abcmc.posterior.stored import Cut
+from abcmc.posterior.tables import at_most
 from abcmc.status import Status
-from abcmc.tasks.evidence.folder import RESULT
-from abcmc.tasks.evidence.stored import BayesFactor
+from abcmc.store.stored import Input, Maybe, Real, Stored
 
+RESULT = "evidence.json"
 MOST_PROBLEMS_SHOWN = 6
 _ADVICE: dict[Status, str] = {
     "stuck": "Check that the priors cover the data, and the units of the TOA errors.",
@@ -17,6 +20,50 @@ _ADVICE: dict[Status, str] = {
     "too compressed": "Allow more in resources.memory_gb and go on, or compress less and start again.",
     "ill-conditioned": "Lower the priors' greatest amplitudes, and start again.",
 }
+
+
+class RungEntry(Stored):
+    name: str
+    kappa: float
+    steps: int
+    draws: int
+    effective_draws: Real
+    error: Real
+
+
+class BridgeEntry(Stored):
+    ln: Real
+    overlap: Real
+    tension: Real
+    warped: bool
+
+
+class Correction(Stored):
+    """From the compressed likelihoods to the exact ones."""
+
+    ln: Real
+    error: Real
+    draws: int
+
+
+class BayesFactor(Stored):
+    ln_bayes_factor: Maybe  # None until there is an estimate that means something
+    error: Real
+    correlation: str
+    against: str
+    converged: bool
+    status: Status
+    rungs: list[RungEntry]
+    bridges: list[BridgeEntry]
+    correction: Correction | None
+    problems: list[str]
+    versions: dict[str, str]
+    seed: int
+    config: dict[str, Any]
+    inputs: dict[str, Input]
+    target_error: float
+    warnings: list[str]
+    cut_by_prior: dict[str, Cut] | None = None  # None from a release that did not look
 
 
 def headline(record: BayesFactor) -> str:
@@ -43,20 +90,15 @@ def report(record: BayesFactor, folder: Path) -> str:
         lines[0] += f". The background is {CUT_OFF}, and this depends on where"
     if value is not None and (caution := two_models_only(record.correlation, record.against, value)):
         lines.append(caution)
-    problems = record.problems
-    lines += [f"  {problem}" for problem in problems[:MOST_PROBLEMS_SHOWN]]
-    if len(problems) > MOST_PROBLEMS_SHOWN:
-        lines.append(f"  and {len(problems) - MOST_PROBLEMS_SHOWN} more")
+    lines += [f"  {problem}" for problem in at_most(record.problems, MOST_PROBLEMS_SHOWN)]
     if record.rungs:
         width = max(11, *(len(rung.name) for rung in record.rungs))
         lines += ["", f"{'correlation':{width}}    steps    draws   ln BF over the last   overlap"]
         for rung, bridge in zip(record.rungs, [None, *record.bridges], strict=True):
             joined = f"{bridge.ln:22.2f}{bridge.overlap:10.2f}" if bridge else ""
             lines.append(f"{rung.name:{width}}{rung.steps:9}{rung.draws:9}{joined}")
-    if correction := record.correction:
-        lines.append(
-            f"The correction to the exact likelihood adds {correction.ln:.2f} ± {correction.error:.2f}."
-        )
+    if found := record.correction:
+        lines.append(f"The correction to the exact likelihood adds {found.ln:.2f} ± {found.error:.2f}.")
     lines += [f"Warning: {warning}" for warning in dict.fromkeys([*record.warnings, *cut_warnings(cuts)])]
     lines += ["", f"Wrote {folder / RESULT}."]
     if record.status in _ADVICE:

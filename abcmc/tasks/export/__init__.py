@@ -1,1 +1,0 @@
-"""`abcmc export`: a run in the formats of other tools."""

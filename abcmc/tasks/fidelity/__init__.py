@@ -1,1 +1,0 @@
-"""`abcmc fidelity`: what the paper's basis keeps of each pulsar."""
