@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from abcmc.api.runs import check, open_run, sample, summary, verify  # noqa: F401
     from abcmc.api.studies import compare, fidelity, sweep  # noqa: F401
     from abcmc.data.in_memory import Pulsar  # noqa: F401
+    from abcmc.signals.parameter import Parameter  # noqa: F401
     from abcmc.tasks.likelihood import Likelihood  # noqa: F401
     from abcmc.tasks.run.check import Check  # noqa: F401
 
@@ -32,6 +33,7 @@ _HOMES = {
     "api.runs": ("check", "open_run", "sample", "summary", "verify"),
     "api.studies": ("compare", "fidelity", "sweep"),
     "data.in_memory": ("Pulsar",),
+    "signals.parameter": ("Parameter",),
     "tasks.likelihood": ("Likelihood",),
     "tasks.run.check": ("Check",),
 }

@@ -79,6 +79,8 @@ class Signal(Section):
     @classmethod
     def _value(cls, parameter: Parameter, given: object) -> Value:
         given = parameter.default if given is None else given
+        if given is None:
+            raise ValueError("this has no default: give a number, or a prior such as [low, high]")
         if cls.reads_noise and word_of(given) == "noise":
             return "noise"
         if parameter.default == "span" == word_of(given):
@@ -97,7 +99,7 @@ class Signal(Section):
 def _injected_value(parameter: Parameter, given: Any) -> Value | tuple[float, ...]:
     """A number, a range to draw from, or a number for each frequency. Two numbers are always a range."""
     if given is None:
-        if parameter.amplitude:
+        if parameter.amplitude or parameter.default is None:
             raise ValueError("this is required: give the value to inject, or a range to draw it from")
         given = INJECTED_GAMMA if parameter.name == "gamma" else parameter.default
     quantity = quantity_of(parameter)

@@ -1,6 +1,7 @@
 """How a shape or a delay declares its parameters, and how the files of either are found."""
 
 import importlib
+import math
 import pkgutil
 from dataclasses import dataclass
 from types import ModuleType
@@ -9,10 +10,16 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Parameter:
+    """A parameter of your own spectrum, delay or correlation, as in `Parameter("log10_f", default=(-9, -7))`.
+
+    `default` holds where a config says nothing: a pair is a uniform prior, and a number fixes it. Without one, the
+    config must give it. `limits` are the least and the greatest value that a config may give.
+    """
+
     name: str  # its key in a config, and the end of its name in the results
-    limits: tuple[float, float]  # what a config may give
-    # A pair is a uniform prior, and a number fixes it. "span" is uniform over the pulsar's TOAs, in MJD.
-    default: tuple[float, float] | float | Literal["span"]
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    # "span" is uniform over the pulsar's TOAs, in MJD.
+    default: tuple[float, float] | float | Literal["span"] | None = None
     guess: float | None = None  # where a fit starts; None is the middle of the prior, or an amplitude's foot
     amplitude: bool = False  # it is log10 of a factor of the signal
     per_frequency: bool = False
