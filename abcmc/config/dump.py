@@ -14,11 +14,11 @@ from abcmc.config.values import Prior
 
 HEADER = "# Written by abcmc"
 _EQUAD_KEYS = ("equad_convention", "read_equad_as")
-_SWITCHED = ("red_noise", "dm_noise", "chromatic_noise", "solar_wind", "variation")
+_SWITCHED = ("gwb", "red_noise", "dm_noise", "chromatic_noise", "solar_wind", "variation")
 _WORDS_FOR_NONE = {"compression": "none"} | dict.fromkeys(_SWITCHED, "off")
 
 
-def settings_to_mapping(settings: Settings) -> dict[str, Any]:
+def settings_to_mapping(settings: Section) -> dict[str, Any]:
     """Plain JSON types, from which `load_settings` gives the same settings back."""
     return _plain(settings)
 

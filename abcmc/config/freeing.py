@@ -18,7 +18,7 @@ def freed(model: Model, equad: str) -> Model:
     gwb = {"correlation": "none", "log10_A": -18, "gamma": 3} | ({} if continuous else {"frequencies": 1})
     pulsars = {name: _freed_noise(own, equad, continuous) for name, own in model.pulsars.items()}
     return _freed_noise(model, equad, continuous).model_copy(
-        update={"gwb": Background.model_validate(gwb), "pulsars": pulsars}
+        update={"gwb": Background.model_validate(gwb), "common": {}, "pulsars": pulsars}
     )
 
 

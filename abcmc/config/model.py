@@ -21,6 +21,7 @@ from abcmc.config.signals import (
     SolarWind,
 )
 from abcmc.config.values import EFAC, LOG_SECONDS, Prior, Quantity, SpectrumKind, is_off, word_of, word_or
+from abcmc.errors import InputError
 from abcmc.text import shortened
 
 # The name that each built-in process has in its parameters.
@@ -30,6 +31,7 @@ PROCESS_NAMES = {
     "chromatic_noise": "chrom_gp",
     "solar_wind.variation": "gp_sw",
 }
+GWB = "gw"  # and the name that `gwb` has
 MOST_NAMED = 100
 
 _LogSeconds = Annotated[float | Prior | None, word_or("noise", LOG_SECONDS.value, None)]
@@ -119,18 +121,55 @@ class PulsarNoise(Section):
         return self
 
 
-class Model(PulsarNoise):
+class ArraySignals(PulsarNoise):
+    """What a model and a simulation both have: the common processes, and the noise of every pulsar."""
+
     spectrum: SpectrumKind = "continuous"
+    gwb: Annotated[Background | None, Switchable] = None
+    common: Annotated[dict[str, Annotated[Background | None, Switchable]], _ByName] = {}
+
+    def common_processes(self) -> dict[str, Background]:
+        """Those that are on, by their names in parameters."""
+        return {name: process for name, process in {GWB: self.gwb, **self.common}.items() if process}
+
+    def check_spectrum(self, section: str, pulsars: Mapping[str, PulsarNoise]) -> None:
+        """`pulsars` are the settings of single pulsars, which the config has under `section`."""
+        if self.spectrum != "continuous":
+            return
+        for name, common in self.common_processes().items():
+            check_continuous(key_of_common(name), common)
+        for prefix, noise in {
+            "": self,
+            **{f"{section}.{name}.": own for name, own in pulsars.items()},
+        }.items():
+            for key, _, process in noise.processes():
+                check_continuous(prefix + key, process)
+
+    @model_validator(mode="after")
+    def _gwb_keeps_its_name(self) -> Self:
+        if GWB in self.common:
+            raise ValueError(f"common.{GWB} has the name that gwb uses; rename it")
+        return self
+
+
+def key_of_common(name: str) -> str:
+    """Where the config has the common process of this name."""
+    return "gwb" if name == GWB else f"common.{name}"
+
+
+class Model(ArraySignals):
     grid_days: Annotated[float | Literal["auto"], word_or("auto", Quantity(0, 365, unit=" days").number)] = (
         "auto"
     )
-    gwb: Background
     # In YAML an entry gives only what differs from the array's settings; here it is complete.
     pulsars: dict[str, PulsarNoise] = {}
 
-    def common_processes(self) -> dict[str, Background]:
-        """By their names in parameters. Only a simulation's model can be without one."""
-        return {"gw": self.gwb} if self.gwb else {}
+    @property
+    def background(self) -> Background:
+        """`gwb`, for the commands that ask about it."""
+        if self.gwb is None:
+            raise InputError("model.gwb: it is off, and this command is about the background.")
+        return self.gwb
 
     @classmethod
     def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
@@ -140,20 +179,8 @@ class Model(PulsarNoise):
 
     @model_validator(mode="after")
     def _spectrum_serves(self) -> Self:
-        if self.spectrum == "continuous":
-            check_all_continuous(self, self.gwb, "pulsars", self.pulsars)
+        self.check_spectrum("pulsars", self.pulsars)
         return self
-
-
-def check_all_continuous(
-    shared: PulsarNoise, gwb: Background | None, section: str, pulsars: Mapping[str, PulsarNoise]
-) -> None:
-    """`pulsars` are the settings of single pulsars, which the config has under `section`."""
-    if gwb:
-        check_continuous("gwb", gwb)
-    for prefix, noise in {"": shared, **{f"{section}.{name}.": own for name, own in pulsars.items()}}.items():
-        for key, _, process in noise.processes():
-            check_continuous(prefix + key, process)
 
 
 def _with_index_priors(noise: Any, continuous: bool) -> Any:
@@ -162,8 +189,9 @@ def _with_index_priors(noise: Any, continuous: bool) -> Any:
     result = dict(noise)
     for key in {"gwb", *PROCESS_NAMES} & result.keys():
         result[key] = with_index_prior(result[key], continuous)
-    if isinstance(extra := result.get("extra_noise"), Mapping):
-        result["extra_noise"] = {name: with_index_prior(entry, continuous) for name, entry in extra.items()}
+    for key in ("extra_noise", "common"):
+        if isinstance(entries := result.get(key), Mapping):
+            result[key] = {name: with_index_prior(entry, continuous) for name, entry in entries.items()}
     if isinstance(pulsars := result.get("pulsars"), Mapping):
         result["pulsars"] = {name: _with_index_priors(own, continuous) for name, own in pulsars.items()}
     return result

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import ConfigDict, PlainValidator, ValidationInfo, model_validator
 
+from abcmc.config.correlation import CorrelationSettings, correlation_of
 from abcmc.config.section import Section, Switchable, fault_at, is_injected
 from abcmc.config.toas import ChosenToas, Toas
 from abcmc.config.values import (
@@ -24,7 +25,6 @@ from abcmc.config.values import (
     word_or,
 )
 from abcmc.signals.chromatic import INDEX
-from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.delays import DELAYS
 from abcmc.signals.jitter import JITTER
 from abcmc.signals.parameter import Parameter
@@ -123,15 +123,39 @@ class Shaped(Signal):
 
 
 _Spacing = Annotated[Literal["linear", "log"], one_of("linear", "log")]
+_Span = Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")]
 
 
 class Background(Shaped):
     """A process common to all pulsars."""
 
     reads_noise = False
-    correlation: Annotated[str, PlainValidator(lambda value: choice(value, CORRELATIONS))] = "hd"
+    correlation: Annotated[str | CorrelationSettings, PlainValidator(correlation_of)] = "hd"
     frequencies: Annotated[int, PlainValidator(frequency_count)] = 14
     spacing: _Spacing = "linear"
+    span: _Span = "array"
+
+    @property
+    def correlation_settings(self) -> CorrelationSettings:
+        given = self.correlation
+        return CorrelationSettings(kind=given) if isinstance(given, str) else given
+
+    @property
+    def correlation_kind(self) -> str:
+        return self.correlation_settings.kind
+
+    @model_validator(mode="after")
+    def _may_have_own_span(self) -> Self:
+        with fault_at("span"):
+            if self.span == "pulsar" and self.correlation != "none":
+                raise ValueError(
+                    "only frequencies that pulsars share can be correlated; set correlation: none"
+                )
+            if self.span == "pulsar" and any(parameter.per_frequency for parameter in self.parameters):
+                raise ValueError(
+                    f"the bins of the shape {self.shape} need the same frequencies in every pulsar"
+                )
+        return self
 
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
@@ -153,7 +177,7 @@ class Process(Shaped):
     """One pulsar's noise process. Its lowest frequency is 1 / T, for the span T of the array or of the pulsar."""
 
     frequencies: Annotated[int | Cadence | Literal["noise"], word_or("noise", _frequencies)] = 30
-    span: Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")] = "array"
+    span: _Span = "array"
     spacing: _Spacing = "linear"
 
 

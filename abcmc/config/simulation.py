@@ -4,11 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ModelWrapValidatorHandler, PlainValidator, ValidationInfo, model_validator
 
-from abcmc.config.model import PulsarNoise, check_all_continuous
+from abcmc.config.model import ArraySignals, PulsarNoise
 from abcmc.config.overlay import with_pulsars_completed
-from abcmc.config.section import INJECTED, OneEquad, Switchable, is_injected
-from abcmc.config.signals import Background
-from abcmc.config.values import EFAC, LOG_SECONDS, Quantity, SpectrumKind, one_of, whole
+from abcmc.config.section import INJECTED, OneEquad, is_injected
+from abcmc.config.values import EFAC, LOG_SECONDS, Quantity, one_of, whole
 
 MOST_EPOCHS = 2000
 MOST_TOAS = 20_000_000
@@ -30,12 +29,12 @@ class InjectedWhiteNoise(OneEquad):
 
 
 class InjectedNoise(PulsarNoise):
-    """All that is injected into one pulsar but the background."""
+    """All that is injected into one pulsar but the common processes."""
 
     white_noise: InjectedWhiteNoise = InjectedWhiteNoise()  # type: ignore[assignment]
 
 
-class Simulation(InjectedNoise):
+class Simulation(InjectedNoise, ArraySignals):
     seed: Seed = 0
     pulsars: Annotated[int, PlainValidator(whole(1, 1000))] = 36
     toas: Annotated[int, PlainValidator(whole(FEWEST_TOAS, MOST_TOAS))] = 130
@@ -46,8 +45,6 @@ class Simulation(InjectedNoise):
     sampling: Annotated[Literal["even", "uneven"], one_of("even", "uneven")] = "even"
     toas_per_epoch: Annotated[int, PlainValidator(whole(1, 10_000))] = 1
     backends: Annotated[int, PlainValidator(whole(1, 20))] = 1
-    spectrum: SpectrumKind = "continuous"
-    gwb: Annotated[Background | None, Switchable] = None
     # In YAML an entry gives only what differs from the array's settings; here it is complete.
     by_pulsar: dict[str, InjectedNoise] = {}
 
@@ -67,8 +64,7 @@ class Simulation(InjectedNoise):
             )
         if self.toas * self.pulsars > MOST_TOAS:
             raise ValueError(f"pulsars times toas passes the limit of {MOST_TOAS}")
-        if self.spectrum == "continuous":
-            check_all_continuous(self, self.gwb, "by_pulsar", self.by_pulsar)
+        self.check_spectrum("by_pulsar", self.by_pulsar)
         return self
 
     @model_validator(mode="wrap")

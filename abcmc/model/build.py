@@ -1,29 +1,26 @@
 """From settings and pulsars to a `Model`."""
 
 import logging
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.settings import Data
-from abcmc.config.signals import Background
 from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
-from abcmc.model.build_processes import grid_of
+from abcmc.model.build_common import CommonBuilder
 from abcmc.model.build_pulsar import PulsarBuilder
+from abcmc.model.correlation import FreeCorrelation, IsCovariance
 from abcmc.model.model import Model
 from abcmc.model.priors import Priors
-from abcmc.model.process import CommonProcess, Process
+from abcmc.model.process import CommonProcess
 from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.remarks import Remarks, some
 from abcmc.model.resolution import check_frequencies
 from abcmc.model.slots import Slots
-from abcmc.signals.correlations import CORRELATIONS
 from abcmc.signals.nodes import automatic_days, choose_nodes
-from abcmc.signals.shapes import SHAPES
 from abcmc.signals.spectra import Continuous, Fourier, Spectrum
 from abcmc.text import suggestion
 
@@ -51,48 +48,40 @@ def assemble(
     config: settings.Model, data: Data, sources: Sequence[Source], spectrum: Spectrum, remarks: Remarks
 ) -> tuple[Model, list[PulsarInput]]:
     """The model, unchecked, and what was read for each pulsar."""
-    slots, shared = Slots(), config.common_processes()
-    common = [_common_process(name, process, spectrum, slots) for name, process in shared.items()]
+    slots, positions = Slots(), np.array([source.position for source in sources])
+    shared = config.common_processes().items()
+    common = [CommonBuilder(name, process, spectrum, positions, slots) for name, process in shared]
     pulsars, inputs = [], []
     for a, source in enumerate(sources):
         extra = [name for name, entry in config.pulsars.get(source.name, config).extra_ecorr.items() if entry]
         noise = NoiseValues(source, data.equad_convention, data.read_equad_as, extra)
         given = PulsarInput(config, source, noise, remarks)
-        pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, common))
+        placed = [builder.in_pulsar(source) for builder in common]
+        pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, placed))
         inputs.append(given)
         given.forget_toas()
-    positions = np.array([source.position for source in sources])
+    free_slots, template = np.array(slots.free, dtype=np.int64), np.array(slots.template)
+    correlations = [builder.correlation for builder in common]
+    conditions = [
+        IsCovariance(c, free_slots, template) for c in correlations if isinstance(c, FreeCorrelation)
+    ]
     model = Model(
         spectrum=spectrum,
         pulsars=tuple(pulsars),
         positions=positions,
         common=tuple(
-            CommonProcess(
-                tuple(pulsar.common[number] for pulsar in pulsars),
-                CORRELATIONS[process.correlation].checked_matrix(positions),
-            )
-            for number, process in enumerate(shared.values())
+            CommonProcess(tuple(pulsar.common[number] for pulsar in pulsars), correlation)
+            for number, correlation in enumerate(correlations)
         ),
         roles=slots.roles,
         names=tuple(slots.priors),
-        priors=Priors(list(slots.priors.values())),
-        free_slots=np.array(slots.free, dtype=np.int64),
-        template=np.array(slots.template),
+        priors=Priors(list(slots.priors.values()), conditions),
+        free_slots=free_slots,
+        template=template,
         fixed=slots.fixed,
         blocks=tuple(slots.blocks),
     )
     return model, inputs
-
-
-def _common_process(
-    name: str, config: Background, spectrum: Spectrum, slots: Slots
-) -> tuple[Process, Hashable]:
-    """Before it has its place in any pulsar, and the key of its grid."""
-    span = spectrum.span if isinstance(spectrum, Fourier) else 0.0
-    grid, frequencies, widths = grid_of(spectrum, span, config.frequencies, config.spacing)
-    values: Any = config.at_frequencies(config.frequencies)
-    own = tuple(slots.declare(None, name, values))
-    return Process(name, SHAPES[config.shape], own, 0, 2 * len(frequencies), frequencies, widths, True), grid
 
 
 def check_overrides(config: settings.Model, data: Data, sources: Sequence[Source]) -> None:
@@ -114,7 +103,10 @@ def spectrum_of(config: settings.Model, sources: Sequence[Source]) -> Spectrum:
         start, end = min(times[0] for times in toas), max(times[-1] for times in toas)
         return Fourier(float(start), float(end - start))
     noises = (config, *config.pulsars.values())
-    laws = [config.gwb, *(process for noise in noises for *_, process in noise.processes())]
+    laws = [
+        *config.common_processes().values(),
+        *(process for noise in noises for *_, process in noise.processes()),
+    ]
     if any(dict(law)["frequencies"] != type(law).model_fields["frequencies"].default for law in laws):
         log.warning(
             "model: frequencies has no effect with the continuous spectrum. Is `spectrum: fourier` meant?"

@@ -16,6 +16,7 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.data.pulsar import Pulsar
+from abcmc.model.correlation import IsCovariance
 from abcmc.model.draws import draw_process
 from abcmc.model.events import Event
 from abcmc.model.free_index import FreeIndex
@@ -53,7 +54,7 @@ class PulsarModel:
     @cached_property
     def common_columns(self) -> Indices:
         """Those that any common process acts through."""
-        return np.unique(np.r_[tuple(process.columns for process in self.common)])
+        return np.unique(np.r_[0:0, *(process.columns for process in self.common)])
 
     @property
     def all_columns(self) -> int:
@@ -123,6 +124,12 @@ class Model:
         """(blocks,) whether each belongs to a common process."""
         return np.array([block.pulsar is None for block in self.blocks], dtype=bool)
 
+    def parameters_of(self, processes: Sequence[Process]) -> np.ndarray:
+        """(free parameters,) whether each belongs to the shape of one of these."""
+        return np.isin(
+            self.free_slots, [slot for process in processes for own in process.slots for slot in own]
+        )
+
     def fixing(self, values: Mapping[int, float]) -> "Model":
         """With these slots held at these values, which no config need allow. They do not join `fixed`."""
         template, left = self.template.copy(), ~np.isin(self.free_slots, list(values))
@@ -131,10 +138,13 @@ class Model:
         blocks = (
             Block(b.pulsar, tuple(int(numbers[p]) for p in b.parameters if left[p])) for b in self.blocks
         )
+        conditions = [
+            IsCovariance(c.correlation, self.free_slots[kept], template) for c in self.priors.conditions
+        ]
         return replace(
             self,
             names=tuple(self.names[p] for p in kept),
-            priors=Priors([self.priors.settings[p] for p in kept]),
+            priors=Priors([self.priors.settings[p] for p in kept], conditions),
             free_slots=self.free_slots[kept],
             template=template,
             blocks=tuple(block for block in blocks if block.parameters),
@@ -158,7 +168,7 @@ class Model:
 
     def with_correlation(self, matrix: Array) -> "Model":
         """With this Γ for every common process."""
-        return replace(self, common=tuple(replace(common, correlation=matrix) for common in self.common))
+        return replace(self, common=tuple(replace(common, between=matrix) for common in self.common))
 
     def without_correlations(self) -> "Model":
         return self.with_correlation(np.eye(len(self.pulsars)))
@@ -236,12 +246,16 @@ class Model:
     ) -> dict[str, list[Array]]:
         """That part of `draw`: each common process by its name, as (n,) seconds for each pulsar."""
         toas = {a: pulsar.toas for a, pulsar in enumerate(pulsars)}
-        return {
-            common.process.name: list(
-                draw_process(self.spectrum, common.process, values, toas, common.correlation, rng)
-            )
-            for common in self.common
-        }
+
+        def draw(common: CommonProcess) -> Iterator[Array]:
+            if not common.own_spans:
+                yield from draw_process(
+                    self.spectrum, common.process, values, toas, common.correlation_at(values), rng
+                )
+            for a, own in enumerate(common.in_pulsars if common.own_spans else ()):
+                yield from draw_process(self.spectrum, own, values, {a: toas[a]}, np.eye(1), rng)
+
+        return {common.process.name: list(draw(common)) for common in self.common}
 
     def draw_own(
         self, values: Array, a: int, pulsar: Pulsar, stream: Callable[[str], np.random.Generator]

@@ -7,14 +7,17 @@ from scipy.special import ndtr
 
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
+from abcmc.model.correlation import IsCovariance
 
 
 class Priors:
     """Each density is exp(slope · x - precision · (x - centre)² / 2) between low and high, normalised."""
 
-    def __init__(self, priors: Sequence[Prior]) -> None:
+    def __init__(self, priors: Sequence[Prior], conditions: Sequence[IsCovariance] = ()) -> None:
+        """Where one of the `conditions` fails, the density of its parameters is zero."""
         self.settings = tuple(priors)
-        self.uniform = all(prior.kind == "uniform" for prior in priors)
+        self.conditions = [condition for condition in conditions if len(condition.parameters)]
+        self.uniform = all(prior.kind == "uniform" for prior in priors) and not self.conditions
         self.low = np.array([prior.low for prior in priors], dtype=float)
         self.high = np.array([prior.high for prior in priors], dtype=float)
         terms = np.array([_terms(prior) for prior in priors]).reshape(-1, 4)
@@ -23,6 +26,10 @@ class Priors:
     def log_densities(self, theta: Array) -> Array:
         """ln of each parameter's prior density; -inf outside its range."""
         inside = (theta >= self.low) & (theta <= self.high)
+        for condition in self.conditions:
+            for row in np.ndindex(theta.shape[:-1]):
+                if not (inside[row][condition.parameters].all() and condition(theta[row])):
+                    inside[row][condition.parameters] = False
         value = self._slope * theta - 0.5 * self._precision * (theta - self._centre) ** 2 - self._log_norm
         return np.where(inside, value, -np.inf)
 

@@ -1,10 +1,12 @@
 """A Gaussian process, in one pulsar or common to all, and the columns that it acts through."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from abcmc.conventions import Array, Indices
+from abcmc.model.correlation import FreeCorrelation
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.shapes import Shape
 from abcmc.signals.spectra import Spectrum
@@ -60,17 +62,44 @@ class Process:
 class CommonProcess:
     """A process that all pulsars share: cov(c_a, c_b) = Γ_ab cov(c, c), for its coefficients c in each."""
 
-    in_pulsars: tuple[Process, ...]  # they differ only in their columns
-    correlation: Array  # Γ (pulsars, pulsars)
+    in_pulsars: tuple[
+        Process, ...
+    ]  # they differ in their columns, and with their own spans in their frequencies
+    between: Array | FreeCorrelation  # Γ (pulsars, pulsars), or what gives it
 
     @property
     def process(self) -> Process:
-        """For what the pulsars share: the name, the shape, the slots and the frequencies."""
+        """For what the pulsars share: the name, the shape and the slots."""
         return self.in_pulsars[0]
 
     @property
+    def free_correlation(self) -> FreeCorrelation | None:
+        return self.between if isinstance(self.between, FreeCorrelation) else None
+
+    @property
+    def correlation(self) -> Array:
+        """Γ, for the code that takes only a fixed one."""
+        assert not isinstance(self.between, FreeCorrelation)
+        return self.between
+
+    def correlation_at(self, values: Array) -> Array:
+        return self.between(values) if isinstance(self.between, FreeCorrelation) else self.between
+
+    @cached_property
     def correlated(self) -> bool:
-        return int(np.count_nonzero(self.correlation)) > len(self.correlation)
+        """Whether Γ can be anything but the identity."""
+        return bool(self.free_correlation) or (self.correlation != np.eye(len(self.in_pulsars))).any().item()
+
+    @cached_property
+    def own_spans(self) -> bool:
+        """Whether its frequencies differ between pulsars. It is then uncorrelated."""
+        return any(not np.array_equal(own.frequencies, self.process.frequencies) for own in self.in_pulsars)
+
+    def variances(self, values: Array) -> Array:
+        """(pulsars, count) in s²."""
+        if self.own_spans:
+            return np.array([own.variances(values) for own in self.in_pulsars])
+        return np.broadcast_to(self.process.variances(values), (len(self.in_pulsars), self.process.count))
 
     def response(self, a: int, response: Array) -> Array:
         """Its columns of pulsar a's response (d, columns)."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abcmc.config import model as settings
+from abcmc.config.model import key_of_common
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -60,7 +61,7 @@ def check_frequencies(
         keys = {name: key for key, name, _ in config.pulsars.get(source.name, config).processes()}
         own = [(keys[process.name], process) for process in pulsar.noise if process.name in keys]
         highest, even = highest_frequency(source.toas)
-        for key, process in [("gwb", process) for process in pulsar.common] * background + own:
+        for key, process in [(key_of_common(p.name), p) for p in pulsar.common] * background + own:
             if not process.continuous:  # n frequencies go from 1 / T to n / T, however they are spaced
                 resolved = int(highest / process.frequencies[0] + 1e-6)
                 uses[key].append(_Use(source.name, len(process.frequencies), resolved, even))
@@ -70,8 +71,12 @@ def check_frequencies(
         _warn_of_aliases(key, mine)
 
 
+def _is_common(key: str) -> bool:
+    return key.partition(".")[0] in ("gwb", "common")
+
+
 def _check_cost(key: str, uses: list[_Use]) -> None:
-    many = MANY_IN_BACKGROUND if key == "gwb" else MANY_IN_NOISE
+    many = MANY_IN_BACKGROUND if _is_common(key) else MANY_IN_NOISE
     if not (large := [use for use in uses if use.count > many]):
         return
     best = max(large, key=lambda use: use.resolved / use.count)
@@ -87,7 +92,7 @@ def _check_cost(key: str, uses: list[_Use]) -> None:
 
 
 def _warn_of_aliases(key: str, uses: list[_Use]) -> None:
-    if key == "gwb":  # one pulsar that resolves them is enough
+    if _is_common(key):  # one pulsar that resolves them is enough
         best = max(uses, key=lambda use: use.resolved)
         beyond, whose = [best] * (best.count > best.resolved), "every pulsar, even"
     else:

@@ -1,7 +1,7 @@
-"""A draw from a Gaussian of precision I + Lᵀ Y L by conjugate gradients, with no joint factorisation.
+"""A draw from a Gaussian of precision I + Aᵀ Y A by conjugate gradients, with no joint factorisation.
 
-Y is block-diagonal, in the layout of `fronts`. L mixes the members alike in each of their columns, and its own
-columns are orthogonal. The right-hand side is random, with the precision as its covariance, so the solution is a draw.
+Y is block-diagonal, in the layout of `fronts`. In each of the members' columns, A is L with a weight on each mode.
+The right-hand side is random, with the precision as its covariance, so the solution is a draw.
 """
 
 import numpy as np
@@ -16,52 +16,78 @@ from abcmc.numerics.target import LANES, compiled
 TOLERANCE = 1e-6
 MOST_ITERATIONS = 1000
 MANY_MODES = 150
+# The series of √(1 - x). It is within the tolerance up to the x that follows.
+ROOT_SERIES, SERIES_REACH = (1, -1 / 2, -1 / 8, -1 / 16, -5 / 128), 0.1
 
 
 class Conjugate:
-    def __init__(self, mixing: Array) -> None:
-        """`mixing` is L (by lane, modes)."""
-        mixing = np.pad(mixing, ((0, 0), (0, -mixing.shape[1] % LANES)))
+    def __init__(self, mixing: Array, orthogonal: bool = True) -> None:
+        """`mixing` is L (by lane, modes). `orthogonal` says that its columns are, and that every weight is 1."""
+        self._modes = mixing.shape[1]
+        mixing = np.hstack([mixing, np.zeros((len(mixing), -self._modes % LANES))])
         self._to_modes, self._to_members, self._squares = map(RightFactor, (mixing, mixing.T, mixing**2))
-        self._strengths = strengths = np.sum(mixing**2, axis=0)
+        self._strengths = np.sum(mixing**2, axis=0)
+        self._gram = None if orthogonal else mixing.T @ mixing
         # Y may be singular, so it borrows from the identity before its root is taken.
-        self._loan = 0.5 / strengths.max()
-        self._repaid = np.sqrt(1 - self._loan * strengths)
+        self._loan = (
+            0.5 / self._strengths.max()
+            if self._gram is None
+            else SERIES_REACH / np.linalg.norm(self._gram, 1)
+        )
 
-    def draw(self, matrices: Array, vectors: Array, rng: np.random.Generator, memory: float = 0.0) -> Array:
-        """u = ξ Lᵀ, for ξ a unit normal weighted by exp(xᵀu - uᵀYu / 2). NaN if that fails.
+    def draw(
+        self,
+        matrices: Array,
+        vectors: Array,
+        rng: np.random.Generator,
+        memory: float = 0.0,
+        weights: Array | float = 1.0,
+    ) -> Array:
+        """A unit normal ξ (columns, modes), weighted by exp(xᵀu - uᵀYu / 2) for u = (weights · ξ) Lᵀ.
 
-        x and u are (columns, by lane). With `memory`, adding that much of an earlier draw makes the result a draw.
+        x and u are (columns, by lane), and no weight is above 1. With `memory`, adding that much of an earlier draw
+        makes the result a draw. It is NaN where that fails.
         """
         pulls, diagonal = np.empty_like(vectors), np.empty_like(vectors)
+        weights, given = np.ones((len(vectors), len(self._strengths))), weights
+        weights[:, : self._modes] = given
         fresh = np.sqrt(1 - memory**2)
         normals = fresh * rng.standard_normal(vectors.shape)
         _perturbed(matrices, (1 - memory) * vectors, self._loan, normals, pulls, diagonal)
-        residual = self._to_modes(pulls)
-        residual += fresh * self._repaid * rng.standard_normal(residual.shape)
-        result = np.zeros_like(vectors)
-        if len(self._strengths) >= MANY_MODES:
+        residual = self._to_modes(pulls) * weights
+        residual += fresh * self._repaid(rng.standard_normal(residual.shape), weights)
+        result = np.zeros_like(residual)
+        if len(self._strengths) >= MANY_MODES and self._gram is None:
             error = self._solve_large(matrices, residual, result)
         else:
-            scale = 1 / (1 + self._squares(diagonal))
+            scale = 1 / (1 + self._squares(diagonal) * weights**2)
             panels = self._to_members.panels, self._to_modes.panels
-            error = _iterate(matrices, *panels, scale, residual, scale * residual, result)
-        return result if error <= TOLERANCE else result * np.nan
+            error = _iterate(matrices, *panels, weights, scale, residual, scale * residual, result)
+        return result[:, : self._modes] * (1.0 if error <= TOLERANCE else np.nan)
+
+    def _repaid(self, normals: Array, weights: Array) -> Array:
+        """A draw from N(0, I - loan · AᵀA)."""
+        if self._gram is None:
+            return np.sqrt(1 - self._loan * self._strengths) * normals
+        result, lent = ROOT_SERIES[-1] * normals, self._loan * weights
+        for coefficient in ROOT_SERIES[-2::-1]:
+            result = coefficient * normals + (result * weights) @ self._gram * lent
+        return result
 
     def _solve_large(self, matrices: Array, residual: Array, result: Array) -> float:
         """Each mode averages over many members, so the preconditioner puts all of Y's blocks at their mean."""
         mean = dense(matrices.sum(axis=(0, 2))[None, :, None].repeat(LANES, axis=2), len(residual))[0]
-        levels, axes = np.linalg.eigh(mean / result.shape[1])
+        levels, axes = np.linalg.eigh(mean / (members := len(matrices) * LANES))
         scale = 1 / (1 + np.maximum(levels, 0.0)[:, None] * self._strengths)
-        direction, pulls, before = np.zeros_like(residual), np.empty_like(result), 1.0
+        direction, pulls, before = np.zeros_like(residual), np.empty((len(result), members)), 1.0
         for _ in range(MOST_ITERATIONS):
             guess = axes @ (scale * (axes.T @ residual))
             after = np.vdot(guess, residual)
             direction, before = guess + after / before * direction, after
-            apply(matrices, mixed := self._to_members(direction), pulls)
+            apply(matrices, self._to_members(direction), pulls)
             image = direction + self._to_modes(pulls)
             length = after / np.vdot(direction, image)
-            result += length * mixed
+            result += length * direction
             residual -= length * image
             if not (error := np.sqrt(np.vdot(residual, residual) / residual.size)) > TOLERANCE:
                 break
@@ -73,41 +99,51 @@ def _iterate(
     matrices: Array,
     to_members: Array,
     to_modes: Array,
+    weights: Array,
     scale: Array,
     residual: Array,
     direction: Array,
     result: Array,
 ) -> float:
-    """For few members, with the diagonal as the preconditioner. Python would take longer than the work."""
-    mixed, pulls, back, error = np.empty_like(result), np.empty_like(result), np.empty_like(residual), np.nan
+    """With the diagonal as the preconditioner. For few members, Python would take longer than the work."""
+    mixed = np.empty((len(result), len(matrices) * LANES))
+    pulls, back, weighted, error = np.empty_like(mixed), np.empty_like(residual), weights * direction, np.nan
     for _ in range(MOST_ITERATIONS):
-        multiply_panels(0, len(to_members), direction, to_members, mixed)
+        multiply_panels(0, len(to_members), weighted, to_members, mixed)
         apply(matrices, mixed, pulls)
         multiply_panels(0, len(to_modes), pulls, to_modes, back)
-        error = _step(mixed, back, scale, residual, direction, result)
+        error = _step(back, weights, scale, residual, direction, weighted, result)
         if not error > TOLERANCE:
             break
     return error
 
 
 @compiled(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-def _step(mixed: Array, back: Array, scale: Array, residual: Array, direction: Array, result: Array) -> float:
-    """One iteration, in place, given the direction's images under Lᵀ and Lᵀ Y L. Gives the rms residual."""
+def _step(
+    back: Array,
+    weights: Array,
+    scale: Array,
+    residual: Array,
+    direction: Array,
+    weighted: Array,
+    result: Array,
+) -> float:
+    """One iteration, in place, given the weighted direction's image under Lᵀ Y L. Gives the rms residual."""
     p, q, m, r = direction.ravel(), back.ravel(), scale.ravel(), residual.ravel()
+    w, wp, x = weights.ravel(), weighted.ravel(), result.ravel()
     before = curvature = after = squares = 0.0
     for i in range(len(p)):
         before += m[i] * r[i] ** 2
-        curvature += p[i] * (p[i] + q[i])
+        curvature += p[i] * (p[i] + w[i] * q[i])
     length = before / curvature
     for i in range(len(p)):
-        r[i] -= length * (p[i] + q[i])
+        r[i] -= length * (p[i] + w[i] * q[i])
         after += m[i] * r[i] ** 2
         squares += r[i] ** 2
     for i in range(len(p)):
+        x[i] += length * p[i]
         p[i] = m[i] * r[i] + after / before * p[i]
-    u, step = result.ravel(), mixed.ravel()
-    for i in range(len(u)):
-        u[i] += length * step[i]
+        wp[i] = w[i] * p[i]
     return np.sqrt(squares / len(p))
 
 

@@ -6,19 +6,26 @@ has the prior variances of its own coefficients after that. Arrays "by lane" end
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, plan_groups, position, solve, strip_start
-from abcmc.numerics.simd import load, minus_product, plus_product, splat, store, times
+from abcmc.numerics.simd import load, minus_product, plus, plus_product, splat, store, times
 from abcmc.numerics.target import LANES, compiled
 from abcmc.numerics.threads import spread
 
 # Stands in for a variance of zero, whose reciprocal is needed.
 LEAST_VARIANCE = 1e-100
+
+
+class Shared(NamedTuple):
+    """Variances of the front's coefficients, beyond those that a member came with."""
+
+    variances: Array  # (rows, common), of which each member has a share
+    own: Array  # (4 · front, by lane)
 
 
 class Fronts:
@@ -75,24 +82,30 @@ class Fronts:
         spread(_reduce, len(fronts), self._costs[0], batch, variances, index, *plan, fronts)
         return fronts
 
-    def log_likelihoods(self, fronts: Array, shared: Array, shares: Array, means: Array) -> Array:
-        """By member, when the front's coefficients gain the variance shares · shared and the mean √shared · means.
+    def log_likelihoods(self, fronts: Array, shared: Shared, shares: Array, means: Array) -> Array:
+        """By member, or NaN where a factorisation fails.
 
-        `shared` is (common,), `shares` by lane, and `means` (4 · front, by lane). NaN where a factorisation fails.
+        From each row φ of the shared variances, the front's coefficients gain the variance shares · φ and the mean
+        √φ · means. `shares` is (rows, by lane), and `means` (rows, 4 · front, by lane).
         """
         result = np.empty(self.members.shape)
         spread(
-            _log_likelihoods, len(fronts), self._costs[1], fronts, self.front, shared, shares, means, result
+            _log_likelihoods, len(fronts), self._costs[1], fronts, self.front, *shared, shares, means, result
         )
         return result.ravel()[self.lanes]
 
-    def responses(self, fronts: Array, shared: Array, share: float) -> tuple[Array, Array, Array]:
-        """`log_likelihoods` as a function of the means u: Y (groups, rows, LANES), x and c in c + xᵀu - uᵀYu / 2."""
+    def responses(
+        self, fronts: Array, shared: Shared, shares: Array, units: Array
+    ) -> tuple[Array, Array, Array]:
+        """`log_likelihoods` as a function of the whole mean, which is units · u for `units` (common,).
+
+        Gives Y (groups, rows, LANES), x and c in c + xᵀu - uᵀYu / 2.
+        """
         groups = len(fronts)
         matrices = aligned_empty(groups * strip_start.py_func(self.front)).reshape(groups, -1, LANES)
         vectors, constants = np.empty((4 * self.front, groups * LANES)), np.empty((groups, LANES))
         results = matrices, vectors, constants
-        spread(_responses, groups, 7 * self._costs[1], fronts, self.front, shared, share, *results)
+        spread(_responses, groups, 7 * self._costs[1], fronts, self.front, *shared, shares, units, *results)
         return matrices, vectors, constants.ravel()
 
     def restore(self, new: Array, old: Array, members: np.ndarray) -> None:
@@ -164,12 +177,25 @@ def _reduce(
 
 
 @compiled(nogil=True)
+def _add_variances(fronts: Array, group: int, shared: Array, own: Array, shares: Array, prior: Array) -> None:
+    """All the variances of one group's fronts, into `prior`."""
+    groups, mine = len(fronts), fronts[group]
+    for i in range(len(prior)):
+        store(prior, i, plus(load(mine, len(mine) - len(prior) + i), load(own, i * groups + group)))
+    for row in range(len(shared)):
+        share = load(shares, row * groups + group)
+        for i in range(shared.shape[1]):
+            store(prior, i, plus_product(load(prior, i), share, splat(shared[row, i])))
+
+
+@compiled(nogil=True)
 def _log_likelihoods(
     first: int,
     stop: int,
     fronts: Array,
     front: int,
     shared: Array,
+    own: Array,
     shares: Array,
     means: Array,
     result: Array,
@@ -182,16 +208,16 @@ def _log_likelihoods(
         room[2 * size : 3 * size],
         room[3 * size :],
     )
-    work, variances = room[4 * size :], np.zeros(size)
-    variances[: len(shared)] = shared
-    roots = np.sqrt(variances)
+    work, roots = room[4 * size :], np.sqrt(shared)
     for group in range(first, stop):
         mine, total = fronts[group], load(fronts[group], _rows(front) - 1)
+        _add_variances(fronts, group, shared, own, shares, prior)
         for i in range(size):
-            store(mean, i, times(load(means, i * groups + group), splat(roots[i])))
-            store(
-                prior, i, plus_product(load(mine, _rows(front) + i), load(shares, group), splat(variances[i]))
-            )
+            store(mean, i, splat(0.0))
+        for row in range(len(shared)):
+            for i in range(shared.shape[1]):
+                unit = load(means, (row * size + i) * groups + group)
+                store(mean, i, plus_product(load(mean, i), unit, splat(roots[row, i])))
         multiply(mine, front, mean, vector)
         for i in range(size):
             data, pulled = load(mine, strip_start(front) + i), load(vector, i)
@@ -209,17 +235,18 @@ def _responses(
     fronts: Array,
     front: int,
     shared: Array,
-    share: float,
+    own: Array,
+    shares: Array,
+    units: Array,
     matrices: Array,
     vectors: Array,
     constants: Array,
 ) -> None:
-    """u is one more set of columns, the front's scaled by √shared, so Y is a Schur complement as well."""
+    """u is one more set of columns, the front's scaled by its units, so Y is a Schur complement as well."""
     size, groups = 4 * front, len(fronts)
     work, inverse = aligned_empty(strip_start(2 * front)), aligned_empty(size)
-    vector, prior, variances = aligned_empty(2 * size), aligned_empty(size), np.zeros(size)
-    variances[: len(shared)] = shared
-    roots = np.sqrt(variances)
+    vector, prior, roots = aligned_empty(2 * size), aligned_empty(size), np.zeros(size)
+    roots[: len(units)] = units
     for group in range(first, stop):
         mine = fronts[group]
         for i in range(strip_start(front)):
@@ -233,7 +260,7 @@ def _responses(
                     store(work, row + 4 * (size + j), times(scaled, splat(roots[j])))
             store(vector, i, load(mine, strip_start(front) + i))
             store(vector, size + i, times(load(vector, i), root))
-            store(prior, i, plus_product(load(mine, _rows(front) + i), splat(share), splat(variances[i])))
+        _add_variances(fronts, group, shared, own, shares, prior)
         store(constants, group, load(mine, _rows(front) - 1))
         factorise(work, prior, work, 2 * front, front, inverse)
         solve(work, prior, 2 * front, front, inverse, vector, constants[group:])

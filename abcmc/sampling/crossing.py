@@ -29,7 +29,7 @@ def trade(at: Position, trades: Trades, current: Array) -> Array:
 
 
 def swap(at: Position, trades: Trades) -> None:
-    """The GWB and one process of one pulsar exchange their parameters."""
+    """A common process exchanges its parameters with another, or with one process of one pulsar."""
     chances = np.cumsum(trades.chances)
     if not chances.any():
         return
@@ -74,6 +74,8 @@ class HandOver:
         new = self._propose(
             mixtures, self._gwb[rng.integers(len(self._gwb), size=1)], 1.0, at.theta, at.v, rng
         )
+        if new.log_ratios[0] == -np.inf and like.model.priors.conditions:
+            return
         others = [self._propose(mixtures, blocks, 1.0, at.theta, at.v, rng) for _ in range(CANDIDATES)]
         candidates = [Proposal(at.theta, at.v, np.zeros(len(movers))), *others]
 

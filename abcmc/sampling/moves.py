@@ -17,13 +17,14 @@ from abcmc.sampling.white import WhiteMoves
 from abcmc.solvers.base import Solver
 
 JUMP_SHARE = 0.75
+MARGINAL_PROPOSALS = 2  # in a step, for each pinned block
 
 Moving = Literal["all", "noise", "common"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
 
 
 class Moves:
-    """The Metropolis updates of one solver, which a walker takes in some"""
+    """The Metropolis updates of one solver, which a walker takes in some order."""
 
     def __init__(self, solver: Solver, moving: Moving = "all") -> None:
         self.like, self.model, self.moving = solver.conditional(), solver.model, moving
@@ -39,8 +40,21 @@ class Moves:
             white = WhiteMoves(self.like, self._propose)
             self._white, own[white.blocks] = (white, MarginalMoves(model, self._propose, white.blocks)), False
         self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
+        self._plan_common()
         self.quick_turns = _turns(model, own & ~expensive, repeat=True)
         self.expensive_turns = _turns(model, own & expensive, repeat=False)
+
+    def _plan_common(self) -> None:
+        model, blocks = self.model, self.common_blocks
+
+        def among(parameters: np.ndarray) -> list[Indices]:
+            return [block for block in blocks if parameters[model.blocks[block[0]].parameters[0]]]
+
+        self.spectra = [
+            mine for common in model.common if (mine := among(model.parameters_of([common.process])))
+        ]
+        self.correlations = among(~model.parameters_of([common.process for common in model.common]))
+        self.pinned = among(self.like.pinned)
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
         self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
@@ -69,15 +83,29 @@ class Moves:
             at.go(*before)
         return current
 
-    def update_common(self, at: Position, block: Indices, current: float) -> float:
-        """Takes and gives the common parameters' ln L."""
-        new = self._propose(self.tuning.mixtures, block, JUMP_SHARE, at.theta, at.v, at.rng)
+    def update_common(self, at: Position, blocks: Indices, current: float, marginal: bool = False) -> float:
+        """One proposal for these blocks together. Takes and gives the common parameters' ln L, or the marginal one."""
+        new = self._propose(self.tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
+        if (ratio := new.log_ratios.sum()) == -np.inf and self.model.priors.conditions:
+            return current
         values = self.model.values(new.theta)
-        proposed = at.counted(self.like.common_log_likelihood(values, at.noise))
-        if not at.accepts(proposed - current + new.log_ratios[0]):
+        target = self.like.marginal_log_likelihood if marginal else self.like.common_log_likelihood
+        proposed = at.counted(target(values, at.noise))
+        if not at.accepts(proposed - current + ratio):
             return current
         at.go(new.theta, new.v, values, at.noise)
         return proposed
+
+    def update_marginally(self, at: Position) -> None:
+        """The pinned blocks, and then two common processes at once, so that one can take over from the other."""
+        proposals = self.pinned * MARGINAL_PROPOSALS
+        if len(self.spectra) > 1:
+            pair = (self.spectra[n] for n in at.rng.choice(len(self.spectra), 2, replace=False))
+            proposals.append(np.concatenate([blocks[at.rng.integers(len(blocks))] for blocks in pair]))
+        if proposals:
+            current = self.like.marginal_log_likelihood(at.values, at.noise)
+            for blocks in proposals:
+                current = self.update_common(at, blocks, current, marginal=True)
 
     def swap(self, at: Position) -> None:
         swap(at, self.tuning.trades)

@@ -79,7 +79,10 @@ def empty_chain(
     conditional, start, log_prob = like.conditional(), np.empty(starts.shape[1:]), np.full(walkers, np.nan)
     for attempt in range(TRIES):
         for walker in np.flatnonzero(~np.isfinite(log_prob)):
-            v = starts[attempt % len(starts), walker] + scatter * rng.standard_normal(len(model.names))
+            jitter = (
+                scatter * 0.7**attempt * rng.standard_normal(len(model.names))
+            )  # a prior may be very narrow
+            v = starts[attempt % len(starts), walker] + jitter
             start[walker] = from_normal(model.priors, v)
             values = model.values(start[walker])
             log_like = conditional.stored_log_likelihood(values, conditional.noise(values))

@@ -15,10 +15,10 @@ from abcmc.model.process import Process
 class Trades(NamedTuple):
     """An exchange is its own inverse and keeps volume, so only the posterior decides on it."""
 
-    pulsars: Indices  # (trades,)
+    pulsars: Indices  # (trades,) -1 for one between two common processes
     pairs: Indices  # (trades, width, 2) parameters that change places, padded with -1
     offsets: Array  # (trades, width) the second of a pair is as loud as the first when it is this much higher
-    chances: Array  # (trades,) of being tried, for those with the GWB; 0 for those within a pulsar
+    chances: Array  # (trades,) of being tried, for those with a common process; 0 for those within a pulsar
 
     def exchanged(self, theta: Array, trades: Indices) -> Array:
         pairs = self.pairs[trades]
@@ -34,11 +34,12 @@ class Trades(NamedTuple):
 
 def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     numbers = {int(slot): number for number, slot in enumerate(model.free_slots)}
-    found, heard = [], []
+    found: list[tuple[int, list[tuple[int, int, float]]]] = []
+    heard = []
     for a, (pulsar, reduced) in enumerate(zip(model.pulsars, pulsars, strict=True)):
         response = reduced.at(model, a, model.template).response
         for first, second in combinations(pulsar.processes, 2):
-            if second in pulsar.common:  # its exchange with another common process is no pulsar's to decide
+            if second in pulsar.common:
                 continue
             alike = _alike(first, second)
             if pairs := [
@@ -52,13 +53,24 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
                     heard.append(
                         shared * (1.0 if second.achromatic else 0.2) * np.array([1.0, 100 ** loudness[0]])
                     )
+    # Half of the tries with a pulsar's noise go to the pulsars that hear the GWB best, and half to any.
+    shares = np.reshape(heard, (-1, 2))
+    chances = (shares / np.maximum(shares.sum(axis=0), 1e-300)).mean(axis=1)
+    common = combinations([common.process for common in model.common], 2)
+    between = [
+        (-1, pairs)
+        for first, second in common
+        if (
+            pairs := [
+                (numbers[i], numbers[j], 0.0) for i, j, _ in _alike(first, second) if {i, j} <= numbers.keys()
+            ]
+        )
+    ]
+    found, chances = found + between, np.append(chances, [1 / len(between) for _ in between])
     width = max((len(pairs) for _, pairs in found), default=1)
     table = np.array([pairs + [(-1, -1, 0.0)] * (width - len(pairs)) for _, pairs in found]).reshape(
         -1, width, 3
     )
-    # Half of the tries go to the pulsars that hear the GWB best, and half to any.
-    shares = np.reshape(heard, (-1, 2))
-    chances = (shares / np.maximum(shares.sum(axis=0), 1e-300)).mean(axis=1)
     return Trades(
         np.array([a for a, _ in found], dtype=np.int64),
         table[..., :2].astype(np.int64),

@@ -19,6 +19,7 @@ from abcmc.solvers.base import Solver
 
 # In rounds, how often the GWB is swapped with a process (once a step at most), and handed over.
 SWAP_EVERY, HAND_OVER_EVERY = 2, 8
+CORRELATION_PROPOSALS = 2  # in a round, for each parameter of a free correlation
 TRADE_EVERY = 4  # in turns of what is expensive, for the exchanges within a pulsar
 
 
@@ -56,8 +57,11 @@ class Walker:
         moves, like, mixtures = self._moves, self._moves.like, order.tuning.mixtures
         record = Steps(np.empty((len(order.steps), len(order.theta))), np.empty(len(order.steps)))
         keep_freed_memory()
-        reflecting = like.cheap_common and len(moves.common_blocks) == 1 and mixtures.weights[0, 1]
-        self._reflection = Reflection(like.model, 0, mixtures) if reflecting else None
+        self._reflections = {
+            block: Reflection(like.model, block, mixtures)
+            for (block,), *others in moves.spectra
+            if like.cheap_common and not others and mixtures.weights[block, 1] and block not in moves.pinned
+        }
         with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
             at = moves.start(order.theta, order.tuning)
             for row, step in enumerate(order.steps):
@@ -82,6 +86,7 @@ class Walker:
         self._update_common(at, current, number)
         # These leave the coefficients out of date, so they end a step.
         if moves.moving == "all" and (number + 1) % like.rounds == 0:
+            moves.update_marginally(at)
             if (number + 1) % SWAP_EVERY == 0:
                 moves.swap(at)
             if number % HAND_OVER_EVERY == HAND_OVER_EVERY - 1:
@@ -94,10 +99,14 @@ class Walker:
             moves.sweep(at, [None] * exchange + turns)
 
     def _update_common(self, at: Position, current: float, number: int) -> None:
-        moves, proposals = self._moves, self._moves.like.proposals
-        if self._reflection and (reflected := self._reflection(at, current)) is not None:
-            # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
-            current, proposals = reflected, proposals * (number % moves.like.rounds == 0)
-        for _ in range(proposals):
-            for block in moves.common_blocks:
+        moves, like = self._moves, self._moves.like
+        for blocks in moves.spectra:
+            proposals, reflection = like.proposals, self._reflections.get(blocks[0][0])
+            if reflection and (reflected := reflection(at, current)) is not None:
+                # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
+                current, proposals = reflected, proposals * (number % like.rounds == 0)
+            for block in blocks * proposals:
+                current = moves.update_common(at, block, current)
+        for block in moves.correlations:
+            for _ in range(CORRELATION_PROPOSALS * len(like.model.blocks[block[0]].parameters)):
                 current = moves.update_common(at, block, current)

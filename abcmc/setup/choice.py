@@ -6,7 +6,7 @@ from abcmc.errors import InputError
 from abcmc.setup.definition import Setup, asks_for_no_loss
 from abcmc.setup.level import Level, compressed_level, uncompressed_level
 from abcmc.setup.uncorrelated import dense_solver, own_likelihoods, uncorrelated_solver
-from abcmc.solvers.base import Solver
+from abcmc.solvers.base import Solver, beyond_one_background
 from abcmc.solvers.compressed.solver import Compressed
 from abcmc.solvers.gibbs.nested import Nested
 from abcmc.solvers.gibbs.solver import Gibbs
@@ -43,6 +43,10 @@ def gibbs_calls_pay(setup: Setup) -> bool:
     """Compression pays only where the joint matrix would cost more than the pulsars' own."""
     pulsars, asked = setup.model.pulsars, setup.settings.compression
     side, own = sum(len(p.common_columns) for p in pulsars), sum(p.columns**3 for p in pulsars)
+    if (
+        beyond_one_background(setup.model) and setup.model.correlated
+    ):  # the dense solver has the smaller matrix
+        return False
     if pays := _gibbs_serves(setup) and (side**3 <= own or asked is None or setup.model.free_white):
         advice = "Set compression.fidelity." if asked else "Leave out `compression: none`."
         setup.workspace.memory.require(side**2, "the exact likelihood", advice)

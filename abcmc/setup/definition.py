@@ -104,17 +104,24 @@ def _treatment(
     whole = linearised and settings.compression is None
     content = [(name, entry["sha256"], entry["noise_sha256"]) for name, entry in inputs.items()]
     config = model_of(settings_to_mapping(settings))
-    gwb = config["model"].pop("gwb")
+    for key in ("gwb", "common"):
+        del config["model"][key]
+    common = {name: settings_to_mapping(own) for name, own in settings.model.common_processes().items()}
 
-    def memo(keys: set[str]) -> Memo:
-        """For all that depends on these keys of the background."""
-        return workspace.memo(digest([content, config, {key: gwb[key] for key in keys}, linearised, whole]))
+    def memo(matters: Callable[[str, Any], bool]) -> Memo:
+        """For all that depends on those settings of the common processes that matter."""
+        chosen = [
+            (name, dict(item for item in own.items() if matters(*item))) for name, own in common.items()
+        ]
+        return workspace.memo(digest([content, config, chosen, linearised, whole]))
 
-    model_memo = memo(gwb.keys() - {"correlation"})
+    # A correlation that is more than a name has parameters, and so changes the slots.
+    model_memo = memo(lambda key, value: key != "correlation" or not isinstance(value, str))
+    of_columns = memo(lambda key, _: key in ("frequencies", "spacing", "span"))
     return {
         "linearised": linearised,
         "whole": whole,
         # Free white noise is reduced with the slots of all parameters.
-        "reduction_memo": model_memo if model.free_white else memo({"frequencies", "spacing"}),
+        "reduction_memo": model_memo if model.free_white else of_columns,
         "model_memo": model_memo,
     }

@@ -71,7 +71,7 @@ def variant(model: Model, correlated: bool) -> str:
     arrays = (
         model.priors.low,
         model.priors.high,
-        *(common.correlation for common in model.common if correlated),
+        *(common.correlation_at(model.template) for common in model.common if correlated),
     )
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 

@@ -40,7 +40,7 @@ def own_likelihoods(setup: Setup) -> Nested | PulsarBlocks:
 
 def uncorrelated_solver(setup: Setup) -> Solver:
     model = setup.model.without_correlations()
-    if Compressed.declines(model):
+    if Compressed.declines(model) and (Gibbs.declines(model) or setup.linearised):
         return dense_solver(replace(setup, model=model))
     own = own_likelihoods(setup)
     return Gibbs(model, own) if isinstance(own, Nested) else Uncorrelated(model, own)

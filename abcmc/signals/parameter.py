@@ -5,7 +5,7 @@ import math
 import pkgutil
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Literal
+from typing import Literal, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,14 @@ class Parameter:
     def names(self, frequencies: int) -> list[str]:
         """How its names end in a signal with this many frequencies."""
         return [f"{self.name}_{k}" for k in range(frequencies)] if self.per_frequency else [self.name]
+
+
+class Option(NamedTuple):
+    """A key of a config that is no parameter: a whole number, or a list of numbers."""
+
+    name: str
+    limits: tuple[int, int]
+    default: int | tuple[float, ...]
 
 
 def modules_in(package: str) -> dict[str, ModuleType]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcmc.config.model import PulsarNoise, name_of
+from abcmc.config.model import GWB, PulsarNoise, key_of_common, name_of
 from abcmc.config.signals import Signal
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import Array, backend_prefix
@@ -49,7 +49,9 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
     lattice, epochs = schedule(settings, _stream(settings, _SAMPLING))
     pulsars = [observed(settings, names[a], positions[a], lattice[own]) for a, own in enumerate(epochs)]
     strays: list[str] = []
-    for a, pulsar in enumerate(_with_background(settings, pulsars, lattice)):
+    for name in settings.common_processes():
+        pulsars = _with_common(settings, name, pulsars, lattice)
+    for a, pulsar in enumerate(pulsars):
         pulsar = _with_noise(settings, a, pulsar, strays)
         design, residuals = pulsar.design_matrix, pulsar.residuals
         yield replace(pulsar, residuals=residuals - design @ np.linalg.lstsq(design, residuals)[0])
@@ -73,15 +75,18 @@ def _spectrum(settings: Simulation, nodes: Sequence[Array]) -> Spectrum:
     )
 
 
-def _with_background(settings: Simulation, pulsars: list[Pulsar], lattice: Array) -> list[Pulsar]:
-    if settings.gwb is None:
-        return pulsars
-    rng, spectrum = _stream(settings, _BACKGROUND), _spectrum(settings, [lattice] * len(pulsars))
-    gwb, _ = drawn("gwb", settings.gwb, spectrum, lattice, rng)
-    model, _ = true_model({"gwb": gwb}, pulsars, spectrum)
+def _with_common(settings: Simulation, name: str, pulsars: list[Pulsar], lattice: Array) -> list[Pulsar]:
+    """With one more common process."""
+    rng = _stream(settings, _BACKGROUND, *(() if name == GWB else name.encode()))
+    spectrum = _spectrum(settings, [lattice] * len(pulsars))
+    process, _ = drawn(key_of_common(name), settings.common_processes()[name], spectrum, lattice, rng)
+    model, _ = true_model({"common": {name: process}}, pulsars, spectrum)
     truth = {name: value for name, value in model.fixed.items() if model.roles[name].common}
     (series,) = model.draw_common(model.template, pulsars, rng).values()
-    return [replace(p, residuals=own, injected=truth) for p, own in zip(pulsars, series, strict=True)]
+    return [
+        replace(p, residuals=p.residuals + own, injected={**p.injected, **truth})
+        for p, own in zip(pulsars, series, strict=True)
+    ]
 
 
 def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str]) -> Pulsar:

@@ -8,7 +8,7 @@ import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.settings import Data
-from abcmc.config.signals import Cadence, Shaped, Signal
+from abcmc.config.signals import Background, Cadence, Shaped, Signal
 from abcmc.config.values import Prior
 from abcmc.conventions import DAY, Array
 from abcmc.data.array import source_of
@@ -46,6 +46,9 @@ def drawn(
         later = deepcopy(rng)
         later.standard_normal(2 * count)
         changes["index"] = truth[INDEX.name] = _number(signal.index, toas, later)
+    if isinstance(signal, Background) and not isinstance(correlation := signal.correlation, str):
+        chosen = {p.name: _number(value, toas, rng) for p, value in correlation.parameters.items()}
+        changes["correlation"], truth = correlation.model_copy(update=chosen), truth | chosen
     return signal.model_copy(update=changes), truth
 
 
@@ -71,8 +74,8 @@ def _frequencies(key: str, signal: Signal, spectrum: Spectrum, toas: Array) -> i
 def true_model(
     signals: dict[str, Any], pulsars: Sequence[Pulsar], spectrum: Spectrum
 ) -> tuple[Model, Remarks]:
-    """`signals` are validated sections of `model`, with no ranges. Unlike a run's, it need have no background."""
-    defaults: dict[str, Any] = {"gwb": None, "white_noise": settings.WhiteNoise(efac=1.0)}
+    """`signals` are validated sections of `model`, with no ranges."""
+    defaults: dict[str, Any] = {"white_noise": settings.WhiteNoise(efac=1.0)}
     config = settings.Model.model_construct(**defaults | signals)
     sources = [source_of(p, "data.simulate", "", lambda p=p, **_: p) for p in pulsars]
     return assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks())[0], remarks

@@ -53,6 +53,8 @@ class Conditional(ABC):
         self.model = model
         # The mask of the free parameters that are expensive to change, and so get few proposals.
         self.expensive = np.zeros(len(model.names), dtype=bool)
+        # The mask of the common parameters that the draw all but fixes, which are moved on the marginal ln L too.
+        self.pinned = np.zeros(len(model.names), dtype=bool)
         # The pulsars, by number, whose white noise has moves of its own.
         self.white: Mapping[int, Arranged] = {}
 
@@ -101,7 +103,10 @@ class Conditional(ABC):
         return self.marginal_log_likelihood(values, noise)
 
 
-def several_common(model: Model) -> str | None:
-    """For the solvers that take exactly one common process."""
-    names = [common.process.name for common in model.common]
-    return None if len(names) == 1 else f"several common processes ({', '.join(names)})"
+def beyond_one_background(model: Model) -> str | None:
+    """For the code that takes exactly one common process, on the array's span and with a fixed correlation."""
+    if len(names := [common.process.name for common in model.common]) != 1:
+        return f"several common processes ({', '.join(names)})" if names else "pulsars with no common process"
+    if model.sole_common.free_correlation:
+        return "a correlation's free parameters"
+    return "the pulsars' own spans in a common process" if model.sole_common.own_spans else None

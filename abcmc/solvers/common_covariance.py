@@ -21,25 +21,27 @@ class FourierCovariance:
     """G = F Φ Fᵀ, with F the stacked responses to the process's sines and cosines."""
 
     def __init__(self, common: CommonProcess, responses: Sequence[Array]) -> None:
-        self._process = common.process
-        self._stacked = np.asfortranarray(np.vstack([*responses, np.zeros(self._process.count)]))
+        self._common = common
+        self._stacked = np.asfortranarray(np.vstack([*responses, np.zeros(common.process.count)]))
         self._owners = np.repeat(np.arange(len(responses)), [len(response) for response in responses])
-        self._correlations = np.ascontiguousarray(common.correlation[:, self._owners])
+        self._fixed = None if common.free_correlation else common.correlation.take(self._owners, axis=1)
+
+    def _correlations(self, values: Array) -> Array:
+        """(pulsars, rows)"""
+        if self._fixed is None:
+            return self._common.correlation_at(values).take(self._owners, axis=1)
+        return self._fixed
 
     def fill(self, values: Array, matrix: Array) -> None:
-        blas.dsyrk(
-            1.0,
-            self._stacked * np.sqrt(self._process.variances(values)),
-            c=matrix,
-            lower=True,
-            overwrite_c=True,
-        )
-        _correlate(matrix.T, self._correlations, self._owners)
+        roots = np.sqrt(self._common.variances(values))
+        roots = roots[np.append(self._owners, 0)] if self._common.own_spans else roots[0]
+        blas.dsyrk(1.0, self._stacked * roots, c=matrix, lower=True, overwrite_c=True)
+        _correlate(matrix.T, self._correlations(values), self._owners)
 
     def draw(self, values: Array, mixing: Array, rng: np.random.Generator) -> Array:
         """Coefficients (pulsars, columns) whose correlations are mixing · mixingᵀ."""
-        normals = rng.standard_normal((len(mixing), self._process.count))
-        return mixing @ normals * np.sqrt(self._process.variances(values))
+        normals = rng.standard_normal((len(mixing), self._stacked.shape[1]))
+        return mixing @ normals * np.sqrt(self._common.variances(values))
 
     def signal(self, coefficients: Array) -> Array:
         """What they add to the stacked data."""
@@ -47,7 +49,8 @@ class FourierCovariance:
 
     def regressed(self, values: Array, weights: Array) -> Array:
         """cov(coefficients, stacked data) · weights, as (pulsars, columns)."""
-        return self._correlations @ (self._stacked[:-1] * weights[:, None]) * self._process.variances(values)
+        weighted = self._stacked[:-1] * weights[:, None]
+        return self._correlations(values) @ weighted * self._common.variances(values)
 
 
 @compiled()
@@ -102,10 +105,11 @@ class DirectCovariance:
 
     def fill(self, values: Array, matrix: Array) -> None:
         model, common, responses = self._model, self._common, self._responses
+        correlation = common.correlation_at(values)
         for a in range(len(responses)):
             for b in range(a, len(responses)):
                 block = model.cross_covariance(common.process, a, responses[a], b, responses[b], values)
-                np.multiply(block, common.correlation[a, b], out=matrix.T[self._rows[a], self._rows[b]])
+                np.multiply(block, correlation[a, b], out=matrix.T[self._rows[a], self._rows[b]])
 
 
 CommonCovariance = FourierCovariance | StoredCovariance | DirectCovariance

@@ -170,7 +170,7 @@ class _GivenCoefficients(Conditional):
             FourierCovariance(common, solver.responses(n, noise)) for n, common in enumerate(model.common)
         ]
         draws = [
-            part.draw(values, root(common.correlation), rng)
+            part.draw(values, root(common.correlation_at(values)), rng)
             for part, common in zip(parts, model.common, strict=True)
         ]
         data = np.concatenate([pulsar.data for pulsar in noise])

@@ -58,7 +58,7 @@ def _common(setup: Setup, process: Process) -> Common:
     section = setup.settings.model.common_processes()[process.name]
     return Common(
         shape=process.shape.name,
-        correlation=section.correlation,
+        correlation=section.correlation_kind,
         spacing=section.spacing,
         count=section.frequencies,
         frequencies=[] if process.continuous else process.frequencies.tolist(),

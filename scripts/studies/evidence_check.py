@@ -69,7 +69,7 @@ def quadrature(settings: Settings, against: str) -> float | None:
     analysis = serial_setup(settings)
     if len(analysis.model.names) != 2:
         return None
-    return ln_evidence(analysis, settings.model.gwb.correlation) - ln_evidence(analysis, against)
+    return ln_evidence(analysis, settings.model.background.correlation_kind) - ln_evidence(analysis, against)
 
 
 def main() -> None:

@@ -17,7 +17,17 @@ pytestmark = pytest.mark.usefixtures("blank_figures")
 
 
 @pytest.mark.parametrize(
-    "name", ["ng15", "epta", "mdc1-open1-fourier", "epta-published", "epta-free", "shapes", "every-signal"]
+    "name",
+    [
+        "ng15",
+        "epta",
+        "mdc1-open1-fourier",
+        "epta-published",
+        "epta-free",
+        "shapes",
+        "every-signal",
+        "common-processes",
+    ],
 )
 def test_exact_likelihood_matches_enterprise(reference_dir, name):
     reference = json.loads((reference_dir / f"{name}.json").read_text())

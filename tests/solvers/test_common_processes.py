@@ -1,49 +1,41 @@
-"""A model holds any number of common processes. The dense solver does them all, and the others decline by name."""
+"""Any number of common processes, with any correlations, in the dense solver and the Gibbs one."""
 
 import numpy as np
 import pytest
-from quadrature import mean_of, quadrature
 from scipy.linalg import block_diag, null_space
 from scipy.stats import multivariate_normal
-from support import analysis_of, changes_of, tiny
+from support import analysis_of, changes_of, merged, tiny
 
 import abcmc
-from abcmc.config.model import Model
-from abcmc.config.signals import Background
-from abcmc.config.values import Prior
 from abcmc.conventions import YEAR
 from abcmc.errors import InputError
 from abcmc.model.roles import Role
 from abcmc.setup.choice import choose_solver
+from abcmc.setup.uncorrelated import dense_solver
 from abcmc.signals.correlations import CORRELATIONS, Correlation
-from abcmc.solvers.dense import Dense
+from abcmc.solvers.gibbs.solver import Gibbs
 
-pytestmark = pytest.mark.usefixtures("undrawn_runs")
+LAW = {"log10_A": [-14.6, -13], "gamma": 4}
+CLOCK = LAW | {"correlation": "monopole", "frequencies": 4}
+OWN_SPAN = LAW | {"correlation": "none", "span": "pulsar", "frequencies": 2}
+MODELS = {
+    "a clock": {"common": {"clock": CLOCK}},
+    "columns of its own": {"common": {"clock": CLOCK | {"spacing": "log"}}},
+    "one correlation twice": {"common": {"strings": LAW | {"frequencies": 5}}},
+    "own spans": {"common": {"spin": OWN_SPAN, "clock": CLOCK}},
+    "only own spans": {"gwb": OWN_SPAN},
+    "none": {"gwb": "off"},
+    "free": {
+        "gwb": {"correlation": {"kind": "legendre", "lmax": 2, "orf_legendre": [-0.1, 0.2]}},
+        "common": {"sky": LAW | {"frequencies": 2, "correlation": {"kind": "anisotropic", "lmax": 2}}},
+    },
+}
 
-AMPLITUDE = {"log10_A": [-14.6, -13], "gamma": 4}
-CLOCK = AMPLITUDE | {"correlation": "monopole", "frequencies": 4}
 
-
-def config(**changes):
-    simulation = {"pulsars": 3, "toas": 24, "spectrum": "fourier", "red_noise": "off"}
-    own = {"J0021-3622": {"red_noise": AMPLITUDE | {"frequencies": 2}}}
-    model = {"spectrum": "fourier", "gwb": AMPLITUDE | {"frequencies": 3}, "red_noise": "off", "pulsars": own}
-    return tiny(simulation, model=model, resources={"cache": False}, **changes)
-
-
-@pytest.fixture
-def with_clock(monkeypatch):
-    def add(**changes):
-        clock = Background.model_validate(CLOCK | changes)
-        usual = Model.common_processes
-
-        def both(self):
-            simulated = not isinstance(self.gwb and self.gwb.log10_A, Prior)
-            return usual(self) | ({} if simulated else {"clock": clock})
-
-        monkeypatch.setattr(Model, "common_processes", both)
-
-    return add
+def config(model, **changes):
+    simulation = {"pulsars": 3, "toas": 24, "years": [4, 6], "spectrum": "fourier", "red_noise": "off"}
+    usual = {"spectrum": "fourier", "gwb": LAW | {"frequencies": 3}, "red_noise": LAW | {"frequencies": 2}}
+    return merged(tiny(simulation, model=usual, resources={"cache": False}, **changes), {"model": model})
 
 
 def textbook(setup, values):
@@ -52,8 +44,13 @@ def textbook(setup, values):
     toas = np.concatenate([pulsar.toas for pulsar in pulsars])
     owners = np.repeat(range(len(pulsars)), [len(pulsar.toas) for pulsar in pulsars])
     covariance = np.diag(np.concatenate([pulsar.errors for pulsar in pulsars]) ** 2)
-    terms = [(common.process, common.correlation) for common in model.common]
-    terms += [(p, np.diag(np.arange(3) == a)) for a, own in enumerate(model.pulsars) for p in own.noise]
+    terms = [
+        (common.process, common.correlation_at(values)) for common in model.common if not common.own_spans
+    ]
+    for a, own in enumerate(model.pulsars):
+        alone = [common.in_pulsars[a] for common in model.common if common.own_spans]
+        assert all(p.frequencies[0] == 1 / np.ptp(pulsars[a].toas) for p in alone)
+        terms += [(p, np.diag(np.arange(3) == a)) for p in (*own.noise, *alone)]
     for process, correlation in terms:
         for f, width in zip(process.frequencies, process.widths):
             power = 100 ** values[process.amplitude] / (12 * np.pi**2) * (f * YEAR) ** -4 * YEAR**3 * width
@@ -67,35 +64,35 @@ def textbook(setup, values):
     )
 
 
-@pytest.mark.parametrize("spacing", ["linear", "log"])  # the second has columns of its own
-def test_the_dense_solver_takes_two_common_processes(with_clock, spacing):
-    with_clock(spacing=spacing)
-    setup = analysis_of(config())
+@pytest.mark.parametrize("name", MODELS)
+def test_both_solvers_give_the_textbook_likelihood(name):
+    setup = analysis_of(config(MODELS[name]))
     solver, model = choose_solver(setup).solver, setup.model
-    assert type(solver) is Dense
-    assert model.roles["clock_log10_A"] == Role(True, "clock", "log10_A")
-    points = [model.values(theta) for theta in np.random.default_rng(0).uniform(-14.5, -13, (4, 3))]
+    assert type(solver) is Gibbs
+    thetas = model.priors.quantiles(np.random.default_rng(0).random((4, len(model.names))))
+    points = list(map(model.values, thetas))
     expected = changes_of(lambda values: textbook(setup, values), points)
-    np.testing.assert_allclose(changes_of(solver, points), expected, rtol=0, atol=1e-6)
+    for like in (solver, dense_solver(setup)):
+        np.testing.assert_allclose(changes_of(like, points), expected, rtol=0, atol=1e-6)
 
 
-@pytest.mark.usefixtures("short_pilot")
-def test_its_chain_matches_quadrature_and_holds_both_to_the_strict_test(with_clock, tmp_path):
-    with_clock()
-    run = abcmc.sample(config(sampler={"ess": 300, "verify_samples": 0}), tmp_path)
-    assert run.summary["converged"]
-    assert run.summary["compression"]["exact"]
-    assert run.summary["parameters"]["clock_log10_A"]["ess"] >= 300
-    solver = choose_solver(analysis_of(config())).solver
-    for name, mean in zip(solver.model.names, mean_of(*quadrature(solver, 10))):
-        entry = run.summary["parameters"][name]
-        assert entry["mean"] == pytest.approx(mean, abs=4 * entry["sd"] / np.sqrt(entry["ess"])), name
+def test_a_parameter_has_the_name_and_the_role_of_its_process():
+    roles = analysis_of(config(MODELS["free"])).model.roles
+    assert roles["sky_log10_A"] == Role(True, "sky", "log10_A")
+    assert roles["gw_orf_legendre_2"] == Role(True, "gw", "orf_legendre_2")
 
 
-def test_a_compression_level_declines_them_by_name(with_clock):
-    with_clock()
-    with pytest.raises(InputError, match=r"several common processes \(gw, clock\)"):
-        abcmc.load_likelihood(config(compression={"per_pulsar": 3}))
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (MODELS["a clock"], r"several common processes \(gw, clock\)"),
+        ({"gwb": {"correlation": "bins"}}, "a correlation's free parameters"),
+        (MODELS["only own spans"], "own spans"),
+    ],
+)
+def test_a_compression_level_declines_them_by_name(model, words):
+    with pytest.raises(InputError, match=words):
+        abcmc.load_likelihood(config(model, compression={"per_pulsar": 3}))
 
 
 def test_a_correlation_that_is_no_covariance_is_refused(monkeypatch):

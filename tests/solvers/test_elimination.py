@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from abcmc.numerics import conjugate, panels
-from abcmc.numerics.fronts import Fronts
+from abcmc.numerics.fronts import Fronts, Shared
 from abcmc.numerics.threads import threads
 
 
@@ -53,6 +54,13 @@ class Batch:
         edges = np.cumsum([0, *map(len, self.variances)])
         index = self.plan.lookup(list(map(np.arange, edges[:-1], edges[1:])), edges[-1])
         self.fronts = self.plan.reduce(batch, np.concatenate([*self.variances, [1.0]]), index)
+        self.front = Shared(self.shared[None], np.zeros((4 * self.plan.front, self.plan.members.size)))
+
+    def shares(self, share):
+        return self.plan.by_lane(np.full((1, len(self.members)), share))
+
+    def responses(self, share):
+        return self.plan.responses(self.fronts, self.front, self.shares(share), self.shared**0.5)
 
     def expected(self, share, means):
         def one(member, variances, mean):
@@ -70,9 +78,9 @@ class Batch:
 def test_fronts_give_the_dense_likelihoods_and_their_quadratic_form(own, common, share):
     batch = Batch(own, common)
     plan, means = batch.plan, batch.plan.by_lane(batch.rng.normal(size=(4 * batch.plan.front, len(own))))
-    found = plan.log_likelihoods(batch.fronts, batch.shared, plan.by_lane(np.full(len(own), share)), means)
+    found = plan.log_likelihoods(batch.fronts, batch.front, batch.shares(share), means[None])
     np.testing.assert_allclose(found, batch.expected(share, means), atol=1e-8)
-    matrices, vectors, constants = plan.responses(batch.fronts, batch.shared, share)
+    matrices, vectors, constants = batch.responses(share)
     conjugate.apply(matrices, means, pulled := np.empty_like(means))
     np.testing.assert_allclose(
         (constants + np.sum(means * (vectors - pulled / 2), axis=0))[plan.lanes], found, atol=1e-8
@@ -90,34 +98,35 @@ class Units:
         return 1.0 * (np.arange(self.used - np.prod(shape), self.used) == self.place).reshape(shape)
 
 
-@pytest.mark.parametrize(("modes", "many"), [(1, 150), (4, 150), (4, 1)])
-def test_a_conjugate_gradient_draw_has_the_right_mean_and_covariance(modes, many, monkeypatch):
+@pytest.mark.parametrize(
+    ("modes", "many", "orthogonal"), [(1, 150, True), (4, 150, True), (4, 1, True), (7, 1, False)]
+)
+def test_a_conjugate_gradient_draw_has_the_right_mean_and_covariance(modes, many, orthogonal, monkeypatch):
     monkeypatch.setattr(conjugate, "MANY_MODES", many)
     batch = Batch([3, 0, 7, 2, 2], 12)  # more columns than data, so Y is singular
-    matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
-    mixing = np.linalg.qr(batch.rng.normal(size=(5, modes)))[0] * batch.rng.uniform(0.3, 3, modes)
+    matrices, vectors, _ = batch.responses(0.5)
+    mixing, weights = batch.rng.normal(size=(5, modes)), batch.rng.uniform(0, 1, (12, modes))
+    if orthogonal:
+        mixing, weights = np.linalg.qr(mixing)[0] * batch.rng.uniform(0.3, 3, modes), np.ones((12, modes))
     mixing = batch.plan.by_lane(mixing.T).T.copy()
-    mean = conjugate.Conjugate(mixing).draw(matrices, vectors, stream := Units(-1))
-    root = np.array(
-        [
-            (conjugate.Conjugate(mixing).draw(matrices, vectors, Units(i)) - mean).T.ravel()
-            for i in range(stream.used)
-        ]
-    )
 
-    blocks, whole = conjugate.dense(matrices, 12), np.kron(mixing, np.eye(12))
-    precision = np.eye(12 * modes) + np.einsum("ai,aj,akl->ikjl", mixing, mixing, blocks).reshape(
-        12 * modes, -1
-    )
-    covariance = whole @ np.linalg.solve(precision, whole.T)
-    np.testing.assert_allclose(mean.T.ravel(), covariance @ vectors.T.ravel(), atol=1e-4)
+    def draw(stream):
+        return conjugate.Conjugate(mixing, orthogonal).draw(matrices, vectors, stream, 0, weights).T.ravel()
+
+    mean = draw(stream := Units(-1))
+    root = np.array([draw(Units(i)) - mean for i in range(stream.used)])
+
+    whole = np.kron(mixing, np.eye(12)) * weights.T.ravel()
+    blocks = block_diag(*conjugate.dense(matrices, 12))
+    covariance = np.linalg.inv(np.eye(12 * modes) + whole.T @ blocks @ whole)
+    np.testing.assert_allclose(mean, covariance @ whole.T @ vectors.T.ravel(), atol=1e-4)
     np.testing.assert_allclose(root.T @ root, covariance, atol=1e-4)
 
 
 def test_threads_change_no_digit(monkeypatch):
     def results():
         batch = Batch([5] * 40, 6)
-        matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
+        matrices, vectors, _ = batch.responses(0.5)
         mixing = np.linalg.qr(batch.rng.normal(size=(40, 40)))[0]
         return conjugate.Conjugate(mixing).draw(matrices, vectors, batch.rng)
 
@@ -130,7 +139,7 @@ def test_threads_change_no_digit(monkeypatch):
 
 def test_an_overrelaxed_draw_keeps_the_mean_and_the_covariance():
     batch = Batch([3, 0, 7], 4)
-    matrices, vectors, _ = batch.plan.responses(batch.fronts, batch.shared, 0.5)
+    matrices, vectors, _ = batch.responses(0.5)
     solver = conjugate.Conjugate(batch.plan.by_lane(np.linalg.qr(batch.rng.normal(size=(3, 2)))[0].T).T)
     mean, fresh = (solver.draw(matrices, vectors, Units(place)) for place in (-1, 0))
     kept, moved = (solver.draw(matrices, vectors, Units(place), -0.8) for place in (-1, 0))

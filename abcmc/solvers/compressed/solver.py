@@ -8,7 +8,7 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.numerics import bordered
-from abcmc.solvers.base import Conditional, Solver, several_common
+from abcmc.solvers.base import Conditional, Solver, beyond_one_background
 from abcmc.solvers.common_covariance import CommonCovariance, FourierCovariance, root
 from abcmc.solvers.compressed.pulsars import Noise, PulsarBlocks
 from abcmc.solvers.gibbs.nested import Nested
@@ -33,7 +33,7 @@ class Uncorrelated(Independent):
 class Compressed(Solver):
     """`whole` gives the pulsars' own full likelihoods. It is None if nothing is left over, or it is discarded."""
 
-    declines = staticmethod(several_common)
+    declines = staticmethod(beyond_one_background)
 
     def __init__(
         self,

@@ -4,7 +4,7 @@ A pulsar's columns are marginalised from the outside in:
 
 1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
 2. the inner columns, those of red noise or a lone process with few frequencies, for all pulsars side by side;
-3. the front, which is the GWB's columns. A change of the GWB touches nothing else.
+3. the front, which is the common processes' columns. A change of those touches nothing else.
 
 Free white noise comes before them all, and is worked out from the TOAs (see `arranged`).
 """
@@ -20,13 +20,14 @@ from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
 from abcmc.model.process import Process
 from abcmc.numerics import panels
-from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts
+from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts, Shared
 from abcmc.numerics.target import LANES
 from abcmc.numerics.threads import spread
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.jitter import JITTER
 from abcmc.solvers.arranged import Arranged, Moments, drawn_coefficients
-from abcmc.solvers.variances import Variances, variances_of
+from abcmc.solvers.gibbs.front import FrontVariances
+from abcmc.solvers.variances import Variances
 
 # Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
 MOST_INNER = 96
@@ -61,8 +62,8 @@ class _Order:
     def __init__(self, model: Model, a: int, arranged: bool) -> None:
         pulsar = model.pulsars[a]
         noise = [process for process in pulsar.noise if not (arranged and process.shape is JITTER)]
-        self.front = np.arange(len(pulsar.common_columns))
-        left = np.arange(pulsar.columns) >= len(self.front)
+        self.front = pulsar.common_columns
+        left = ~np.isin(np.arange(pulsar.columns), self.front)
 
         def take(processes: Sequence[Process]) -> Indices:
             mine = np.zeros_like(left)
@@ -104,11 +105,10 @@ class Nested:
         self.fronts = Fronts([len(order.inner) for order in orders], len(orders[0].front))
         self._plan_inner()
         self._plan_outer()
-        self._shared: tuple[bytes, Array] = b"", np.empty(0)
-        self._gwb_slots = np.concatenate(model.sole_common.process.slots)
-        self._gwb = variances_of(model.sole_common.process)
-        self._everything = self.fronts.by_lane(np.ones(len(orders)))
-        self.no_means = np.zeros((4 * self.fronts.front, len(self._everything)))
+        on_array_span = [number for number, common in enumerate(model.common) if not common.own_spans]
+        self._shared = FrontVariances(model, self.fronts, [on_array_span])
+        self._everything = self.fronts.by_lane(np.ones((1, len(orders))))
+        self.no_means = np.zeros((1, 4 * self.fronts.front, self.fronts.members.size))
         self._last = self._first()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -135,7 +135,7 @@ class Nested:
         self._edges = [
             np.cumsum([start, *map(len, o.stages)]) for o, start in zip(orders, starts, strict=False)
         ]
-        # For each slot: its pulsar (one more for the GWB's), and the first outer stage that it reaches.
+        # For each slot: its pulsar (one more for the common ones), and the first outer stage that it reaches.
         self._owners = np.full(len(model.template), len(orders))
         reach: dict[int, int] = {}
         for a, (pulsar, order) in enumerate(zip(model.pulsars, orders, strict=True)):
@@ -222,19 +222,25 @@ class Nested:
         return _Outer(gram, border, (), moments)
 
     def given(
-        self, values: Array, noise: Noise, share: float, means: Array, rng: np.random.Generator
+        self,
+        values: Array,
+        noise: Noise,
+        shared: Shared,
+        shares: Array,
+        means: Array,
+        rng: np.random.Generator,
     ) -> list[Sums]:
         """For each of `white`, its white noise's likelihood given a draw of its slow signals.
 
-        The GWB's coefficients have a share of their variance, and means as in `Fronts.log_likelihoods`.
+        The common processes' coefficients have variances and means as in `Fronts.log_likelihoods`.
         """
-        shared, everyone, found = self.shared(values), self._white_variances(values), []
+        everyone, found, size = self._white_variances(values), [], self.fronts.common
         for a, pulsar in self.white.items():
             state, variances = noise.outer[a], everyone[self._white_starts[a] : self._white_starts[a + 1]]
             assert state and state.moments
-            centres = np.zeros(len(variances))
-            centres[: len(shared)] = np.sqrt(shared) * means[: len(shared), self.fronts.lanes[a]]
-            variances[: len(shared)] += share * shared
+            centres, front, lane = np.zeros(len(variances)), self._orders[a].front, self.fronts.lanes[a]
+            centres[front] = np.sum(np.sqrt(shared.variances) * means[:, :size, lane], axis=0)
+            variances[front] += shares[:, lane] @ shared.variances + shared.own[:size, lane]
             slow = drawn_coefficients(state.moments, centres, variances, rng)
             found.append(pulsar.given(values, state.moments, slow, rng))
         return found
@@ -259,15 +265,11 @@ class Nested:
             )
         return new
 
-    def shared(self, values: Array) -> Array:
-        """The GWB's variance in each column of the front."""
-        if (key := values[self._gwb_slots].tobytes()) != self._shared[0]:
-            self._shared = key, self._gwb(values)
-        return self._shared[1]
-
     def alone(self, values: Array, noise: Noise) -> Array:
-        """Each pulsar's own ln L, with the GWB as one more red process."""
-        return self.fronts.log_likelihoods(noise.fronts, self.shared(values), self._everything, self.no_means)
+        """Each pulsar's own ln L, with the common processes as more red noise."""
+        return self.fronts.log_likelihoods(
+            noise.fronts, self._shared(values), self._everything, self.no_means
+        )
 
     def log_likelihoods(self, values: Array) -> Array:
         """(pulsars,) NaN where a factorisation fails."""

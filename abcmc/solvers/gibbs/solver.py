@@ -1,28 +1,35 @@
 """The exact likelihood of the fourier spectrum, in a form that the sampler never has to factorise whole.
 
-The GWB's coefficients are √φ (L ξ + √s η), with ξ and η unit normals, L Lᵀ = Γ - s I, and s the least eigenvalue of Γ.
+A common process's coefficients are √φ (L ξ + √s η), with ξ and η unit normals, and Γ = diag(s) + L Lᵀ (see `split`).
 η is always marginalised, as more noise in each pulsar. Given ξ the pulsars are independent, in their noise and in the
-GWB's parameters too. It is ξ that is held, not √φ L ξ, so the amplitude moves freely.
+common parameters too. It is ξ that is held, not √φ L ξ, so amplitudes and correlations move freely.
+
+Processes with the same Γ are one group, with the sum of their φ. Each group has its own ξ.
 """
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.numerics import bordered, conjugate
+from abcmc.numerics.fronts import LEAST_VARIANCE, Shared
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
-from abcmc.solvers.base import Conditional, Solver, several_common
+from abcmc.solvers.base import Conditional, Solver
+from abcmc.solvers.gibbs.front import FrontVariances
 from abcmc.solvers.gibbs.nested import Nested, Noise
+from abcmc.solvers.gibbs.split import Split, fixed_split, free_split
 
-# `marginal_log_likelihood` marginalises the ξ of the leading pulsars: as many as give a matrix of this side, and at
-# least so many.
+# `marginal_log_likelihood` marginalises each group's ξ in the leading pulsars: as many as give a matrix of this side,
+# and at least so many.
 LEADING_SIDE, FEWEST_LEADERS = 170, 4
-# With a smaller s, as for a monopole or a dipole, ξ would pin the amplitude down.
+# With a smaller s, as for a monopole or a dipole, ξ pins the amplitude down.
 LEAST_SHARE = 0.3
 # Within a step ξ is overrelaxed (Adler 1981): it keeps this much of its distance from its conditional mean.
 MEMORY = -0.8
-RANK_CUT = 1e-12
 
 
 class Gibbs(Solver, Conditional):
@@ -33,56 +40,61 @@ class Gibbs(Solver, Conditional):
 
     @staticmethod
     def declines(model: Model) -> str | None:
-        return several_common(model) if isinstance(model.spectrum, Fourier) else "the continuous spectrum"
+        return None if isinstance(model.spectrum, Fourier) else "the continuous spectrum"
 
     def __init__(self, model: Model, pulsars: Nested) -> None:
         super().__init__(model)
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
-        # Red noise is the last outer stage, and has to keep up with the GWB.
-        red = [
-            s
-            for pulsar in model.pulsars
-            for p in pulsar.noise
-            if p.achromatic
-            for own in p.slots
-            for s in own
-        ]
-        self.expensive = np.isin(model.free_slots, np.setdiff1d(pulsars.outer_slots, red))
-        eigenvalues, vectors = np.linalg.eigh(model.sole_common.correlation)
-        self._share = max(float(eigenvalues[0]), 0.0)
-        modes = eigenvalues - self._share > RANK_CUT * eigenvalues[-1]
-        mixing = vectors[:, modes] * np.sqrt(eigenvalues[modes] - self._share)
-        self._mixing = np.ascontiguousarray(self._fronts.by_lane(mixing.T).T)
-        self._shares = self._fronts.by_lane(np.full(len(mixing), self._share))
-        self._conjugate = conjugate.Conjugate(self._mixing) if modes.any() else None
-        self.joint_side = int(modes.sum()) * model.sole_common.process.count
-        self._choose_leaders()
-        self._collapsed = self._whole and self._share < LEAST_SHARE
-        self._means = self._followers = pulsars.no_means
+        # Red noise is the last outer stage, and has to keep up with the common processes.
+        red = [p for pulsar in model.pulsars for p in pulsar.noise if p.achromatic]
+        self.expensive = np.isin(model.free_slots, pulsars.outer_slots) & ~model.parameters_of(red)
+        groups = _groups(model)
+        self._shared = FrontVariances(model, self._fronts, groups)
+        self._splits = [self._split(group[0]) for group in groups]
+        self._free_slots = np.array(
+            [slot for c in model.common if c.free_correlation for slot in c.free_correlation.slots],
+            dtype=np.int64,
+        )
+        first = self._held_at(model.template, None)
+        for group, split in zip(groups, first.splits, strict=True):
+            if not model.common[group[0]].free_correlation and split.shares.max() < LEAST_SHARE:
+                self.pinned |= model.parameters_of([model.common[number].process for number in group])
+        self._held, self.joint_side = first, len(first.groups) * self._fronts.common
+        self._conjugate: conjugate.Conjugate | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Model, Nested]]:
         return Gibbs, (self.model, self.nested)  # another rank's processor may have other lanes
 
-    def _choose_leaders(self) -> None:
-        """L is split as [L₁ L₂], with L₂ zero for the leaders: the first steps of a Cholesky factorisation."""
-        mixing, size = self._mixing, self._fronts.common
-        most = max(FEWEST_LEADERS, LEADING_SIDE // size)
-        self._whole, self._leading = mixing.shape[1] <= most, mixing
-        if not self._whole:
-            heard = [np.sum(pulsar.response[:, :size] ** 2) for pulsar in self.nested.reduced]
-            self._leaders = self._fronts.lanes[np.argsort(heard, kind="stable")[::-1][:most]]
-            rotation, strengths, right = np.linalg.svd(mixing[self._leaders].T, full_matrices=False)
-            real = strengths > 1e-6 * strengths[0]
-            self._leading = mixing @ rotation[:, real]
-            self._regression = (right[real].T / strengths[real]) @ self._leading.T
-        self._wider_shares = self._shares + np.sum(self._leading**2, axis=1)
+    def _split(self, number: int) -> Split | Callable[[Array], Split]:
+        common, order = self.model.common[number], np.arange(len(self.model.pulsars))
+        if common.correlated:
+            heard = [
+                np.sum(common.response(a, own.response) ** 2) for a, own in enumerate(self.nested.reduced)
+            ]
+            order = np.argsort(heard, kind="stable")[::-1]
+        leaders = max(FEWEST_LEADERS, LEADING_SIDE // self._fronts.common)
+        if common.free_correlation:
+            return free_split(common.free_correlation, self._fronts, order, leaders)
+        return fixed_split(common.correlation, self._fronts, order, leaders)
+
+    def _held_at(self, values: Array, normals: Array | None) -> "_Held":
+        splits = [split if isinstance(split, Split) else split(values) for split in self._splits]
+        return _Held(values[self._free_slots].tobytes(), splits, normals, self.nested.no_means.shape[1:])
+
+    def _at(self, values: Array) -> "_Held":
+        """The last draw of ξ, with the correlations of these values."""
+        if len(self._free_slots) and values[self._free_slots].tobytes() != self._held.key:
+            self._held = self._held_at(values, self._held.normals)
+        return self._held
 
     def conditional(self) -> Conditional:
         return self
 
     def log_likelihood(self, values: Array) -> float:
-        return self._marginalised(values, self.noise(values), self._mixing, self.nested.no_means)
+        held = self._at(values)
+        mixings = [split.mixing for split in held.splits]
+        return self._marginalised(values, self.noise(values), held, mixings, np.zeros_like(held.means))
 
     def noise(self, values: Array, earlier: Noise | None = None) -> Noise:
         return self.nested.noise(values, earlier)
@@ -93,57 +105,108 @@ class Gibbs(Solver, Conditional):
     def draw_common_coefficients(
         self, values: Array, noise: Noise, rng: np.random.Generator, again: bool = False
     ) -> None:
-        if self._conjugate is None:
+        if not len((held := self._at(values)).groups):
             return
-        matrices, vectors, _ = self._fronts.responses(noise.fronts, self.nested.shared(values), self._share)
-        if again and not self._collapsed:
-            means = self._conjugate.draw(matrices, vectors, rng, MEMORY) + MEMORY * self._means
-        else:
-            means = self._conjugate.draw(matrices, vectors, rng)
-        self._means = means
-        if not self._whole:
-            self._followers = means - means[:, self._leaders] @ self._regression
+        if self._conjugate is None or len(self._free_slots):
+            orthogonal = not len(self._free_slots) and len(set(held.groups)) == 1
+            self._conjugate = conjugate.Conjugate(np.hstack([s.mixing for s in held.splits]), orthogonal)
+        matrices, vectors, _, weights = self._responses(self._shared(values), noise, held)
+        normals = self._conjugate.draw(matrices, vectors, rng, MEMORY * again, weights[held.groups].T)
+        self._held = self._held_at(values, normals + MEMORY * held.normals if again else normals)
 
     def conditional_white_noise(self, values: Array, noise: Noise, rng: np.random.Generator) -> list[Sums]:
-        return self.nested.given(values, noise, self._share, self._means, rng)
+        held = self._at(values)
+        return self.nested.given(values, noise, self._shared(values), held.shares, held.means, rng)
 
     def conditional_log_likelihoods(self, values: Array, noise: Noise) -> Array:
-        return self._fronts.log_likelihoods(
-            noise.fronts, self.nested.shared(values), self._shares, self._means
-        )
+        held = self._at(values)
+        return self._fronts.log_likelihoods(noise.fronts, self._shared(values), held.shares, held.means)
 
     def common_log_likelihood(self, values: Array, noise: Noise) -> float:
-        if self._collapsed:
-            return self.marginal_log_likelihood(values, noise)
         return float(self.conditional_log_likelihoods(values, noise).sum())
 
     def marginal_log_likelihood(self, values: Array, noise: Noise) -> float:
-        return self._marginalised(values, noise, self._leading, self._followers)
+        held = self._at(values)
+        return self._marginalised(values, noise, held, [s.leading for s in held.splits], held.followers)
 
     def uncorrelated_log_likelihoods(self, values: Array, noise: Noise) -> Array:
-        shared = self.nested.shared(values)
-        return self._fronts.log_likelihoods(noise.fronts, shared, self._wider_shares, self._followers)
+        held = self._at(values)
+        return self._fronts.log_likelihoods(
+            noise.fronts, self._shared(values), held.wider_shares, held.followers
+        )
 
     def stored_log_likelihood(self, values: Array, noise: Noise) -> float:
         """Without the correlations, which would take the joint factorisation."""
         return float(self.nested.alone(values, noise).sum())
 
-    def _marginalised(self, values: Array, noise: Noise, mixing: Array, held: Array) -> float:
-        """ln L when L ξ is `held` plus `mixing` times unit normals."""
-        if not mixing.size:
+    def _responses(self, shared: Shared, noise: Noise, held: "_Held") -> tuple[Array, Array, Array, Array]:
+        """Y, x and c of `Fronts.responses` for u = Σ weights · L ξ, and those weights (groups, 4 · front).
+
+        u is in units of the rms of the groups that have modes.
+        """
+        total = shared.variances[held.correlated].sum(axis=0)
+        weights = np.ones(held.means.shape[:2])
+        weights[:, : len(total)] = np.sqrt((shared.variances + LEAST_VARIANCE) / (total + LEAST_VARIANCE))
+        return *self._fronts.responses(noise.fronts, shared, held.shares, np.sqrt(total)), weights
+
+    def _marginalised(
+        self, values: Array, noise: Noise, held: "_Held", mixings: Sequence[Array], means: Array
+    ) -> float:
+        """ln L when each group's L ξ is its `means` plus its mixing times unit normals."""
+        if not len(held.groups):
             return self.stored_log_likelihood(values, noise)
-        matrices, vectors, constants = self._fronts.responses(
-            noise.fronts, self.nested.shared(values), self._share
-        )
-        conjugate.apply(matrices, held, pulled := np.empty_like(held))
-        size, modes = self._fronts.common, mixing.shape[1]
-        blocks, joint = conjugate.dense(matrices, size), bordered.bordered_matrix(modes * size)
-        for i in range(modes):  # the blocks of one column, from the diagonal down
+        matrices, vectors, constants, weights = self._responses(self._shared(values), noise, held)
+        mean = np.einsum("gi,gia->ia", weights, means)
+        conjugate.apply(matrices, mean, pulled := np.empty_like(mean))
+        mixing, size = np.hstack(mixings), self._fronts.common
+        scale = np.repeat(weights[:, :size], [own.shape[1] for own in mixings], axis=0)  # (modes, size)
+        blocks, joint = conjugate.dense(matrices, size), bordered.bordered_matrix(scale.size)
+        for i in range(len(scale)):  # the blocks of one column, from the diagonal down
             below = (mixing[:, i:].T * mixing[:, i]) @ blocks.reshape(len(blocks), -1)
-            joint[i * size : -1, i * size : (i + 1) * size] = below.reshape(-1, size)
+            joint[i * size : -1, i * size : (i + 1) * size] = (
+                below.reshape(-1, size) * scale[i:].reshape(-1, 1) * scale[i]
+            )
         np.einsum("ii->i", joint)[:] += 1.0
-        density = bordered.log_density(joint, ((vectors - pulled)[:size] @ mixing).T.ravel())
+        density = bordered.log_density(joint, (((vectors - pulled)[:size] @ mixing).T * scale).ravel())
         # The exponent of a Gaussian integral has the other sign than that of a density.
         return float(
-            constants.sum() + np.vdot(held, vectors - 0.5 * pulled) + density + np.sum(joint[-1, :-1] ** 2)
+            constants.sum() + np.vdot(mean, vectors - 0.5 * pulled) + density + np.sum(joint[-1, :-1] ** 2)
         )
+
+
+class _Held:
+    """ξ (4 · front, all groups' modes) at one value of the correlations. Arrays have a row for each group."""
+
+    def __init__(
+        self, key: bytes, splits: list[Split], normals: Array | None, shape: tuple[int, ...]
+    ) -> None:
+        self.key, self.splits, counts = key, splits, [split.mixing.shape[1] for split in splits]
+        self.groups, self.correlated = np.repeat(np.arange(len(splits)), counts), np.flatnonzero(counts)
+        self.normals = np.zeros((shape[0], len(self.groups))) if normals is None else normals
+        self.shares, self.means = np.empty((len(splits), shape[1])), np.empty((len(splits), *shape))
+        self._own, first = [], 0
+        for row, (split, count) in enumerate(zip(splits, counts, strict=True)):
+            self._own.append(own := self.normals[:, first : (first := first + count)])
+            self.shares[row] = split.shares
+            np.matmul(own, split.mixing.T, out=self.means[row])
+
+    @cached_property
+    def followers(self) -> Array:
+        """L ξ without the leading modes."""
+        led = [
+            own @ split.rotation @ split.leading.T for own, split in zip(self._own, self.splits, strict=True)
+        ]
+        return self.means - np.reshape(led, self.means.shape)
+
+    @cached_property
+    def wider_shares(self) -> Array:
+        return np.reshape([split.wider_shares for split in self.splits], self.shares.shape)
+
+
+def _groups(model: Model) -> list[list[int]]:
+    """The numbers of the common processes, by their correlation. Those on the pulsars' own spans are left out."""
+    groups: dict[object, list[int]] = {}
+    for number, common in enumerate(model.common):
+        if not common.own_spans:
+            groups.setdefault(common.free_correlation or common.correlation.tobytes(), []).append(number)
+    return list(groups.values())

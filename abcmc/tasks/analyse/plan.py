@@ -42,7 +42,7 @@ def array_stages(settings: Settings, pulsars: int) -> list[Stage]:
 
 
 def _background(settings: Settings, pulsars: int) -> Stage:
-    gwb, notes = settings.model.gwb, []
+    gwb, notes = settings.model.background, []
     if gwb.shape == "free":
         notes.append(
             "The config's GWB is a free spectrum, and is that stage's model. The others have a power law on the "
@@ -69,12 +69,12 @@ def _background(settings: Settings, pulsars: int) -> Stage:
         notes.append(
             f"The runs and the Bayes factor have the config's {gwb.correlation} in place of Hellings-Downs."
         )
-    name = title_of(settings.model.gwb.correlation) if pulsars > 1 else "common-signal"
+    name = title_of(settings.model.background.correlation_kind) if pulsars > 1 else "common-signal"
     return Stage(BACKGROUND, f"{name[0].upper()}{name[1:]} run", settings, tuple(notes))
 
 
 def _fixed_gamma(settings: Settings) -> Stage:
-    amplitude, notes = getattr(settings.model.gwb, "log10_A", None), []
+    amplitude, notes = getattr(settings.model.background, "log10_A", None), []
     if isinstance(amplitude, float):
         notes.append("The config fixes the GWB's amplitude. At γ = 13/3 it is free, with the default prior.")
     law = _power_law(settings, gamma=BINARIES, log10_A=amplitude if isinstance(amplitude, Prior) else None)
@@ -84,8 +84,8 @@ def _fixed_gamma(settings: Settings) -> Stage:
 
 def _free_spectrum(given: Settings, settings: Settings) -> Stage:
     """Twice the power law's frequencies show what it leaves out, as well as what it fits."""
-    gwb, asked, title = given.model.gwb, given.analysis.frequencies, "Free spectrum"
-    correlation = settings.model.gwb.correlation
+    gwb, asked, title = given.model.background, given.analysis.frequencies, "Free spectrum"
+    correlation = settings.model.background.correlation_kind
     if gwb.shape == "free":
         own = _varied(given, correlation=correlation, frequencies=asked or gwb.frequencies)
         return Stage(FREE_SPECTRUM, title, own)
@@ -114,12 +114,12 @@ def _free_spectrum(given: Settings, settings: Settings) -> Stage:
 
 
 def _power_law(settings: Settings, **parameters: Any) -> Settings:
-    grid = {key: getattr(settings.model.gwb, key) for key in ("correlation", "frequencies", "spacing")}
+    grid = {key: getattr(settings.model.background, key) for key in ("correlation", "frequencies", "spacing")}
     return _with_gwb(settings, Background.model_validate(grid | parameters))
 
 
 def _varied(settings: Settings, **changes: Any) -> Settings:
-    return _with_gwb(settings, settings.model.gwb.model_copy(update=changes))
+    return _with_gwb(settings, settings.model.background.model_copy(update=changes))
 
 
 def _with_gwb(settings: Settings, gwb: Background) -> Settings:

@@ -58,7 +58,7 @@ class CorrelationPath:
             )
         self._setup, self._walkers = setup, walkers
         self.model, self.workers = setup.model, setup.workspace.workers
-        self._names = against, setup.settings.model.gwb.correlation
+        self._names = against, setup.settings.model.background.correlation_kind
         self._matrices = (
             CORRELATIONS[against].matrix(self.model.positions),
             self.model.sole_common.correlation,

@@ -58,7 +58,10 @@ def evidence(
     clock_start: float | None = None,
 ) -> BayesFactor:
     """`shared` is a set-up of the same data, and `clock_start` is as for a run."""
-    correlation, clock = settings.model.gwb.correlation, Clock(settings.sampler.max_minutes, clock_start)
+    correlation, clock = (
+        settings.model.background.correlation_kind,
+        Clock(settings.sampler.max_minutes, clock_start),
+    )
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
     if against not in CORRELATIONS:

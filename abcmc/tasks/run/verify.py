@@ -193,7 +193,7 @@ def _bayes_factor(setup: Setup, *legs: Leg) -> ReweightedFactor:
 
 
 def _no_factor(setup: Setup, samples: int, reason: str) -> ReweightedFactor:
-    kinds = (process.correlation for process in setup.settings.model.common_processes().values())
+    kinds = (process.correlation_kind for process in setup.settings.model.common_processes().values())
     return ReweightedFactor(
         correlation=" and ".join(kind for kind in kinds if kind != "none"),
         ln=math.nan,

@@ -1,0 +1,36 @@
+"""A correlation with free parameters. Their prior is zero wherever Γ is no covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from abcmc.conventions import Array, Indices
+from abcmc.signals.correlations import ArrayCorrelation
+
+
+@dataclass(frozen=True, eq=False)
+class FreeCorrelation:
+    matrix: ArrayCorrelation
+    slots: Indices  # of its parameters, fixed ones too
+
+    def __call__(self, values: Array) -> Array:
+        """Γ (pulsars, pulsars), for values (slots,)."""
+        return self.matrix(values[self.slots])
+
+
+class IsCovariance:
+    """The condition that a free correlation puts on θ (free parameters,)."""
+
+    def __init__(self, correlation: FreeCorrelation, free_slots: Indices, template: Array) -> None:
+        self.correlation, self._own = correlation, template[correlation.slots]
+        self._free = np.isin(correlation.slots, free_slots)
+        self.parameters = np.flatnonzero(np.isin(free_slots, correlation.slots))
+        self._last = b"", False  # most proposals leave the correlation as it was
+
+    def __call__(self, theta: Array) -> bool:
+        if (key := (mine := theta[self.parameters]).tobytes()) != self._last[0]:
+            self._own[self._free] = mine
+            matrix = self.correlation.matrix(self._own)
+            self._last = key, not lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1]
+        return self._last[1]
