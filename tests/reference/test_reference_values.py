@@ -31,7 +31,8 @@ pytestmark = pytest.mark.usefixtures("blank_figures")
 )
 def test_exact_likelihood_matches_enterprise(reference_dir, name):
     reference = json.loads((reference_dir / f"{name}.json").read_text())
-    settings = load_settings(reference_dir / f"{name}.yaml", ["compression={per_pulsar: 2, design: rms}"])
+    without_pilot = [] if name == "common-processes" else ["compression={per_pulsar: 2, design: rms}"]
+    settings = load_settings(reference_dir / f"{name}.yaml", without_pilot)
     like = abcmc.load_likelihood(settings_to_mapping(settings))
     assert set(like.parameter_names) == set(reference["points"][0])
     np.testing.assert_allclose(
