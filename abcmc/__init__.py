@@ -16,6 +16,7 @@ from abcmc.version import __version__
 if TYPE_CHECKING:
     from abcmc.api.results import Analysis, Comparison, Correlations, Evidence, Fidelity, Noise, Run  # noqa: F401
     from abcmc.data.in_memory import Pulsar  # noqa: F401
+    from abcmc.signals.parameter import Parameter  # noqa: F401
     from abcmc.tasks.likelihood import Likelihood  # noqa: F401
     from abcmc.tasks.run.check import Check  # noqa: F401
 
@@ -27,6 +28,7 @@ _HOMES = {
     ),
     "api.results": ("Analysis", "Comparison", "Correlations", "Evidence", "Fidelity", "Noise", "Run"),
     "data.in_memory": ("Pulsar",),
+    "signals.parameter": ("Parameter",),
     "tasks.likelihood": ("Likelihood",),
     "tasks.run.check": ("Check",),
 }

@@ -67,7 +67,11 @@ def after_reduction(
 
 def variant(model: Model, correlated: bool) -> str:
     """A hash of what can differ among the set-ups that share a `model_memo`."""
-    arrays = [model.priors.low, model.priors.high, *(own.correlation for own in model.common if correlated)]
+    arrays = (
+        model.priors.low,
+        model.priors.high,
+        *(common.correlation_at(model.template) for common in model.common if correlated),
+    )
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 

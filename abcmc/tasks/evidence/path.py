@@ -56,7 +56,7 @@ class CorrelationPath:
             )
         self._setup, self._walkers = setup, walkers
         self.model, self.workers = setup.model, setup.workspace.workers
-        self._names = against, setup.settings.model.gwb.correlation
+        self._names = against, setup.settings.model.background.correlation_kind
         other = CORRELATIONS[against].matrix(self.model.positions)
         self._matrices = other, self.model.sole_common.correlation
         self.ends = 0.0 if against == "none" else -1.0, 0.0 if self._names[1] == "none" else 1.0

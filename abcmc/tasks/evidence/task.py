@@ -44,7 +44,7 @@ UNCORRECTED = (
 
 
 def evidence(job: Job, against: str = "none", error: float = 0.1) -> BayesFactor:
-    folder, correlation = job.folder, job.settings.model.gwb.correlation
+    folder, correlation = job.folder, job.settings.model.background.correlation_kind
     if not 0 < error < np.inf:
         raise InputError(f"--error must be a positive number, not {error:g}.")
     if against not in CORRELATIONS:
