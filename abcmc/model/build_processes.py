@@ -105,7 +105,9 @@ class Processes:
         """The processes and their bases, and the free indices and theirs."""
         if not self._bases:  # a reduction needs columns, and these have no variance
             spectrum = self._spectrum
-            _, lowest, _ = grid_of(spectrum, spectrum.span if isinstance(spectrum, Fourier) else 0.0, 1, "linear")
+            _, lowest, _ = grid_of(
+                spectrum, spectrum.span if isinstance(spectrum, Fourier) else 0.0, 1, "linear"
+            )
             self._bases[None] = Waves(self._nodes or 2, lowest)
         bases = list(self._bases.values())
         firsts = dict(zip(self._bases, accumulate((basis.count for basis in bases), initial=0), strict=False))

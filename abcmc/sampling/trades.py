@@ -56,16 +56,11 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     # Half of the tries with a pulsar's noise go to the pulsars that hear the GWB best, and half to any.
     shares = np.reshape(heard, (-1, 2))
     chances = (shares / np.maximum(shares.sum(axis=0), 1e-300)).mean(axis=1)
-    common = combinations([common.process for common in model.common], 2)
-    between = [
-        (-1, pairs)
-        for first, second in common
-        if (
-            pairs := [
-                (numbers[i], numbers[j], 0.0) for i, j, _ in _alike(first, second) if {i, j} <= numbers.keys()
-            ]
-        )
-    ]
+    between = []
+    for first, second in combinations([common.process for common in model.common], 2):
+        alike_slots = [(i, j) for i, j, _ in _alike(first, second) if i in numbers and j in numbers]
+        if alike_slots:
+            between.append((-1, [(numbers[i], numbers[j], 0.0) for i, j in alike_slots]))
     found, chances = found + between, np.append(chances, [1 / len(between) for _ in between])
     width = max((len(pairs) for _, pairs in found), default=1)
     table = np.array([pairs + [(-1, -1, 0.0)] * (width - len(pairs)) for _, pairs in found]).reshape(

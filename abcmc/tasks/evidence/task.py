@@ -100,7 +100,7 @@ def _new_record(setup: Setup, against: str, error: float, saved: BayesFactor | N
     return BayesFactor(
         ln_bayes_factor=saved.ln_bayes_factor if saved else None,
         error=saved.error if saved else np.nan,
-        correlation=setup.settings.model.gwb.correlation,
+        correlation=setup.settings.model.background.correlation_kind,
         against=against,
         converged=False,
         status="running",

@@ -178,7 +178,7 @@ class _Planner:
             self._remark("unknown kind", f"{self._overview.name}_{name}")
             return
         settings: Settings = {"kind": kinds[0].name, "index": self._index(name, mention, 2)}
-        ranges = []
+        ranges: list[Any] = []
         for parameter in kinds[0].parameters:
             value = mention.values[parameter.name] or 0.0
             if parameter.default == "span":
