@@ -97,7 +97,7 @@ def settings_of(
     elif noise is not None:
         data["noise"] = noise
     overrides = config.overrides if isinstance(config, Overridden) else None
-    return load_settings(config, overrides or (), data)
+    return load_settings(config, overrides or (), data, run_code=True)
 
 
 def job_of(

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from abcmc.config.formulas import SHAPE
 from abcmc.config.section import fault_at
 from abcmc.config.signals import Background, Cadence, Process, Variation
-from abcmc.config.values import Prior, is_on, word_of
-from abcmc.signals.shapes import POWER_LAW, SHAPES
+from abcmc.config.values import Prior, is_on
+from abcmc.signals.shapes import POWER_LAW
 
 INDEX_PRIOR = (1.09, 6.91)
 
@@ -16,7 +17,7 @@ def with_index_prior(process: Any, continuous: bool) -> Any:
     process = {} if is_on(process) else process
     if not isinstance(process, Mapping):
         return process
-    shape, index = SHAPES.get(word_of(process.get("shape")) or POWER_LAW.name), POWER_LAW.parameters[1]
+    shape, index = SHAPE.get(process.get("shape") or POWER_LAW.name), POWER_LAW.parameters[1]
     if shape is None or index not in shape.parameters:
         return process
     default = INDEX_PRIOR if continuous else index.default
@@ -30,7 +31,7 @@ def check_continuous(key: str, process: Background | Process) -> None:
     given = dict(process)
     beyond = {
         "the solar wind's variation": isinstance(process, Variation),
-        f"the shape {process.shape}": process.shape != POWER_LAW.name,
+        f"the shape {process.spectral_shape.name}": process.shape != POWER_LAW.name,
         "span: pulsar": given.get("span") == "pulsar",
         "spacing: log": process.spacing == "log",
         "frequencies by cadence_days": isinstance(process.frequencies, Cadence),

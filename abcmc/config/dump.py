@@ -7,10 +7,15 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from abcmc.config.formulas import only_comparing, reading
 from abcmc.config.model import Model, WhiteNoise
 from abcmc.config.section import Section
 from abcmc.config.settings import Data, Settings
 from abcmc.config.values import Prior
+from abcmc.signals.correlations import Correlation
+from abcmc.signals.delays import Delay
+from abcmc.signals.origin import Origin
+from abcmc.signals.shapes import Shape
 
 HEADER = "# Written by abcmc"
 _EQUAD_KEYS = ("equad_convention", "read_equad_as")
@@ -32,8 +37,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Prior):
         ends = [value.low, value.high]
         if value.kind == "normal":
-            return {"normal": [value.mean, value.sd], "range": ends}
+            joint = {"correlated": dict(value.correlated)} if value.correlated else {}
+            return {"normal": [value.mean, value.sd], "range": ends} | joint
+        if value.kind == "gamma":
+            shape, scale = (float(f"{number:.12g}") for number in value.shape_and_scale)
+            return {"gamma": [shape, value.low, scale]}
         return ends if value.kind == "uniform" else {value.kind: ends}
+    if origin := _origin_of(value):
+        return origin.identity if only_comparing() else origin.as_config()
     if isinstance(value, Data) and len(value.clock_dir) < 2:  # stored runs have a path, not a list of one
         folder = next(map(str, value.clock_dir), None)
         return {key: None if item is None else _plain(item) for key, item in value} | {"clock_dir": folder}
@@ -47,10 +58,26 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+def _origin_of(value: Any) -> Origin | None:
+    return value.origin if isinstance(value, Shape | Delay | Correlation) else None
+
+
+def users_files(value: Any) -> dict[str, bytes]:
+    """The content of every user's file that some settings rest on, by the path of its copy beside a stored config."""
+    if origin := _origin_of(value):
+        return {f"{origin.copies}/{name}": content for name, content in origin.files.items()}
+    within = dict(value).values() if isinstance(value, Section | Mapping) else ()
+    return {name: content for item in within for name, content in users_files(item).items()}
+
+
 def model_of(config: Mapping[str, Any]) -> dict[str, Any]:
-    """What makes the model in a run's stored config, with the defaults of any keys that it predates."""
+    """What makes the model in a run's stored config, with the defaults of any keys that it predates.
+
+    A user's file is known by its name and its version, and is not run.
+    """
     try:
-        model = _plain(Model.model_validate(config["model"]))
+        with reading("compared", Path()):
+            model = _plain(Model.model_validate(config["model"]))
     except ValidationError:  # such as a shape that only another installation has
         model = config["model"]
     return {"model": model, "data": {key: config["data"].get(key) for key in _EQUAD_KEYS}}

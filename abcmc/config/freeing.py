@@ -1,11 +1,12 @@
 """The model of `abcmc noise`: all that a config leaves to the noise values is free, and there is no GWB."""
 
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from abcmc.config.continuous import INDEX_PRIOR
 from abcmc.config.model import Model, PulsarNoise, WhiteNoise
-from abcmc.config.signals import Background, Signal
-from abcmc.config.values import Prior
+from abcmc.config.signals import Background, Shaped, Signal
+from abcmc.config.values import Prior, quantity_of
 
 EFAC, LOG_SECONDS = Prior(low=0.01, high=10), Prior(low=-8.5, high=-5)
 
@@ -40,9 +41,13 @@ def _freed(signal: Signal, continuous: bool) -> Signal:
     """A parameter that is fixed by default has no prior to take, and stays at its noise value."""
     changes: dict[str, Any] = {}
     for parameter, value in signal.parameters.items():
-        default = INDEX_PRIOR if continuous and parameter.name == "gamma" else parameter.default
-        if value == "noise" and isinstance(default, tuple | str):
+        default = (
+            INDEX_PRIOR
+            if continuous and isinstance(signal, Shaped) and parameter.name == "gamma"
+            else parameter.default
+        )
+        if value == "noise" and isinstance(default, tuple | str | Mapping):
             changes[parameter.name] = (
-                default if isinstance(default, str) else Prior(low=default[0], high=default[1])
+                default if isinstance(default, str) else quantity_of(parameter).value(default)
             )
     return signal.model_copy(update=changes)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from abcmc.config.document import MAX_BYTES, parse_document
+from abcmc.config.formulas import reading
 from abcmc.config.settings import Settings
 from abcmc.errors import InputError
 from abcmc.text import read_text
@@ -25,10 +27,12 @@ def load_settings(
     config: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Sequence[str] = (),
     data: Mapping[str, Any] | None = None,
+    run_code: bool = False,
 ) -> Settings:
     """Paths are relative to a config file's folder, or to the working directory for a mapping.
 
-    `overrides` are as for --set. `data` takes the place of those keys of the section.
+    `overrides` are as for --set. `data` takes the place of those keys of the section. `run_code` is for a config
+    that the user has named, and lets it run the Python files that it refers to.
     """
     if isinstance(config, Mapping):
         origin, folder, document = "config", Path.cwd(), config
@@ -44,7 +48,8 @@ def load_settings(
     if data and isinstance(section := document.get("data") or {}, Mapping):
         document = {**document, "data": {**section, **data}}
     try:
-        return Settings.model_validate(document, context={"folder": folder})
+        with reading("named" if run_code else "stored", folder):
+            return Settings.model_validate(document, context={"folder": folder})
     except ValidationError as error:
         problems = list(dict.fromkeys(map(_problem, error.errors())))[:MOST_PROBLEMS]
         where = f"{origin} (with --set)" if overrides else origin
@@ -84,7 +89,7 @@ def _problem(error: Any) -> str:
         message = "this key is required"
     elif error["type"] == "dict_type":
         message = "expected the names of pulsars as keys, each with its own settings"
-    if message.split(" ")[0].endswith(".gamma"):  # a check across keys names the one at fault itself
+    if re.match(r"[\w.+-]*\.gamma ", message):  # a check across keys names the one at fault itself
         key, message = f"{key}.{message}".lstrip(".").split(" ", 1)
         return f"{key} {message}."
     return f"{key}{': ' if key else ''}{message}{'' if message[-1] in '.?' else '.'}"

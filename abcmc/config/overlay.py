@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from abcmc.config.values import is_off, is_on, word_of
-from abcmc.signals.shapes import SHAPES
+from abcmc.config.formulas import DELAY, SHAPE
+from abcmc.config.values import is_off, is_on
 
 NAMED = ("extra_noise", "extra_ecorr", "events")
 
@@ -57,9 +57,9 @@ def _displaced(key: str, shared: Mapping[str, Any], mine: Mapping[str, Any]) -> 
     """Whether a key of the array's has no meaning beside the pulsar's."""
     if key.endswith("equad"):  # one convention replaces the other
         return any(str(name).endswith("equad") for name in mine)
-    if "kind" in mine and word_of(mine["kind"]) != word_of(shared.get("kind")):
+    if "kind" in mine and "kind" in shared and DELAY.get(mine["kind"]) != DELAY.get(shared["kind"]):
         return True
-    old, new = (SHAPES.get(word_of(given.get("shape")) or "power_law") for given in (shared, mine))
+    old, new = (SHAPE.get(given.get("shape") or "power_law") for given in (shared, mine))
     if "shape" not in mine or old is None or new is None:
         return False
     return any(parameter.name == key and parameter not in new.parameters for parameter in old.parameters)

@@ -18,9 +18,18 @@ _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|([A-Za-z_]\w*))")
 
 
 def _expanded(value: object, info: ValidationInfo) -> Path:
+    return _expanded_in(value, (info.context or {}).get("folder") or Path.cwd())
+
+
+def path_from(value: object, folder: Path) -> Path:
+    """Whether or not it exists."""
+    return _tidy(_expanded_in(value, folder))
+
+
+def _expanded_in(value: object, base: Path) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError(f"expected a path, not {shortened(value)}")
-    text, base = os.fspath(value), (info.context or {}).get("folder") or Path.cwd()
+    text = os.fspath(value)
 
     def variable(match: re.Match[str]) -> str:
         name = match[1] or match[2]

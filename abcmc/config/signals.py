@@ -10,12 +10,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import ConfigDict, PlainValidator, ValidationInfo, model_validator
 
 from abcmc.config.correlation import CorrelationSettings, correlation_of
+from abcmc.config.formulas import DELAY, SHAPE, parameters_of
+from abcmc.config.joint import check_joint
 from abcmc.config.section import Section, Switchable, fault_at, is_injected
 from abcmc.config.toas import ChosenToas, Toas
 from abcmc.config.values import (
     Prior,
     Quantity,
-    choice,
     frequency_count,
     is_list,
     is_off,
@@ -25,10 +26,10 @@ from abcmc.config.values import (
     word_or,
 )
 from abcmc.signals.chromatic import INDEX
-from abcmc.signals.delays import DELAYS
+from abcmc.signals.delays import DELAYS, Delay
 from abcmc.signals.jitter import JITTER
 from abcmc.signals.parameter import Parameter
-from abcmc.signals.shapes import SHAPES
+from abcmc.signals.shapes import Shape
 from abcmc.signals.solar_wind import N_EARTH, as_density
 
 INJECTED_GAMMA, INJECTED_FREQUENCIES = 13 / 3, 30
@@ -51,6 +52,11 @@ class Signal(Section):
     def parameters(self) -> dict[Parameter, Any]:
         return {parameter: getattr(self, parameter.name) for parameter in self.declared(dict(self))}
 
+    @property
+    def chromatic_index(self) -> Value | None:
+        """None for a signal without the key `index`, though a user's formula may have a parameter of that name."""
+        return dict(self)["index"] if "index" in type(self).model_fields else None
+
     def at_frequencies(self, count: int) -> dict[Parameter, list[Value]]:
         """Each parameter's setting, once for each of its `names`. An injection may list them itself."""
         return {
@@ -71,10 +77,26 @@ class Signal(Section):
         for parameter in cls.declared(given):
             value = given.get(parameter.name)
             with fault_at(parameter.name):
-                values[parameter.name] = (_injected_value if injected else cls._value)(parameter, value)
+                values[parameter.name] = (
+                    _injected_value(parameter, cls._unsaid(parameter, given) if value is None else value)
+                    if injected
+                    else cls._value(parameter, value)
+                )
             if isinstance(each := values[parameter.name], tuple):
                 defaults["frequencies"] = len(each)
         return defaults | {key: value for key, value in given.items() if key not in values} | values
+
+    @classmethod
+    def _unsaid(cls, parameter: Parameter, given: Mapping[str, Any]) -> Any:
+        """What is injected where the config is silent."""
+        default = parameter.default
+        if (
+            default is None
+            or isinstance(default, Mapping)
+            or (parameter.amplitude and isinstance(default, tuple))
+        ):
+            raise ValueError("this is required: give the value to inject, or a range to draw it from")
+        return default
 
     @classmethod
     def _value(cls, parameter: Parameter, given: object) -> Value:
@@ -88,6 +110,11 @@ class Signal(Section):
         return quantity_of(parameter).value(given)
 
     @model_validator(mode="after")
+    def _joint_prior_exists(self) -> Self:
+        check_joint(self.parameters)
+        return self
+
+    @model_validator(mode="after")
     def _can_be_drawn(self, info: ValidationInfo) -> Self:
         for key, value in self if is_injected(info) else ():
             if value == "noise" or (isinstance(value, Prior) and value.kind != "uniform"):
@@ -98,10 +125,6 @@ class Signal(Section):
 
 def _injected_value(parameter: Parameter, given: Any) -> Value | tuple[float, ...]:
     """A number, a range to draw from, or a number for each frequency. Two numbers are always a range."""
-    if given is None:
-        if parameter.amplitude or parameter.default is None:
-            raise ValueError("this is required: give the value to inject, or a range to draw it from")
-        given = INJECTED_GAMMA if parameter.name == "gamma" else parameter.default
     quantity = quantity_of(parameter)
     if parameter.default == "span" == word_of(given):
         return "span"
@@ -114,12 +137,33 @@ def _injected_value(parameter: Parameter, given: Any) -> Value | tuple[float, ..
 class Shaped(Signal):
     """A Gaussian process, whose parameters are those of its spectral shape."""
 
-    shape: Annotated[str, PlainValidator(lambda value: choice(value, SHAPES))] = "power_law"
+    shape: Annotated[str | Shape, PlainValidator(lambda value: SHAPE.setting(value))] = "power_law"
+
+    @property
+    def spectral_shape(self) -> Shape:
+        return SHAPE[self.shape]
 
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
         with fault_at("shape"):
-            return SHAPES[choice(given.get("shape") or "power_law", SHAPES)].parameters
+            shape = shape_in(given)
+            parameters = parameters_of(shape, cls, given) if shape.origin else shape.parameters
+        return tuple(cls.adapted(p) if shape.is_standard(p) else p for p in parameters)
+
+    @classmethod
+    def adapted(cls, parameter: Parameter) -> Parameter:
+        """One of abcmc's own parameters, with the default that it has in this kind of process."""
+        return parameter
+
+    @classmethod
+    def _unsaid(cls, parameter: Parameter, given: Mapping[str, Any]) -> Any:
+        shape = shape_in(given)
+        standard = any(p.name == parameter.name == "gamma" and shape.is_standard(p) for p in shape.parameters)
+        return INJECTED_GAMMA if standard else super()._unsaid(parameter, given)
+
+
+def shape_in(section: Mapping[str, Any]) -> Shape:
+    return SHAPE[section.get("shape") or "power_law"]
 
 
 _Spacing = Annotated[Literal["linear", "log"], one_of("linear", "log")]
@@ -142,7 +186,7 @@ class Background(Shaped):
 
     @property
     def correlation_kind(self) -> str:
-        return self.correlation_settings.kind
+        return self.correlation_settings.correlation.name
 
     @model_validator(mode="after")
     def _may_have_own_span(self) -> Self:
@@ -153,16 +197,13 @@ class Background(Shaped):
                 )
             if self.span == "pulsar" and any(parameter.per_frequency for parameter in self.parameters):
                 raise ValueError(
-                    f"the bins of the shape {self.shape} need the same frequencies in every pulsar"
+                    f"the bins of the shape {self.spectral_shape.name} need the same frequencies in every pulsar"
                 )
         return self
 
     @classmethod
-    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
-        return tuple(
-            replace(p, default=(-18, -11), guess=-15) if p.name == "log10_A" else p
-            for p in super().declared(given)
-        )
+    def adapted(cls, parameter: Parameter) -> Parameter:
+        return replace(parameter, default=(-18, -11), guess=-15) if parameter.name == "log10_A" else parameter
 
 
 class Cadence(Section):
@@ -187,7 +228,9 @@ class DmNoise(Process):
     @model_validator(mode="after")
     def _has_amplitude(self) -> Self:
         if self.units == "temponest" and not hasattr(self, "log10_A"):
-            raise ValueError(f"units: temponest is a scale for log10_A, which the shape {self.shape} lacks")
+            raise ValueError(
+                f"units: temponest is a scale for log10_A, which the shape {self.spectral_shape.name} lacks"
+            )
         return self
 
 
@@ -204,8 +247,8 @@ class Variation(Process):
     """Of the solar wind's density with time."""
 
     @classmethod
-    def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
-        return tuple(map(as_density, super().declared(given)))
+    def adapted(cls, parameter: Parameter) -> Parameter:
+        return as_density(parameter)
 
 
 class SolarWind(Signal):
@@ -231,8 +274,12 @@ class ExtraEcorr(Signal):
 
 
 class Event(Signal):
-    kind: Annotated[str, PlainValidator(lambda value: choice(value, DELAYS))]
+    kind: Annotated[str | Delay, PlainValidator(lambda value: DELAY.setting(value))]
     index: _Index = 2.0
+
+    @property
+    def delay_kind(self) -> Delay:
+        return DELAY[self.kind]
 
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
@@ -240,5 +287,6 @@ class Event(Signal):
             return ()
         with fault_at("kind"):
             if given.get("kind") is None:
-                raise ValueError(f"an event needs a kind: one of {', '.join(DELAYS)}")
-            return DELAYS[choice(given["kind"], DELAYS)].parameters
+                raise ValueError(f"an event needs a kind: one of {', '.join(DELAYS)}, or a file of your own")
+            kind = DELAY[given["kind"]]
+            return parameters_of(kind, cls, given) if kind.origin else kind.parameters

@@ -13,19 +13,37 @@ from abcmc.signals.shapes import POWER_LAW
 from abcmc.text import parse_number, shortened, suggestion
 
 NORMAL_REACH = 8.0  # in sd; a normal prior is cut there, so that every parameter has a finite range
+GAMMA_TAIL = 1e-12  # the share that a gamma prior loses likewise
 _ON, _OFF = ("on", "true", "yes"), ("off", "false", "no", "none")
 
 
 class Prior(BaseModel):
-    """Zero outside [low, high]. For uniform_amplitude the parameter x is a logarithm, and 10^x is uniform."""
+    """Zero outside [low, high]. For uniform_amplitude the parameter x is a logarithm, and 10^x is uniform.
+
+    A gamma distribution starts at `low`, and is known by its mean and sd.
+    """
 
     model_config = ConfigDict(frozen=True)
 
-    kind: Literal["uniform", "uniform_amplitude", "normal"] = "uniform"
+    kind: Literal["uniform", "uniform_amplitude", "normal", "gamma"] = "uniform"
     low: float
     high: float
-    mean: float = 0.0  # this and sd are of a normal prior
+    mean: float = 0.0  # this and sd are of a normal prior before it is cut
     sd: float = 1.0
+    # A joint normal prior: other parameters, each with its correlation coefficient. In a config they are keys of the
+    # same signal. In a model they are full names, as `name` is this one's.
+    correlated: tuple[tuple[str, float], ...] = ()
+    name: str = ""
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether its range takes more than a millionth from a normal prior."""
+        return min(self.mean - self.low, self.high - self.mean) < 5 * self.sd * (1 - 1e-9)
+
+    @property
+    def shape_and_scale(self) -> tuple[float, float]:
+        """Of a gamma distribution."""
+        return ((self.mean - self.low) / self.sd) ** 2, self.sd**2 / (self.mean - self.low)
 
 
 def word_of(value: object) -> str | None:
@@ -140,9 +158,12 @@ class Quantity:
         if keys == {"uniform"}:
             low, high = self.pair(given["uniform"])
             return Prior(low=low, high=high)
-        if keys - {"range"} == {"normal"}:
-            return self._normal(given["normal"], given.get("range", (self.low, self.high)))
-        known = ("uniform", "uniform_amplitude", "normal", "range")
+        if keys - {"range", "correlated"} == {"normal"}:
+            prior = self._normal(given["normal"], given.get("range"))
+            return prior.model_copy(update={"correlated": _coefficients(given.get("correlated") or {})})
+        if keys == {"gamma"}:
+            return self._gamma(given["gamma"])
+        known = ("uniform", "uniform_amplitude", "normal", "range", "correlated", "gamma")
         hint = "".join(suggestion(str(key), known) for key in keys if key not in known)
         raise ValueError(
             "a prior is [low, high], {uniform_amplitude: [low, high]} or {normal: [mean, sd]}, "
@@ -152,15 +173,37 @@ class Quantity:
     def _normal(self, moments: Any, limits: Any) -> Prior:
         if not is_list(moments) or len(moments) != 2 or parse_number(moments[1]) < 1e-9:
             raise ValueError(f"a normal prior is [mean, sd], with a positive sd, not {shortened(moments)}")
-        mean, sd, (low, high) = self.number(moments[0]), parse_number(moments[1]), self.pair(limits)
+        mean, sd = self.number(moments[0]), parse_number(moments[1])
+        low, high = (self.low, self.high) if limits is None else self.pair(limits)
         if not low - NORMAL_REACH * sd < mean < high + NORMAL_REACH * sd:
             raise ValueError(f"a normal prior at {mean:g} ± {sd:g} has no weight in [{low:g}, {high:g}]")
         low, high = max(low, mean - NORMAL_REACH * sd), min(high, mean + NORMAL_REACH * sd)
         return Prior(kind="normal", low=low, high=high, mean=mean, sd=sd)
 
+    def _gamma(self, given: Any) -> Prior:
+        from scipy.special import gammainccinv
+
+        if not is_list(given) or len(given) != 3 or min(parse_number(given[0]), parse_number(given[2])) <= 0:
+            raise ValueError(
+                f"a gamma prior is [shape, start, scale], with a positive shape and scale, not {shortened(given)}"
+            )
+        shape, start, scale = map(parse_number, given)
+        low, high = self.pair((start, start + scale * gammainccinv(shape, GAMMA_TAIL)))
+        return Prior(kind="gamma", low=low, high=high, mean=low + shape * scale, sd=math.sqrt(shape) * scale)
+
+
+def _coefficients(given: Any) -> tuple[tuple[str, float], ...]:
+    if not isinstance(given, Mapping) or any(abs(parse_number(value)) >= 1 for value in given.values()):
+        raise ValueError(
+            "`correlated` has other parameters as keys, each with a correlation coefficient between -1 and 1; "
+            f"not {shortened(given)}"
+        )
+    return tuple(sorted((str(key), parse_number(value)) for key, value in given.items()))
+
 
 def quantity_of(parameter: Parameter) -> Quantity:
-    logarithm = parameter.name.startswith("log10_")
+    declared = isinstance(parameter.default, Mapping) and "uniform_amplitude" in parameter.default
+    logarithm = parameter.name.startswith("log10_") or parameter.amplitude or declared
     return Quantity(*parameter.limits, logarithm=logarithm, above_low=parameter.positive)
 
 

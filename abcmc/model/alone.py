@@ -85,7 +85,7 @@ def _indices(given: PulsarInput) -> dict[str, float]:
         *((name, process) for _, name, process in given.config.processes()),
         *given.config.events.items(),
     ]
-    read = [name for name, signal in signals if getattr(signal, "index", None) == "noise"]
+    read = [name for name, signal in signals if signal and signal.chromatic_index == "noise"]
     values = {f"{given.source.name}_{name}_idx": given.noise.get(name, "idx") for name in read}
     return {key: value for key, value in values.items() if value is not None}
 

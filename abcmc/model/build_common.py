@@ -16,7 +16,6 @@ from abcmc.model.correlation import FreeCorrelation
 from abcmc.model.process import Process
 from abcmc.model.slots import Slots, first_guess
 from abcmc.signals.correlations import ArrayCorrelation
-from abcmc.signals.shapes import SHAPES
 from abcmc.signals.spectra import Fourier, Spectrum
 
 MARGIN = 0.025  # of a prior's range: a fit starts no nearer to its ends
@@ -31,7 +30,7 @@ class CommonBuilder:
         self._config, self._spectrum = config, spectrum
         values: Any = config.at_frequencies(config.frequencies)
         own, none = tuple(slots.declare(None, name, values)), np.empty(0)
-        self._process = Process(name, SHAPES[config.shape], own, 0, 0, none, none, True)
+        self._process = Process(name, config.spectral_shape, own, 0, 0, none, none, True)
         self.correlation = _correlation(name, config, positions, slots)
 
     def in_pulsar(self, source: Source) -> tuple[Process, Hashable]:

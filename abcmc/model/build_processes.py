@@ -18,7 +18,6 @@ from abcmc.signals.chromatic import INDEX, TEMPONEST_DM, chromatic_scale
 from abcmc.signals.frequencies import frequency_grid
 from abcmc.signals.jitter import JITTER
 from abcmc.signals.selection import Mask, Selection
-from abcmc.signals.shapes import SHAPES
 from abcmc.signals.spectra import Fourier, Spectrum
 
 _NONE = np.empty(0)
@@ -90,7 +89,7 @@ class Processes:
             waves = replace(waves, index=index, size=factor * size)
         achromatic = place == (grid, 0.0, 1.0, Selection())
         process = Process(
-            name, SHAPES[config.shape], tuple(slots), 0, waves.count, frequencies, widths, achromatic
+            name, config.spectral_shape, tuple(slots), 0, waves.count, frequencies, widths, achromatic
         )
         if process.continuous:
             self._check_index(process)

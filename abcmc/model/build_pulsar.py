@@ -15,7 +15,6 @@ from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.slots import Slots
 from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.chromatic import INDEX
-from abcmc.signals.delays import DELAYS
 from abcmc.signals.selection import epochs_of
 from abcmc.signals.spectra import Spectrum
 
@@ -125,7 +124,7 @@ class PulsarBuilder:
             (index,) = values[INDEX]
             radio = inputs.radio(f"events.{name}") if index else inputs.pulsar.radio_frequencies
             slots = [slot for (slot,) in self._slots.declare(self._a, f"{self._name}_{name}", values)]
-            event = Event(name, DELAYS[config.kind], tuple(slots))
+            event = Event(name, config.delay_kind, tuple(slots))
             if free:
                 events.append(event)
             else:

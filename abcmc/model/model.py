@@ -20,6 +20,7 @@ from abcmc.model.correlation import IsCovariance
 from abcmc.model.draws import draw_process
 from abcmc.model.events import Event
 from abcmc.model.free_index import FreeIndex
+from abcmc.model.joint import given_the_rest
 from abcmc.model.priors import Priors
 from abcmc.model.process import Basis, CommonProcess, Epochs, Process, Waves
 from abcmc.model.roles import Role
@@ -144,7 +145,7 @@ class Model:
         return replace(
             self,
             names=tuple(self.names[p] for p in kept),
-            priors=Priors([self.priors.settings[p] for p in kept], conditions),
+            priors=Priors(given_the_rest(self.priors.settings, kept, template[self.free_slots]), conditions),
             free_slots=self.free_slots[kept],
             template=template,
             blocks=tuple(block for block in blocks if block.parameters),

@@ -47,9 +47,9 @@ class Process:
         return self.slots[1][0]
 
     def slots_of(self, name: str) -> tuple[int, ...]:
-        """Empty if the shape has no such parameter."""
+        """Empty if the shape has no such parameter, or is a user's that means something else by the name."""
         pairs = zip(self.shape.parameters, self.slots, strict=True)
-        return next((slots for parameter, slots in pairs if parameter.name == name), ())
+        return next((slots for p, slots in pairs if p.name == name and self.shape.is_standard(p)), ())
 
     def variances(self, values: Array) -> Array:
         """(..., count) in s², for values (..., slots)."""

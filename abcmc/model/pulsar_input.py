@@ -14,7 +14,6 @@ from abcmc.errors import InputError
 from abcmc.model.remarks import Remarks, some
 from abcmc.signals.chromatic import INDEX, check_radio
 from abcmc.signals.dates import stray_date
-from abcmc.signals.delays import DELAYS
 from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
 from abcmc.signals.parameter import Parameter
 from abcmc.signals.selection import Mask, Selection
@@ -119,7 +118,8 @@ class PulsarInput:
         self, name: str, signal: Signal, frequencies: int = 1
     ) -> dict[Parameter, list[float | Prior]]:
         """The value or the prior of each parameter, at each frequency where it has several; the index last."""
-        index = self._setting(name, INDEX, "idx", signal.index) if hasattr(signal, "index") else None
+        given = signal.chromatic_index
+        index = None if given is None else self._setting(name, INDEX, "idx", given)
         stated = index if isinstance(index, float) else None
         if stated is not None:
             self._compare_index(name, signal, stated)
@@ -131,7 +131,7 @@ class PulsarInput:
 
     def check_date(self, name: str, event: Event, values: dict[Parameter, list[float | Prior]]) -> None:
         """An event that no TOA feels is refused, unless it comes from the noise values or suits another pulsar."""
-        key, kind = f"events.{name}", DELAYS[event.kind]
+        key, kind = f"events.{name}", event.delay_kind
         stray = stray_date(kind, [_bulk(*values[p]) for p in kind.parameters], self.source.toas)
         if stray is None or stray.seen:
             self.remarks.events_seen.add(key)

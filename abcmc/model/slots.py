@@ -6,6 +6,7 @@ import numpy as np
 
 from abcmc.config.values import Prior
 from abcmc.errors import InputError
+from abcmc.model import joint
 from abcmc.model.model import Block
 from abcmc.model.roles import Role
 from abcmc.signals.parameter import Parameter
@@ -31,6 +32,9 @@ class Slots:
     ) -> list[int]:
         """Each entry is a key, with its setting and a first guess. The free ones make a block."""
         first_slot, first_free = len(self.template), len(self.free)
+        priors = {key: value for key, (value, _) in entries.items() if isinstance(value, Prior)}
+        if any(prior.correlated for prior in priors.values()):
+            priors = joint.named(priors, {key: Role(pulsar is None, signal, key, bin).name for key in priors})
         for key, (value, guess) in entries.items():
             role = Role(pulsar is None, signal, key, bin)
             if (name := role.name) in self.priors or name in self.fixed:
@@ -39,7 +43,7 @@ class Slots:
                 )
             self.roles[name] = role
             if isinstance(value, Prior):
-                self.priors[name] = value
+                self.priors[name] = priors[key]
                 self.free.append(len(self.template))
                 self.template.append(float(np.clip(guess, value.low, value.high)))
             else:
@@ -72,4 +76,6 @@ def first_guess(parameter: Parameter, value: float | Prior) -> float:
         return value
     if parameter.guess is not None:
         return parameter.guess
+    if value.kind == "gamma":
+        return value.mean
     return value.low if parameter.amplitude else (value.low + value.high) / 2

@@ -75,9 +75,12 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
 
 
 def _alike(first: Process, second: Process) -> Iterator[tuple[int, int, bool]]:
-    """The slots of parameters that have one name in both shapes, and whether each is the logarithm of an amplitude."""
-    for parameter, mine in zip(first.shape.parameters, first.slots, strict=True):
-        for i, j in zip(mine, second.slots_of(parameter.name), strict=False):
+    """The slots of parameters that mean the same in both shapes, and whether each is the logarithm of an amplitude."""
+    for number, (parameter, mine) in enumerate(zip(first.shape.parameters, first.slots, strict=True)):
+        standard = second.slots_of(parameter.name) if first.shape.is_standard(parameter) else ()
+        for i, j in zip(
+            mine, second.slots[number] if first.shape == second.shape else standard, strict=False
+        ):
             yield i, j, parameter.amplitude
 
 

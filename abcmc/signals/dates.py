@@ -7,6 +7,7 @@ from itertools import islice, product
 import numpy as np
 
 from abcmc.conventions import DAY, Array
+from abcmc.errors import InputError
 from abcmc.signals.delays import Delay
 
 LEAST_INSIDE = 0.1  # the share of a date's range that must lie among the TOAs
@@ -63,5 +64,8 @@ def _moves_the_event(kind: Delay, ranges: Sequence[tuple[float, float]], number:
 
 
 def _delay(kind: Delay, toas: Array, point: Sequence[float], number: int, date: float) -> Array:
-    with np.errstate(all="ignore"):
-        return kind.delay(toas, *point[:number], date, *point[number + 1 :])
+    try:
+        with np.errstate(all="ignore"):
+            return kind.delay(toas, *point[:number], date, *point[number + 1 :])
+    except InputError:  # a user's delay may well fail with an MJD for a parameter that is no date
+        return np.full(len(toas), np.nan)

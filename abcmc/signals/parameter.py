@@ -3,23 +3,27 @@
 import importlib
 import math
 import pkgutil
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 
 @dataclass(frozen=True)
 class Parameter:
     """A parameter of your own spectrum, delay or correlation, as in `Parameter("log10_f", default=(-9, -7))`.
 
-    `default` holds where a config says nothing: a pair is a uniform prior, and a number fixes it. Without one, the
-    config must give it. `limits` are the least and the greatest value that a config may give.
+    `default` holds where a config says nothing: a pair is a uniform prior, a number fixes it, and a mapping is any
+    other prior of a config, as `{"normal": (0, 1)}`. Without one, the config must give it. `limits` are the least and
+    the greatest value that a config may give. [Your own models](extending.md#parameters) has the other fields.
     """
 
     name: str  # its key in a config, and the end of its name in the results
     limits: tuple[float, float] = (-math.inf, math.inf)
     # "span" is uniform over the pulsar's TOAs, in MJD.
-    default: tuple[float, float] | float | Literal["span"] | None = None
+    default: tuple[float, float] | float | Mapping[str, Any] | Literal["span"] | None = field(
+        default=None, hash=False
+    )
     guess: float | None = None  # where a fit starts; None is the middle of the prior, or an amplitude's foot
     amplitude: bool = False  # it is log10 of a factor of the signal
     per_frequency: bool = False

@@ -7,6 +7,9 @@ from typing import Any
 from abcmc.config.section import Section
 from abcmc.config.simulation import Simulation
 from abcmc.config.values import Prior
+from abcmc.signals.correlations import Correlation
+from abcmc.signals.delays import Delay
+from abcmc.signals.shapes import Shape
 
 # Stored runs hold the hash of a text with these names and keys, which therefore stay as they are. Any other
 # key joins the text only where it is not at its default.
@@ -41,6 +44,8 @@ def _text(key: str, value: Any) -> str:
         return repr((value.low, value.high))
     if isinstance(value, Mapping):
         return repr({name: _text("", entry) for name, entry in sorted(value.items())})
+    if isinstance(value, Shape | Delay | Correlation) and value.origin:
+        return value.origin.identity
     if not isinstance(value, Section):
         return repr(value)
     (title, always), given, fields = _FORMS.get(key, ("", ())), dict(value), type(value).model_fields

@@ -41,11 +41,11 @@ def drawn(
         numbers = tuple(_number(value, toas, rng) for value in given)
         changes[parameter.name] = numbers if parameter.per_frequency else numbers[0]
         truth |= dict(zip(names, numbers, strict=True))
-    if hasattr(signal, "index"):
+    if signal.chromatic_index is not None:
         # In a seed's stream the chromatic index comes after the sines and cosines, which the model draws later.
         later = deepcopy(rng)
         later.standard_normal(2 * count)
-        changes["index"] = truth[INDEX.name] = _number(signal.index, toas, later)
+        changes["index"] = truth[INDEX.name] = _number(signal.chromatic_index, toas, later)
     if isinstance(signal, Background) and not isinstance(correlation := signal.correlation, str):
         chosen = {p.name: _number(value, toas, rng) for p, value in correlation.parameters.items()}
         changes["correlation"], truth = correlation.model_copy(update=chosen), truth | chosen

@@ -7,6 +7,7 @@ import numpy as np
 from abcmc.conventions import Array, Indices
 from abcmc.model.process import Process
 from abcmc.numerics.target import compiled
+from abcmc.signals.shapes import Shape
 
 
 class Variances:
@@ -17,10 +18,10 @@ class Variances:
 
     def __init__(self, processes: Sequence[tuple[Process, Indices]], floor: Array) -> None:
         self._floor, self._batches = floor, []
-        by_shape: dict[str, list[tuple[Process, Indices]]] = {}
+        by_shape: dict[Shape, list[tuple[Process, Indices]]] = {}
         for process, places in processes:
             if (places >= 0).any():
-                by_shape.setdefault(process.shape.name, []).append((process, places))
+                by_shape.setdefault(process.shape, []).append((process, places))
         for members in by_shape.values():
             mine = [process for process, _ in members]
             frequencies = _table([process.frequencies for process in mine])

@@ -16,6 +16,7 @@ from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import claim, latest, make_folder, remove, remove_if_empty, write_text
 from abcmc.errors import Conflict, InputError, RunError
 from abcmc.logs import listening
+from abcmc.store.copies import copies_in, save_copies
 from abcmc.store.lock import locked
 from abcmc.store.stored import Stored
 from abcmc.text import printable
@@ -134,6 +135,8 @@ class Writer:
     def save_config(self, settings: Settings) -> None:
         """One that the user has edited, and runs with, stays. It needs no new version beside it."""
         path = self.path / CONFIG
+        with writing_to(self.path):
+            save_copies(self.path, settings)
         with suppress(InputError):
             if standing(path) in (Standing.CHANGED, Standing.FOREIGN) and load_settings(path) == settings:
                 return
@@ -161,6 +164,7 @@ class Writer:
     def _remove_outputs(self) -> None:
         """Only with --force do those go that have changed since abcmc wrote them, and the log, which may have."""
         outputs = self._paths([*[self._layout.log] * self.force, *self._layout.outputs])
+        outputs += copies_in(self.path)
         remove(outputs, self.force)
         folders = {self.path / parent for path in outputs for parent in path.relative_to(self.path).parents}
         for folder in sorted(folders - {self.path}, reverse=True):

@@ -13,6 +13,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.errors import InputError
+from abcmc.signals.origin import Origin
 from abcmc.signals.parameter import Option, Parameter, modules_in
 
 ROUNDING = 1e-9  # of the largest eigenvalue
@@ -33,9 +34,10 @@ class Correlation:
 
     name: str
     title: str  # as in "Hellings-Downs correlations"
-    between: Callable[..., Array] | Expansion
+    between: Callable[..., Array] | Expansion = field(compare=False)
     parameters: tuple[Parameter, ...] = ()
     own_diagonal: bool = False  # else a pulsar's correlation with itself is set to 1
+    origin: Origin | None = None  # of a user's own
 
     @classmethod
     def of_file(cls, name: str, file: ModuleType) -> "Correlation":

@@ -1,9 +1,10 @@
 """Kinds of event. Each file here is one, named after the file, with its `PARAMETERS` and its `delay`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from abcmc.conventions import Array
+from abcmc.signals.origin import Origin
 from abcmc.signals.parameter import Parameter, modules_in
 
 
@@ -13,7 +14,8 @@ class Delay:
 
     name: str
     parameters: tuple[Parameter, ...]
-    delay: Callable[..., Array]
+    delay: Callable[..., Array] = field(compare=False)
+    origin: Origin | None = None  # of a user's own
 
 
 def find_delays() -> dict[str, Delay]:

@@ -1,9 +1,10 @@
 """Spectral shapes. Each file here is one, named after the file, with its `PARAMETERS` and its `variances`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from abcmc.conventions import Array
+from abcmc.signals.origin import Origin
 from abcmc.signals.parameter import Parameter, modules_in
 
 
@@ -17,7 +18,12 @@ class Shape:
 
     name: str
     parameters: tuple[Parameter, ...]
-    variances: Callable[..., Array]
+    variances: Callable[..., Array] = field(compare=False)
+    origin: Origin | None = None  # of a user's own
+
+    def is_standard(self, parameter: Parameter) -> bool:
+        """Whether its name means what it does in abcmc's own shapes. A user's `gamma` may be anything."""
+        return self.origin is None or parameter in POWER_LAW.parameters
 
 
 def find_shapes() -> dict[str, Shape]:

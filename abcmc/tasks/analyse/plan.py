@@ -54,8 +54,8 @@ def _background(settings: Settings, pulsars: int) -> Stage:
         settings = _power_law(settings)
     elif gwb.shape != "power_law":
         notes.append(
-            f"The background's run, the correlations and the Bayes factor have the config's shape, {gwb.shape}. "
-            "The amplitude at γ = 13/3 is that of a plain power law."
+            "The background's run, the correlations and the Bayes factor have the config's shape, "
+            f"{gwb.spectral_shape.name}. The amplitude at γ = 13/3 is that of a plain power law."
         )
     if isinstance(gamma := getattr(gwb, "gamma", None), float):
         notes.append(
