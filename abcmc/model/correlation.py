@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from abcmc.conventions import Array, Indices
+from abcmc.model.allowed import is_covariance
 from abcmc.signals.correlations import ArrayCorrelation
 
 
@@ -30,7 +30,10 @@ class IsCovariance:
 
     def __call__(self, theta: Array) -> bool:
         if (key := (mine := theta[self.parameters]).tobytes()) != self._last[0]:
-            self._own[self._free] = mine
-            matrix = self.correlation.matrix(self._own)
-            self._last = key, not lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1]
+            self._last = key, is_covariance(self.matrix(mine))
         return self._last[1]
+
+    def matrix(self, mine: Array) -> Array:
+        """Γ, for the values of its own `parameters`."""
+        self._own[self._free] = mine
+        return self.correlation.matrix(self._own)

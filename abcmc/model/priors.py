@@ -1,12 +1,14 @@
 """The priors of all free parameters, as arrays."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, xlogy
 
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
+from abcmc.model.allowed import AllowedPrior
 from abcmc.model.correlation import IsCovariance
 from abcmc.model.joint import links
 
@@ -38,7 +40,10 @@ class Priors:
         return (theta[..., link.earlier] - self._centre[link.earlier]) @ link.slopes
 
     def log_densities(self, theta: Array) -> Array:
-        """ln of each parameter's prior density; -inf outside its range."""
+        """ln of each parameter's prior density; -inf outside its range, or where a condition fails.
+
+        Their sum integrates to exp(`log_allowed_share`), a constant that a sampler has no need of.
+        """
         inside = (theta >= self.low) & (theta <= self.high)
         for condition in self.conditions:
             for row in np.ndindex(theta.shape[:-1]):
@@ -55,7 +60,7 @@ class Priors:
         return np.where(inside, value, -np.inf)
 
     def quantiles(self, shares: Array) -> Array:
-        """The values (..., parameters) below which these shares of each prior lie.
+        """The values (..., parameters) below which these shares of each prior lie, whatever the conditions.
 
         In a joint prior each is given the members before it, so uniform shares give draws of the whole.
         """
@@ -72,6 +77,34 @@ class Priors:
             centre = self._centre[i] + self._shift(i, theta)
             theta[..., i] = _normal_quantiles(shares[..., i], self.settings[i], centre, link.sd)
         return np.clip(theta, self.low, self.high)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """(count, parameters) draws, which meet the conditions."""
+        theta = self.quantiles(rng.random((count, len(self.low))))
+        for condition, allowed in zip(self.conditions, self._allowed, strict=True):
+            theta[:, condition.parameters] = allowed.draw(rng, count)
+        return theta
+
+    @property
+    def log_allowed_share(self) -> float:
+        """ln of the share of the priors that meets the conditions. The first use takes a second or so."""
+        return sum((allowed.log_share for allowed in self._allowed), 0.0)
+
+    @property
+    def log_allowed_share_error(self) -> float:
+        return sum(allowed.error**2 for allowed in self._allowed) ** 0.5
+
+    @cached_property
+    def _allowed(self) -> list[AllowedPrior]:
+        return [
+            AllowedPrior(
+                condition.correlation.matrix.kind.name,
+                len(condition.parameters),
+                Priors([self.settings[i] for i in condition.parameters]).quantiles,
+                condition.matrix,
+            )
+            for condition in self.conditions
+        ]
 
 
 def _normal_quantiles(shares: Array, prior: Prior, mean: Array | float, sd: float) -> Array:

@@ -53,11 +53,22 @@ class Likelihood:
         return np.column_stack([self._model.priors.low, self._model.priors.high])
 
     def log_prior(self, params: Parameters) -> float:
-        """ln of the prior's density, which integrates to 1. It is -inf outside `bounds`."""
-        return float(self._model.priors.log_densities(self._theta(params)).sum())
+        """ln of the prior's density, which integrates to 1.
+
+        It is -inf outside `bounds`, and where a free correlation is not a covariance.
+        """
+        return float(self._model.priors.log_densities(self._theta(params)).sum()) - self.log_allowed_share
+
+    @property
+    def log_allowed_share(self) -> float:
+        """ln of the share of the priors in which every free correlation is a covariance, to about 0.02. Else 0."""
+        return self._model.priors.log_allowed_share
 
     def prior_transform(self, unit: ArrayLike) -> Array:
-        """The parameters at these quantiles (..., parameters) of their priors, as nested samplers ask for."""
+        """The parameters at these quantiles (..., parameters) of their priors, as nested samplers ask for.
+
+        Where a free correlation is then no covariance, ln L is -inf. So subtract `log_allowed_share` from ln Z.
+        """
         unit = np.asarray(unit, dtype=float)
         if unit.shape[-1:] != (count := len(self._model.names),) or not ((unit >= 0) & (unit <= 1)).all():
             raise InputError(f"Expected {count} numbers from 0 to 1, in the order of parameter_names.")
@@ -65,7 +76,7 @@ class Likelihood:
 
     def draw_prior(self, rng: np.random.Generator | int | None = None) -> Array:
         """(parameters,) one draw from the prior. `rng` is a generator or a seed."""
-        return self.prior_transform(np.random.default_rng(rng).random(len(self._model.names)))
+        return self._model.priors.draw(np.random.default_rng(rng), 1)[0]
 
     def __call__(self, params: Parameters) -> float:
         """The compressed ln L. With the continuous spectrum an index must lie within its prior."""
@@ -73,6 +84,8 @@ class Likelihood:
         priors, indices = self._model.priors, self._indices
         outside = (theta[indices] < priors.low[indices]) | (theta[indices] > priors.high[indices])
         self._refuse(theta, outside, "its prior, over which the covariances are tabulated")
+        if not all(condition(theta) for condition in priors.conditions):
+            return -np.inf
         with single_threaded():
             return _finite(self._fast(self._model.values(theta)) + self._normalisation)
 
