@@ -32,6 +32,10 @@ class Solver(ABC):
     @abstractmethod
     def log_likelihood(self, values: Array) -> float: ...
 
+    def estimated_log_likelihood(self, values: Array) -> float:
+        """For averages over many draws. It may have a small random error, if that saves a large joint matrix."""
+        return self.log_likelihood(values)
+
     @abstractmethod
     def conditional(self) -> "Conditional": ...
 

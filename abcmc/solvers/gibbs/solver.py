@@ -7,6 +7,7 @@ common parameters too. It is ξ that is held, not √φ L ξ, so amplitudes and 
 Processes with the same Γ are one group, with the sum of their φ. Each group has its own ξ.
 """
 
+import zlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.model.model import Model
-from abcmc.numerics import bordered, conjugate
+from abcmc.numerics import bordered, conjugate, lanczos
 from abcmc.numerics.fronts import LEAST_VARIANCE, Shared
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
@@ -30,6 +31,7 @@ LEADING_SIDE, FEWEST_LEADERS = 170, 4
 LEAST_SHARE = 0.3
 # Within a step ξ is overrelaxed (Adler 1981): it keeps this much of its distance from its conditional mean.
 MEMORY = -0.8
+LARGEST_FACTORISED = 400  # the side past which an estimate of ln L is quicker than the joint matrix
 
 
 class Gibbs(Solver, Conditional):
@@ -95,6 +97,18 @@ class Gibbs(Solver, Conditional):
         held = self._at(values)
         mixings = [split.mixing for split in held.splits]
         return self._marginalised(values, self.noise(values), held, mixings, np.zeros_like(held.means))
+
+    def estimated_log_likelihood(self, values: Array) -> float:
+        if self.joint_side <= LARGEST_FACTORISED:
+            return self.log_likelihood(values)
+        held, size = self._at(values), self._fronts.common
+        matrices, vectors, constants, weights = self._responses(
+            self._shared(values), self.noise(values), held
+        )
+        groups = [(held.splits[row].mixing, weights[row, :size]) for row in held.correlated]
+        rng = np.random.default_rng(zlib.crc32(values.tobytes()))
+        blocks = conjugate.dense(matrices, size)
+        return float(constants.sum()) + lanczos.log_integral(blocks, vectors[:size].T, groups, rng)
 
     def noise(self, values: Array, earlier: Noise | None = None) -> Noise:
         return self.nested.noise(values, earlier)
