@@ -19,6 +19,7 @@ from abcmc.api.inputs import (
     origin_of,
     output_folder,
     patterns_of,
+    run_to_set_up,
     settings_of,
 )
 from abcmc.errors import InputError
@@ -95,7 +96,7 @@ def verify(run: RunOrPath, *, samples: int | None = None) -> Run:
     """Reweight a run to the exact likelihood, and store the outcome with it, as `abcmc verify` does.
 
     Args:
-        run: A `Run`, or its folder.
+        run: A `Run`, or its folder. With [code of your own](extending.md#when-your-code-runs), its config.yaml.
         samples: The number of draws to reweight. By default up to 1000.
 
     Returns:
@@ -103,7 +104,7 @@ def verify(run: RunOrPath, *, samples: int | None = None) -> Run:
     """
     from abcmc.tasks.run.verify import verify_run
 
-    return open_run(verify_run(folder_of(run), samples, reporter.get()).path)
+    return open_run(verify_run(run_to_set_up(run), samples, reporter.get()).path)
 
 
 def open_run(path: RunOrPath) -> Run:
@@ -288,7 +289,8 @@ def correlations(
     from abcmc.posterior.run import open_run
     from abcmc.tasks.correlations.task import claim_results, correlate_run
 
-    source, folder = folder_of(run), folder_of(output or run)
+    source = run_to_set_up(run)
+    folder = folder_of(output or source)
     claim_results(folder, force)
     stored, found = correlate_run(source, folder, reporter.get(), draws=draws, bins=bins, trials=trials)
     return Correlations(folder, stored, (found, open_run(source)))
@@ -323,12 +325,15 @@ def analyse(
 
 
 @collective
-def compare(runs: Sequence[RunOrPath], output: PathLike | None = None, *, force: bool = False) -> Comparison:
+def compare(
+    runs: Sequence[RunOrPath], output: PathLike | None = None, *, units: Patterns = None, force: bool = False
+) -> Comparison:
     """Set runs side by side, as `abcmc compare` does.
 
     Args:
         runs: Two or more, each a `Run` or its folder.
         output: A folder for the table and the figure. Without it nothing is written.
+        units: Draw their spectra, with a panel for each of these: "seconds", "strain" or "omega".
         force: Also replace files that are edited, or not abcmc's.
 
     Returns:
@@ -342,7 +347,7 @@ def compare(runs: Sequence[RunOrPath], output: PathLike | None = None, *, force:
     opened, folder = [open_run(folder_of(run)) for run in runs], folder_of(output) if output else None
     if folder:
         claim_comparison(folder, force)
-    return _compared(opened, folder)
+    return _compared(opened, folder, patterns_of(units))
 
 
 @collective
@@ -385,15 +390,15 @@ def sweep(
     return _compared(sweep(job, levels), job.folder)
 
 
-def _compared(runs: Sequence[posterior.Run], folder: Path | None) -> Comparison:
+def _compared(runs: Sequence[posterior.Run], folder: Path | None, units: Sequence[str] = ()) -> Comparison:
     from abcmc.api.results import Comparison
     from abcmc.tasks.compare.result import compare
     from abcmc.tasks.compare.task import write_comparison
 
     comparison = compare(runs)
     if folder:
-        write_comparison(comparison, folder)
-    return Comparison(folder, comparison)
+        write_comparison(comparison, folder, units)
+    return Comparison(folder, comparison, units)
 
 
 @collective
@@ -500,25 +505,27 @@ def plot(
     output: PathLike | None = None,
     *,
     params: Patterns = None,
-    power_law: RunOrPath | None = None,
+    band: RunOrPath | None = None,
+    units: Patterns = None,
     force: bool = False,
 ) -> Written:
-    """Write a run's corner plot, traces and any free spectrum, as `abcmc plot` does. `Run` has them as figures.
+    """Write a run's corner plot, traces and spectrum, as `abcmc plot` does. `Run` has them as figures.
 
     Args:
         run: A `Run`, or its folder.
         output: The folder for the pictures. By default the run's.
         params: Names or globs of the parameters to show. By default those of the common processes.
-        power_law: Another run, whose band is drawn over the free spectrum.
+        band: Another run, whose band is drawn over this one's free spectrum.
+        units: The spectrum's panels: any of "seconds", "strain" and "omega". A power law is drawn only with this.
         force: Also replace files that are edited, or not abcmc's.
 
     Returns:
         The PNG files. Each has a PDF beside it.
     """
-    opened, other = open_run(run), open_run(power_law) if power_law else None
+    opened, other = open_run(run), open_run(band) if band else None
     from abcmc.tasks.plot import plot
 
-    paths = plot(opened, patterns_of(params), folder_of(output or run), other, force)
+    paths = plot(opened, patterns_of(params), folder_of(output or run), other, patterns_of(units), force)
     return Written(paths, f"Wrote {', '.join(map(str, paths))}, and each as PDF.")
 
 

@@ -52,6 +52,14 @@ def folder_of(run: RunOrPath) -> Path:
     return Path(run if isinstance(run, str | os.PathLike) else run.path).expanduser()
 
 
+def run_to_set_up(run: RunOrPath) -> Path:
+    """The folder, for a call that builds a run's model again. To name its config is to let the user's code run."""
+    if (path := folder_of(run)).name != "config.yaml" or not path.is_file():
+        return path
+    settings_of(path)
+    return path.parent
+
+
 def origin_of(config: Config) -> str:
     return "The config" if isinstance(config, Mapping) else os.fspath(config)
 

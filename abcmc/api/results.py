@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,11 @@ from abcmc.api.inputs import Patterns, RunOrPath, folder_of, patterns_of
 from abcmc.conventions import Array
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
+from abcmc.posterior import amplitude, spectrum
 from abcmc.posterior import run as posterior
 from abcmc.posterior import text as run_text
 from abcmc.posterior.folder import CHAIN, is_noise
+from abcmc.posterior.stored import Common
 from abcmc.tasks.analyse import plan
 from abcmc.tasks.analyse import result as analysis
 from abcmc.tasks.analyse.report.contents import Contents
@@ -76,9 +78,44 @@ class Run(posterior.Run, _Result):
     def __repr__(self) -> str:
         return self._shown(self.path, converged=self.converged)
 
-    def text(self, params: Patterns = None) -> str:
-        """What `abcmc summary` prints. `params` are names or globs; by default, those of the common processes."""
-        return run_text.report(self, patterns_of(params))
+    def text(self, params: Patterns = None, reference_frequency: float | str | None = None) -> str:
+        """What `abcmc summary` prints.
+
+        Args:
+            params: Names or globs. By default those of the common processes.
+            reference_frequency: Also quote each common power law's amplitude there. It is as for `amplitude`.
+        """
+        return run_text.report(self, patterns_of(params), reference_frequency)
+
+    def amplitude(self, reference_frequency: float | str, process: str | None = None) -> Array:
+        """The draws (draws,) of a common power law's log10 A at another frequency, in the order of `samples`.
+
+        Args:
+            reference_frequency: In Hz, or a text such as "3nHz", "0.1/yr" or "1/(10 yr)".
+            process: Its name, such as "gw". By default the first that is a power law.
+        """
+        law = self._process(process, amplitude.power_laws(self))
+        return amplitude.amplitudes(self, law, amplitude.hertz(reference_frequency))
+
+    def band(self, units: str = "strain", process: str | None = None) -> dict[str, Array]:
+        """A common spectrum's `frequency` in Hz, and `q05`, `q50` and `q95` of its log10, each (frequencies,).
+
+        Args:
+            units: "seconds" for the rms ρ in a bin, "strain" for h_c, or "omega" for h²Ω.
+            process: Its name, such as "gw". By default the first.
+        """
+        posterior.require_array(self)
+        posterior.require_samples(self)
+        return spectrum.band_table(
+            self.stored.fixed | self.samples, self._process(process, self.stored.common), units
+        )
+
+    def _process(self, name: str | None, among: Mapping[str, Common]) -> Common:
+        if (found := among.get(name or next(iter(among), ""))) is None:
+            raise InputError(
+                f"{self.path} has no such common process. Choose from: {', '.join(among) or 'none'}."
+            )
+        return found
 
     @property
     def correlations(self) -> Correlations | None:
@@ -104,11 +141,18 @@ class Run(posterior.Run, _Result):
 
         return trace_figure(self, patterns_of(params))
 
-    def spectrum(self, power_law: RunOrPath | None = None) -> Figure:
-        """A free spectrum's violins. `power_law` is another run, whose band is drawn over them."""
+    def spectrum(self, band: RunOrPath | None = None, units: Patterns = None) -> Figure:
+        """The common processes' spectra: a free one as violins, and any other as a band.
+
+        Args:
+            band: Another run, whose band is drawn over this one's free spectrum.
+            units: The panels: any of "seconds", "strain" and "omega". By default the first two.
+        """
         from abcmc.plots.run import spectrum_figure
 
-        return spectrum_figure(self, posterior.open_run(folder_of(power_law)) if power_law else None)
+        return spectrum_figure(
+            self, posterior.open_run(folder_of(band)) if band else None, patterns_of(units)
+        )
 
 
 class Noise(_Result):
@@ -317,7 +361,8 @@ class Comparison(_Result):
         table: The rows of compare.csv, a dict for each run. Shifts are in the reference's standard deviations.
     """
 
-    def __init__(self, path: Path | None, found: compared.Comparison) -> None:
+    def __init__(self, path: Path | None, found: compared.Comparison, units: Sequence[str] = ()) -> None:
+        self._units = units
         self.path, self._found, self.reference, self.table = path, found, found.reference, found.rows()
         self.runs = {label: public_run(run) for label, run in found.runs.items()}
         self.converged = all(run.converged for run in self.runs.values())
@@ -331,10 +376,10 @@ class Comparison(_Result):
         return self._found.text() + wrote
 
     def figure(self) -> Figure:
-        """The overlaid credible regions, or the spectra if any run has a free one."""
+        """The overlaid credible regions, or the spectra: with `units`, a free one, or no shared parameter."""
         from abcmc.tasks.compare.task import plot_comparison
 
-        return plot_comparison(self._found, None)
+        return plot_comparison(self._found, None, self._units)
 
 
 class Fidelity(_Result):

@@ -65,6 +65,10 @@ Force = Annotated[bool, Option("--force", help="Start again, replacing the resul
 Replace = Annotated[bool, Option("--force", help="Also replace files that are edited, or not abcmc's.")]
 GoOn = Annotated[bool, Option("--resume", help="Go on with the work there, which is the default.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the log as well.")]
+Units = Annotated[
+    list[str] | None,
+    Option("--units", metavar="UNIT", help="Draw the spectrum in seconds, strain or omega. Can be repeated."),
+]
 RESUME = "Go on with --resume."
 
 
@@ -133,10 +137,19 @@ def run(
 
 
 @command
-def summary(run: RunFolder, params: Params = None) -> None:
+def summary(
+    run: RunFolder,
+    params: Params = None,
+    reference_frequency: Annotated[
+        str | None,
+        Option(metavar="F", help="Also quote a power law's amplitude there, as in 0.1/yr or 3nHz."),
+    ] = None,
+) -> None:
     """Print a run's result, also while it is going."""
 
     def job() -> str:
+        if reference_frequency is not None:
+            return abcmc.open_run(run).text(params, reference_frequency)
         if isinstance(result := abcmc.summary(run), abcmc.Run | abcmc.Noise):
             return result.text(params)
         if params:
@@ -151,13 +164,15 @@ def plot(
     run: RunFolder,
     params: Params = None,
     output: Beside = None,
-    power_law: Annotated[
-        Path | None, Option(metavar="RUN", help="Draw this run's band over the free spectrum.")
+    band: Annotated[
+        Path | None,
+        Option("--band", "--power-law", metavar="RUN", help="Draw this run's band over the free spectrum."),
     ] = None,
+    units: Units = None,
     force: Replace = False,
 ) -> None:
-    """Draw the corner plot, the traces, and a free spectrum's violins."""
-    perform(lambda: abcmc.plot(run, output, params=params, power_law=power_law, force=force))
+    """Draw the corner plot, the traces, and any spectrum but a power law."""
+    perform(lambda: abcmc.plot(run, output, params=params, band=band, units=units, force=force))
 
 
 @command
@@ -175,10 +190,11 @@ def verify(
 def compare(
     runs: Annotated[list[Path], Argument(metavar="RUN RUN...", help="Run folders.")],
     output: Annotated[Path, output_option(f"Where the results go. Default: {COMPARED}.")] = COMPARED,
+    units: Units = None,
     force: Replace = False,
 ) -> None:
     """Overlay the credible regions or the spectra of runs, and tabulate them."""
-    perform(lambda: abcmc.compare(runs, output, force=force))
+    perform(lambda: abcmc.compare(runs, output, units=units, force=force))
 
 
 @command

@@ -33,7 +33,7 @@ Formula = TypeVar("Formula", Shape, Delay, Correlation)
 # "named" runs files. "stored" does not. "compared" looks at no file, and gives formulas that cannot be called.
 Mode = Literal["named", "stored", "compared"]
 _DEFINITIONS = ("PARAMETERS", "TITLE", "OWN_DIAGONAL", "parameters", "spectrum", "smbhb", "signal", "orf")
-_LOADED: dict[Origin, Code] = {}
+_LOADED: dict[str, Code] = {}  # by identity
 
 
 @dataclass
@@ -119,8 +119,8 @@ class Formulas(Generic[Formula]):
             raise ValueError(f"{shortened(version)} is no version that abcmc wrote. Leave it out")
         if stored and now.mode == "compared":
             return self._uncallable(stored)
-        if stored in _LOADED and (now.mode == "stored" or key == "function"):
-            return self._of(_LOADED[stored])  # type: ignore[index]
+        if stored and stored.identity in _LOADED and (now.mode == "stored" or key == "function"):
+            return self._of(_LOADED[stored.identity])
         if key == "function":
             raise ValueError(
                 f"{source}() was a function in Python, which a file cannot hold. Give the config from Python"
@@ -135,14 +135,14 @@ class Formulas(Generic[Formula]):
         if now.mode != "named":
             raise ValueError(
                 f"{home.name} is a user's code, which abcmc runs only for a config that you name. If you trust it, "
-                "name this config with --config (in Python, config=)"
+                f"give {now.folder / 'config.yaml'} in place of its folder"
             )
         return self._of(File(path, read_bytes(path), home))
 
     def _of(self, code: Code) -> Formula:
         formula = self.of_code(code)
         assert formula.origin
-        _LOADED[formula.origin] = code
+        _LOADED[formula.origin.identity] = code
         return formula
 
     def _objects(self, source: Any, named: str | None, declared: Any) -> Objects:

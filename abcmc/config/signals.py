@@ -143,6 +143,15 @@ class Shaped(Signal):
     def spectral_shape(self) -> Shape:
         return SHAPE[self.shape]
 
+    def standard(self, key: str) -> Any:
+        """The setting of a parameter such as log10_A. None if the shape lacks it, or means something else by it."""
+        shape = self.spectral_shape
+        return (
+            getattr(self, key)
+            if any(p.name == key and shape.is_standard(p) for p in shape.parameters)
+            else None
+        )
+
     @classmethod
     def declared(cls, given: Mapping[str, Any]) -> tuple[Parameter, ...]:
         with fault_at("shape"):

@@ -34,6 +34,7 @@ class Prior(BaseModel):
     # same signal. In a model they are full names, as `name` is this one's.
     correlated: tuple[tuple[str, float], ...] = ()
     name: str = ""
+    amplitude: bool = False  # in a run's record: it is a user's log10 of a factor, which no name can tell
 
     @property
     def is_cut(self) -> bool:

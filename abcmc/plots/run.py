@@ -1,4 +1,4 @@
-"""A run's pictures: its corner plot, its traces, and its free spectrum if it has one."""
+"""A run's pictures: its corner plot, its traces, and its spectrum unless that is a power law."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -43,29 +43,33 @@ TRACE_POINTS = 2000
 
 
 def plot_run(
-    run: Run, patterns: Sequence[str] = (), folder: Path | None = None, power_law: Run | None = None
+    run: Run,
+    patterns: Sequence[str] = (),
+    folder: Path | None = None,
+    band: Run | None = None,
+    units: Sequence[str] = (),
 ) -> list[Path]:
     """Gives the paths of the pictures."""
-    posterior, folder, free = _chosen(run, patterns), folder or run.path, bool(run.stored.spectrum)
-    if free or power_law:
-        spectrum_figure(run, power_law, folder / "spectrum")
+    posterior, folder = _chosen(run, patterns), folder or run.path
+    if spectrum := bool(run.stored.shows_spectrum or band or units):
+        spectrum_figure(run, band, units, folder / "spectrum")
     heading, comment = _heading(run, posterior), CHOSEN if patterns else None
     with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
         _draw(drawing, run, posterior, heading, {})
     trace_figure(run, patterns, folder / "trace")
-    return [folder / f"{name}.png" for name in ("spectrum",) * free + ("corner", "trace")]
+    return [folder / f"{name}.png" for name in ("spectrum",) * spectrum + ("corner", "trace")]
 
 
-def spectrum_figure(run: Run, power_law: Run | None, stem: Path | None = None) -> Figure:
-    """A free spectrum, with the band of `power_law` over it."""
-    if not run.stored.spectrum:
-        raise InputError(f"{run.path} has no free spectrum to draw{' a band over' * bool(power_law)}.")
-    if power_law and power_law.stored.spectrum:
+def spectrum_figure(run: Run, band: Run | None, units: Sequence[str], stem: Path | None = None) -> Figure:
+    """The run's spectra. Over a free one goes the band of the other run, if any."""
+    if band and not run.stored.spectrum:
         raise InputError(
-            f"--power-law: {power_law.path} is a free spectrum. Overlay those with abcmc compare."
+            f"{run.path} has no free spectrum to draw a band over. abcmc compare overlays any runs."
         )
-    runs = [run, power_law] if power_law else [run]
-    return plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), stem)
+    if band and band.stored.spectrum:
+        raise InputError(f"--band: {band.path} is a free spectrum. Overlay those with abcmc compare.")
+    runs = [run, band] if band else [run]
+    return plot_spectra(dict(zip(labels_of(runs), runs, strict=True)), stem, units=units)
 
 
 def has_chosen_parameters(folder: Path) -> bool:

@@ -45,7 +45,10 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     noise = any(name.endswith("log10_A") and name not in summary.roles for name in names)
     for signal, process in summary.common.items():
         text = _spectrum(process, model["spectrum"])
-        if noise:
+        if process.named("log10_A") and process.reference != "1/yr":
+            text += f", A at f = {process.reference}"
+            text += f", the noise's amplitudes {_REFERENCE}{units(model, names)}" * noise
+        elif noise:
             text += f", amplitudes {_REFERENCE}{units(model, names)}"
         elif process.named("log10_A"):
             text += f", A {_REFERENCE}"
@@ -62,6 +65,8 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
 
 def _spectrum(process: Common, kind: str) -> str:
     shape, count = _SHAPES.get(process.shape, process.shape.replace("_", " ")), process.count
+    if process.version:
+        shape = f"the spectrum of {process.shape}"
     if kind != "fourier":
         return f"continuous {shape}"
     spaced = "log-spaced" if process.spacing == "log" else "Fourier"
@@ -93,7 +98,7 @@ def _limit(run: Run, name: str) -> list[str]:
         text += f" as sampled, {10 ** posterior.reweighted[name].q95:.2e} reweighted"
     low = _number(prior.low)
     priors = {"uniform_amplitude": "uniform in A", "uniform": f"uniform in log₁₀ A from {low}"}
-    return [f"{text} (prior {priors.get(prior.kind, 'normal in log₁₀ A')})"]
+    return [f"{text} (prior {priors.get(prior.kind, f'{prior.kind} in log₁₀ A')})"]
 
 
 def findings(run: Run) -> list[str]:

@@ -49,10 +49,15 @@ def find_cuts(
     absent = tuple(
         name.rpartition("log10_")[0]
         for name, kind in kinds.items()
-        if name.endswith(("log10_A", "log10_Amp")) and name not in cuts
+        if name.endswith(("log10_A", "log10_Amp")) or (priors[name].amplitude and "log10_" in name)
+        if name not in cuts
         if kind in ("upper limit", "unconstrained")
     )
-    return {name: cut for name, cut in cuts.items() if is_amplitude(name) or not name.startswith(absent)}
+    return {
+        name: cut
+        for name, cut in cuts.items()
+        if is_amplitude(name, priors[name]) or not name.startswith(absent)
+    }
 
 
 def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | None:
@@ -71,9 +76,9 @@ def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | 
         return breadth < SHARP or (measured and reaches(np.sort(flat), start, sd / 2, HIGH))
 
     upper = _is_piled(flat, high, ess) or (
-        kind == "lower limit" and (is_amplitude(name) or is_held(high - sd / 2))
+        kind == "lower limit" and (is_amplitude(name, prior) or is_held(high - sd / 2))
     )
-    if is_amplitude(name):
+    if is_amplitude(name, prior):
         lower = kind == "upper limit" and not _has_plateau(draws, ess, prior)
     elif name.endswith("n_earth") and low == 0:  # no density is negative
         lower = False

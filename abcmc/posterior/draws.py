@@ -24,6 +24,7 @@ class Posterior:
     bins: Mapping[str, bool] = field(default_factory=dict)  # whether a free spectrum's summary has a limit
     cut: Collection[str] = ()  # those that their priors cut off
     roles: Mapping[str, Role] = field(default_factory=dict)  # of the common processes' parameters
+    users: Collection[str] = ()  # those of a user's own shape, whose names tell nothing
 
     @classmethod
     def of(cls, run: Run, names: Sequence[str]) -> "Posterior":
@@ -37,6 +38,7 @@ class Posterior:
             {entry.parameter: entry.upper_limit for entry in summary.spectrum if entry.parameter in names},
             summary.cuts.keys() & names,
             summary.roles,
+            [name for process in summary.common.values() if process.version for name in process.roles],
         )
 
     @cached_property
@@ -48,7 +50,7 @@ class Posterior:
 
     def common_key(self, name: str) -> str | None:
         """Which of a common process's parameters it is, as "gamma". None for any other."""
-        return self.roles[name].key if name in self.roles else None
+        return self.roles[name].key if name in self.roles and name not in self.users else None
 
     def limit(self, name: str) -> float | None:
         """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, if the data say anything."""

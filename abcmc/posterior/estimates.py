@@ -97,13 +97,13 @@ def _is_its_normal_prior(draws: Array, prior: Prior) -> bool:
     return _kind(ranks, low, high, amplitude=False) == "unconstrained"
 
 
-def is_amplitude(name: str) -> bool:
+def is_amplitude(name: str, prior: Prior | None = None) -> bool:
     """Whether it is the logarithm of a signal's size, so that a low enough value is as good as none."""
-    return name.rstrip("_0123456789").endswith(_AMPLITUDES)
+    return bool(prior and prior.amplitude) or name.rstrip("_0123456789").endswith(_AMPLITUDES)
 
 
 def estimate(name: str, draws: Array, prior: Prior) -> Estimate:
-    kind = _kind(*_flattened(draws, prior), is_amplitude(name))
+    kind = _kind(*_flattened(draws, prior), is_amplitude(name, prior))
     if prior.kind == "normal" and _is_its_normal_prior(draws, prior):
         kind = "unconstrained"
     return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))

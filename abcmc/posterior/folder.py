@@ -21,7 +21,7 @@ CHAIN, SUMMARY, LOG = "chain.h5", "summary.json", "run.log"
 # The folder of `abcmc noise` has a summary too, and a run folder for each pulsar.
 NOISE_KIND, PULSAR_KIND, PULSARS = "noise", "pulsar noise", "pulsars"
 PICTURES = with_figures("corner", "trace")
-SPECTRUM = with_figures("spectrum")  # of a free spectrum
+SPECTRUM = with_figures("spectrum")
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.
 RESULTS = (*PICTURES, SUMMARY, CHAIN)
 # What `abcmc correlations` works out from the chain, and leaves beside it.

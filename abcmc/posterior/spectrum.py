@@ -7,14 +7,22 @@ import numpy as np
 
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
+from abcmc.errors import InputError
+from abcmc.model.model import Model
+from abcmc.model.process import Process
 from abcmc.posterior.estimates import QUANTILES, has_no_lower_bound, narrowest
-from abcmc.posterior.stored import Bin, Common, Cut, Points
+from abcmc.posterior.stored import Band, Bin, Common, Cut, Points
 from abcmc.signals.frequencies import bin_widths
+from abcmc.signals.quantities import LEAST_VARIANCE, from_omega
 from abcmc.signals.shapes import SHAPES
+from abcmc.text import shortened
 
 BINARIES = 13 / 3  # the index of circular binaries that only gravitational waves drive
 WIDEST_KERNEL = 0.25  # decades
 BAND_DRAWS = 2000
+UNITS = ("seconds", "strain", "omega")
+UNBINNED = np.geomspace(1e-9, 1e-7, 41)  # Hz: where the band of a continuous spectrum is given
+NO_BINS = "The continuous spectrum has no bins, and so no rms in seconds. Choose strain or omega."
 
 
 def strain_offset(frequencies: Any, widths: Any) -> Any:
@@ -22,10 +30,25 @@ def strain_offset(frequencies: Any, widths: Any) -> Any:
     return 0.5 * np.log10(12 * np.pi**2 * frequencies**3 / widths)
 
 
+def unit_of(given: str) -> str:
+    if (unit := str(given).lower()) not in UNITS:
+        raise InputError(f"units: {shortened(given)} is none of {', '.join(UNITS)}.")
+    return unit
+
+
+def in_units(unit: str, rho: Any, frequencies: Any, widths: Any) -> Any:
+    """log10 of ρ itself, of h_c or of h²Ω, from log10 ρ in bins `widths` Hz wide."""
+    if unit == "omega":
+        return 2 * rho - np.log10(from_omega(np.ones(()), frequencies, widths))
+    return rho + strain_offset(frequencies, widths) if unit == "strain" else rho
+
+
 def describe_bins(
     draws: Mapping[str, Array], process: Common, priors: Mapping[str, Prior], cuts: Mapping[str, Cut]
 ) -> list[Bin]:
     """Those of a process's bins that have draws."""
+    if process.version:  # a user's parameter at each frequency may be anything
+        return []
     frequencies, bins = np.array(process.frequencies), []
     numbers = {
         role.bin: name for name, role in process.roles.items() if role.bin is not None and name in draws
@@ -69,14 +92,56 @@ def bin_density(draws: Array, ess: float, edges: Array) -> tuple[Array, float]:
     return kernels @ (counts[counts > 0] / kernels.sum(axis=0)) / (counts.sum() * cell), float(bandwidth)
 
 
-def band(known: Mapping[str, Any], process: Common, frequencies: Array, widths: Any) -> Array:
-    """The 5%, 50% and 95% points (3, frequencies) of log10 ρ in bins `widths` Hz wide, for a shape that is not free.
+def log10_rho(known: Mapping[str, Any], process: Common, frequencies: Array, widths: Any) -> Array:
+    """(draws, frequencies) in bins `widths` Hz wide, for one of abcmc's shapes.
 
     `known` has the draws of each parameter, or its fixed value.
     """
-    shape, values = SHAPES[process.shape], []
-    for parameter in shape.parameters:
-        draws = np.atleast_1d(known[process.named(parameter.name)])
-        values.append(draws[np.linspace(0, len(draws) - 1, BAND_DRAWS).astype(int), None])
+    if (shape := SHAPES.get(process.shape)) is None:
+        raise InputError(f"This installation of abcmc lacks the run's shape, {process.shape}.")
+    if any(parameter.per_frequency for parameter in shape.parameters):
+        raise InputError(f"The shape {process.shape} has no band. The summary has each of its bins.")
+    values = [np.atleast_1d(known[process.named(parameter.name)])[:, None] for parameter in shape.parameters]
     variances = shape.variances(frequencies, np.full_like(frequencies, widths), *values)
-    return np.quantile(0.5 * np.log10(variances), [0.05, 0.5, 0.95], axis=0)
+    return 0.5 * np.log10(np.maximum(variances, LEAST_VARIANCE))
+
+
+def band(known: Mapping[str, Any], process: Common, frequencies: Array, widths: Any) -> Array:
+    """The 5%, 50% and 95% points (3, frequencies) of `log10_rho`.
+
+    A user's shape is not run. Its band is the stored one, and so `frequencies` must be its own.
+    """
+    if not process.version:
+        some = {name: _thinned(np.atleast_1d(own), BAND_DRAWS) for name, own in known.items()}
+        return np.quantile(log10_rho(some, process, frequencies, widths), QUANTILES, axis=0)
+    if process.band is None:
+        raise InputError(f"The run has stored no band of {process.shape}. Go on with it with --resume.")
+    stored = np.array([process.band.q05, process.band.q50, process.band.q95])
+    return stored + 0.5 * np.log10(widths / bin_widths(frequencies))
+
+
+def band_table(known: Mapping[str, Any], process: Common, unit: str) -> dict[str, Array]:
+    """The band at the process's own frequencies, by column."""
+    if (unit := unit_of(unit)) == "seconds" and not process.frequencies:
+        raise InputError(NO_BINS)
+    frequencies = np.array(process.frequencies or UNBINNED)
+    widths = bin_widths(frequencies)
+    points = in_units(unit, band(known, process, frequencies, widths), frequencies, widths)
+    return dict(zip(("frequency", "q05", "q50", "q95"), (frequencies, *points), strict=True))
+
+
+def users_band(model: Model, process: Process, rows: Array, count: int) -> Band | None:
+    """From `count` of the draws (draws, parameters). None without any, or if the user's code fails."""
+    if not len(rows):
+        return None
+    try:
+        variances = process.variances(np.array([model.values(theta) for theta in _thinned(rows, count)]))
+    except InputError:  # the chain is to be saved all the same
+        return None
+    rho = 0.5 * np.log10(variances[:, :: process.count // len(process.frequencies)])
+    low, middle, high = np.quantile(rho, QUANTILES, axis=0).tolist()
+    return Band(q05=low, q50=middle, q95=high)
+
+
+def _thinned(draws: Array, count: int) -> Array:
+    return draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]

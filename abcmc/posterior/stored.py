@@ -3,8 +3,10 @@
 from typing import Any, Literal
 
 from abcmc.config.values import Prior
+from abcmc.conventions import YEAR
 from abcmc.model.roles import Role
 from abcmc.sampling.diagnostics import RHAT_LEADING
+from abcmc.signals.shapes import POWER_LAW, SHAPES
 from abcmc.status import Status
 from abcmc.store.stored import Input, Kept, Maybe, Real, Stored
 
@@ -53,6 +55,14 @@ class Bin(Stored):
     log10_strain: Points
 
 
+class Band(Stored):
+    """Of log10 ρ, at each of a process's frequencies."""
+
+    q05: list[float]
+    q50: list[float]
+    q95: list[float]
+
+
 class Common(Stored):
     """A process that all pulsars share."""
 
@@ -62,9 +72,20 @@ class Common(Stored):
     count: int  # of frequencies
     frequencies: list[float]  # Hz. There are none for the continuous spectrum, nor from the first release
     roles: dict[str, Role]  # of its parameters, fixed ones too
+    # Of a user's own shape. Its band is stored, since reading a run must not run the user's code.
+    version: str | None = None
+    band: Band | None = None
+
+    @property
+    def reference(self) -> str:
+        """The frequency of its log10_A, as "1/yr"."""
+        years = 1 / (SHAPES.get(self.shape, POWER_LAW).pivot * YEAR)
+        return f"1/({years:.4g} yr)".replace("(1 yr)", "yr")
 
     def named(self, key: str) -> str:
-        """The name of a parameter such as log10_A, or "" if it has none."""
+        """The name of a parameter such as log10_A, or "" if it has none. A user's shape has its own meanings."""
+        if self.version:
+            return ""
         return next((name for name, role in self.roles.items() if role.key == key), "")
 
 
@@ -210,6 +231,11 @@ class Summary(Stored):
         """Those of the first free spectrum."""
         first = self.process_of(self.spectrum[0].parameter).roles if self.spectrum else {}
         return [entry for entry in self.spectrum if entry.parameter in first]
+
+    @property
+    def shows_spectrum(self) -> bool:
+        """Whether its pictures have one. The corner plot says all of a power law."""
+        return any(process.shape != POWER_LAW.name for process in self.common.values())
 
     @property
     def cuts(self) -> dict[str, Cut]:

@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from abcmc.errors import InputError
+from abcmc.posterior.amplitude import hertz, quoted
 from abcmc.posterior.caveats import caveats, reweighted_limit, two_models_only
 from abcmc.posterior.cuts import remark
 from abcmc.posterior.run import Run, verdict
@@ -37,11 +38,12 @@ def matching(patterns: Sequence[str], names: Collection[str], folder: Path) -> l
     return list(dict.fromkeys(chosen))
 
 
-def report(run: Run, patterns: Sequence[str] = ()) -> str:
+def report(run: Run, patterns: Sequence[str] = (), reference_frequency: float | str | None = None) -> str:
     summary, names = run.stored, chosen_parameters(run, patterns)
     return paragraphs(
         [f"{run.path}: {verdict(run)}"],
         _parameters(summary, names) if summary.parameters else [],
+        [] if reference_frequency is None else quoted(run, hertz(reference_frequency)),
         [*_costs(summary), *_verification(summary, names)],
         [f"Warning: {warning}" for warning in dict.fromkeys([*summary.warnings, *caveats(summary)])],
     )

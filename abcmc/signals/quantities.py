@@ -11,6 +11,7 @@ import numpy as np
 from abcmc.conventions import Array
 
 HUBBLE = 1e5 / 3.0856775814913673e22  # H, in Hz
+LEAST_VARIANCE = 1e-70  # s². It stands for zero, since the solvers divide by φ
 
 
 def from_strain(strain: Array, frequencies: Array, widths: Array) -> Array:

@@ -9,10 +9,12 @@ from abcmc.posterior.folder import PICTURES, SPECTRUM, adopt_run
 from abcmc.posterior.run import Run, warn_of_doubts
 
 
-def plot(run: Run, patterns: Sequence[str], folder: Path, power_law: Run | None, force: bool) -> list[Path]:
+def plot(
+    run: Run, patterns: Sequence[str], folder: Path, band: Run | None, units: Sequence[str], force: bool
+) -> list[Path]:
     adopt_run(folder)
-    claim([folder / name for name in PICTURES + SPECTRUM * bool(run.stored.spectrum)], force)
-    pictures = plot_run(run, patterns, folder, power_law)
-    for drawn in filter(None, (run, power_law)):
+    claim([folder / name for name in PICTURES + SPECTRUM * bool(run.stored.shows_spectrum or units)], force)
+    pictures = plot_run(run, patterns, folder, band, units)
+    for drawn in filter(None, (run, band)):
         warn_of_doubts(drawn)
     return pictures

@@ -47,7 +47,22 @@ def versions() -> dict[str, str]:
 
 def priors_of(model: Model) -> dict[str, Prior]:
     """By name, each with all of its keys given, so that all are stored."""
-    return {name: Prior(**dict(own)) for name, own in zip(model.names, model.priors.settings, strict=True)}
+    amplitudes = set(_users_amplitudes(model))
+    return {
+        name: Prior.model_validate(dict(own) | {"amplitude": int(slot) in amplitudes})
+        for name, own, slot in zip(model.names, model.priors.settings, model.free_slots, strict=True)
+    }
+
+
+def _users_amplitudes(model: Model) -> Iterator[int]:
+    """Their slots."""
+    for pulsar in model.pulsars:
+        for process in pulsar.processes:
+            for parameter, slots in zip(process.shape.parameters, process.slots, strict=True):
+                yield from slots if process.shape.origin and parameter.amplitude else ()
+        for event in pulsar.events:
+            pairs = zip(event.kind.parameters, event.slots, strict=False)
+            yield from (slot for parameter, slot in pairs if event.kind.origin and parameter.amplitude)
 
 
 def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list[str]) -> Record:
@@ -72,6 +87,7 @@ def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list
 
 def _common(setup: Setup, process: Process) -> Common:
     section = setup.settings.model.common_processes()[process.name]
+    users: dict[str, Any] = {"version": origin.version} if (origin := process.shape.origin) else {}
     return Common(
         shape=process.shape.name,
         correlation=section.correlation_kind,
@@ -83,6 +99,7 @@ def _common(setup: Setup, process: Process) -> Common:
             for name, role in setup.model.roles.items()
             if role.common and role.signal == process.name
         },
+        **users,
     )
 
 

@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 from abcmc.errors import OutOfTime, RunError
 from abcmc.parallel.base import Workers
 from abcmc.posterior.folder import RunFiles
+from abcmc.posterior.spectrum import BAND_DRAWS, users_band
 from abcmc.posterior.stored import Record
 from abcmc.progress import Report, silent, time_left
 from abcmc.sampling.chain import Chain
@@ -97,7 +98,14 @@ class ChainTask(Task[Chain]):
                 yield state, update.status
 
     def save(self, state: Chain, status: Status) -> None:
-        self.record.status = status
+        self.record.status, model = status, self.solver.model
+        for process in (own.process for own in model.common if own.process.shape.origin):
+            assert self.record.common
+            rows, count = (
+                state.draws.reshape(-1, len(state.names)),
+                BAND_DRAWS // (20 if status == "running" else 1),
+            )
+            self.record.common[process.name].band = users_band(model, process, rows, count)
         self.files.save(state, self.record)
 
     def at_time_limit(self, state: Chain) -> Status:

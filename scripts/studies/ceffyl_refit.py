@@ -54,7 +54,7 @@ def main() -> None:
         for name, gwb in (("free", {"shape": "free", "log10_rho": [-10, -4]}), ("power-law", PRIORS))
     )
     export(free, "ceffyl", folder / "densities", force=True)
-    plot_run(free, power_law=direct)
+    plot_run(free, band=direct)
     agree = free.summary["converged"] and direct.summary["converged"]
     for name, mean, sd in zip(GWB, *refit(folder / "densities"), strict=True):
         own = direct.summary["parameters"][name]

@@ -304,7 +304,7 @@ def test_a_spectrum_marks_its_limits_and_the_binaries_slope_and_states_its_band(
     bins = {"gw_log10_rho_0": rng.normal(-6, 0.1, 2000), "gw_log10_rho_1": rng.uniform(-10, -7, 2000)}
     background = {"shape": "free", "frequencies": [2e-9, 4e-9]}
     free = run_of(bins, dict.fromkeys(bins, uniform(-10, -4)), name="free", background=background)
-    plot_run(free, folder=tmp_path, power_law=run_of(detection(rng)))
+    plot_run(free, folder=tmp_path, band=run_of(detection(rng)))
     lines = saved["spectrum"].axes[0].lines
     (limit,) = (line for line in lines if line.get_marker() == "v")
     assert limit.get_xydata()[0] == pytest.approx([4, np.quantile(bins["gw_log10_rho_1"], 0.95)])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from abcmc.conventions import Array
+from abcmc.conventions import YEAR, Array
 from abcmc.signals.origin import Origin
 from abcmc.signals.parameter import Parameter, modules_in
 
@@ -20,6 +20,7 @@ class Shape:
     parameters: tuple[Parameter, ...]
     variances: Callable[..., Array] = field(compare=False)
     origin: Origin | None = None  # of a user's own
+    pivot: float = 1 / YEAR  # Hz: the frequency of its log10_A
 
     def is_standard(self, parameter: Parameter) -> bool:
         """Whether its name means what it does in abcmc's own shapes. A user's `gamma` may be anything."""
@@ -27,7 +28,10 @@ class Shape:
 
 
 def find_shapes() -> dict[str, Shape]:
-    return {name: Shape(name, file.PARAMETERS, file.variances) for name, file in modules_in(__name__).items()}
+    return {
+        name: Shape(name, file.PARAMETERS, file.variances, pivot=getattr(file, "PIVOT", Shape.pivot))
+        for name, file in modules_in(__name__).items()
+    }
 
 
 SHAPES = find_shapes()

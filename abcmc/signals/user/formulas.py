@@ -14,7 +14,7 @@ from abcmc.signals.correlations import Correlation
 from abcmc.signals.delays import Delay
 from abcmc.signals.origin import Origin
 from abcmc.signals.parameter import Parameter
-from abcmc.signals.quantities import TO_VARIANCES
+from abcmc.signals.quantities import LEAST_VARIANCE, TO_VARIANCES
 from abcmc.signals.shapes import POWER_LAW, Shape
 from abcmc.signals.user import probes, ptarcade
 from abcmc.signals.user.call import Call
@@ -42,6 +42,10 @@ def _scaled(variances: Callable[..., Array], frequencies: Array, widths: Array, 
     return 100.0**log10_scale * variances(frequencies, widths)
 
 
+def _positive(variances: Callable[..., Array], *given: Array) -> Array:
+    return np.maximum(variances(*given), LEAST_VARIANCE)
+
+
 def _with_power_law(
     variances: Callable[..., Array], frequencies: Array, widths: Array, *values: Array
 ) -> Array:
@@ -67,7 +71,7 @@ def shape_of(code: Code) -> Shape:
     if theirs and code.contents.get("smbhb"):
         variances, parameters = partial(_with_power_law, variances), (*parameters, *ptarcade.binaries())
     origin = _origin(code, partial(variances, probes.FREQUENCIES, _WIDTHS), parameters)
-    return Shape(origin.name, parameters, variances, origin)
+    return Shape(origin.name, parameters, partial(_positive, variances), origin)
 
 
 def shape_of_table(path: Path, home: Path, quantity: str | None) -> Shape:
@@ -75,7 +79,7 @@ def shape_of_table(path: Path, home: Path, quantity: str | None) -> Shape:
     table = read_table(path, quantity)
     rows = " ".join(map(repr, [table.quantity, *table.frequencies.tolist(), *table.values.tolist()]))
     origin = Origin(table.quantity, str(home), short_hash(rows.encode()), {home.name: read_bytes(path)})
-    return Shape(origin.name, (SCALE,), partial(_scaled, table), origin)
+    return Shape(origin.name, (SCALE,), partial(_positive, partial(_scaled, table)), origin)
 
 
 def delay_of(code: Code) -> Delay:

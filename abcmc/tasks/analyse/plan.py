@@ -57,7 +57,7 @@ def _background(settings: Settings, pulsars: int) -> Stage:
             "The background's run, the correlations and the Bayes factor have the config's shape, "
             f"{gwb.spectral_shape.name}. The amplitude at γ = 13/3 is that of a plain power law."
         )
-    if isinstance(gamma := getattr(gwb, "gamma", None), float):
+    if isinstance(gamma := gwb.standard("gamma"), float):
         notes.append(
             f"The config fixes γ at {gamma:.4g}, and so do the background's run, the correlations and the Bayes "
             "factor."
@@ -70,14 +70,14 @@ def _background(settings: Settings, pulsars: int) -> Stage:
         settings = _varied(settings, correlation="hd")
     elif gwb.correlation != "hd" and pulsars > 1:
         notes.append(
-            f"The runs and the Bayes factor have the config's {gwb.correlation} in place of Hellings-Downs."
+            f"The runs and the Bayes factor have the config's {gwb.correlation_kind} in place of Hellings-Downs."
         )
     name = title_of(settings.model.background.correlation_kind) if pulsars > 1 else "common-signal"
     return Stage(BACKGROUND, f"{name[0].upper()}{name[1:]} run", settings, tuple(notes))
 
 
 def _fixed_gamma(settings: Settings) -> Stage:
-    amplitude, notes = getattr(settings.model.background, "log10_A", None), []
+    amplitude, notes = settings.model.background.standard("log10_A"), []
     if isinstance(amplitude, float):
         notes.append("The config fixes the GWB's amplitude. At γ = 13/3 it is free, with the default prior.")
     law = _power_law(settings, gamma=BINARIES, log10_A=amplitude if isinstance(amplitude, Prior) else None)
@@ -88,7 +88,7 @@ def _fixed_gamma(settings: Settings) -> Stage:
 def _free_spectrum(given: Settings, settings: Settings) -> Stage:
     """Twice the power law's frequencies show what it leaves out, as well as what it fits."""
     gwb, asked, title = given.model.background, given.analysis.frequencies, "Free spectrum"
-    correlation = settings.model.background.correlation_kind
+    correlation = settings.model.background.correlation
     if gwb.shape == "free":
         own = _varied(given, correlation=correlation, frequencies=asked or gwb.frequencies)
         return Stage(FREE_SPECTRUM, title, own)

@@ -130,7 +130,7 @@ class Comparison:
     def _against(self) -> str:
         if self.reference is None:
             return f"No run has converged, so there is no reference. Differences are against {self.baseline}."
-        what = "Differences" if self.spectra else "Shifts, widths and differences"
+        what = "Differences" if self.spectra or not self.parameters else "Shifts, widths and differences"
         among = "" if all(run.stored.converged for run in self.runs.values()) else " that has converged"
         return f"{what} are against the least compressed run{among}, {self.reference}."
 
@@ -166,12 +166,22 @@ def _spanning_since(older: Record, newer: Record) -> list[str]:
     ]
 
 
+def _means_the_same(name: str, runs: Sequence[Run]) -> bool:
+    """A user's log10_A is not a power law's, and nor is one at another frequency."""
+    processes = [run.stored.process_of(name) for run in runs if name in run.stored.roles]
+    return len({(not process.version, process.reference) for process in processes}) == 1
+
+
 def compare(runs: Sequence[Run]) -> Comparison:
     for run in runs:
         require_samples(run)
     shared = [name for name in runs[0].samples if all(name in run.samples for run in runs)]
     spectra = [[entry.frequency for entry in run.stored.bins] for run in runs]
-    if not shared and not any(spectra):
+    parameters = [name for name in shared if name in runs[0].stored.roles and _means_the_same(name, runs)]
+    shapes = {tuple(process.shape for process in run.stored.common.values()) for run in runs}
+    # Shapes that have no parameter in common are set side by side as spectra.
+    as_spectra = any(spectra) or (not parameters and len(shapes) > 1 and all(shapes))
+    if not shared and not as_spectra:
         raise InputError(f"{', '.join(str(run.path) for run in runs)} have no free parameter in common.")
     labelled = dict(zip(labels_of(runs), runs, strict=True))
 
@@ -180,10 +190,9 @@ def compare(runs: Sequence[Run]) -> Comparison:
         share, remainder = compression.kept / compression.toas, compression.remainder
         return compression.exact, remainder == "none", share, remainder == "keep"
 
-    parameters = [name for name in shared if name in runs[0].stored.roles]
-    if not any(spectra):
+    if not as_spectra:
         parameters = parameters or shared[:FEW]
-    elif parameters and not all(math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
+    elif parameters and not all(own and math.isclose(own[0], spectra[0][0], rel_tol=1e-3) for own in spectra):
         parameters = []  # bins of one name are at different frequencies
     converged = [label for label, run in labelled.items() if run.stored.converged]
     return Comparison(labelled, max(converged, key=completeness, default=None), parameters)

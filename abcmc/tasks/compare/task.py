@@ -1,5 +1,6 @@
 """`abcmc compare`: its table, and the corner plots or the spectra of the runs, overlaid."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,14 @@ def claim_comparison(folder: Path, force: bool) -> None:
     claim_study(folder / "compare.csv", "run,reference,converged,", ["compare"], force)
 
 
-def write_comparison(comparison: Comparison, folder: Path) -> None:
-    plot_comparison(comparison, folder / "compare")
+def write_comparison(comparison: Comparison, folder: Path, units: Sequence[str] = ()) -> None:
+    plot_comparison(comparison, folder / "compare", units)
     write_csv(folder / "compare.csv", comparison.rows())
 
 
-def plot_comparison(comparison: Comparison, stem: Path | None) -> Figure:
-    if comparison.spectra:
-        return plot_spectra(comparison.runs, stem, comparison)
+def plot_comparison(comparison: Comparison, stem: Path | None, units: Sequence[str] = ()) -> Figure:
+    if comparison.spectra or units or not comparison.parameters:
+        return plot_spectra(comparison.runs, stem, comparison, units)
     names, runs = comparison.parameters, comparison.runs
     others = [name for name in runs if name != comparison.reference]
     styles = {name: line(others.index(name)) if name in others else REFERENCE for name in runs}

@@ -45,7 +45,7 @@ def draw_figures(contents: Contents) -> dict[str, Picture]:
     plot_time(contents.sources, folder / "time")
     names = ["sky", "time"]
     if FREE_SPECTRUM in runs and runs[FREE_SPECTRUM].stored.spectrum:
-        band = [BACKGROUND] if BACKGROUND in runs and runs[BACKGROUND].stored.amplitude else []
+        band = [BACKGROUND] if BACKGROUND in runs and runs[BACKGROUND].stored.parameters else []
         plot_spectra({stage: runs[stage] for stage in (FREE_SPECTRUM, *band)}, folder / "spectrum")
         names.append("spectrum")
     doubts, stage = contents.noise_doubts, contents.noise_stage

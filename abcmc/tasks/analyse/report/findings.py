@@ -95,12 +95,13 @@ def _parameters(run: Run) -> str:
     estimates, amplitude = posterior.estimates, run.stored.amplitude
     if not estimates:
         return "the background has no free parameter"
+    reference = run.stored.process_of(amplitude).reference if amplitude else ""
     if cuts := split(run.stored.cuts)[0]:
         return _cut_off(cuts, posterior, amplitude)
     if amplitude in estimates and estimates[amplitude].kind == "unconstrained":
         return "the data leave the amplitude unconstrained within its prior"
     if amplitude in estimates and estimates[amplitude].kind == "upper limit":
-        return f"the amplitude at 1/yr has only an upper limit: {_limit(posterior, amplitude)}"
+        return f"the amplitude at {reference} has only an upper limit: {_limit(posterior, amplitude)}"
     parts = [
         f"{_symbol(run, name)}{' =' * (found.kind == 'interval')}{' is' * (found.kind == 'unconstrained')} "
         + ", ".join(posterior.statements(name))
@@ -111,7 +112,7 @@ def _parameters(run: Run) -> str:
     if amplitude in estimates and estimates[amplitude].kind == "interval":
         # Any other shape bends away from the power law that A belongs to.
         whose = "Its" if _shape(run) == "power_law" else "Its unbent power law's"
-        text += f". {whose} median strain at 1/yr is A = {10 ** estimates[amplitude].q50:.1e}"
+        text += f". {whose} median strain at {reference} is A = {10 ** estimates[amplitude].q50:.1e}"
         if posterior.limit(amplitude) is not None:
             text += f", and {_limit(posterior, amplitude)}"
     return text
@@ -133,6 +134,7 @@ def _limit(posterior: Posterior, amplitude: str) -> str:
         "uniform_amplitude": "uniform in A",
         "uniform": f"uniform in log10 A from {prior.low:g} (the limit depends on that edge)",
         "normal": "normal in log10 A",
+        "gamma": "with a gamma distribution in log10 A",
     }
     return f"{text} at 95%, for a prior {priors[prior.kind]}"
 
