@@ -1,0 +1,138 @@
+"""A run of a user's own spectrum: what its folder keeps, and when their code runs."""
+
+import shutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from stored import run_of
+from support import assert_same_chain, cli, merged, refused, sample_undrawn, tiny, write_config
+
+import abcmc
+from abcmc.conventions import YEAR
+from abcmc.parallel.team import START_METHOD
+
+# Its names are a power law's, with other meanings.
+MODEL = """
+import os
+import numpy as np
+from abcmc import Parameter
+
+if "FORBIDDEN" in os.environ:
+    raise SystemError("it was run")
+PARAMETERS = (Parameter("log10_A", default=(-3, 3)), Parameter("gamma", default=(-2, 1)))
+
+def strain(frequencies, log10_A, gamma):
+    assert -3 <= log10_A <= 3 and -2 <= gamma <= 1, "outside the prior"
+    return 1e-14 * 10**log10_A * (frequencies / 1e-8) ** gamma
+"""
+GWB = {"shape": "mine.py", "frequencies": 5}
+CONFIG = tiny(
+    {"spectrum": "fourier", "red_noise": "off", "gwb": GWB | {"log10_A": 0.7, "gamma": -0.6}},
+    model={"spectrum": "fourier", "red_noise": "off", "gwb": GWB},
+)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("own")
+    (folder / "mine.py").write_text(MODEL)
+    return sample_undrawn(write_config(folder / "mine.yaml", CONFIG), folder / "run")
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch, undrawn_runs):
+    """In a process that has not yet run the file."""
+    monkeypatch.setattr("abcmc.config.formulas._LOADED", {})
+    (tmp_path / "mine.py").write_text(MODEL)
+    return write_config(tmp_path / "mine.yaml", CONFIG)
+
+
+def test_it_is_simulated_and_recovered(finished):
+    assert finished.converged
+    for name, truth in finished.summary["injected"].items():
+        assert abs(finished.samples[name].mean() - truth) < 3 * finished.samples[name].std() < 1.5
+    assert len(finished.summary["injected"]) == 2
+
+
+def test_its_band_is_that_of_its_draws_in_each_unit(finished):
+    strain, seconds, omega = (finished.band(unit) for unit in ("strain", "seconds", "omega"))
+    f, draws = strain["frequency"], finished.samples
+    right = -14 + draws["gw_log10_A"][:, None] + draws["gw_gamma"][:, None] * np.log10(f / 1e-8)
+    for key, share in {"q05": 0.05, "q50": 0.5, "q95": 0.95}.items():
+        np.testing.assert_allclose(strain[key], np.quantile(right, share, axis=0), atol=0.02)
+    squared = 100 ** strain["q50"]
+    np.testing.assert_allclose(100 ** seconds["q50"], squared * f[0] / (12 * np.pi**2 * f**3))
+    np.testing.assert_allclose(
+        10 ** omega["q50"], squared * 2 / 3 * (np.pi * f / 3.24078e-18) ** 2, rtol=1e-5
+    )
+
+
+def test_its_folder_is_read_without_running_it(finished, finished_run, tmp_path, monkeypatch, blank_figures):
+    monkeypatch.setattr("abcmc.config.formulas._LOADED", {})
+    monkeypatch.setenv("FORBIDDEN", "1")
+    run = shutil.copytree(finished.path, tmp_path / "run")
+    assert [path.read_text() for path in run.glob("code/*/mine.py")] == [MODEL]
+    assert cli("summary", run).status == 0
+    assert "spectrum.png" in cli("plot", run).out
+    assert cli("export", run, "--format", "ptmcmc", "-o", tmp_path / "out").status == 0
+    comparison = abcmc.compare([run, finished_run], units="omega")
+    assert "gw_log10_A" not in comparison.text() and "mine.py" in comparison.text()
+    (axes,) = comparison.figure().axes
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), finished.band("omega")["q50"])
+    said = " ".join(text.get_text() for text in finished.spectrum().texts)
+    assert "spectrum of mine.py" in said and "1/yr" not in said
+    plt.close("all")
+    assert str(run / "config.yaml") in refused("correlations", run)
+    assert "mine.py" in refused("summary", run, "--reference-frequency", "3nHz")
+
+
+def test_a_folder_that_has_lost_the_original_serves_when_its_config_is_named(config, tmp_path, monkeypatch):
+    assert cli("run", config, "-o", tmp_path / "run", "--set", "compression.per_pulsar=4").status == 0
+    (tmp_path / "mine.py").unlink()
+    monkeypatch.setattr("abcmc.config.formulas._LOADED", {})
+    run = shutil.move(tmp_path / "run", tmp_path / "moved")
+    assert "only for a config that you name" in refused("verify", run)
+    assert abcmc.verify(run / "config.yaml", samples=100).efficiency > 0.5
+
+
+def test_it_resumes_unless_it_was_edited(finished, config, tmp_path):
+    command = "run", config, "-o", tmp_path / "run", "--resume"
+    assert cli(*command, "--set", "sampler.max_steps=20").status == 3
+    (tmp_path / "mine.py").write_text(MODEL.replace("1e-8", "2e-8"))
+    assert "mine.py" in refused(*command).split("model.gwb.shape")[1]
+    (tmp_path / "mine.py").write_text(MODEL)
+    assert cli(*command).status == 0
+    assert_same_chain(tmp_path / "run", finished.path)
+
+
+def test_the_cache_sees_an_edit(config, tmp_path, short_pilot):
+    lossy = CONFIG | {"data": tiny()["data"], "compression": {"per_pulsar": 3}}
+    before = abcmc.load_likelihood(write_config(config, lossy))
+    (tmp_path / "mine.py").write_text(MODEL.replace("** gamma", "** (gamma + 4)"))
+    after = abcmc.load_likelihood(config)
+    afresh = abcmc.load_likelihood(write_config(config, merged(lossy, {"resources": {"cache": False}})))
+    assert before([0.5, -1]) != after([0.5, -1]) == afresh([0.5, -1])
+
+
+def test_a_fault_in_a_worker_names_its_line(config, tmp_path, monkeypatch):
+    monkeypatch.setenv(START_METHOD, "fork")
+    (tmp_path / "mine.py").write_text(MODEL.replace("<= 1,", "<= 0,"))
+    said = refused("run", config, "-o", tmp_path / "run", "--set", "resources.processes=2")
+    assert "mine.py, line 11" in said and "outside the prior, with log10_A = " in said
+
+
+@pytest.mark.parametrize("frequency", [0.1 / YEAR, "0.1/yr", "1/(10 yr)", "3.168809 nHz", "3.168809e-9Hz"])
+def test_an_amplitude_is_quoted_at_any_frequency(frequency):
+    gamma = np.random.default_rng(0).normal(4, 0.3, 2000)
+    at_ten_years = np.random.default_rng(1).normal(-14, 0.03, 2000)
+    run = run_of({"gw_log10_A": at_ten_years + (3 - gamma) / 2, "gw_gamma": gamma})
+    np.testing.assert_allclose(run.amplitude(frequency), at_ten_years, atol=1e-6)
+    assert "gw_log10_A at 3.169 nHz (0.1/yr): -14.00" in run.text(reference_frequency=frequency)
+
+
+def test_a_limit_is_a_limit_at_any_frequency():
+    run = run_of({"gw_log10_A": np.linspace(-18, -15, 2000)}, fixed={"gw_gamma": 5.0})
+    assert "(0.1/yr): < -14.15 (95%)" in run.text(reference_frequency="0.1/yr")
+    with pytest.raises(abcmc.InputError, match="no reference frequency"):
+        run.amplitude(10)
