@@ -37,7 +37,7 @@ class EventFilter:
 
     def __call__(self, values: Array) -> tuple[Array, dict[str, Any]]:
         """The events' part of z, and the fields of `Reduced` that describe the rest without them."""
-        delay = self._pulsar.event_delay(self._toas.times, self._toas.radio, values)
+        delay = self._pulsar.event_delay(self._toas.times, self._toas.radio, values, self._toas.order)
         whitened = self._whitener.whiten(delay[:, None])[:, 0]
         (felt,) = np.nonzero(~(np.abs(whitened) <= NEGLIGIBLE))
         run = slice(felt[0], felt[-1] + 1) if len(felt) else slice(0)

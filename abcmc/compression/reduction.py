@@ -11,6 +11,7 @@ from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import InputError
+from abcmc.model.events import ALL_ROWS
 from abcmc.model.model import Model
 from abcmc.model.white import Toas, Whitener
 from abcmc.signals.chromatic import check_radio
@@ -43,7 +44,7 @@ class Columns:
     def without_events(self, values: Array) -> "Columns":
         other, pulsar = copy(self), self.pulsar
         other.residuals = self.residuals - self.modelled.event_delay(
-            pulsar.toas, pulsar.radio_frequencies, values
+            pulsar.toas, pulsar.radio_frequencies, values, ALL_ROWS
         )
         return other
 

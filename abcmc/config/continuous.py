@@ -32,7 +32,7 @@ def check_continuous(key: str, process: Background | Process) -> None:
     beyond = {
         "the solar wind's variation": isinstance(process, Variation),
         f"the shape {process.spectral_shape.name}": process.shape != POWER_LAW.name,
-        "span: pulsar": given.get("span") == "pulsar",
+        f"span: {process.span}": process.span != "array",
         "spacing: log": process.spacing == "log",
         "frequencies by cadence_days": isinstance(process.frequencies, Cadence),
         "a free chromatic index": isinstance(given.get("index"), Prior),

@@ -50,7 +50,9 @@ def _plain(value: Any) -> Any:
         return {key: None if item is None else _plain(item) for key, item in value} | {"clock_dir": folder}
     if isinstance(value, Section):
         empty = dict.fromkeys(dict(value), "noise") if isinstance(value, WhiteNoise) else _WORDS_FOR_NONE
-        return {key: empty.get(key) if item is None else _plain(item) for key, item in value}
+        fields = type(value).model_fields
+        said = ((key, item) for key, item in value if key not in value.unsaid or item != fields[key].default)
+        return {key: empty.get(key) if item is None else _plain(item) for key, item in said}
     if isinstance(value, Mapping):
         return {key: "off" if item is None else _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, model_validator
 
@@ -18,6 +18,8 @@ def is_injected(info: ValidationInfo) -> bool:
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
+    # Keys that a stored config leaves out at their defaults: stored results are known by a text without them.
+    unsaid: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from abcmc.config.model import Model
 from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths, one_or_more
 from abcmc.config.section import Section, Switchable
 from abcmc.config.simulation import Seed, Simulation
+from abcmc.config.toas import KeptToas, OrAll
 from abcmc.config.values import (
     LOG_AMPLITUDE,
     SPECTRAL_INDEX,
@@ -42,12 +43,18 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _any_names(value: Any) -> tuple[str, ...]:
+    return () if is_list(value) and not len(value) else _names(value)
+
+
 class Data(Section):
     files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
     tim: Annotated[tuple[Path, ...], PlainValidator(matching_paths)] = ()  # tim files, or folders of them
     # A noise file or a folder of them, or a tuple of several, the first of which wins. See `as_paths`.
     noise: Annotated[Path | tuple[Path, ...] | None, PlainValidator(one_or_more)] = None
     pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
+    exclude: Annotated[tuple[str, ...], PlainValidator(_any_names)] = ()
+    toas: Annotated[KeptToas, OrAll] = KeptToas()
     simulate: Annotated[Simulation | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None
     equad_convention: _Equad = None  # what a bare log10_equad means
@@ -55,6 +62,9 @@ class Data(Section):
     ephemeris: _Existing = None
     clock_dir: _Ordered = ()  # the first folder that has a file gives it
     horizon_cut: Annotated[float | None, PlainValidator(lambda value: HORIZON_CUT.number(value))] = None
+
+    def wants(self, pulsar: str) -> bool:
+        return pulsar not in self.exclude and (self.pulsars is None or pulsar in self.pulsars)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -29,6 +29,7 @@ from abcmc.signals.chromatic import INDEX
 from abcmc.signals.delays import DELAYS, Delay
 from abcmc.signals.jitter import JITTER
 from abcmc.signals.parameter import Parameter
+from abcmc.signals.selection import Selection
 from abcmc.signals.shapes import Shape
 from abcmc.signals.solar_wind import N_EARTH, as_density
 
@@ -56,6 +57,11 @@ class Signal(Section):
     def chromatic_index(self) -> Value | None:
         """None for a signal without the key `index`, though a user's formula may have a parameter of that name."""
         return dict(self)["index"] if "index" in type(self).model_fields else None
+
+    @property
+    def selection(self) -> Selection:
+        """The TOAs that it acts on."""
+        return dict(self)["toas"].selection() if "toas" in type(self).model_fields else Selection()
 
     def at_frequencies(self, count: int) -> dict[Parameter, list[Value]]:
         """Each parameter's setting, once for each of its `names`. An injection may list them itself."""
@@ -176,7 +182,6 @@ def shape_in(section: Mapping[str, Any]) -> Shape:
 
 
 _Spacing = Annotated[Literal["linear", "log"], one_of("linear", "log")]
-_Span = Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")]
 
 
 class Background(Shaped):
@@ -186,7 +191,7 @@ class Background(Shaped):
     correlation: Annotated[str | CorrelationSettings, PlainValidator(correlation_of)] = "hd"
     frequencies: Annotated[int, PlainValidator(frequency_count)] = 14
     spacing: _Spacing = "linear"
-    span: _Span = "array"
+    span: Annotated[Literal["array", "pulsar"], one_of("array", "pulsar")] = "array"
 
     @property
     def correlation_settings(self) -> CorrelationSettings:
@@ -224,10 +229,10 @@ def _frequencies(value: object) -> int | Cadence:
 
 
 class Process(Shaped):
-    """One pulsar's noise process. Its lowest frequency is 1 / T, for the span T of the array or of the pulsar."""
+    """One pulsar's noise process. Its lowest frequency is 1 / T, for the span T that `span` names."""
 
     frequencies: Annotated[int | Cadence | Literal["noise"], word_or("noise", _frequencies)] = 30
-    span: _Span = "array"
+    span: Annotated[Literal["array", "pulsar", "selection"], one_of("array", "pulsar", "selection")] = "array"
     spacing: _Spacing = "linear"
 
 
@@ -283,8 +288,10 @@ class ExtraEcorr(Signal):
 
 
 class Event(Signal):
+    unsaid = ("toas",)
     kind: Annotated[str | Delay, PlainValidator(lambda value: DELAY.setting(value))]
     index: _Index = 2.0
+    toas: ChosenToas = Toas()
 
     @property
     def delay_kind(self) -> Delay:

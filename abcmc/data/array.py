@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from abcmc.config.settings import Data
 from abcmc.conventions import EPOCH_SECONDS
 from abcmc.data.duplicates import fingerprints, repeated_toas
 from abcmc.data.partim.conversion import Conversion, conversions
+from abcmc.data.partim.pairing import pulsars_in
+from abcmc.data.partim.par import read_par
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.readers import check_kind, narrowed, read_pulsar
 from abcmc.disk.ledger import sha256
@@ -38,11 +41,21 @@ def read_files(
             if isinstance(found, Source):
                 sources.append(found)
                 report("Reading", done / len(entries), found.name)
+            elif isinstance(entry, Path) and excluded_as(entry, data):  # a fault may well be why
+                continue
             elif faults is None:
                 raise found
             else:
                 faults[entry.par if isinstance(entry, Conversion) else entry] = found
     return sources
+
+
+def excluded_as(path: Path, data: Data) -> set[str]:
+    """The names in data.exclude that a file goes by, as far as they show without reading its TOAs."""
+    if data.exclude and path.suffix.lower() == ".par":
+        with suppress(InputError):
+            return {read_par(path).name} & set(data.exclude)
+    return {path.stem, *pulsars_in(path.name)} & set(data.exclude)
 
 
 def _open(flag: str | None, entry: Path | Conversion) -> Source | InputError:

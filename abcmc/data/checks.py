@@ -59,11 +59,18 @@ def _value_fault(pulsar: Pulsar) -> str | None:
     for fault, where in faults.items():
         if where.any():
             return f"{where.sum()} of its {count} TOAs have {fault}, the first in row {np.argmax(where)} (from 0)"
-    if count <= parameters:
-        norms = np.linalg.norm(pulsar.design_matrix, axis=0)
-        if np.linalg.matrix_rank(pulsar.design_matrix / np.where(norms > 0, norms, 1), rtol=1e-12) == count:
-            return f"it has {count} TOAs and {parameters} timing parameters, so nothing is left after the fit"
+    if not has_freedom(pulsar):
+        return f"it has {count} TOAs and {parameters} timing parameters, so nothing is left after the fit"
     return None
+
+
+def has_freedom(pulsar: Pulsar) -> bool:
+    """Whether anything is left once its timing model is fitted."""
+    design = pulsar.design_matrix
+    if len(design) > design.shape[1]:
+        return True
+    norms = np.linalg.norm(design, axis=0)
+    return bool(np.linalg.matrix_rank(design / np.where(norms > 0, norms, 1), rtol=1e-12) < len(design))
 
 
 def _unit_fault(pulsar: Pulsar) -> str | None:

@@ -91,6 +91,7 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         directions=vectors("directions"),
         ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
         nulls=tuple(key for key, value in noise.items() if value is None),
+        other_metadata={"fitpars": list(map(str, about.get("fitpars") or ()))},
     )
     if not ours:
         return pulsar
@@ -138,8 +139,8 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
     x, y, z = pulsar.position
     about = {
         **_UNKNOWN,
-        "fitpars": [f"column_{i}" for i in range(pulsar.design_matrix.shape[1])],
         **pulsar.other_metadata,
+        "fitpars": pulsar.timing_parameters,
         "name": pulsar.name,
         "pos": pulsar.position.tolist(),
         "theta": float(np.arccos(z)),

@@ -19,7 +19,7 @@ _DATASETS = {
     "errors": "TOA uncertainties",
     "radio_frequencies": "Radio frequencies",
 }
-_DESIGN = "Design matrix"
+_DESIGN, _FITTED = "Design matrix", "Fit parameters"
 MOST_NUMBERS = 2 * 10**9  # in one dataset; a small file can declare any size
 
 
@@ -60,5 +60,6 @@ def read_hdf5(path: Path, flag: str | None, design: bool, flags: Collection[str]
             sun=vectors("Sun positions"),
             earth=vectors("Planet positions", EARTH),
             directions=vectors("Pulsar sky position as a function of time"),
+            other_metadata={"fitpars": words(_FITTED).tolist() if _FITTED in file else []},
             **arrays,  # type: ignore[arg-type]
         )

@@ -128,11 +128,14 @@ class NoiseValues:
         """Of the keys with a value, those that have not been asked for so far."""
         white: list[str] = []
         other: list[str] = []
+        cut = set(self._source.backends_before_cut) - {"", *self._source.backends}
         for key, value in sorted(self._values.items()):
             ending = key.removeprefix(self._prefix)
             if key in self._used or value in (None, -math.inf) or BOOKKEEPING.fullmatch(ending):
                 continue
             backend, quantity = meaning(ending)
+            if backend in cut:
+                continue
             fits = quantity in FAMILIES and backend in ("", *self._source.backends)
             unfit = LOOKS_WHITE.search(ending) and not (fits or key in self._extra or key in self._groups)
             (white if unfit else other).append(key)

@@ -164,7 +164,7 @@ def _check_fit(path: str, given: Collection[str], source: Source) -> None:
     fitting = {
         key: backend
         for key, (backend, quantity) in white.items()
-        if quantity in ("efac", "equad", "ecorr") and backend in ("", *source.backends)
+        if quantity in ("efac", "equad", "ecorr") and backend in ("", *source.backends_before_cut)
     }
     # Any other ECORR may be an extra one of the model. Those that are not are named when it is built.
     unfit = [key for key in white if key not in fitting and not key.endswith("_log10_ecorr")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Protocol
 
 import numpy as np
@@ -38,7 +39,7 @@ class Pulsar:
     # (n,) each: the TOAs of the noise value {pulsar}_basis_ecorr_{label}_log10_ecorr, by label
     ecorr_groups: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
     nulls: tuple[str, ...] = ()  # keys of the stored noise values that are null
-    # Written to its feather file for enterprise and discovery, and never read.
+    # Written to its feather file for enterprise and discovery. Only "fitpars" is read.
     other_columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     other_metadata: Mapping[str, Any] = field(default_factory=dict)
 
@@ -48,6 +49,17 @@ class Pulsar:
         for name in PER_TOA_MAPPINGS:
             picked[name] = {key: values[index] for key, values in getattr(self, name).items()}
         return replace(self, **picked)
+
+    @property
+    def timing_parameters(self) -> list[str]:
+        """The names of the design matrix's columns."""
+        names, count = self.other_metadata.get("fitpars", ()), self.design_matrix.shape[1]
+        return list(names) if len(names) == count else [f"column_{i}" for i in range(count)]
+
+    def columns(self, kept: NDArray[np.bool_]) -> "Pulsar":
+        """With these of the design matrix's."""
+        about = {**self.other_metadata, "fitpars": list(compress(self.timing_parameters, kept))}
+        return replace(self, design_matrix=self.design_matrix[:, kept], other_metadata=about)
 
 
 class _EveryName(frozenset[str]):
@@ -88,3 +100,8 @@ class Source:
     given_keys: frozenset[str] = frozenset()  # those of both that come from data.noise
     stored_keys: frozenset[str] = frozenset()  # of the values in its file, whether or not they still count
     fingerprints: Mapping[str, Array] = field(default_factory=dict)  # by which a copy of its data is known
+    uncut: "Source | None" = None  # as it was before data.toas, if that took any TOA
+
+    @property
+    def backends_before_cut(self) -> tuple[str, ...]:
+        return (self.uncut or self).backends

@@ -20,17 +20,20 @@ Arrays = dict[str, np.ndarray]
 
 
 @cache
-def _code_digest() -> str:
+def _code_digest(patterns: tuple[str, ...]) -> str:
     """Entries made by other code are never used, so they need no format number."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    sources = sorted(path for pattern in patterns for path in Path(__file__).parents[1].glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def cached(key: str | None, compute: Callable[[], Arrays]) -> Arrays:
-    """The arrays stored under `key`, computed and stored if missing or damaged. None stores nothing."""
+def cached(key: str | None, compute: Callable[[], Arrays], code: tuple[str, ...] = ("**/*.py",)) -> Arrays:
+    """The arrays stored under `key`, computed and stored if missing or damaged. None stores nothing.
+
+    `code` matches the files of the package that the result depends on.
+    """
     if key is None:
         return compute()
-    name = hashlib.sha256((_code_digest() + key).encode()).hexdigest()
+    name = hashlib.sha256((_code_digest(code) + key).encode()).hexdigest()
     path = cache_folder() / "setup" / f"{name}.npz"
     arrays = _read(path, name)
     if arrays is None:

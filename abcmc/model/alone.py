@@ -110,5 +110,7 @@ def _cancelled(source: Source, model: Model) -> dict[str, None]:
     return {
         key: None
         for key, (backend, quantity) in stored.items()
-        if quantity == "ecorr" and (backend, quantity) not in new and backend not in source.backends
+        if quantity == "ecorr"
+        and (backend, quantity) not in new
+        and backend not in source.backends_before_cut
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from abcmc.config import signals as settings
 from abcmc.config.values import Prior
-from abcmc.conventions import Array, Indices
+from abcmc.conventions import DAY, Array, Indices
 from abcmc.errors import InputError
 from abcmc.model.free_index import FreeIndex, functions_for
 from abcmc.model.process import Basis, Epochs, Process, Waves
@@ -53,13 +53,15 @@ class Processes:
     def add(self, key: str, name: str, config: settings.Process) -> None:
         """`key` is its place in the config, and `name` that in its parameters. The pulsar may turn out to lack it."""
         inputs, spectrum, source = self._inputs, self._spectrum, self._inputs.source
-        span, count = 0.0, 0
-        if isinstance(spectrum, Fourier):
-            span = float(np.ptp(source.toas)) if config.span == "pulsar" else spectrum.span
-        selection = config.toas.selection() if isinstance(config, settings.ExtraNoise) else Selection()
+        span, count, selection = 0.0, 0, config.selection
         mask = None if selection == Selection() else inputs.mask(key, selection)
         if not inputs.has(key, name, config, mask):
             return
+        if isinstance(spectrum, Fourier):
+            own = inputs.times(selection) if config.span == "selection" else source.toas
+            span = spectrum.span if config.span == "array" else float(np.ptp(own))
+            if span < DAY:
+                raise InputError(f"{key}.span: the TOAs that it selects of {source.name} are all of one day.")
         if not isinstance(spectrum, Fourier):
             if inputs.lacks_continuous(name, config):
                 return

@@ -8,14 +8,14 @@ from scipy import sparse
 from abcmc.config.values import Prior
 from abcmc.conventions import Array, Indices, backend_prefix
 from abcmc.model.build_processes import Processes
-from abcmc.model.events import Event
+from abcmc.model.events import ALL_ROWS, Event
 from abcmc.model.model import PulsarModel
 from abcmc.model.process import Column, Process
 from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.slots import Slots
 from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.chromatic import INDEX
-from abcmc.signals.selection import epochs_of
+from abcmc.signals.selection import Selection, epochs_of
 from abcmc.signals.spectra import Spectrum
 
 EQUADS = ("log10_t2equad", "log10_tnequad")
@@ -85,9 +85,7 @@ class PulsarBuilder:
             fixed[ecorr.key] = _jitter(epochs_of(inputs.pulsar.toas, ecorr.mask), ecorr.value)
         for name, config in inputs.config.extra_ecorr.items():
             key = f"extra_ecorr.{name}"
-            if not config or not inputs.has(
-                key, name, config, mask := inputs.mask(key, config.toas.selection())
-            ):
+            if not config or not inputs.has(key, name, config, mask := inputs.mask(key, config.selection)):
                 continue
             values, epochs = inputs.settings(name, config), epochs_of(inputs.pulsar.toas, mask)
             ((slot,),), ((value,),) = (
@@ -116,19 +114,23 @@ class PulsarBuilder:
     def _events(self) -> tuple[Event, ...]:
         inputs, events = self._inputs, []
         for name, config in inputs.config.events.items():
-            if not config or not inputs.has(f"events.{name}", name, config):
+            if not config:
                 continue
-            values = inputs.settings(name, config)
-            inputs.check_date(name, config, values)
+            key, selection = f"events.{name}", config.selection
+            mask = None if selection == Selection() else inputs.mask(key, selection)
+            if not inputs.has(key, name, config, mask):
+                continue
+            if not inputs.check_date(name, config, values := inputs.settings(name, config)):
+                continue
             free = any(isinstance(value, Prior) for (value,) in values.values())
             (index,) = values[INDEX]
-            radio = inputs.radio(f"events.{name}") if index else inputs.pulsar.radio_frequencies
+            radio = inputs.radio(key) if index else inputs.pulsar.radio_frequencies
             slots = [slot for (slot,) in self._slots.declare(self._a, f"{self._name}_{name}", values)]
-            event = Event(name, config.delay_kind, tuple(slots))
+            event = Event(name, config.delay_kind, tuple(slots), mask)
             if free:
                 events.append(event)
             else:
-                delay = event.delay(inputs.pulsar.toas, radio, np.array(self._slots.template))
+                delay = event.delay(inputs.pulsar.toas, radio, np.array(self._slots.template), ALL_ROWS)
                 self._fixed_delays[f"{self._name}_{name}"] = delay
         return tuple(events)
 

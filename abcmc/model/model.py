@@ -18,7 +18,7 @@ from abcmc.conventions import Array, Indices
 from abcmc.data.pulsar import Pulsar
 from abcmc.model.correlation import IsCovariance
 from abcmc.model.draws import draw_process
-from abcmc.model.events import Event
+from abcmc.model.events import Event, Rows
 from abcmc.model.free_index import FreeIndex
 from abcmc.model.joint import given_the_rest
 from abcmc.model.priors import Priors
@@ -80,9 +80,9 @@ class PulsarModel:
         """Those that change the response."""
         return tuple(index.slot for index in self.free_indices)
 
-    def event_delay(self, toas: Array, radio: Array, values: Array) -> Array:
-        """(n,) seconds of the free events, at times (n,) in seconds and radio frequencies (n,) in MHz."""
-        return sum((event.delay(toas, radio, values) for event in self.events), np.zeros(len(toas)))
+    def event_delay(self, toas: Array, radio: Array, values: Array, where: Rows | None = None) -> Array:
+        """(n,) seconds of the free events. The arguments are those of `Event.delay`."""
+        return sum((event.delay(toas, radio, values, where) for event in self.events), np.zeros(len(toas)))
 
 
 @dataclass(frozen=True)
@@ -285,5 +285,5 @@ class Model:
             wind = own.bases[-1].rows(self.spectrum, a, everywhere, pulsar.toas, radio)
             yield f"{own.name}_n_earth", values[own.n_earth] * wind[:, 0]
         for event in own.events:
-            yield f"{own.name}_{event.name}", event.delay(pulsar.toas, radio, values)
+            yield f"{own.name}_{event.name}", event.delay(pulsar.toas, radio, values, everywhere)
         yield from own.fixed_delays.items()

@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from abcmc.config import model as settings
-from abcmc.config.signals import Cadence, Event, ExtraEcorr, ExtraNoise, Process, Signal, Value
+from abcmc.config.overlay import NAMED
+from abcmc.config.signals import Cadence, Event, Process, Signal, Value
 from abcmc.config.values import Prior
 from abcmc.conventions import DAY, Array
 from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.errors import InputError
-from abcmc.model.remarks import Remarks, some
+from abcmc.model.remarks import Remarks
 from abcmc.signals.chromatic import INDEX, check_radio
 from abcmc.signals.dates import stray_date
 from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
@@ -35,8 +36,8 @@ class PulsarInput:
     @cached_property
     def pulsar(self) -> Pulsar:
         """Only models that go beyond the times of the TOAs load it."""
-        selected = (*self.config.extra_noise.values(), *self.config.extra_ecorr.values())
-        flags = {name for entry in selected if entry for name in entry.toas.selection().flag_names}
+        selected = (entry for key in NAMED for entry in getattr(self.config, key).values())
+        flags = {name for entry in selected if entry for name in entry.selection.flag_names}
         return self.source.load(flags=sorted(flags), design=False)
 
     def forget_toas(self) -> None:
@@ -79,9 +80,12 @@ class PulsarInput:
             self.remarks.without_values[key] += [] if unmatched else [self.source.name]
             return False
         if unmatched:
-            assert isinstance(signal, ExtraNoise | ExtraEcorr)
-            hint = self._choices(signal.toas.selection())
-            if signal.toas != getattr(shared, "toas", None):
+            if len(self._before_cut(signal.selection)):
+                self._cut_away(key, name, signal)
+                return False
+            pulsar = self.pulsar
+            hint = signal.selection.choices(pulsar.name, pulsar.toas, pulsar.radio_frequencies, pulsar.flags)
+            if signal.selection != getattr(shared, "selection", None):
                 raise InputError(f"model.pulsars.{self.source.name}.{key}.toas matches no TOA.{hint}")
             self.remarks.unmatched.setdefault(key, hint)
             return False
@@ -92,7 +96,11 @@ class PulsarInput:
         radio = self.radio(key) if selection.mhz else self.pulsar.radio_frequencies
         self.remarks.flags_wanted |= dict.fromkeys(selection.flag_names, key)
         self.remarks.flags_seen |= self.pulsar.flags.keys()
-        return selection.mask(radio, self.pulsar.flags)
+        return selection.mask(self.pulsar.toas, radio, self.pulsar.flags)
+
+    def times(self, selection: Selection) -> Array:
+        """Of the TOAs that it selects, sorted."""
+        return self.source.toas if selection == Selection() else _times(self.pulsar, selection)
 
     def frequencies(self, key: str, name: str, process: Process, span: float) -> int | None:
         """None where the noise values say that the pulsar has no such process."""
@@ -126,27 +134,42 @@ class PulsarInput:
         result = {}
         for parameter, values in signal.at_frequencies(frequencies).items():
             pairs = zip(parameter.names(frequencies), values, strict=True)
-            result[parameter] = [self._setting(name, parameter, key, value, stated) for key, value in pairs]
+            result[parameter] = [
+                self._span(name, key, signal)
+                if value == "span"
+                else self._setting(name, parameter, key, value, stated)
+                for key, value in pairs
+            ]
         return result if index is None else result | {INDEX: [index]}
 
-    def check_date(self, name: str, event: Event, values: dict[Parameter, list[float | Prior]]) -> None:
-        """An event that no TOA feels is refused, unless it comes from the noise values or suits another pulsar."""
+    def check_date(self, name: str, event: Event, values: dict[Parameter, list[float | Prior]]) -> bool:
+        """An event that no TOA feels is refused, unless it comes from the noise values or suits another pulsar.
+
+        False if data.toas has cut all those that did.
+        """
         key, kind = f"events.{name}", event.delay_kind
-        stray = stray_date(kind, [_bulk(*values[p]) for p in kind.parameters], self.source.toas)
+        ranges = [_bulk(*values[p]) for p in kind.parameters]
+        stray = stray_date(kind, ranges, self.times(event.selection))
+        if stray and not stray.seen and len(uncut := self._before_cut(event.selection)):
+            before = stray_date(kind, ranges, uncut)
+            if before is None or before.seen:
+                self._cut_away(key, name, event)
+                return False
         if stray is None or stray.seen:
             self.remarks.events_seen.add(key)
         if stray is None:
-            return
+            return True
         entries = self.remarks.stray_events if stray.seen else self.remarks.unseen_events
         entries.append(f"{self.source.name}_{name} ({stray.text})")
         if stray.seen or "noise" in event.parameters.values():
-            return
+            return True
         cause = (
             f"no TOA of {self.source.name} feels this event: {stray.text}. Correct its date, or leave it out."
         )
         if event != self._under_model(key):
             raise InputError(f"model.pulsars.{self.source.name}.{key}: {cause}")
         self.remarks.misdated.setdefault(key, cause)
+        return True
 
     def remark_on_unused(self) -> None:
         """Call it last: it counts the noise values that the config overrides as used."""
@@ -166,14 +189,22 @@ class PulsarInput:
             if abs(fitted - index) > SAME_INDEX:
                 self.remarks.other_indices.append(f"{self.source.name}_{name} ({fitted:g}, not {index:g})")
 
+    def _span(self, name: str, key: str, signal: Signal) -> Prior:
+        self._set_here.append((name, key))
+        first, last = self.times(signal.selection)[[0, -1]] / DAY
+        if first == last:
+            raise InputError(
+                f"{self.source.name}_{name}: its toas select a single time, so {key} has no span."
+            )
+        return Prior(low=first, high=last)
+
     def _setting(
         self, name: str, parameter: Parameter, key: str, value: Value, index: float | None = None
     ) -> float | Prior:
         if value != "noise":
             self._set_here.append((name, key))
-        if value == "span":
-            return Prior(low=self.source.toas[0] / DAY, high=self.source.toas[-1] / DAY)
         if value != "noise":
+            assert value != "span"
             return value
         number, (low, high) = float(self.noise.value(name, key, index)), parameter.limits
         if number > high or number < (FAINTEST if parameter.amplitude else low):
@@ -188,17 +219,21 @@ class PulsarInput:
         shared = getattr(self._shared, section)
         return dict(shared or {}).get(entry) if entry else shared
 
-    def _choices(self, selection: Selection) -> str:
-        """What a selection could have matched."""
-        pulsar, facts = self.pulsar, []
-        if selection.mhz:
-            facts.append(
-                f"TOAs from {pulsar.radio_frequencies.min():.0f} to {pulsar.radio_frequencies.max():.0f} MHz"
-            )
-        for flag in selection.flag_names:
-            values = sorted(set(map(str, pulsar.flags.get(flag, ()))) - {""})
-            facts.append(f"-{flag} {some(values)}" if values else f"no flag {flag!r}")
-        return f" {pulsar.name} has {'; '.join(facts)}."
+    def _before_cut(self, selection: Selection) -> Array:
+        """As `times`, before data.toas. There are none where that has cut nothing."""
+        uncut = self.source.uncut
+        return _times(uncut.load(selection.flag_names, design=False), selection) if uncut else np.empty(0)
+
+    def _cut_away(self, key: str, name: str, signal: Signal) -> None:
+        self.remarks.cut_away.append(f"{self.source.name}_{name}")
+        self.remarks.given.add(key)
+        self.remarks.events_seen.add(key)
+        for parameter in (*signal.parameters, INDEX):
+            self.noise.pass_over(name, parameter.name)
+
+
+def _times(pulsar: Pulsar, selection: Selection) -> Array:
+    return np.sort(pulsar.toas[selection.mask(pulsar.toas, pulsar.radio_frequencies, pulsar.flags)])
 
 
 def _bulk(value: float | Prior) -> tuple[float, float]:

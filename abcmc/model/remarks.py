@@ -2,9 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
 
 from abcmc.errors import InputError
+from abcmc.text import some
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,7 @@ class Remarks:
         self.flags_wanted: dict[str, str] = {}  # with the key that wants each
         self.flags_seen: set[str] = set()
         self.idle_ecorrs: list[str] = []
+        self.cut_away: list[str] = []  # signals whose TOAs data.toas has all cut
         self.other_indices: list[str] = []
         self.events_seen: set[str] = set()  # in some pulsar's TOAs
         self.misdated: dict[str, str] = {}  # with the cause in one pulsar
@@ -47,6 +48,7 @@ class Remarks:
         warnings = {
             "No pulsar has noise values for these, so they are left out": nowhere,
             "These have no epoch of more than one TOA to act on, and will follow their priors": self.idle_ecorrs,
+            "data.toas leaves no TOA to these signals, which are dropped": self.cut_away,
             "No TOA feels these events, so the data say nothing of them": self.unseen_events,
             "The TOAs hold only a tail of these events, or of their priors; check their dates": self.stray_events,
             "These noise values' amplitudes are for another chromatic index; set `index: noise`": self.other_indices,
@@ -62,7 +64,3 @@ class Remarks:
             for remark, items in remarks.items():
                 if items:
                     log.log(level, "%s: %s.", remark, some(items, MOST_KEYS_SHOWN))
-
-
-def some(items: Sequence[str], most: int = 12) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

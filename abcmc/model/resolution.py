@@ -13,8 +13,8 @@ from abcmc.conventions import Array
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.model import PulsarModel
-from abcmc.model.remarks import some
 from abcmc.signals.frequencies import MOST_FREQUENCIES
+from abcmc.text import some
 
 log = logging.getLogger(__name__)
 

@@ -16,11 +16,11 @@ from abcmc.conventions import Array
 from abcmc.data.pulsar import Source
 from abcmc.model.model import Model
 from abcmc.model.process import Process
-from abcmc.model.remarks import some
 from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import arranged_pulsars, reduced_pulsars
 from abcmc.signals.chromatic import TEMPONEST_DM
+from abcmc.text import some
 
 log = logging.getLogger(__name__)
 
@@ -64,12 +64,36 @@ def warn_of_misfits(setup: Setup) -> None:
     warn_of_misfits_at(setup.settings.model, setup.model, setup.sources, pulsars, values)
 
 
+def warn_of_plain_misfits(setup: Setup) -> None:
+    """Without a fit: those that remain with every free process as loud as its prior allows.
+
+    Pulsars with free white noise or free events are passed over, since anything could depend on those.
+    """
+    model, loud, quiet = setup.model, setup.model.template.copy(), setup.model.template.copy()
+    for process in (process for pulsar in model.pulsars for process in pulsar.processes):
+        for parameter, slots in zip(process.shape.parameters, process.slots, strict=True):
+            for slot in slots if parameter.amplitude else ():
+                quiet[slot], loud[slot] = model.slot_range(slot)
+    pairs = zip(model.pulsars, reduced_pulsars(setup), strict=True)
+    pulsars = [None if own.white.free or own.events else reduced for own, reduced in pairs]
+    warn_of_misfits_at(setup.settings.model, model, setup.sources, pulsars, loud, quiet)
+
+
 def warn_of_misfits_at(
-    config: settings.Model, model: Model, sources: Sequence[Source], pulsars: Sequence[Reduced], values: Array
+    config: settings.Model,
+    model: Model,
+    sources: Sequence[Source],
+    pulsars: Sequence[Reduced | None],
+    values: Array,
+    quiet: Array | None = None,
 ) -> None:
+    """Given `quiet`, a low χ² must be low at those values too."""
     found: dict[str | None, list[str]] = {cause: [] for cause in _CAUSES}
-    for a, (source, reduced) in enumerate(zip(sources, pulsars, strict=True)):
+    judged = [(a, sources[a], reduced) for a, reduced in enumerate(pulsars) if reduced]
+    for a, source, reduced in judged:
         chi_squared, freedom = reduced_chi_squared(model, a, reduced, values)
+        if chi_squared < 1 and quiet is not None:
+            chi_squared = min(1.0, reduced_chi_squared(model, a, reduced, quiet)[0])
         if far_from_one(chi_squared, freedom):
             log.warning(
                 "%s: the reduced chi-squared of %s after the fit is %.3g (%d degrees of freedom). Check its "
@@ -88,7 +112,7 @@ def warn_of_misfits_at(
             )
     delays = [
         f"{name} ({scale:.2g} times)"
-        for a, source in enumerate(sources)
+        for a, source, _ in judged
         for name, scale, gain in fitted_scales(model, a, source.load, values)
         if gain > LEAST_GAIN and abs(scale - 1) >= LEAST_CHANGE
     ]

@@ -38,6 +38,11 @@ def pilot_run(setup: Setup) -> Pilot:
     )
 
 
+def has_pilot(setup: Setup) -> bool:
+    """Whether anything has asked for it so far."""
+    return "pilot" in setup.model_memo.held
+
+
 def design_draws(setup: Setup) -> Array:
     """(draws, slots) that a basis is designed for: some of the pilot's, unless a resumed run has its own."""
     if setup.design_draws is not None:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from abcmc.config.settings import Data
-from abcmc.data.array import Faults, log_remarks, read_files, source_of
+from abcmc.data.array import Faults, excluded_as, log_remarks, read_files, source_of
 from abcmc.data.checks import check_array, has_b1950_position
+from abcmc.data.cuts import cut_array
 from abcmc.data.noise_files import read_noise_files
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.pulsar import Source
@@ -37,7 +38,9 @@ def open_array(
                 )
     given = read_noise_files(data.noise) if data.noise else {}
     sources = _simulated(data) if data.simulate else read_files(data, workers, report, cache, faults)
-    sources = sorted(_chosen(sources, data.pulsars, faults or {}), key=lambda source: source.name)
+    _check_names(sources, data, faults or {})
+    sources = sorted(_chosen(sources, data, faults or {}), key=lambda source: source.name)
+    sources = cut_array(sources, data.toas)
     check_array(sources)
     log_remarks(sources)
     for source in filter(has_b1950_position, sources):
@@ -62,13 +65,25 @@ def _simulated(data: Data) -> list[Source]:
     return sources
 
 
-def _chosen(sources: list[Source], wanted: Sequence[str] | None, faults: Faults) -> list[Source]:
+def _check_names(sources: Sequence[Source], data: Data, faults: Faults) -> None:
+    """A mistyped name must not leave a pulsar in, or uncut. Beside data.pulsars, not all of the data is read."""
     names = [source.name for source in sources]
-    missing = [name for name in wanted or () if name not in names]
+    known = {*names, *(name for path in data.files for name in excluded_as(path, data))}
+    for key, given in (("exclude", data.exclude), ("toas.pulsars", data.toas.pulsars)):
+        for name in (name for name in given if name not in known):
+            cause = f"data.{key}: {name!r} is not in the data"
+            if not (data.pulsars or faults):
+                raise InputError(f"{cause}.{suggestion(name, names)}")
+            log.warning("%s that is used, and has no effect.", cause)
+
+
+def _chosen(sources: list[Source], data: Data, faults: Faults) -> list[Source]:
+    names, wanted = [source.name for source in sources], data.pulsars
+    missing = [name for name in wanted or () if name not in (*names, *data.exclude)]
     if len(missing) > len(faults):
         raise InputError(f"data.pulsars: {missing[0]!r} is not in the data.{suggestion(missing[0], names)}")
-    if not (chosen := [source for source in sources if wanted is None or source.name in wanted]):
-        raise next(iter(faults.values()))
+    if not (chosen := [source for source in sources if data.wants(source.name)]):
+        raise next(iter(faults.values()), InputError("data.exclude leaves no pulsar."))
     if wanted and not missing:
         faults.clear()
     return chosen

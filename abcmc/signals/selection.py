@@ -7,28 +7,33 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.typing import NDArray
 
-from abcmc.conventions import EPOCH_SECONDS, Array, Indices, group_starts
+from abcmc.conventions import DAY, EPOCH_SECONDS, Array, Indices, group_starts
 from abcmc.signals.chromatic import megahertz
+from abcmc.text import some
 
 Mask = NDArray[np.bool_]
+Flags = Mapping[str, NDArray[np.str_]]
 Patterns = tuple[tuple[str, tuple[str, ...]], ...]  # each flag with its values, which may be globs
 
 
 @dataclass(frozen=True)
 class Selection:
-    """TOAs with low <= MHz < high that match each of `flags` and none of `not_flags`."""
+    """TOAs with low <= MHz < high and low <= MJD < high that match each of `flags` and none of `not_flags`."""
 
     mhz: tuple[float, float] | None = None
     flags: Patterns = ()
     not_flags: Patterns = ()
+    mjd: tuple[float, float] | None = None
 
     @property
     def flag_names(self) -> tuple[str, ...]:
         return tuple(name for name, _ in (*self.flags, *self.not_flags))
 
-    def mask(self, radio_frequencies: Array, flags: Mapping[str, NDArray[np.str_]]) -> Mask:
-        """A TOA without a flag matches none of its values."""
-        chosen = np.ones(len(radio_frequencies), dtype=bool)
+    def mask(self, toas: Array, radio_frequencies: Array, flags: Flags) -> Mask:
+        """`toas` are barycentric, in seconds. A TOA without a flag matches none of its values."""
+        chosen = np.ones(len(toas), dtype=bool)
+        if self.mjd is not None:
+            chosen &= (toas >= self.mjd[0] * DAY) & (toas < self.mjd[1] * DAY)
         if self.mhz is not None:
             radio = megahertz(radio_frequencies)
             chosen &= (radio >= self.mhz[0]) & (radio < self.mhz[1])
@@ -37,6 +42,26 @@ class Selection:
         for name, patterns in self.not_flags:
             chosen &= ~_matching(flags[name], patterns) if name in flags else True
         return chosen
+
+    def matches(self, flags: Flags) -> dict[tuple[str, str], bool]:
+        """Whether any TOA has each value of each flag."""
+        return {
+            (name, pattern): name in flags and bool(_matching(flags[name], (pattern,)).any())
+            for name, patterns in (*self.flags, *self.not_flags)
+            for pattern in patterns
+        }
+
+    def choices(self, pulsar: str, toas: Array, radio_frequencies: Array, flags: Flags) -> str:
+        """What it could have matched, as a sentence to append to a message."""
+        facts = []
+        if self.mjd:
+            facts.append(f"TOAs from MJD {toas.min() / DAY:.0f} to {toas.max() / DAY:.0f}")
+        if self.mhz:
+            facts.append(f"TOAs from {radio_frequencies.min():.0f} to {radio_frequencies.max():.0f} MHz")
+        for flag in self.flag_names:
+            values = sorted(set(map(str, flags.get(flag, ()))) - {""})
+            facts.append(f"-{flag} {some(values)}" if values else f"no flag {flag!r}")
+        return f" {pulsar} has {'; '.join(facts)}."
 
 
 def _matching(words: NDArray[np.str_], patterns: tuple[str, ...]) -> Mask:

@@ -109,7 +109,11 @@ def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str])
     def fixed(key: str, signal: Signal) -> Signal:
         prefix = f"{pulsar.name}_{name}" if (name := name_of(key)) else pulsar.name
         streams[prefix] = stream(key)
-        signal, values = drawn(key, signal, spectrum, pulsar.toas, streams[prefix])
+        chosen = signal.selection.mask(pulsar.toas, pulsar.radio_frequencies, pulsar.flags)
+        own_times = chosen.any() and getattr(signal, "span", "selection") == "selection"
+        signal, values = drawn(
+            key, signal, spectrum, pulsar.toas[chosen] if own_times else pulsar.toas, streams[prefix]
+        )
         truth.update({f"{prefix}_{ending}": value for ending, value in values.items()})
         return signal
 

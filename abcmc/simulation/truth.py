@@ -31,7 +31,10 @@ def fault(key: str, cause: str) -> InputError:
 def drawn(
     key: str, signal: AnySignal, spectrum: Spectrum, toas: Array, rng: np.random.Generator
 ) -> tuple[AnySignal, dict[str, float]]:
-    """The signal with a number for each range, and its parameters by the ends of their names. `toas` are sorted."""
+    """The signal with a number for each range, and its parameters by the ends of their names.
+
+    `toas` are sorted, and are those that its span and its dates refer to.
+    """
     count = _frequencies(key, signal, spectrum, toas)
     changes: dict[str, Any] = {"frequencies": count} if count else {}
     truth: dict[str, float] = {}
@@ -64,7 +67,7 @@ def _frequencies(key: str, signal: Signal, spectrum: Spectrum, toas: Array) -> i
         return 0
     given = dict(signal)
     if isinstance(count := given["frequencies"], Cadence):
-        span = np.ptp(toas) if given["span"] == "pulsar" else spectrum.span
+        span = spectrum.span if given["span"] == "array" else np.ptp(toas)
         count = count_for_cadence(span, given["frequencies"].cadence_days)
         if not 1 <= count <= MOST_FREQUENCIES:
             raise fault(key, f"its cadence gives {count} frequencies, and must give 1 to {MOST_FREQUENCIES}")

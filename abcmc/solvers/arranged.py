@@ -126,7 +126,7 @@ class Arranged:
         toas, own, at = self.toas, self.pulsar, weighted or self.weighted(values)
         residuals = toas.residuals
         if own.events:
-            residuals = residuals - own.event_delay(toas.times, toas.radio, values)
+            residuals = residuals - own.event_delay(toas.times, toas.radio, values, toas.order)
         if own.n_earth is not None:
             residuals = residuals - values[own.n_earth] * self._wind
         pulled = at.weights * residuals

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from abcmc.config import differences, model_of, settings_to_mapping
 from abcmc.config.load import load_settings
-from abcmc.config.settings import Settings
+from abcmc.config.settings import Data, Settings
 from abcmc.config.values import Prior
 from abcmc.data.partim.outdated import REVISION, REVISION_KEY, has_short_long_double
 from abcmc.errors import Conflict
@@ -120,8 +120,11 @@ def refuse_other_input(
     folder: Path, saved: Provenance, settings: Settings, inputs: dict[str, Input], action: str
 ) -> None:
     """Data is known by its content, so files may move. The limits, the ESS and the resources may change."""
-    before, now = (_chain_settings(config) for config in (saved.config, settings_to_mapping(settings)))
-    changes = differences(before, now) + list(_changed_inputs(saved.inputs, inputs))
+    config = settings_to_mapping(settings)
+    before, now = _chain_settings(saved.config), _chain_settings(config)
+    changes, other_data = differences(before, now), list(_changed_inputs(saved.inputs, inputs))
+    if other_data:  # these settings count only through the data that they give
+        changes += differences(_data_settings(saved.config), _data_settings(config)) + other_data
     if timed_too_coarsely(saved):
         changes.append(
             "data: the precision to which this machine times par files (docs/partim.md, Upgrading)"
@@ -162,6 +165,12 @@ def _chain_settings(config: dict[str, Any]) -> dict[str, Any]:
         "compression": config["compression"],
         "sampler": {key: config["sampler"].get(key) for key in ("seed", "move", "walkers")},
     }
+
+
+def _data_settings(config: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults of those that a stored config predates."""
+    defaults = settings_to_mapping(Data.model_construct())
+    return {"data": {key: config["data"].get(key, defaults.get(key)) for key in ("toas", "exclude")}}
 
 
 def _changed_inputs(before: dict[str, Input], now: dict[str, Input]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
 from scripts.studies.common import serial_setup
 
-CONFIGS = ("configs/ppta.yaml", "configs/mdc2.yaml")
+CONFIGS = ("configs/ppta-fixed.yaml", "configs/mdc2.yaml")
 HEADINGS = ["pulsar", "TOAs", "rms, µs", "TRES", "reduced χ²", "verdict"]
 
 

@@ -151,7 +151,7 @@ def released(config, pulsar):
 
 
 def test_a_ppta_pulsar_fits_as_published_and_uses_all_its_noise_values(data_dir):
-    analysis = released("ppta.yaml", "J1741+1351")
+    analysis = released("ppta-fixed.yaml", "J1741+1351")
     (source,) = analysis.sources
     pulsar = source.load()
     fitted, _ = weighted_fit(pulsar.residuals, pulsar.design_matrix, pulsar.errors)

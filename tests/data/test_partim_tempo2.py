@@ -61,7 +61,7 @@ def unchecked(job):
     """For TOAs that are far from their pulses."""
     from abcmc.data.partim.timing import Timing
 
-    return Timing(read_par(job.par), read_tim(job.tim), job.options).pulsar()
+    return Timing(read_par(job.par), read_tim(job.tims), job.options).pulsar()
 
 
 def where(mask, flags, otherwise=""):
@@ -380,7 +380,7 @@ def test_the_identity_of_uncorrected_data_is_the_released_one(conversion):
 
 def test_a_tim_file_can_be_anywhere(conversion, tmp_path):
     job = conversion(flags="-j A -j B -B 10CM")
-    other = job.tim.rename(tmp_path / "other.toas")
+    other = job.tims[0].rename(tmp_path / "other.toas")
     assert "--tim" in cli("convert", job.par, "-o", tmp_path, "--ephemeris", DE440).err
     assert cli("convert", job.par, "--tim", other, "-o", tmp_path, "--ephemeris", DE440).status == 0
     assert len(read_feather(tmp_path / "J1200+1000.feather", None, True).toas) == 24

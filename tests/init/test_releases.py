@@ -25,7 +25,7 @@ def test_the_epta_gets_its_published_model(data_dir, init):
 
 
 def test_the_ppta_gets_its_published_signals(data_dir, init):
-    ours, theirs = init(data_dir / "ppta").settings, load_settings(CONFIGS / "ppta.yaml")
+    ours, theirs = init(data_dir / "ppta").settings, load_settings(CONFIGS / "ppta-fixed.yaml")
     for key in ("files", "noise", "clock_dir"):
         assert getattr(ours.data, key) == getattr(theirs.data, key)
     assert ours.model.extra_ecorr == theirs.model.extra_ecorr

@@ -13,7 +13,7 @@ import numpy as np
 
 from abcmc.config.settings import Data
 from abcmc.data.checks import check_pulsar
-from abcmc.data.partim.pairing import tim_of
+from abcmc.data.partim.pairing import pulsars_in, tims_of
 from abcmc.data.partim.par import read_par
 from abcmc.data.partim.tim import read_tim
 from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
@@ -23,15 +23,17 @@ from abcmc.errors import InputError
 
 log = logging.getLogger(__name__)
 
+# All the code that a conversion rests on. It takes minutes, so it outlives changes to any other.
+_CODE = ("data/**/*.py", "conventions.py", "text.py")
 _TEXTS = ("name", "noise", "notes", "assumptions", "other_metadata")
 
 
 @dataclass
 class Conversion:
-    """A pair of files with the options that they are read with. It is small, and can be pickled."""
+    """A par file and its tim files, with the options that they are read with. It is small, and can be pickled."""
 
     par: Path
-    tim: Path
+    tims: tuple[Path, ...]
     name: str
     options: Data
     plain_digest: str  # of as much of the content as PINT's own reading depends on
@@ -47,7 +49,7 @@ class Conversion:
         return _hash([self.whole_digest, self._corrections]) if self._corrections else self.plain_digest
 
     def load(self) -> Pulsar:
-        arrays: dict[str, Any] = dict(cached(self.key, self._convert))
+        arrays: dict[str, Any] = dict(cached(self.key, self._convert, _CODE))
         texts = json.loads(str(arrays.pop("texts")))
         self._corrections = texts.pop("corrections")
         texts |= {key: tuple(texts[key]) for key in ("notes", "assumptions")}
@@ -59,7 +61,7 @@ class Conversion:
         from abcmc.data.partim.timing import Timing
 
         par = read_par(self.par)
-        tim = read_tim(self.tim, par)
+        tim = read_tim(self.tims, par)
         try:
             timing = Timing(par, tim, self.options)
             pulsar = timing.pulsar()
@@ -98,11 +100,13 @@ def conversions(
     for path in pars:
         try:
             par = read_par(path)
-            if options.pulsars and par.name not in options.pulsars:
+            if not options.wants(par.name):
                 continue
-            tim_path = tim_of(path, par.name, options.tim, alone)
-            tim = read_tim(tim_path, par)
+            tims = tims_of(path, par.name, options.tim, alone)
+            tim = read_tim(tims, par)
         except InputError as error:
+            if pulsars_in(path.name) & set(options.exclude):
+                continue
             if faults is None:
                 raise
             faults[path] = error
@@ -112,10 +116,10 @@ def conversions(
         whole = _hash([plain, par.tempo2, [(toa.flags, toa.error) for toa in tim.toas]])
         said = [par.assumptions, tim.weighted, tim.account.assumptions, tim.account.notes]
         key = f"par/tim {pint} {whole} {_hash(said)}"
-        found.append(Conversion(path, tim_path, par.name, options, plain, whole, key if cache else None))
-    used = {job.tim for job in found}
+        found.append(Conversion(path, tims, par.name, options, plain, whole, key if cache else None))
+    used = {tim for job in found for tim in job.tims}
     idle = [str(path) for path in options.tim if path.is_file() and path not in used]
-    if idle and not options.pulsars:
+    if idle and not (options.pulsars or options.exclude):
         log.warning("These tim files match no par file by name, and are not used: %s.", ", ".join(idle))
     return found
 

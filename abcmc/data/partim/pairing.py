@@ -1,4 +1,4 @@
-"""Which tim file belongs to a par file."""
+"""Which tim files belong to a par file."""
 
 import os
 import re
@@ -18,6 +18,25 @@ class _Missing(InputError):
     """No tim file suits, as against several."""
 
 
+def tims_of(par: Path, pulsar: str, given: Sequence[Path] = (), alone: bool = False) -> tuple[Path, ...]:
+    """All the files among those `given` that are the pulsar's, where there are several. A folder gives only one."""
+    own = pulsars_in(f"{pulsar} {par.name}")
+
+    def is_mine(tim: Path) -> bool:
+        if (other := par.with_name(f"{tim.stem}{par.suffix}")) != par and other.is_file():
+            return False
+        named = pulsars_in(tim.name)
+        return bool(_naming(pulsar).search(tim.name)) or (alone and (not named or bool(named & own)))
+
+    mine = [tim for tim in given if not tim.is_dir() and is_mine(tim) and not _is_anothers(tim, par, pulsar)]
+    return tuple(mine) if len(mine) > 1 else (tim_of(par, pulsar, given, alone),)
+
+
+def _naming(pulsar: str) -> re.Pattern[str]:
+    """J1824-2452 is not J1824-2452A."""
+    return re.compile(rf"(?<!\d){re.escape(pulsar.lstrip('JB'))}(?![0-9A-Za-z])")
+
+
 def tim_of(par: Path, pulsar: str, given: Sequence[Path] = (), alone: bool = False) -> Path:
     """Among the `given` files and folders, or else beside the par file. A par file `alone` takes any one file."""
     if alone and len(given) == 1 and not given[0].is_dir():
@@ -28,13 +47,15 @@ def tim_of(par: Path, pulsar: str, given: Sequence[Path] = (), alone: bool = Fal
     names = [stem + ending for stem in stems for ending in (".tim", ".TIM", "_all.tim")]
     listed = {file for path in given for file in (path.glob("*.[Tt][Ii][Mm]") if path.is_dir() else [path])}
     offered = [file for file in sorted(listed) if not _is_anothers(file, par, pulsar)]
-    # J1824-2452 is not J1824-2452A.
-    named = re.compile(rf"(?<!\d){re.escape(pulsar.lstrip('JB'))}(?![0-9A-Za-z])")
+    named = _naming(pulsar)
     matches = [[file for file in offered if file.name == name] for name in names]
     if found := next(filter(None, [*matches, [file for file in offered if named.search(file.name)]]), None):
         if len(found) > 1:
             choices = " or ".join(map(str, found[:4]))
-            raise InputError(f"{par}: its tim file could be {choices}. Name only one.")
+            raise InputError(
+                f"{par}: its tim file could be {choices}. Name the one to use, or each of several, in place of "
+                "their folder."
+            )
         return found[0]
     for file in (folder / name for folder in (par.parent, par.parent.parent / "tim") for name in names):
         if file.is_file():

@@ -3,6 +3,8 @@
 import math
 import os
 import re
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -44,12 +46,17 @@ class Tim:
     canonical: list[str] = field(default_factory=lambda: ["FORMAT 1"])
 
 
-def read_tim(path: Path, par: Par | None = None) -> Tim:
+def read_tim(given: Path | Sequence[Path], par: Par | None = None) -> Tim:
     """As the par file's program reads it, or tempo2 without one, and with no TOA that has the flag -cut.
 
     Where that does not give the par file's NTOA and another reading does, the other is the one that was fitted.
+    Several files are read in turn, each afresh, and one that another includes counts once.
     """
-    own = reader = _Reader(path, par, par is None or par.tempo2, frozenset([tim_lines.CUT]))
+    paths = [given] if isinstance(given, Path) else list(given)
+    own = _Reader(paths, par, par is None or par.tempo2, frozenset([tim_lines.CUT]))
+    if len(outer := [path for path in paths if path.resolve() not in own.included]) < len(paths):
+        return read_tim(outer, par)
+    reader = own
     fitted = max(0.0, (par and par.stated("NTOA")) or 0.0)
     if fitted and not own.gives(fitted):
         programs = (own.tempo2, not own.tempo2) if own.disputed else (own.tempo2,)
@@ -57,7 +64,7 @@ def read_tim(path: Path, par: Par | None = None) -> Tim:
         cuts = dict.fromkeys([marks & own.cuts, frozenset(), marks, *(frozenset([m]) for m in sorted(marks))])
         for tempo2, cut in list(product(programs, cuts))[1:]:
             with suppress(InputError):
-                if (other := _Reader(path, par, tempo2, cut)).gives(fitted):
+                if (other := _Reader(paths, par, tempo2, cut)).gives(fitted):
                     reader = other
                     break
     tim, account, confirmed = reader.tim, reader.tim.account, reader.gives(fitted)
@@ -65,7 +72,14 @@ def read_tim(path: Path, par: Par | None = None) -> Tim:
     if not tim.toas:
         limits = " within its EMIN, EMAX, FMIN and FMAX" if tim.cut else ""
         causes = "".join(f" {text}." for text in account.assumptions + account.notes)
-        raise InputError(f"{path}: there is no TOA in this tim file{limits}.{causes}")
+        raise InputError(f"{paths[0]}: there is no TOA in this tim file{limits}.{causes}")
+    if len(paths) > 1:
+        account.assume(f"its TOAs are those of {', '.join(path.name for path in paths)}")
+    if reader.twice:
+        account.warn(
+            f"{len(reader.twice)} observations, such as {reader.twice[0]}, are in more than one of its tim files. If "
+            "those hold other TOAs of the same data, as narrowband and wideband files do, name only one"
+        )
     if tim.commented:
         account.assume(f"{tim.commented} TOAs are commented out, and left out")
     if tim.cut:
@@ -82,7 +96,7 @@ def read_tim(path: Path, par: Par | None = None) -> Tim:
 class _Reader:
     """One reading, by tempo2's rules or PINT's. TOAs that have a flag among `cuts` are left out."""
 
-    def __init__(self, path: Path, par: Par | None, tempo2: bool, cuts: frozenset[str]) -> None:
+    def __init__(self, paths: Sequence[Path], par: Par | None, tempo2: bool, cuts: frozenset[str]) -> None:
         self.tim, self.odd, self.tempo2, self.cuts = Tim(), Oddities(), tempo2, cuts
         self.disputed = False  # whether the other program may find other TOAs
         self._par = par
@@ -92,9 +106,19 @@ class _Reader:
         self._written = dict(_SETTINGS)  # as the canonical text has them so far
         self._jumps = 0  # JUMP commands so far: each pair encloses TOAs with an offset of their own
         self._info: list[tuple[str, str]] = []
-        # To PINT all the files are one text, and to tempo2 each starts afresh.
-        self._shared, self._skipping, self._ended = _SETTINGS | _FORCED_ERRORS, False, False
-        self._read(path, (), free_format=False)
+        self.included: set[Path] = set()
+        observations: Counter[tuple[str, int]] = Counter()  # in how many of the files each is
+        for path in paths:
+            # To PINT a file and those it includes are one text, and to tempo2 each starts afresh.
+            self._shared, self._skipping, self._ended = _SETTINGS | _FORCED_ERRORS, False, False
+            before, self._info = len(self.tim.toas), []
+            self._read(path, (), free_format=False)
+            self._jumps += self._jumps % 2
+            if len(paths) > 1:
+                observations.update({(toa.name, int(toa.date)) for toa in self.tim.toas[before:]})
+        self.twice = sorted(
+            f"{name} on MJD {day}" for (name, day), count in observations.items() if count > 1
+        )
 
     def gives(self, count: float) -> bool:
         """Whether there are that many TOAs, in all or between START and FINISH."""
@@ -128,6 +152,7 @@ class _Reader:
                 # The name may have spaces in it, or a remark after it.
                 names = [path.parent / name for name in (line.strip()[len(command) :].strip(), *words[1:2])]
                 included = next(filter(os.path.isfile, names), names[0])
+                self.included.add(included.resolve())
                 self._read(included, (*parents, path.resolve()), free_format)
             elif free_format and tim_lines.is_stray(words):
                 self.odd.strays.append(f"{path.name}, line {number}, {shortened(line.strip())}")

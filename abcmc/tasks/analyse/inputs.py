@@ -108,6 +108,7 @@ class Inputs:
         files = {source.origin for source in self.measured}
         chosen = {
             "pulsars": tuple(names),
+            "exclude": (),
             "files": tuple(path for path in data.files if str(path) in files),
             "noise": data.noise if any(source.given_keys for source in self.measured) else None,
         }

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from abcmc.logs import collected_warnings, diverted
-from abcmc.model.remarks import some
+from abcmc.text import some
 
 MARK = "CHECK:"
 MOST_NAMES = 6

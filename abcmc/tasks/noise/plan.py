@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from abcmc.config import settings_to_mapping
+from abcmc.config.model import PulsarNoise
 from abcmc.config.settings import Settings
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -97,7 +98,7 @@ def _record(settings: Settings, config: dict[str, Any], source: Source, alone: A
     """`config` is the settings as a mapping. The job fills in `compression` and `seconds`."""
     model, shared, priors = alone.model, config["model"], priors_of(alone.model)
     own = shared["pulsars"].get(source.name, shared)
-    signals = {key: own[key] for key in own.keys() - {"gwb", "pulsars", "spectrum", "grid_days"}}
+    signals = {key: own[key] for key in PulsarNoise.model_fields}
     grids = [process.frequencies.tolist() for process in model.pulsars[0].noise]
     # The rest of the array acts only through this spacing of the nodes.
     days = model.spectrum.days if isinstance(model.spectrum, Continuous) else None

@@ -98,5 +98,5 @@ class Fit:
             yield Course(process.name, times, mean, np.sqrt(np.maximum(variances, 0.0)), process.name == WIND)
         times = np.linspace(first, last, MOST_TIMES)
         for event in own.events:
-            delay = event.delay(times, np.full(len(times), DM_REFERENCE_MHZ), self._values)
+            delay = event.course(times, np.full(len(times), DM_REFERENCE_MHZ), self._values)
             yield Course(event.name, times, delay, np.zeros(len(times)))

@@ -12,8 +12,8 @@ from abcmc.errors import InputError
 from abcmc.progress import Report, silent
 from abcmc.setup.choice import affordable
 from abcmc.setup.definition import Setup
-from abcmc.setup.misfits import warn_of_misfits
-from abcmc.setup.pilot import pilot_run
+from abcmc.setup.misfits import warn_of_misfits, warn_of_plain_misfits
+from abcmc.setup.pilot import has_pilot, pilot_run
 from abcmc.setup.starting_point import first_level
 from abcmc.solvers.base import Solver
 from abcmc.tasks.job import Job
@@ -33,7 +33,7 @@ class Check:
         toas: The number of TOAs.
         kept: The number of generalised residuals in the joint matrix.
         parameters: The number of free parameters.
-        log_likelihood: ln L at a typical point, up to a constant.
+        log_likelihood: ln L at one point within the priors, up to a constant.
         correlated: False if that leaves out the correlations, because their joint matrix is too large.
         seconds_per_call: The time that it takes.
     """
@@ -51,22 +51,27 @@ class Check:
         return (
             f"{self.config} is ready to run: {self.pulsars} pulsars, {self.toas} TOAs kept as {self.kept} "
             f"generalised residuals, {self.parameters} parameters.\n"
-            f"ln L{' without correlations' * (not self.correlated)} is {self.log_likelihood:.4f} at a typical "
+            f"ln L{' without correlations' * (not self.correlated)} is {self.log_likelihood:.4f} at one "
             f"point, and takes {1e3 * self.seconds_per_call:.3g} ms."
         )
 
 
 def check(settings: Settings, origin: str, report: Report = silent) -> Check:
-    """`abcmc run --check`: set up as a run would, and evaluate."""
+    """`abcmc run --check`: set up as a run would, and evaluate. Nothing is fitted unless the compression needs it."""
     setup = Job(settings, Path(), report=report).set_up()
     walkers_for(setup)
     level, _ = first_level(setup)
-    warn_of_misfits(setup)
+    if has_pilot(setup):
+        warn_of_misfits(setup)
+        theta = pilot_run(setup).typical
+    else:
+        warn_of_plain_misfits(setup)
+        theta = setup.model.template[setup.model.free_slots]
     like = affordable(setup, level)
-    value = like(setup.model.values(pilot_run(setup).typical))
+    value = like(setup.model.values(theta))
     if not np.isfinite(value):
         raise InputError(
-            "The covariance cannot be factorised at the best fit. Are the priors far from the data?"
+            "The covariance cannot be factorised at a point of the priors. Are they far from the data?"
         )
     return Check(
         config=origin,
@@ -76,7 +81,7 @@ def check(settings: Settings, origin: str, report: Report = silent) -> Check:
         parameters=len(setup.model.names),
         log_likelihood=float(value),
         correlated=like is level.solver or not setup.model.correlated,
-        seconds_per_call=seconds_per_call(like, pilot_run(setup).typical),
+        seconds_per_call=seconds_per_call(like, theta),
     )
 
 

@@ -51,7 +51,7 @@ def compare(
 ) -> Comparison:
     options = Data(files=(par,), ephemeris=ephemeris, clock_dir=tuple(clocks))
     (job,) = conversions([par], options, cache=False)
-    return Comparison(job.load(), tempo2.time(par, job.tim, fit))
+    return Comparison(job.load(), tempo2.time(par, job.tims[0], fit))
 
 
 def simulate(tempo2: Tempo2, form: Form, days: Array, folder: Path) -> Path:
