@@ -56,7 +56,8 @@ class HandOver:
 
     def __init__(self, model: Model, proposer: Proposer) -> None:
         self._propose = proposer
-        self._gwb = np.flatnonzero(model.common_blocks)
+        spectra = model.parameters_of([common.process for common in model.common])
+        self._gwb = np.flatnonzero([spectra[block.parameters[0]] for block in model.blocks])
         processes = [process for pulsar in model.pulsars for process in pulsar.noise]
         self._choices = [
             _blocks_of(
@@ -74,8 +75,6 @@ class HandOver:
         new = self._propose(
             mixtures, self._gwb[rng.integers(len(self._gwb), size=1)], 1.0, at.theta, at.v, rng
         )
-        if new.log_ratios[0] == -np.inf and like.model.priors.conditions:
-            return
         others = [self._propose(mixtures, blocks, 1.0, at.theta, at.v, rng) for _ in range(CANDIDATES)]
         candidates = [Proposal(at.theta, at.v, np.zeros(len(movers))), *others]
 

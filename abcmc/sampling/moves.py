@@ -1,6 +1,6 @@
 """The Metropolis updates that the block move is made of."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ from abcmc.solvers.base import Solver
 
 JUMP_SHARE = 0.75
 MARGINAL_PROPOSALS = 2  # in a step, for each pinned block
+CORRELATION_PROPOSALS = 5  # in a step, for each parameter of a free correlation
 
 Moving = Literal["all", "noise", "common"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -53,7 +54,7 @@ class Moves:
         self.spectra = [
             mine for common in model.common if (mine := among(model.parameters_of([common.process])))
         ]
-        self.correlations = among(~model.parameters_of([common.process for common in model.common]))
+        self._correlations = among(~model.parameters_of([common.process for common in model.common]))
         self.pinned = among(self.like.pinned)
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
@@ -83,14 +84,15 @@ class Moves:
             at.go(*before)
         return current
 
-    def update_common(self, at: Position, blocks: Indices, current: float, marginal: bool = False) -> float:
-        """One proposal for these blocks together. Takes and gives the common parameters' ln L, or the marginal one."""
+    def update_common(
+        self, at: Position, blocks: Indices, current: float, target: Callable[[Array], float] | None = None
+    ) -> float:
+        """One proposal for these blocks together. Takes and gives the common parameters' ln L, or that of `target`."""
         new = self._propose(self.tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
         if (ratio := new.log_ratios.sum()) == -np.inf and self.model.priors.conditions:
             return current
         values = self.model.values(new.theta)
-        target = self.like.marginal_log_likelihood if marginal else self.like.common_log_likelihood
-        proposed = at.counted(target(values, at.noise))
+        proposed = at.counted(target(values) if target else self.like.common_log_likelihood(values, at.noise))
         if not at.accepts(proposed - current + ratio):
             return current
         at.go(new.theta, new.v, values, at.noise)
@@ -103,9 +105,20 @@ class Moves:
             pair = (self.spectra[n] for n in at.rng.choice(len(self.spectra), 2, replace=False))
             proposals.append(np.concatenate([blocks[at.rng.integers(len(blocks))] for blocks in pair]))
         if proposals:
-            current = self.like.marginal_log_likelihood(at.values, at.noise)
-            for blocks in proposals:
-                current = self.update_common(at, blocks, current, marginal=True)
+            self._update_on(at, proposals, lambda values: self.like.marginal_log_likelihood(values, at.noise))
+
+    def update_correlations(self, at: Position) -> None:
+        for block in self._correlations:
+            slots = self.model.free_slots[list(self.model.blocks[block[0]].parameters)]
+            target = self.like.correlation_target(at.values, at.noise, slots[0], at.rng)
+            self._update_on(at, [block] * (CORRELATION_PROPOSALS * len(slots)), target)
+
+    def _update_on(
+        self, at: Position, proposals: Sequence[Indices], target: Callable[[Array], float]
+    ) -> None:
+        current = target(at.values)
+        for blocks in proposals:
+            current = self.update_common(at, blocks, current, target)
 
     def swap(self, at: Position) -> None:
         swap(at, self.tuning.trades)

@@ -73,6 +73,8 @@ def _propose(
         jump = jump_share == 1 or uniforms[n, 1] < jump_share * (1.0 if weights[block, 1] else 0.3)
         # Steps shaped like the prior span three decades, because the posterior may be that much narrower.
         scale = 1.0 if jump else 2.0 * (0.25 if k else 1e-3) ** uniforms[n, 2]
+        if not jump and size > 3:
+            scale *= math.sqrt(3 / size)
         for i in range(size):
             p = members[block, i]
             value = means[block, k, i] if jump else v[p]

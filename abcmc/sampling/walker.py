@@ -19,7 +19,6 @@ from abcmc.solvers.base import Solver
 
 # In rounds, how often the GWB is swapped with a process (once a step at most), and handed over.
 SWAP_EVERY, HAND_OVER_EVERY = 2, 8
-CORRELATION_PROPOSALS = 2  # in a round, for each parameter of a free correlation
 TRADE_EVERY = 4  # in turns of what is expensive, for the exchanges within a pulsar
 
 
@@ -66,6 +65,7 @@ class Walker:
             at = moves.start(order.theta, order.tuning)
             for row, step in enumerate(order.steps):
                 at.begin(random_stream(order.seed, order.walker, step))
+                moves.update_correlations(at)
                 for number in range(like.rounds):
                     self._round(at, step * like.rounds + number)
                 log_prior = like.model.priors.log_densities(at.theta).sum()
@@ -106,7 +106,4 @@ class Walker:
                 # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
                 current, proposals = reflected, proposals * (number % like.rounds == 0)
             for block in blocks * proposals:
-                current = moves.update_common(at, block, current)
-        for block in moves.correlations:
-            for _ in range(CORRELATION_PROPOSALS * len(like.model.blocks[block[0]].parameters)):
                 current = moves.update_common(at, block, current)

@@ -4,7 +4,7 @@ Methods take `values`, the model's parameters by slot (see `Model.values`), and 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,15 @@ class Conditional(ABC):
     def common_log_likelihood(self, values: Array, noise: Any) -> float:
         """The target of the common parameters, given that draw or marginalised over it."""
         return self.marginal_log_likelihood(values, noise)
+
+    def correlation_target(
+        self, values: Array, noise: Any, slot: int, rng: np.random.Generator
+    ) -> Callable[[Array], float]:
+        """The target of the free correlation that has this slot, as a function of the values.
+
+        It holds while nothing else changes, and leaves any draw of the common processes out of date.
+        """
+        return lambda values: self.marginal_log_likelihood(values, noise)
 
     def stored_log_likelihood(self, values: Array, noise: Any) -> float:
         """The one that a chain stores."""

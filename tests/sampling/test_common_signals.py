@@ -52,7 +52,7 @@ def test_two_processes_trade_their_power(other):
 def test_a_free_correlation_is_sampled_up_to_where_it_stops_being_a_covariance():
     legendre = {"kind": "legendre", "lmax": 2, "orf_legendre": 0, "orf_legendre_2": [-1, 1.5]}
     like, chain = sampled({"gwb": FREE | {"correlation": legendre}}, 600)
-    grid, heights = quadrature(like, (16, 80))
+    grid, heights = quadrature(like, (40, 60))
     allowed = np.isfinite(like.model.priors.log_densities(grid).sum(axis=1))
     assert 0.3 < allowed.mean() < 0.8
     assert_same_moments(chain, grid[allowed], heights[allowed])

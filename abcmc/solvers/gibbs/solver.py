@@ -2,9 +2,10 @@
 
 A common process's coefficients are √φ (L ξ + √s η), with ξ and η unit normals, and Γ = diag(s) + L Lᵀ (see `split`).
 η is always marginalised, as more noise in each pulsar. Given ξ the pulsars are independent, in their noise and in the
-common parameters too. It is ξ that is held, not √φ L ξ, so amplitudes and correlations move freely.
+common parameters too. It is ξ that is held, not √φ L ξ, so amplitudes move freely.
 
-Processes with the same Γ are one group, with the sum of their φ. Each group has its own ξ.
+Processes with the same Γ are one group, with the sum of their φ. Each group has its own ξ. A free correlation
+changes only between draws of ξ, on a target of its own (see `loudest`).
 """
 
 import zlib
@@ -21,8 +22,9 @@ from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
 from abcmc.solvers.base import Conditional, Solver
 from abcmc.solvers.gibbs.front import FrontVariances
+from abcmc.solvers.gibbs.loudest import Loudest
 from abcmc.solvers.gibbs.nested import Nested, Noise
-from abcmc.solvers.gibbs.split import Split, fixed_split, free_split
+from abcmc.solvers.gibbs.split import Split, split_of
 
 # `marginal_log_likelihood` marginalises each group's ξ in the leading pulsars: as many as give a matrix of this side,
 # and at least so many.
@@ -54,13 +56,14 @@ class Gibbs(Solver, Conditional):
         groups = _groups(model)
         self._shared = FrontVariances(model, self._fronts, groups)
         self._splits = [self._split(group[0]) for group in groups]
+        self._free = [model.common[group[0]].free_correlation for group in groups]
         self._free_slots = np.array(
             [slot for c in model.common if c.free_correlation for slot in c.free_correlation.slots],
             dtype=np.int64,
         )
-        first = self._held_at(model.template, None)
-        for group, split in zip(groups, first.splits, strict=True):
-            if not model.common[group[0]].free_correlation and split.shares.max() < LEAST_SHARE:
+        first = self._held_at(model.template)
+        for group, free, split in zip(groups, self._free, first.splits, strict=True):
+            if not free and split.shares.max() < LEAST_SHARE:
                 self.pinned |= model.parameters_of([model.common[number].process for number in group])
         self._held, self.joint_side = first, len(first.groups) * self._fronts.common
         self._conjugate: conjugate.Conjugate | None = None
@@ -76,18 +79,18 @@ class Gibbs(Solver, Conditional):
             ]
             order = np.argsort(heard, kind="stable")[::-1]
         leaders = max(FEWEST_LEADERS, LEADING_SIDE // self._fronts.common)
-        if common.free_correlation:
-            return free_split(common.free_correlation, self._fronts, order, leaders)
-        return fixed_split(common.correlation, self._fronts, order, leaders)
+        if free := common.free_correlation:
+            return lambda values: split_of(free(values), self._fronts, order, leaders)
+        return split_of(common.correlation, self._fronts, order, leaders)
 
-    def _held_at(self, values: Array, normals: Array | None) -> "_Held":
+    def _held_at(self, values: Array) -> "_Held":
         splits = [split if isinstance(split, Split) else split(values) for split in self._splits]
-        return _Held(values[self._free_slots].tobytes(), splits, normals, self.nested.no_means.shape[1:])
+        return _Held(values[self._free_slots].tobytes(), splits, None, self.nested.no_means.shape[1:])
 
     def _at(self, values: Array) -> "_Held":
-        """The last draw of ξ, with the correlations of these values."""
+        """The last draw of ξ. Other correlations than it was drawn for have a ξ of zero."""
         if len(self._free_slots) and values[self._free_slots].tobytes() != self._held.key:
-            self._held = self._held_at(values, self._held.normals)
+            self._held, self._conjugate = self._held_at(values), None
         return self._held
 
     def conditional(self) -> Conditional:
@@ -121,12 +124,13 @@ class Gibbs(Solver, Conditional):
     ) -> None:
         if not len((held := self._at(values)).groups):
             return
-        if self._conjugate is None or len(self._free_slots):
-            orthogonal = not len(self._free_slots) and len(set(held.groups)) == 1
+        if self._conjugate is None:
+            orthogonal = len(held.correlated) == 1
             self._conjugate = conjugate.Conjugate(np.hstack([s.mixing for s in held.splits]), orthogonal)
         matrices, vectors, _, weights = self._responses(self._shared(values), noise, held)
         normals = self._conjugate.draw(matrices, vectors, rng, MEMORY * again, weights[held.groups].T)
-        self._held = self._held_at(values, normals + MEMORY * held.normals if again else normals)
+        normals = normals + MEMORY * held.normals if again else normals
+        self._held = _Held(held.key, held.splits, normals, held.means.shape[1:])
 
     def conditional_white_noise(self, values: Array, noise: Noise, rng: np.random.Generator) -> list[Sums]:
         held = self._at(values)
@@ -138,6 +142,31 @@ class Gibbs(Solver, Conditional):
 
     def common_log_likelihood(self, values: Array, noise: Noise) -> float:
         return float(self.conditional_log_likelihoods(values, noise).sum())
+
+    def correlation_target(
+        self, values: Array, noise: Noise, slot: int, rng: np.random.Generator
+    ) -> Callable[[Array], float]:
+        rows = [row for row, free in enumerate(self._free) if free and slot in free.slots]
+        if not rows:  # its process has no correlations here
+            return lambda values: 0.0
+        self.draw_common_coefficients(values, noise, rng)
+        (row,), held, shared, size = rows, self._at(values), self._shared(values), self._fronts.common
+        correlation, lanes, shares = self._free[row], self._fronts.lanes, held.shares.copy()
+        assert correlation
+        shares[row], roots = 0.0, np.sqrt(shared.variances + LEAST_VARIANCE)
+        units = roots.max(axis=0)
+        matrices, vectors, _ = self._fronts.responses(noise.fronts, shared, shares, units)
+        means = held.means[:, :size, lanes].transpose(0, 2, 1)
+        others = np.delete(means * (roots / units)[:, None], row, axis=0).sum(axis=0)
+        precisions, mine = conjugate.dense(matrices, size)[lanes], roots[row] / units
+        pulls = vectors[:size, lanes].T - np.einsum("aij,aj->ai", precisions, others)
+        if not np.isfinite(pulls).all():
+            return lambda values: np.nan
+        share = held.shares[row].max()
+        loudest = Loudest(
+            precisions * np.outer(mine, mine), pulls * mine, means[row], share, correlation(values), rng
+        )
+        return lambda values: loudest(correlation(values))
 
     def marginal_log_likelihood(self, values: Array, noise: Noise) -> float:
         held = self._at(values)

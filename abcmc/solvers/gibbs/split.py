@@ -1,18 +1,14 @@
 """A correlation as Γ = diag(s) + L Lᵀ: a share s that each pulsar has to itself, and modes that they share."""
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from abcmc.conventions import Array, Indices
-from abcmc.model.correlation import FreeCorrelation
 from abcmc.numerics.fronts import Fronts
+from abcmc.signals.correlations import ROUNDING
 
 RANK_CUT = 1e-12
-# A free correlation's share, over the most that it could be. At the most, L would change abruptly with Γ.
-FREE_SHARE = 0.7
 
 
 class Split:
@@ -20,7 +16,7 @@ class Split:
 
     def __init__(self, shares: Array, mixing: Array, rotation: Array) -> None:
         self.shares = shares  # s
-        self.mixing = mixing  # L (by lane, modes)
+        self.mixing = mixing  # L (by lane, modes) with orthogonal columns
         self.rotation = rotation  # (modes, leading modes) with orthonormal columns
 
     @cached_property
@@ -33,8 +29,8 @@ class Split:
         return self.shares + np.sum(self.leading**2, axis=1)
 
 
-def fixed_split(correlation: Array, fronts: Fronts, order: Indices, leaders: int) -> Split:
-    """s is the least eigenvalue, and the modes are orthogonal. `order` has the pulsars that hear best first."""
+def split_of(correlation: Array, fronts: Fronts, order: Indices, leaders: int) -> Split:
+    """s is the least eigenvalue, or NaN if Γ is no covariance. `order` has the pulsars that hear best first."""
     eigenvalues, vectors = np.linalg.eigh(correlation)
     share = max(float(eigenvalues[0]), 0.0)
     modes = eigenvalues - share > RANK_CUT * eigenvalues[-1]
@@ -43,31 +39,7 @@ def fixed_split(correlation: Array, fronts: Fronts, order: Indices, leaders: int
     if len(rotation) > leaders:
         rotation, strengths, _ = np.linalg.svd(mixing[order[:leaders]].T, full_matrices=False)
         rotation = rotation[:, strengths > 1e-6 * strengths[0]]
-    shares = fronts.by_lane(np.full(len(mixing), share))
+    shares = fronts.by_lane(
+        np.full(len(mixing), np.nan if eigenvalues[0] < -ROUNDING * eigenvalues[-1] else share)
+    )
     return Split(shares, np.ascontiguousarray(fronts.by_lane(mixing.T).T), rotation)
-
-
-def free_split(
-    correlation: FreeCorrelation, fronts: Fronts, order: Indices, leaders: int
-) -> Callable[[Array], Split]:
-    """From the values (slots,) to the split, which is NaN where Γ is no covariance.
-
-    L is a Cholesky factor, with the pulsars in `order`. When Γ changes and the modes' amplitudes are held, the signal
-    then changes least in the pulsars that would notice it most.
-    """
-    lanes, rotation = fronts.lanes[order], np.eye(len(order))[:, :leaders]
-
-    @lru_cache(maxsize=4)
-    def split(key: bytes) -> Split:
-        matrix = correlation.matrix(np.frombuffer(key)).take(order, 0).take(order, 1)
-        own = matrix.diagonal().copy()
-        scaled = matrix / np.sqrt(np.outer(own, own))
-        least = lapack.dsyevr(scaled.T, compute_v=0, range="I", il=1, iu=1, overwrite_a=True)[0][0]
-        own *= FREE_SHARE * least if least > 0 else np.nan
-        np.einsum("ii->i", matrix)[:] -= own
-        shares, mixing = np.zeros(fronts.members.size), np.zeros((fronts.members.size, len(order)))
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        shares[lanes], mixing[lanes] = own, np.nan if failed else factor
-        return Split(shares, mixing, rotation)
-
-    return lambda values: split(values[correlation.slots].tobytes())
