@@ -1,6 +1,6 @@
 """Pairs of processes that can stand in for each other, and the exchange of their parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
 from abcmc.model.process import Process
+from abcmc.solvers.variances import variances_of
 
 
 class Trades(NamedTuple):
@@ -56,11 +57,8 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
     # Half of the tries with a pulsar's noise go to the pulsars that hear the GWB best, and half to any.
     shares = np.reshape(heard, (-1, 2))
     chances = (shares / np.maximum(shares.sum(axis=0), 1e-300)).mean(axis=1)
-    between = []
-    for first, second in combinations([common.process for common in model.common], 2):
-        alike_slots = [(i, j) for i, j, _ in _alike(first, second) if i in numbers and j in numbers]
-        if alike_slots:
-            between.append((-1, [(numbers[i], numbers[j], 0.0) for i, j in alike_slots]))
+    rivals = combinations([common.process for common in model.common], 2)
+    between = [(-1, pairs) for both in rivals for pairs in _between_common(model, *both, numbers)]
     found, chances = found + between, np.append(chances, [1 / len(between) for _ in between])
     width = max((len(pairs) for _, pairs in found), default=1)
     table = np.array([pairs + [(-1, -1, 0.0)] * (width - len(pairs)) for _, pairs in found]).reshape(
@@ -72,6 +70,26 @@ def find_trades(model: Model, pulsars: Sequence[Reduced]) -> Trades:
         table[..., 2],
         chances,
     )
+
+
+def _between_common(
+    model: Model, first: Process, second: Process, numbers: Mapping[int, int]
+) -> Iterator[list[tuple[int, int, float]]]:
+    """Where the spectra differ, the data decide at which frequencies they must match. So there are a few offsets."""
+    alike, values = (
+        [pair for pair in _alike(first, second) if set(pair[:2]) <= numbers.keys()],
+        model.template.copy(),
+    )
+    if not alike:
+        return
+    for i, j, _ in alike:
+        values[j] = values[i]
+    count = min(first.count, second.count)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        louder = 0.5 * np.log10(variances_of(first)(values)[:count] / variances_of(second)(values)[:count])
+        means = [louder[:2].mean(), louder[:6].mean(), louder.mean()]
+    for offset in np.unique(np.nan_to_num(means, posinf=0, neginf=0).round(2)):
+        yield [(numbers[i], numbers[j], offset * amplitude) for i, j, amplitude in alike]
 
 
 def _alike(first: Process, second: Process) -> Iterator[tuple[int, int, bool]]:

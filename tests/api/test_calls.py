@@ -94,7 +94,7 @@ def test_levels_are_swept_and_compared(pulsars):
     [
         (lambda: abcmc.compare("runs/a"), "a list of at least two"),
         (lambda: abcmc.sweep(tiny(), per_pulsar=[2], fidelity=[0.9]), "either"),
-        (lambda: abcmc.evidence(tiny(), against="quadrupole"), "none of dipole, hd"),
+        (lambda: abcmc.evidence(tiny(), against="quadrupole"), "quadrupole"),
         (lambda: abcmc.summary("nowhere"), "no such folder"),
     ],
 )

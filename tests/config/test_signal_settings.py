@@ -295,7 +295,7 @@ def test_a_simulation_gives_its_numbers_of_frequencies(tmp_path):
     assert not unasked.warnings
     for source in unasked.sources:  # as stored runs hashed them
         own = {key: value for key, value in source.injected.items() if key.startswith(source.name)}
-        assert unasked.inputs[source.name]["noise_sha256"] == digest(own)
+        assert unasked.inputs[source.name].noise_sha256 == digest(own)
 
 
 @pytest.mark.parametrize(

@@ -333,8 +333,8 @@ def test_log_spaced_bins_have_their_own_widths_and_a_limit_is_no_band(rng, saved
     assert "band" not in words(saved["spectrum"])
 
 
-def test_a_pattern_that_matches_nothing_is_named():
-    assert "Did you mean 'gw_gamma'" in refused("plot", STORED / "format-1", "--params", "gw_gama")
+def test_a_pattern_that_matches_nothing_is_named(run_copy):
+    assert "Did you mean 'gw_gamma'" in refused("plot", run_copy, "--params", "gw_gama")
 
 
 def test_a_comparison_has_the_corner_plots_axes_and_tells_its_runs_apart(rng, saved, tmp_path):

@@ -46,12 +46,8 @@ def test_a_level_reaches_its_fidelity_with_the_fewest_residuals():
     analysis = analysis_of(tiny(compression={"fidelity": 0.95, "design": DESIGN}))
     settings = analysis.settings.compression
     for name, pulsar in compressed_level(analysis, settings).description.pulsars.items():
-        fewer = settings.model_copy(update={"fidelity": None, "per_pulsar": pulsar["kept"] - 1})
-        assert (
-            compressed_level(analysis, fewer).description.pulsars[name]["fidelity"]
-            < 0.95
-            <= pulsar["fidelity"]
-        )
+        fewer = settings.model_copy(update={"fidelity": None, "per_pulsar": pulsar.kept - 1})
+        assert compressed_level(analysis, fewer).description.pulsars[name].fidelity < 0.95 <= pulsar.fidelity
 
 
 def test_the_rms_estimate_is_the_papers_formula():
