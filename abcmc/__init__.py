@@ -14,19 +14,39 @@ from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
-    from abcmc.api.results import Analysis, Comparison, Correlations, Evidence, Fidelity, Noise, Run  # noqa: F401
+    from abcmc.api.results import (  # noqa: F401
+        Analysis,
+        Comparison,
+        Correlations,
+        Evidence,
+        Fidelity,
+        Noise,
+        Reconstruction,
+        Run,
+    )
     from abcmc.data.in_memory import Pulsar  # noqa: F401
     from abcmc.signals.parameter import Parameter  # noqa: F401
     from abcmc.tasks.likelihood import Likelihood  # noqa: F401
+    from abcmc.tasks.reconstruct.signals import Signal  # noqa: F401
     from abcmc.tasks.run.check import Check  # noqa: F401
 
 _HOMES = {
     "api.calls": (
         *("sample", "check", "verify", "open_run", "summary", "read_pulsars", "simulate", "load_likelihood"),
-        *("noise", "evidence", "correlations", "analyse", "compare", "sweep", "fidelity"),
+        *("noise", "evidence", "correlations", "reconstruct", "analyse", "compare", "sweep", "fidelity"),
         *("Written", "init", "convert", "plot", "export"),
     ),
-    "api.results": ("Analysis", "Comparison", "Correlations", "Evidence", "Fidelity", "Noise", "Run"),
+    "api.results": (
+        "Analysis",
+        "Comparison",
+        "Correlations",
+        "Evidence",
+        "Fidelity",
+        "Noise",
+        "Reconstruction",
+        "Run",
+    ),
+    "tasks.reconstruct.signals": ("Signal",),
     "data.in_memory": ("Pulsar",),
     "signals.parameter": ("Parameter",),
     "tasks.likelihood": ("Likelihood",),

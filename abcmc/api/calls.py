@@ -28,7 +28,16 @@ from abcmc.parallel.team import collective, local_workers
 from abcmc.progress import reporter
 
 if TYPE_CHECKING:
-    from abcmc.api.results import Analysis, Comparison, Correlations, Evidence, Fidelity, Noise, Run
+    from abcmc.api.results import (
+        Analysis,
+        Comparison,
+        Correlations,
+        Evidence,
+        Fidelity,
+        Noise,
+        Reconstruction,
+        Run,
+    )
     from abcmc.data.in_memory import Pulsar
     from abcmc.data.pulsar import Source
     from abcmc.posterior import run as posterior
@@ -122,11 +131,12 @@ def open_run(path: RunOrPath) -> Run:
     return public_run(run.open_run(folder_of(path)))
 
 
-def summary(path: RunOrPath) -> Run | Noise | Evidence | Analysis | Correlations:
+def summary(path: RunOrPath) -> Run | Noise | Evidence | Analysis | Correlations | Reconstruction:
     """Open any stored result. Printed, it is what `abcmc summary` shows.
 
     Args:
-        path: The folder of `sample`, `noise`, `evidence` or `analyse`, or one that `correlations` had as its output.
+        path: The folder of `sample`, `noise`, `evidence` or `analyse`, or the output of `correlations` or
+            `reconstruct`.
 
     Returns:
         What the call that made the folder returned, as it is now.
@@ -294,6 +304,35 @@ def correlations(
     claim_results(folder, force)
     stored, found = correlate_run(source, folder, reporter.get(), draws=draws, bins=bins, trials=trials)
     return Correlations(folder, stored, (found, open_run(source)))
+
+
+@collective
+def reconstruct(
+    run: RunOrPath,
+    output: PathLike | None = None,
+    *,
+    draws: int | None = None,
+    bins: int | None = None,
+    force: bool = False,
+) -> Reconstruction:
+    """Draw each signal against time, and check the fit against replicated data, as `abcmc reconstruct` does.
+
+    Args:
+        run: A `Run`, or its folder.
+        output: The folder for the draws and the figures. By default the run's.
+        draws: The number of draws of the signals. By default 100 to 400, by the model's size.
+        bins: The number of bins of angle in which the correlations are tested. By default up to 15.
+        force: Also replace files that are edited, or not abcmc's.
+
+    Returns:
+        The signals, and whether the model fits.
+    """
+    from abcmc.api.results import Reconstruction
+    from abcmc.tasks.reconstruct.task import reconstruct_run
+
+    source, folder = folder_of(run), folder_of(output or run)
+    found = reconstruct_run(source, folder, reporter.get(), draws=draws, bins=bins, force=force)
+    return Reconstruction(folder, found)
 
 
 @collective

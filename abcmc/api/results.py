@@ -32,6 +32,8 @@ from abcmc.tasks.evidence.result import BayesFactor
 from abcmc.tasks.noise import folder as noise_folder
 from abcmc.tasks.noise import text as noise_text
 from abcmc.tasks.noise.folder import NoiseSummary, PulsarEntry
+from abcmc.tasks.reconstruct import result as reconstructed
+from abcmc.tasks.reconstruct.stored import Reconstructed
 from abcmc.text import suggestion
 
 if TYPE_CHECKING:
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from abcmc.optimal_statistic.findings import Findings
     from abcmc.tasks.compare import result as compared
     from abcmc.tasks.fidelity import FidelityStudy
+    from abcmc.tasks.reconstruct.signals import DrawsFile, Signal
 
 
 class _Result:
@@ -122,6 +125,12 @@ class Run(posterior.Run, _Result):
         """What `abcmc.correlations` has left in the folder, if it is of these draws."""
         found = statistic.current_results(self)
         return Correlations(self.path, found) if found else None
+
+    @property
+    def reconstruction(self) -> Reconstruction | None:
+        """What `abcmc.reconstruct` has left in the folder, if it is of these draws."""
+        found = reconstructed.current_results(self)
+        return Reconstruction(self.path, found) if found else None
 
     def corner(self, params: Patterns = None, **options: Any) -> Figure:
         """The corner plot.
@@ -292,6 +301,65 @@ class Correlations(_Result):
         return draw(statistic.FIGURES[number], self._source[0], self._stored, self._source[1], None)
 
 
+class Reconstruction(_Result):
+    """Each signal against time, and the check of the model against data that are replicated from its posterior.
+
+    Attributes:
+        path: Its folder.
+        fits: Whether the model passes the check, which is whether `p_value` is at least 0.01.
+        p_value: The least of the tests' p-values, once each allows for the number of tests.
+        verdict: The outcome in words.
+        pulsars: Their names.
+        checks: By family, "residuals", "power" and "correlations": its `fits`, `p_value`, `sentence` and `tests`. A
+            test has a `name`, `observed`, `p_value`, `adjusted_p_value`, `fits` and `sentence`.
+        summary: What reconstruction.json holds, as a dict.
+    """
+
+    def __init__(self, path: Path, stored: Reconstructed) -> None:
+        self.path, self._stored, self.summary = path, stored, stored.as_json()
+        self.fits, self.p_value, self.verdict = stored.fits, stored.p_value, stored.verdict
+        self.pulsars, self.checks = list(stored.signals), stored.checks
+
+    def __repr__(self) -> str:
+        return self._shown(
+            self.path, f"the model {'fits' if self.fits else 'does NOT fit'}", f"p = {self.p_value:.2g}"
+        )
+
+    def text(self) -> str:
+        """What `abcmc reconstruct` prints."""
+        wrote = f"Wrote {reconstructed.SUMMARY}, the draws and figures in {self.path}."
+        return f"{reconstructed.text(self._stored)}\n\n{wrote}"
+
+    def signals(self, pulsar: str) -> dict[str, Signal]:
+        """A pulsar's signals, by name."""
+        return {signal.name: signal for signal in self._file(pulsar).signals(pulsar)}
+
+    def overview(self) -> Figure:
+        """Each common process against time, in the pulsars that measure it best."""
+        from abcmc.tasks.reconstruct.figures import overview
+
+        return overview(self._stored, self._file(), None)
+
+    def page(self, pulsar: str) -> Figure:
+        """A pulsar's whitened residuals, and each of its signals, against time."""
+        from abcmc.tasks.reconstruct.figures import pulsar_page
+
+        return pulsar_page(self._stored, self._file(pulsar), pulsar)
+
+    def check(self) -> Figure:
+        """Each pulsar's p-values, and the power and the correlations against those of the replicas."""
+        from abcmc.tasks.reconstruct.figures import check
+
+        return check(self._stored, None)
+
+    def _file(self, pulsar: str | None = None) -> DrawsFile:
+        from abcmc.tasks.reconstruct.signals import DrawsFile
+
+        if pulsar is not None and pulsar not in self.pulsars:
+            raise InputError(f"{self.path} has no pulsar {pulsar!r}.{suggestion(str(pulsar), self.pulsars)}")
+        return DrawsFile(self.path / reconstructed.DRAWS)
+
+
 class Analysis(_Result):
     """The standard analysis. A stage that has no result is None, or missing from `runs`.
 
@@ -415,7 +483,7 @@ class Fidelity(_Result):
         return plot_basis(self._study.vectors, None)
 
 
-def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | None:
+def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | Reconstruction | None:
     """None for a run, and for a folder of no result."""
     if is_noise(folder):
         return Noise(folder, noise_folder.read_summary(folder))
@@ -427,7 +495,9 @@ def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | None
         return Analysis(folder, record)
     if saved := saved_record(folder):
         return Evidence(folder, saved)
-    return Correlations(folder, found) if (found := statistic.read_results(folder)) else None
+    if found := statistic.read_results(folder):
+        return Correlations(folder, found)
+    return Reconstruction(folder, checked) if (checked := reconstructed.read_results(folder)) else None
 
 
 def public_run(run: posterior.Run) -> Run:

@@ -302,6 +302,20 @@ def correlations(
 
 
 @command
+def reconstruct(
+    run: RunFolder,
+    output: Beside = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws of the signals. Default: 100 to 400.")
+    ] = None,
+    bins: Annotated[int | None, Option(metavar="N", help="Bins of angle to test. Default: up to 15.")] = None,
+    force: Replace = False,
+) -> None:
+    """Draw each signal against time, and check that the model fits."""
+    perform(lambda: abcmc.reconstruct(run, output, draws=draws, bins=bins, force=force))
+
+
+@command
 def evidence(
     config: Config,
     output: Results = None,

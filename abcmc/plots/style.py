@@ -179,7 +179,7 @@ class _Drawing(Figure):
 
 
 @contextmanager
-def _lean_fonts() -> Iterator[None]:
+def lean_fonts() -> Iterator[None]:
     """Cutting those tables down is most of the time that a PDF takes, and matplotlib has no setting for it."""
     from fontTools.subset import Options
 
@@ -221,7 +221,7 @@ def figure(
         with replacing(stem.with_name(f"{stem.name}.png")) as partial:
             drawing.savefig(partial, format="png", dpi=dpi, metadata={"Comment": comment}, **crop)
         drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
-        with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, _lean_fonts():
+        with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, lean_fonts():
             drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)
 
 

@@ -30,6 +30,12 @@ CORRELATIONS = (
     *(f"correlations-{name}.csv" for name in ("pairs", "bins", "frequencies", "pulsars", "draws")),
     *with_figures("correlations", *(f"correlations-{name}" for name in ("snr", "frequencies", "pulsars"))),
 )
+# And what `abcmc reconstruct` does.
+RECONSTRUCTION = (
+    *("reconstruction.json", "reconstruction.h5", "reconstruction-pulsars.pdf"),
+    *with_figures("reconstruction", "reconstruction-check"),
+)
+DERIVED = CORRELATIONS + RECONSTRUCTION
 
 
 class RunFiles:
@@ -69,7 +75,7 @@ class RunFiles:
         if self._steps is None:
             self._steps, self._alerts = steps, alerts(summary)
         if steps != self._steps and not (going and self._growing):
-            remove(self._path / name for name in self._pictures + CORRELATIONS)
+            remove(self._path / name for name in self._pictures + DERIVED)
             self._steps, self._growing = steps, True
         if alerts(summary) != self._alerts:
             remove(self._path / name for name in self._pictures)
@@ -126,5 +132,5 @@ def json_in(path: Path) -> dict[str, Any]:
 
 
 RUN = Layout(
-    LOG, (CHAIN, SUMMARY), CORRELATIONS + SPECTRUM + RESULTS, RESULTS, _refuse_foreign, adopt_run, "a run"
+    LOG, (CHAIN, SUMMARY), DERIVED + SPECTRUM + RESULTS, RESULTS, _refuse_foreign, adopt_run, "a run"
 )

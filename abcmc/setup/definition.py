@@ -67,6 +67,14 @@ class Setup:
             return self
         return replace(self, **_treatment(self.settings, self.workspace, self.model, self.inputs, lossy=True))
 
+    def without_loss(self) -> "Setup":
+        """With free white noise left exact, whatever level the settings ask for."""
+        if not self.linearised:
+            return self
+        return replace(
+            self, **_treatment(self.settings, self.workspace, self.model, self.inputs, lossy=False)
+        )
+
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -49,3 +49,9 @@ def interpolation_matrix(nodes: Array, points: Array) -> Array:
             weight *= (points - nodes[first + j]) / (nodes[first + i] - nodes[first + j])
         matrix[np.arange(len(points)), first + i] = weight
     return matrix
+
+
+def less_quadratics(times: Array, columns: Array) -> Array:
+    """Series (times, any) less their least-squares fits of 1, t and t²."""
+    basis = np.linalg.qr(np.vander((times - times.mean()) / (np.ptp(times) or 1.0), 3))[0]
+    return columns - basis @ (basis.T @ columns)
