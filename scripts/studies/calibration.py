@@ -38,11 +38,14 @@ WIDE: dict[str, Any] = {
     "gwb": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
     "red_noise": {"log10_A": [-17, -12.5], "gamma": [1, 6.5], "frequencies": 6},
 }
+HEARD: dict[str, Any] = {"log10_A": [-15, -13], "gamma": [2, 6], "frequencies": 4}
+SMALL = {"pulsars": 8, "toas": 30, "years": [6, 12], "toa_error": [5e-8, 2e-6], "sampling": "uneven"}
+NOISY = {"spectrum": "fourier", "red_noise": HEARD | {"log10_A": [-17, -13]}}
 # The designs are fixed in advance: one fitted to the data would make the calibration only approximate.
 DESIGN = {"log10_A": -13.8, "gamma": 13 / 3}
 WALKERS, ESS, MOST_STEPS = 2, 150, 6000
 SIGNIFICANCE = 0.05  # for all the tests of a study together
-PARAMETERS = (*GWB, "red_noise_log10_A")  # the last is that of the most precise pulsar
+NOISE = "red_noise_log10_A"  # of the most precise pulsar
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Study:
     array: dict[str, Any]
     priors: dict[str, Any]
     compressions: dict[str, dict[str, Any]]
+    parameters: tuple[str, ...] = (*GWB, NOISE)
 
 
 STUDIES = {
@@ -59,6 +63,31 @@ STUDIES = {
         {"pulsars": 5, "toas": 40, "years": [4, 15], "toa_error": [5e-8, 1e-5], "sampling": "uneven"},
         WIDE,
         {"default": {}},
+    ),
+    "several": Study(
+        100,
+        SMALL,
+        NOISY
+        | {
+            "gwb": HEARD,
+            "common": {
+                "clock": HEARD | {"correlation": "monopole"},
+                "orbit": HEARD | {"correlation": "dipole"},
+            },
+        },
+        {"default": {}},
+        (*GWB, "clock_log10_A", "clock_gamma", "orbit_log10_A", NOISE),
+    ),
+    "correlations": Study(
+        100,
+        SMALL,
+        NOISY
+        | {
+            "gwb": HEARD | {"correlation": {"kind": "anisotropic", "lmax": 2}},
+            "common": {"other": HEARD | {"correlation": {"kind": "bins", "edges": [0, 70, 180]}}},
+        },
+        {"default": {}},
+        ("gw_log10_A", "gw_orf_b_1_0", "gw_orf_b_1_1", "other_log10_A", "other_orf_bin_0", "other_orf_bin_1"),
     ),
     "levels": Study(
         100,
@@ -97,8 +126,8 @@ def one_array(study: Study, seed: int) -> list[dict[str, Any]]:
         start = start_chain(level.solver, pilot_run(analysis), WALKERS, seed)
         *_, last = drive(level.solver, start, Plan("block", seed, ESS, MOST_STEPS), Serial())
         row = {"seed": seed, "compression": name, "kept": level.description.kept, "status": last.status}
-        for parameter in PARAMETERS:
-            full = parameter if parameter in GWB else f"{best.name}_{parameter}"
+        for parameter in study.parameters:
+            full = f"{best.name}_{parameter}" if parameter == NOISE else parameter
             draws = last.chain.draws[:, :, last.chain.names.index(full)]
             row |= ranked(parameter, draws, best.injected[full])
         rows.append(row)
@@ -111,7 +140,7 @@ def by_textbook(seed: int) -> dict[str, Any]:
     pulsars = sorted((source.load() for source in sources), key=lambda pulsar: pulsar.errors[0])
     points, best = posterior(pulsars, WIDE["gwb"], seed), pulsars[0]
     row: dict[str, Any] = {"seed": seed, "compression": "textbook"}
-    for parameter, draws in zip(PARAMETERS, points.reshape(len(points), -1).T, strict=False):
+    for parameter, draws in zip((*GWB, NOISE), points.reshape(len(points), -1).T, strict=False):
         truth = best.injected[parameter if parameter in GWB else f"{best.name}_{parameter}"]
         row |= ranked(parameter, draws, truth)
     return row
@@ -119,6 +148,10 @@ def by_textbook(seed: int) -> dict[str, Any]:
 
 def compressions_of(rows: list[dict[str, Any]]) -> list[str]:
     return list(dict.fromkeys(row["compression"] for row in rows))
+
+
+def parameters_of(rows: list[dict[str, Any]]) -> list[str]:
+    return [key.removesuffix("_rank") for key in rows[0] if key.endswith("_rank")]
 
 
 def column(rows: list[dict[str, Any]], compression: str, key: str) -> Array:
@@ -134,7 +167,7 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
         "compression",
         "mean kept",
         "converged",
-        *(f"{name} {what}" for name in PARAMETERS for what in ("KS p", "mean sd")),
+        *(f"{name} {what}" for name in parameters_of(rows) for what in ("KS p", "mean sd")),
     ]
     for name in compressions_of(rows):
         cells = [
@@ -142,7 +175,7 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
             f"{column(rows, name, 'kept').mean():.0f}",
             str(np.sum(column(rows, name, "status") == "converged")),
         ]
-        for parameter in PARAMETERS:
+        for parameter in parameters_of(rows):
             cells += [
                 f"{p_value(rows, name, parameter):.2f}",
                 f"{column(rows, name, f'{parameter}_sd').mean():.3f}",
@@ -153,7 +186,7 @@ def table(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
 def beside_textbook(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
     """Array by array, so the luck of the draws cancels, and a bias shows that uniformity would not."""
     yield ["parameter", "KS p", "the textbook's", "mean rank less its", "rms difference", "ratio of mean sd"]
-    for name in PARAMETERS:
+    for name in parameters_of(rows):
         ranks, sds = (
             [column(rows, code, f"{name}_{what}") for code in ("default", "textbook")]
             for what in ("rank", "sd")
@@ -170,8 +203,9 @@ def beside_textbook(rows: list[dict[str, Any]]) -> Iterator[list[str]]:
 
 def plot(rows: list[dict[str, Any]], stem: Path) -> None:
     arrays, levels = len(rows) // len(compressions_of(rows)), np.linspace(0, 1, 201)
-    with figure(stem, 13, 4.6) as drawing:
-        for axes, parameter in zip(drawing.subplots(1, 3), PARAMETERS, strict=True):
+    lines = len(parameters_of(rows)) // 3
+    with figure(stem, 13, 4.6 * lines) as drawing:
+        for axes, parameter in zip(drawing.subplots(lines, 3).flat, parameters_of(rows), strict=True):
             for share, shade in ((0.997, "0.92"), (0.95, "0.82")):
                 low, high = np.array(binom.interval(share, arrays, levels)) / arrays
                 axes.fill_between(levels, low, high, color=shade, label=f"{100 * share:g}% by chance")
@@ -208,7 +242,9 @@ def main() -> None:
                 print(f"{done} of {arrays} arrays", flush=True)
     plot(rows, folder / "calibration")
     write_csv(folder / "ranks.csv", rows)
-    p_values = [p_value(rows, name, parameter) for name in compressions_of(rows) for parameter in PARAMETERS]
+    p_values = [
+        p_value(rows, name, parameter) for name in compressions_of(rows) for parameter in parameters_of(rows)
+    ]
     threshold = SIGNIFICANCE / len(p_values)
     passed = min(p_values) > threshold
     print(*aligned(list(table(rows))), sep="\n")

@@ -1,8 +1,9 @@
 """The exact target of a free correlation, with the process marginalised where the pulsars hear it best.
 
-A draw of the process all but fixes Γ, and to marginalise all of it takes the array's joint matrix. So, as in the paper,
-each pulsar's data are split into generalised residuals. Let c be the process's coefficients, in units of their rms, with
-the prior Γ ⊗ I. The loudest residuals are y = R c + unit noise, with the covariance M = I + R (Γ ⊗ I) Rᵀ. Given y,
+A draw of the process all but fixes Γ, and to marginalise all of it takes the array's joint matrix. So, as in the
+paper, each pulsar's data are split into generalised residuals. Let c be the process's coefficients, in units of their
+rms, with the prior Γ ⊗ I. The loudest residuals are y = R c + unit noise, with the covariance M = I + R (Γ ⊗ I) Rᵀ.
+Given y,
 
     c = u + K (y - R u - n),    u = L ξ,    L Lᵀ = Γ,    K = (Γ ⊗ I) Rᵀ M⁻¹,
 

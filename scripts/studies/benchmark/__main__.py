@@ -13,6 +13,7 @@ from scripts.studies.benchmark import first_release, mock_challenge, noise, rele
 
 PARTS = {
     "ng15": releases.nanograv,
+    "common": releases.common_signals,
     "epta": releases.epta,
     "analyse": stages.analyse,
     "noise": noise.release,

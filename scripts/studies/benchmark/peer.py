@@ -1,8 +1,10 @@
-"""enterprise on configs/ng15.yaml or configs/epta.yaml, at its fastest. Run as a process of its own; it prints JSON."""
+"""enterprise on the benchmark's models, at its fastest. Run as a process of its own; it prints JSON."""
 
 import json
+import math
 import sys
 import time
+from bisect import bisect
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -28,6 +30,7 @@ from abcmc.data.readers import read_pulsar
 from abcmc.parallel.limits import cores
 
 BY_BACKEND = selections.Selection(selections.by_backend)
+EDGES = (30, 50, 80, 100, 120, 150)  # degrees
 Uniform, fixed = parameter.Uniform, parameter.Constant
 
 
@@ -46,18 +49,44 @@ def _power_law() -> Any:
     return utils.powerlaw(log10_A=Uniform(-20, -10), gamma=Uniform(0, 7))
 
 
-def _common(pulsars: list[Any], frequencies: int) -> tuple[Any, float]:
-    """The timing model and the GWB, and the array's span."""
+@signal_base.function
+def _legendre(pos1: Any, pos2: Any, params: Any = None) -> float:
+    return 1.0 if (pos1 == pos2).all() else float(np.polynomial.legendre.legval(pos1 @ pos2, params))
+
+
+@signal_base.function
+def _bins(pos1: Any, pos2: Any, params: Any = None) -> float:
+    return 1.0 if (pos1 == pos2).all() else float(params[bisect(EDGES, math.degrees(math.acos(pos1 @ pos2)))])
+
+
+def _correlations(variant: str) -> dict[str, Any]:
+    """Those of the common processes, by name."""
+    if variant == "legendre":
+        return {"gw": _legendre(params=Uniform(-1, 1, size=6)("gw_orf_legendre"))}
+    if variant == "bins":
+        return {"gw": _bins(params=Uniform(-1, 1, size=len(EDGES) + 1)("gw_orf_bin"))}
+    others = {"monopole": utils.monopole_orf(), "dipole": utils.dipole_orf()} if variant == "three" else {}
+    return {"gw": utils.hd_orf(), **others}
+
+
+def _common(pulsars: list[Any], frequencies: int, variant: str = "") -> tuple[Any, float]:
+    """The timing model and the common processes, and the array's span."""
     span = max(p.toas[-1] for p in pulsars) - min(p.toas[0] for p in pulsars)
-    law = utils.powerlaw(log10_A=Uniform(-18, -11)("gw_log10_A"), gamma=Uniform(0, 7)("gw_gamma"))
-    gwb = gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), components=frequencies, Tspan=span, name="gw")
-    return gp_signals.MarginalizingTimingModel(use_svd=True) + gwb, span
+    model = gp_signals.MarginalizingTimingModel(use_svd=True)
+    for name, correlation in _correlations(variant).items():
+        law = utils.powerlaw(
+            log10_A=Uniform(-18, -11)(f"{name}_log10_A"), gamma=Uniform(0, 7)(f"{name}_gamma")
+        )
+        model += gp_signals.FourierBasisCommonGP(
+            law, correlation, components=frequencies, Tspan=span, name=name
+        )
+    return model, span
 
 
-def _nanograv(data: Data) -> Any:
+def _nanograv(data: Data, variant: str) -> Any:
     assert data.noise is not None
     pulsars = list(map(_pulsar, data.files))
-    model, span = _common(pulsars, 14)
+    model, span = _common(pulsars, 14, variant)
     model += white_signals.MeasurementNoise(efac=fixed(), log10_t2equad=fixed(), selection=BY_BACKEND)
     model += white_signals.EcorrKernelNoise(log10_ecorr=fixed(), selection=BY_BACKEND)
     model += gp_signals.FourierBasisGP(_power_law(), components=30, Tspan=span)
@@ -84,11 +113,11 @@ def _dip(toas: Any, freqs: Any, log10_Amp: float = 0, log10_tau: float = 0, t0: 
     return -(10**log10_Amp) * (days >= 0) * np.exp(-np.abs(days) / 10**log10_tau) * 1400 / freqs
 
 
-def _epta(data: Data) -> Any:
+def _epta(data: Data, variant: str) -> Any:
     """Its many columns that no other pulsar shares make the sparse likelihood the faster one."""
     pulsars, models = list(map(_pulsar, data.files)), []
     noise: dict[str, Any] = {}
-    common, _ = _common(pulsars, 10)  # once: enterprise correlates only the signals of one class
+    common, _ = _common(pulsars, 10, variant)  # once: enterprise correlates only the signals of one class
     for path, pulsar in zip(data.files, pulsars, strict=True):
         stored = json.loads(ipc.open_file(path).schema.metadata[b"json"])["noisedict"]
         noise |= {key.replace("t2equad", "tnequad"): value for key, value in stored.items()}
@@ -109,10 +138,16 @@ def _epta(data: Data) -> Any:
     return array
 
 
-def main(config: str, points_file: str, pulsar_file: str = "") -> None:
-    points, began = json.loads(Path(points_file).read_text()), time.perf_counter()
+def _with_vectors(point: dict[str, float]) -> dict[str, Any]:
+    """enterprise takes a correlation's parameters as one array."""
+    names = [name for name in point if "_orf_" in name]
+    return point | {name.rpartition("_")[0]: np.array([point[n] for n in names]) for name in names[:1]}
+
+
+def main(config: str, points_file: str, pulsar_file: str = "", variant: str = "") -> None:
+    points, began = list(map(_with_vectors, json.loads(Path(points_file).read_text()))), time.perf_counter()
     build = {"ng15": _nanograv, "epta": _epta}[Path(config).stem]
-    array = pulsar_alone(Path(pulsar_file)) if pulsar_file else build(load_settings(config).data)
+    array = pulsar_alone(Path(pulsar_file)) if pulsar_file else build(load_settings(config).data, variant)
     array.get_lnlikelihood(points[-1])  # its first call does the set-up
     setup, medians = time.perf_counter() - began, []
     for threads in {1, cores()}:

@@ -1,12 +1,14 @@
 """NANOGrav's 15-year set and the EPTA's published model, beside enterprise."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import abcmc
+from abcmc.conventions import Array
 from scripts.studies.benchmark.processes import (
     Finished,
     Row,
@@ -18,23 +20,47 @@ from scripts.studies.benchmark.processes import (
 from scripts.studies.common import CONFIGS, median_seconds
 
 CALLS, PEER_CALLS = 500, 20
+COMMON = ("gw_", "monopole_", "dipole_")
+
+
+# Other common signals in ng15.yaml: what each sets, and its target for an effective sample.
+VARIANTS = {
+    "three": (
+        "model.common={monopole: {correlation: monopole, frequencies: 14}, "
+        "dipole: {correlation: dipole, frequencies: 14}}",
+        "0.1 calls",
+    ),
+    "legendre": ("model.gwb.correlation={kind: legendre, lmax: 5}", "0.5 calls"),
+    "bins": ("model.gwb.correlation=bins", "0.5 calls"),
+}
+
+
+def _draws(folder: Path, names: Sequence[str]) -> Array:
+    samples, rng = abcmc.open_run(folder).samples, np.random.default_rng(0)
+    draws = rng.permutation(np.column_stack([samples[name] for name in names]))[:CALLS]
+    # A chain repeats values, and neither side is to gain by that.
+    return draws + 1e-6 * rng.random(draws.shape) * (draws.mean(axis=0) - draws)
+
+
+def _enterprise(
+    config: Path, points: list[dict[str, float]], scratch: Path, variant: str = ""
+) -> tuple[Finished, dict[str, Any]]:
+    (scratch / "points.json").write_text(json.dumps(points))
+    finished = run_python(
+        "-m", "scripts.studies.benchmark.peer", config, scratch / "points.json", "", variant
+    )
+    return finished, json.loads(finished.output.splitlines()[-1])
 
 
 def _beside_enterprise(name: str, scratch: Path, call_target: str, sample_target: str) -> Iterator[Row]:
     config = CONFIGS / f"{name}.yaml"
     compile_kernels(scratch)
     first, summary = run_abcmc(config, scratch / name)
-    like, samples = abcmc.load_likelihood(config), abcmc.open_run(scratch / name).samples
-    draws = np.column_stack([samples[name] for name in like.parameter_names])
-    rng = np.random.default_rng(0)
-    draws = rng.permutation(draws)[:CALLS]
-    # A chain repeats values, and neither side is to gain by that.
-    draws += 1e-6 * rng.random(draws.shape) * (draws.mean(axis=0) - draws)
+    like = abcmc.load_likelihood(config)
+    draws = _draws(scratch / name, like.parameter_names)
     points = [dict(zip(like.parameter_names, draw.tolist(), strict=True)) for draw in draws[:PEER_CALLS]]
-    (scratch / "points.json").write_text(json.dumps(points))
     call = median_seconds(like, draws)
-    theirs = run_python("-m", "scripts.studies.benchmark.peer", config, scratch / "points.json")
-    peer = json.loads(theirs.output.splitlines()[-1])
+    theirs, peer = _enterprise(config, points, scratch)
 
     exact = np.array([like.exact(point) for point in points])
     yield "ln L of enterprise less like.exact, range", f"{np.ptp(exact - peer['values']):.1e}", "", "1e-4"
@@ -65,6 +91,28 @@ def nanograv(scratch: Path) -> Iterator[Row]:
     yield "all cores against one", f"{sampling:.1f} s against {one:.1f} s", f"{one / sampling:.2f}x", ""
     again, _ = run_abcmc(config, scratch / "ng15-again", "sampler.ess=50")
     yield "a second run starts sampling", f"{again.seconds_to_sampling:.1f} s", "", ""
+
+
+def common_signals(scratch: Path) -> Iterator[Row]:
+    config = CONFIGS / "ng15.yaml"
+    compile_kernels(scratch)
+    for variant, (override, target) in VARIANTS.items():
+        _, summary = run_abcmc(config, scratch / variant, override)
+        like = abcmc.load_likelihood(scratch / variant / "config.yaml")
+        draws = _draws(scratch / variant, like.parameter_names)[: PEER_CALLS // 2]
+        points = [dict(zip(like.parameter_names, draw.tolist(), strict=True)) for draw in draws]
+        _, peer = _enterprise(config, points, scratch, variant)
+        spread = np.ptp(np.array([like.exact(point) for point in points]) - peer["values"])
+        yield f"{variant}: ln L of enterprise less like.exact, range", f"{spread:.1e}", "", ""
+        sampling = summary["seconds"]["sampling"]
+        ess = min(own["ess"] for name, own in summary["parameters"].items() if name.startswith(COMMON))
+        figures = f"{sampling:.1f} s for ESS {ess:.0f}, against {1e3 * peer['call']:.0f} ms a call"
+        yield (
+            f"{variant}: sampling, per effective sample",
+            figures,
+            f"{sampling / ess / peer['call']:.3f} calls",
+            target,
+        )
 
 
 def epta(scratch: Path) -> Iterator[Row]:
