@@ -23,6 +23,11 @@ class Proposal(NamedTuple):
 class Proposer:
     def __init__(self, model: Model) -> None:
         self._priors, self._members = model.priors, members_of(model.blocks)
+        shaped = np.array([prior.kind != "uniform" for prior in model.priors.settings] + [False])
+        for condition in model.priors.conditions:
+            shaped[condition.parameters] = True
+        self._shaped = shaped[self._members].any(axis=1)  # the blocks whose priors are more than boxes
+        self._here: tuple[Array, Array] = np.empty(0), np.empty(0)  # the last θ, with its prior densities
 
     def __call__(
         self,
@@ -38,8 +43,10 @@ class Proposer:
         new = Proposal(
             *_propose(*mixtures, members, blocks, jump_share, priors.low, priors.high, theta, v, *randoms)
         )
-        if not priors.uniform:
-            change = np.append(priors.log_densities(new.theta) - priors.log_densities(theta), 0.0)
+        if not priors.uniform and self._shaped[blocks].any():
+            if theta is not self._here[0]:
+                self._here = theta, priors.log_densities(theta)
+            change = np.append(priors.log_densities(new.theta) - self._here[1], 0.0)
             new.log_ratios[:] += change[members[blocks]].sum(axis=1)
         return new
 
