@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,8 @@ import numpy as np
 from abcmc.config.settings import Data
 from abcmc.data.checks import check_pulsar
 from abcmc.data.partim.pairing import pulsars_in, tims_of
-from abcmc.data.partim.par import read_par
-from abcmc.data.partim.tim import read_tim
+from abcmc.data.partim.par import Par, read_par
+from abcmc.data.partim.tim import read_tim, text_digest
 from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
 from abcmc.disk.cache import Arrays, cached
 from abcmc.disk.ledger import sha256
@@ -94,7 +95,8 @@ def conversions(
         raise InputError(
             'par/tim files need PINT. Install the extra: pip install ".[pint]" in abcmc\'s folder.'
         ) from None
-    supplies = [_ephemeris_digest(options.ephemeris), _clock_digest(options.clock_dir)]
+    files = [_ephemeris_digest(options.ephemeris), _clock_digest(options.clock_dir)]
+    supplies = [files, options.horizon_cut, options.backend_flag]
     alone = sum(path.suffix.lower() == ".par" for path in options.files) == 1
     found = []
     for path in pars:
@@ -103,7 +105,12 @@ def conversions(
             if not options.wants(par.name):
                 continue
             tims = tims_of(path, par.name, options.tim, alone)
-            tim = read_tim(tims, par)
+            # Parsing a release's TOAs takes many seconds, only to find that they are converted already.
+            text = text_digest(tims) if cache else None
+            key = text and f"par/tim identity {_hash([text, sha256(path), supplies])}"
+            plain, whole, said = map(
+                str, cached(key, partial(_identity, par, tims, supplies), _CODE)["hashes"]
+            )
         except InputError as error:
             if pulsars_in(path.name) & set(options.exclude):
                 continue
@@ -111,17 +118,22 @@ def conversions(
                 raise
             faults[path] = error
             continue
-        content = [par.timing, par.noise, tim.canonical, supplies, options.horizon_cut, options.backend_flag]
-        plain = _hash(content)
-        whole = _hash([plain, par.tempo2, [(toa.flags, toa.error) for toa in tim.toas]])
-        said = [par.assumptions, tim.weighted, tim.account.assumptions, tim.account.notes]
-        key = f"par/tim {pint} {whole} {_hash(said)}"
+        key = f"par/tim {pint} {whole} {said}"
         found.append(Conversion(path, tims, par.name, options, plain, whole, key if cache else None))
     used = {tim for job in found for tim in job.tims}
     idle = [str(path) for path in options.tim if path.is_file() and path not in used]
     if idle and not (options.pulsars or options.exclude):
         log.warning("These tim files match no par file by name, and are not used: %s.", ", ".join(idle))
     return found
+
+
+def _identity(par: Par, tims: Sequence[Path], supplies: list[Any]) -> Arrays:
+    """The two digests of a `Conversion`, and a hash of what its reading remarks on."""
+    tim = read_tim(tims, par)
+    plain = _hash([par.timing, par.noise, tim.canonical, *supplies])
+    whole = _hash([plain, par.tempo2, [(toa.flags, toa.error) for toa in tim.toas]])
+    said = [par.assumptions, tim.weighted, tim.account.assumptions, tim.account.notes]
+    return {"hashes": np.array([plain, whole, _hash(said)])}
 
 
 def _hash(content: object) -> str:

@@ -1,5 +1,6 @@
 """The TOAs of a tim file and those it includes, with its commands carried out as tempo2 or PINT does."""
 
+import hashlib
 import math
 import os
 import re
@@ -93,6 +94,31 @@ def read_tim(given: Path | Sequence[Path], par: Par | None = None) -> Tim:
     return tim
 
 
+def text_digest(paths: Sequence[Path]) -> str | None:
+    """Of tim files and all that they may include, without parsing them. None if any cannot be read."""
+    digest, waiting, size = hashlib.sha256(), list(paths), 0
+    seen: set[Path] = set()
+    while waiting:
+        if (path := waiting.pop()).resolve() in seen:
+            continue
+        seen.add(path.resolve())
+        try:
+            text = decoded_text(path, "tim file", MAX_BYTES - size)
+        except InputError:
+            return None
+        size += len(text) + 4096
+        digest.update(ascii((str(path), text)).encode())
+        lines = tim_lines.lines_of(text) if "INCLUDE" in text.upper() else ()
+        waiting += [_included(path, line) for line in lines if line.upper().split()[:1] == ["INCLUDE"]]
+    return digest.hexdigest()
+
+
+def _included(path: Path, line: str) -> Path:
+    """The name may have spaces in it, or a remark after it."""
+    names = [path.parent / name for name in (line.strip()[len("INCLUDE") :].strip(), *line.split()[1:2])]
+    return next(filter(os.path.isfile, names), names[0])
+
+
 class _Reader:
     """One reading, by tempo2's rules or PINT's. TOAs that have a flag among `cuts` are left out."""
 
@@ -149,10 +175,7 @@ class _Reader:
                 self._ended = True
                 return
             elif command == "INCLUDE":
-                # The name may have spaces in it, or a remark after it.
-                names = [path.parent / name for name in (line.strip()[len(command) :].strip(), *words[1:2])]
-                included = next(filter(os.path.isfile, names), names[0])
-                self.included.add(included.resolve())
+                self.included.add((included := _included(path, line)).resolve())
                 self._read(included, (*parents, path.resolve()), free_format)
             elif free_format and tim_lines.is_stray(words):
                 self.odd.strays.append(f"{path.name}, line {number}, {shortened(line.strip())}")
