@@ -11,6 +11,8 @@ Indices = NDArray[np.int64]
 DAY = 86400.0
 YEAR = 365.25 * DAY
 DM_REFERENCE_MHZ = 1400.0
+DISPERSION = 1 / 2.41e-4  # s MHz² for a unit of DM, as pulsar timing has it by convention
+DM_SUFFIX = " (DM)"  # after a backend's name, for the rows that are its wideband DMs
 EPOCH_SECONDS = 1.0
 
 

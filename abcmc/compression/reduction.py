@@ -138,7 +138,7 @@ def reduce_pulsar(columns: Columns, amplitudes: Array, rank: int | None = None) 
         white_log_determinant=white_log_determinant,
         timing_log_determinant=2 * float(np.log(singular[:rank]).sum()),
         rest=float(np.sum((after[:, -1] - directions @ data) ** 2)),
-        rms=float(np.sqrt(np.average(postfit**2, weights=pulsar.errors**-2))),
+        rms=float(np.sqrt(np.average(postfit**2, weights=pulsar.is_toa / pulsar.errors**2))),
     )
 
 

@@ -20,7 +20,17 @@ from abcmc.config.signals import (
     Signal,
     SolarWind,
 )
-from abcmc.config.values import EFAC, LOG_SECONDS, Prior, Quantity, SpectrumKind, is_off, word_of, word_or
+from abcmc.config.values import (
+    EFAC,
+    LOG_DM,
+    LOG_SECONDS,
+    Prior,
+    Quantity,
+    SpectrumKind,
+    is_off,
+    word_of,
+    word_or,
+)
 from abcmc.errors import InputError
 from abcmc.text import shortened
 
@@ -33,6 +43,7 @@ PROCESS_NAMES = {
 }
 GWB = "gw"  # and the name that `gwb` has
 MOST_NAMED = 100
+DM_WHITE = ("dmefac", "log10_dmequad")  # the keys of white noise that are of wideband DMs
 
 _LogSeconds = Annotated[float | Prior | None, word_or("noise", LOG_SECONDS.value, None)]
 
@@ -44,6 +55,9 @@ class WhiteNoise(OneEquad):
     log10_t2equad: _LogSeconds = None
     log10_tnequad: _LogSeconds = None
     log10_ecorr: _LogSeconds = None
+    dmefac: Annotated[float | Prior | None, word_or("noise", EFAC.value, None)] = None
+    log10_dmequad: Annotated[float | Prior | None, word_or("noise", LOG_DM.value, None)] = None
+    unsaid = DM_WHITE
 
 
 def _stays_fixed(value: object) -> bool:

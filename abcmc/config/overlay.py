@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from abcmc.config.formulas import DELAY, SHAPE
+from abcmc.config.section import EQUADS
 from abcmc.config.values import is_off, is_on
 
 NAMED = ("extra_noise", "extra_ecorr", "events")
@@ -55,8 +56,8 @@ def _section(shared: Any, own: Any) -> Any:
 
 def _displaced(key: str, shared: Mapping[str, Any], mine: Mapping[str, Any]) -> bool:
     """Whether a key of the array's has no meaning beside the pulsar's."""
-    if key.endswith("equad"):  # one convention replaces the other
-        return any(str(name).endswith("equad") for name in mine)
+    if key in EQUADS:  # one convention replaces the other
+        return any(name in EQUADS for name in mine)
     if "kind" in mine and "kind" in shared and DELAY.get(mine["kind"]) != DELAY.get(shared["kind"]):
         return True
     old, new = (SHAPE.get(given.get("shape") or "power_law") for given in (shared, mine))

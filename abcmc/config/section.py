@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, Va
 from abcmc.config.values import is_off, is_on
 from abcmc.text import shortened, suggestion
 
+EQUADS = ("log10_t2equad", "log10_tnequad")  # two conventions for one thing
 INJECTED = {"injected": True}  # the context in which the sections under data.simulate are validated
 
 
@@ -50,7 +51,7 @@ class Section(BaseModel):
 class OneEquad(Section):
     @model_validator(mode="after")
     def _one_convention(self) -> Self:
-        if sum(key.endswith("equad") and value is not None for key, value in self) > 1:
+        if sum(key in EQUADS and value is not None for key, value in self) > 1:
             raise ValueError("log10_t2equad and log10_tnequad are two conventions for one thing; give one")
         return self
 

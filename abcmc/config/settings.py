@@ -1,5 +1,6 @@
 """The frozen settings that a config file turns into."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,13 +11,15 @@ from abcmc.config.continuous import check_index
 from abcmc.config.model import Model
 from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths, one_or_more
 from abcmc.config.section import Section, Switchable
-from abcmc.config.simulation import Seed, Simulation
+from abcmc.config.simulation import DM_ERROR, Seed, Simulation
 from abcmc.config.toas import KeptToas, OrAll
 from abcmc.config.values import (
     LOG_AMPLITUDE,
     SPECTRAL_INDEX,
     Quantity,
     is_list,
+    is_off,
+    is_on,
     one_of,
     positive,
     switch,
@@ -47,6 +50,11 @@ def _any_names(value: Any) -> tuple[str, ...]:
     return () if is_list(value) and not len(value) else _names(value)
 
 
+class Wideband(Section):
+    # `given` keeps each DMJUMP at its value, unless the par file fits it.
+    dm_jumps: Annotated[Literal["given", "fit"], one_of("given", "fit")] = "given"
+
+
 class Data(Section):
     files: Annotated[tuple[Path, ...], PlainValidator(matching_files)] = ()  # absolute and sorted
     tim: Annotated[tuple[Path, ...], PlainValidator(matching_paths)] = ()  # tim files, or folders of them
@@ -55,6 +63,7 @@ class Data(Section):
     pulsars: Annotated[tuple[str, ...] | None, PlainValidator(_names)] = None
     exclude: Annotated[tuple[str, ...], PlainValidator(_any_names)] = ()
     toas: Annotated[KeptToas, OrAll] = KeptToas()
+    wideband: Annotated[Wideband | None, Switchable] = None
     simulate: Annotated[Simulation | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None
     equad_convention: _Equad = None  # what a bare log10_equad means
@@ -62,6 +71,17 @@ class Data(Section):
     ephemeris: _Existing = None
     clock_dir: _Ordered = ()  # the first folder that has a file gives it
     horizon_cut: Annotated[float | None, PlainValidator(lambda value: HORIZON_CUT.number(value))] = None
+
+    @classmethod
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        mock = {} if is_on(given.get("simulate")) else given.get("simulate")
+        if (
+            isinstance(mock, Mapping)
+            and mock.get("dm_error") is None
+            and not is_off(given.get("wideband", "off"))
+        ):
+            return given | {"simulate": {**mock, "dm_error": DM_ERROR}}
+        return given
 
     def wants(self, pulsar: str) -> bool:
         return pulsar not in self.exclude and (self.pulsars is None or pulsar in self.pulsars)

@@ -4,17 +4,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ModelWrapValidatorHandler, PlainValidator, ValidationInfo, model_validator
 
-from abcmc.config.model import ArraySignals, PulsarNoise
+from abcmc.config.model import DM_WHITE, ArraySignals, PulsarNoise
 from abcmc.config.overlay import with_pulsars_completed
 from abcmc.config.section import INJECTED, OneEquad, is_injected
-from abcmc.config.values import EFAC, LOG_SECONDS, Quantity, one_of, whole
+from abcmc.config.values import EFAC, LOG_DM, LOG_SECONDS, Quantity, one_of, whole
 
 MOST_EPOCHS = 2000
 MOST_TOAS = 20_000_000
 FEWEST_TOAS = 16
+DM_ERROR = 1e-4  # pc/cm³, where data.wideband is on and no other is given
 
 Seed = Annotated[int, PlainValidator(whole(0, 2**64 - 1))]
 _TOA_ERROR = Quantity(1e-12, 1e-2, unit=" seconds")
+_DM_ERROR = Quantity(1e-9, 1, unit=" pc/cm³")
 _YEARS = Quantity(0.1, 100)
 _LogSeconds = Annotated[float | None, PlainValidator(lambda value: LOG_SECONDS.number(value))]
 
@@ -26,6 +28,9 @@ class InjectedWhiteNoise(OneEquad):
     log10_t2equad: _LogSeconds = None
     log10_tnequad: _LogSeconds = None
     log10_ecorr: _LogSeconds = None
+    dmefac: Annotated[float | None, PlainValidator(lambda value: EFAC.number(value))] = None
+    log10_dmequad: Annotated[float | None, PlainValidator(lambda value: LOG_DM.number(value))] = None
+    unsaid = DM_WHITE
 
 
 class InjectedNoise(PulsarNoise):
@@ -42,11 +47,15 @@ class Simulation(InjectedNoise, ArraySignals):
     years: Annotated[float | tuple[float, float], PlainValidator(_YEARS.number_or_pair)] = 5.0
     # A pair is a log-uniform draw for each pulsar.
     toa_error: Annotated[float | tuple[float, float], PlainValidator(_TOA_ERROR.number_or_pair)] = 1e-7
+    # With it, each TOA comes with a DM.
+    dm_error: Annotated[float | None, PlainValidator(lambda value: _DM_ERROR.number(value))] = None
     sampling: Annotated[Literal["even", "uneven"], one_of("even", "uneven")] = "even"
     toas_per_epoch: Annotated[int, PlainValidator(whole(1, 10_000))] = 1
     backends: Annotated[int, PlainValidator(whole(1, 20))] = 1
     # In YAML an entry gives only what differs from the array's settings; here it is complete.
     by_pulsar: dict[str, InjectedNoise] = {}
+
+    unsaid = ("dm_error",)
 
     @property
     def epochs(self) -> int:

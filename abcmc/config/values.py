@@ -210,6 +210,7 @@ def quantity_of(parameter: Parameter) -> Quantity:
 
 LOG_AMPLITUDE, SPECTRAL_INDEX = map(quantity_of, POWER_LAW.parameters)
 LOG_SECONDS = Quantity(-20, -1, logarithm=True, unit=" (log10 of seconds)")
+LOG_DM = Quantity(-20, 0, logarithm=True, unit=" (log10 of pc/cm³)")
 EFAC = Quantity(0, 1000, above_low=True)
 SpectrumKind = Annotated[Literal["continuous", "fourier"], one_of("continuous", "fourier")]
 frequency_count = whole(1, MOST_FREQUENCIES)

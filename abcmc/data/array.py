@@ -5,14 +5,16 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from abcmc.config.settings import Data
-from abcmc.conventions import EPOCH_SECONDS
+from abcmc.conventions import DM_SUFFIX, EPOCH_SECONDS
 from abcmc.data.duplicates import fingerprints, repeated_toas
+from abcmc.data.noise_keys import DM_KEY
 from abcmc.data.partim.conversion import Conversion, conversions
 from abcmc.data.partim.pairing import pulsars_in
 from abcmc.data.partim.par import read_par
@@ -61,7 +63,10 @@ def excluded_as(path: Path, data: Data) -> set[str]:
 def _open(flag: str | None, entry: Path | Conversion) -> Source | InputError:
     try:
         if isinstance(entry, Conversion):
-            return source_of(entry.load(), str(entry.par), entry.digest, partial(narrowed, entry.load))
+            source = source_of(entry.load(), str(entry.par), entry.digest, partial(narrowed, entry.load))
+            # Stored runs that do not use the DMs know their noise values by a hash without the DMs' own.
+            used = {key: value for key, value in source.noise.items() if not DM_KEY.fullmatch(key)}
+            return source if entry.options.wideband else replace(source, noise=used)
         digest, load = sha256(entry), partial(read_pulsar, entry, flag)
         if flag is not None:
             digest = hashlib.sha256(f"{digest} {flag}".encode()).hexdigest()
@@ -71,6 +76,9 @@ def _open(flag: str | None, entry: Path | Conversion) -> Source | InputError:
 
 
 def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Pulsar]) -> Source:
+    of_dms = np.unique(pulsar.backends[~pulsar.is_toa])
+    if pulsar.dm_rows is not None:
+        pulsar = replace(pulsar, dm_rows=None).rows(pulsar.is_toa)
     backends = tuple(map(str, np.unique(pulsar.backends)))
     times = {backend: np.sort(pulsar.toas[pulsar.backends == backend]) for backend in backends}
     copies, repeats = repeated_toas(pulsar)
@@ -91,6 +99,8 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         stored_keys=frozenset(pulsar.noise),
         further_noise=dict.fromkeys(key for key in pulsar.nulls if key.startswith(f"{pulsar.name}_")),
         fingerprints=fingerprints(pulsar),
+        has_dms=bool(pulsar.dms and (pulsar.dms["errors"] > 0).any()),
+        dm_backends=tuple(str(name).removesuffix(DM_SUFFIX) for name in of_dms),
     )
 
 

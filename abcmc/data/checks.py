@@ -42,6 +42,11 @@ def _shape_fault(pulsar: Pulsar) -> str | None:
         return "it has no TOAs"
     if any(column.shape != (count,) for column in columns) or design.ndim != 2 or len(design) != count:
         return f"its residuals, errors, frequencies, flags and design matrix do not all have {count} rows"
+    shapes = dict.fromkeys(("residuals", "errors", "backends", *pulsar.dms), (count,))
+    if pulsar.dms and shapes | {"design_matrix": design.shape} != {k: v.shape for k, v in pulsar.dms.items()}:
+        return (
+            "its wideband DMs do not have residuals, errors, backends and a design matrix to match its TOAs'"
+        )
     if pulsar.position.shape != (3,) or not abs(np.linalg.norm(pulsar.position) - 1) < 1e-4:
         return f"its position {pulsar.position.tolist()} is not a unit vector"
     return None
@@ -59,7 +64,7 @@ def _value_fault(pulsar: Pulsar) -> str | None:
     for fault, where in faults.items():
         if where.any():
             return f"{where.sum()} of its {count} TOAs have {fault}, the first in row {np.argmax(where)} (from 0)"
-    if not has_freedom(pulsar):
+    if not (pulsar.dms or has_freedom(pulsar)):
         return f"it has {count} TOAs and {parameters} timing parameters, so nothing is left after the fit"
     return None
 

@@ -15,6 +15,7 @@ from abcmc.conventions import DAY
 from abcmc.data.array import source_of
 from abcmc.data.checks import has_freedom
 from abcmc.data.pulsar import Loader, Pulsar, Source
+from abcmc.data.wideband import with_dm_rows
 from abcmc.errors import InputError
 from abcmc.signals.chromatic import check_radio
 from abcmc.signals.selection import Mask, Selection
@@ -22,7 +23,7 @@ from abcmc.signals.selection import Mask, Selection
 log = logging.getLogger(__name__)
 
 
-def cut_array(sources: Sequence[Source], kept: KeptToas) -> list[Source]:
+def cut_array(sources: Sequence[Source], kept: KeptToas, wideband: bool) -> list[Source]:
     """A pulsar that loses no TOA stays as it is, and so keeps its identity."""
     left, emptied, hint = [], [], ""
     lacking: dict[str, list[str]] = {}  # the pulsars without each flag
@@ -40,10 +41,10 @@ def cut_array(sources: Sequence[Source], kept: KeptToas) -> list[Source]:
             lacking.setdefault(flag, []).append(source.name)
         for entry, matched in selection.matches(pulsar.flags).items():
             idle[entry] = idle.get(entry, True) and not matched
-        mask = selection.mask(pulsar.toas, pulsar.radio_frequencies, pulsar.flags)
+        mask = pulsar.selected(selection)
         if mask.all():
             left.append(source)
-        elif cut := _cut(source, pulsar, mask, selection):
+        elif cut := _cut(source, pulsar, mask, selection, wideband):
             left.append(cut)
         else:
             emptied.append(f"{source.name} ({mask.sum()} TOAs left)" if mask.any() else source.name)
@@ -64,10 +65,12 @@ def cut_array(sources: Sequence[Source], kept: KeptToas) -> list[Source]:
     return left
 
 
-def _cut(source: Source, whole: Pulsar, mask: Mask, selection: Selection) -> Source | None:
+def _cut(source: Source, whole: Pulsar, mask: Mask, selection: Selection, wideband: bool) -> Source | None:
     """None where nothing is left once the timing model is fitted."""
     pulsar = whole.rows(mask)
-    if not mask.any() or np.ptp(pulsar.toas) < DAY or not has_freedom(pulsar):
+    if not mask.any() or np.ptp(pulsar.toas) < DAY:
+        return None
+    if not has_freedom(with_dm_rows(pulsar) if wideband and pulsar.dms else pulsar):
         return None
     emptied = np.asarray(whole.design_matrix.any(axis=0) & ~pulsar.design_matrix.any(axis=0))
     # By the settings, since rounding can change the order of the TOAs from one machine to the next.

@@ -21,7 +21,7 @@ from abcmc.disk.atomic import atomically
 from abcmc.errors import InputError
 
 # Of the metadata that abcmc adds, under the key "abcmc". Only a file with ECORR groups is marked as
-# format 2, because a reader of format 1 would drop them.
+# format 2, because a reader of format 1 would drop them. Wideband DMs need no mark: older readers never use them.
 FORMAT = 2
 _POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
 # What enterprise stores for a pulsar whose distance (kpc, with its error) and dispersion it does not know.
@@ -70,6 +70,13 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         backends = words("backend_flags")
     else:
         backends = backends_from_flags(present, first_values, len(table), flag, origin)
+
+    def of_dms(number: int, key: str) -> np.ndarray:
+        if key == "design_matrix":
+            return stacked([f"dm_{name}" for name in matrix]) if design else np.empty((len(table), 0))
+        column = read([f"dms_{number}"])[0]
+        return _words(column) if key == "backends" else column.to_numpy()
+
     noise = entries(about.get("noisedict") or {}, str(path))
     groups = [str(label) for label in ours.get("ecorr_groups", ())]
     pulsar = Pulsar(
@@ -90,8 +97,10 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         earth=vectors("earth"),
         directions=vectors("directions"),
         ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
+        dms={key: of_dms(number, key) for number, key in enumerate(ours.get("dms", ()))},
         nulls=tuple(key for key, value in noise.items() if value is None),
-        other_metadata={"fitpars": list(map(str, about.get("fitpars") or ()))},
+        other_metadata={key: about[key] for key in ("dm", "dmx") if about.get(key) is not None}
+        | {"fitpars": list(map(str, about.get("fitpars") or ()))},
     )
     if not ours:
         return pulsar
@@ -132,6 +141,9 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
     columns |= {f"Mmat_{i}": column for i, column in enumerate(pulsar.design_matrix.T)}
     columns |= {f"flags_{name}": values for name, values in pulsar.flags.items()}
     columns |= {f"ecorr_group_{i}": mask for i, mask in enumerate(pulsar.ecorr_groups.values())}
+    columns |= {f"dms_{i}": values for i, values in enumerate(pulsar.dms.values()) if values.ndim == 1}
+    if pulsar.dms:
+        columns |= {f"dm_Mmat_{i}": column for i, column in enumerate(pulsar.dms["design_matrix"].T)}
     columns = _placeholders(pulsar) | dict(pulsar.other_columns) | columns
     for field, name in _POSITIONS.items():
         if (vectors := getattr(pulsar, field)) is not None:
@@ -152,6 +164,7 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
             "injected": dict(pulsar.injected),
             "notes": pulsar.notes,
             "assumptions": pulsar.assumptions,
+            **({"dms": list(pulsar.dms)} if pulsar.dms else {}),
         },
     }
     with atomically(path) as partial, _opened(partial, "w") as stream:

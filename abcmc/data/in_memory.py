@@ -20,6 +20,7 @@ from abcmc.data.feather import write_feather
 from abcmc.data.flags import backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.positions import EARTH, known
+from abcmc.data.wideband import without_dm_rows
 from abcmc.disk.atomic import atomically
 from abcmc.disk.outputs import make_folder
 from abcmc.errors import InputError
@@ -52,6 +53,8 @@ class Pulsar:
         planetssb: (n, 9, 3 or more) the same for the planets, of which only the Earth, at index 2, is read.
         pos_t: (n, 3) the unit vector towards the pulsar at each TOA, in the frame of those two.
         ecorr_groups: (n,) masks by label, for a par file's ECORRs that span backends.
+        dms: Wideband DMs in pc/cm³, as `read_pulsars` gives them: "residuals" against the timing model, "errors" and
+            "backends", each (n,); "design_matrix" (n, m), to go with `Mmat`; and a mask for each DMJUMP.
         injected: A simulation's true values, by parameter.
         notes: Warnings from the making of its file, which are repeated whenever it is used.
     """
@@ -72,13 +75,14 @@ class Pulsar:
     ecorr_groups: dict[str, Array] = field(default_factory=dict)
     injected: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    dms: dict[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<abcmc pulsar {self.name}: {np.size(self.toas)} TOAs>"
 
 
 def published(pulsar: internal.Pulsar, noise: Mapping[str, float | None]) -> Pulsar:
-    planets = None
+    pulsar, planets = without_dm_rows(pulsar), None
     if pulsar.earth is not None:
         planets = np.full((len(pulsar.toas), PLANETS, 3), np.nan)
         planets[:, EARTH] = pulsar.earth
@@ -97,6 +101,7 @@ def published(pulsar: internal.Pulsar, noise: Mapping[str, float | None]) -> Pul
         planetssb=planets,
         pos_t=pulsar.directions,
         ecorr_groups=dict(pulsar.ecorr_groups),
+        dms=dict(pulsar.dms),
         injected=dict(pulsar.injected),
         notes=pulsar.notes,
     )
@@ -157,6 +162,7 @@ def _checked(given: Any, origin: str) -> internal.Pulsar:
         earth=vectors("planetssb", EARTH),
         directions=vectors("pos_t"),
         ecorr_groups=groups,
+        dms={key: np.asarray(values) for key, values in mapping("dms").items()},
     )
     check_pulsar(pulsar, origin)
     if not pulsar.design_matrix.shape[1]:

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from abcmc.conventions import backend_prefix
 from abcmc.data.checks import backends_share_epochs
-from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, indexed_prefix, meaning, spellings
+from abcmc.data.noise_keys import BOOKKEEPING, DM_KEY, LOOKS_WHITE, indexed_prefix, meaning, spellings
 from abcmc.data.pulsar import Pulsar, Source
 from abcmc.data.white_values import FAMILIES, BackendValues, checked
 from abcmc.errors import InputError
@@ -17,6 +18,11 @@ from abcmc.signals.frequencies import MOST_FREQUENCIES
 from abcmc.text import suggestion
 
 _SECTIONS = {"dm_gp": "dm_noise", "chrom_gp": "chromatic_noise", "gp_sw": "solar_wind.variation"}
+_DM_LIMITS = {
+    "dmefac": (1e-10, 1e10, "positive"),
+    "log10_dmequad": (-math.inf, 0, "log10 of pc/cm³, and at most 0"),
+    "dmjump": (-1, 1, "within 1 pc/cm³ of 0"),
+}
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,21 @@ class NoiseValues:
         for backend in self._source.backends:
             self._used.update(key for family in FAMILIES for key, _ in backends.keys(backend, family)[:1])
         return backends.by_backend(chosen, bool(spanning or self._extra))
+
+    def of_dms(self, label: str, kind: str) -> float | None:
+        """A backend's dmefac or log10_dmequad, or a receiver's dmjump. Without its own it has the pulsar's."""
+        keys = (
+            f"{prefix}_{kind}" for prefix in (backend_prefix(self._source.name, label), self._source.name)
+        )
+        if (key := next(filter(self._source.noise.__contains__, keys), None)) is None:
+            return None
+        self._used.add(key)
+        value, (low, high, rule) = self._source.noise[key], _DM_LIMITS[kind]
+        if not low <= value <= high:
+            raise InputError(
+                f"{self._source.origin}: the noise value {key} is {value:g}, but must be {rule}."
+            )
+        return value
 
     def spanning_ecorrs(self, chosen: Collection[str] = ()) -> list[SpanningEcorr]:
         """These add to what `white` gives. An ECORR among the kinds in `chosen` takes their place."""
@@ -134,7 +155,7 @@ class NoiseValues:
             if key in self._used or value in (None, -math.inf) or BOOKKEEPING.fullmatch(ending):
                 continue
             backend, quantity = meaning(ending)
-            if backend in cut:
+            if backend in cut or (DM_KEY.fullmatch(ending) and not self._source.dm_backends):
                 continue
             fits = quantity in FAMILIES and backend in ("", *self._source.backends)
             unfit = LOOKS_WHITE.search(ending) and not (fits or key in self._extra or key in self._groups)
@@ -194,9 +215,9 @@ class NoiseValues:
             if key in source.given_keys or not covered:  # data.noise wins over the par file
                 masks[key] = mask
         if self._whole_basis in present:
-            masks[self._whole_basis] = np.ones(len(source.toas), dtype=bool)
+            masks[self._whole_basis] = self._pulsar.is_toa
         if self._whole in present and len(source.backends) - len(own) > 1:
-            mask = ~np.isin(self._pulsar.backends, list(own))
+            mask = ~np.isin(self._pulsar.backends, list(own)) & self._pulsar.is_toa
             # Where no epoch holds two backends, it is the same as each backend's own.
             if backends_share_epochs(self._pulsar.toas[mask], self._pulsar.backends[mask]):
                 masks[self._whole] = mask

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abcmc.config.paths import as_paths
-from abcmc.data.noise_keys import PULSAR_NAME, WHITE_KEY
+from abcmc.data.noise_keys import DM_KEY, PULSAR_NAME, WHITE_KEY
 from abcmc.errors import InputError
 from abcmc.text import parse_number, read_text, shortened
 
@@ -121,7 +121,7 @@ def entries(content: Any, origin: str) -> Entries:
             kept = value == -math.inf or (value is None and not key.strip().endswith("efac"))
             found[key.strip()] = value if kept else parse_number(value)
         except ValueError as error:
-            if WHITE_KEY.fullmatch(key.strip()):
+            if WHITE_KEY.fullmatch(key.strip()) or DM_KEY.fullmatch(key.strip()):
                 raise InputError(f"{origin}: {key}: {error}.") from None
     return found
 

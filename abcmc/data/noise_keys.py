@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 PULSAR_NAME = re.compile(r"[JB]\d{4}[+-]\d\d")
 WHITE_KEY = re.compile(r"(.+_)?(efac|(log10_)?(t2equad|tnequad|equad|ecorr))", re.DOTALL)
+DM_KEY = re.compile(r"(?:(.+?)_)??(?:log10_(dmequad)|(dmefac|dmjump))", re.DOTALL)  # of wideband DMs
 LOOKS_WHITE = re.compile("efac|equad|ecorr", re.IGNORECASE)
 # Columns of a sampler's chain, which are saved along with its best point.
 BOOKKEEPING = re.compile(r"nmodel|(ln|log_?)(p|l|post(erior)?|like(lihood)?|prior)|(pt_)?(chain_)?accept")
@@ -19,6 +20,8 @@ _DIP = re.compile(r"(expd-(\d+\.?\d*)_(\d+\.?\d*)_\d+\.?\d*_).+")
 
 def meaning(ending: str) -> tuple[str, str]:
     """The backend ("" for all) and the quantity."""
+    if match := DM_KEY.fullmatch(ending):
+        return match[1] or "", match[2] or match[3]
     if match := _WHITE_ENDING.fullmatch(ending):
         return match[1], match[2]
     for process, prefixes in _LAW_PREFIXES.items():

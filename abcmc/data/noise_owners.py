@@ -9,7 +9,7 @@ from pathlib import Path
 from abcmc.config.paths import as_paths
 from abcmc.conventions import backend_prefix
 from abcmc.data.noise_files import Entries, numbers
-from abcmc.data.noise_keys import BOOKKEEPING, LOOKS_WHITE, PULSAR_NAME, WHITE_KEY, meaning
+from abcmc.data.noise_keys import BOOKKEEPING, DM_KEY, LOOKS_WHITE, PULSAR_NAME, WHITE_KEY, meaning
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 
@@ -149,7 +149,7 @@ def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict
     """
     prefix = f"{name}_"
     mine = {key: value for key, value in numbers(given).items() if key.startswith(prefix)}
-    replacing = {*mine, *filter(WHITE_KEY.fullmatch, given)}
+    replacing = {*mine, *filter(WHITE_KEY.fullmatch, given), *filter(DM_KEY.fullmatch, given)}
     replaced = {meaning(key.removeprefix(prefix)) for key in replacing}
     for key, value in stored.items():
         backend, quantity = meaning(key.removeprefix(prefix))
@@ -166,6 +166,7 @@ def _check_fit(path: str, given: Collection[str], source: Source) -> None:
         for key, (backend, quantity) in white.items()
         if quantity in ("efac", "equad", "ecorr") and backend in ("", *source.backends_before_cut)
     }
+    white = {key: meant for key, meant in white.items() if not DM_KEY.fullmatch(key)}
     # Any other ECORR may be an extra one of the model. Those that are not are named when it is built.
     unfit = [key for key in white if key not in fitting and not key.endswith("_log10_ecorr")]
     bare = [b for b in source.backends if not {"", b} & set(fitting.values())]

@@ -8,11 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from abcmc.conventions import Array
+from abcmc.conventions import Array, Indices
+from abcmc.signals.selection import Mask, Selection
 
 POSITIONS = ("sun", "earth", "directions")
 PER_TOA = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix", *POSITIONS)
-PER_TOA_MAPPINGS = ("flags", "ecorr_groups", "other_columns")
+PER_TOA_MAPPINGS = ("flags", "ecorr_groups", "other_columns", "dms")
+JUMP, FITTED_JUMP = "jump_", "fitted_jump_"  # how the keys of DMJUMPs start in `Pulsar.dms`
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,46 @@ class Pulsar:
     # (n,) each: the TOAs of the noise value {pulsar}_basis_ecorr_{label}_log10_ecorr, by label
     ecorr_groups: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
     nulls: tuple[str, ...] = ()  # keys of the stored noise values that are null
+    # Wideband DMs, in pc/cm³. "residuals" (n,) are against the timing model and before any DMJUMP, and NaN for a TOA
+    # without one. There are also "errors", "backends", "design_matrix" (n, m), and a mask for each DMJUMP.
+    dms: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    # Where those are in use, they are further rows after the TOAs (see `data.wideband`). This is the TOA of each.
+    dm_rows: Indices | None = None
     # Written to its feather file for enterprise and discovery. Only "fitpars" is read.
     other_columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     other_metadata: Mapping[str, Any] = field(default_factory=dict)
 
     def rows(self, index: NDArray[Any]) -> "Pulsar":
         """With the TOAs that `index` picks, in its order."""
+        assert self.dm_rows is None
         picked = {name: values[index] for name in PER_TOA if (values := getattr(self, name)) is not None}
         for name in PER_TOA_MAPPINGS:
             picked[name] = {key: values[index] for key, values in getattr(self, name).items()}
         return replace(self, **picked)
+
+    @property
+    def toa_of_row(self) -> Indices:
+        """(rows,) the number of the TOA that each row is, or is the DM of."""
+        dms = np.empty(0, dtype=np.int64) if self.dm_rows is None else self.dm_rows
+        return np.append(np.arange(len(self.toas) - len(dms)), dms)
+
+    @property
+    def is_toa(self) -> Mask:
+        """(rows,) False for a wideband DM, on which only dispersion acts."""
+        return self.toa_of_row == np.arange(len(self.toas))
+
+    def selected(self, selection: Selection) -> Mask:
+        """(rows,) in which a DM goes with its TOA."""
+        return selection.mask(self.toas, self.radio_frequencies, self.flags)[self.toa_of_row]
+
+    def dm_jumps(self, fitted_only: bool = False) -> dict[str, Mask]:
+        """(rows,) the DMs that each DMJUMP shifts, by its label."""
+        return {
+            key.removeprefix(start): mask & ~self.is_toa
+            for start in (FITTED_JUMP, JUMP)[: 2 - fitted_only]
+            for key, mask in self.dms.items()
+            if key.startswith(start)
+        }
 
     @property
     def timing_parameters(self) -> list[str]:
@@ -59,7 +91,8 @@ class Pulsar:
     def columns(self, kept: NDArray[np.bool_]) -> "Pulsar":
         """With these of the design matrix's."""
         about = {**self.other_metadata, "fitpars": list(compress(self.timing_parameters, kept))}
-        return replace(self, design_matrix=self.design_matrix[:, kept], other_metadata=about)
+        dms = {key: values[:, kept] if key == "design_matrix" else values for key, values in self.dms.items()}
+        return replace(self, design_matrix=self.design_matrix[:, kept], dms=dms, other_metadata=about)
 
 
 class _EveryName(frozenset[str]):
@@ -100,7 +133,13 @@ class Source:
     given_keys: frozenset[str] = frozenset()  # those of both that come from data.noise
     stored_keys: frozenset[str] = frozenset()  # of the values in its file, whether or not they still count
     fingerprints: Mapping[str, Array] = field(default_factory=dict)  # by which a copy of its data is known
+    has_dms: bool = False  # whether its TOAs are wideband
+    dm_backends: tuple[str, ...] = ()  # those of the DMs that are among its rows
     uncut: "Source | None" = None  # as it was before data.toas, if that took any TOA
+
+    @property
+    def most_rows(self) -> int:
+        return len(self.toas) * (2 if self.dm_backends else 1)
 
     @property
     def backends_before_cut(self) -> tuple[str, ...]:

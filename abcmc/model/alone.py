@@ -35,9 +35,8 @@ def model_alone(
 ) -> Alone:
     """`spectrum` is for this pulsar only. The white noise's present values have no part in the result."""
     tempo_nest = any(key.endswith("tnequad") for key in source.noise)
-    config = freed(
-        config, data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad")
-    )
+    equad = data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad")
+    config = freed(config, equad, wideband=bool(source.dm_backends))
     own = config.pulsars.get(source.name, config)
     if data.read_equad_as and getattr(own.white_noise, f"log10_{data.read_equad_as}") is None:
         raise InputError(
@@ -91,7 +90,7 @@ def _indices(given: PulsarInput) -> dict[str, float]:
 
 
 def _white(source: Source, key: str) -> bool:
-    return meaning(key.removeprefix(f"{source.name}_"))[1] in ("efac", "equad", "ecorr")
+    return meaning(key.removeprefix(f"{source.name}_"))[1] in ("efac", "equad", "ecorr", "dmefac", "dmequad")
 
 
 def _absence(model: Model, kind: Shape | Delay, slots: tuple[tuple[int, ...], ...]) -> dict[int, float]:

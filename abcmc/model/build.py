@@ -33,6 +33,9 @@ def build_model(
 ) -> tuple[Model, list[dict[str, float | None]]]:
     """The model, and for each pulsar the noise values that it rests on."""
     check_overrides(config, data, sources)
+    whites = [own.white_noise for own in (config, *config.pulsars.values())]
+    if not data.wideband and any(white.dmefac or white.log10_dmequad is not None for white in whites):
+        log.warning("model.white_noise: dmefac and log10_dmequad have no effect unless data.wideband is on.")
     model, inputs = assemble(config, data, sources, spectrum_of(config, sources), remarks := Remarks())
     relied_on = [given.noise.relied_on() for given in inputs]
     for given in inputs:

@@ -47,7 +47,7 @@ class Processes:
         self._added: list[tuple[Process, Hashable]] = []
         self._indices: list[tuple[FreeIndex, int, list[Waves]]] = []
         for process, grid in common:
-            waves = Waves(process.count or self._nodes, process.frequencies)
+            waves = Waves(process.count or self._nodes, process.frequencies, weights=inputs.rows(None, 0.0))
             self._place(replace(process, count=waves.count), (grid, 0.0, 1.0, Selection()), waves)
 
     def add(self, key: str, name: str, config: settings.Process) -> None:
@@ -70,6 +70,7 @@ class Processes:
         grid, frequencies, widths = grid_of(spectrum, span, count, config.spacing)
         values = inputs.settings(name, config, count)
         (index,) = values.get(INDEX, [2.0 if isinstance(config, settings.DmNoise) else 0.0])
+        mask = inputs.rows(mask, index)
         if not isinstance(index, Prior):
             values.pop(INDEX, None)
         slots = self._slots.declare(self._a, f"{source.name}_{name}", values)
@@ -77,7 +78,10 @@ class Processes:
         waves = Waves(2 * count or self._nodes, frequencies, factor=factor, weights=mask, size=factor)
         place: Hashable = (grid, index, factor, selection)
         if isinstance(config, settings.Variation):
-            waves, place = replace(waves, weights=inputs.wind, size=_rms(inputs.wind)), name
+            waves, place = (
+                replace(waves, weights=inputs.wind, size=_rms(inputs.wind[inputs.pulsar.is_toa])),
+                name,
+            )
         elif isinstance(index, Prior):
             slot, place = slots.pop()[0], name
             self._add_index(key, name, slot, index, waves, mask)
@@ -86,7 +90,7 @@ class Processes:
             size = (
                 1.0
                 if isinstance(config, settings.DmNoise)
-                else _rms(chromatic_scale(inputs.radio(key), index))
+                else _rms(chromatic_scale(inputs.radio(key)[inputs.pulsar.is_toa], index))
             )
             waves = replace(waves, index=index, size=factor * size)
         achromatic = place == (grid, 0.0, 1.0, Selection())

@@ -1,12 +1,14 @@
 """From one pulsar's settings to its `PulsarModel`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
+from abcmc.config.model import DM_WHITE
+from abcmc.config.section import EQUADS
 from abcmc.config.values import Prior
-from abcmc.conventions import Array, Indices, backend_prefix
+from abcmc.conventions import DM_SUFFIX, Array, Indices, backend_prefix
 from abcmc.model.build_processes import Processes
 from abcmc.model.events import ALL_ROWS, Event
 from abcmc.model.model import PulsarModel
@@ -17,8 +19,6 @@ from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.chromatic import INDEX
 from abcmc.signals.selection import Selection, epochs_of
 from abcmc.signals.spectra import Spectrum
-
-EQUADS = ("log10_t2equad", "log10_tnequad")
 
 
 class PulsarBuilder:
@@ -35,16 +35,17 @@ class PulsarBuilder:
         processes = Processes(inputs, self._a, self._slots, spectrum, common)
         for key, name, config in inputs.config.processes():
             processes.add(key, name, config)
-        rows, scaled = self._backends()
-        free = any(isinstance(value, Prior) for value in self._chosen.values())
+        backends, rows, scaled = zip(*sorted([*self._backends(), *self._dm_backends()]), strict=True)
+        free = bool(np.isin(rows, self._slots.free).any())
         fixed = self._extra_ecorrs(processes)
         jitter = sparse.csr_array(sparse.hstack(list(fixed.values()))) if fixed else None
         counts = tuple(columns.shape[1] for columns in fixed.values())
-        white = WhiteModel(inputs.source.backends, rows, scaled, free, jitter, tuple(fixed), counts)
+        white = WhiteModel(backends, np.array(rows), np.array(scaled), free, jitter, tuple(fixed), counts)
         n_earth, events = self._n_earth(), self._events()
+        self._dm_jumps()
         placed, bases, indices, terms = processes.finish()
         if n_earth is not None:
-            terms.append(Column(inputs.wind, float(np.abs(inputs.wind).max()) or 1.0))
+            terms.append(Column(inputs.wind, float(np.abs(inputs.wind[inputs.pulsar.is_toa]).max()) or 1.0))
         return PulsarModel(
             name=self._name,
             common=placed[: len(common)],
@@ -59,10 +60,10 @@ class PulsarBuilder:
             fixed_delays=self._fixed_delays,
         )
 
-    def _backends(self) -> tuple[Indices, np.ndarray]:
+    def _backends(self) -> Iterator[tuple[str, list[int], bool]]:
+        """Each with the slots of its EFAC, EQUAD and ECORR, and whether the first scales the second."""
         source, chosen = self._inputs.source, self._chosen
         known = self._inputs.noise.white(set(chosen))
-        rows, scaled = [], []
         for backend in source.backends:
             stored = known.get(backend, {})
             equad = next((kind for given in (chosen, stored) for kind in EQUADS if kind in given), EQUADS[0])
@@ -70,11 +71,30 @@ class PulsarBuilder:
             guesses = {kind: stored.get(kind, default) for kind, default in guesses.items()}
             prefix = backend_prefix(source.name, backend)
             entries = {kind: (chosen.get(kind, guess), guess) for kind, guess in guesses.items()}
-            rows.append(self._slots.add(self._a, prefix, entries))
-            scaled.append(equad == EQUADS[0])
+            yield backend, self._slots.add(self._a, prefix, entries), equad == EQUADS[0]
             if isinstance(chosen.get("log10_ecorr"), Prior) and backend not in source.epoch_backends:
                 self._inputs.remarks.idle_ecorrs.append(f"{prefix}_log10_ecorr")
-        return np.array(rows), np.array(scaled)
+
+    def _dm_backends(self) -> Iterator[tuple[str, list[int], bool]]:
+        """The same for wideband DMs, which have no ECORR."""
+        inputs = self._inputs
+        stored = {b: [inputs.noise.of_dms(b, kind) for kind in DM_WHITE] for b in inputs.source.dm_backends}
+        for backend, (efac, equad) in stored.items():
+            prefix = backend_prefix(self._name, backend)
+            guesses = 1.0 if efac is None else efac, -np.inf if equad is None else equad, -np.inf
+            pairs = zip((*DM_WHITE, "log10_dmecorr"), guesses, strict=True)
+            entries = {kind: (self._chosen.get(kind, guess), guess) for kind, guess in pairs}
+            yield backend + DM_SUFFIX, self._slots.add(self._a, prefix, entries), True
+            if efac is None and "dmefac" not in self._chosen and any(own for own, _ in stored.values()):
+                inputs.remarks.without_dmefac.append(prefix)
+
+    def _dm_jumps(self) -> None:
+        """A DMJUMP is added to the measured DMs. One that is fitted is also a column of the design matrix."""
+        inputs = self._inputs
+        for label, mask in inputs.pulsar.dm_jumps().items() if inputs.source.dm_backends else ():
+            if (value := inputs.noise.of_dms(label, "dmjump")) is not None and mask.any():
+                self._slots.add(self._a, f"{self._name}_{label}", {"dmjump": (value, value)})
+                self._fixed_delays[f"{self._name}_{label}_dmjump"] = -value * mask
 
     def _extra_ecorrs(self, processes: Processes) -> dict[str, sparse.csr_array]:
         """A free one is a process. The fixed ones join the white noise, where they cost a call nothing."""
@@ -87,7 +107,10 @@ class PulsarBuilder:
             key = f"extra_ecorr.{name}"
             if not config or not inputs.has(key, name, config, mask := inputs.mask(key, config.selection)):
                 continue
-            values, epochs = inputs.settings(name, config), epochs_of(inputs.pulsar.toas, mask)
+            values, epochs = (
+                inputs.settings(name, config),
+                epochs_of(inputs.pulsar.toas, mask & inputs.pulsar.is_toa),
+            )
             ((slot,),), ((value,),) = (
                 self._slots.declare(self._a, f"{self._name}_{name}", values),
                 values.values(),
@@ -126,7 +149,7 @@ class PulsarBuilder:
             (index,) = values[INDEX]
             radio = inputs.radio(key) if index else inputs.pulsar.radio_frequencies
             slots = [slot for (slot,) in self._slots.declare(self._a, f"{self._name}_{name}", values)]
-            event = Event(name, config.delay_kind, tuple(slots), mask)
+            event = Event(name, config.delay_kind, tuple(slots), inputs.rows(mask, index))
             if free:
                 events.append(event)
             else:

@@ -4,6 +4,8 @@ Pulsar a's residuals are r = M ε + B c + delays + white noise. M is the design 
 parameters ε are marginalised. B (TOAs, columns) is its basis, and c the Gaussian coefficients of its processes.
 A response R is B after any linear map of the residuals, such as whitening or compression.
 
+Wideband DMs are further rows of r, on which only dispersion acts (see `data.wideband`).
+
 A signal refers to each of its parameters by a slot, which is an index into `values`. That array holds the free
 parameters θ and the fixed ones alike, so the numerical code never asks which is which.
 """
@@ -256,7 +258,10 @@ class Model:
             for a, own in enumerate(common.in_pulsars if common.own_spans else ()):
                 yield from draw_process(self.spectrum, own, values, {a: toas[a]}, np.eye(1), rng)
 
-        return {common.process.name: list(draw(common)) for common in self.common}
+        return {
+            common.process.name: [series * p.is_toa for series, p in zip(draw(common), pulsars, strict=True)]
+            for common in self.common
+        }
 
     def draw_own(
         self, values: Array, a: int, pulsar: Pulsar, stream: Callable[[str], np.random.Generator]

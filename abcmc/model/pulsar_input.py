@@ -83,8 +83,8 @@ class PulsarInput:
             if len(self._before_cut(signal.selection)):
                 self._cut_away(key, name, signal)
                 return False
-            pulsar = self.pulsar
-            hint = signal.selection.choices(pulsar.name, pulsar.toas, pulsar.radio_frequencies, pulsar.flags)
+            pulsar, radio = self.pulsar, self.pulsar.radio_frequencies[self.pulsar.is_toa]
+            hint = signal.selection.choices(pulsar.name, pulsar.toas, radio, pulsar.flags)
             if signal.selection != getattr(shared, "selection", None):
                 raise InputError(f"model.pulsars.{self.source.name}.{key}.toas matches no TOA.{hint}")
             self.remarks.unmatched.setdefault(key, hint)
@@ -93,10 +93,20 @@ class PulsarInput:
         return True
 
     def mask(self, key: str, selection: Selection) -> Mask:
-        radio = self.radio(key) if selection.mhz else self.pulsar.radio_frequencies
+        if selection.mhz:
+            self.radio(key)
         self.remarks.flags_wanted |= dict.fromkeys(selection.flag_names, key)
         self.remarks.flags_seen |= self.pulsar.flags.keys()
-        return selection.mask(self.pulsar.toas, radio, self.pulsar.flags)
+        return self.pulsar.selected(selection)
+
+    def rows(self, mask: Mask | None, index: float | Prior) -> Mask | None:
+        """Those of a mask that a signal with this chromatic index acts on. None is all.
+
+        Only dispersion, whose index is fixed at 2, changes a wideband DM.
+        """
+        if not self.source.dm_backends or index == 2:
+            return mask
+        return self.pulsar.is_toa if mask is None else mask & self.pulsar.is_toa
 
     def times(self, selection: Selection) -> Array:
         """Of the TOAs that it selects, sorted."""
@@ -233,7 +243,7 @@ class PulsarInput:
 
 
 def _times(pulsar: Pulsar, selection: Selection) -> Array:
-    return np.sort(pulsar.toas[selection.mask(pulsar.toas, pulsar.radio_frequencies, pulsar.flags)])
+    return np.sort(pulsar.toas[pulsar.selected(selection) & pulsar.is_toa])
 
 
 def _bulk(value: float | Prior) -> tuple[float, float]:

@@ -21,6 +21,7 @@ class Remarks:
         self.flags_wanted: dict[str, str] = {}  # with the key that wants each
         self.flags_seen: set[str] = set()
         self.idle_ecorrs: list[str] = []
+        self.without_dmefac: list[str] = []
         self.cut_away: list[str] = []  # signals whose TOAs data.toas has all cut
         self.other_indices: list[str] = []
         self.events_seen: set[str] = set()  # in some pulsar's TOAs
@@ -49,6 +50,7 @@ class Remarks:
             "No pulsar has noise values for these, so they are left out": nowhere,
             "These have no epoch of more than one TOA to act on, and will follow their priors": self.idle_ecorrs,
             "data.toas leaves no TOA to these signals, which are dropped": self.cut_away,
+            "These backends have no dmefac, so the errors of their DMs are taken as they are": self.without_dmefac,
             "No TOA feels these events, so the data say nothing of them": self.unseen_events,
             "The TOAs hold only a tail of these events, or of their priors; check their dates": self.stray_events,
             "These noise values' amplitudes are for another chromatic index; set `index: noise`": self.other_indices,

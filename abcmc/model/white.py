@@ -15,7 +15,8 @@ from abcmc.data.pulsar import Pulsar
 class WhiteModel:
     """One pulsar's white noise. A TOA of error σ has the variance efac² (σ² + t2equad²), or efac² σ² + tnequad².
 
-    A backend's TOAs within one epoch also share a delay of variance ecorr².
+    A backend's TOAs within one epoch also share a delay of variance ecorr². Its wideband DMs count as one more
+    backend, whose name ends in `DM_SUFFIX`, and whose EFAC and EQUAD are dmefac and dmequad.
     """
 
     backends: tuple[str, ...]

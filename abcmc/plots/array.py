@@ -33,7 +33,7 @@ RED: Panels = {
     for title, key in ((r"$\log_{10} A$ at 1/yr", "log10_A"), (r"$\gamma$", "gamma"))
 }
 WHITE: Panels = {
-    "EFAC": {"EFAC": ("efac",)},
+    "EFAC": {"EFAC": ("efac",), "DMEFAC": ("dmefac",)},
     r"$\log_{10}$ (EQUAD or ECORR / s)": {"EQUAD": ("t2equad", "tnequad"), "ECORR": ("ecorr",)},
 }
 CUT_MARK: dict[str, Any] = {"marker": "X", "markersize": 7, "color": ALERT, "linestyle": "none", "label": CUT}
@@ -173,7 +173,9 @@ def _rows(noise: Noise, endings: tuple[str, ...]) -> list[tuple[int, NoiseEntry]
     for row, entries in enumerate(noise.values()):
         named = {entry.parameter: entry for entry in entries}
         rows += [
-            (row, entry) for name, entry in named.items() if name.endswith(endings) and _is_known(name, named)
+            (row, entry)
+            for name, entry in named.items()
+            if f"_{name}".endswith(tuple(f"_{end}" for end in endings)) and _is_known(name, named)
         ]
     return rows
 

@@ -62,6 +62,8 @@ _OTHERS = {
     "log10_t2equad": r"$\log_{10}$ (T2EQUAD / s)",
     "log10_tnequad": r"$\log_{10}$ (TNEQUAD / s)",
     "log10_ecorr": r"$\log_{10}$ (ECORR / s)",
+    "dmefac": "DMEFAC",
+    "log10_dmequad": r"$\log_{10}$ (DMEQUAD / pc cm$^{-3}$)",
     "n_earth": r"$n_\oplus$ (cm$^{-3}$)",
     "idx": "chromatic index",
     "log10_Amp": r"$\log_{10}$ (amplitude / s)",

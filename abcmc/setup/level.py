@@ -115,10 +115,8 @@ def _level(
     setup: Setup, solver: Solver, sizes: list[int], fidelities: list[float], label: str, **facts: Any
 ) -> Level:
     pulsars = {
-        name: PulsarKept(toas=pulsar.toas, kept=size, fidelity=share)
-        for name, pulsar, size, share in zip(
-            setup.inputs, reduced_pulsars(setup), sizes, fidelities, strict=True
-        )
+        source.name: PulsarKept(toas=len(source.toas), kept=size, fidelity=share)
+        for source, size, share in zip(setup.sources, sizes, fidelities, strict=True)
     }
     days = setup.model.spectrum.days if isinstance(setup.model.spectrum, Continuous) else None
     return Level(solver, Kept.of(pulsars, label, exact=solver.exact, grid_days=days, **facts))

@@ -42,14 +42,14 @@ def model_numbers(model: Model, sources: Sequence[Source], linearised: bool, who
     """How many float64 the reduced pulsars hold, with the most that the reduction of any one takes."""
     held = working = 0.0
     for a, (pulsar, source) in enumerate(zip(model.pulsars, sources, strict=True)):
-        toas, columns = len(source.toas), pulsar.all_columns
+        toas, columns = source.most_rows, pulsar.all_columns
         size = min(columns, toas)
         working = max(working, 8.0 * columns**2)
         if pulsar.white.free and not linearised:
             held += ARRANGED_COLUMNS * toas + 3.0 * columns**2
         elif pulsar.white.free:
-            size = widened_size(model, a, source.toas, whole)
-            held += 5.0 * len(source.backends) * size**2
+            size = widened_size(model, a, np.repeat(source.toas, toas // len(source.toas)), whole)
+            held += 5.0 * len(pulsar.white.backends) * size**2
         if (pulsar.white.free and linearised) or pulsar.events:
             working = max(working, 6.0 * toas * max(size, columns))
         if pulsar.events:
@@ -65,6 +65,6 @@ def numbers_alone(model: Model, source: Source) -> float:
     )
     bursts = 1 + np.count_nonzero(np.diff(source.toas) >= EPOCH_SECONDS)
     return (
-        len(source.toas) * (3.0 * TIMING_COLUMNS + ARRANGED_COLUMNS)
+        source.most_rows * (3.0 * TIMING_COLUMNS + ARRANGED_COLUMNS)
         + (4.0 * bursts + 16.0 * columns) * columns
     )

@@ -13,6 +13,7 @@ from abcmc.data.noise_files import read_noise_files
 from abcmc.data.noise_owners import with_noise
 from abcmc.data.pulsar import Source
 from abcmc.data.readers import narrowed
+from abcmc.data.wideband import wideband_array
 from abcmc.errors import InputError
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
@@ -40,7 +41,7 @@ def open_array(
     sources = _simulated(data) if data.simulate else read_files(data, workers, report, cache, faults)
     _check_names(sources, data, faults or {})
     sources = sorted(_chosen(sources, data, faults or {}), key=lambda source: source.name)
-    sources = cut_array(sources, data.toas)
+    sources = wideband_array(cut_array(sources, data.toas, bool(data.wideband)), data.wideband)
     check_array(sources)
     log_remarks(sources)
     for source in filter(has_b1950_position, sources):

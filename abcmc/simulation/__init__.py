@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcmc.config.model import GWB, PulsarNoise, key_of_common, name_of
+from abcmc.config.model import DM_WHITE, GWB, PulsarNoise, key_of_common, name_of
 from abcmc.config.signals import Signal
 from abcmc.config.simulation import Simulation
-from abcmc.conventions import Array, backend_prefix
+from abcmc.conventions import DM_SUFFIX, Array, backend_prefix
 from abcmc.data.noise_files import numbers
 from abcmc.data.pulsar import Pulsar
+from abcmc.data.wideband import without_dm_rows
 from abcmc.errors import InputError
 from abcmc.model.model import PulsarModel
 from abcmc.model.remarks import Remarks, some
@@ -54,7 +55,9 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
     for a, pulsar in enumerate(pulsars):
         pulsar = _with_noise(settings, a, pulsar, strays)
         design, residuals = pulsar.design_matrix, pulsar.residuals
-        yield replace(pulsar, residuals=residuals - design @ np.linalg.lstsq(design, residuals)[0])
+        weights = pulsar.errors[0] / pulsar.errors  # 1 but for DMs
+        fit = np.linalg.lstsq(design * weights[:, None], residuals * weights)[0]
+        yield without_dm_rows(replace(pulsar, residuals=residuals - design @ fit))
     if strays:
         log.warning(
             "data.simulate.events: the data hold at most a tail of these injected events: %s.",
@@ -109,10 +112,10 @@ def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str])
     def fixed(key: str, signal: Signal) -> Signal:
         prefix = f"{pulsar.name}_{name}" if (name := name_of(key)) else pulsar.name
         streams[prefix] = stream(key)
-        chosen = signal.selection.mask(pulsar.toas, pulsar.radio_frequencies, pulsar.flags)
+        chosen = pulsar.selected(signal.selection) & pulsar.is_toa
         own_times = chosen.any() and getattr(signal, "span", "selection") == "selection"
         signal, values = drawn(
-            key, signal, spectrum, pulsar.toas[chosen] if own_times else pulsar.toas, streams[prefix]
+            key, signal, spectrum, pulsar.toas[chosen if own_times else pulsar.is_toa], streams[prefix]
         )
         truth.update({f"{prefix}_{ending}": value for ending, value in values.items()})
         return signal
@@ -121,7 +124,8 @@ def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str])
     streams[pulsar.name], error = stream("white_noise"), settings.toa_error
     error = np.exp(streams[pulsar.name].uniform(*np.log(error))) if isinstance(error, tuple) else error
     # The backends are all alike. As one, they have no names for those of an extra ECORR to clash with.
-    plain = replace(pulsar, errors=np.full(len(pulsar.toas), error), backends=np.full(len(pulsar.toas), ""))
+    errors, backends = np.where(pulsar.is_toa, error, pulsar.errors), np.where(pulsar.is_toa, "", DM_SUFFIX)
+    plain = replace(pulsar, errors=errors, backends=backends)
     model, remarks = true_model(
         {key: getattr(own, key) for key in PulsarNoise.model_fields}, [plain], spectrum
     )
@@ -141,8 +145,13 @@ def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str])
 
 def _check_effects(own: PulsarNoise, model: PulsarModel, pulsar: Pulsar, remarks: Remarks) -> None:
     """A model leaves out a signal that has nothing to act on, and a simulation refuses it."""
+    for key in DM_WHITE:
+        if getattr(own.white_noise, key) is not None and not pulsar.dms:
+            raise fault(
+                f"white_noise.{key}", "the TOAs have no DMs. Set data.wideband to on, or give dm_error"
+            )
     for key in remarks.unmatched:
-        bands = ", ".join(f"{mhz:g}" for mhz in np.unique(pulsar.radio_frequencies))
+        bands = ", ".join(f"{mhz:g}" for mhz in np.unique(pulsar.radio_frequencies[pulsar.is_toa]))
         raise fault(
             key,
             f"its toas select no TOA. They are at {bands} MHz, and with several backends have the flags f "

@@ -1,11 +1,14 @@
 """Where the mock pulsars are, and when and how they are observed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abcmc.config.simulation import FEWEST_TOAS, Simulation
-from abcmc.conventions import DAY, YEAR, Array, Indices
+from abcmc.conventions import DAY, DISPERSION, YEAR, Array, Indices
 from abcmc.data.positions import FROM_ECLIPTIC
-from abcmc.data.pulsar import Pulsar
+from abcmc.data.pulsar import JUMP, Pulsar
+from abcmc.data.wideband import with_dm_rows
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.solar_wind import AU_SECONDS
 
@@ -60,17 +63,18 @@ def schedule(settings: Simulation, rng: np.random.Generator) -> tuple[Array, lis
 
 
 def observed(settings: Simulation, name: str, position: Array, times: Array) -> Pulsar:
-    """A pulsar with epochs at these times, in seconds. Its residuals and errors are zero."""
+    """A pulsar with epochs at these times, in seconds. Its residuals, and its TOAs' errors, are zero."""
     count = settings.toas - (settings.epochs - len(times)) * settings.toas_per_epoch
     epoch = np.arange(count) // settings.toas_per_epoch
     labels = backend_names(settings)
     toas, backends = times[epoch], np.array(labels)[epoch % len(labels)]
     radio = BANDS_MHZ[np.arange(count) % len(BANDS_MHZ)]
-    columns = _timing_model(toas, radio, bool(settings.by_pulsar.get(name, settings).dm_noise))
+    dispersion = settings.dm_error or settings.by_pulsar.get(name, settings).dm_noise
+    columns = _timing_model(toas, radio, bool(dispersion))
     # Circles in the ecliptic. The Sun moves opposite Jupiter.
     sun = _circle(toas, radius=2.5, years=11.86, longitude=214.4)
     earth = sun + _circle(toas, radius=AU_SECONDS, years=1.0, longitude=100.5)
-    return Pulsar(
+    pulsar = Pulsar(
         name=name,
         position=position,
         toas=toas,
@@ -86,6 +90,23 @@ def observed(settings: Simulation, name: str, position: Array, times: Array) -> 
         other_columns={"stoas": toas - earth @ position},
         other_metadata={"fitpars": list(columns)},
     )
+    return _with_dms(pulsar, settings.dm_error) if settings.dm_error else pulsar
+
+
+def _with_dms(pulsar: Pulsar, error: float) -> Pulsar:
+    """With a DM of this error for each TOA, as further rows."""
+    dispersive = [name.startswith("DM") for name in pulsar.timing_parameters]
+    dms = {
+        "residuals": pulsar.residuals,
+        "errors": np.full(len(pulsar.toas), error),
+        "design_matrix": pulsar.design_matrix
+        * dispersive
+        * pulsar.radio_frequencies[:, None] ** 2
+        / DISPERSION,
+        "backends": pulsar.backends,
+    }
+    jumps = {JUMP + name: pulsar.backends == name for name in np.unique(pulsar.backends) if name}
+    return with_dm_rows(replace(pulsar, dms=dms | jumps))
 
 
 def _timing_model(toas: Array, radio: Array, dispersion: bool) -> dict[str, Array]:

@@ -170,7 +170,9 @@ def _chain_settings(config: dict[str, Any]) -> dict[str, Any]:
 def _data_settings(config: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of those that a stored config predates."""
     defaults = settings_to_mapping(Data.model_construct())
-    return {"data": {key: config["data"].get(key, defaults.get(key)) for key in ("toas", "exclude")}}
+    return {
+        "data": {key: config["data"].get(key, defaults.get(key)) for key in ("toas", "exclude", "wideband")}
+    }
 
 
 def _changed_inputs(before: dict[str, Input], now: dict[str, Input]) -> Iterator[str]:

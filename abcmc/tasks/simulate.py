@@ -6,6 +6,7 @@ from abcmc.config.settings import Settings
 from abcmc.data.feather import write_feather
 from abcmc.data.flags import BACKEND_FLAGS
 from abcmc.data.pulsar import Source
+from abcmc.data.wideband import without_dm_rows
 from abcmc.disk.outputs import make_folder, refuse_existing
 from abcmc.errors import InputError
 from abcmc.parallel.base import Serial
@@ -28,5 +29,5 @@ def simulate_array(settings: Settings, origin: object, folder: Path | None, forc
     refuse_existing(paths, force)
     make_folder(folder)
     for source, path in zip(sources, paths, strict=True):
-        write_feather(source.load(flags=BACKEND_FLAGS), path)
+        write_feather(without_dm_rows(source.load(flags=BACKEND_FLAGS)), path)
     return sources

@@ -41,7 +41,7 @@ HARMLESS = "|".join(
         r"TIMEEPH|EOP_FILE|PLANET_SHAPIRO2",
         r"EPH(EM)?_FILE",  # the ephemeris in use is reported
         r"DMX|DMX(EP|F1|F2)_[0-9]+",  # how the ranges were made
-        r"DMDATA|DMJUMP",  # for wideband DMs, which are not used
+        r"DMDATA|DMJUMP[0-9]*",  # these act on wideband DMs alone
     ]
 )
 

@@ -67,7 +67,7 @@ class WhiteNoise:
 
         An ECORR is stored with its backends unless one of its epochs has TOAs of several. Then it is a group.
         """
-        backends = _split(named, self._values(self._ecorrs))
+        backends = split_backends(named, self._values(self._ecorrs))
         own = {
             words: (mask, value)
             for words, (mask, value) in self._ecorrs.items()
@@ -76,7 +76,7 @@ class WhiteNoise:
         spanning = {words: ecorr for words, ecorr in self._ecorrs.items() if words not in own}
         self._account.correct("an ECORR correlates all that it selects", spanning)
         values = self._values(own)
-        backends = _split(named, values)
+        backends = split_backends(named, values)
         if (backends != named).any():
             self._account.warn(
                 "backends within which the par file's white noise differs are split, as name.1, name.2"
@@ -137,7 +137,8 @@ def _white_value(kind: str, value: float, text: str, account: Account) -> float:
     return 1e-6 * value
 
 
-def _split(backends: Words, values: Array) -> Words:
+def split_backends(backends: Words, values: Array) -> Words:
+    """Into name.1, name.2 and so on, wherever the rows of `values` differ within one."""
     split = backends.astype(object)
     for backend in np.unique(backends):
         mine = np.flatnonzero(backends == backend)

@@ -100,11 +100,25 @@ class Residuals:
             self._account.correct("DM_SERIES POLY", series)
             if series or self._is_polynomial(pulses.nearest(other), pulses.nearest(fraction), design, errors):
                 whole, fraction = other_whole, other
+                self._all.append(Term(extra, {}, early=True, dispersive=True))
         turns = floats(pulses.residuals(whole, fraction))
         seconds = (turns - turns.mean()) / float(self._model.F0.value)
         if self._translation.reversed_dm_jumps is None:
             self._check_dm_jumps(seconds, design, errors)
         return seconds
+
+    def dm(self) -> Array:
+        """(n,) the timing model's. Call it after `seconds`."""
+        ours = total([term for term in self._all if term.dispersive], len(self._toas))
+        return floats(self._model.total_dm(self._toas).value) + self._terms.as_dm(ours)
+
+    def dm_derivative(self, name: str) -> Array:
+        """(n,) by one parameter of the design matrix."""
+        ours = [term.columns[name] for term in self._all if term.dispersive and name in term.columns]
+        derivative = self._terms.as_dm(sum(ours, np.zeros(len(self._toas))))
+        if name in self._model.dm_derivs:
+            derivative += floats(self._model.d_dm_d_param(self._toas, name).value)
+        return derivative
 
     def _check_dm_jumps(self, seconds: Array, design: Array, errors: Array) -> None:
         """With no header to say which PINT wrote the par file, only the data can tell what FDJUMPDM means."""

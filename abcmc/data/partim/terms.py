@@ -3,18 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from abcmc.conventions import DAY, YEAR, Array
+from abcmc.conventions import DAY, DISPERSION, YEAR, Array
 from abcmc.data.partim.parameters import FITTED, Parameters, number
 from abcmc.data.partim.pulses import TCB_GAIN
 from abcmc.data.partim.selection import Selector
 from abcmc.data.partim.translation import Translation
 
-DISPERSION = 1 / 2.41e-4  # s MHz² for a unit of DM, as pulsar timing has it by convention
 _STEP = 1e-40
 
 
@@ -24,6 +23,7 @@ class Term:
     columns: Mapping[str, Array]  # its derivatives by the parameters that are fitted
     early: bool = False  # it delays the pulse on its way, and so changes the orbit's phase at emission
     reading: str = ""  # an `Account`'s correction, which applies if a fit leaves enough of the delay
+    dispersive: bool = False  # it is a change of the DM
 
 
 def floats(values: Any, unit: str | None = None) -> Array:
@@ -37,6 +37,10 @@ def total(terms: Sequence[Term], count: int) -> Array:
 
 def linear(name: str, value: float, fitted: bool, shape: Array, early: bool = False) -> Term:
     return Term(value * shape, {name: shape} if fitted else {}, early)
+
+
+def of_dm(term: Term) -> Term:
+    return replace(term, dispersive=True)
 
 
 def nonlinear(given: Parameters, delay: Callable[[dict[str, Any]], Any], early: bool = False) -> Term:
@@ -55,6 +59,10 @@ class Terms:
         self._per_dm = DISPERSION / mhz**2
         self._ghz = np.where(np.isfinite(mhz), mhz / 1000, 1.0)
         self._years = (selector.dates - model.pint.number("DMEPOCH")) * DAY / YEAR
+
+    def as_dm(self, delay: Array) -> Array:
+        """The DM that causes a dispersive delay. It is unknown, and so 0, at an infinite frequency."""
+        return np.divide(delay, self._per_dm, out=np.zeros(len(delay)), where=self._per_dm > 0)
 
     def all(self) -> list[Term]:
         ranges = list(self._dm_ranges())
@@ -75,15 +83,17 @@ class Terms:
                 effect = "applies to no TOA" if ends[1] in missing else "starts before the first TOA"
                 self._account.warn(f"{key} has no {' or '.join(missing)}, and so {effect}, as in tempo2")
             mask = self._selector.between(dates, own.number(ends[0]), own.number(ends[1]), open_below=True)
-            yield self._linear(key, mask * self._per_dm)
+            yield of_dm(self._linear(key, mask * self._per_dm))
 
     def _flags(self, ranges: list[Term]) -> Iterator[Term]:
         selector = self._selector
         if self._tempo2 and selector.has("dm"):  # in place of DM and DMX
             replaced = self.model.pint.number("DM") * self._per_dm + sum(term.delay for term in ranges)
             given = selector.column("dm") != ""
-            yield Term(given * (selector.sums("dm") * self._per_dm - replaced), {}, early=True)
-        yield Term(selector.sums("dmo") * self._per_dm, {}, early=True)
+            yield Term(
+                given * (selector.sums("dm") * self._per_dm - replaced), {}, early=True, dispersive=True
+            )
+        yield Term(selector.sums("dmo") * self._per_dm, {}, early=True, dispersive=True)
         yield Term(-selector.sums("radd"), {})
         for flag in ("dmo", "radd", "dm") if self._tempo2 else ("dmo", "radd"):
             self._account.correct(f"the flag -{flag}", selector.sums(flag).any())
@@ -93,11 +103,11 @@ class Terms:
         for key, wave in (("DM_S1YR", np.sin), ("DM_C1YR", np.cos)):
             if own.matters(key):
                 self._account.correct(key)
-                yield self._linear(key, wave(2 * np.pi * self._years) * self._per_dm)
+                yield of_dm(self._linear(key, wave(2 * np.pi * self._years) * self._per_dm))
         if self._tempo2 and self.model.tcb and own.word("DILATEFREQ")[:1] in ("N", "0"):
             # PINT converts DM to TDB as if the radio frequencies were in TCB too.
             delay = -2 * TCB_GAIN * self.model.pint.number("DM") * self._per_dm
-            yield Term(delay, {}, early=True, reading="DILATEFREQ N")
+            yield Term(delay, {}, early=True, reading="DILATEFREQ N", dispersive=True)
         if own.matters("FDDC"):
             self._account.correct("FDDC")
             given = Parameters({key: own.get(key, ["0"]) for key in ("FDDC", "FDDI")})
@@ -141,9 +151,9 @@ class Terms:
                 shape = (np.log(self._ghz) if logarithmic else self._ghz) ** int(re.sub(r"\D", "", line[0]))
             value = number(name, rest[0]) if rest else 0.0
             fitted = any(word in FITTED for word in rest[1:2]) or (self._tempo2 and not rest)
-            yield linear(name, value, fitted, mask * shape)
+            yield replace(linear(name, value, fitted, mask * shape), dispersive=line[0] == "FDJUMPDM")
             if line[0] == "FDJUMPDM" and self.model.reversed_dm_jumps:
-                yield Term(-2 * value * mask * shape, {}, reading="the sign of FDJUMPDM")
+                yield Term(-2 * value * mask * shape, {}, reading="the sign of FDJUMPDM", dispersive=True)
         enclosed = self._selector.column("tim_jump")
         for label in sorted(set(enclosed) - {""}):
             if (name := f"JUMP -tim_jump {label}") not in seen:

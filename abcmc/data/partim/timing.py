@@ -18,11 +18,12 @@ from pint.solar_system_ephemerides import objPosVel_wrt_SSB
 from pint.toa import get_TOAs
 
 from abcmc.config.settings import Data
-from abcmc.conventions import DAY, Array
+from abcmc.conventions import DAY, DISPERSION, Array
 from abcmc.data.partim.account import Account
 from abcmc.data.partim.agreement import disagreement, survives_fit
 from abcmc.data.partim.clock_files import ClockFiles
 from abcmc.data.partim.clocks import Clocks
+from abcmc.data.partim.dms import NOISE_LINES, Dms, dmx_ranges
 from abcmc.data.partim.ephemeris import supplied
 from abcmc.data.partim.horizon import clear_of_horizon, tempo2_troposphere
 from abcmc.data.partim.outdated import REVISION, REVISION_KEY
@@ -32,7 +33,7 @@ from abcmc.data.partim.pulses import Pulses
 from abcmc.data.partim.residuals import Residuals
 from abcmc.data.partim.selection import Mask, Selector
 from abcmc.data.partim.sites import Site, Sites, tempo_delay
-from abcmc.data.partim.terms import DISPERSION, Term, Terms, floats
+from abcmc.data.partim.terms import Term, Terms, floats
 from abcmc.data.partim.tim import Tim
 from abcmc.data.partim.tim_lines import Toa
 from abcmc.data.partim.translation import translate
@@ -117,8 +118,6 @@ class Timing:
         par, translation, account = self._par, self._translation, self.account
         rows, noise_lines = list(compress(self._tim.toas, kept)), par.noise + self._tim.noise
         selector = Selector(rows, par.tempo2, lambda code: self._sites(code).name, account)
-        if selector.has("pp_dm"):
-            account.warn("the TOAs are wideband, and their DM measurements are not used")
         times = Time(floats(toas.table["tdbld"]), format="mjd", scale="tdb")
         bodies = {
             body: floats(objPosVel_wrt_SSB(body, times, ephemeris).pos.T, "lsec")
@@ -140,7 +139,13 @@ class Timing:
             others.append(Term(delay, {}, early=True, reading="T2CMETHOD TEMPO"))
         timed = Residuals(model, toas, terms, others, bodies["earth"])
         columns, dates, scaled = timed.design(), floats(timed.dates * DAY), white.scaled(errors)
-        design_matrix = np.column_stack(list(columns.values()))
+        design_matrix, dm_design = np.column_stack(list(columns.values())), np.empty(0)
+        if wideband := selector.has("pp_dm"):
+            # A DM then delays its TOA by the plain law, as in tempo2 and enterprise. PINT also lets that delay move
+            # the orbit's phase, which changes it by a part in 10⁴.
+            dm_design = np.column_stack(list(map(timed.dm_derivative, columns)))
+            plain = dm_design * (DISPERSION / mhz**2)[:, None]
+            design_matrix = np.where(dm_design.any(axis=0), plain, design_matrix)
         if broken := [name for name, column in columns.items() if not np.isfinite(column).all()]:
             raise InputError(f"its timing model is not finite in {', '.join(broken[:8])}. Check its values.")
         pulses = Pulses(translation, selector, self._phase_steps()[kept])
@@ -152,11 +157,16 @@ class Timing:
         flags, named = selector.backends(self._options.backend_flag, noise_lines)
         backends, noise, groups = white.by_backend(par.name, named, dates)
         red, unused = red_noise(par, account)
+        dms = Dms(par, selector, named, account) if wideband else None
+        unused = [key for key in unused if not (dms and key in NOISE_LINES)]
         if unused := unused + translation.unused_noise:
             account.assume(f"these noise lines are not used: {', '.join(unused)}")
         extras = {f"planetssb_{i}_{k}": bodies[body][:, k] for i, body in _PLANETS.items() for k in range(3)}
         extras |= {"stoas": selector.dates * DAY, "telescope": np.array([site.name for site in sites])}
         about = {"dm": translation.pint.number("DM"), "fitpars": list(columns), REVISION_KEY: REVISION}
+        if dms:
+            flags, noise = flags | dms.flags, noise | dms.noise
+            about["dmx"] = dmx_ranges(translation.own, columns)
         directions = floats(model.ssb_to_psb_xyz_ICRS(epoch=times.mjd))
         return Pulsar(
             name=par.name,
@@ -173,6 +183,7 @@ class Timing:
             earth=bodies["earth"],
             directions=np.broadcast_to(directions, (len(rows), 3)).copy(),
             ecorr_groups=groups,
+            dms=dms.against(timed.dm(), dm_design) if dms else {},
             other_columns=extras,
             other_metadata=about,
         )

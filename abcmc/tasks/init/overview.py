@@ -11,6 +11,7 @@ import numpy as np
 from abcmc.conventions import DAY, Array
 from abcmc.data.array import source_of
 from abcmc.data.partim.account import Account
+from abcmc.data.partim.dms import Dms
 from abcmc.data.partim.par import Par, read_par
 from abcmc.data.partim.par_noise import WhiteNoise, red_noise
 from abcmc.data.partim.parameters import FITTED, number
@@ -107,6 +108,7 @@ def _untimed(par: Par, tim: Tim, flag: str | None) -> Pulsar:
     flags, named = selector.backends(flag, lines)
     times, position = selector.dates * DAY, _position(par)
     backends, noise, groups = WhiteNoise(lines, selector, account).by_backend(par.name, named, times)
+    dms = Dms(par, selector, named, account) if selector.has("pp_dm") else None
     # Shared strings, since a whole release's flags are held at once.
     flags = {name: np.array(list(map(sys.intern, it.tolist())), dtype=object) for name, it in flags.items()}
     return Pulsar(
@@ -118,12 +120,13 @@ def _untimed(par: Par, tim: Tim, flag: str | None) -> Pulsar:
         radio_frequencies=np.array([toa.mhz for toa in toas]),
         backends=backends,
         design_matrix=np.empty((count, 0)),
-        noise=noise | red_noise(par)[0],
+        noise=noise | red_noise(par)[0] | (dms.noise if dms else {}),
         flags=flags,
         sun=np.broadcast_to(np.zeros(3), (count, 3)),
         earth=np.broadcast_to(AU_SECONDS * position, (count, 3)),
         directions=np.broadcast_to(position, (count, 3)),
         ecorr_groups=groups,
+        dms=dms.against(np.full(count, np.nan), np.empty((count, 0))) if dms else {},
     )
 
 

@@ -23,7 +23,7 @@ from abcmc.tasks.init.background import background_frequencies
 from abcmc.tasks.init.dictionaries import Dictionary, find_noise
 from abcmc.tasks.init.document import Speller, comment, section
 from abcmc.tasks.init.equad import equad_settings
-from abcmc.tasks.init.notes import MARK, Notes, counted, overheard
+from abcmc.tasks.init.notes import MARK, Notes, counted, listed, overheard
 from abcmc.tasks.init.overview import Overview
 from abcmc.tasks.init.pulsars import find_pulsars
 from abcmc.tasks.init.sharing import model_of
@@ -34,7 +34,7 @@ from abcmc.tasks.init.tree import files_under, tidy
 log = logging.getLogger(__name__)
 _DATA_KEYS = (
     *("files", "tim", "ephemeris", "clock_dir", "horizon_cut"),
-    *("noise", "backend_flag", "equad_convention", "read_equad_as"),
+    *("wideband", "noise", "backend_flag", "equad_convention", "read_equad_as"),
 )
 _MODEL_KEYS = ("spectrum", "gwb", *PulsarNoise.model_fields, "pulsars")
 _HEADER = (
@@ -74,8 +74,18 @@ def _for_data(config: Path, folder: Path, noise: Path | None, report: Report) ->
     overviews = find_pulsars(files, notes.on("files"), report)
     dictionary, overviews, sources = find_noise(files, noise and tidy(noise), overviews, notes.on("noise"))
     equads, model = _model(overviews, sources, notes, report)
-    data = {"files": [it.path for it in overviews], "noise": dictionary.path, "backend_flag": dictionary.flag}
+    data: dict[str, Any] = {
+        "files": [it.path for it in overviews],
+        "noise": dictionary.path,
+        "backend_flag": dictionary.flag,
+    }
     data |= equads | partim_settings(overviews, files, notes)
+    if wide := [overview.name for overview in overviews if overview.source.has_dms]:
+        data["wideband"] = "on"
+        notes.on("wideband").say(
+            f"The TOAs of {'every pulsar' if len(wide) == len(overviews) else listed(wide)} are wideband, and the DMs "
+            "that come with them are used too."
+        )
 
     make_folder(config.parent)
     speller = Speller(config.parent, folder.is_absolute())

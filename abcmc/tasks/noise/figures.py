@@ -23,7 +23,7 @@ from abcmc.tasks.noise.residuals import Course
 WIDTH, RESIDUALS, COURSE, BACKEND, CORNER = 11.0, 2.9, 1.5, 0.24, 9.0
 MOST_IN_CORNER, MOST_IN_LEGEND, MOST_FLAGS = 6, 12, 5
 MARKERS = "os^"
-WHITE = ("efac", "equad", "ecorr")
+WHITE = ("efac", "equad", "ecorr", "dmefac", "dmequad")
 Backends = dict[str, dict[str, str]]  # the names of white-noise parameters, by quantity and backend
 
 
@@ -128,7 +128,7 @@ def _draw_white(part: Any, height: float, white: Backends, run: Run, values: Map
         draw_entries(axes, list(zip(rows, entries, strict=True)), COLOURS[0])
         axes.plot([values[name] for name in names.values()], rows, "|", color=ALERT, ms=11, mew=1.5)
         axes.set_xlabel(label(next(iter(names.values()))).rpartition("\n")[2])
-        if quantity == "efac":
+        if quantity.endswith("efac"):
             axes.axvline(1.0, color="0.4", linestyle=":", linewidth=0.9)
     ticks = [literal(backend or "all TOAs") for backend in backends]
     panels[0].set_yticks(range(len(backends)), ticks, fontsize=8)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from abcmc.conventions import DAY, Array
+from abcmc.conventions import DAY, DM_SUFFIX, Array
 from abcmc.model.remarks import some
 from abcmc.posterior.cuts import described
 from abcmc.posterior.stored import Cut, Flag
@@ -63,7 +63,11 @@ def with_cut_flags(found: Sequence[Flag], cuts: Mapping[str, Cut]) -> list[Flag]
 
 def _of_residuals(residuals: Residuals) -> Iterator[tuple[str, str]]:
     if outliers := residuals.outliers():
-        listed = ["{sd:+.1f} at MJD {mjd:.5f}, {mhz:.0f} MHz".format(**toa) for toa in outliers]
+        listed = [
+            "{sd:+.1f} at MJD {mjd:.5f}, {mhz:.0f} MHz".format(**toa)
+            + DM_SUFFIX * toa["backend"].endswith(DM_SUFFIX)
+            for toa in outliers
+        ]
         count = f"{len(listed)} TOAs are outliers" if len(listed) > 1 else "1 TOA is an outlier"
         yield "outliers", f"{count}, beyond {residuals.threshold:.1f} sd: {some(listed, 3)}."
     counts = np.bincount(residuals.backends, minlength=len(residuals.names))

@@ -114,7 +114,7 @@ def _analyse(job: PulsarJob) -> PulsarResult:
     files = RunFiles(job.folder, PICTURES + with_figures(PAGE))
     if (saved := job.saved() and files.previous()) is None:
         remove(job.folder / name for name in PULSAR_FILES)
-    analysis = PulsarAnalysis(job.alone, source.load(), record.seed)
+    analysis = PulsarAnalysis(job.alone, pulsar := source.load(), record.seed)
     chain = saved[0] if saved else analysis.start(job.walkers)
     call = seconds_per_call(analysis.likelihood, chain.state["start"][0], 0.0)
     own = PulsarKept(toas=len(source.toas), kept=analysis.size, fidelity=1.0)
@@ -134,7 +134,8 @@ def _analyse(job: PulsarJob) -> PulsarResult:
     needs = analysis.needs(chain.draws, job.check_time)
     point = highest_point(analysis.likelihood, chain)
     fit = Fit(model, analysis.arranged, model.values(point))
-    residuals = Residuals(toas.times, toas.radio, toas.backends, job.source.backends, fit.whitened())
+    radio, backends = pulsar.radio_frequencies[pulsar.toa_of_row[toas.order]], model.pulsars[0].white.backends
+    residuals = Residuals(toas.times, radio, toas.backends, backends, fit.whitened())
     record.noise = NoiseFindings(
         values=dict(zip(model.names, point.tolist(), strict=True)),
         processes={key: _stored(need) for key, need in needs.items()},

@@ -53,7 +53,8 @@ def residual_tests(pulsar: str, probed: Probed) -> Iterator[Found]:
 
     def toa(row: int) -> tuple[float, str]:
         mjd = probed.times[row] / DAY
-        return mjd, f"the furthest TOA, at MJD {mjd:.4f} and {probed.radio[row]:.0f} MHz,"
+        what = "TOA" if probed.is_toa[row] else "DM"
+        return mjd, f"the furthest {what}, at MJD {mjd:.4f} and {probed.radio[row]:.0f} MHz,"
 
     def stretch(row: int) -> tuple[float, str]:
         first, last, dispersive = probed.stretches[row]

@@ -22,6 +22,7 @@ from abcmc.data.pulsar import Source
 from abcmc.model.roots import Roots
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.frequencies import sines_and_cosines
+from abcmc.signals.selection import Mask
 from abcmc.solvers.arranged import Arranged, Moments, Whitening
 from abcmc.solvers.coefficients import Covariance, responses
 from abcmc.solvers.filters import Filter, in_sd
@@ -53,6 +54,7 @@ class Probed:
     times: Array  # (n,) seconds
     radio: Array  # (n,) MHz
     order: Array  # (n,) the TOAs' numbers in the pulsar
+    is_toa: Mask  # (n,) False for a wideband DM, which is tested only by itself and in χ²
     toas: Array  # (draws, n) in sd; NaN for one that the timing model fits exactly
     stretches: list[Stretch]
     offsets: Array  # (draws, stretches) the same
@@ -61,9 +63,10 @@ class Probed:
     waves: list[Waves | None]
 
 
-def stretches_of(toas: Arrangement) -> tuple[list[Stretch], sparse.csr_array]:
+def stretches_of(toas: Arrangement, is_toa: Mask) -> tuple[list[Stretch], sparse.csr_array]:
     """Each run of two or more TOAs once, with its template (stretches, n)."""
     order = np.argsort(toas.times, kind="stable")
+    order = order[is_toa[order]]
     times, runs = toas.times[order], set()
     for days, grids in STRETCHES.items():
         for shift in np.arange(grids) / grids:
@@ -72,10 +75,10 @@ def stretches_of(toas: Arrangement) -> tuple[list[Stretch], sparse.csr_array]:
     chosen = sorted((low, high) for low, high in runs if high - low > 1)
     rows = np.concatenate([order[:0], *(order[low:high] for low, high in chosen)])
     pointers = np.cumsum([0, *(high - low for low, high in chosen)])
-    scales = [np.ones(len(times))]
-    if np.ptp(dispersion := chromatic_scale(toas.radio, 2.0)) > 0.01 * dispersion.max():
+    scales = [np.ones(len(is_toa))]
+    if np.ptp((dispersion := chromatic_scale(toas.radio, 2.0))[order]) > 0.01 * dispersion[order].max():
         scales.append(dispersion)
-    parts = [sparse.csr_array((scale[rows], rows, pointers), (len(chosen), len(times))) for scale in scales]
+    parts = [sparse.csr_array((scale[rows], rows, pointers), (len(chosen), len(is_toa))) for scale in scales]
     found = [Stretch(times[low], times[high - 1], k > 0) for k in range(len(scales)) for low, high in chosen]
     return found, sparse.csr_array(sparse.vstack(parts))
 
@@ -104,10 +107,17 @@ class _Filtered:
 def probe(sources: Sequence[Source], draws: Sequence[Roots], frequencies: Array, a: int) -> Probed:
     """Pulsar a at each draw. `frequencies` are in Hz."""
     model, start = draws[0].model, min(source.toas[0] for source in sources)
-    pulsar = Arranged(model, a, arrange(model, a, Columns(model, a, sources[a].load())))
-    toas, (stretches, boxes) = pulsar.toas, stretches_of(pulsar.toas)
+    pulsar = Arranged(model, a, arrange(model, a, Columns(model, a, loaded := sources[a].load())))
+    toas, is_toa = pulsar.toas, loaded.is_toa[pulsar.toas.order]
+    radio, (stretches, boxes) = (
+        loaded.radio_frequencies[loaded.toa_of_row[toas.order]],
+        stretches_of(toas, is_toa),
+    )
     templates = sparse.csr_array(sparse.vstack([sparse.identity(len(toas.times)), boxes]))
-    sinusoids, count = sines_and_cosines(toas.times - start, frequencies), templates.shape[0]
+    sinusoids, count = (
+        sines_and_cosines(toas.times - start, frequencies) * is_toa[:, None],
+        templates.shape[0],
+    )
     varying = model.pulsars[a].white.free or model.pulsars[a].index_slots or len(toas.extra_slots)
     in_sds, chi_squared = np.full((len(draws), count), np.nan), np.full(len(draws), np.nan)
     waves: list[Waves | None] = [None] * len(draws)
@@ -141,5 +151,5 @@ def probe(sources: Sequence[Source], draws: Sequence[Roots], frequencies: Array,
         )
     singles, offsets = np.hsplit(in_sds, [len(toas.times)])
     return Probed(
-        toas.times, toas.radio, toas.order, singles, stretches, offsets, chi_squared, toas.freedom, waves
+        toas.times, radio, toas.order, is_toa, singles, stretches, offsets, chi_squared, toas.freedom, waves
     )

@@ -169,6 +169,7 @@ def check_fit(setup: Setup, chain: Array, seed: int, bins: int | None = None) ->
             raise InputError(f"The covariance of {own.name} could not be factorised at any draw of this run.")
         found["residuals"] += checks.residual_tests(own.name, probed)
         rows = np.lexsort((probed.order, probed.times))
+        rows = rows[probed.is_toa[rows]]
         whitened.append(
             Whitened(probed.times[rows] / DAY, probed.radio[rows], checks.mean_where_known(probed.toas)[rows])
         )
