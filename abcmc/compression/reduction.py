@@ -42,10 +42,12 @@ class Columns:
         self.design = pulsar.design_matrix.shape[1] + self._lacking.shape[1]
 
     def without_events(self, values: Array) -> "Columns":
+        """With the free events and the shared delays subtracted too."""
         other, pulsar = copy(self), self.pulsar
         other.residuals = self.residuals - self.modelled.event_delay(
             pulsar.toas, pulsar.radio_frequencies, values, ALL_ROWS
         )
+        other.residuals -= self._model.shared_delay(self._a, pulsar.toas, values) * pulsar.is_toa
         return other
 
     def rows(self, where: Indices) -> Array:

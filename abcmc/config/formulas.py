@@ -81,7 +81,7 @@ class Formulas(Generic[Formula]):
                     f"{error} A file of your own is given by its path, as in my_model.py"
                 ) from None
         now = _READING.get() or _Reading()
-        if (key := (self.type, _key(given))) not in now.found:
+        if (key := (self.of_code, _key(given))) not in now.found:
             try:
                 now.found[key] = self._users(given, now)
             except ValueError as error:
@@ -179,6 +179,7 @@ class Formulas(Generic[Formula]):
 
 SHAPE = Formulas(Shape, SHAPES, tuple(TO_VARIANCES), formulas.shape_of)
 DELAY = Formulas(Delay, DELAYS, ("delay",), formulas.delay_of)
+SHARED_DELAY = Formulas(Delay, {}, ("delay",), formulas.shared_delay_of)
 CORRELATION = Formulas(Correlation, CORRELATIONS, ("matrix",), formulas.correlation_of)
 
 

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from abcmc.config.continuous import check_continuous, with_index_prior
+from abcmc.config.distances import Measured, distances_in
 from abcmc.config.overlay import NAMED, with_pulsars_completed
 from abcmc.config.section import OneEquad, Section, Switchable
+from abcmc.config.shared import Binary, UsersDelay
 from abcmc.config.signals import (
     Background,
     ChromaticNoise,
@@ -141,6 +143,15 @@ class ArraySignals(PulsarNoise):
     spectrum: SpectrumKind = "continuous"
     gwb: Annotated[Background | None, Switchable] = None
     common: Annotated[dict[str, Annotated[Background | None, Switchable]], _ByName] = {}
+    binaries: Annotated[dict[str, Annotated[Binary | None, Switchable]], _ByName] = {}
+    delays: Annotated[dict[str, Annotated[UsersDelay | None, Switchable]], _ByName] = {}
+
+    def shared_delays(self) -> Iterator[tuple[str, str, Binary | UsersDelay]]:
+        """The binaries and the delays that are on, each after its key in the config and its name in parameters."""
+        for section in ("binaries", "delays"):
+            for name, signal in getattr(self, section).items():
+                if signal:
+                    yield f"{section}.{name}", name, signal
 
     def common_processes(self) -> dict[str, Background]:
         """Those that are on, by their names in parameters."""
@@ -163,6 +174,10 @@ class ArraySignals(PulsarNoise):
     def _gwb_keeps_its_name(self) -> Self:
         if GWB in self.common:
             raise ValueError(f"common.{GWB} has the name that gwb uses; rename it")
+        owners = {name: key_of_common(name) for name in (GWB, *self.common)}
+        for key, name, _ in self.shared_delays():
+            if owners.setdefault(name, key) != key:
+                raise ValueError(f"{key} has the name that {owners[name]} uses; rename it")
         return self
 
 
@@ -177,6 +192,7 @@ class Model(ArraySignals):
     )
     # In YAML an entry gives only what differs from the array's settings; here it is complete.
     pulsars: dict[str, PulsarNoise] = {}
+    distances: Annotated[dict[str, Measured], BeforeValidator(distances_in)] = {}
 
     @property
     def background(self) -> Background:
@@ -187,6 +203,8 @@ class Model(ArraySignals):
 
     @classmethod
     def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        if any(isinstance(own := given.get(key), Mapping) and own for key in ("binaries", "delays")):
+            given = {"spectrum": "fourier"} | given  # only that can be sampled with them
         continuous = word_of(given.get("spectrum")) != "fourier"
         given = with_pulsars_completed({"gwb": {}} | given, "pulsars", PulsarNoise.model_fields)
         return _with_index_priors(given, continuous)

@@ -101,6 +101,7 @@ def source_of(pulsar: Pulsar, origin: str, digest: str, load: Callable[..., Puls
         fingerprints=fingerprints(pulsar),
         has_dms=bool(pulsar.dms and (pulsar.dms["errors"] > 0).any()),
         dm_backends=tuple(str(name).removesuffix(DM_SUFFIX) for name in of_dms),
+        distance=pulsar.distance,
     )
 
 

@@ -16,7 +16,7 @@ from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.partim.outdated import outdated_notes
 from abcmc.data.positions import EARTH, known
-from abcmc.data.pulsar import Pulsar
+from abcmc.data.pulsar import UNKNOWN_DISTANCE, Pulsar, stated_distance
 from abcmc.disk.atomic import atomically
 from abcmc.errors import InputError
 
@@ -24,8 +24,8 @@ from abcmc.errors import InputError
 # format 2, because a reader of format 1 would drop them. Wideband DMs need no mark: older readers never use them.
 FORMAT = 2
 _POSITIONS = {"sun": "sunssb", "earth": f"planetssb_{EARTH}", "directions": "pos_t"}
-# What enterprise stores for a pulsar whose distance (kpc, with its error) and dispersion it does not know.
-_UNKNOWN = {"pdist": [1.0, 0.2], "_pdist": [1.0, 0.2], "dm": None, "dmx": None, "setpars": []}
+# What enterprise stores for a pulsar whose dispersion it does not know.
+_UNKNOWN: dict[str, Any] = {"dm": None, "dmx": None, "setpars": []}
 _COLUMNS = {"toas": "toas", "residuals": "residuals", "errors": "toaerrs", "radio_frequencies": "freqs"}
 
 
@@ -101,6 +101,7 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         nulls=tuple(key for key, value in noise.items() if value is None),
         other_metadata={key: about[key] for key in ("dm", "dmx") if about.get(key) is not None}
         | {"fitpars": list(map(str, about.get("fitpars") or ()))},
+        distance=stated_distance(about.get("pdist") or about.get("_pdist")),
     )
     if not ours:
         return pulsar
@@ -150,6 +151,7 @@ def write_feather(pulsar: Pulsar, path: Path) -> None:
             columns |= {f"{name}_{axis}": vectors[:, axis] for axis in range(3)}
     x, y, z = pulsar.position
     about = {
+        **dict.fromkeys(("pdist", "_pdist"), pulsar.distance or UNKNOWN_DISTANCE),
         **_UNKNOWN,
         **pulsar.other_metadata,
         "fitpars": pulsar.timing_parameters,

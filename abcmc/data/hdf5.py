@@ -9,7 +9,7 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.positions import EARTH, known
-from abcmc.data.pulsar import Pulsar
+from abcmc.data.pulsar import Pulsar, stated_distance
 from abcmc.errors import InputError
 
 _DATASETS = {
@@ -61,5 +61,6 @@ def read_hdf5(path: Path, flag: str | None, design: bool, flags: Collection[str]
             earth=vectors("Planet positions", EARTH),
             directions=vectors("Pulsar sky position as a function of time"),
             other_metadata={"fitpars": words(_FITTED).tolist() if _FITTED in file else []},
+            distance=stated_distance(file.get("Estimated distance")),
             **arrays,  # type: ignore[arg-type]
         )

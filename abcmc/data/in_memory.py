@@ -57,6 +57,7 @@ class Pulsar:
             "backends", each (n,); "design_matrix" (n, m), to go with `Mmat`; and a mask for each DMJUMP.
         injected: A simulation's true values, by parameter.
         notes: Warnings from the making of its file, which are repeated whenever it is used.
+        pdist: Its distance and that distance's error, in kpc. Only a binary's wave needs it.
     """
 
     name: str
@@ -76,6 +77,7 @@ class Pulsar:
     injected: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     dms: dict[str, Array] = field(default_factory=dict)
+    pdist: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
         return f"<abcmc pulsar {self.name}: {np.size(self.toas)} TOAs>"
@@ -104,6 +106,7 @@ def published(pulsar: internal.Pulsar, noise: Mapping[str, float | None]) -> Pul
         dms=dict(pulsar.dms),
         injected=dict(pulsar.injected),
         notes=pulsar.notes,
+        pdist=pulsar.distance,
     )
 
 
@@ -163,6 +166,7 @@ def _checked(given: Any, origin: str) -> internal.Pulsar:
         directions=vectors("pos_t"),
         ecorr_groups=groups,
         dms={key: np.asarray(values) for key, values in mapping("dms").items()},
+        distance=internal.stated_distance(getattr(given, "pdist", None)),
     )
     check_pulsar(pulsar, origin)
     if not pulsar.design_matrix.shape[1]:

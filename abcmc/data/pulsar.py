@@ -15,6 +15,7 @@ POSITIONS = ("sun", "earth", "directions")
 PER_TOA = ("toas", "residuals", "errors", "radio_frequencies", "backends", "design_matrix", *POSITIONS)
 PER_TOA_MAPPINGS = ("flags", "ecorr_groups", "other_columns", "dms")
 JUMP, FITTED_JUMP = "jump_", "fitted_jump_"  # how the keys of DMJUMPs start in `Pulsar.dms`
+UNKNOWN_DISTANCE = (1.0, 0.2)  # kpc: what enterprise stores where nobody gave one
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Pulsar:
     dms: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     # Where those are in use, they are further rows after the TOAs (see `data.wideband`). This is the TOA of each.
     dm_rows: Indices | None = None
+    distance: tuple[float, float] | None = None  # kpc, and its error
     # Written to its feather file for enterprise and discovery. Only "fitpars" is read.
     other_columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     other_metadata: Mapping[str, Any] = field(default_factory=dict)
@@ -95,6 +97,15 @@ class Pulsar:
         return replace(self, design_matrix=self.design_matrix[:, kept], dms=dms, other_metadata=about)
 
 
+def stated_distance(given: Any) -> tuple[float, float] | None:
+    """From enterprise's `pdist`. None if that is only its default, or is no distance with an error."""
+    try:
+        value, error = map(float, given)
+    except (TypeError, ValueError):
+        return None
+    return (value, error) if 0 < value < np.inf > error > 0 and (value, error) != UNKNOWN_DISTANCE else None
+
+
 class _EveryName(frozenset[str]):
     def __contains__(self, name: object) -> bool:
         return True
@@ -135,6 +146,7 @@ class Source:
     fingerprints: Mapping[str, Array] = field(default_factory=dict)  # by which a copy of its data is known
     has_dms: bool = False  # whether its TOAs are wideband
     dm_backends: tuple[str, ...] = ()  # those of the DMs that are among its rows
+    distance: tuple[float, float] | None = None
     uncut: "Source | None" = None  # as it was before data.toas, if that took any TOA
 
     @property

@@ -14,6 +14,7 @@ from abcmc.model.build import assemble
 from abcmc.model.model import Model
 from abcmc.model.pulsar_input import FAINTEST, PulsarInput
 from abcmc.model.remarks import Remarks
+from abcmc.model.shared import refusal
 from abcmc.signals.delays import Delay
 from abcmc.signals.shapes import Shape
 from abcmc.signals.spectra import Spectrum
@@ -34,6 +35,8 @@ def model_alone(
     config: settings.Model, data: Data, source: Source, spectrum: Spectrum, remarks: Remarks
 ) -> Alone:
     """`spectrum` is for this pulsar only. The white noise's present values have no part in the result."""
+    for key, *_ in config.shared_delays():
+        raise refusal(f"model.{key}")
     tempo_nest = any(key.endswith("tnequad") for key in source.noise)
     equad = data.read_equad_as or data.equad_convention or ("tnequad" if tempo_nest else "t2equad")
     config = freed(config, equad, wideband=bool(source.dm_backends))

@@ -13,6 +13,7 @@ from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.build_common import CommonBuilder
 from abcmc.model.build_pulsar import PulsarBuilder
+from abcmc.model.build_shared import check_array, shared_delays, survivals
 from abcmc.model.correlation import FreeCorrelation, IsCovariance
 from abcmc.model.model import Model
 from abcmc.model.priors import Priors
@@ -36,6 +37,7 @@ def build_model(
     whites = [own.white_noise for own in (config, *config.pulsars.values())]
     if not data.wideband and any(white.dmefac or white.log10_dmequad is not None for white in whites):
         log.warning("model.white_noise: dmefac and log10_dmequad have no effect unless data.wideband is on.")
+    check_array(config, sources, simulated=bool(data.simulate))
     model, inputs = assemble(config, data, sources, spectrum_of(config, sources), remarks := Remarks())
     relied_on = [given.noise.relied_on() for given in inputs]
     for given in inputs:
@@ -49,9 +51,14 @@ def build_model(
 
 
 def assemble(
-    config: settings.Model, data: Data, sources: Sequence[Source], spectrum: Spectrum, remarks: Remarks
+    config: settings.Model,
+    data: Data,
+    sources: Sequence[Source],
+    spectrum: Spectrum,
+    remarks: Remarks,
+    section: str = "model",
 ) -> tuple[Model, list[PulsarInput]]:
-    """The model, unchecked, and what was read for each pulsar."""
+    """The model, unchecked, and what was read for each pulsar. `section` is where the config has it."""
     slots, positions = Slots(), np.array([source.position for source in sources])
     shared = config.common_processes().items()
     common = [CommonBuilder(name, process, spectrum, positions, slots) for name, process in shared]
@@ -64,6 +71,7 @@ def assemble(
         pulsars.append(PulsarBuilder(given, a, slots).build(spectrum, placed))
         inputs.append(given)
         given.forget_toas()
+    delays = shared_delays(config, sources, slots, section)
     free_slots, template = np.array(slots.free, dtype=np.int64), np.array(slots.template)
     correlations = [builder.correlation for builder in common]
     conditions = [
@@ -79,11 +87,12 @@ def assemble(
         ),
         roles=slots.roles,
         names=tuple(slots.priors),
-        priors=Priors(list(slots.priors.values()), conditions),
+        priors=Priors(list(slots.priors.values()), [*conditions, *survivals(delays, sources, slots)]),
         free_slots=free_slots,
         template=template,
         fixed=slots.fixed,
         blocks=tuple(slots.blocks),
+        shared=delays,
     )
     return model, inputs
 

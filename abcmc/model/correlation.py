@@ -28,6 +28,10 @@ class IsCovariance:
         self.parameters = np.flatnonzero(np.isin(free_slots, correlation.slots))
         self._last = b"", False  # most proposals leave the correlation as it was
 
+    def among(self, free_slots: Indices, template: Array) -> "IsCovariance":
+        """The same for a model in which other parameters are free."""
+        return IsCovariance(self.correlation, free_slots, template)
+
     def __call__(self, theta: Array) -> bool:
         if (key := (mine := theta[self.parameters]).tobytes()) != self._last[0]:
             self._last = key, is_covariance(self.matrix(mine))

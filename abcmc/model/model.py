@@ -18,7 +18,6 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.data.pulsar import Pulsar
-from abcmc.model.correlation import IsCovariance
 from abcmc.model.draws import draw_process
 from abcmc.model.events import Event, Rows
 from abcmc.model.free_index import FreeIndex
@@ -26,6 +25,7 @@ from abcmc.model.joint import given_the_rest
 from abcmc.model.priors import Priors
 from abcmc.model.process import Basis, CommonProcess, Epochs, Process, Waves
 from abcmc.model.roles import Role
+from abcmc.model.shared import SharedDelay
 from abcmc.model.white import Toas, WhiteModel
 from abcmc.signals.shapes import POWER_LAW
 from abcmc.signals.spectra import Continuous, Spectrum
@@ -110,6 +110,7 @@ class Model:
     template: Array  # (slots,) the fixed values, and first guesses at the free ones
     fixed: dict[str, float]  # by name
     blocks: tuple[Block, ...]
+    shared: tuple[SharedDelay, ...] = ()  # their parameters come after all others
 
     def values(self, theta: Array) -> Array:
         """(slots,) for θ (free parameters,), in the order of `names`."""
@@ -141,9 +142,7 @@ class Model:
         blocks = (
             Block(b.pulsar, tuple(int(numbers[p]) for p in b.parameters if left[p])) for b in self.blocks
         )
-        conditions = [
-            IsCovariance(c.correlation, self.free_slots[kept], template) for c in self.priors.conditions
-        ]
+        conditions = [c.among(self.free_slots[kept], template) for c in self.priors.conditions]
         return replace(
             self,
             names=tuple(self.names[p] for p in kept),
@@ -152,6 +151,22 @@ class Model:
             template=template,
             blocks=tuple(block for block in blocks if block.parameters),
         )
+
+    def without_shared(self) -> "Model":
+        """The same without its shared delays. Its θ and its values are the start of this one's."""
+        count = len(self.template) - sum(len(delay.all_slots) for delay in self.shared)
+        roles = dict(list(self.roles.items())[:count])
+        return replace(
+            self.fixing(dict(list(enumerate(self.template))[count:])),
+            roles=roles,
+            template=self.template[:count],
+            fixed={name: value for name, value in self.fixed.items() if name in roles},
+            shared=(),
+        )
+
+    def shared_delay(self, a: int, toas: Array, values: Array) -> Array:
+        """(n,) seconds of all the shared delays in pulsar a, at times (n,) in seconds."""
+        return sum((own.delay(a, toas, values) for own in self.shared), np.zeros(len(toas)))
 
     def slot_range(self, slot: int) -> tuple[float, float]:
         """The least and greatest value that a slot can take."""
@@ -241,6 +256,7 @@ class Model:
         return [
             np.sum([series for _, series in self.draw_own(values, a, pulsar, lambda _: rng)], axis=0)
             + sum(series[a] for series in common)
+            + self.shared_delay(a, pulsar.toas, values) * pulsar.is_toa
             for a, pulsar in enumerate(pulsars)
         ]
 

@@ -11,6 +11,7 @@ from abcmc.conventions import Array
 from abcmc.model.allowed import AllowedPrior
 from abcmc.model.correlation import IsCovariance
 from abcmc.model.joint import links
+from abcmc.model.shared import Survives, SurvivingPrior
 
 
 class Priors:
@@ -20,7 +21,7 @@ class Priors:
     power of x - low.
     """
 
-    def __init__(self, priors: Sequence[Prior], conditions: Sequence[IsCovariance] = ()) -> None:
+    def __init__(self, priors: Sequence[Prior], conditions: Sequence[IsCovariance | Survives] = ()) -> None:
         """Where one of the `conditions` fails, the density of its parameters is zero."""
         self.settings = tuple(priors)
         self.conditions = [condition for condition in conditions if len(condition.parameters)]
@@ -95,15 +96,13 @@ class Priors:
         return sum(allowed.error**2 for allowed in self._allowed) ** 0.5
 
     @cached_property
-    def _allowed(self) -> list[AllowedPrior]:
+    def _allowed(self) -> list[AllowedPrior | SurvivingPrior]:
         return [
-            AllowedPrior(
-                condition.correlation.matrix.kind.name,
-                len(condition.parameters),
-                Priors([self.settings[i] for i in condition.parameters]).quantiles,
-                condition.matrix,
-            )
-            for condition in self.conditions
+            SurvivingPrior(own, quantiles)
+            if isinstance(own, Survives)
+            else AllowedPrior(own.correlation.matrix.kind.name, len(own.parameters), quantiles, own.matrix)
+            for own in self.conditions
+            for quantiles in [Priors([self.settings[i] for i in own.parameters]).quantiles]
         ]
 
 

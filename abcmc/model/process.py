@@ -151,5 +151,20 @@ class Column:
         return self.values[where, None]
 
 
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Chebyshev's, over the times that are within `half` seconds of `middle`."""
+
+    count: int
+    middle: float
+    half: float
+    toas: int  # their number. Any further rows are wideband DMs, which no such delay changes
+    size: float = 1.0
+
+    def rows(self, spectrum: Spectrum, a: int, where: Indices, toas: Array, radio: Array) -> Array:
+        columns = np.polynomial.chebyshev.chebvander((toas - self.middle) / self.half, self.count - 1)
+        return columns * (where < self.toas)[:, None]
+
+
 # A run of columns of a pulsar's B.
-Basis = Waves | Epochs | Column
+Basis = Waves | Epochs | Column | Polynomials

@@ -58,6 +58,15 @@ _SPECTRAL = {
     "log10_rho": r"$\log_{10} (\rho^{(#)}@$ / s)",
 }
 _OTHERS = {
+    "log10_h": r"$\log_{10} h$",
+    "log10_dist": r"$\log_{10} (D$ / Mpc)",
+    "log10_fgw": r"$\log_{10} (f$ / Hz)",
+    "log10_Mc": r"$\log_{10} (\mathcal{M} / M_\odot)$",
+    "costheta": r"$\cos\theta$",
+    "phi": r"$\phi$",
+    "cosinc": r"$\cos\iota$",
+    "psi": r"$\psi$",
+    "phase0": r"$\Phi_0$",
     "efac": "EFAC",
     "log10_t2equad": r"$\log_{10}$ (T2EQUAD / s)",
     "log10_tnequad": r"$\log_{10}$ (TNEQUAD / s)",

@@ -41,7 +41,9 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
         kind = "Fourier" if model["spectrum"] == "fourier" else "Continuous"
         spectra = f"{kind} spectra, amplitudes {_REFERENCE}{units(model, names)}"
         return [f"The noise of {pulsars} alone", spectra]
-    lines = [f"{pulsars}, {correlation(run)}"]
+    lines = [f"{pulsars}, {correlation(run) if summary.common else 'no common process'}"]
+    if delays := [f"the {own.kind} {name}" for name, own in summary.delays.items()]:
+        lines[0] += f", with {' and '.join(delays)}"
     noise = any(name.endswith("log10_A") and name not in summary.roles for name in names)
     for signal, process in summary.common.items():
         text = _spectrum(process, model["spectrum"])

@@ -27,6 +27,9 @@ LEAST_REACH, SURE_REACH = 1.0, 2.0
 SLOPE = 1.5  # the ratio of the densities in the two lowest quarters of that reach which is no plateau
 TAIL = 3.0  # sd of a normal prior, beyond which it is the prior that holds a posterior back
 MOST_LISTED = 3
+# The whole range of each kind of angle. There is nothing beyond its edges.
+_ANGLES = dict.fromkeys(("phase", "_phase0", "_phi"), 2 * math.pi) | {"_psi": math.pi, "_p_phase": math.pi}
+_ANGLES |= {"_costheta": 2.0, "_cosinc": 2.0}
 CUT_OFF = "CUT OFF by the prior"
 
 
@@ -62,7 +65,7 @@ def find_cuts(
 
 def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | None:
     low, high, flat = prior.low, prior.high, draws
-    if name.endswith("phase") and high - low > 0.99 * 2 * np.pi:  # its edges are one point
+    if any(name.endswith(key) and high - low > 0.99 * whole for key, whole in _ANGLES.items()):
         return None
     if prior.kind == "normal" and abs(pull := (np.median(draws) - prior.mean) / prior.sd) > TAIL:
         return Cut(side="upper" if pull > 0 else "lower", edge=None)

@@ -10,7 +10,7 @@ from abcmc.signals.shapes import POWER_LAW, SHAPES
 from abcmc.status import Status
 from abcmc.store.stored import Input, Kept, Maybe, Real, Stored
 
-POSTERIOR = "posterior"
+POSTERIOR, BINARY = "posterior", "binary"
 
 
 class Cut(Stored):
@@ -87,6 +87,13 @@ class Common(Stored):
         if self.version:
             return ""
         return next((name for name, role in self.roles.items() if role.key == key), "")
+
+
+class Shared(Stored):
+    """A delay that all pulsars share."""
+
+    kind: str  # BINARY, or the name of a user's file
+    roles: dict[str, Role]  # of the parameters that they share, fixed ones too
 
 
 class Seconds(Stored):
@@ -176,6 +183,7 @@ class Record(Stored):
     fixed: dict[str, float]
     injected: dict[str, float]
     common: dict[str, Common] | None = None
+    delays: dict[str, Shared] = {}
     background: dict[str, Any] | None = None  # what earlier releases had in place of `common`
     compression: Kept
     seconds: Seconds
@@ -203,6 +211,7 @@ class Summary(Stored):
     unverified: Unverified | None = None
     sampling: Sampling
     common: dict[str, Common] = {}
+    delays: dict[str, Shared] = {}
     fixed: dict[str, float]
     injected: dict[str, float]
     seed: int
@@ -213,8 +222,9 @@ class Summary(Stored):
 
     @property
     def roles(self) -> dict[str, Role]:
-        """Of the common processes' parameters, and no others."""
-        return {name: role for process in self.common.values() for name, role in process.roles.items()}
+        """Of the parameters of the common processes and the shared delays, and no others."""
+        signals: list[Common | Shared] = [*self.common.values(), *self.delays.values()]
+        return {name: role for signal in signals for name, role in signal.roles.items()}
 
     @property
     def background(self) -> Common | None:

@@ -119,6 +119,8 @@ def summarise(chain: Chain, record: Record, statistics: Statistics) -> Summary:
         common=common_of(chain, record),
         **{key: value for key, value in record if key in _COPIED and value is not None},
     )
+    if record.delays:
+        summary.delays = record.delays
     if statistics.spectrum:
         summary.spectrum = statistics.spectrum
     if summary.unverified:

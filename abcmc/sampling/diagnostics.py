@@ -8,6 +8,7 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.model.roles import Role
 from abcmc.sampling.chain import Chain
+from abcmc.sampling.shared.modes import unweighed_modes
 
 MIN_STEPS = 8
 RHAT_LEADING = 1.01
@@ -60,7 +61,7 @@ def diagnose(chain: Chain, target_ess: float, target_rhat: float = RHAT_LEADING)
     if not chain.warm:
         return Diagnostics(ess, rhat, ("the warm-up has not finished",))
     least_ess, most_rhat = targets(chain.roles, target_ess, target_rhat)
-    problems = []
+    problems = list(unweighed_modes(chain))
     if (short := ess < least_ess).any():
         i = int(np.argmin(ess / least_ess))
         problems.append(f"ESS of {chain.names[i]} is {ess[i]:.0f}, under {least_ess[i]:.0f}{_others(short)}")

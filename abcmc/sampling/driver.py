@@ -17,6 +17,7 @@ from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_LEADING, diagnose, leading, measure, targets
 from abcmc.sampling.mixtures import fit_mixtures, members_of
 from abcmc.sampling.moves import Moving
+from abcmc.sampling.shared.walker import landmarks_after
 from abcmc.sampling.steppers import stepper
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import Steps
@@ -113,22 +114,28 @@ def _next_decision(chain: Chain) -> int:
 def _end_round(like: Conditional, chain: Chain) -> Chain:
     """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
     model, done, lead, state = like.model, len(chain.coords), leading(chain.roles), dict(chain.state)
+    size = len(model.names)  # any further parameters are of shared delays
     ess, rhat = measure(chain.draws[:, :, lead])
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
     if not lead.all() and (warm := warm and done >= max(SHORTEST_STEPS, SHORTEST_ROUNDS // like.rounds)):
         noise_ess, noise_rhat = measure(chain.draws[:, :, ~lead])
         if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.expensive.any():
             # The noise needs fewer effective samples than the GWB, so what is expensive can wait while it keeps up.
-            spare = noise_ess[like.expensive[~lead]].min() / (NOISE_ESS_SHARE * ess.min())
+            spare = noise_ess[np.pad(like.expensive, (0, len(lead) - size))[~lead]].min() / (
+                NOISE_ESS_SHARE * ess.min()
+            )
             state["dear_every"] = np.array(
                 int(np.clip(spare * Tuning.of(state).expensive_every, 1, RAREST_EXPENSIVE))
             )
     if like.white:
         draws = chain.draws
         state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
-    if done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable
+    if "landmarks" in state:
+        state["landmarks"] = landmarks_after(state, chain.draws)
+    if size and done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable
         state |= fit_mixtures(
-            members_of(model.blocks), to_normal(model.priors, chain.coords[done // (2 if warm else 3) :])
+            members_of(model.blocks),
+            to_normal(model.priors, chain.coords[done // (2 if warm else 3) :, :, :size]),
         )._asdict()
     return replace(chain, state=state, warmup=done if warm or done >= LONGEST_WARMUP else None)
 

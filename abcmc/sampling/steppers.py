@@ -11,10 +11,12 @@ from abcmc.conventions import Array
 from abcmc.parallel.base import Mapper, Workers
 from abcmc.sampling.block import BlockMove
 from abcmc.sampling.moves import Moving
+from abcmc.sampling.shared.walker import SharedWalker
 from abcmc.sampling.surrogate import SurrogateWalker
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import Steps, Walker, random_stream
 from abcmc.solvers.base import Solver
+from abcmc.solvers.shared.solver import SharedDelays
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,9 @@ def stepper(
     if move == "block" and like.surrogate:
         with workers.running(SurrogateWalker(like)) as mapper:
             yield SurrogateStepper(like, mapper, walkers, seed)
+    elif isinstance(like, SharedDelays):
+        with workers.running(SharedWalker(like)) as mapper:
+            yield BlockStepper(like, mapper, walkers, seed)
     elif move == "block":
         with workers.running(Walker(like, moving, -(-workers.size // walkers))) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)

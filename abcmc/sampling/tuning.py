@@ -16,6 +16,7 @@ class Tuning(NamedTuple):
     trades: Trades
     expensive_every: int = 1  # rounds between proposals for the parameters that are expensive to change
     lags: Array = np.ones(1)  # each parameter's autocorrelation time, once measured and if any move needs it
+    landmarks: Array = np.empty((0, 0))  # of the shared delays. Only a chain that has those keeps them
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
@@ -33,4 +34,5 @@ class Tuning(NamedTuple):
             Trades(*(state[f"trade_{name}"] for name in Trades._fields)),
             int(state["dear_every"]),
             state.get("lags", np.ones(1)),
+            state.get("landmarks", np.empty((0, 0))),
         )

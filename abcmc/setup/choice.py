@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from abcmc.errors import InputError
 from abcmc.setup.definition import Setup, asks_for_no_loss
 from abcmc.setup.level import Level, compressed_level, uncompressed_level
+from abcmc.setup.reduction import reduced_pulsars
+from abcmc.setup.shared import exact_solver, shared_solver, unsampled
 from abcmc.setup.uncorrelated import dense_solver, own_likelihoods, uncorrelated_solver
 from abcmc.solvers.base import Solver, beyond_one_background
 from abcmc.solvers.compressed.solver import Compressed
 from abcmc.solvers.gibbs.nested import Nested
 from abcmc.solvers.gibbs.solver import Gibbs
+from abcmc.solvers.shared.solver import SharedDelays
+from abcmc.store.stored import Kept, PulsarKept
 
 # A joint matrix of this side is too expensive to factorise only to report on it.
 LARGEST_TIMED = 2500
@@ -24,6 +28,17 @@ def choose_solver(
     chain. `lossy` is for a run that was begun at a lossy level.
     """
     model, asked = setup.model, setup.settings.compression
+    if model.shared:
+        slow = for_calls and unsampled(setup)
+        solver = exact_solver(setup) if slow else shared_solver(setup)
+        reduced = (
+            solver.pulsars if isinstance(solver, SharedDelays) else reduced_pulsars(setup.without_shared())
+        )
+        kept = {
+            name: PulsarKept(toas=own.toas, kept=own.size, fidelity=1.0)
+            for name, own in zip(setup.inputs, reduced, strict=True)
+        }
+        return Level(solver, Kept.of(kept, "lossless", exact=True, grid_days=None))
     if not lossy and (gibbs_calls_pay(setup) if for_calls else gibbs_samples(setup)):
         own = own_likelihoods(setup)
         assert isinstance(own, Nested)
@@ -55,6 +70,8 @@ def gibbs_calls_pay(setup: Setup) -> bool:
 
 def affordable(setup: Setup, level: Level) -> Solver:
     """The level's solver, or where it has a joint matrix that no run factorises, that without correlations."""
+    if setup.model.shared:
+        return level.solver
     large = not level.solver.stores_correlations and level.description.kept > LARGEST_TIMED
     return uncorrelated_solver(setup) if large else level.solver
 

@@ -61,6 +61,10 @@ class Setup:
         """Another model of the same data. The two share whatever they have in common."""
         return set_up(settings, self.workspace, self.dataset)
 
+    def without_shared(self) -> "Setup":
+        """Without the delays that the array shares. Only code that subtracts those itself may use it."""
+        return replace(self, model=self.model.without_shared()) if self.model.shared else self
+
     def for_lossy_level(self) -> "Setup":
         """For a lossy level that the settings do not ask for."""
         if self.linearised or not self.model.free_white:
@@ -111,7 +115,7 @@ def _treatment(
     whole = linearised and settings.compression is None
     content = [(name, entry.sha256, entry.noise_sha256) for name, entry in inputs.items()]
     config = model_of(settings_to_mapping(settings))
-    for key in ("gwb", "common"):
+    for key in ("gwb", "common", "binaries", "delays", "distances"):
         del config["model"][key]
     common = {name: settings_to_mapping(own) for name, own in settings.model.common_processes().items()}
 

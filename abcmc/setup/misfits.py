@@ -56,7 +56,9 @@ class Misfit:
 
 
 def warn_of_misfits(setup: Setup) -> None:
-    """At a typical point of the pilot run."""
+    """At a typical point of the pilot run. That has no shared delays, so a run with them is checked at its end."""
+    if setup.model.shared:
+        return
     values, arranged = setup.model.values(pilot_run(setup).typical), arranged_pulsars(setup)
     pulsars = [
         arranged[a].reduced(values) if a in arranged else own for a, own in enumerate(reduced_pulsars(setup))

@@ -20,7 +20,7 @@ from abcmc.setup.reduction import reduced_pulsars
 
 def normalisation(setup: Setup) -> float:
     """To be added to a solver's ln L."""
-    pulsars = reduced_pulsars(setup)
+    pulsars = reduced_pulsars(setup.without_shared())
     ranks = [pulsar.toas - pulsar.residuals for pulsar in pulsars]
 
     def compute() -> Arrays:

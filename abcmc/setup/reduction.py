@@ -16,12 +16,16 @@ from abcmc.compression.reduction import Columns, reduce_pulsar
 from abcmc.data.pulsar import Source
 from abcmc.disk.cache import Arrays
 from abcmc.model.model import Model
+from abcmc.model.shared import refusal
 from abcmc.setup.definition import Setup
 from abcmc.setup.memory import model_numbers
 from abcmc.solvers.arranged import Arranged
 
 
 def reduced_pulsars(setup: Setup) -> list[Reduced]:
+    """Every solver starts from these, so here a shared delay is refused. See `Setup.without_shared`."""
+    for delay in setup.model.shared:
+        raise refusal(delay.key)
     model, treatment = setup.model, (setup.linearised, setup.whole)
     names = [field.name for field in fields(Reduced)]
 

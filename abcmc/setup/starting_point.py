@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from abcmc.disk.cache import Arrays
+from abcmc.model.model import Model
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.start import start_chain
 from abcmc.setup.automatic_level import AutomaticLevel, find_level, level_at
@@ -13,19 +14,38 @@ from abcmc.setup.choice import choose_solver, gibbs_samples
 from abcmc.setup.definition import Setup
 from abcmc.setup.level import Level
 from abcmc.setup.pilot import design_draws, pilot_run
+from abcmc.setup.shared import first_chain
+from abcmc.solvers.shared.solver import SharedDelays
 
 log = logging.getLogger(__name__)
 
 
 def first_level(setup: Setup) -> tuple[Level, Arrays]:
     """A new run's level, and what its chain must keep to find it again."""
-    if automatic := find_level(setup):
+    if not setup.model.shared and (automatic := find_level(setup)):
         return level_at(setup, automatic), automatic.state()
     return choose_solver(setup), {"lossless": np.array(gibbs_samples(setup))}
 
 
+def first_point(model: Model) -> np.ndarray:
+    """θ at the first guesses, or if a binary would merge there, anywhere in its prior."""
+    theta, rest = model.template[model.free_slots], len(model.without_shared().names)
+    if not np.isfinite(model.priors.log_densities(theta).sum()):
+        theta[rest:] = model.priors.draw(np.random.default_rng(0), 1)[0, rest:]
+    return theta
+
+
+def typical_point(setup: Setup) -> np.ndarray:
+    """θ of the pilot run, or a first guess for a model with shared delays, which the pilot leaves out."""
+    return first_point(setup.model) if setup.model.shared else pilot_run(setup).typical
+
+
 def afresh(setup: Setup, walkers: int) -> tuple[Level, Chain]:
     sampler, (level, state) = setup.settings.sampler, first_level(setup)
+    if isinstance(level.solver, SharedDelays):
+        chain = first_chain(setup, level.solver, walkers)
+        chain.state.update(state, fit=np.empty(0))
+        return level, chain
     chain = start_chain(level.solver, pilot_run(setup), walkers, sampler.seed, sampler.move)
     chain.state.update(state, fit=design_draws(setup))
     return level, chain

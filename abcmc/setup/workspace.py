@@ -22,6 +22,10 @@ class Memo:
         self._key, self._on_disk = key, on_disk
         self.held: dict[str, Any] = {}
 
+    def part(self, name: str) -> "Memo":
+        """Another, for what depends on this name too."""
+        return self.in_memory(f"part {name}", lambda: Memo(f"{self._key} {name}", self._on_disk))
+
     def in_memory(self, name: str, compute: Callable[[], Result]) -> Result:
         if name not in self.held:
             self.held[name] = compute()

@@ -30,6 +30,7 @@ from abcmc.simulation.observations import (
     schedule,
     sky_positions,
 )
+from abcmc.simulation.shared import with_shared_delays
 from abcmc.simulation.truth import drawn, fault, true_model
 from abcmc.text import suggestion
 
@@ -52,6 +53,9 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
     strays: list[str] = []
     for name in settings.common_processes():
         pulsars = _with_common(settings, name, pulsars, lattice)
+    pulsars = with_shared_delays(
+        settings, pulsars, lambda key: _stream(settings, _BACKGROUND, 0, *key.encode()), "data.simulate"
+    )
     for a, pulsar in enumerate(pulsars):
         pulsar = _with_noise(settings, a, pulsar, strays)
         design, residuals = pulsar.design_matrix, pulsar.residuals

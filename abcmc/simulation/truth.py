@@ -75,10 +75,12 @@ def _frequencies(key: str, signal: Signal, spectrum: Spectrum, toas: Array) -> i
 
 
 def true_model(
-    signals: dict[str, Any], pulsars: Sequence[Pulsar], spectrum: Spectrum
+    signals: dict[str, Any], pulsars: Sequence[Pulsar], spectrum: Spectrum, section: str = "data.simulate"
 ) -> tuple[Model, Remarks]:
-    """`signals` are validated sections of `model`, with no ranges."""
+    """`signals` are validated sections of `model`, with no ranges but those of shared delays."""
     defaults: dict[str, Any] = {"white_noise": settings.WhiteNoise(efac=1.0)}
     config = settings.Model.model_construct(**defaults | signals)
     sources = [source_of(p, "data.simulate", "", lambda p=p, **_: p) for p in pulsars]
-    return assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks())[0], remarks
+    return assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks(), section)[
+        0
+    ], remarks

@@ -2,7 +2,7 @@
 
 Each pulsar is whitened with its own noise and rotated onto the directions that the common processes reach, which
 for the fourier spectrum are few. Only those enter the joint matrix. Free white noise is not linearised:
-the pulsar is reduced again from its TOAs.
+the pulsar is reduced again from its TOAs. So it is for a delay that the array shares.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -101,9 +101,11 @@ class Dense(Solver):
         offset = 0.0
         if a in self._arranged:
             reduced = self._arranged[a].reduced(values)
-        elif pulsar.white.free:
+        elif pulsar.white.free or self.model.shared:
             first = reduced
             columns = self._columns(a).without_events(values)
+            if not np.isfinite(columns.residuals).all():
+                raise np.linalg.LinAlgError("a binary has merged")
             reduced = reduce_pulsar(columns, pulsar.white.amplitudes(values), first.toas - first.residuals)
             offset -= 0.5 * (reduced.timing_log_determinant - first.timing_log_determinant)
         reduced = reduced.at(self.model, a, values)

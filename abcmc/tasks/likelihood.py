@@ -17,6 +17,7 @@ from abcmc.setup.choice import choose_solver
 from abcmc.setup.definition import set_up
 from abcmc.setup.misfits import warn_of_misfits
 from abcmc.setup.normalisation import normalisation
+from abcmc.setup.shared import exact_solver
 from abcmc.setup.uncorrelated import dense_solver
 from abcmc.setup.workspace import Workspace
 from abcmc.solvers.base import Solver
@@ -55,13 +56,13 @@ class Likelihood:
     def log_prior(self, params: Parameters) -> float:
         """ln of the prior's density, which integrates to 1.
 
-        It is -inf outside `bounds`, and where a free correlation is not a covariance.
+        It is -inf outside `bounds`, where a free correlation is not a covariance, and where a binary merges too soon.
         """
         return float(self._model.priors.log_densities(self._theta(params)).sum()) - self.log_allowed_share
 
     @property
     def log_allowed_share(self) -> float:
-        """ln of the share of the priors in which every free correlation is a covariance, to about 0.02. Else 0."""
+        """ln of the share of the priors in which every correlation is a covariance and no binary merges, to 0.02."""
         return self._model.priors.log_allowed_share
 
     def prior_transform(self, unit: ArrayLike) -> Array:
@@ -150,7 +151,8 @@ def build_likelihood(settings: Settings) -> Likelihood:
         level = choose_solver(setup, for_calls=True)
         if level.description.design == "fit":
             warn_of_misfits(setup)
-        return Likelihood(level.solver, dense_solver(setup, by_qr=True), normalisation(setup))
+        exact = exact_solver(setup) if setup.model.shared else dense_solver(setup, by_qr=True)
+        return Likelihood(level.solver, exact, normalisation(setup))
 
 
 def _finite(value: float) -> float:

@@ -16,7 +16,8 @@ from abcmc.errors import Conflict
 from abcmc.model.model import Model
 from abcmc.model.process import Process
 from abcmc.model.remarks import some
-from abcmc.posterior.stored import Common, Record, Seconds
+from abcmc.model.shared import SharedDelay, UsersDelay
+from abcmc.posterior.stored import BINARY, Common, Record, Seconds, Shared
 from abcmc.posterior.tables import at_most
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup, set_up
@@ -55,7 +56,9 @@ def priors_of(model: Model) -> dict[str, Prior]:
 
 
 def _users_amplitudes(model: Model) -> Iterator[int]:
-    """Their slots."""
+    """Their slots, and those of the shared delays' amplitudes."""
+    for delay in model.shared:
+        yield from delay.amplitudes
     for pulsar in model.pulsars:
         for process in pulsar.processes:
             for parameter, slots in zip(process.shape.parameters, process.slots, strict=True):
@@ -79,10 +82,16 @@ def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list
         fixed=model.fixed,
         injected={name: value for name, value in injected.items() if name in model.names},
         common={own.process.name: _common(setup, own.process) for own in model.common},
+        delays={own.name: _delay(model, own) for own in model.shared},
         compression=compression,
         seconds=seconds,
         warnings=list(dict.fromkeys(setup.warnings + warnings)),
     )
+
+
+def _delay(model: Model, delay: SharedDelay) -> Shared:
+    roles = {name: role for name, role in model.roles.items() if role.common and role.signal == delay.name}
+    return Shared(kind=delay.formula.name if isinstance(delay, UsersDelay) else BINARY, roles=roles)
 
 
 def _common(setup: Setup, process: Process) -> Common:

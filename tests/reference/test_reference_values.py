@@ -27,6 +27,7 @@ pytestmark = pytest.mark.usefixtures("blank_figures")
         "shapes",
         "every-signal",
         "common-processes",
+        "wave",
     ],
 )
 def test_exact_likelihood_matches_enterprise(reference_dir, name):

@@ -17,7 +17,7 @@ from abcmc.data.checks import check_pulsar
 from abcmc.data.partim.pairing import pulsars_in, tims_of
 from abcmc.data.partim.par import Par, read_par
 from abcmc.data.partim.tim import read_tim, text_digest
-from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar
+from abcmc.data.pulsar import PER_TOA, PER_TOA_MAPPINGS, Pulsar, stated_distance
 from abcmc.disk.cache import Arrays, cached
 from abcmc.disk.ledger import sha256
 from abcmc.errors import InputError
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 # All the code that a conversion rests on. It takes minutes, so it outlives changes to any other.
 _CODE = ("data/**/*.py", "conventions.py", "text.py")
-_TEXTS = ("name", "noise", "notes", "assumptions", "other_metadata")
+_TEXTS = ("name", "noise", "notes", "assumptions", "other_metadata", "distance")
 
 
 @dataclass
@@ -54,6 +54,7 @@ class Conversion:
         texts = json.loads(str(arrays.pop("texts")))
         self._corrections = texts.pop("corrections")
         texts |= {key: tuple(texts[key]) for key in ("notes", "assumptions")}
+        texts["distance"] = stated_distance(texts["distance"])
         for name in PER_TOA_MAPPINGS:
             texts[name] = {key: arrays.pop(f"{name} {index}") for index, key in enumerate(texts[name])}
         return Pulsar(**arrays, **texts)

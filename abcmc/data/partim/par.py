@@ -64,6 +64,17 @@ class Par:
         """The first of `words`, or ""."""
         return "".join(self.words(key)[:1])
 
+    @property
+    def distance(self) -> tuple[float, float] | None:
+        """In kpc with its error, from a parallax of at least twice its own. One without an error is given 20%."""
+        with suppress(InputError):
+            parallax, *rest = [number("PX", word) for word in self.words("PX") if word not in "YN"] or [0.0]
+            # A lone number after the value is its fit flag, unless it cannot be one.
+            error = rest[-1] if len(rest) > 1 or (rest and rest[0] not in (0, 1, 2)) else 0.0
+            if parallax > 0 and 0 <= 2 * error <= parallax:
+                return 1 / parallax, (error or 0.2 * parallax) / parallax**2
+        return None
+
     def stated(self, key: str) -> float | None:
         """A figure of the fit that wrote the file, such as NTOA. tempo2 writes nan where it had no TOAs."""
         with suppress(InputError):

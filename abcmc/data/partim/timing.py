@@ -184,6 +184,7 @@ class Timing:
             directions=np.broadcast_to(directions, (len(rows), 3)).copy(),
             ecorr_groups=groups,
             dms=dms.against(timed.dm(), dm_design) if dms else {},
+            distance=par.distance,
             other_columns=extras,
             other_metadata=about,
         )

@@ -115,7 +115,8 @@ class Call:
         except (TypeError, ValueError) as error:
             if len(shape) != 1 or not _WANTS_A_NUMBER.search(str(error)):
                 raise
-        return [self.unchecked(*[item[k] if item.ndim else item for item in given]) for k in range(shape[0])]
+        rows = ([item[k] if item.shape == shape else item for item in given] for k in range(shape[0]))
+        return [self.unchecked(*row) for row in rows]
 
     def _fault(self, shape: tuple[int, ...], given: Sequence[Any], what: str) -> InputError:
         line = (what.startswith("NaN") and self._invalid_line(shape, given)) or self._return_line(

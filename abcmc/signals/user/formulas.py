@@ -91,6 +91,21 @@ def delay_of(code: Code) -> Delay:
     return Delay(origin.name, parameters, delay, origin)
 
 
+def _at_toas(call: Call, toas: Array, position: Array, *values: float) -> Array:
+    return call(toas.shape, toas, position, *map(np.float64, values))
+
+
+def shared_delay_of(code: Code) -> Delay:
+    """Its `delay` takes the TOAs, the pulsar's position and its distance, and then the parameters."""
+    inputs = ("toas", "position", "distance")
+    call, parameters = _call(code, _function_in(code, ["delay"], "delay"), inputs, signed=True)
+    _refuse_bins(code, parameters)
+    probed = partial(_at_toas, call, probes.TOAS, probes.POSITIONS[0], 1.0)
+    parameters = probes.with_amplitudes(probed, parameters)
+    origin = _origin(code, probed, parameters)
+    return Delay(origin.name, parameters, partial(_at_toas, call), origin)
+
+
 def _matrix(call: Call, positions: Array, **values: float) -> Array:
     return call((len(positions),) * 2, positions, *(np.float64(values[name]) for name in call.parameters))
 

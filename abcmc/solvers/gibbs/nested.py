@@ -109,7 +109,7 @@ class Nested:
         self._shared = FrontVariances(model, self.fronts, [on_array_span])
         self._everything = self.fronts.by_lane(np.ones((1, len(orders))))
         self.no_means = np.zeros((1, 4 * self.fronts.front, self.fronts.members.size))
-        self._last = self._first()
+        self._last = self._first(model.template)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Nested, (self.model, self.reduced, self.white)  # a pickled copy would lose its alignment
@@ -155,8 +155,13 @@ class Nested:
         self._reach = np.array([(self._owners[slot], reach[slot]) for slot in ordered]).reshape(-1, 2)
         self._changing = np.unique(self._reach[:, 0]).astype(int)
 
-    def _first(self) -> Noise:
-        values, inner = self.model.template, self.fronts.batch()
+    def take(self, pulsars: Sequence[Reduced], values: Array) -> None:
+        """Go on with other residuals of the same pulsars, from these values. Any earlier `Noise` is out of date."""
+        self.reduced = pulsars
+        self._last = self._first(values)
+
+    def _first(self, values: Array) -> Noise:
+        inner = self.fronts.batch()
         variances, outer = self._outer_variances(values), []
         for a in range(len(self._orders)):
             state = self._redo(a, RESPONSE, None, values, variances, inner)

@@ -12,6 +12,7 @@ from abcmc.config.settings import Settings
 from abcmc.errors import Conflict, InputError, OutOfTime, RunError
 from abcmc.logs import collected_warnings
 from abcmc.model.build import check_overrides
+from abcmc.model.shared import refusal
 from abcmc.parallel.team import workers_for
 from abcmc.posterior.summary import STOPS
 from abcmc.setup.definition import Dataset, Setup, digest, set_up
@@ -56,6 +57,8 @@ class _Analysis:
 
     def __init__(self, job: Job, writer: Writer) -> None:
         settings, folder, report = job.settings, job.folder, job.report
+        for key, *_ in settings.model.shared_delays():
+            raise refusal(f"model.{key}")
         self._job, self._writer, self._budget = job, writer, Budget(job.clock)
         self._workers = workers_for(settings.resources.processes)
         self._inputs = inputs = Inputs(settings, self._workers, report)

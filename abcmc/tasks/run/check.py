@@ -14,7 +14,7 @@ from abcmc.setup.choice import affordable
 from abcmc.setup.definition import Setup
 from abcmc.setup.misfits import warn_of_misfits, warn_of_plain_misfits
 from abcmc.setup.pilot import has_pilot, pilot_run
-from abcmc.setup.starting_point import first_level
+from abcmc.setup.starting_point import first_level, first_point
 from abcmc.solvers.base import Solver
 from abcmc.tasks.job import Job
 
@@ -61,7 +61,9 @@ def check(settings: Settings, origin: str, report: Report = silent) -> Check:
     setup = Job(settings, Path(), report=report).set_up()
     walkers_for(setup)
     level, _ = first_level(setup)
-    if has_pilot(setup):
+    if setup.model.shared:
+        theta = first_point(setup.model)
+    elif has_pilot(setup):
         warn_of_misfits(setup)
         theta = pilot_run(setup).typical
     else:

@@ -18,8 +18,7 @@ from abcmc.setup.choice import affordable
 from abcmc.setup.definition import Setup
 from abcmc.setup.level import Level
 from abcmc.setup.misfits import warn_of_misfits
-from abcmc.setup.pilot import pilot_run
-from abcmc.setup.starting_point import afresh, as_begun, resumed
+from abcmc.setup.starting_point import afresh, as_begun, resumed, typical_point
 from abcmc.store.stored import Kept, PulsarKept
 from abcmc.store.writer import CONFIG, Writer
 from abcmc.tasks.interrupts import check_signals
@@ -92,7 +91,7 @@ def _begin(writer: Writer, settings: Settings) -> None:
 
 
 def _seconds(setup: Setup, level: Level, clock: Clock) -> Seconds:
-    call = seconds_per_call(affordable(setup, level), pilot_run(setup).typical)
+    call = seconds_per_call(affordable(setup, level), typical_point(setup))
     return Seconds(call=call, setup=clock.seconds)
 
 

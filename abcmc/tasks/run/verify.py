@@ -12,6 +12,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.errors import InputError, OutOfTime
+from abcmc.logs import collected_warnings
 from abcmc.posterior.caveats import FEWEST_CHECKED, ILL_CONDITIONED, POOR_EFFICIENCY, often_failed
 from abcmc.posterior.folder import PICTURES, RUN, RunFiles
 from abcmc.posterior.run import Run, open_run, require_array, require_samples
@@ -26,6 +27,7 @@ from abcmc.store.stored import Kept
 from abcmc.store.writer import Writer
 from abcmc.tasks.job import Clock
 from abcmc.tasks.record import set_up_again
+from abcmc.tasks.run.shared import check_series
 from abcmc.tasks.run.weights import EXACT, Leg, Weigher
 
 log = logging.getLogger(__name__)
@@ -139,7 +141,11 @@ def _without_loss(weigher: Weigher, record: Record, samples: int | None, effort:
     """The chain is the exact posterior, so only the Bayes factor is left to find."""
     setup, chain = weigher.setup, weigher.chain
     factor = None
-    if setup.model.correlated:
+    if setup.model.shared:
+        with collected_warnings() as found:
+            check_series(setup, chain)
+        record.warnings = list(dict.fromkeys([*record.warnings, *found]))
+    elif setup.model.correlated:
         # It is worth half the effort of a check, since `abcmc evidence` does it better.
         count, side = samples or effort.draws(2 * weigher.cost), weigher.side
         if record.log_prob == POSTERIOR:
