@@ -163,6 +163,21 @@ class Run(posterior.Run, _Result):
             self, posterior.open_run(folder_of(band)) if band else None, patterns_of(units)
         )
 
+    def correlation_curve(self) -> Figure:
+        """A free correlation against the angle between pulsars, as violins over Hellings-Downs, beside its prior's.
+
+        It is for `bins`, `legendre` and `general_transverse`.
+        """
+        from abcmc.plots.correlation import curve_figure
+
+        return curve_figure(self)
+
+    def anisotropy(self) -> Figure:
+        """An `anisotropic` sky as a map and as C_l, each beside its prior's. `summary["angular_power"]` has the C_l."""
+        from abcmc.plots.correlation import sky_figure
+
+        return sky_figure(self)
+
 
 class Noise(_Result):
     """Each pulsar's noise, measured alone. Any call takes it as `noise=`.

@@ -35,6 +35,9 @@ class Prior(BaseModel):
     correlated: tuple[tuple[str, float], ...] = ()
     name: str = ""
     amplitude: bool = False  # in a run's record: it is a user's log10 of a factor, which no name can tell
+    natural: tuple[
+        str, ...
+    ] = ()  # in a run's record: the sides, "lower" and "upper", where no wider one can be
 
     @property
     def is_cut(self) -> bool:

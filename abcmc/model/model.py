@@ -59,6 +59,11 @@ class PulsarModel:
         """Those that any common process acts through."""
         return np.unique(np.r_[0:0, *(process.columns for process in self.common)])
 
+    def among_common(self, process: Process) -> slice:
+        """Where a common process's columns are among the `common_columns`."""
+        first = int(np.searchsorted(self.common_columns, process.first))
+        return slice(first, first + process.count)
+
     @property
     def all_columns(self) -> int:
         return sum(basis.count for basis in self.bases)

@@ -1,7 +1,6 @@
 """The priors of all free parameters, as arrays."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, xlogy
@@ -25,6 +24,7 @@ class Priors:
         """Where one of the `conditions` fails, the density of its parameters is zero."""
         self.settings = tuple(priors)
         self.conditions = [condition for condition in conditions if len(condition.parameters)]
+        self._allowed: dict[IsCovariance | Survives, AllowedPrior | SurvivingPrior] = {}
         self.uniform = all(prior.kind == "uniform" for prior in priors) and not self.conditions
         self.low = np.array([prior.low for prior in priors], dtype=float)
         self.high = np.array([prior.high for prior in priors], dtype=float)
@@ -82,28 +82,31 @@ class Priors:
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """(count, parameters) draws, which meet the conditions."""
         theta = self.quantiles(rng.random((count, len(self.low))))
-        for condition, allowed in zip(self.conditions, self._allowed, strict=True):
-            theta[:, condition.parameters] = allowed.draw(rng, count)
+        for condition in self.conditions:
+            theta[:, condition.parameters] = self.allowed(condition).draw(rng, count)
         return theta
 
     @property
     def log_allowed_share(self) -> float:
         """ln of the share of the priors that meets the conditions. The first use takes a second or so."""
-        return sum((allowed.log_share for allowed in self._allowed), 0.0)
+        return sum((self.allowed(condition).log_share for condition in self.conditions), 0.0)
 
     @property
     def log_allowed_share_error(self) -> float:
-        return sum(allowed.error**2 for allowed in self._allowed) ** 0.5
+        return sum(self.allowed(condition).error ** 2 for condition in self.conditions) ** 0.5
 
-    @cached_property
-    def _allowed(self) -> list[AllowedPrior | SurvivingPrior]:
-        return [
-            SurvivingPrior(own, quantiles)
-            if isinstance(own, Survives)
-            else AllowedPrior(own.correlation.matrix.kind.name, len(own.parameters), quantiles, own.matrix)
-            for own in self.conditions
-            for quantiles in [Priors([self.settings[i] for i in own.parameters]).quantiles]
-        ]
+    def allowed(self, own: IsCovariance | Survives) -> AllowedPrior | SurvivingPrior:
+        """The prior of one of the `conditions`' parameters. It is kept, since it takes a second or so."""
+        if own not in self._allowed:
+            quantiles = Priors([self.settings[i] for i in own.parameters]).quantiles
+            self._allowed[own] = (
+                SurvivingPrior(own, quantiles)
+                if isinstance(own, Survives)
+                else AllowedPrior(
+                    own.correlation.matrix.kind.name, len(own.parameters), quantiles, own.matrix
+                )
+            )
+        return self._allowed[own]
 
 
 def _normal_quantiles(shares: Array, prior: Prior, mean: Array | float, sd: float) -> Array:

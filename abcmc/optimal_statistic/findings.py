@@ -11,7 +11,7 @@ from abcmc.conventions import Array, Indices
 from abcmc.optimal_statistic.null import WeightedSquares, log_tails
 from abcmc.optimal_statistic.pairs import PATTERNS, Pairs, Sky, ratio
 from abcmc.optimal_statistic.survey import Measured, Study, Survey
-from abcmc.optimal_statistic.whitened import band_frequencies, squared_amplitude
+from abcmc.optimal_statistic.whitened import background_of, band_frequencies, squared_amplitude
 
 MOST_DEFAULT_BINS = 15
 TAIL_POINTS = 9  # across the S/N of the draws
@@ -101,6 +101,8 @@ class Findings:
     sky: Sky
     has_amplitude: bool
     correlated: bool  # the model that the draws are from
+    background: str  # the common process whose spectrum is looked for
+    others: list[str]  # the rest of them
     draws: int
     studied: int
     alone: dict[str, Fit]  # by pattern, without those that the pairs cannot measure
@@ -147,6 +149,8 @@ class Findings:
             sky=survey.sky,
             has_amplitude=squared_amplitude(model, model.template) is not None,
             correlated=model.correlated,
+            background=background_of(model).process.name,
+            others=[own.process.name for own in model.common if own is not background_of(model)],
             draws=len(draws),
             studied=len(studies),
             alone=alone,

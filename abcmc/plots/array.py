@@ -1,6 +1,6 @@
 """An array's pulsars: on the sky, in time, and their noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,18 +71,28 @@ def name_rows(axes: Any, names: Sequence[str]) -> None:
         axes.set_ylabel("pulsars, in the order of their names")
 
 
-def plot_sky(sources: Sequence[Source], stem: Path) -> None:
+def sky_axes(drawing: Figure, *place: Any) -> Any:
     """As the sky is seen: 12h in the middle, and east to the left."""
-    ra, dec = np.radians([coordinates(source.position) for source in sources]).T
-    years, x = np.array([np.ptp(source.toas) / YEAR for source in sources]), np.pi - ra
+    axes, hours = drawing.add_subplot(*place, projection="mollweide"), np.arange(21, 0, -3)
+    axes.set_xticks(np.pi - np.radians(15.0 * hours), [f"{hour}h" for hour in hours])
+    axes.set_yticks(np.radians(np.arange(-60, 61, 30)))
+    axes.tick_params(labelsize=8, labelcolor="0.4")
+    axes.grid(color="0.88", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def on_sky(positions: Iterable[Array]) -> tuple[Array, Array]:
+    """Their x and y on such axes."""
+    ra, dec = np.radians(list(map(coordinates, positions))).T
+    return np.pi - ra, dec
+
+
+def plot_sky(sources: Sequence[Source], stem: Path) -> None:
+    x, dec = on_sky(source.position for source in sources)
+    years = np.array([np.ptp(source.toas) / YEAR for source in sources])
     with figure(stem, 9.0, 5.3) as drawing:
-        axes = drawing.add_subplot(projection="mollweide")
-        hours = np.arange(21, 0, -3)
-        axes.set_xticks(np.pi - np.radians(15.0 * hours), [f"{hour}h" for hour in hours])
-        axes.set_yticks(np.radians(np.arange(-60, 61, 30)))
-        axes.tick_params(labelsize=8, labelcolor="0.4")
-        axes.grid(color="0.88", linewidth=0.6)
-        axes.set_axisbelow(True)
+        axes = sky_axes(drawing)
         size = 36 if len(sources) <= MOST_NAMED else 10
         dots = axes.scatter(
             x, dec, size, years, vmin=0, edgecolors="0.2", linewidths=0.5, clip_on=False, zorder=3

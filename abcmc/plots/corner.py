@@ -79,7 +79,12 @@ def draw_corner(
         )
     if len(names) < 3:  # which leaves room for the symbol
         for name, text, lines in zip(names, texts, titles, strict=True):
-            if posterior.common_key(name) in ("log10_A", "gamma") and len(lines) == 1 and text == label(name):
+            if (
+                posterior.common_key(name) in ("log10_A", "gamma")
+                and len(lines) == 1
+                and text == label(name)
+                and "\n" not in text
+            ):
                 lines[0] = f"{text}{' =' * (posterior.estimates[name].kind == 'interval')} {lines[0]}"
     with styled():
         title_lines = max(map(len, titles)) + 2 * options.get("top_ticks", False)
@@ -267,7 +272,7 @@ def finish(
 ) -> list[Any]:
     """Mark γ = 13/3, and widen the axes to it, the truths, the draws and `views`. Gives the legend's entries."""
     names, entries = list(posteriors[0].samples), []
-    indices = [name for name in names if posteriors[0].common_key(name) == "gamma"]
+    indices = [name for name in names if posteriors[0].is_binaries_index(name)]
     truths = [None] * len(names) if options.get("truths") is None else options["truths"]
     for number, (name, truth) in enumerate(zip(names, truths, strict=True)):
         points = [value for value in (truth, BINARIES if name in indices else None) if value is not None]

@@ -1,4 +1,4 @@
-"""A run's pictures: its corner plot, its traces, and its spectrum unless that is a power law."""
+"""A run's pictures: its corner plot, its traces, its free correlations, and its spectrum unless that is a power law."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +12,7 @@ from PIL import Image
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
+from abcmc.plots.correlation import curve_figure, sky_figure
 from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import (
@@ -27,14 +28,16 @@ from abcmc.plots.style import (
 )
 from abcmc.posterior.captions import caption, labels_of, lone_pulsar
 from abcmc.posterior.caveats import alerts
+from abcmc.posterior.correlation import CURVE, SKY, figure_of
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run, verdict
 from abcmc.posterior.spectrum import BINARIES
+from abcmc.posterior.stored import Summary
 from abcmc.posterior.tables import shown
 from abcmc.posterior.text import chosen_parameters
 
-MOST_PARAMETERS = 24
+MOST_PARAMETERS, MOST_UNCHOSEN, CROWDED = 24, 12, 9
 FIRST_BINS = 4  # of a free spectrum, in the corner plot and the traces
 FEWEST_STEPS = 4
 CHOSEN = "drawn with --params"
@@ -57,7 +60,14 @@ def plot_run(
     with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
         _draw(drawing, run, posterior, heading, {})
     trace_figure(run, patterns, folder / "trace")
-    return [folder / f"{name}.png" for name in ("spectrum",) * spectrum + ("corner", "trace")]
+    for stem in (stems := pattern_figures(run)):
+        {CURVE: curve_figure, SKY: sky_figure}[stem](run, folder / stem)
+    return [folder / f"{name}.png" for name in (*["spectrum"] * spectrum, *stems, "corner", "trace")]
+
+
+def pattern_figures(run: Run) -> list[str]:
+    """The stems of those that its free correlations have."""
+    return [stem for stem in (CURVE, SKY) if stem in map(figure_of, run.stored.common.values())]
 
 
 def spectrum_figure(run: Run, band: Run | None, units: Sequence[str], stem: Path | None = None) -> Figure:
@@ -111,14 +121,21 @@ def _chosen(run: Run, patterns: Sequence[str]) -> Posterior:
         raise InputError(
             f"{run.path}: the run has only {steps} steps so far, too few to draw ({verdict(run)})."
         )
-    if not patterns:
-        roles = run.stored.roles
-        names = [name for name in names if name not in roles or (roles[name].bin or 0) < FIRST_BINS]
+    names = names if patterns else few_of(names, run.stored)
     if len(names) > MOST_PARAMETERS:
         raise InputError(
             f"--params matches {len(names)} parameters; a corner plot holds up to {MOST_PARAMETERS}."
         )
     return Posterior.of(run, names)
+
+
+def few_of(names: Sequence[str], summary: Summary) -> list[str]:
+    """For a corner plot that nobody chose. Of too many, those of a correlation with a figure of its own go first."""
+    roles, drawn = summary.roles, (own for own in summary.common.values() if figure_of(own))
+    names = [name for name in names if name not in roles or (roles[name].bin or 0) < FIRST_BINS]
+    elsewhere = {name for own in drawn if own.free_correlation for name in own.free_correlation.parameters}
+    rest = [name for name in names if name not in elsewhere]
+    return (rest if rest and len(names) > CROWDED else names)[:MOST_UNCHOSEN]
 
 
 def _heading(run: Run, posterior: Posterior) -> Heading:
@@ -211,7 +228,7 @@ def _annotate(axes: Any, run: Run, posterior: Posterior, name: str) -> None:
     axes.set_title(f"ESS {entry.ess:.0f}, R-hat {shown(entry.rhat, '.3f')}", loc="right", fontsize=9)
     if name in run.stored.injected:
         axes.axhline(run.stored.injected[name], color="black", linewidth=1, label="injected")
-    if posterior.common_key(name) == "gamma":
+    if posterior.is_binaries_index(name):
         axes.axhline(BINARIES, **BINARIES_LINE)
     if (limit := posterior.limit(name)) is not None:
         axes.axhline(limit, color="black", linestyle=":", linewidth=1.3, label="95% limit")

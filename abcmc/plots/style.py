@@ -82,6 +82,12 @@ _OTHERS = {
     "epoch": "epoch (MJD)",
     "phase": "phase (rad)",
 }
+_CORRELATIONS = {
+    "orf_tau": r"$\tau$",
+    r"orf_bin_(\d+)": r"$\Gamma_{#}$",
+    r"orf_legendre_(\d+)": "$a_{#}$",
+    r"orf_b_(\d+)_(-?\d+)": "$b_{#}$",
+}
 _NAME = re.compile(rf"(?:(.*)_)?({'|'.join([*_SPECTRAL, *_OTHERS])})(?:(?<=rho)_(\d+))?", re.DOTALL)
 
 
@@ -122,6 +128,10 @@ def _name(text: str, letters: int) -> str:
 
 def label(parameter: str, pulsar: str = "", letters: int = 60) -> str:
     """Whose it is on one line, unless it is the background's or that `pulsar`'s, and its symbol on the next."""
+    for pattern, symbol in _CORRELATIONS.items():
+        if match := re.fullmatch(f"(.*)_{pattern}", parameter):
+            symbol = symbol.replace("#", ",".join(f"{{{number}}}" for number in match.groups()[1:]))
+            return symbol if match[1] == "gw" else f"{_name(match[1], letters)}\n{symbol}"
     if not (match := _NAME.fullmatch(parameter)):
         return _name(parameter, letters)
     owner, key, number = match.groups("")

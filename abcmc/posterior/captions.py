@@ -5,12 +5,13 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from abcmc.config.model import GWB
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run
 from abcmc.posterior.spectrum import BINARIES
-from abcmc.posterior.stored import Common
+from abcmc.posterior.stored import Common, Summary
 from abcmc.signals.correlations import CORRELATIONS
 
 _SHAPES = {"free": "free spectrum", "turnover": "power law with a turnover"}
@@ -30,7 +31,24 @@ def title_of(correlation: str) -> str:
 
 
 def correlation(run: Run) -> str:
-    return f"{' and '.join(title_of(process.correlation) for process in run.stored.common.values())} correlations"
+    titles = dict.fromkeys(
+        title_of(own.correlation) for own in run.stored.common.values() if own.correlation != "none"
+    )
+    return f"{' and '.join(titles) or 'no'} correlations"
+
+
+def names_processes(summary: Summary) -> bool:
+    """Whether there is any common process but `gwb`, so that a reader must be told which is meant."""
+    return bool(summary.common.keys() - {GWB})
+
+
+def processes(run: Run) -> list[str]:
+    """A line for each common process."""
+    kind = run.record.config["model"]["spectrum"]
+    return [
+        f"{name}: {_spectrum(process, kind)}, {title_of(process.correlation)} correlations"
+        for name, process in run.stored.common.items()
+    ]
 
 
 def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
@@ -44,6 +62,7 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
     lines = [f"{pulsars}, {correlation(run) if summary.common else 'no common process'}"]
     if delays := [f"the {own.kind} {name}" for name, own in summary.delays.items()]:
         lines[0] += f", with {' and '.join(delays)}"
+    named = names_processes(summary)
     noise = any(name.endswith("log10_A") and name not in summary.roles for name in names)
     for signal, process in summary.common.items():
         text = _spectrum(process, model["spectrum"])
@@ -60,8 +79,14 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
             for name, role in process.roles.items()
             if role.bin is None and (value := summary.fixed.get(name)) is not None
         )
-        own = [text[0].upper() + text[1:], *_limit(run, process.named("log10_A"))]
-        lines += [f"{signal}: {line}" for line in own] if len(summary.common) > 1 else own
+        limit = _limit(run, process.named("log10_A"))
+        if named:
+            lines += [f"{signal} ({title_of(process.correlation)} correlations): {text}"]
+            lines += [f"{signal}: {line}" for line in limit]
+        else:
+            lines += [text[0].upper() + text[1:], *limit]
+    if noise and not summary.common:
+        lines.append(f"Amplitudes {_REFERENCE}{units(model, names)}")
     return lines
 
 
@@ -73,7 +98,8 @@ def _spectrum(process: Common, kind: str) -> str:
         return f"continuous {shape}"
     spaced = "log-spaced" if process.spacing == "log" else "Fourier"
     start = f" from {1e9 * process.frequencies[0]:.3g} nHz" if process.shape == "free" else ""
-    return f"{shape} on {count} {spaced} frequenc{'y' if count == 1 else 'ies'}{start}"
+    spans = " of each pulsar's span" * process.own_spans
+    return f"{shape} on {count} {spaced} frequenc{'y' if count == 1 else 'ies'}{start}{spans}"
 
 
 def _number(value: float) -> str:
@@ -104,16 +130,21 @@ def _limit(run: Run, name: str) -> list[str]:
 
 
 def findings(run: Run) -> list[str]:
-    """The background's amplitude and index, for a figure that has no axis for them."""
-    process = run.stored.background
-    keys = {process.named(key): key for key in ("log10_A", "gamma")} if process else {}
-    estimates = Posterior.of(run, [name for name in keys if name in run.stored.parameters]).estimates
-    parts = [
-        f"{_SYMBOLS[keys[name]]}{' =' * (found.kind == 'interval')} {found.text()}"
-        + ", binaries 13/3" * (keys[name] == "gamma")
-        for name, found in estimates.items()
-    ]
-    return ["; ".join(parts).replace("-", "\N{MINUS SIGN}")] if parts else []
+    """Each common process's amplitude and index, for a figure that has no axis for them."""
+    lines = []
+    for signal, process in run.stored.common.items():
+        keys = {process.named(key): key for key in ("log10_A", "gamma")}
+        posterior = Posterior.of(run, [name for name in keys if name in run.stored.parameters])
+        parts = [
+            f"{_SYMBOLS[keys[name]]}{' =' * (found.kind == 'interval')} {found.text()}"
+            + ", binaries 13/3" * posterior.is_binaries_index(name)
+            for name, found in posterior.estimates.items()
+        ]
+        if parts:
+            lines.append(
+                f"{signal}: " * names_processes(run.stored) + "; ".join(parts).replace("-", "\N{MINUS SIGN}")
+            )
+    return lines
 
 
 def exactness(run: Run) -> str:

@@ -1,7 +1,8 @@
 """Posteriors that their priors cut off: the data would carry them past an edge, so they measure that edge.
 
-Two other things reach an edge, and are not cut off. An amplitude that may be zero has a flat plateau down to its
-floor, and is an upper limit. A parameter that the data say nothing of fills its prior.
+Three other things reach an edge, and are not cut off. An amplitude that may be zero has a flat plateau down to its
+floor, and is an upper limit. A parameter that the data say nothing of fills its prior. And an edge may be natural, as
+1 is for a correlation.
 """
 
 import math
@@ -49,17 +50,18 @@ def find_cuts(
         for name, own in draws.items()
         if ess[name] >= FEWEST_DRAWS and (cut := _cut(name, own, ess[name], priors[name], kinds[name]))
     }
-    absent = tuple(
-        name.rpartition("log10_")[0]
-        for name, kind in kinds.items()
-        if name.endswith(("log10_A", "log10_Amp")) or (priors[name].amplitude and "log10_" in name)
-        if name not in cuts
-        if kind in ("upper limit", "unconstrained")
-    )
+    absent: dict[str, bool] = {}  # by how the names of a signal start
+    for name, kind in kinds.items():
+        if name.endswith(("log10_A", "log10_Amp")) or (priors[name].amplitude and "log10_" in name):
+            start, faint = name.rpartition("log10_")[0], kind in ("upper limit", "unconstrained")
+            absent[start] = absent.get(start, False) or (faint and name not in cuts)
+
+    def may_be_absent(name: str) -> bool:
+        """One signal's name may start as another's does."""
+        return absent.get(max(filter(name.startswith, absent), key=len, default=""), False)
+
     return {
-        name: cut
-        for name, cut in cuts.items()
-        if is_amplitude(name, priors[name]) or not name.startswith(absent)
+        name: cut for name, cut in cuts.items() if is_amplitude(name, priors[name]) or not may_be_absent(name)
     }
 
 
@@ -89,9 +91,9 @@ def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | 
         lower = measured and _is_piled(flat, low, ess, errors=2)
     else:
         lower = _is_piled(flat, low, ess) or (kind == "upper limit" and is_held(low))
-    if upper:
+    if upper and "upper" not in prior.natural:
         return Cut(side="upper", edge=prior.high)
-    return Cut(side="lower", edge=prior.low) if lower else None
+    return Cut(side="lower", edge=prior.low) if lower and "lower" not in prior.natural else None
 
 
 def _is_piled(draws: Array, edge: float, ess: float, errors: float = 3) -> bool:

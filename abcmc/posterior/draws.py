@@ -4,11 +4,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
+from abcmc.config.model import GWB
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
 from abcmc.model.roles import Role
 from abcmc.posterior.caveats import is_inexact, moved_limits
-from abcmc.posterior.estimates import CUT, NO_NUMBER, Estimate, estimate
+from abcmc.posterior.estimates import CUT, NO_NUMBER, Estimate, estimate, fills
 from abcmc.posterior.run import Run
 from abcmc.posterior.stored import Moments
 
@@ -25,6 +28,10 @@ class Posterior:
     cut: Collection[str] = ()  # those that their priors cut off
     roles: Mapping[str, Role] = field(default_factory=dict)  # of the common processes' parameters
     users: Collection[str] = ()  # those of a user's own shape, whose names tell nothing
+    prior_draws: Mapping[str, Sequence[float]] = field(default_factory=dict)  # of a free correlation
+    errors: Collection[
+        str
+    ] = ()  # the further processes that are a clock's or an ephemeris's, and so no binaries
 
     @classmethod
     def of(cls, run: Run, names: Sequence[str]) -> "Posterior":
@@ -39,11 +46,20 @@ class Posterior:
             summary.cuts.keys() & names,
             summary.roles,
             [name for process in summary.common.values() if process.version for name in process.roles],
+            run.record.prior_draws,
+            [
+                name
+                for name, process in summary.common.items()
+                if name != GWB and process.correlation in ("monopole", "dipole")
+            ],
         )
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         found = {name: estimate(name, draws, self.priors[name]) for name, draws in self.samples.items()}
+        for name in found.keys() & self.prior_draws.keys():
+            if fills(self.samples[name], np.array(self.prior_draws[name])):
+                found[name] = replace(found[name], kind="unconstrained")
         for name, limit in self.bins.items():
             found[name] = replace(found[name], kind="upper limit" if limit else "interval")
         return found | {name: replace(found[name], kind=CUT) for name in self.cut}
@@ -51,6 +67,10 @@ class Posterior:
     def common_key(self, name: str) -> str | None:
         """Which of a common process's parameters it is, as "gamma". None for any other."""
         return self.roles[name].key if name in self.roles and name not in self.users else None
+
+    def is_binaries_index(self, name: str) -> bool:
+        """Whether it is a γ that 13/3 is worth setting beside."""
+        return self.common_key(name) == "gamma" and self.roles[name].signal not in self.errors
 
     def limit(self, name: str) -> float | None:
         """The 95% limit, if any. A prior uniform in amplitude asks for an upper one, if the data say anything."""

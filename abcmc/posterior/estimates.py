@@ -97,6 +97,12 @@ def _is_its_normal_prior(draws: Array, prior: Prior) -> bool:
     return _kind(ranks, low, high, amplitude=False) == "unconstrained"
 
 
+def fills(draws: Array, of_prior: Array) -> bool:
+    """The same for a prior that is known by its own draws."""
+    ranks = np.interp(np.sort(draws), np.sort(of_prior), np.linspace(0, 1, len(of_prior)))
+    return _kind(ranks, 0, 1, amplitude=False) == "unconstrained"
+
+
 def is_amplitude(name: str, prior: Prior | None = None) -> bool:
     """Whether it is the logarithm of a signal's size, so that a low enough value is as good as none."""
     return bool(prior and prior.amplitude) or name.rstrip("_0123456789").endswith(_AMPLITUDES)

@@ -9,6 +9,7 @@ from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import readable, remove, with_figures, write_text
 from abcmc.errors import Conflict, InputError
 from abcmc.posterior.caveats import alerts
+from abcmc.posterior.correlation import CURVE, SKY
 from abcmc.posterior.stored import Record, Summary
 from abcmc.posterior.summary import Statistics, summarise
 from abcmc.sampling.chain import Chain
@@ -21,7 +22,7 @@ CHAIN, SUMMARY, LOG = "chain.h5", "summary.json", "run.log"
 # The folder of `abcmc noise` has a summary too, and a run folder for each pulsar.
 NOISE_KIND, PULSAR_KIND, PULSARS = "noise", "pulsar noise", "pulsars"
 PICTURES = with_figures("corner", "trace")
-SPECTRUM = with_figures("spectrum")
+SPECTRUM, PATTERNS = with_figures("spectrum"), with_figures(CURVE, SKY)
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.
 RESULTS = (*PICTURES, SUMMARY, CHAIN)
 # What `abcmc correlations` works out from the chain, and leaves beside it.
@@ -41,7 +42,7 @@ DERIVED = CORRELATIONS + RECONSTRUCTION
 class RunFiles:
     """The checkpoints of a run, or of one pulsar's noise, and the files that show them. The caller holds the lock."""
 
-    def __init__(self, path: Path, pictures: tuple[str, ...] = PICTURES + SPECTRUM) -> None:
+    def __init__(self, path: Path, pictures: tuple[str, ...] = PICTURES + SPECTRUM + PATTERNS) -> None:
         self._path, self._pictures = path, pictures
         self._statistics: Statistics | None = None
         # The steps and the verdict that the pictures and the derived files in the folder can be showing.
@@ -132,5 +133,11 @@ def json_in(path: Path) -> dict[str, Any]:
 
 
 RUN = Layout(
-    LOG, (CHAIN, SUMMARY), DERIVED + SPECTRUM + RESULTS, RESULTS, _refuse_foreign, adopt_run, "a run"
+    LOG,
+    (CHAIN, SUMMARY),
+    DERIVED + SPECTRUM + PATTERNS + RESULTS,
+    RESULTS,
+    _refuse_foreign,
+    adopt_run,
+    "a run",
 )

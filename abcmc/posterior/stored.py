@@ -63,6 +63,27 @@ class Band(Stored):
     q95: list[float]
 
 
+class FreePattern(Stored):
+    """Of a correlation with free parameters. Their prior is zero wherever Γ is no covariance."""
+
+    parameters: list[str]  # in the correlation's order, the fixed ones too
+    options: dict[str, Any]
+    users: bool  # it is a user's own
+    # ln of the share of their priors that is left. Both are None where it is too small to measure.
+    ln_allowed_share: Maybe
+    ln_allowed_share_error: Maybe
+    prior: dict[str, Points]  # of the free ones, in that share
+
+
+class AngularPower(Stored):
+    """C_l / C_0 of an anisotropic sky."""
+
+    process: str
+    l: int  # noqa: E741
+    posterior: Points
+    prior: Points
+
+
 class Common(Stored):
     """A process that all pulsars share."""
 
@@ -72,6 +93,8 @@ class Common(Stored):
     count: int  # of frequencies
     frequencies: list[float]  # Hz. There are none for the continuous spectrum, nor from the first release
     roles: dict[str, Role]  # of its parameters, fixed ones too
+    own_spans: bool = False  # each pulsar has its own frequencies, and those above are the first one's
+    free_correlation: FreePattern | None = None
     # Of a user's own shape. Its band is stored, since reading a run must not run the user's code.
     version: str | None = None
     band: Band | None = None
@@ -185,6 +208,9 @@ class Record(Stored):
     common: dict[str, Common] | None = None
     delays: dict[str, Shared] = {}
     background: dict[str, Any] | None = None  # what earlier releases had in place of `common`
+    # These two are for a free correlation: the pulsars' unit vectors, and its parameters' draws from their prior.
+    positions: list[list[float]] = []
+    prior_draws: dict[str, list[float]] = {}
     compression: Kept
     seconds: Seconds
     log_prob: str = POSTERIOR
@@ -205,6 +231,7 @@ class Summary(Stored):
     warnings: list[str]
     parameters: dict[str, Marginal]  # none until there are draws
     spectrum: list[Bin] = []
+    angular_power: list[AngularPower] = []
     compression: Kept
     seconds: Seconds
     verify: Verification | None = None
@@ -228,7 +255,7 @@ class Summary(Stored):
 
     @property
     def background(self) -> Common | None:
-        """The first common process. One pulsar's noise has none."""
+        """The first common process, which is `gwb` unless that is off. A run may have none."""
         return next(iter(self.common.values()), None)
 
     @property

@@ -11,10 +11,11 @@ from abcmc.conventions import Array
 from abcmc.model.remarks import some
 from abcmc.model.roles import Role
 from abcmc.posterior.caveats import caveats
+from abcmc.posterior.correlation import angular_powers
 from abcmc.posterior.cuts import find_cuts
 from abcmc.posterior.estimates import estimate
 from abcmc.posterior.spectrum import describe_bins
-from abcmc.posterior.stored import Bin, Common, Cut, Marginal, Record, Sampling, Summary
+from abcmc.posterior.stored import AngularPower, Bin, Common, Cut, Marginal, Record, Sampling, Summary
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import diagnose
 from abcmc.status import Status
@@ -66,6 +67,7 @@ class Statistics:
     spectrum: list[Bin]
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
+    angular_power: tuple[AngularPower, ...] = ()
 
     @classmethod
     def of(cls, chain: Chain, record: Record, earlier: "Statistics | None" = None) -> "Statistics":
@@ -94,7 +96,8 @@ class Statistics:
         warning = (
             f"The data do not bound {some(empty)}: the upper limit there is only the prior's own 95% point."
         )
-        return cls(key, parameters, spectrum, diagnostics.problems, (warning,) * bool(empty))
+        powers = tuple(angular_powers(record, draws))
+        return cls(key, parameters, spectrum, diagnostics.problems, (warning,) * bool(empty), powers)
 
 
 def summarise(chain: Chain, record: Record, statistics: Statistics) -> Summary:
@@ -123,6 +126,8 @@ def summarise(chain: Chain, record: Record, statistics: Statistics) -> Summary:
         summary.delays = record.delays
     if statistics.spectrum:
         summary.spectrum = statistics.spectrum
+    if statistics.angular_power:
+        summary.angular_power = list(statistics.angular_power)
     if summary.unverified:
         summary.warnings.append(f"{NOT_VERIFIED} {summary.unverified.reason}")
     summary.warnings += caveats(summary, with_cuts=not summary.noise)  # one pulsar's are among its flags

@@ -4,17 +4,25 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import numpy as np
+
 from abcmc.errors import InputError
 from abcmc.posterior.amplitude import hertz, quoted
+from abcmc.posterior.captions import names_processes, processes
 from abcmc.posterior.caveats import caveats, reweighted_limit, two_models_only
+from abcmc.posterior.correlation import allowed_share, patterns_in, points
 from abcmc.posterior.cuts import remark
+from abcmc.posterior.draws import Posterior
+from abcmc.posterior.estimates import NO_NUMBER
 from abcmc.posterior.run import Run, verdict
 from abcmc.posterior.stored import Bin, Marginal, Points, Summary
 from abcmc.posterior.tables import aligned, decimals, mean_and_sd, paragraphs, shown
+from abcmc.store.stored import NOT_SET_UP
 from abcmc.text import suggestion
 
 FEW = 6
 _REMAINDERS = {"keep": ", remainder kept", "discard": ", remainder discarded"}
+SKY_KEY = "A limit on C_l says something only where it differs from the prior's own."
 BIN_KEY = (
     "Bins give the median and the 90% interval, or < the 95% upper limit where they have no lower bound."
 )
@@ -42,7 +50,9 @@ def report(run: Run, patterns: Sequence[str] = (), reference_frequency: float | 
     summary, names = run.stored, chosen_parameters(run, patterns)
     return paragraphs(
         [f"{run.path}: {verdict(run)}"],
+        processes(run) if names_processes(summary) else [],
         _parameters(summary, names) if summary.parameters else [],
+        *(_free_correlation(run, name) for name in summary.common),
         [] if reference_frequency is None else quoted(run, hertz(reference_frequency)),
         [*_costs(summary), *_verification(summary, names)],
         [f"Warning: {warning}" for warning in dict.fromkeys([*summary.warnings, *caveats(summary)])],
@@ -54,6 +64,31 @@ def _parameters(summary: Summary, names: list[str]) -> list[str]:
     others = [name for name in names if name not in {entry.parameter for entry in bins}]
     table = parameter_table({name: summary.parameters[name] for name in others}, summary.injected)
     return [*_spectrum(summary, bins), *table, *_notes(summary, names, others)]
+
+
+def _free_correlation(run: Run, process: str) -> list[str]:
+    """Its parameters beside their prior and Hellings-Downs, or for a sky its C_l beside theirs."""
+    summary = run.stored
+    if not (free := summary.common[process].free_correlation):
+        return []
+    rows = [[f"C_l / C_0 of {process}", "median", "95% limit", "prior's median", "prior's 95% limit"]]
+    for entry in summary.angular_power:
+        if entry.process == process:
+            numbers = entry.posterior.q50, entry.posterior.q95, entry.prior.q50, entry.prior.q95
+            rows.append([f"l = {entry.l}", *(shown(number, ".3f") for number in numbers)])
+    if len(rows) > 1:
+        return [*aligned(rows), SKY_KEY]
+    rows = [["median [90% interval]", "posterior", "prior", "Hellings-Downs", ""]]
+    if summary.parameters:
+        hd = {
+            name: None if np.isnan(value) else value
+            for own in patterns_in(run.record, run.samples)
+            for name, value in zip(own.names, own.hellings_downs, strict=True)
+        }
+        for name, found in Posterior.of(run, list(free.prior)).estimates.items():
+            both = stated_bin(points(run.samples[name])), stated_bin(free.prior[name])
+            rows.append([name, *both, shown(hd.get(name), ".2f"), found.kind * (found.kind in NO_NUMBER)])
+    return [*(aligned(rows) if len(rows) > 1 else []), allowed_share(process, free)]
 
 
 def stated_bin(points: Points) -> str:
@@ -110,14 +145,15 @@ def _notes(summary: Summary, names: list[str], tabled: list[str]) -> Iterator[st
 
 def _costs(summary: Summary) -> Iterator[str]:
     compression, sampling, seconds = summary.compression, summary.sampling, summary.seconds
-    if not compression.kept:
+    if compression.level == NOT_SET_UP:
         yield f"Time: {seconds.setup:.1f} s of a set-up that was not finished"
         return
     remainder = _REMAINDERS.get(compression.remainder, "")
-    yield (
-        f"Compression: {compression.toas} TOAs of {len(compression.pulsars)} pulsars to {compression.kept} "
-        f"generalised residuals ({compression.level}{remainder})"
-    )
+    array = f"{compression.toas} TOAs of {len(compression.pulsars)} pulsars"
+    if summary.common or compression.kept:
+        yield f"Compression: {array} to {compression.kept} generalised residuals ({compression.level}{remainder})"
+    else:
+        yield f"Data: {array}, with no common process"
     yield (
         f"Sampling: {sampling.walkers} walkers, {sampling.steps} steps ({sampling.warmup} of warm-up); "
         f"{sampling.failed_factorisations} of {sampling.evaluations} factorisations failed"

@@ -50,6 +50,11 @@ def choose_solver(
     return _without_loss(setup, dense_solver(setup))
 
 
+def require_compressible(setup: Setup, advice: str) -> None:
+    if declined := Compressed.declines(setup.model):
+        raise InputError(f"model: a compression level cannot have {declined}. {advice}")
+
+
 def gibbs_samples(setup: Setup) -> bool:
     return setup.settings.sampler.move == "block" and _gibbs_serves(setup)
 

@@ -150,8 +150,11 @@ def reduced_chi_squared(model: Model, a: int, reduced: Reduced, values: Array) -
             or all(values[slot] >= FLATTEST_RED for slot in process.slots_of("gamma"))
         ]
         covariance = reduced.covariance(model, a, processes, values)
-        steep = design_for_law(model, a, reduced, -13.0, GWB_INDEX)
-        quiet = steep.eigenbasis()[1][:, reduced.size // 2 :]
+        if pulsar.common:
+            loudest_first = design_for_law(model, a, reduced, -13.0, GWB_INDEX).eigenbasis()[1]
+        else:
+            loudest_first = np.linalg.eigh(-reduced.covariance(model, a, pulsar.noise, values))[1]
+        quiet = loudest_first[:, reduced.size // 2 :]
         data = reduced.data @ quiet
         chi_squared += float(data @ np.linalg.solve(quiet.T @ covariance @ quiet, data))
         freedom += len(data)

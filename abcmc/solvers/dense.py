@@ -92,8 +92,7 @@ class Dense(Solver):
         return [self._response(a, processes[a], pulsar) for a, pulsar in enumerate(pulsars)]
 
     def _response(self, a: int, process: Process, pulsar: WhitenedPulsar) -> Array:
-        first = int(np.searchsorted(self.model.pulsars[a].common_columns, process.first))
-        return pulsar.response[:, first : first + process.count]
+        return pulsar.response[:, self.model.pulsars[a].among_common(process)]
 
     def whitened(self, a: int, values: Array) -> WhitenedPulsar:
         """Raises LinAlgError where its noise cannot be factorised."""

@@ -12,6 +12,7 @@ from abcmc.disk.outputs import json_text
 from abcmc.errors import InputError
 
 FORMAT = 1  # of every result
+NOT_SET_UP = "not set up"  # the level of a run that stopped before it had one
 
 
 def plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from abcmc.config.model import key_of_common
 from abcmc.conventions import Array
 from abcmc.disk.atomic import atomically
 from abcmc.disk.outputs import make_folder, refuse_existing
@@ -101,13 +102,17 @@ def _for_ceffyl(run: Run, folder: Path) -> dict[Path, bytes]:
             "`model: {spectrum: fourier, gwb: {shape: free}}`."
         )
     if len(run.stored.bins) < len(bins):
-        raise InputError(f"{run.path} has several free spectra, and ceffyl fits to one.")
+        owners = dict.fromkeys(run.stored.roles[entry.parameter].signal for entry in bins)
+        raise InputError(
+            f"{run.path} has several free spectra ({', '.join(owners)}), and ceffyl fits to one."
+        )
     names = [entry.parameter for entry in bins]
     prior = run.record.priors[names[0]]  # one key of the config sets them all
     if prior.kind != "uniform":
         raise InputError(
             f"{run.path}: ceffyl takes the densities for likelihoods, which needs a prior uniform in log10_rho. "
-            "Make a run with a plain pair for model.gwb.log10_rho, such as [-10, -4]."
+            f"Make a run with a plain pair for model.{key_of_common(run.stored.roles[names[0]].signal)}.log10_rho, "
+            "such as [-10, -4]."
         )
     edges = np.linspace(prior.low, prior.high, CELLS + 1)
     estimates = (bin_density(run.samples[name], run.stored.parameters[name].ess, edges) for name in names)

@@ -17,6 +17,7 @@ from abcmc.errors import InputError
 from abcmc.plots.style import figure, line, literal
 from abcmc.posterior.tables import aligned, shown, write_csv
 from abcmc.setup.bases import designs
+from abcmc.setup.choice import require_compressible
 from abcmc.setup.definition import Setup
 from abcmc.setup.level import compressed_level
 from abcmc.setup.pilot import narrowed, pilot_run
@@ -88,6 +89,7 @@ def study_fidelity(job: Job) -> FidelityStudy:
     claim_study(folder / "fidelity.csv", "pulsar,toas,kept_", ["fidelity", "basis"], job.force)
     settings = job.settings.model_copy(update={"compression": compression})
     setup = replace(job, settings=settings).set_up().for_lossy_level()
+    require_compressible(setup, "Its fidelity is that of one background with a fixed correlation.")
     design, chosen = compression.design, designs(setup, compression.design, hold=True)
     pulsars = list(pulsar_fidelities(setup, chosen))
     if isinstance(design, DesignSignal):

@@ -24,6 +24,7 @@ from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.workspace import Workspace
 from abcmc.store.stored import Input, Kept
 from abcmc.store.writer import CONFIG
+from abcmc.tasks.patterns import enter_patterns, natural_sides
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")
@@ -48,9 +49,11 @@ def versions() -> dict[str, str]:
 
 def priors_of(model: Model) -> dict[str, Prior]:
     """By name, each with all of its keys given, so that all are stored."""
-    amplitudes = set(_users_amplitudes(model))
+    amplitudes, natural = set(_users_amplitudes(model)), dict(natural_sides(model))
     return {
-        name: Prior.model_validate(dict(own) | {"amplitude": int(slot) in amplitudes})
+        name: Prior.model_validate(
+            dict(own) | {"amplitude": int(slot) in amplitudes, "natural": natural.get(name, ())}
+        )
         for name, own, slot in zip(model.names, model.priors.settings, model.free_slots, strict=True)
     }
 
@@ -71,7 +74,7 @@ def _users_amplitudes(model: Model) -> Iterator[int]:
 def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list[str]) -> Record:
     settings, model = setup.settings, setup.model
     injected = {name: value for source in setup.sources for name, value in source.injected.items()}
-    return Record(
+    record = Record(
         status="running",
         versions=versions(),
         seed=settings.sampler.seed,
@@ -87,6 +90,8 @@ def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list
         seconds=seconds,
         warnings=list(dict.fromkeys(setup.warnings + warnings)),
     )
+    enter_patterns(record, model)
+    return record
 
 
 def _delay(model: Model, delay: SharedDelay) -> Shared:
@@ -97,6 +102,7 @@ def _delay(model: Model, delay: SharedDelay) -> Shared:
 def _common(setup: Setup, process: Process) -> Common:
     section = setup.settings.model.common_processes()[process.name]
     users: dict[str, Any] = {"version": origin.version} if (origin := process.shape.origin) else {}
+    spans: dict[str, Any] = {"own_spans": True} if section.span == "pulsar" else {}
     return Common(
         shape=process.shape.name,
         correlation=section.correlation_kind,
@@ -109,6 +115,7 @@ def _common(setup: Setup, process: Process) -> Common:
             if role.common and role.signal == process.name
         },
         **users,
+        **spans,
     )
 
 

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from abcmc.config.settings import Compression, Settings
 from abcmc.errors import InputError
 from abcmc.posterior.run import Run
+from abcmc.setup.choice import require_compressible
 from abcmc.tasks.job import Job
 from abcmc.tasks.run.task import finished_run, run
 
@@ -43,6 +44,8 @@ def sweep(job: Job, levels: dict[str, Settings]) -> list[Run]:
             job.report(f"Level {name}: {stage}", fraction, detail)
 
         setup = job.part(settings, name, shared=setup).set_up()
+        if any(own.compression for own in levels.values()):
+            require_compressible(setup, "abcmc run samples that model exactly, with `spectrum: fourier`.")
         if not job.force and (earlier := finished_run(job.folder / name, setup)):
             log.info("Level %s is finished already.", name)
             runs.append(earlier)

@@ -1,7 +1,8 @@
 """Correlations between pulsars. Each file here is one, named after the file, with its `TITLE`.
 
 Most have a function `matrix(positions, **parameters)`, and any `PARAMETERS`. An expansion, whose number of parameters
-is up to the config, has `OPTIONS` in their place, and the functions that `Expansion` lists.
+is up to the config, has `OPTIONS` in their place, and the functions that `Expansion` lists. A free one may have
+`NATURAL`, and the function `hellings_downs`: see `Correlation`.
 """
 
 from collections.abc import Callable, Mapping
@@ -38,6 +39,10 @@ class Correlation:
     parameters: tuple[Parameter, ...] = ()
     own_diagonal: bool = False  # else a pulsar's correlation with itself is set to 1
     origin: Origin | None = None  # of a user's own
+    # A range beyond which its parameters have nothing new to offer, so a prior that reaches it cuts nothing off.
+    natural: tuple[float, float] = (-np.inf, np.inf)
+    # Its parameters' values (parameters,) nearest to Hellings-Downs, of the positions and the options.
+    hellings_downs: Callable[..., Array] | None = field(default=None, compare=False)
 
     @classmethod
     def of_file(cls, name: str, file: ModuleType) -> "Correlation":
@@ -45,7 +50,15 @@ class Correlation:
         between = given.get("matrix") or Expansion(
             file.OPTIONS, file.parameters, file.terms, given.get("weights")
         )
-        return cls(name, file.TITLE, between, given.get("PARAMETERS", ()), given.get("OWN_DIAGONAL", False))
+        return cls(
+            name,
+            file.TITLE,
+            between,
+            given.get("PARAMETERS", ()),
+            given.get("OWN_DIAGONAL", False),
+            natural=given.get("NATURAL", cls.natural),
+            hellings_downs=given.get("hellings_downs"),
+        )
 
     @property
     def options(self) -> tuple[Option, ...]:

@@ -18,6 +18,8 @@ from abcmc.signals.sky import antenna_patterns, harmonics, sky_quadrature
 TITLE = "anisotropic Hellings-Downs"
 OPTIONS = (Option("lmax", limits=(2, 12), default=4),)
 OWN_DIAGONAL = True
+# Only the ratios of the b_lm matter, so a wider prior holds the same skies again, with b_00 ever less of them.
+NATURAL = (-3, 3)
 # F⁺ and F× jump at the pulsar, so no quadrature is exact. This one leaves errors of about 1e-4 in Γ.
 RINGS = 128
 
@@ -48,6 +50,10 @@ def weights(values: Array, lmax: int) -> Array:
     ys, shares = _projection(lmax)
     power = (ys[0] + values @ ys[1 : 1 + values.shape[-1]]) ** 2 * shares
     return 4 * np.pi * power @ ys.T / power.sum(axis=-1, keepdims=True)
+
+
+def hellings_downs(positions: Array, lmax: int) -> Array:
+    return np.zeros(len(parameters(lmax)))
 
 
 @cache

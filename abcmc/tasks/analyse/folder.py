@@ -7,6 +7,7 @@ from pathlib import Path
 from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import with_figures
 from abcmc.errors import Conflict, InputError
+from abcmc.posterior.correlation import CURVE, SKY
 from abcmc.posterior.folder import CHAIN, PULSARS, RUN, adopt_run
 from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_generated
 from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer, writing_to
@@ -30,6 +31,7 @@ STATISTIC_NAMES = "hd-curve", "snr", "snr-frequencies", "snr-pulsars"
 TABLE_NAMES = (
     "background",
     "spectrum",
+    "angular-power",
     "optimal-statistic",
     "hd-curve",
     "evidence",
@@ -39,7 +41,7 @@ TABLE_NAMES = (
 )
 REPORT_FILES = (
     REPORT,
-    *(f"{FIGURES}/{name}" for name in with_figures(*FIGURE_NAMES, *STATISTIC_NAMES)),
+    *(f"{FIGURES}/{name}" for name in with_figures(*FIGURE_NAMES, CURVE, SKY, *STATISTIC_NAMES)),
     *(f"{TABLES}/{name}.{kind}" for name in TABLE_NAMES for kind in ("csv", "tex")),
 )
 # The record is replaced, and never removed: it shows whose folder this is.

@@ -32,7 +32,7 @@ def array_stages(settings: Settings, pulsars: int) -> list[Stage]:
         first,
         _fixed_gamma(first.settings),
         _free_spectrum(settings, first.settings),
-        Stage(CORRELATIONS, "Correlations", _varied(first.settings, correlation="none")),
+        _uncorrelated(first.settings),
         Stage(EVIDENCE, "Bayes factor", first.settings),
     ]
     reasons = dict.fromkeys(settings.analysis.skip, "it is in analysis.skip")
@@ -62,6 +62,13 @@ def _background(settings: Settings, pulsars: int) -> Stage:
             f"The config fixes γ at {gamma:.4g}, and so do the background's run, the correlations and the Bayes "
             "factor."
         )
+    if others := [name for name, process in settings.model.common.items() if process]:
+        notes.append(
+            f"The stages vary only gwb. The other common processes are the config's: {', '.join(others)}."
+        )
+    if gwb.span == "pulsar":
+        notes.append("Correlations need the same frequencies in every pulsar, so gwb has the array's span.")
+        settings = _varied(settings, span="array")
     if gwb.correlation == "none" and pulsars > 1:
         notes.append(
             "The config has no correlation, and neither has the run behind the optimal statistic. The other "
@@ -74,6 +81,19 @@ def _background(settings: Settings, pulsars: int) -> Stage:
         )
     name = title_of(settings.model.background.correlation_kind) if pulsars > 1 else "common-signal"
     return Stage(BACKGROUND, f"{name[0].upper()}{name[1:]} run", settings, tuple(notes))
+
+
+def _uncorrelated(settings: Settings) -> Stage:
+    """The null distribution is that of no correlation at all, so the run may have none."""
+    model = _varied(settings, correlation="none").model
+    dropped = [name for name, process in model.common.items() if process and process.correlation != "none"]
+    model = model.model_copy(
+        update={"common": {k: own for k, own in model.common.items() if k not in dropped}}
+    )
+    note = f"The run behind the optimal statistic must have no correlations, so it leaves out {', '.join(dropped)}."
+    return Stage(
+        CORRELATIONS, "Correlations", settings.model_copy(update={"model": model}), (note,) * bool(dropped)
+    )
 
 
 def _fixed_gamma(settings: Settings) -> Stage:

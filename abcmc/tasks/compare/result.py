@@ -21,6 +21,7 @@ from abcmc.posterior.tables import aligned, mean_and_sd, shown
 from abcmc.posterior.text import BIN_KEY, FEW, chosen_parameters, stated_bin
 
 MOST_DIFFERENCES = 4
+MOST_COLUMNS = 3  # parameters. More get a table of their own
 _SPANNING = re.compile(r"(.+?)(_basis_ecorr.*)?_log10_ecorr")
 
 
@@ -56,7 +57,7 @@ class Comparison:
             "reference": label == self.reference,
             "converged": summary.converged,
             **{key: getattr(compression, key) for key in ("level", "remainder", "toas", "kept")},
-            "compression_factor": compression.toas / compression.kept,
+            "compression_factor": compression.toas / compression.kept if compression.kept else None,
             "fidelity": compression.fidelity,
         }
         for name in self.parameters:
@@ -111,21 +112,27 @@ class Comparison:
 
     def text(self) -> str:
         head = ["run", "kept", "factor", "fidelity"]
-        columns = [] if self.spectra else self.parameters
+        bins = {entry.parameter for entries in self.spectra.values() for entry in entries}
+        own = [name for name in self.parameters if name not in bins]
+        columns = [] if self.spectra or len(own) > MOST_COLUMNS else own
         head += [title for name in columns for title in (name, "shift/sd", "width")]
         table, rows = [[*head, "efficiency", "ms/call", "ESS/s"]], self.rows()
         for row, run in zip(rows, self.runs.values(), strict=True):
             cells = [row["run"] + ("" if row["converged"] else " (not converged)"), str(row["kept"])]
-            cells += [f"{row['compression_factor']:.1f}", f"{row['fidelity']:.4f}"]
-            for name in columns:
-                cells.append(_stated(run, name))
-                cells += [shown(row[f"{name}_shift_sd"], "+.2f"), shown(row[f"{name}_width_ratio"], ".2f")]
+            cells += [shown(row["compression_factor"], ".1f"), f"{row['fidelity']:.4f}"]
+            cells += [cell for name in columns for cell in _cells(run, row, name)]
             speeds = f"{1e3 * row['seconds_per_call']:.3g}", f"{row['ess_per_second']:.3g}"
             table.append([*cells, "exact" if row["exact"] else shown(row["efficiency"], ".3f"), *speeds])
         notes = [f"Note on {row['run']}: {row['notes']}." for row in rows if row["notes"]]
         for label, run in self.runs.items():
             notes += [f"Note on {label}: {alert}." for alert in inexactness(run.stored)]
-        return "\n".join([*aligned(table), "", *self._bins(), self._against(), *notes])
+        below = [["parameter", "run", "value", "shift/sd", "width"]] + [
+            [name, row["run"], *_cells(run, row, name)]
+            for name in own
+            for row, run in zip(rows, self.runs.values(), strict=True)
+        ]
+        lines = [*aligned(below), ""] if own != columns else []
+        return "\n".join([*aligned(table), "", *lines, *self._bins(), self._against(), *notes])
 
     def _against(self) -> str:
         if self.reference is None:
@@ -147,6 +154,14 @@ class Comparison:
 
 def _stated_bin(entry: Bin) -> str:
     return CUT if entry.cut_by_prior else stated_bin(entry.log10_rho)
+
+
+def _cells(run: Run, row: dict[str, Any], name: str) -> list[str]:
+    return [
+        _stated(run, name),
+        shown(row[f"{name}_shift_sd"], "+.2f"),
+        shown(row[f"{name}_width_ratio"], ".2f"),
+    ]
 
 
 def _stated(run: Run, name: str) -> str:

@@ -11,6 +11,7 @@ from abcmc.plots.contours import CREDIBLE
 from abcmc.plots.corner import add_legend, draw_posterior, finish, mark_estimates, region
 from abcmc.plots.grid import TITLE, Grid, label_letters, natural_size
 from abcmc.plots.key import Key
+from abcmc.plots.run import few_of
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import figure, label, line
 from abcmc.posterior.draws import Posterior
@@ -33,7 +34,7 @@ def write_comparison(comparison: Comparison, folder: Path, units: Sequence[str] 
 def plot_comparison(comparison: Comparison, stem: Path | None, units: Sequence[str] = ()) -> Figure:
     if comparison.spectra or units or not comparison.parameters:
         return plot_spectra(comparison.runs, stem, comparison, units)
-    names, runs = comparison.parameters, comparison.runs
+    names, runs = few_of(comparison.parameters, comparison.runs[comparison.baseline].stored), comparison.runs
     others = [name for name in runs if name != comparison.reference]
     styles = {name: line(others.index(name)) if name in others else REFERENCE for name in runs}
     posteriors = {name: Posterior.of(run, names) for name, run in runs.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri_exp
 
+from abcmc.config.model import key_of_common
 from abcmc.conventions import YEAR, Array
 from abcmc.disk.outputs import readable, write_text
 from abcmc.errors import InputError
@@ -69,7 +70,12 @@ def _notes(found: Findings) -> list[str]:
         notes.append(
             f"{CORRELATED_RUN}, so its draws lean to noise values that fit them, which raises "
             "the S/N. For a p-value to quote, "
-            "use abcmc run with --set model.gwb.correlation=none, as papers do."
+            f"use abcmc run with --set model.{key_of_common(found.background)}.correlation=none, as papers do."
+        )
+    if found.others:
+        notes.append(
+            f"The statistic has the spectrum of {found.background}. The power of {', '.join(found.others)} counts "
+            "as each pulsar's own noise, and the p-values hold only if none of it is correlated."
         )
     if not found.has_amplitude:
         notes.append("This spectrum has no amplitude, so Â² and σ are multiples of each draw's own spectrum.")

@@ -20,7 +20,7 @@ from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_NOISE
 from abcmc.setup.definition import digest, input_of
 from abcmc.setup.memory import Memory, numbers_alone
 from abcmc.signals.spectra import Continuous, Spectrum
-from abcmc.store.stored import Kept
+from abcmc.store.stored import NOT_SET_UP, Kept
 from abcmc.tasks.job import Job
 from abcmc.tasks.noise.folder import pulsar_folder
 from abcmc.tasks.noise.pulsar import PulsarJob, PulsarResult, failure
@@ -104,7 +104,9 @@ def _record(settings: Settings, config: dict[str, Any], source: Source, alone: A
     days = model.spectrum.days if isinstance(model.spectrum, Continuous) else None
     constants = {key: value for key, value in alone.constants.items() if key not in alone.placeholders}
     seed, ess = settings.sampler.seed, settings.sampler.ess
-    ranges = {name: dict(prior) for name, prior in priors.items()}
+    # A prior's later keys count only where they say something, so that a released chain keeps its key.
+    first = {"kind", "low", "high", "mean", "sd"}
+    ranges = {name: {k: v for k, v in prior if v or k in first} for name, prior in priors.items()}
     return Record(
         kind=PULSAR_KIND,
         key=digest([source.digest, signals, ranges, constants, grids, days, seed, walkers]),
@@ -119,7 +121,7 @@ def _record(settings: Settings, config: dict[str, Any], source: Source, alone: A
         fixed=model.fixed,
         injected={name: value for name, value in source.injected.items() if name in priors},
         common={},
-        compression=Kept.of({}, "not set up"),
+        compression=Kept.of({}, NOT_SET_UP),
         seconds=Seconds(setup=0.0, call=0.0),
         warnings=[],
     )

@@ -19,7 +19,7 @@ from abcmc.setup.definition import Setup
 from abcmc.setup.level import Level
 from abcmc.setup.misfits import warn_of_misfits
 from abcmc.setup.starting_point import afresh, as_begun, resumed, typical_point
-from abcmc.store.stored import Kept, PulsarKept
+from abcmc.store.stored import NOT_SET_UP, Kept, PulsarKept
 from abcmc.store.writer import CONFIG, Writer
 from abcmc.tasks.interrupts import check_signals
 from abcmc.tasks.job import Clock, Job
@@ -97,7 +97,7 @@ def _seconds(setup: Setup, level: Level, clock: Clock) -> Seconds:
 
 def _not_set_up(setup: Setup, clock: Clock, warnings: list[str]) -> Record:
     pulsars = {own.name: PulsarKept(toas=len(own.toas), kept=0, fidelity=0.0) for own in setup.sources}
-    nothing = Kept.of(pulsars, "not set up", fidelity=0.0)
+    nothing = Kept.of(pulsars, NOT_SET_UP, fidelity=0.0)
     record = new_record(setup, nothing, Seconds(setup=clock.seconds, call=0.0), warnings)
     return record.model_copy(update={"status": "time limit"})
 

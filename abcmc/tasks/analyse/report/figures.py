@@ -15,6 +15,7 @@ from abcmc.plots.array import RED, WHITE, plot_noise, plot_sky, plot_time
 from abcmc.plots.run import has_chosen_parameters, plot_run
 from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import Heading
+from abcmc.posterior.correlation import CURVE, SKY
 from abcmc.tasks.analyse.folder import STATISTIC_NAMES
 from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, FIXED_GAMMA, FREE_SPECTRUM
 from abcmc.tasks.analyse.report.contents import Contents
@@ -26,7 +27,10 @@ PAGES_BYTES = 2.4e6  # for all the pulsars' pages together
 MOST_PAGES = 100
 PAGE_DPI = 110
 # The stems of the stages' figures, by their names in the report.
-RUN_FIGURES = {BACKGROUND: {"corner": "corner", "trace": "trace"}, FIXED_GAMMA: {"fixed-gamma": "corner"}}
+RUN_FIGURES = {
+    BACKGROUND: {stem: stem for stem in ("corner", "trace", CURVE, SKY)},
+    FIXED_GAMMA: {"fixed-gamma": "corner"},
+}
 STATISTIC_FIGURES = dict(zip(STATISTIC_NAMES, CORRELATION_FIGURES, strict=True))
 
 

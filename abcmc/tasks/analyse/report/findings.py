@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from abcmc.config.model import GWB
 from abcmc.conventions import YEAR
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
-from abcmc.posterior.captions import correlation, title_of
+from abcmc.posterior.captions import names_processes, title_of
+from abcmc.posterior.correlation import allowed_share
 from abcmc.posterior.cuts import CUT_OFF, listed, split
 from abcmc.posterior.draws import Posterior
 from abcmc.posterior.run import Run
 from abcmc.posterior.spectrum import BINARIES
-from abcmc.posterior.stored import Bin, Cut
+from abcmc.posterior.stored import Bin, Common, Cut
 from abcmc.status import COMPLETE, RESULT_LESS
 from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
 from abcmc.tasks.analyse.report.contents import Contents
@@ -29,12 +31,21 @@ _SYMBOLS = {"log10_A": "log10 A", "gamma": "γ"}
 def findings(contents: Contents) -> list[str]:
     runs, sentences = contents.runs, {}
     if BACKGROUND in runs:
-        sentences[BACKGROUND] = _background(runs[BACKGROUND], contents.pulsars)
+        run = runs[BACKGROUND]
+        sentences[BACKGROUND] = " ".join(_process(run, name, contents.pulsars) for name in run.stored.common)
+        if delays := [f"the {own.kind} {name}" for name, own in run.stored.delays.items()]:
+            sentences[BACKGROUND] += (
+                f" The model also has {' and '.join(delays)}: see the background's table."
+            )
     if FIXED_GAMMA in runs:
-        found = _parameters(runs[FIXED_GAMMA])
-        sentences[FIXED_GAMMA] = f"At γ = 13/3, as expected of black-hole binaries, {found}."
+        found, whose = (
+            _parameters(runs[FIXED_GAMMA], GWB),
+            f" in {GWB}" * names_processes(runs[FIXED_GAMMA].stored),
+        )
+        sentences[FIXED_GAMMA] = f"At γ = 13/3{whose}, as expected of black-hole binaries, {found}."
     if FREE_SPECTRUM in runs and runs[FREE_SPECTRUM].stored.spectrum:
-        sentences[FREE_SPECTRUM] = _spectrum(runs[FREE_SPECTRUM].stored.bins)
+        summary = runs[FREE_SPECTRUM].stored
+        sentences[FREE_SPECTRUM] = f"{GWB}: " * names_processes(summary) + _spectrum(summary.bins)
     if contents.correlations:
         sentences[CORRELATIONS] = _statistic(contents.correlations)
     if (evidence := contents.evidence) and evidence.ln_bayes_factor is not None:
@@ -65,37 +76,53 @@ def array_sentence(contents: Contents) -> str:
     )
 
 
-def _background(run: Run, pulsars: int) -> str:
-    shape = _shape(run)
-    terms = [correlation(run)] * (pulsars > 1) + [f"the shape {shape}"] * (shape != "power_law")
+def _process(run: Run, signal: str, pulsars: int) -> str:
+    """One common process. Where there are several, it is named."""
+    summary, process = run.stored, run.stored.common[signal]
+    terms = [f"{title_of(process.correlation)} correlations"] * (pulsars > 1)
+    terms += [f"the shape {process.shape}"] * (process.shape != "power_law")
     terms += [
         f"{_symbol(run, name)} fixed at {'13/3' if value == BINARIES else format(value, 'g')}"
-        for name, value in run.stored.fixed.items()
-        if name in run.stored.roles and run.stored.roles[name].key in _SYMBOLS
+        for name, value in summary.fixed.items()
+        if name in process.roles and process.roles[name].key in _SYMBOLS
     ]
     opening = f"With {' and '.join(terms)}" if terms else "For a power law"
-    injected = {name: value for name, value in run.stored.injected.items() if name in run.stored.roles}
+    if names_processes(summary):
+        opening = f"{signal}: {opening[0].lower()}{opening[1:]}"
+    injected = {name: value for name, value in summary.injected.items() if name in _of_spectrum(process)}
     truth = " and ".join(f"{_symbol(run, name)} = {value:.2f}" for name, value in injected.items())
-    return f"{opening}, {_parameters(run)}.{f' The simulation put in {truth}.' * bool(truth)}"
+    bins = [entry for entry in summary.spectrum if entry.parameter in process.roles]
+    found = f"t{_spectrum(bins)[1:]}" if bins else f"{_parameters(run, signal)}."
+    return f"{opening}, {found}{f' The simulation put in {truth}.' * bool(truth and not bins)}{_pattern(run, signal)}"
 
 
-def _shape(run: Run) -> str:
-    return run.stored.background.shape if run.stored.background else ""
+def _of_spectrum(process: Common) -> list[str]:
+    """Its parameters, but for those of its correlation."""
+    pattern = process.free_correlation.parameters if process.free_correlation else []
+    return [name for name in process.roles if name not in pattern]
+
+
+def _pattern(run: Run, signal: str) -> str:
+    if not (free := run.stored.common[signal].free_correlation):
+        return ""
+    names = [name for name in free.parameters if name in run.samples]
+    found = Posterior.of(run, names).estimates.values()
+    idle = sum(own.kind == "unconstrained" for own in found)
+    text = f" Of its correlation's free parameters, the data leave {idle or 'none'} of {len(names)} unconstrained."
+    return f"{text} {allowed_share(signal, free)}"
 
 
 def _symbol(run: Run, name: str) -> str:
-    """Those of any further common process keep their whole names."""
-    role, background = run.stored.roles[name], run.stored.background
-    return _SYMBOLS.get(role.key, role.key) if background and name in background.roles else name
+    return _SYMBOLS.get(key := run.stored.roles[name].key, key)
 
 
-def _parameters(run: Run) -> str:
+def _parameters(run: Run, signal: str) -> str:
     """A spectrum's other parameters say nothing where its amplitude may be zero."""
-    posterior = Posterior.of(run, run.stored.common_names)
-    estimates, amplitude = posterior.estimates, run.stored.amplitude
+    process = run.stored.common[signal]
+    posterior = Posterior.of(run, [name for name in run.samples if name in _of_spectrum(process)])
+    estimates, amplitude, reference = posterior.estimates, process.named("log10_A"), process.reference
     if not estimates:
-        return "the background has no free parameter"
-    reference = run.stored.process_of(amplitude).reference if amplitude else ""
+        return f"the {'spectrum' if process.free_correlation or signal != GWB else 'background'} has no free parameter"
     if cuts := split(run.stored.cuts)[0]:
         return _cut_off(cuts, posterior, amplitude)
     if amplitude in estimates and estimates[amplitude].kind == "unconstrained":
@@ -111,7 +138,7 @@ def _parameters(run: Run) -> str:
     text = f"the common signal has {' and '.join(parts)}"
     if amplitude in estimates and estimates[amplitude].kind == "interval":
         # Any other shape bends away from the power law that A belongs to.
-        whose = "Its" if _shape(run) == "power_law" else "Its unbent power law's"
+        whose = "Its" if process.shape == "power_law" else "Its unbent power law's"
         text += f". {whose} median strain at {reference} is A = {10 ** estimates[amplitude].q50:.1e}"
         if posterior.limit(amplitude) is not None:
             text += f", and {_limit(posterior, amplitude)}"

@@ -13,8 +13,8 @@ from abcmc.posterior.draws import Posterior
 from abcmc.posterior.estimates import CUT, Estimate
 from abcmc.posterior.stored import Marginal, Summary
 from abcmc.posterior.tables import decimals
-from abcmc.posterior.text import worst_rhat
-from abcmc.tasks.analyse.plan import CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE
+from abcmc.posterior.text import SKY_KEY, worst_rhat
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.table import Cell, Number, Table
 from abcmc.tasks.analyse.report.verdict import rivalry
@@ -31,7 +31,17 @@ LIMITS = (
 
 def tables(contents: Contents) -> dict[str, Table]:
     """By name, and only those that have rows."""
-    makers = (_background, _spectrum, _statistic, _curve, _evidence, _pulsars, _noise, _stages)
+    makers = (
+        _background,
+        _spectrum,
+        _angular_power,
+        _statistic,
+        _curve,
+        _evidence,
+        _pulsars,
+        _noise,
+        _stages,
+    )
     return {table.name: table for make in makers for table in make(contents) if table.rows}
 
 
@@ -70,6 +80,21 @@ def _spectrum(contents: Contents) -> Iterator[Table]:
         columns |= {f"{unit}_{key}": f"{symbol} {title}" for key, title in QUANTILES.items()}
     caption = "The free spectrum: log10 of each bin's rms ρ in seconds, and of its characteristic strain."
     yield Table("spectrum", caption, columns, rows, contents.doubts(FREE_SPECTRUM))
+
+
+def _angular_power(contents: Contents) -> Iterator[Table]:
+    rows: list[list[Cell]] = [
+        [
+            entry.process,
+            Number(entry.l, "d"),
+            *(Number(value, ".3f") for own in (entry.posterior, entry.prior) for value in (own.q50, own.q95)),
+        ]
+        for entry in (contents.runs[BACKGROUND].stored.angular_power if BACKGROUND in contents.runs else ())
+    ]
+    columns = {"process": "process", "l": "l", "q50": "median", "q95": "95%"}
+    columns |= {"prior_q50": "prior's median", "prior_q95": "prior's 95%"}
+    caption = f"The sky's angular power over its isotropic part. {SKY_KEY}"
+    yield Table("angular-power", caption, columns, rows, contents.doubts(BACKGROUND))
 
 
 def _statistic(contents: Contents) -> Iterator[Table]:

@@ -39,8 +39,11 @@ def verdict(contents: Contents) -> str:
 
 
 def _amplitude_kind(contents: Contents) -> str:
+    """Beside another common process, a limit on gwb does not say that there is no background."""
     run = contents.runs.get(BACKGROUND)
-    if run is None or contents.doubts(BACKGROUND) or run.stored.amplitude not in run.stored.parameters:
+    if run is None or len(run.stored.common) > 1:
+        return ""
+    if contents.doubts(BACKGROUND) or run.stored.amplitude not in run.stored.parameters:
         return ""
     return Posterior.of(run, [run.stored.amplitude]).estimates[run.stored.amplitude].kind
 
@@ -110,7 +113,8 @@ def _of_statistic(found: Assessment | None, unproven: str) -> str:
 
 
 def _of_another(ln_factor: float, name: str) -> str:
+    name = f"a {name}" if name in ("monopole", "dipole") else f"{name} correlations"
     if abs(ln_factor) < LEANING:
-        return f"The data cannot tell a {name} from no correlation."
-    winner, loser = (f"a {name}", "no correlation")[:: 1 if ln_factor > 0 else -1]
+        return f"The data cannot tell {name} from no correlation."
+    winner, loser = (name, "no correlation")[:: 1 if ln_factor > 0 else -1]
     return f"The data {'weakly ' * (abs(ln_factor) < STRONG)}favour {winner} over {loser}."
