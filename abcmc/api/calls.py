@@ -330,7 +330,8 @@ def reconstruct(
     from abcmc.api.results import Reconstruction
     from abcmc.tasks.reconstruct.task import reconstruct_run
 
-    source, folder = folder_of(run), folder_of(output or run)
+    source = run_to_set_up(run)
+    folder = folder_of(output or source)
     found = reconstruct_run(source, folder, reporter.get(), draws=draws, bins=bins, force=force)
     return Reconstruction(folder, found)
 

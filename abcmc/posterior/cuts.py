@@ -12,7 +12,7 @@ import numpy as np
 
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
-from abcmc.posterior.estimates import estimate, is_amplitude, reaches
+from abcmc.posterior.estimates import estimate, flattened, is_amplitude, reaches
 from abcmc.posterior.stored import Cut, Summary
 from abcmc.posterior.tables import at_most
 
@@ -66,19 +66,17 @@ def find_cuts(
 
 
 def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | None:
-    low, high, flat = prior.low, prior.high, draws
+    flat, low, high = flattened(draws, prior)
     if any(name.endswith(key) and high - low > 0.99 * whole for key, whole in _ANGLES.items()):
         return None
     if prior.kind == "normal" and abs(pull := (np.median(draws) - prior.mean) / prior.sd) > TAIL:
         return Cut(side="upper" if pull > 0 else "lower", edge=None)
-    if prior.kind == "uniform_amplitude":
-        flat, low, high = 10**draws, 10**low, 10**high
     sd = flat.std()
     breadth = sd * math.sqrt(12) / (high - low)
     measured = breadth < MEASURED
 
     def is_held(start: float) -> bool:
-        return breadth < SHARP or (measured and reaches(np.sort(flat), start, sd / 2, HIGH))
+        return breadth < SHARP or (measured and reaches(flat, start, sd / 2, HIGH))
 
     upper = _is_piled(flat, high, ess) or (
         kind == "lower limit" and (is_amplitude(name, prior) or is_held(high - sd / 2))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import gammainc, ndtr
 
 from abcmc.config.values import Prior
 from abcmc.conventions import Array
@@ -59,9 +59,12 @@ def narrowest(ordered: Array, share: float) -> float:
     return float((ordered[count:] - ordered[: len(ordered) - count]).min())
 
 
-def _flattened(draws: Array, prior: Prior) -> tuple[Array, float, float]:
+def flattened(draws: Array, prior: Prior) -> tuple[Array, float, float]:
     """Sorted draws and the prior's ends, in the variable in which that prior is flat."""
     found = np.sort(draws), prior.low, prior.high
+    if prior.kind == "gamma":
+        shape, scale = prior.shape_and_scale
+        return gammainc(shape, (found[0] - prior.low) / scale), 0.0, 1.0
     return (10 ** found[0], 10 ** found[1], 10 ** found[2]) if prior.kind == "uniform_amplitude" else found
 
 
@@ -73,7 +76,7 @@ def reaches(ordered: Array, start: float, width: float, ratio: float = LIMIT_RAT
 
 def has_no_lower_bound(draws: Array, prior: Prior) -> bool:
     """Densities are compared where the prior is flat, so the answer does not hang on how far down it reaches."""
-    ordered, low, _ = _flattened(draws, prior)
+    ordered, low, _ = flattened(draws, prior)
     return reaches(ordered, low, PLATEAU * (np.quantile(ordered, 0.95) - low))
 
 
@@ -109,7 +112,7 @@ def is_amplitude(name: str, prior: Prior | None = None) -> bool:
 
 
 def estimate(name: str, draws: Array, prior: Prior) -> Estimate:
-    kind = _kind(*_flattened(draws, prior), is_amplitude(name, prior))
+    kind = _kind(*flattened(draws, prior), is_amplitude(name, prior))
     if prior.kind == "normal" and _is_its_normal_prior(draws, prior):
         kind = "unconstrained"
     return Estimate(kind, *map(float, np.quantile(draws, QUANTILES)))

@@ -9,6 +9,7 @@ from stored import run_of
 from support import assert_same_chain, cli, merged, refused, sample_undrawn, tiny, write_config
 
 import abcmc
+from abcmc.config.values import quantity_of
 from abcmc.conventions import YEAR
 from abcmc.parallel.team import START_METHOD
 
@@ -136,3 +137,10 @@ def test_a_limit_is_a_limit_at_any_frequency():
     assert "(0.1/yr): < -14.15 (95%)" in run.text(reference_frequency="0.1/yr")
     with pytest.raises(abcmc.InputError, match="no reference frequency"):
         run.amplitude(10)
+
+
+def test_a_gamma_prior_does_not_cut_off_its_own_draws():
+    prior = quantity_of(abcmc.Parameter("b")).value({"gamma": [2, 0.5, 0.2]})
+    draws = 0.5 + np.random.default_rng(0).gamma(2, 0.2, 2000)
+    assert not run_of({"gw_b": draws}, {"gw_b": prior}).stored.cuts
+    assert run_of({"gw_b": 0.5 + (draws - 0.5) / 20}, {"gw_b": prior}).stored.cuts["gw_b"].edge == 0.5
