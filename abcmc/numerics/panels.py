@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from abcmc.conventions import Array
+from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty
 from abcmc.numerics.simd import load_from, minus_product, splat, store_to, times
 from abcmc.numerics.target import LANES, compiled
@@ -59,6 +59,18 @@ def room_for(size: int) -> Array:
 def inside(matrix: Array) -> Array:
     """The [column, row] view of a matrix without its spare rows."""
     return matrix[:-4, MARGIN:-HEIGHT]
+
+
+@compiled(nogil=True)
+def permuted(matrix: Array, order: Indices) -> Array:
+    """With its rows and columns in this order. -1 is one of zeros."""
+    result = room_for(len(order))
+    for j in range(len(order)):
+        for i in range(j, len(order)):
+            first, last = min(order[i], order[j]), max(order[i], order[j])
+            if first >= 0:
+                result[j, MARGIN + i] = matrix[first, MARGIN + last]
+    return result
 
 
 @compiled(nogil=True, error_model="numpy")

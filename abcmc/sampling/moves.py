@@ -1,6 +1,6 @@
 """The Metropolis updates that the block move is made of."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,11 +14,12 @@ from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.white import WhiteMoves
-from abcmc.solvers.base import Solver
+from abcmc.solvers.base import Solver, Target
 
 JUMP_SHARE = 0.75
 MARGINAL_PROPOSALS = 2  # in a step, for each pinned block
 CORRELATION_PROPOSALS = 5  # in a step, for each parameter of a free correlation
+SWEPT_PROPOSALS = 3  # in a sweep, for each parameter of a block that has its own target
 
 Moving = Literal["all", "noise", "common"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -40,6 +41,8 @@ class Moves:
         if self.like.white and moving != "common":
             white = WhiteMoves(self.like, self._propose)
             self._white, own[white.blocks] = (white, MarginalMoves(model, self._propose, white.blocks)), False
+        self.swept = moving != "common" and bool(self.like.swept)
+        own[[block for blocks in self.like.swept.values() for block in blocks]] = False
         self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
         self._plan_common()
         self.quick_turns = _turns(model, own & ~expensive, repeat=True)
@@ -76,6 +79,16 @@ class Moves:
                 new = self._propose(self.tuning.mixtures, turn[0], JUMP_SHARE, at.theta, at.v, at.rng)
                 current = at.update_pulsars(new, turn[1], current)
 
+    def sweep_signals(self, at: Position) -> None:
+        """Update the expensive signals that have targets of their own, given the common coefficients."""
+
+        def update(block: int, target: Target) -> Array:
+            count = SWEPT_PROPOSALS * len(self.model.blocks[block].parameters)
+            self._update_on(at, [np.array([block])] * count, target)
+            return at.values
+
+        at.noise = self.like.sweep(at.values, at.noise, update)
+
     def settle(self, at: Position, before: tuple[Array, Array, Array, Any]) -> float:
         """After a sweep, the common parameters' ln L. Where that fails, the walker goes back to where it was before."""
         if np.isfinite(current := at.counted(self.like.common_log_likelihood(at.values, at.noise))):
@@ -85,7 +98,7 @@ class Moves:
         return current
 
     def update_common(
-        self, at: Position, blocks: Indices, current: float, target: Callable[[Array], float] | None = None
+        self, at: Position, blocks: Indices, current: float, target: Target | None = None
     ) -> float:
         """One proposal for these blocks together. Takes and gives the common parameters' ln L, or that of `target`."""
         new = self._propose(self.tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
@@ -113,9 +126,7 @@ class Moves:
             target = self.like.correlation_target(at.values, at.noise, slots[0], at.rng)
             self._update_on(at, [block] * (CORRELATION_PROPOSALS * len(slots)), target)
 
-    def _update_on(
-        self, at: Position, proposals: Sequence[Indices], target: Callable[[Array], float]
-    ) -> None:
+    def _update_on(self, at: Position, proposals: Sequence[Indices], target: Target) -> None:
         current = target(at.values)
         for blocks in proposals:
             current = self.update_common(at, blocks, current, target)

@@ -94,8 +94,10 @@ class Walker:
 
     def _update_noise(self, at: Position, number: int) -> None:
         moves, every = self._moves, self._moves.tuning.expensive_every
+        if moves.swept and number % max(every, moves.like.rounds) == 0:
+            moves.sweep_signals(at)
         if turns := moves.expensive_turns * (number % every == 0) + moves.quick_turns * moves.like.sweeps:
-            exchange = number % (TRADE_EVERY * every if moves.expensive_turns else TRADE_EVERY) == 0
+            exchange = number % (TRADE_EVERY * every if moves.like.expensive.any() else TRADE_EVERY) == 0
             moves.sweep(at, [None] * exchange + turns)
 
     def _update_common(self, at: Position, current: float, number: int) -> None:

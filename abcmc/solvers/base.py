@@ -4,7 +4,7 @@ Methods take `values`, the model's parameters by slot (see `Model.values`), and 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.numerics.white_sweep import Sums
 from abcmc.solvers.arranged import Arranged
+
+Target = Callable[[Array], float]  # from the values (slots,) to ln L, up to a constant
 
 
 class Solver(ABC):
@@ -57,6 +59,8 @@ class Conditional(ABC):
         self.model = model
         # The mask of the free parameters that are expensive to change, and so get few proposals.
         self.expensive = np.zeros(len(model.names), dtype=bool)
+        # By pulsar, the blocks of those that `sweep` gives targets of their own.
+        self.swept: Mapping[int, Sequence[int]] = {}
         # The mask of the common parameters that the draw all but fixes, which are moved on the marginal ln L too.
         self.pinned = np.zeros(len(model.names), dtype=bool)
         # The pulsars, by number, whose white noise has moves of its own.
@@ -86,6 +90,13 @@ class Conditional(ABC):
         """For each of `white`, its white noise's likelihood given that draw and one of its own slow signals."""
         return []
 
+    def sweep(self, values: Array, noise: Any, update: Callable[[int, Target], Array]) -> Any:
+        """Call `update` with each block of `swept` and its target given that draw, and give the noise after all.
+
+        `update` gives the values that it has moved to: the same array if it has not moved.
+        """
+        return noise
+
     @abstractmethod
     def conditional_log_likelihoods(self, values: Array, noise: Any) -> Array:
         """(pulsars,) given that draw: the target of the noise parameters."""
@@ -102,9 +113,7 @@ class Conditional(ABC):
         """The target of the common parameters, given that draw or marginalised over it."""
         return self.marginal_log_likelihood(values, noise)
 
-    def correlation_target(
-        self, values: Array, noise: Any, slot: int, rng: np.random.Generator
-    ) -> Callable[[Array], float]:
+    def correlation_target(self, values: Array, noise: Any, slot: int, rng: np.random.Generator) -> Target:
         """The target of the free correlation that has this slot, as a function of the values.
 
         It holds while nothing else changes, and leaves any draw of the common processes out of date.

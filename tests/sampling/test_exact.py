@@ -163,3 +163,45 @@ def test_the_pulsars_do_not_depend_on_how_they_were_reached(tmp_path):
             nested.alone(values, noise),
             type(nested)(model, reduced_pulsars(analysis)).log_likelihoods(values),
         )
+
+
+@pytest.mark.parametrize("white", [{}, {"white_noise": {"efac": [0.5, 2]}}], ids=["fixed", "free"])
+@pytest.mark.parametrize("red", [6, 55])
+def test_each_signal_of_a_sweep_has_the_pulsars_own_target(tmp_path, red, white):
+    """`fast` shares columns with the red noise and the background, and the band noise has a spectrum by bins."""
+    band = {"toas": {"mhz": [0, 1500]}, "shape": "free", "log10_rho": [-8, -6], "frequencies": 3}
+    model = white | {
+        "gwb": {"frequencies": 3, "log10_A": [-14, -13]},
+        "common": {"clock": {"correlation": "monopole", "frequencies": 4, "log10_A": [-14, -13]}},
+        "red_noise": {"frequencies": red, "log10_A": [-15, -13]},
+        "dm_noise": {"frequencies": 7, "log10_A": [-15, -13]},
+        "extra_noise": {"fast": {"frequencies": 60, "log10_A": [-15, -13]}, "band": band},
+        "solar_wind": {"n_earth": [0, 20]},
+        "events": {"bump": {"kind": "gaussian", "log10_Amp": [-8, -6], "epoch": [53500, 54000]}},
+    }
+    like, rng = (
+        choose_solver(analysis_of(wide_config(tmp_path, wide_pulsars(2), model))).solver,
+        np.random.default_rng(0),
+    )
+    model, seen = like.model, []
+
+    def draw():
+        return model.values(model.priors.quantiles(rng.uniform(0.3, 0.7, len(model.names))))
+
+    def update(block, target):
+        slots, new = model.free_slots[list(model.blocks[block].parameters)], at[-1].copy()
+        new[slots] = draw()[slots]
+        gain = target(new) - target(at[-1])
+        after, before = (like.common_log_likelihood(own, like.noise(own)) for own in (new, at[-1]))
+        assert gain == pytest.approx(after - before, abs=1e-6, rel=1e-7)
+        seen.append(block)
+        at.extend([new] * (rng.random() < 0.5))
+        return at[-1]
+
+    at = [draw()]
+    like.draw_common_coefficients(at[0], noise := like.noise(at[0]), rng)
+    for _ in range(3):
+        noise = like.sweep(at[-1], noise, update)
+        fresh = type(like.nested)(model, like.nested.reduced, like.white)
+        np.testing.assert_array_equal(like.nested.alone(at[-1], noise), fresh.log_likelihoods(at[-1]))
+    assert len(set(seen)) == 2 * 7

@@ -2,22 +2,24 @@
 
 A pulsar's columns are marginalised from the outside in:
 
-1. each outer process in turn: fixed ones, then chromatic ones, then red noise with many frequencies;
+1. each outer process in turn: fixed ones, then the others from the widest down, then red noise with many frequencies;
 2. the inner columns, those of red noise or a lone process with few frequencies, for all pulsars side by side;
 3. the front, which is the common processes' columns. A change of those touches nothing else.
 
 Free white noise comes before them all, and is worked out from the TOAs (see `arranged`).
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
-from abcmc.model.model import Model
+from abcmc.model.model import Model, PulsarModel
 from abcmc.model.process import Process
 from abcmc.numerics import panels
 from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts, Shared
@@ -26,7 +28,9 @@ from abcmc.numerics.threads import spread
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.jitter import JITTER
 from abcmc.solvers.arranged import Arranged, Moments, drawn_coefficients
+from abcmc.solvers.base import Target
 from abcmc.solvers.gibbs.front import FrontVariances
+from abcmc.solvers.gibbs.one_signal import Columns, delay_target, process_target
 from abcmc.solvers.variances import Variances
 
 # Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
@@ -34,6 +38,8 @@ MOST_INNER = 96
 MOST_INNER_ALONE = 64  # for a pulsar's only process, of whatever kind
 # Stages before the first: a parameter that changes the response, and one that changes the data.
 RESPONSE, DATA = -2, -1
+
+CommonPrior = tuple[Shared, Array, Array]  # variances, shares and means, as in `Fronts.log_likelihoods`
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,11 @@ class _Outer:
     border: Array  # that last row: Rᵀz, and -2 ln L with no slow signal
     stages: tuple[Array, ...]  # what is left after each
     moments: Moments | None  # where the white noise is free
+
+    def after(self, stages: int) -> Array:
+        if not stages:
+            panels.inside(self.gram)[:, -1] = self.border
+        return self.stages[stages - 1] if stages else self.gram
 
 
 @dataclass
@@ -56,12 +67,19 @@ class Noise:
     fronts: Array
 
 
+def red_noise_of(pulsar: PulsarModel) -> Process | None:
+    """The process that is most like a common one, and so has to keep up with it."""
+    return min((p for p in pulsar.noise if p.achromatic), key=lambda process: process.count, default=None)
+
+
 class _Order:
     """The order in which one pulsar's columns are marginalised."""
 
     def __init__(self, model: Model, a: int, arranged: bool) -> None:
         pulsar = model.pulsars[a]
-        noise = [process for process in pulsar.noise if not (arranged and process.shape is JITTER)]
+        self.processes = noise = [
+            process for process in pulsar.noise if not (arranged and process.shape is JITTER)
+        ]
         self.front = pulsar.common_columns
         left = ~np.isin(np.arange(pulsar.columns), self.front)
 
@@ -73,19 +91,17 @@ class _Order:
             return np.flatnonzero(mine)
 
         def turn(process: Process) -> tuple[bool, bool, int]:
-            return (
-                bool(model.is_free[np.concatenate(process.slots)].any()),
-                process.achromatic,
-                -process.count,
-            )
+            return bool(model.is_free[np.concatenate(process.slots)].any()), process is red, -process.count
 
+        red = red_noise_of(pulsar)
         inner = [p for p in noise if p.achromatic and p.count <= MOST_INNER]
         if len(noise) == 1 and noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
             inner = noise
         self.inner = take(inner)
         if len(self.inner) > MOST_INNER:
             left[self.inner], self.inner = True, self.inner[:0]
-        stages = [take([process]) for process in sorted(noise, key=turn)]
+        # Columns that two processes share go with the later one, so that it reaches no earlier stage.
+        stages = [take([process]) for process in sorted(noise, key=turn)[::-1]][::-1]
         self.stages = [
             np.append(columns, np.full(-len(columns) % 4, -1)) for columns in stages if len(columns)
         ]
@@ -153,6 +169,7 @@ class Nested:
         ordered = sorted((slot for slot in reach if model.is_free[slot]), key=lambda slot: -reach[slot])
         self.outer_slots = np.array(ordered, dtype=np.int64)
         self._reach = np.array([(self._owners[slot], reach[slot]) for slot in ordered]).reshape(-1, 2)
+        self.reach = dict(zip(ordered, self._reach[:, 1].tolist(), strict=True))
         self._changing = np.unique(self._reach[:, 0]).astype(int)
 
     def take(self, pulsars: Sequence[Reduced], values: Array) -> None:
@@ -196,15 +213,74 @@ class Nested:
     def _redo(
         self, a: int, stage: int, old: _Outer | None, values: Array, variances: Array, inner: Array
     ) -> _Outer:
-        if old is None or stage < 0:
-            old, stage = self._unfactorised(a, None if stage == RESPONSE else old, values), 0
-        if stage == 0:
-            panels.inside(old.gram)[:, -1] = old.border
-        matrices, edges = [old.gram, *old.stages[:stage]], self._edges[a]
-        for start, stop in zip(edges[stage:-1], edges[stage + 1 :], strict=True):
-            matrices.append(panels.eliminate(matrices[-1], variances[start:stop]))
-        self.fronts.put(inner, a, panels.inside(matrices[-1]))
-        return _Outer(old.gram, old.border, tuple(matrices[1:]), old.moments)
+        new = self._redone(a, stage, len(self._orders[a].stages), old, values, variances)
+        self.fronts.put(inner, a, panels.inside(new.after(len(new.stages))))
+        return new
+
+    def _redone(
+        self, a: int, first: int, stop: int, old: _Outer | None, values: Array, variances: Array
+    ) -> _Outer:
+        """With its stages from `first` up to `stop` done again, and no later ones."""
+        if old is None or first < 0:
+            old, first = self._unfactorised(a, None if first == RESPONSE else old, values), 0
+        new, edges = replace(old, stages=old.stages[:first]), self._edges[a]
+        for stage in range(first, stop):
+            left = panels.eliminate(new.after(stage), variances[edges[stage] : edges[stage + 1]])
+            new = replace(new, stages=(*new.stages, left))
+        return new
+
+    def sweep(
+        self,
+        values: Array,
+        noise: Noise,
+        blocks: Mapping[int, Sequence[int]],
+        common: CommonPrior,
+        update: Callable[[int, Target], Array],
+    ) -> Noise:
+        """Call `update` with each of these blocks, which are by pulsar, and its target. It gives the values after it.
+
+        The signals go from the outside in, so that each stage is done again only once.
+        """
+        outer, inner = list(noise.outer), self.fronts.batch(noise.inner)
+        for a, mine in blocks.items():
+            order, state, prior = self._orders[a], outer[a], self._front_prior(a, *common)
+            stale = len(order.stages)  # the first stage that is out of date
+            for (stage, number), group in groupby(sorted(mine, key=self._signal_of), self._signal_of):
+                first = max(stage, 0)
+                if stale < first or stale == DATA:
+                    state = self._redone(a, stale, first, state, values, self._outer_variances(values))
+                    stale = first
+                assert state
+                left = order.columns[sum(map(len, order.stages[:first])) :]
+                columns = Columns(state.after(first), left, order.front, *prior)
+                if stage == DATA:
+                    border = partial(self._border, a, state)
+                    target = delay_target(columns, order.processes, values, border)
+                else:
+                    others = order.processes[:number] + order.processes[number + 1 :]
+                    target = process_target(columns, order.processes[number], others, values)
+                for block in group:
+                    values, before = update(block, target), values
+                    stale = stale if values is before else min(stale, stage)
+            outer[a] = self._redo(a, stale, state, values, self._outer_variances(values), inner)
+        return self.noise(values, Noise(values, outer, inner, np.empty(0)))
+
+    def _signal_of(self, block: int) -> tuple[int, int]:
+        """The first stage that it reaches, and the number of its process if it has one."""
+        slot = int(self.model.free_slots[self.model.blocks[block].parameters[0]])
+        processes = self._orders[self._owners[slot]].processes
+        return self.reach[slot], next(
+            (n for n, p in enumerate(processes) if any(slot in own for own in p.slots)), -1
+        )
+
+    def _border(self, a: int, old: _Outer, values: Array) -> Array:
+        return self._unfactorised(a, old, values).border
+
+    def _front_prior(self, a: int, shared: Shared, shares: Array, means: Array) -> tuple[Array, Array]:
+        """The means and variances (front,) that the common processes give to its front."""
+        size, lane = self.fronts.common, self.fronts.lanes[a]
+        centres = np.sum(np.sqrt(shared.variances) * means[:, :size, lane], axis=0)
+        return centres, shares[:, lane] @ shared.variances + shared.own[:size, lane]
 
     def _unfactorised(self, a: int, old: _Outer | None, values: Array) -> _Outer:
         """With `old`, only the data have changed."""
@@ -226,26 +302,15 @@ class Nested:
                 panels.inside(gram)[:-1, :-1] = response.T @ response
         return _Outer(gram, border, (), moments)
 
-    def given(
-        self,
-        values: Array,
-        noise: Noise,
-        shared: Shared,
-        shares: Array,
-        means: Array,
-        rng: np.random.Generator,
-    ) -> list[Sums]:
-        """For each of `white`, its white noise's likelihood given a draw of its slow signals.
-
-        The common processes' coefficients have variances and means as in `Fronts.log_likelihoods`.
-        """
-        everyone, found, size = self._white_variances(values), [], self.fronts.common
+    def given(self, values: Array, noise: Noise, common: CommonPrior, rng: np.random.Generator) -> list[Sums]:
+        """For each of `white`, its white noise's likelihood given a draw of its slow signals."""
+        everyone, found = self._white_variances(values), []
         for a, pulsar in self.white.items():
             state, variances = noise.outer[a], everyone[self._white_starts[a] : self._white_starts[a + 1]]
             assert state and state.moments
-            centres, front, lane = np.zeros(len(variances)), self._orders[a].front, self.fronts.lanes[a]
-            centres[front] = np.sum(np.sqrt(shared.variances) * means[:, :size, lane], axis=0)
-            variances[front] += shares[:, lane] @ shared.variances + shared.own[:size, lane]
+            centres, front = np.zeros(len(variances)), self._orders[a].front
+            centres[front], added = self._front_prior(a, *common)
+            variances[front] += added
             slow = drawn_coefficients(state.moments, centres, variances, rng)
             found.append(pulsar.given(values, state.moments, slow, rng))
         return found

@@ -20,10 +20,10 @@ from abcmc.numerics import bordered, conjugate, lanczos
 from abcmc.numerics.fronts import LEAST_VARIANCE, Shared
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
-from abcmc.solvers.base import Conditional, Solver
+from abcmc.solvers.base import Conditional, Solver, Target
 from abcmc.solvers.gibbs.front import FrontVariances
 from abcmc.solvers.gibbs.loudest import Loudest
-from abcmc.solvers.gibbs.nested import Nested, Noise
+from abcmc.solvers.gibbs.nested import RESPONSE, Nested, Noise, red_noise_of
 from abcmc.solvers.gibbs.split import Split, split_of
 
 # `marginal_log_likelihood` marginalises each group's ξ in the leading pulsars: as many as give a matrix of this side,
@@ -50,9 +50,9 @@ class Gibbs(Solver, Conditional):
         super().__init__(model)
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
-        # Red noise is the last outer stage, and has to keep up with the common processes.
-        red = [p for pulsar in model.pulsars for p in pulsar.noise if p.achromatic]
+        red = [process for pulsar in model.pulsars if (process := red_noise_of(pulsar))]
         self.expensive = np.isin(model.free_slots, pulsars.outer_slots) & ~model.parameters_of(red)
+        self.swept = self._swept()
         groups = _groups(model)
         self._shared = FrontVariances(model, self._fronts, groups)
         self._splits = [self._split(group[0]) for group in groups]
@@ -70,6 +70,16 @@ class Gibbs(Solver, Conditional):
 
     def __reduce__(self) -> tuple[type, tuple[Model, Nested]]:
         return Gibbs, (self.model, self.nested)  # another rank's processor may have other lanes
+
+    def _swept(self) -> dict[int, list[int]]:
+        """With only one expensive signal in a pulsar, its own target would cost more than it saves."""
+        found: dict[int, list[int]] = {}
+        for number, block in enumerate(self.model.blocks):
+            mine = list(block.parameters)
+            reweighs = RESPONSE in map(self.nested.reach.get, self.model.free_slots[mine].tolist())
+            if block.pulsar is not None and self.expensive[mine].all() and not reweighs:
+                found.setdefault(block.pulsar, []).append(number)
+        return {a: blocks for a, blocks in found.items() if len(blocks) > 1}
 
     def _split(self, number: int) -> Split | Callable[[Array], Split]:
         common, order = self.model.common[number], np.arange(len(self.model.pulsars))
@@ -134,7 +144,13 @@ class Gibbs(Solver, Conditional):
 
     def conditional_white_noise(self, values: Array, noise: Noise, rng: np.random.Generator) -> list[Sums]:
         held = self._at(values)
-        return self.nested.given(values, noise, self._shared(values), held.shares, held.means, rng)
+        return self.nested.given(values, noise, (self._shared(values), held.shares, held.means), rng)
+
+    def sweep(self, values: Array, noise: Noise, update: Callable[[int, Target], Array]) -> Noise:
+        held = self._at(values)
+        return self.nested.sweep(
+            values, noise, self.swept, (self._shared(values), held.shares, held.means), update
+        )
 
     def conditional_log_likelihoods(self, values: Array, noise: Noise) -> Array:
         held = self._at(values)
@@ -143,9 +159,7 @@ class Gibbs(Solver, Conditional):
     def common_log_likelihood(self, values: Array, noise: Noise) -> float:
         return float(self.conditional_log_likelihoods(values, noise).sum())
 
-    def correlation_target(
-        self, values: Array, noise: Noise, slot: int, rng: np.random.Generator
-    ) -> Callable[[Array], float]:
+    def correlation_target(self, values: Array, noise: Noise, slot: int, rng: np.random.Generator) -> Target:
         rows = [row for row, free in enumerate(self._free) if free and slot in free.slots]
         if not rows:  # its process has no correlations here
             return lambda values: 0.0
