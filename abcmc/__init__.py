@@ -14,6 +14,7 @@ from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
+    from abcmc.api.compared import Dropout, Ranking  # noqa: F401
     from abcmc.api.results import (  # noqa: F401
         Analysis,
         Comparison,
@@ -33,9 +34,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.calls": (
         *("sample", "check", "verify", "open_run", "summary", "read_pulsars", "simulate", "load_likelihood"),
-        *("noise", "evidence", "correlations", "reconstruct", "analyse", "compare", "sweep", "fidelity"),
+        *("noise", "correlations", "reconstruct", "analyse", "compare", "sweep", "fidelity"),
         *("Written", "init", "convert", "plot", "export"),
     ),
+    "api.comparisons": ("evidence", "rank", "dropout"),
+    "api.compared": ("Dropout", "Ranking"),
     "api.results": (
         "Analysis",
         "Comparison",

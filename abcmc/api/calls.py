@@ -28,6 +28,7 @@ from abcmc.parallel.team import collective, local_workers
 from abcmc.progress import reporter
 
 if TYPE_CHECKING:
+    from abcmc.api.compared import Dropout, Ranking
     from abcmc.api.results import (
         Analysis,
         Comparison,
@@ -131,19 +132,22 @@ def open_run(path: RunOrPath) -> Run:
     return public_run(run.open_run(folder_of(path)))
 
 
-def summary(path: RunOrPath) -> Run | Noise | Evidence | Analysis | Correlations | Reconstruction:
+def summary(
+    path: RunOrPath,
+) -> Run | Noise | Evidence | Ranking | Dropout | Analysis | Correlations | Reconstruction:
     """Open any stored result. Printed, it is what `abcmc summary` shows.
 
     Args:
-        path: The folder of `sample`, `noise`, `evidence` or `analyse`, or the output of `correlations` or
-            `reconstruct`.
+        path: The folder of `sample`, `noise`, `evidence`, `rank` or `analyse`, or the output of `correlations`,
+            `dropout` or `reconstruct`.
 
     Returns:
         What the call that made the folder returned, as it is now.
     """
+    from abcmc.api.compared import compared_in
     from abcmc.api.results import stored_in
 
-    return stored_in(folder_of(path)) or open_run(path)
+    return stored_in(folder := folder_of(path)) or compared_in(folder) or open_run(path)
 
 
 def read_pulsars(
@@ -236,40 +240,6 @@ def noise(
     from abcmc.tasks.noise import task
 
     return Noise(job.folder, task.noise(job))
-
-
-@collective
-def evidence(
-    config: Config,
-    output: PathLike | None = None,
-    *,
-    against: str = "none",
-    error: float = 0.1,
-    pulsars: Pulsars = None,
-    noise: NoiseValues = None,
-    resume: bool = False,
-    force: bool = False,
-) -> Evidence:
-    """Compute the Bayes factor of the config's correlation against another, as `abcmc evidence` does.
-
-    Args:
-        config: The path of a YAML file, or a mapping of the same form.
-        output: The folder. By default `runs/<config name>-evidence`, or for a mapping a temporary one.
-        against: The other correlation's name, such as "none", "monopole" or "dipole".
-        error: Stop when ln of the Bayes factor has this standard error.
-        pulsars: In place of the config's files or simulation: a list of `Pulsar`, or of enterprise's or discovery's.
-        noise: In place of `data.noise`: a file, a folder, a mapping by enterprise's keys, or a `Noise`.
-        resume: Go on with the work in the folder, if there is any.
-        force: Replace the work in the folder.
-
-    Returns:
-        The Bayes factor, also if it stopped at a limit: see `converged`.
-    """
-    job = job_of(config, output_folder(config, output, "-evidence"), pulsars, noise, resume, force)
-    from abcmc.api.results import Evidence
-    from abcmc.tasks.evidence.task import evidence
-
-    return Evidence(job.folder, evidence(job, against, error))
 
 
 @collective

@@ -224,14 +224,15 @@ class Noise(_Result):
 
 
 class Evidence(_Result):
-    """The Bayes factor between two correlations.
+    """The Bayes factor between two models, or two correlations.
 
     Attributes:
         path: Its folder.
-        ln_bayes_factor: ln of the evidence for `correlation` over that for `against`. None until there is an estimate.
+        ln_bayes_factor: ln of the evidence for the config over that for `against`. None until there is an estimate.
         error: Its standard error, from the sampling.
         correlation: The config's.
-        against: The other.
+        against: The other correlation, or the other model's name.
+        models: Of two models: each one's details by name, as a `Ranking` has them. Else empty.
         converged: Whether the error is as small as asked for, and can be trusted.
         status: That of a `Run`, or "no overlap", "too compressed" or "ill-conditioned".
         warnings: What to read before quoting it.
@@ -241,11 +242,11 @@ class Evidence(_Result):
     def __init__(self, path: Path, stored: BayesFactor) -> None:
         self.path, self._stored, self.summary = path, stored, stored.as_json()
         self.ln_bayes_factor, self.error = stored.ln_bayes_factor, self.summary["error"]
-        self.correlation, self.against = stored.correlation, stored.against
+        self.correlation, self.against, self.models = stored.correlation, stored.against, stored.models
         self.converged, self.status, self.warnings = stored.converged, stored.status, stored.warnings
 
     def __repr__(self) -> str:
-        models = f"{self.correlation} against {self.against}"
+        models = f"{self._stored.subject} against {self.against}"
         return self._shown(self.path, models, bayes_factor.headline(self._stored), converged=self.converged)
 
     def text(self) -> str:

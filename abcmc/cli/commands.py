@@ -3,7 +3,6 @@
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from pkgutil import iter_modules
 from typing import Annotated, Any
 
 import typer
@@ -17,8 +16,6 @@ from abcmc.errors import InputError
 from abcmc.version import __version__
 
 COMPARED = Path("runs/compare")
-# The files' names. Importing them would load NumPy.
-CORRELATIONS = ", ".join(file.name for file in iter_modules([f"{abcmc.__path__[0]}/signals/correlations"]))
 
 
 class _Command(TyperCommand):
@@ -64,6 +61,7 @@ Params = Annotated[list[str] | None, Option("--params", metavar="GLOB", help="Th
 Force = Annotated[bool, Option("--force", help="Start again, replacing the results there even if edited.")]
 Replace = Annotated[bool, Option("--force", help="Also replace files that are edited, or not abcmc's.")]
 GoOn = Annotated[bool, Option("--resume", help="Go on with the work there, which is the default.")]
+Resume = Annotated[bool, Option("--resume", help="Go on with the work there, if there is any.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Show the log as well.")]
 Units = Annotated[
     list[str] | None,
@@ -317,21 +315,53 @@ def reconstruct(
 
 @command
 def evidence(
-    config: Config,
+    config: Annotated[Path, Argument(metavar="CONFIG", help="The YAML file, or a run folder.")],
     output: Results = None,
     against: Annotated[
-        str, Option(metavar="NAME", help=f"The correlation to compare with: {CORRELATIONS}.")
+        str,
+        Option(metavar="OTHER", help="Another config or run; or a correlation, as none, monopole or dipole."),
     ] = "none",
     error: Annotated[float, Option(metavar="SD", help="Stop when ln BF has this error.")] = 0.1,
     overrides: Overrides = None,
-    resume: Annotated[bool, Option("--resume", help="Go on with the work there, if there is any.")] = False,
+    resume: Resume = False,
     force: Force = False,
     verbose: Verbose = False,
 ) -> None:
-    """Compute the Bayes factor of the config's correlation against another."""
-    given = Overridden(config, overrides)
-    call = partial(abcmc.evidence, given, output, against=against.lower(), error=error)
+    """Compute the Bayes factor against another model, or another correlation."""
+    call = partial(abcmc.evidence, Overridden(config, overrides), output, against=against, error=error)
     perform(lambda: call(resume=resume, force=force), config, verbose, RESUME)
+
+
+@command
+def rank(
+    configs: Annotated[list[Path], Argument(metavar="CONFIG CONFIG...", help="YAML files, or run folders.")],
+    output: Results = None,
+    error: Annotated[float, Option(metavar="SD", help="Stop when every ln BF has this error.")] = 0.15,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
+    """Compute the Bayes factors of many models against the first."""
+    call = partial(abcmc.rank, [Overridden(config, overrides) for config in configs], output, error=error)
+    perform(lambda: call(resume=resume, force=force), None, verbose, RESUME)
+
+
+@command
+def dropout(
+    run: RunFolder,
+    output: Beside = None,
+    error: Annotated[
+        float, Option(metavar="SD", help="Stop when every factor has this relative error.")
+    ] = 0.1,
+    overrides: Overrides = None,
+    resume: GoOn = False,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
+    """Compute each pulsar's support for the common process."""
+    call = partial(abcmc.dropout, Overridden(run, overrides), output, error=error, force=force)
+    perform(call, None, verbose, again(resume, force))
 
 
 @command

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def build_model(
-    config: settings.Model, data: Data, sources: Sequence[Source]
+    config: settings.Model, data: Data, sources: Sequence[Source], may_be_fixed: bool = False
 ) -> tuple[Model, list[dict[str, float | None]]]:
     """The model, and for each pulsar the noise values that it rests on."""
     check_overrides(config, data, sources)
@@ -43,7 +43,7 @@ def build_model(
     for given in inputs:
         given.remark_on_unused()
     remarks.refuse()
-    if not model.names:
+    if not (model.names or may_be_fixed):
         raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
     check_frequencies(config, list(zip(model.pulsars, sources, strict=True)))
     remarks.log()

@@ -36,7 +36,8 @@ RECONSTRUCTION = (
     *("reconstruction.json", "reconstruction.h5", "reconstruction-pulsars.pdf"),
     *with_figures("reconstruction", "reconstruction-check"),
 )
-DERIVED = CORRELATIONS + RECONSTRUCTION
+DROPOUT = (*with_figures("dropout"), "dropout.json", "dropout.npz")
+DERIVED = CORRELATIONS + RECONSTRUCTION + DROPOUT
 
 
 class RunFiles:

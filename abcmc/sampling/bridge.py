@@ -78,7 +78,12 @@ class Bridge:
             weights, top = scaled_weights(up)
             mean = weights.mean() or 1.0
             return cls(
-                top + float(np.log(mean)), efficiency(up), weights / mean - 1, np.empty(0), 0.0, failed
+                top + float(np.log(mean)),
+                efficiency(up.ravel()),
+                weights / mean - 1,
+                np.empty(0),
+                0.0,
+                failed,
             )
         up, down = (np.clip(np.nan_to_num(series, nan=-HUGE), -HUGE, HUGE) for series in (up, down))
 

@@ -88,14 +88,16 @@ def input_of(source: Source, noise: Any) -> Input:
     return Input(file=source.origin, sha256=source.digest, noise_sha256=digest(noise))
 
 
-def set_up(settings: Settings, workspace: Workspace, dataset: Dataset | None = None) -> Setup:
-    """`dataset` is that of the settings, where it has been read already."""
+def set_up(
+    settings: Settings, workspace: Workspace, dataset: Dataset | None = None, may_be_fixed: bool = False
+) -> Setup:
+    """`dataset` is that of the settings, where it has been read already. `may_be_fixed` allows no free parameter."""
     if dataset is None:
         with collected_warnings() as warnings:
             sources = open_array(settings.data, workspace.workers, workspace.report, workspace.cache)
         dataset = Dataset(sources, warnings)
     with collected_warnings() as warnings:
-        model, noise = build_model(settings.model, settings.data, dataset.sources)
+        model, noise = build_model(settings.model, settings.data, dataset.sources, may_be_fixed)
     inputs = {own.name: input_of(own, values) for own, values in zip(dataset.sources, noise, strict=True)}
     lossy = not (asks_for_no_loss(settings, model) and settings.sampler.move == "block")
     treatment = _treatment(settings, workspace, model, inputs, lossy)

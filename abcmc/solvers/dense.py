@@ -80,11 +80,17 @@ class Dense(Solver):
     def alone(self, a: int, pulsar: WhitenedPulsar, values: Array) -> float:
         """Its ln L with the common processes as its own red noise."""
         matrix = bordered.bordered_matrix(len(pulsar.data))
-        for process in self.model.pulsars[a].common:
-            part = self._response(a, process, pulsar)
-            matrix[:-1, :-1] += self.model.cross_covariance(process, a, part, a, part, values)
+        matrix[:-1, :-1] = self.signal(a, pulsar, values)
         matrix[np.diag_indices_from(matrix)] += 1.0
         return pulsar.rest + bordered.log_density(matrix, pulsar.data)
+
+    def signal(self, a: int, pulsar: WhitenedPulsar, values: Array) -> Array:
+        """The covariance that the common processes give to its x, as if Γ_aa were 1."""
+        matrix = np.zeros((len(pulsar.data),) * 2)
+        for process in self.model.pulsars[a].common:
+            part = self._response(a, process, pulsar)
+            matrix += self.model.cross_covariance(process, a, part, a, part, values)
+        return matrix
 
     def responses(self, number: int, pulsars: Sequence[WhitenedPulsar]) -> list[Array]:
         """Each pulsar's columns of U for the common process of this number."""

@@ -111,15 +111,8 @@ def test_nothing_is_replaced_or_mixed_up(undisturbed, folder):
         ({"model": {"gwb": {"correlation": "monopole"}}}, (), "nothing to compare"),
         ({}, ("--error", "0"), "--error must be"),
         ({}, ("--error", "nan"), "--error must be"),
-        (
-            {
-                "data": {"simulate": {"pulsars": 40}},
-                "model": {"spectrum": "fourier", "gwb": {"frequencies": 10}},
-                "resources": {"memory_gb": 0.004},
-            },
-            (),
-            "joint matrix of side 780",
-        ),
+        ({}, ("--against", "legendre"), "Give a config that has it"),
+        ({}, ("--against", "missing.yaml"), "missing.yaml"),
     ],
 )
 def test_bad_input_is_refused_and_leaves_nothing(folder, changes, options, words):

@@ -39,8 +39,9 @@ class Path(Protocol):
     """Models with the same parameters and priors, each known by its place between two ends."""
 
     model: Model
-    ends: tuple[float, float]
+    ends: tuple[float, ...]
     workers: Workers
+    joins_models: bool  # its bottom rung is bridged to another model as it is, and only its top is made exact
 
     @property
     def correctable(self) -> bool:
@@ -147,8 +148,16 @@ class Climb:
 
     def _needs(self) -> list[list[_Need]]:
         """For each rung, the draws at which its likelihood is wanted."""
+        alone = len(self._rungs) == 1
         needs = [
-            [_Need(rung, key_of(rung), np.union1d(rung.rows, rung.checked_rows))] for rung in self._rungs
+            [
+                _Need(
+                    rung,
+                    key_of(rung),
+                    rung.checked_rows if alone else np.union1d(rung.rows, rung.checked_rows),
+                )
+            ]
+            for rung in self._rungs
         ]
         for k, (lower, upper) in enumerate(pairwise(self._rungs)):
             for warped in warps_of(lower.way):
@@ -217,7 +226,7 @@ class Climb:
         if gaps := planning.gaps(rungs, estimate, self._path.between):
             planning.refine(rungs, gaps)
         elif self._path.correctable and not estimate.losses:
-            planning.begin_checks(rungs)
+            planning.begin_checks(rungs[-1:] if self._path.joins_models else [rungs[0], rungs[-1]])
         else:
             planning.extend(rungs, estimate, self._goal.error)
 

@@ -60,7 +60,7 @@ class Estimate:
 
     @property
     def correction(self) -> float:
-        return sum(loss.value if k else -loss.value for k, loss in self.losses.items())
+        return sum(loss.value if k == len(self.bridges) else -loss.value for k, loss in self.losses.items())
 
     @property
     def value(self) -> float:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -94,12 +95,13 @@ def to_arrays(rungs: list[Rung]) -> dict[str, np.ndarray]:
     return arrays | {"rungs": np.array(json.dumps(about))}
 
 
-def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Rung]:
-    def group(prefix: str) -> dict[str, np.ndarray]:
-        return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+def under(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
-    rungs = []
-    for entry in json.loads(str(arrays["rungs"])):
+
+def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Rung]:
+    group, rungs = partial(under, arrays), []
+    for entry in json.loads(str(arrays.get("rungs", "[]"))):
         number = entry["number"]
         if about := entry.get("chain"):
             state = group(f"{number}.state.")

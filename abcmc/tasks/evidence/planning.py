@@ -55,8 +55,8 @@ def refine(rungs: list[Rung], lacking: list[tuple[Rung, float]]) -> None:
     rungs.sort(key=lambda rung: rung.place)
 
 
-def begin_checks(rungs: list[Rung]) -> None:
-    for rung in (rungs[0], rungs[-1]):
+def begin_checks(ends: list[Rung]) -> None:
+    for rung in ends:
         rung.checks = max(2, ceil(FIRST_CHECKS / rung.sampled.coords.shape[1]))
         rung.check_gap = max(1, rung.steps // (8 * rung.checks))
 

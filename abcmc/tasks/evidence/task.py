@@ -1,10 +1,11 @@
-"""`abcmc evidence`: set up, and climb a ladder of correlations with checkpoints."""
+"""`abcmc evidence`: link two models, or climb a ladder from one correlation to another, with checkpoints."""
 
 import logging
 from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from abcmc.config.values import Prior
 from abcmc.disk.cache import Arrays
 from abcmc.errors import Conflict, InputError, OutOfTime
 from abcmc.posterior.cuts import cut_warnings
+from abcmc.posterior.run import Run
 from abcmc.posterior.stored import Cut
 from abcmc.posterior.summary import cuts_in
 from abcmc.progress import Report
@@ -23,53 +25,86 @@ from abcmc.setup.pilot import design_draws
 from abcmc.signals.correlations import CORRELATIONS
 from abcmc.status import Status
 from abcmc.store.writer import Writer
+from abcmc.tasks.evidence.between import check_error, compare_models
 from abcmc.tasks.evidence.driver import Climb, Goal, first_rungs
 from abcmc.tasks.evidence.estimate import Estimate
-from abcmc.tasks.evidence.folder import CHECKPOINT, LAYOUT, read_ladder, save_ladder
-from abcmc.tasks.evidence.ladder import Rung, to_arrays
+from abcmc.tasks.evidence.folder import FOLDER, LAYOUT
+from abcmc.tasks.evidence.ladder import Rung, from_arrays, to_arrays
+from abcmc.tasks.evidence.models import Named, with_chain
 from abcmc.tasks.evidence.path import CorrelationPath, suited
 from abcmc.tasks.evidence.result import BayesFactor, BridgeEntry, Correction, RungEntry, headline
 from abcmc.tasks.interrupts import check_signals
 from abcmc.tasks.job import Job
 from abcmc.tasks.record import priors_of, refuse_changes, versions
-from abcmc.tasks.run.check import walkers_for
 from abcmc.tasks.runner import Task, carry_out
 
 log = logging.getLogger(__name__)
 
-UNCORRECTED = (
-    "The exact likelihood does not fit in resources.memory_gb, so this is the Bayes factor of the compressed one. "
-    "What the compression loses is not in the error."
-)
+
+def evidence_between(job: Job, model: Named, against: Named, error: float = 0.1) -> BayesFactor:
+    """Of any two models of the same data. The job has the settings of the first."""
+    gwb = model.settings.model.gwb
+
+    def make(fields: dict[str, Any]) -> BayesFactor:
+        other, own = fields["models"].values()
+        source = fields["sources"][model.name]
+        return BayesFactor(
+            ln_bayes_factor=own.ln_bayes_factor,
+            error=own.error,
+            correlation=gwb.correlation_kind if gwb else "none",
+            against=against.name,
+            rungs=[],
+            bridges=[],
+            correction=None,
+            config=source.config,
+            inputs=source.inputs,
+            cut_by_prior=other.cut_by_prior | own.cut_by_prior,
+            **fields,
+        )
+
+    return compare_models(job, [against, model], error, FOLDER, make)
 
 
-def evidence(job: Job, against: str = "none", error: float = 0.1) -> BayesFactor:
+def evidence(job: Job, against: str = "none", error: float = 0.1, run: Run | None = None) -> BayesFactor:
+    """Of the background's correlation against another. `run` is of the job's settings, and its chain is used."""
     folder, correlation = job.folder, job.settings.model.background.correlation_kind
-    if not 0 < error < np.inf:
-        raise InputError(f"--error must be a positive number, not {error:g}.")
+    check_error(error)
     if against not in CORRELATIONS:
-        raise InputError(f"--against: {against!r} is none of {', '.join(CORRELATIONS)}.")
+        raise InputError(
+            f"--against: {against!r} is none of {', '.join(CORRELATIONS)}, and no config or run."
+        )
+    if CORRELATIONS[against].parameters or CORRELATIONS[against].options:
+        raise InputError(
+            f"--against: {against} has parameters. Give a config that has it, with their priors."
+        )
     if correlation == against:
         raise InputError(
             f"model.gwb.correlation: it is {against}, and so is --against, so there is nothing to compare. "
             "Change one of them, as with --set model.gwb.correlation=hd."
         )
     with job.writing(LAYOUT) as (writer, warnings):
-        resumed = job.resume and (folder / CHECKPOINT).exists()
-        saved, rungs, arrays = read_ladder(folder / CHECKPOINT) if resumed else (None, [], {})
+        saved, arrays = FOLDER.read(folder) if job.resume else (None, {})
+        rungs = from_arrays(arrays)
         setup = replace(job, settings=suited(job.settings), began=job.began or job.clock.began).set_up()
+        if saved:
+            _refuse_changes(folder, saved, setup, against)
+        # A ladder goes on as it began: with the run's chain, or with its own.
+        given = with_chain(Named("", job.settings, run if arrays.get("from_run", not saved) else None), setup)
+        setup = given.setup
         if saved and ("linearised" not in arrays or arrays["linearised"]):
             setup = setup.for_lossy_level()  # the ladder's heights are of that likelihood
         # The compression must not follow another machine's pilot run.
-        setup = replace(setup, design_draws=arrays.get("fit"))
-        path = CorrelationPath(setup, against, walkers_for(setup))
-        if saved:
-            _refuse_changes(folder, saved, setup, against)
+        setup = replace(setup, design_draws=arrays.get("fit", setup.design_draws))
+        path = CorrelationPath(setup, correlation, against, given.solver)
+        if arrays.get("from_run") and not given.chain and not path.likelihood(path.ends[-1]).exact:
+            raise Conflict(
+                f"{folder} cannot be resumed from a config: it began from a run.", "Give that run."
+            )
         rungs, late = rungs or first_rungs(path), False
+        rungs[-1].chain = rungs[-1].chain or (None if saved and rungs[0].fineness else given.chain)
         path.compress(rungs[0].fineness)
         try:
-            if path.lossy and not path.correctable:
-                log.warning(UNCORRECTED)
+            path.warn_if_uncorrected()
             warn_of_misfits(setup)
             setup = replace(setup, design_draws=design_draws(setup))
         except OutOfTime as cause:
@@ -78,7 +113,7 @@ def evidence(job: Job, against: str = "none", error: float = 0.1) -> BayesFactor
         check_signals()
         writer.begin()
         record = _new_record(setup, against, error, saved)
-        task = _Ladder(setup, path, rungs, record, writer, warnings, job.report)
+        task = _Ladder(setup, path, rungs, record, writer, warnings, job.report, bool(given.chain))
         if late:
             task.save(to_arrays(rungs), "time limit")
         else:
@@ -87,7 +122,7 @@ def evidence(job: Job, against: str = "none", error: float = 0.1) -> BayesFactor
 
 
 def _refuse_changes(folder: Path, saved: BayesFactor, setup: Setup, against: str) -> None:
-    if saved.against != against:
+    if saved.against != against or saved.models:
         raise Conflict(
             f"{folder} cannot be resumed: it is against {saved.against}, not {against}.",
             f"Give --against {saved.against}, run into another folder with -o, or start again with --force.",
@@ -128,6 +163,7 @@ class _Ladder(Task[Arrays]):
     writer: Writer
     warnings: list[str]
     report: Report
+    from_run: bool
 
     def steps(self, state: Arrays) -> Generator[tuple[Arrays, Status], None, None]:
         record, rungs, sampler = self.record, self.rungs, self.setup.settings.sampler
@@ -149,7 +185,8 @@ class _Ladder(Task[Arrays]):
         record.cut_by_prior = cuts = _cuts(self.rungs, priors_of(setup.model)) if settled else {}
         record.warnings = list(dict.fromkeys([*setup.warnings, *self.warnings, *cut_warnings(cuts)]))
         fit = {} if setup.design_draws is None else {"fit": setup.design_draws}
-        save_ladder(self.writer, record, state | fit | {"linearised": np.array(setup.linearised)})
+        begun = {"linearised": np.array(setup.linearised), "from_run": np.array(self.from_run)}
+        FOLDER.save(self.writer, record, state | fit | begun)
 
 
 def enter_estimate(record: BayesFactor, estimate: Estimate, rungs: list[Rung], names: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""`abcmc dropout`: each pulsar's support for the common processes."""

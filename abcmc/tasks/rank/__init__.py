@@ -1,0 +1,1 @@
+"""`abcmc rank`: the Bayes factors of many models against the first."""
