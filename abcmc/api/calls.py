@@ -172,18 +172,27 @@ def read_pulsars(
 
 
 @collective
-def simulate(config: Config, output: PathLike | None = None, *, force: bool = False) -> list[Pulsar]:
-    """Make the mock array of a config's `data.simulate`, as `abcmc simulate` does.
+def simulate(
+    config: Config,
+    output: PathLike | None = None,
+    *,
+    pulsars: Pulsars = None,
+    noise: NoiseValues = None,
+    force: bool = False,
+) -> list[Pulsar]:
+    """Make the mock array of a config's `data.simulate`, or the pulsars of its `data.inject`, as `abcmc simulate` does.
 
     Args:
         config: The path of a YAML file, or a mapping of the same form.
         output: A folder for a feather file of each pulsar. Without it nothing is written.
+        pulsars: Pulsars to inject into, in place of `data.files`.
+        noise: Their noise values, in place of `data.noise`.
         force: Replace feather files of the same names.
 
     Returns:
         The pulsars. Each has the true values in `injected`.
     """
-    settings = settings_of(config)
+    settings = settings_of(config, pulsars, noise)
     from abcmc.tasks.simulate import simulate_array
 
     folder = folder_of(output) if output else None

@@ -233,7 +233,7 @@ def simulate(
     overrides: Overrides = None,
     force: Force = False,
 ) -> None:
-    """Write a config's mock array as feather files."""
+    """Write a config's mock array, or its pulsars with their injection, as feather files."""
     given = Overridden(config, overrides)
     perform(
         lambda: f"Wrote {len(abcmc.simulate(given, output, force=force))} feather files in {output}.", config

@@ -10,11 +10,11 @@ from abcmc.config.values import is_off, is_on
 from abcmc.text import shortened, suggestion
 
 EQUADS = ("log10_t2equad", "log10_tnequad")  # two conventions for one thing
-INJECTED = {"injected": True}  # the context in which the sections under data.simulate are validated
+INJECTED = {"injected": True}  # in the context of the sections under data.simulate and data.inject
 
 
 def is_injected(info: ValidationInfo) -> bool:
-    return info.context == INJECTED
+    return INJECTED.items() <= (info.context or {}).items()
 
 
 class Section(BaseModel):

@@ -11,7 +11,7 @@ from abcmc.config.continuous import check_index
 from abcmc.config.model import Model
 from abcmc.config.paths import existing_path, existing_paths, matching_files, matching_paths, one_or_more
 from abcmc.config.section import Section, Switchable
-from abcmc.config.simulation import DM_ERROR, Seed, Simulation
+from abcmc.config.simulation import DM_ERROR, Injection, Seed, Simulation
 from abcmc.config.toas import KeptToas, OrAll
 from abcmc.config.values import (
     LOG_AMPLITUDE,
@@ -65,6 +65,7 @@ class Data(Section):
     toas: Annotated[KeptToas, OrAll] = KeptToas()
     wideband: Annotated[Wideband | None, Switchable] = None
     simulate: Annotated[Simulation | None, Switchable] = None
+    inject: Annotated[Injection | None, Switchable] = None
     backend_flag: Annotated[str | None, PlainValidator(lambda value: _name(value).lstrip("-"))] = None
     equad_convention: _Equad = None  # what a bare log10_equad means
     read_equad_as: _Equad = None  # what every EQUAD means, whatever its key says
@@ -82,6 +83,11 @@ class Data(Section):
         ):
             return given | {"simulate": {**mock, "dm_error": DM_ERROR}}
         return given
+
+    @property
+    def leaves_pulsars_out(self) -> bool:
+        """Whether it may, beyond those that `exclude` names."""
+        return bool(self.pulsars) or self.toas != KeptToas()
 
     def wants(self, pulsar: str) -> bool:
         return pulsar not in self.exclude and (self.pulsars is None or pulsar in self.pulsars)

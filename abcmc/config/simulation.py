@@ -1,11 +1,13 @@
-"""The settings under `data.simulate`."""
+"""The settings under `data.simulate` and `data.inject`."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ModelWrapValidatorHandler, PlainValidator, ValidationInfo, model_validator
 
 from abcmc.config.model import DM_WHITE, ArraySignals, PulsarNoise
 from abcmc.config.overlay import with_pulsars_completed
+from abcmc.config.paths import existing_path
 from abcmc.config.section import INJECTED, OneEquad, is_injected
 from abcmc.config.values import EFAC, LOG_DM, LOG_SECONDS, Quantity, one_of, whole
 
@@ -39,7 +41,20 @@ class InjectedNoise(PulsarNoise):
     white_noise: InjectedWhiteNoise = InjectedWhiteNoise()  # type: ignore[assignment]
 
 
-class Simulation(InjectedNoise, ArraySignals):
+class Injected(ArraySignals):
+    """Signals with values to inject, in place of priors."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_injections(
+        cls, given: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        if is_injected(info):
+            return validate(given)
+        return cls.model_validate(given, context={**(info.context or {}), **INJECTED})
+
+
+class Simulation(InjectedNoise, Injected):
     seed: Seed = 0
     pulsars: Annotated[int, PlainValidator(whole(1, 1000))] = 36
     toas: Annotated[int, PlainValidator(whole(FEWEST_TOAS, MOST_TOAS))] = 130
@@ -76,9 +91,40 @@ class Simulation(InjectedNoise, ArraySignals):
         self.check_spectrum("by_pulsar", self.by_pulsar)
         return self
 
-    @model_validator(mode="wrap")
+
+class RealWhiteNoise(InjectedWhiteNoise):
+    """Of real pulsars. None is the noise value."""
+
+    efac: Annotated[float | None, PlainValidator(lambda value: EFAC.number(value))] = None  # type: ignore[assignment]
+
+
+class RealNoise(PulsarNoise):
+    white_noise: RealWhiteNoise = RealWhiteNoise()  # type: ignore[assignment]
+
+
+def _run_folder(value: Any, info: ValidationInfo) -> Path:
+    """Or a result, which knows its folder."""
+    return existing_path(getattr(value, "path", value), info)
+
+
+class Injection(RealNoise, Injected):
+    seed: Seed = 0
+    residuals: Annotated[Literal["keep", "replace"], one_of("keep", "replace")] = "keep"
+    noise_from: Annotated[Path | None, PlainValidator(_run_folder)] = None
+    by_pulsar: dict[str, RealNoise] = {}
+
     @classmethod
-    def _as_injections(
-        cls, given: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
-    ) -> Self:
-        return validate(given) if is_injected(info) else cls.model_validate(given, context=INJECTED)
+    def completed(cls, given: dict[str, Any], injected: bool) -> dict[str, Any]:
+        default = {"residuals": "replace"} if "noise_from" in given else {}
+        return with_pulsars_completed(default | given, "by_pulsar", RealNoise.model_fields)
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        if self.noise_from and self.residuals == "keep":
+            raise ValueError("noise_from takes the place of the residuals, so they cannot be kept")
+        whites = self.white_noise, *(own.white_noise for own in self.by_pulsar.values())
+        white = any(own != RealWhiteNoise() for own in whites)
+        if white and (self.noise_from or self.residuals == "keep"):
+            raise ValueError("white_noise is only for `residuals: replace`, and without noise_from")
+        self.check_spectrum("by_pulsar", self.by_pulsar)
+        return self

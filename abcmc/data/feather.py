@@ -16,7 +16,7 @@ from abcmc.data.flags import Words, backends_from_flags
 from abcmc.data.noise_files import entries, numbers
 from abcmc.data.partim.outdated import outdated_notes
 from abcmc.data.positions import EARTH, known
-from abcmc.data.pulsar import UNKNOWN_DISTANCE, Pulsar, stated_distance
+from abcmc.data.pulsar import ALL_FLAGS, UNKNOWN_DISTANCE, Pulsar, stated_distance
 from abcmc.disk.atomic import atomically
 from abcmc.errors import InputError
 
@@ -77,6 +77,11 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         column = read([f"dms_{number}"])[0]
         return _words(column) if key == "backends" else column.to_numpy()
 
+    # Only a pulsar that is read whole can be written again, and needs these for enterprise.
+    whole = design and flags is ALL_FLAGS
+    passed_on = [
+        name for name in schema.names if whole and re.fullmatch(r"stoas|(sun|planet)ssb_[\d_]+", name)
+    ]
     noise = entries(about.get("noisedict") or {}, str(path))
     groups = [str(label) for label in ours.get("ecorr_groups", ())]
     pulsar = Pulsar(
@@ -99,6 +104,7 @@ def read_feather(path: Path, flag: str | None, design: bool, flags: Collection[s
         ecorr_groups={label: _numbers(read([f"ecorr_group_{i}"])[0]) > 0 for i, label in enumerate(groups)},
         dms={key: of_dms(number, key) for number, key in enumerate(ours.get("dms", ()))},
         nulls=tuple(key for key, value in noise.items() if value is None),
+        other_columns={name: _numbers(read([name])[0]) for name in passed_on},
         other_metadata={key: about[key] for key in ("dm", "dmx") if about.get(key) is not None}
         | {"fitpars": list(map(str, about.get("fitpars") or ()))},
         distance=stated_distance(about.get("pdist") or about.get("_pdist")),

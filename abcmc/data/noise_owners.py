@@ -104,7 +104,7 @@ def with_noise(
         further = {key: value for key, value in layers.loose[source.name].items() if key not in mine}
         further |= {key: None for key, value in mine.items() if value is None}
         stored = {key: value for key, value in source.further_noise.items() if key not in mine}
-        noise, given = _over_stored(source.name, source.noise, mine), frozenset({*mine, *further})
+        noise, given = over_stored(source.name, source.noise, mine), frozenset({*mine, *further})
         merged.append(replace(source, noise=noise, further_noise=stored | further, given_keys=given))
     return merged
 
@@ -142,7 +142,9 @@ def _may_be_a_pulsars(key: str) -> bool:
     return not foreign and key not in ("log10_A", "gamma", "components")
 
 
-def _over_stored(name: str, stored: Mapping[str, float], given: Entries) -> dict[str, float]:
+def over_stored(
+    name: str, stored: Mapping[str, float], given: Mapping[str, float | None]
+) -> dict[str, float]:
     """A given value replaces those stored for the same thing, however they are spelled.
 
     So does a null for white noise. Other nulls take effect from `Source.further_noise`.

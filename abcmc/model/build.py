@@ -7,7 +7,6 @@ import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.settings import Data
-from abcmc.config.toas import KeptToas
 from abcmc.data.noise import NoiseValues
 from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
@@ -99,7 +98,7 @@ def assemble(
 
 def check_overrides(config: settings.Model, data: Data, sources: Sequence[Source]) -> None:
     names = {*(source.name for source in sources), *data.exclude}
-    if (data.pulsars or data.toas != KeptToas()) and (unchosen := sorted(config.pulsars.keys() - names)):
+    if data.leaves_pulsars_out and (unchosen := sorted(config.pulsars.keys() - names)):
         among = "data.pulsars" if data.pulsars else "the pulsars that data.toas leaves"
         log.warning("model.pulsars: these are not among %s, and have no effect: %s.", among, some(unchosen))
         return

@@ -14,13 +14,13 @@ from abcmc.posterior.stored import Record, Summary
 from abcmc.posterior.summary import Statistics, summarise
 from abcmc.sampling.chain import Chain
 from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_ours
-from abcmc.store.chain_file import Checkpoint, read_checkpoint, write_checkpoint
+from abcmc.store.chain_file import CHAIN, Checkpoint, read_checkpoint, write_checkpoint
 from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, writing_to
 from abcmc.text import read_text
 
-CHAIN, SUMMARY, LOG = "chain.h5", "summary.json", "run.log"
+SUMMARY, LOG = "summary.json", "run.log"
 # The folder of `abcmc noise` has a summary too, and a run folder for each pulsar.
-NOISE_KIND, PULSAR_KIND, PULSARS = "noise", "pulsar noise", "pulsars"
+NOISE_KIND, PULSAR_KIND = "noise", "pulsar noise"
 PICTURES = with_figures("corner", "trace")
 SPECTRUM, PATTERNS = with_figures("spectrum"), with_figures(CURVE, SKY)
 # The chain goes last, so that a kill while they are being removed leaves a run that opens.

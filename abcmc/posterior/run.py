@@ -8,10 +8,10 @@ from abcmc.conventions import Array
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
 from abcmc.posterior.caveats import caveats
-from abcmc.posterior.folder import CHAIN, PULSAR_KIND, PULSARS, is_noise
+from abcmc.posterior.folder import CHAIN, PULSAR_KIND, is_noise
 from abcmc.posterior.stored import Record, Summary
 from abcmc.posterior.summary import Statistics, by_name, common_of, cuts_in, lacks_cut_marks, summarise
-from abcmc.store.chain_file import Checkpoint, read_checkpoint
+from abcmc.store.chain_file import PULSARS, Checkpoint, read_checkpoint
 from abcmc.store.lock import LOCK
 
 log = logging.getLogger(__name__)

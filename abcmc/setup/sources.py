@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from abcmc.config.settings import Data
+from abcmc.config.simulation import Injection
 from abcmc.data.array import Faults, excluded_as, log_remarks, read_files, source_of
 from abcmc.data.checks import check_array, has_b1950_position
 from abcmc.data.cuts import cut_array
@@ -17,8 +18,10 @@ from abcmc.data.wideband import wideband_array
 from abcmc.errors import InputError
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
+from abcmc.setup.run_noise import run_noises
 from abcmc.simulation import simulate
 from abcmc.simulation.digest import digest_of
+from abcmc.simulation.injection import check_names, inject, white_noises
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
@@ -31,13 +34,20 @@ def open_array(
 
     Given `faults`, a file that cannot be read is entered there and left out, as long as any can be.
     """
+    given = read_noise_files(data.noise) if data.noise else {}
+    return with_noise(bare_array(data, workers, report, cache, faults), data.noise, given)
+
+
+def bare_array(
+    data: Data, workers: Workers, report: Report, cache: bool = True, faults: Faults | None = None
+) -> list[Source]:
+    """As `open_array`, but with only the noise values that the pulsars hold themselves."""
     if not any(path.suffix.lower() == ".par" for path in data.files):
         for key in ("tim", "ephemeris", "clock_dir", "horizon_cut"):
             if getattr(data, key) not in (None, ()):
                 log.warning(
                     "data.%s has no effect: it is for par/tim files. Convert those again with it.", key
                 )
-    given = read_noise_files(data.noise) if data.noise else {}
     sources = _simulated(data) if data.simulate else read_files(data, workers, report, cache, faults)
     _check_names(sources, data, faults or {})
     sources = sorted(_chosen(sources, data, faults or {}), key=lambda source: source.name)
@@ -50,7 +60,18 @@ def open_array(
             "stored, as enterprise does; converting its par/tim files gives the right one.",
             *(source.origin, source.name),
         )
-    return with_noise(sources, data.noise, given)
+    return _injected(data.inject, data, sources) if data.inject else sources
+
+
+def _injected(injection: Injection, data: Data, sources: list[Source]) -> list[Source]:
+    check_names(injection, data, [source.name for source in sources])
+    noises = None
+    if injection.noise_from:
+        noises = run_noises(injection.noise_from, sources, injection.seed)
+    elif injection.residuals == "replace":
+        given = read_noise_files(data.noise) if data.noise else {}
+        noises = white_noises(injection, data, with_noise(sources, data.noise, given, partial=True))
+    return inject(injection, sources, noises)
 
 
 def _simulated(data: Data) -> list[Source]:

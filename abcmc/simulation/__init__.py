@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcmc.config.model import DM_WHITE, GWB, PulsarNoise, key_of_common, name_of
-from abcmc.config.signals import Signal
+from abcmc.config.model import DM_WHITE, GWB, PulsarNoise
 from abcmc.config.simulation import Simulation
 from abcmc.conventions import DM_SUFFIX, Array, backend_prefix
 from abcmc.data.noise_files import numbers
@@ -30,12 +29,13 @@ from abcmc.simulation.observations import (
     schedule,
     sky_positions,
 )
-from abcmc.simulation.shared import with_shared_delays
-from abcmc.simulation.truth import drawn, fault, true_model
+from abcmc.simulation.shared import with_common, with_shared_delays
+from abcmc.simulation.truth import drawn_noise, fault, prefix_of, true_model
 from abcmc.text import suggestion
 
 log = logging.getLogger(__name__)
 
+SECTION = "data.simulate"
 _SKY, _SAMPLING, _BACKGROUND, _FIRST_PULSAR = range(4)  # the numbers of the streams
 # The numbers of the streams within a pulsar's. Those of the other signals are spelled by their keys.
 _NUMBERED = {"red_noise": 0, "dm_noise": 1, "white_noise": 2}
@@ -52,9 +52,11 @@ def simulate(settings: Simulation) -> Iterator[Pulsar]:
     pulsars = [observed(settings, names[a], positions[a], lattice[own]) for a, own in enumerate(epochs)]
     strays: list[str] = []
     for name in settings.common_processes():
-        pulsars = _with_common(settings, name, pulsars, lattice)
+        rng = _stream(settings, _BACKGROUND, *(() if name == GWB else name.encode()))
+        spectrum = _spectrum(settings, [lattice] * len(pulsars))
+        pulsars = with_common(settings, name, pulsars, spectrum, lattice, rng, SECTION)
     pulsars = with_shared_delays(
-        settings, pulsars, lambda key: _stream(settings, _BACKGROUND, 0, *key.encode()), "data.simulate"
+        settings, pulsars, lambda key: _stream(settings, _BACKGROUND, 0, *key.encode()), SECTION
     )
     for a, pulsar in enumerate(pulsars):
         pulsar = _with_noise(settings, a, pulsar, strays)
@@ -82,20 +84,6 @@ def _spectrum(settings: Simulation, nodes: Sequence[Array]) -> Spectrum:
     )
 
 
-def _with_common(settings: Simulation, name: str, pulsars: list[Pulsar], lattice: Array) -> list[Pulsar]:
-    """With one more common process."""
-    rng = _stream(settings, _BACKGROUND, *(() if name == GWB else name.encode()))
-    spectrum = _spectrum(settings, [lattice] * len(pulsars))
-    process, _ = drawn(key_of_common(name), settings.common_processes()[name], spectrum, lattice, rng)
-    model, _ = true_model({"common": {name: process}}, pulsars, spectrum)
-    truth = {name: value for name, value in model.fixed.items() if model.roles[name].common}
-    (series,) = model.draw_common(model.template, pulsars, rng).values()
-    return [
-        replace(p, residuals=p.residuals + own, injected={**p.injected, **truth})
-        for p, own in zip(pulsars, series, strict=True)
-    ]
-
-
 def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str]) -> Pulsar:
     """With its errors, its own signals and its noise values. Events dated outside its TOAs join `strays`."""
     own, spectrum = (
@@ -111,20 +99,12 @@ def _with_noise(settings: Simulation, a: int, pulsar: Pulsar, strays: list[str])
     }
 
     def stream(key: str) -> np.random.Generator:
-        return _stream(settings, _FIRST_PULSAR + a, *([_NUMBERED[key]] if key in _NUMBERED else key.encode()))
+        numbers = [_NUMBERED[key]] if key in _NUMBERED else key.encode()
+        streams[prefix_of(pulsar.name, key)] = rng = _stream(settings, _FIRST_PULSAR + a, *numbers)
+        return rng
 
-    def fixed(key: str, signal: Signal) -> Signal:
-        prefix = f"{pulsar.name}_{name}" if (name := name_of(key)) else pulsar.name
-        streams[prefix] = stream(key)
-        chosen = pulsar.selected(signal.selection) & pulsar.is_toa
-        own_times = chosen.any() and getattr(signal, "span", "selection") == "selection"
-        signal, values = drawn(
-            key, signal, spectrum, pulsar.toas[chosen if own_times else pulsar.is_toa], streams[prefix]
-        )
-        truth.update({f"{prefix}_{ending}": value for ending, value in values.items()})
-        return signal
-
-    own = own.with_signals(fixed)
+    own, values = drawn_noise(own, pulsar, spectrum, stream, SECTION)
+    truth |= values
     streams[pulsar.name], error = stream("white_noise"), settings.toa_error
     error = np.exp(streams[pulsar.name].uniform(*np.log(error))) if isinstance(error, tuple) else error
     # The backends are all alike. As one, they have no names for those of an extra ECORR to clash with.
@@ -152,19 +132,20 @@ def _check_effects(own: PulsarNoise, model: PulsarModel, pulsar: Pulsar, remarks
     for key in DM_WHITE:
         if getattr(own.white_noise, key) is not None and not pulsar.dms:
             raise fault(
-                f"white_noise.{key}", "the TOAs have no DMs. Set data.wideband to on, or give dm_error"
+                f"{SECTION}.white_noise.{key}",
+                "the TOAs have no DMs. Set data.wideband to on, or give dm_error",
             )
     for key in remarks.unmatched:
         bands = ", ".join(f"{mhz:g}" for mhz in np.unique(pulsar.radio_frequencies[pulsar.is_toa]))
         raise fault(
-            key,
+            f"{SECTION}.{key}",
             f"its toas select no TOA. They are at {bands} MHz, and with several backends have the flags f "
             "and group, which are backend1, backend2 and so on",
         )
     for name, ecorr in own.extra_ecorr.items():
         if ecorr and f"{pulsar.name}_{name}_log10_ecorr" not in model.white.jitter_names:
             cause = "no epoch has two of its TOAs, so it would have no effect. Raise toas_per_epoch"
-            raise fault(f"extra_ecorr.{name}", cause)
+            raise fault(f"{SECTION}.extra_ecorr.{name}", cause)
 
 
 def _components(settings: Simulation, own: PulsarNoise, pulsar: str) -> dict[str, float | None]:

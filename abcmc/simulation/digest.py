@@ -1,11 +1,11 @@
-"""The hash by which a stored run knows its mock array."""
+"""The hash by which a stored run knows its mock array, or its injection."""
 
 import hashlib
 from collections.abc import Mapping
 from typing import Any
 
 from abcmc.config.section import Section
-from abcmc.config.simulation import Simulation
+from abcmc.config.simulation import Injection, Simulation
 from abcmc.config.values import Prior
 from abcmc.signals.correlations import Correlation
 from abcmc.signals.delays import Delay
@@ -34,9 +34,11 @@ _FORMS = {
 }
 
 
-def digest_of(settings: Simulation) -> str:
+def digest_of(settings: Simulation | Injection) -> str:
     """The settings name the content: the last digits of a draw differ from one machine to the next."""
-    return hashlib.sha256(_text("simulate", settings).encode()).hexdigest()
+    return hashlib.sha256(
+        _text("simulate" if isinstance(settings, Simulation) else "inject", settings).encode()
+    ).hexdigest()
 
 
 def _text(key: str, value: Any) -> str:

@@ -1,14 +1,37 @@
-"""Injecting the delays that the array shares."""
+"""Injecting what the array shares: its common processes and its delays."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from abcmc.config.model import ArraySignals
+from abcmc.config.model import ArraySignals, key_of_common
+from abcmc.conventions import Array
 from abcmc.data.pulsar import Pulsar
-from abcmc.signals.spectra import Fourier
-from abcmc.simulation.truth import true_model
+from abcmc.signals.spectra import Fourier, Spectrum
+from abcmc.simulation.truth import drawn, true_model
+
+
+def with_common(
+    signals: ArraySignals,
+    name: str,
+    pulsars: list[Pulsar],
+    spectrum: Spectrum,
+    times: Array,
+    rng: np.random.Generator,
+    section: str,
+) -> list[Pulsar]:
+    """With one more common process. `times` are sorted, and span the array."""
+    process, _ = drawn(
+        f"{section}.{key_of_common(name)}", signals.common_processes()[name], spectrum, times, rng
+    )
+    model, _ = true_model({"common": {name: process}}, pulsars, spectrum, section)
+    truth = {name: value for name, value in model.fixed.items() if model.roles[name].common}
+    (series,) = model.draw_common(model.template, pulsars, rng).values()
+    return [
+        replace(p, residuals=p.residuals + own, injected={**p.injected, **truth})
+        for p, own in zip(pulsars, series, strict=True)
+    ]
 
 
 def with_shared_delays(

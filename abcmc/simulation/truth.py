@@ -1,6 +1,6 @@
 """The true parameters of a simulation: the ranges in its settings are drawn, and a model is built on the result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any, TypeVar
 
@@ -22,10 +22,36 @@ from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
 from abcmc.signals.spectra import Fourier, Spectrum
 
 AnySignal = TypeVar("AnySignal", bound=Signal)
+Noise = TypeVar("Noise", bound=settings.PulsarNoise)
 
 
 def fault(key: str, cause: str) -> InputError:
-    return InputError(f"data.simulate.{key}: {cause}.")
+    return InputError(f"{key}: {cause}.")
+
+
+def drawn_noise(
+    own: Noise, pulsar: Pulsar, spectrum: Spectrum, stream: Callable[[str], np.random.Generator], section: str
+) -> tuple[Noise, dict[str, float]]:
+    """As `drawn`, for all of a pulsar's own signals, and with their parameters' whole names.
+
+    `stream` gives each one's random numbers by its key, and `section` is where the config has them.
+    """
+    truth: dict[str, float] = {}
+
+    def fixed(key: str, signal: Signal) -> Signal:
+        chosen = pulsar.selected(signal.selection) & pulsar.is_toa
+        own_times = chosen.any() and getattr(signal, "span", "selection") == "selection"
+        toas = pulsar.toas[chosen if own_times else pulsar.is_toa]
+        signal, values = drawn(f"{section}.{key}", signal, spectrum, toas, stream(key))
+        truth.update({f"{prefix_of(pulsar.name, key)}_{ending}": value for ending, value in values.items()})
+        return signal
+
+    return own.with_signals(fixed), truth
+
+
+def prefix_of(pulsar: str, key: str) -> str:
+    """How the names of a signal's parameters start."""
+    return f"{pulsar}_{name}" if (name := settings.name_of(key)) else pulsar
 
 
 def drawn(
@@ -81,6 +107,5 @@ def true_model(
     defaults: dict[str, Any] = {"white_noise": settings.WhiteNoise(efac=1.0)}
     config = settings.Model.model_construct(**defaults | signals)
     sources = [source_of(p, "data.simulate", "", lambda p=p, **_: p) for p in pulsars]
-    return assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks(), section)[
-        0
-    ], remarks
+    model, _ = assemble(config, Data.model_construct(), sources, spectrum, remarks := Remarks(), section)
+    return model, remarks

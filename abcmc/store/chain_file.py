@@ -14,6 +14,9 @@ from abcmc.errors import InputError
 from abcmc.sampling.chain import Chain
 from abcmc.store.stored import FORMAT
 
+CHAIN = "chain.h5"
+PULSARS = "pulsars"  # in the folder of `abcmc noise`: a folder with a chain for each
+
 
 @dataclass(frozen=True)
 class Checkpoint:

@@ -187,7 +187,10 @@ def _data_settings(config: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of those that a stored config predates."""
     defaults = settings_to_mapping(Data.model_construct())
     return {
-        "data": {key: config["data"].get(key, defaults.get(key)) for key in ("toas", "exclude", "wideband")}
+        "data": {
+            key: config["data"].get(key, defaults.get(key))
+            for key in ("toas", "exclude", "wideband", "inject")
+        }
     }
 
 

@@ -8,8 +8,9 @@ from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import with_figures
 from abcmc.errors import Conflict, InputError
 from abcmc.posterior.correlation import CURVE, SKY
-from abcmc.posterior.folder import CHAIN, PULSARS, RUN, adopt_run
+from abcmc.posterior.folder import CHAIN, RUN, adopt_run
 from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_generated
+from abcmc.store.chain_file import PULSARS
 from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer, writing_to
 from abcmc.tasks.analyse.plan import EVIDENCE, FOLDERS, NOISE
 from abcmc.tasks.analyse.result import (

@@ -16,7 +16,7 @@ from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.setup.definition import input_of
-from abcmc.setup.sources import open_array
+from abcmc.setup.sources import bare_array
 from abcmc.store.stored import Input
 from abcmc.tasks.analyse.plan import NOISE, Stage
 from abcmc.tasks.noise.folder import PulsarEntry
@@ -27,9 +27,8 @@ class Inputs:
     def __init__(self, settings: Settings, workers: Workers, report: Report) -> None:
         self._settings, data = settings, settings.data
         files = read_noise_files(data.noise) if data.noise else {}
-        bare = data.model_copy(update={"noise": None})
         with collected_warnings() as self._read_warnings:
-            self._bare = open_array(bare, workers, report, settings.resources.cache)
+            self._bare = bare_array(data, workers, report, settings.resources.cache)
         self.sources = noise_owners.with_noise(self._bare, data.noise, files, partial=True)
         self.lacking = [source for source in self.sources if self._lacks_white_noise(source)]
         self.measured = [] if NOISE in settings.analysis.skip else self.lacking

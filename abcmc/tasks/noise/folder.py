@@ -7,10 +7,11 @@ from typing import Literal
 from abcmc.disk.ledger import Standing, standing
 from abcmc.disk.outputs import json_text, with_figures
 from abcmc.errors import Conflict, InputError
-from abcmc.posterior.folder import CHAIN, PICTURES, PULSARS, SUMMARY, adopt_run, is_noise
+from abcmc.posterior.folder import CHAIN, PICTURES, SUMMARY, adopt_run, is_noise
 from abcmc.posterior.stored import Marginal, NoiseFindings
 from abcmc.status import Status
 from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_generated
+from abcmc.store.chain_file import PULSARS
 from abcmc.store.stored import Stored
 from abcmc.store.writer import CONFIG, ELSEWHERE, Layout
 from abcmc.text import file_stem, read_text

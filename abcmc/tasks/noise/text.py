@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from abcmc.model.remarks import some
-from abcmc.posterior.folder import CHAIN, PULSARS
+from abcmc.posterior.folder import CHAIN
 from abcmc.posterior.run import open_run
 from abcmc.posterior.stored import SignalNeed
 from abcmc.posterior.summary import lacks_cut_marks
 from abcmc.posterior.tables import aligned, paragraphs
 from abcmc.posterior.text import matching, parameter_table
+from abcmc.store.chain_file import PULSARS
 from abcmc.tasks.noise.flags import with_cut_flags
 from abcmc.tasks.noise.folder import DICTIONARY, MODEL, NoiseSummary, PulsarEntry
 

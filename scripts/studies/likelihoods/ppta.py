@@ -65,8 +65,8 @@ def _process(pulsar: Any, name: str, days: float, scale: Any, span: float, logf:
     return gp_signals.BasisGP(_law(), basis(), name=name)
 
 
-def _only(label: str, mask: Array) -> Any:
-    chosen: Callable[[Array], dict[str, Array]] = lambda toas: {label: mask}  # noqa: E731
+def _only(mask: Array) -> Any:
+    chosen: Callable[[Array], dict[str, Array]] = lambda toas: {"": mask}  # noqa: E731
     return selections.Selection(chosen)
 
 
@@ -113,7 +113,7 @@ def _signals(pulsar: Any, noise: dict[str, float], array_span: float) -> Any:
     for label, mask in ecorrs.items():
         if mask.any() and f"{pulsar.name}_basis_ecorr_{label}_log10_ecorr" in noise:
             signals += gp_signals.EcorrBasisModel(
-                parameter.Constant(), _only(label, mask), name=f"ecorr_{label}"
+                parameter.Constant(), selection=_only(mask), name=f"basis_ecorr_{label}"
             )
     return signals
 
@@ -145,10 +145,7 @@ def check(ephemeris: str) -> bool:
         noise |= json.loads(path.read_text())
     span = float(np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars])))
     array = signal_base.PTA([_signals(pulsar, noise, span)(pulsar) for pulsar in pulsars])
-    labels = {key: key.partition("_basis_ecorr_")[2].removesuffix("_log10_ecorr") for key in noise}
-    array.set_default_params(
-        {key.replace("basis_ecorr", f"ecorr_{labels[key]}"): value for key, value in noise.items()}
-    )
+    array.set_default_params(noise)
     assert set(array.param_names) == set(like.parameter_names)
     return agree(
         f"PPTA, {len(array.param_names)} parameters", like.exact, array.get_lnlikelihood, _points(like, noise)
