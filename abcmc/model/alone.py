@@ -12,10 +12,11 @@ from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.build import assemble
 from abcmc.model.model import Model
-from abcmc.model.pulsar_input import FAINTEST, PulsarInput
+from abcmc.model.pulsar_input import PulsarInput
 from abcmc.model.remarks import Remarks
 from abcmc.model.shared import refusal
 from abcmc.signals.delays import Delay
+from abcmc.signals.parameter import FAINTEST
 from abcmc.signals.shapes import Shape
 from abcmc.signals.spectra import Spectrum
 

@@ -16,11 +16,10 @@ from abcmc.model.remarks import Remarks
 from abcmc.signals.chromatic import INDEX, check_radio
 from abcmc.signals.dates import stray_date
 from abcmc.signals.frequencies import MOST_FREQUENCIES, count_for_cadence
-from abcmc.signals.parameter import Parameter
+from abcmc.signals.parameter import FAINTEST, Parameter
 from abcmc.signals.selection import Mask, Selection
 from abcmc.signals.solar_wind import solar_wind_delay
 
-FAINTEST = -100  # a noise value may put an amplitude far below any prior, to switch its signal off
 SAME_INDEX = 0.01  # a config may round it
 ALWAYS_NEED_VALUES = ("red_noise", "dm_noise")
 

@@ -32,7 +32,9 @@ def title_of(correlation: str) -> str:
 
 def correlation(run: Run) -> str:
     titles = dict.fromkeys(
-        title_of(own.correlation) for own in run.stored.common.values() if own.correlation != "none"
+        own.title or title_of(own.correlation)
+        for own in run.stored.common.values()
+        if own.correlation != "none"
     )
     return f"{' and '.join(titles) or 'no'} correlations"
 
@@ -46,7 +48,7 @@ def processes(run: Run) -> list[str]:
     """A line for each common process."""
     kind = run.record.config["model"]["spectrum"]
     return [
-        f"{name}: {_spectrum(process, kind)}, {title_of(process.correlation)} correlations"
+        f"{name}: {_spectrum(process, kind)}, {process.title or title_of(process.correlation)} correlations"
         for name, process in run.stored.common.items()
     ]
 
@@ -81,7 +83,7 @@ def caption(run: Run, names: Sequence[str] = ()) -> list[str]:
         )
         limit = _limit(run, process.named("log10_A"))
         if named:
-            lines += [f"{signal} ({title_of(process.correlation)} correlations): {text}"]
+            lines += [f"{signal} ({process.title or title_of(process.correlation)} correlations): {text}"]
             lines += [f"{signal}: {line}" for line in limit]
         else:
             lines += [text[0].upper() + text[1:], *limit]

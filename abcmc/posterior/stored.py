@@ -98,6 +98,7 @@ class Common(Stored):
     # Of a user's own shape. Its band is stored, since reading a run must not run the user's code.
     version: str | None = None
     band: Band | None = None
+    title: str | None = None  # of a user's own correlation
 
     @property
     def reference(self) -> str:

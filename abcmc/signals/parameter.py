@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
+FAINTEST = -100  # an amplitude far below any prior, which switches its signal off
+
 
 @dataclass(frozen=True)
 class Parameter:

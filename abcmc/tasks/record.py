@@ -103,6 +103,8 @@ def _common(setup: Setup, process: Process) -> Common:
     section = setup.settings.model.common_processes()[process.name]
     users: dict[str, Any] = {"version": origin.version} if (origin := process.shape.origin) else {}
     spans: dict[str, Any] = {"own_spans": True} if section.span == "pulsar" else {}
+    if (correlation := section.correlation_settings.correlation).origin:
+        users["title"] = correlation.title
     return Common(
         shape=process.shape.name,
         correlation=section.correlation_kind,

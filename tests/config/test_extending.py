@@ -10,6 +10,7 @@ import yaml
 from support import changes_of, tiny, write_config
 
 import abcmc
+from abcmc.posterior.captions import caption
 from abcmc.signals import delays, shapes
 
 PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text("utf-8")
@@ -78,7 +79,7 @@ def test_a_released_file_serves_in_a_clone_and_by_its_path(tmp_path, extended, b
     np.testing.assert_allclose(*(changes_of(abcmc.load_likelihood(own).exact, points) for own in configs))
 
 
-def test_the_examples_are_simulated_and_recovered(tmp_path, undrawn_runs):
+def test_the_examples_are_simulated_and_recovered(tmp_path, undrawn_runs, short_pilot):
     for name, code in re.findall(r"Save this as\s+`(\w+\.py)`.*?```python\n(.*?)```", PAGE, re.DOTALL):
         (tmp_path / name).write_text(code, encoding="utf-8")
     config = tiny() | yaml.safe_load(re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[0])
@@ -90,4 +91,5 @@ def test_the_examples_are_simulated_and_recovered(tmp_path, undrawn_runs):
     assert len(run.summary["injected"]) == 2
     for name, truth in run.summary["injected"].items():
         assert abs(run.samples[name].mean() - truth) < 4 * run.samples[name].std() < 0.6
+    assert "quadrupole correlations" in caption(run)[0]
     assert run.summary["verify"]["bayes_factor"] is not None

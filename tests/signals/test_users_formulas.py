@@ -12,6 +12,7 @@ from support import changes_of, refused, tiny, write_config
 import abcmc
 from abcmc.config.formulas import SHAPE, reading
 from abcmc.conventions import DAY, YEAR
+from abcmc.signals.parameter import FAINTEST
 
 HUBBLE = 100 / 3.0856775814913673e19
 HEAD = """
@@ -94,6 +95,13 @@ def test_a_function_will_do_and_its_defaults_are_its_priors():
     assert like.log_prior([-14, 3]) == pytest.approx(-math.log(6))
 
 
+def test_a_function_that_no_worker_could_import_is_sent_whole(tmp_path):
+    height, grid = 1e-9, np.array([1e-8, 2e-8])
+    shape = shape_of({"omega": lambda f, tilt=(0, 1): height * (f / 1e-8) ** tilt}, tmp_path)
+    found = pickle.loads(pickle.dumps(shape)).variances(grid, grid, np.float64(1))
+    np.testing.assert_allclose(found, HUBBLE**2 * np.array([1e-9, 2e-9]) / (8 * np.pi**4 * grid**4))
+
+
 @pytest.mark.parametrize("heading", ["frequency,strain\r\n", "\ufeff# f  strain\n", "A title\n\nf;strain\n"])
 def test_a_table_is_a_fixed_shape_that_can_be_scaled(heading, tmp_path):
     rows = "".join(f"{f}, {1e-14 * (f * YEAR) ** (-2 / 3)}\n" for f in (1e-6, 1e-8, 1e-10))
@@ -124,6 +132,17 @@ def test_a_spectrum_may_vanish_at_some_frequencies():
 
     mine, theirs = {"shape": strain, "frequencies": 6}, {"gamma": "13/3", "frequencies": 3}
     assert_same_likelihood({"gwb": mine}, {"gwb": theirs}, [(-14.5, -13.3)])
+
+
+def test_a_signal_is_switched_off_without_calling_it_outside_its_prior(tmp_path):
+    def variances(frequencies, widths, log10_size=(-9, -5)):
+        assert log10_size > -10
+        return 10**log10_size * widths
+
+    shape, grid = shape_of(variances, tmp_path), np.array([1e-9, 2e-9])
+    found = shape.variances(grid, grid, np.array([[FAINTEST], [-6]]))
+    np.testing.assert_allclose(found, [0 * grid, 1e-6 * grid], atol=1e-60)
+    assert shape.variances(grid, grid, np.float64(FAINTEST)).max() < 1e-60
 
 
 def test_a_correlation_with_a_free_parameter(tmp_path):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from abcmc.errors import InputError
 from abcmc.signals.correlations import Correlation
 from abcmc.signals.delays import Delay
 from abcmc.signals.origin import Origin
-from abcmc.signals.parameter import Parameter
+from abcmc.signals.parameter import FAINTEST, Parameter
 from abcmc.signals.quantities import LEAST_VARIANCE, TO_VARIANCES
 from abcmc.signals.shapes import POWER_LAW, Shape
 from abcmc.signals.user import probes, ptarcade
@@ -40,6 +40,26 @@ class _Spectrum:
 
 def _scaled(variances: Callable[..., Array], frequencies: Array, widths: Array, log10_scale: Array) -> Array:
     return 100.0**log10_scale * variances(frequencies, widths)
+
+
+class _Silenced:
+    """A formula that is zero where an amplitude switches it off. The user's code need not be defined there."""
+
+    def __init__(self, formula: Callable[..., Array], parameters: Sequence[Parameter]) -> None:
+        self._formula = formula
+        self._places = [
+            i - len(parameters) for i, p in enumerate(parameters) if p.amplitude and not p.per_frequency
+        ]
+
+    def __call__(self, *given: Any) -> Array:
+        off = [given[i] == FAINTEST for i in self._places]
+        if not any(map(np.count_nonzero, off)):
+            return self._formula(*given)
+        *given_all, silent = np.broadcast_arrays(*given, reduce(np.logical_or, off))
+        result, heard = np.zeros(silent.shape), ~silent[..., 0]
+        if heard.any():
+            result[heard] = self._formula(*(item[heard] for item in given_all))
+        return result
 
 
 def _positive(variances: Callable[..., Array], *given: Array) -> Array:
@@ -71,7 +91,7 @@ def shape_of(code: Code) -> Shape:
     if theirs and code.contents.get("smbhb"):
         variances, parameters = partial(_with_power_law, variances), (*parameters, *ptarcade.binaries())
     origin = _origin(code, partial(variances, probes.FREQUENCIES, _WIDTHS), parameters)
-    return Shape(origin.name, parameters, partial(_positive, variances), origin)
+    return Shape(origin.name, parameters, partial(_positive, _Silenced(variances, parameters)), origin)
 
 
 def shape_of_table(path: Path, home: Path, quantity: str | None) -> Shape:
@@ -88,7 +108,7 @@ def delay_of(code: Code) -> Delay:
     delay = Rows(call, (False,) * len(parameters))
     parameters = probes.with_amplitudes(partial(delay, probes.TOAS), parameters)
     origin = _origin(code, partial(delay, probes.TOAS), parameters)
-    return Delay(origin.name, parameters, delay, origin)
+    return Delay(origin.name, parameters, _Silenced(delay, parameters), origin)
 
 
 def _at_toas(call: Call, toas: Array, position: Array, *values: float) -> Array:

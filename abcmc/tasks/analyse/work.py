@@ -19,6 +19,7 @@ from abcmc.posterior.tables import at_most
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup
 from abcmc.status import CUT_SHORT, Status
+from abcmc.store.copies import save_copies
 from abcmc.store.writer import CONFIG
 from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.task import correlate_run
@@ -141,6 +142,7 @@ class EvidenceWork(Work):
 
     def do(self, report: Report, budget: Budget) -> Outcome:
         make_folder(self.folder)
+        save_copies(self.folder, self.settings)
         write_text(self.folder / CONFIG, dump_settings(self.settings))
 
         def unlabelled(step: str, fraction: float | None, detail: str) -> None:
