@@ -7,6 +7,7 @@ Without a pulsar that matters, the posterior of φ reaches where the chain never
 join the chain's. Together they are of a mixture of the two, in which a draw has the weight W / (W + Z).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +16,10 @@ from scipy.special import log_expit, logsumexp
 
 from abcmc.conventions import Array
 from abcmc.integration.candidates import Integrand, Points, weigh
-from abcmc.integration.leave_one_out import correlation_gains
 from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
 from abcmc.sampling.bridge import Bridge, variance_of_mean
 from abcmc.sampling.walker import random_stream
-from abcmc.solvers.dense import Dense
 
 STREAM = 2**29  # no walker has this number
 
@@ -41,7 +40,7 @@ class Dropping:
     present: Candidates
     without: Integrand  # with no common process
     absent: Candidates
-    dense: Dense | None  # where there are correlations
+    gains: Callable[[Array], Array] | None  # of `leave_one_out`, where there are correlations
     holds: bool  # whether any noise is held at the draws. There are then no new ones
     seed: int
 
@@ -62,9 +61,9 @@ class Dropping:
         )
         rows = np.stack([plain, plain], axis=1)
         for row, theta in zip(rows, weighed.theta, strict=True):
-            if self.dense and np.isfinite(row[0, 0]):
-                whole, each = correlation_gains(self.dense, self.dense.model.values(theta))
-                row[0] += np.append(whole, -each)
+            if self.gains and np.isfinite(row[0, 0]):
+                gains = self.gains(self.without.model.values(theta))
+                row[0] += np.append(gains[0], -gains[1:])
         rows[~np.isfinite(rows).all(axis=(1, 2))] = -np.inf
         return rows
 

@@ -9,14 +9,16 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.integration.candidates import Integrand, Pulsars
+from abcmc.integration.leave_one_out import DenseGains, FourierGains
 from abcmc.integration.proposal import Part
 from abcmc.model.model import Block, Model
 from abcmc.model.pulsar_input import FAINTEST
 from abcmc.numerics.fronts import Shared
 from abcmc.setup.definition import Setup
 from abcmc.setup.normalisation import normalisation
-from abcmc.setup.uncorrelated import uncorrelated_solver
+from abcmc.setup.uncorrelated import dense_solver, own_likelihoods, uncorrelated_solver
 from abcmc.solvers.base import Conditional, Solver
+from abcmc.solvers.gibbs.nested import Nested
 from abcmc.solvers.gibbs.solver import Gibbs
 
 MOST_INTEGRATED = 4  # parameters of one pulsar. With more, too few candidates would come near its posterior
@@ -66,3 +68,8 @@ class _NoCommon:
 def without_common(setup: Setup) -> Pulsars:
     """Each pulsar's ln L with no common process, for a set-up that loses nothing."""
     return _NoCommon(uncorrelated_solver(setup).conditional())
+
+
+def correlation_gains(setup: Setup) -> FourierGains | DenseGains:
+    own = own_likelihoods(setup)
+    return FourierGains(setup.model, own) if isinstance(own, Nested) else DenseGains(dense_solver(setup))

@@ -23,7 +23,7 @@ from abcmc.posterior.run import Run, require_array, require_samples, warn_of_dou
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.sampling.walker import random_stream
 from abcmc.setup.definition import Setup
-from abcmc.setup.integrands import has_large_noise, holdable, integrand_of, without_common
+from abcmc.setup.integrands import correlation_gains, has_large_noise, holdable, integrand_of, without_common
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.uncorrelated import dense_solver
 from abcmc.status import Status
@@ -164,15 +164,15 @@ class _Dropout(Task[Arrays]):
             state = state | {"candidates": np.array(counts)}
         with_it, without = map(Candidates, proposals, state["candidates"].tolist())
         weights = Weights.fitted(present, self.draws[:, :, present.common.parameters], CAUTION)
-        dense = dense_solver(setup) if model.correlated else None
-        return Dropping(weights, with_it, absent, without, dense, bool(held), self.record.seed), state
+        gains = correlation_gains(setup) if model.correlated else None
+        return Dropping(weights, with_it, absent, without, gains, bool(held), self.record.seed), state
 
     def _review(self, table: Array, dropping: Dropping) -> tuple[Status, int]:
         """The status, and how many batches are wanted."""
         record, names, batches = self.record, [pulsar.name for pulsar in self.setup.model.pulsars], len(table)
         table = table[np.argsort(self._step(np.arange(batches)), kind="stable")]
         found = factors(table, dropping.holds)
-        plain = factors(table, dropping.holds, correlations=False) if dropping.dense else None
+        plain = factors(table, dropping.holds, correlations=False) if dropping.gains else None
         record.draws, record.pulsars = batches * table.shape[1], {}
         for a, name in enumerate(names):
             other = Factor(**Factor.fields_of(*(own[a] for own in plain))) if plain else None
