@@ -42,6 +42,11 @@ def misses(drawn, expected):
 
 
 def assert_same_moments(chain, grid, heights):
-    """Each first and second moment, within four of its Monte Carlo errors."""
+    """Each first and second moment, within four of its Monte Carlo errors.
+
+    Those follow from the posterior's own variance of each. A chain's is too low if it saw too little of a small mode.
+    """
     moments = moments_about(mean_of(grid, heights))
-    np.testing.assert_array_less(misses(moments(chain.draws), mean_of(moments(grid), heights)), 4)
+    drawn, expected = moments(chain.draws), mean_of(moments(grid), heights)
+    errors = np.sqrt(mean_of((moments(grid) - expected) ** 2, heights) / measure(drawn)[0])
+    np.testing.assert_array_less(np.abs(drawn.mean(axis=(0, 1)) - expected), 4 * errors)

@@ -11,7 +11,7 @@ from abcmc.sampling.crossing import HandOver, swap, trade
 from abcmc.sampling.marginal_white import MarginalMoves
 from abcmc.sampling.mixtures import blend
 from abcmc.sampling.position import Position
-from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.proposals import Proposal, Proposer
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.white import WhiteMoves
 from abcmc.solvers.base import Solver, Target
@@ -102,6 +102,9 @@ class Moves:
     ) -> float:
         """One proposal for these blocks together. Takes and gives the common parameters' ln L, or that of `target`."""
         new = self._propose(self.tuning.mixtures, blocks, JUMP_SHARE, at.theta, at.v, at.rng)
+        return self._decide(at, new, current, target)
+
+    def _decide(self, at: Position, new: Proposal, current: float, target: Target | None) -> float:
         if (ratio := new.log_ratios.sum()) == -np.inf and self.model.priors.conditions:
             return current
         values = self.model.values(new.theta)
@@ -122,14 +125,19 @@ class Moves:
 
     def update_correlations(self, at: Position) -> None:
         for block in self._correlations:
-            slots = self.model.free_slots[list(self.model.blocks[block[0]].parameters)]
-            target = self.like.correlation_target(at.values, at.noise, slots[0], at.rng)
-            self._update_on(at, [block] * (CORRELATION_PROPOSALS * len(slots)), target)
+            mine, priors = list(self.model.blocks[block[0]].parameters), self.model.priors
+            target = self.like.correlation_target(at.values, at.noise, self.model.free_slots[mine[0]], at.rng)
+            current = self._update_on(at, [block] * (CORRELATION_PROPOSALS * len(mine)), target)
+            # A sky that is the square of a sum has a second mode, where the terms have the other signs.
+            mirrored = at.theta.copy()
+            mirrored[mine] = (priors.low + priors.high - at.theta)[mine]
+            self._decide(at, at.exchange(mirrored), current, target)
 
-    def _update_on(self, at: Position, proposals: Sequence[Indices], target: Target) -> None:
+    def _update_on(self, at: Position, proposals: Sequence[Indices], target: Target) -> float:
         current = target(at.values)
         for blocks in proposals:
             current = self.update_common(at, blocks, current, target)
+        return current
 
     def swap(self, at: Position) -> None:
         swap(at, self.tuning.trades)

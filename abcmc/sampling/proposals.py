@@ -26,7 +26,7 @@ class Proposer:
         shaped = np.array([prior.kind != "uniform" for prior in model.priors.settings] + [False])
         for condition in model.priors.conditions:
             shaped[condition.parameters] = True
-        self._shaped = shaped[self._members].any(axis=1)  # the blocks whose priors are more than boxes
+        self._shaped = np.max(shaped[self._members], axis=1)  # the blocks whose priors are more than boxes
         self._here: tuple[Array, Array] = np.empty(0), np.empty(0)  # the last θ, with its prior densities
 
     def __call__(

@@ -22,7 +22,7 @@ from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
 from abcmc.solvers.base import Conditional, Solver, Target
 from abcmc.solvers.gibbs.front import FrontVariances
-from abcmc.solvers.gibbs.loudest import Loudest
+from abcmc.solvers.gibbs.loudest import Loudest, drawn_given
 from abcmc.solvers.gibbs.nested import RESPONSE, Nested, Noise, red_noise_of
 from abcmc.solvers.gibbs.split import Split, split_of
 
@@ -176,10 +176,9 @@ class Gibbs(Solver, Conditional):
         pulls = vectors[:size, lanes].T - np.einsum("aij,aj->ai", precisions, others)
         if not np.isfinite(pulls).all():
             return lambda values: np.nan
-        share = held.shares[row].max()
-        loudest = Loudest(
-            precisions * np.outer(mine, mine), pulls * mine, means[row], share, correlation(values), rng
-        )
+        precisions, pulls = precisions * np.outer(mine, mine), pulls * mine
+        drawn = drawn_given(precisions, pulls, means[row], held.shares[row, lanes], rng)
+        loudest = Loudest(precisions, pulls, drawn, correlation(values), rng)
         return lambda values: loudest(correlation(values))
 
     def marginal_log_likelihood(self, values: Array, noise: Noise) -> float:

@@ -30,16 +30,22 @@ class Split:
 
 
 def split_of(correlation: Array, fronts: Fronts, order: Indices, leaders: int) -> Split:
-    """s is the least eigenvalue, or NaN if Γ is no covariance. `order` has the pulsars that hear best first."""
-    eigenvalues, vectors = np.linalg.eigh(correlation)
+    """s is the largest possible share of each pulsar's variance, or NaN if Γ is no covariance.
+
+    `order` has the pulsars that hear best first.
+    """
+    own = np.maximum(correlation.diagonal(), RANK_CUT)
+    eigenvalues, vectors = np.linalg.eigh(correlation / np.sqrt(np.outer(own, own)))
     share = max(float(eigenvalues[0]), 0.0)
-    modes = eigenvalues - share > RANK_CUT * eigenvalues[-1]
-    mixing = vectors[:, modes] * np.sqrt(eigenvalues[modes] - share)
+    shares = own * (np.nan if eigenvalues[0] < -ROUNDING * eigenvalues[-1] else share)
+    if np.all(own == 1):
+        strengths = eigenvalues - share
+    else:
+        strengths, vectors = np.linalg.eigh(correlation - np.diag(share * own))
+    modes = strengths > RANK_CUT * eigenvalues[-1] * own.max()
+    mixing = vectors[:, modes] * np.sqrt(strengths[modes])
     rotation = np.eye(mixing.shape[1])
     if len(rotation) > leaders:
         rotation, strengths, _ = np.linalg.svd(mixing[order[:leaders]].T, full_matrices=False)
         rotation = rotation[:, strengths > 1e-6 * strengths[0]]
-    shares = fronts.by_lane(
-        np.full(len(mixing), np.nan if eigenvalues[0] < -ROUNDING * eigenvalues[-1] else share)
-    )
-    return Split(shares, np.ascontiguousarray(fronts.by_lane(mixing.T).T), rotation)
+    return Split(fronts.by_lane(shares), np.ascontiguousarray(fronts.by_lane(mixing.T).T), rotation)
