@@ -36,14 +36,13 @@ def timed(config: Path, folder: Path, *overrides: str) -> tuple[abcmc.Run, float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("runs/own-spectra"))
-    output, configs = (
-        parser.parse_args().output,
-        Path(os.environ["ABCMC_DATA"]).resolve().parent / "reference",
-    )
-    law, cost = timed(configs / "ng15-67.yaml", output / "ng15-67")
-    peak, peak_cost = timed(configs / "ng15-67-peak.yaml", output / "ng15-67-peak")
+    parser.add_argument("--seed", type=int, default=1, help="of the sampler")
+    options, configs = parser.parse_args(), Path(os.environ["ABCMC_DATA"]).resolve().parent / "reference"
+    output, seed = options.output, f"sampler.seed={options.seed}"
+    law, cost = timed(configs / "ng15-67.yaml", output / "ng15-67", seed)
+    peak, peak_cost = timed(configs / "ng15-67-peak.yaml", output / "ng15-67-peak", seed)
     running, running_cost = timed(
-        configs / "ng15-67.yaml", output / "ng15-67-running", "model.gwb.shape=running_power_law"
+        configs / "ng15-67.yaml", output / "ng15-67-running", seed, "model.gwb.shape=running_power_law"
     )
     print(f"cost against the power law: peak {peak_cost / cost:.2f}, running {running_cost / cost:.2f}")
     agree = law.converged and peak.converged and running.converged and peak_cost <= MOST_COST * cost

@@ -102,7 +102,9 @@ def test_a_function_that_no_worker_could_import_is_sent_whole(tmp_path):
     np.testing.assert_allclose(found, HUBBLE**2 * np.array([1e-9, 2e-9]) / (8 * np.pi**4 * grid**4))
 
 
-@pytest.mark.parametrize("heading", ["frequency,strain\r\n", "\ufeff# f  strain\n", "A title\n\nf;strain\n"])
+@pytest.mark.parametrize(
+    "heading", ["Frequency (Hz),strain\r\n", "\ufeff# f  strain\n", "A title\n\nf;strain\n"]
+)
 def test_a_table_is_a_fixed_shape_that_can_be_scaled(heading, tmp_path):
     rows = "".join(f"{f}, {1e-14 * (f * YEAR) ** (-2 / 3)}\n" for f in (1e-6, 1e-8, 1e-10))
     table = {"shape": saved(tmp_path, heading + rows, "table.csv"), "log10_scale": [-2, 2], "frequencies": 4}
@@ -110,6 +112,13 @@ def test_a_table_is_a_fixed_shape_that_can_be_scaled(heading, tmp_path):
     law = abcmc.load_likelihood(config_of(gwb={"gamma": "13/3", "frequencies": 4}))
     scales = np.array([[0.0], [0.7], [-0.4]])
     np.testing.assert_allclose(changes_of(like.exact, scales), changes_of(law.exact, scales - 14), rtol=1e-7)
+
+
+def test_a_tables_heading_tells_its_columns(tmp_path):
+    path = saved(tmp_path, "note,omega,f\nlow,1e-9,1e-10\nhigh,1e-5,1e-6\n", "table.csv")
+    grid = np.array([1e-8])
+    found = shape_of(path, tmp_path).variances(grid, grid, np.zeros(1))
+    np.testing.assert_allclose(found, HUBBLE**2 * 1e-7 / (8 * np.pi**4 * grid**4))
 
 
 @pytest.mark.parametrize(

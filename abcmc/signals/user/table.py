@@ -13,6 +13,7 @@ from abcmc.signals.user.code import MOST_BYTES
 from abcmc.text import parse_number, read_text, shortened
 
 SLACK = 1e-6  # in ln f: a table's ends may be rounded
+_CELL = re.compile(r"[^\s,;#\"]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +40,20 @@ class Table:
 
 
 def read_table(path: Path, quantity: str | None) -> Table:
-    """Two columns. A heading such as `frequency, strain` names the quantity, if the config does not."""
+    """Two columns, or those that a heading such as `frequency, strain` names. That tells the quantity too."""
     rows: dict[float, float] = {}
+    heading: list[str] = []
     for number, line in enumerate(read_text(path, "table", MOST_BYTES).splitlines(), 1):
-        cells, words = (re.findall(r"[^\s,;#\"]+", part) for part in (line.partition("#")[0], line.lower()))
-        if not rows and len(words) == 2 and words[1] in TO_VARIANCES and words[0].startswith("f"):
-            if quantity not in (None, words[1]):
-                raise InputError(
-                    f"{path}, line {number}: its heading says {words[1]}, and the config {quantity}."
-                )
-            quantity = words[1]
-        elif cells and (rows or not all(cell[0].isalpha() or cell[0] in "([" for cell in cells)):
+        cells = _CELL.findall(line.partition("#")[0])
+        if not rows and all(cell[0].isalpha() or cell[0] in "([" for cell in cells):
+            words = _CELL.findall(re.sub(r"[(\[]hz[)\]]", "", line.lower()))
+            heading = words if _columns(words) else heading
+        elif cells:
             try:
+                if len(cells) == len(heading) and (columns := _columns(heading)):
+                    if quantity not in (None, named := heading[columns[1]]):
+                        raise ValueError(f"its heading says {named}, and the config {quantity}")
+                    quantity, cells = named, [cells[column] for column in columns]
                 frequency, value = _row(cells)
                 if frequency in rows:
                     raise ValueError(f"the frequency {frequency:g} is there twice")
@@ -65,6 +68,13 @@ def read_table(path: Path, quantity: str | None) -> Table:
             f"{', '.join(TO_VARIANCES)}."
         )
     return Table(path, quantity, *np.array(sorted(rows.items())).T)
+
+
+def _columns(words: list[str]) -> tuple[int, int] | None:
+    """Those of the frequency and of the value, if the words name one of each."""
+    frequencies = [i for i, word in enumerate(words) if re.fullmatch(r"f(req[a-z]*)?(_hz)?", word)]
+    values = [i for i, word in enumerate(words) if word in TO_VARIANCES]
+    return (frequencies[0], values[0]) if len(frequencies) == len(values) == 1 else None
 
 
 def _row(cells: list[str]) -> tuple[float, float]:
