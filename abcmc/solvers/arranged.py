@@ -121,10 +121,15 @@ class Arranged:
         total += np.log(variances).sum() + np.log(factor.diagonal() ** 2).sum() + self._offset
         return Weighted(weights, entries, scales, matrices, local, factor, overlap, gram, float(total))
 
-    def moments(self, values: Array, weighted: Weighted | None = None) -> Moments:
-        """`weighted` saves working that out again, where only the delays have changed."""
+    def moments(
+        self, values: Array, weighted: Weighted | None = None, shared: Array | None = None
+    ) -> Moments:
+        """`weighted` saves working that out again, where only the delays have changed.
+
+        `shared` (rows,) is the delay that the array shares, which the caller must give if the model has one.
+        """
         toas, own, at = self.toas, self.pulsar, weighted or self.weighted(values)
-        residuals = toas.residuals
+        residuals = toas.residuals if shared is None else toas.residuals - shared
         if own.events:
             residuals = residuals - own.event_delay(toas.times, toas.radio, values, toas.order)
         if own.n_earth is not None:

@@ -4,7 +4,7 @@
 Everything here raises LinAlgError where it fails.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from abcmc.model.model import Model
 from abcmc.model.roots import Root, Roots
 from abcmc.solvers.arranged import Arranged
 from abcmc.solvers.dense import LOUD
+from abcmc.solvers.shared.solver import SharedDelays
 
 # Of the squared error of a solution for ξ, roughly in units of its posterior variance.
 TOLERANCE = 1e-8
@@ -29,12 +30,14 @@ class ExactPulsars:
     model: Model
     reduced: Sequence[Reduced]
     arranged: Mapping[int, Arranged]
+    shared: SharedDelays | None = None  # if the model has such delays. Its white noise is then fixed
 
-    def at(self, a: int, values: Array) -> Reduced:
-        """z = R c + unit noise."""
-        if a in self.arranged:
-            return self.arranged[a].reduced(values)
-        return self.reduced[a].at(self.model, a, values)
+    def at(self, values: Array) -> Iterator[Reduced]:
+        """Each as z = R c + unit noise, less all of its delays."""
+        for a, reduced in enumerate(self.shared.subtracted(values) if self.shared else self.reduced):
+            yield (
+                self.arranged[a].reduced(values) if a in self.arranged else reduced.at(self.model, a, values)
+            )
 
 
 def responses(roots: Sequence[Root], response: Array) -> Array:
@@ -146,6 +149,6 @@ class Modes:
 def draw_coefficients(pulsars: ExactPulsars, values: Array, rng: np.random.Generator) -> list[list[Array]]:
     """One joint draw from the posterior: for each pulsar, the coefficients (count,) of each of its processes."""
     roots = Roots(pulsars.model, values)
-    given = [GivenModes(roots, a, pulsars.at(a, values)) for a in range(len(pulsars.reduced))]
+    given = [GivenModes(roots, a, reduced) for a, reduced in enumerate(pulsars.at(values))]
     modes = Modes(roots, given)
     return [own.draw(share, rng) for own, share in zip(given, modes.shares(modes.draw(rng)), strict=True)]

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, null_space
-from support import analysis_of, merged
+from support import analysis_of, merged, tiny
 from wide import wide_config, wide_pulsars
 
 from abcmc.compression.reduction import Columns
 from abcmc.model.roots import Roots
 from abcmc.optimal_statistic.findings import angular_bins
 from abcmc.optimal_statistic.pairs import Sky
-from abcmc.setup.reduction import arranged_pulsars, reduced_pulsars
 from abcmc.signals.chromatic import chromatic_scale
 from abcmc.signals.frequencies import sines_and_cosines
 from abcmc.signals.nodes import less_quadratics
-from abcmc.solvers.coefficients import ExactPulsars, draw_coefficients
+from abcmc.solvers.coefficients import draw_coefficients
 from abcmc.tasks.reconstruct.probes import probe
 from abcmc.tasks.reconstruct.replicas import Replicator, common_spectrum
+from abcmc.tasks.reconstruct.task import exact_pulsars
 
 LAW = {"log10_A": [-13.8, -13], "gamma": [3, 5]}
 FEW = LAW | {"frequencies": 2}
@@ -44,6 +44,11 @@ MODELS = {
     },
     "free white noise": FOURIER
     | {"white_noise": {"efac": [0.5, 2], "log10_ecorr": [-7.5, -6.5]}, "events": {"dip": DIP}},
+    "a binary, and wideband DMs": FOURIER
+    | {
+        "dm_noise": FEW,
+        "binaries": {"cw": {"log10_h": [-13.6, -13.4], "log10_fgw": [-8, -7.7], "log10_Mc": 8}},
+    },
     "continuous": {"spectrum": "continuous", "gwb": LAW, "red_noise": LAW, "grid_days": 28},
 }
 
@@ -109,7 +114,9 @@ def case(request, tmp_path_factory):
     """The set-up, and two points with the matrices at the last."""
     pulsars = wide_pulsars(pulsars=3, toas=64, years=[4, 6])
     config = wide_config(tmp_path_factory.mktemp("data"), pulsars, MODELS[request.param])
-    setup = analysis_of(config).without_loss()
+    if "wideband" in request.param:
+        config["data"] = tiny({"pulsars": 3, "toas": 48, "toas_per_epoch": 2})["data"] | {"wideband": "on"}
+    setup = analysis_of(config)
     thetas = setup.model.priors.quantiles(np.random.default_rng(1).random((2, len(setup.model.names))))
     points = list(map(setup.model.values, thetas))
     return setup, points, AllToas(setup, points[-1])
@@ -128,7 +135,7 @@ class OneNormal:
 
 def test_the_draws_have_the_conditional_mean_and_covariance(case):
     setup, (_, values), dense = case
-    pulsars = ExactPulsars(setup.model, reduced_pulsars(setup), arranged_pulsars(setup))
+    pulsars = exact_pulsars(setup)
 
     def draw(rng):
         return np.concatenate([part for own in draw_coefficients(pulsars, values, rng) for part in own])
@@ -147,7 +154,8 @@ def probed(setup, points):
     frequencies = np.arange(1, 5) / (max(source.toas[-1] for source in setup.sources) - start)
     draws = [Roots(setup.model, values) for values in points]
     found = [probe(setup.sources, draws, frequencies, a) for a in range(3)]
-    waves = [sines_and_cosines(source.load().toas - start, frequencies) for source in setup.sources]
+    pulsars = [source.load() for source in setup.sources]
+    waves = [sines_and_cosines(p.toas - start, frequencies) * p.is_toa[:, None] for p in pulsars]
     return found, waves, frequencies
 
 
@@ -161,7 +169,7 @@ def test_the_whitened_residuals_are_those_of_the_whole_covariance(case):
         assert {stretch.dispersive for stretch in own.stretches} == {False, True}
         for (first, last, dispersive), sd in zip(own.stretches, own.offsets[1], strict=True):
             box = (own.times >= first) * (own.times <= last) * chromatic_scale(own.radio, 2.0 * dispersive)
-            box = box[np.argsort(own.order)]
+            box = (box * own.is_toa)[np.argsort(own.order)]
             assert sd == pytest.approx(box @ pulled / np.sqrt(box @ inverse @ box), abs=1e-5)
         errors = np.sqrt(np.diag(information := sinusoids.T @ inverse @ sinusoids))
         np.testing.assert_allclose((own.waves[1].projections - pulled @ sinusoids) / errors, 0, atol=1e-5)

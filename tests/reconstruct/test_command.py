@@ -127,3 +127,16 @@ def test_one_pulsar_with_linearised_white_noise_has_no_correlations_to_test(tmp_
     assert list(found.checks) == ["residuals", "power"] and found.fits
     assert len(found.check().axes) == 2
     pyplot.close("all")
+
+
+def test_a_binary_is_subtracted_and_drawn(tmp_path, undrawn):
+    wave = {"log10_h": -13, "log10_fgw": -7.8, "log10_Mc": 8, "pulsar_term": "off"}
+    wave |= {"costheta": 0.3, "phi": 1, "cosinc": 0.5, "psi": 1, "phase0": 2}
+    shared = {"spectrum": "fourier", "gwb": FEW | {"log10_A": -14.5, "gamma": 4}, "red_noise": "off"}
+    model = shared | {"binaries": {"cw": wave | {"log10_h": [-14, -12]}}}
+    config = tiny(shared | {"binaries": {"cw": wave}}, model=model, sampler=BRIEF)
+    found = abcmc.reconstruct(abcmc.sample(config, tmp_path), draws=20)
+    sizes = max((own["cw"] for own in found.summary["signals"].values()), key=lambda size: size["rms"])
+    assert found.fits and sizes["rms"] > 1e-7 > 3 * sizes["sd"]
+    assert any("cw" in text.get_text() for axes in found.overview().axes for text in axes.texts)
+    pyplot.close("all")

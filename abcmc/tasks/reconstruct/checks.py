@@ -58,7 +58,8 @@ def residual_tests(pulsar: str, probed: Probed) -> Iterator[Found]:
 
     def stretch(row: int) -> tuple[float, str]:
         first, last, dispersive = probed.stretches[row]
-        dates = f"MJD {first / DAY:.0f} to {last / DAY:.0f}" + ", as a change of DM" * dispersive
+        dates = "MJD " + " to ".join(dict.fromkeys(f"{time // DAY:.0f}" for time in (first, last)))
+        dates += ", as a change of DM" * dispersive
         return (first + last) / 2 / DAY, f"the furthest stretch of time, {dates},"
 
     yield from _furthest(OUTLIER, pulsar, probed.toas[good], toa)

@@ -55,7 +55,7 @@ def overview(found: Reconstructed, file: DrawsFile, stem: Path | None) -> Figure
         for group in groups
         for pulsar, name, _ in group[:most]
     ]
-    what = f"The common process{'es' * (len(common) > 1)}" if common else "The pulsars' own signals"
+    what = f"The common signal{'s' * (len(common) > 1)}" if common else "The pulsars' own signals"
     if len(strips) < sum(map(len, groups)):
         what += ", where best measured"
     if not strips:
@@ -217,4 +217,13 @@ def _legend(axes: Any) -> None:
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
     axes.set_ylim(scale.inverted().transform(np.array([low, high + 0.2 * (high - low)])))
-    axes.legend(loc="upper center", ncols=3, fontsize=8, frameon=True, edgecolor="none", framealpha=1)
+    axes.legend(
+        loc="upper center",
+        ncols=4,
+        fontsize=8,
+        columnspacing=1,
+        handlelength=1.4,
+        frameon=True,
+        edgecolor="none",
+        framealpha=1,
+    )

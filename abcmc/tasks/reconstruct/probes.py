@@ -123,7 +123,8 @@ def probe(sources: Sequence[Source], draws: Sequence[Roots], frequencies: Array,
     waves: list[Waves | None] = [None] * len(draws)
     weighted, fixed = None, None
     for number, roots in enumerate(draws):
-        moments = pulsar.moments(roots.values, None if varying else weighted)
+        delay = model.shared_delay(a, toas.times, roots.values) * is_toa
+        moments = pulsar.moments(roots.values, None if varying else weighted, delay)
         try:
             whitening, own = pulsar.whitening(moments), roots.of(a)
             reduced, weighted = whitening.reduced, moments.weighted

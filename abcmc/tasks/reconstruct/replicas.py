@@ -72,6 +72,8 @@ class Replicator:
         own = sizes * vectors * np.sqrt(np.maximum(powers, 0.0))[:, None]
         expected = np.sum(sizes**2, axis=0).reshape(-1, 2).sum(axis=1)
         weights, flat, angles = self._weights(information)
+        binned, patterns = np.hsplit(weights, [len(angles)])
+        own_power = sizes[:, :, 0] ** 2 @ np.repeat(self.spectrum, 2)
         power, correlations = [], []
         for done in (None, *range(0, self.count, AT_ONCE)):
             if done is None:
@@ -85,7 +87,11 @@ class Replicator:
             scaled = sets * np.sqrt(np.repeat(self.spectrum, 2))
             products = (scaled @ scaled.swapaxes(1, 2))[:, self.sky.first, self.sky.second]
             monopole = ratio(np.sum(sets.sum(axis=1) ** 2 - squares, axis=1) / 2, flat)
-            correlations.append(np.column_stack([products @ weights, monopole]))
+            # For the patterns each pulsar is scaled to the model's power. A loud replica then no longer passes for a
+            # correlated one, which would hide a real excess.
+            gains = np.sqrt(np.nan_to_num(ratio(own_power, np.einsum("sai,sai->sa", scaled, scaled))))
+            even = products * gains[:, self.sky.first] * gains[:, self.sky.second]
+            correlations.append(np.column_stack([products @ binned, even @ patterns, monopole]))
         return Measured(np.vstack(power), np.vstack(correlations), angles)
 
     def _weights(self, information: Array) -> tuple[Array, float, Array]:

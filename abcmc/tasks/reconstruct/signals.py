@@ -34,7 +34,7 @@ class Signal:
 
     Attributes:
         name: As in its parameters, such as "gw", "red_noise" or "dm_gp"; or "achromatic sum".
-        kind: "common", "noise", "event" or "sum".
+        kind: "common", "noise", "sum", "event", or "shared" for a delay that the array shares, such as a binary's.
         unit: "s", or "cm^-3" for the variation of the solar wind.
         mjd: The times (times,).
         draws: From the posterior (draws, times). A row is the same joint draw in every signal of every pulsar.
@@ -113,10 +113,19 @@ class PulsarDraws:
             yield Signal(name, kind, unit, *self._summed([(process, coefficients)]))
         if len(parts := [pair for pair in self.processes if pair[0].achromatic]) > 1:
             yield Signal(SUM, "sum", SECONDS, *self._summed(parts))
-        times = np.linspace(self.toas[0], self.toas[-1], MOST_TIMES)
+        for shared in self.model.shared:
+            times = self._times(shared.highest_frequency)
+            delays = [shared.delay(self.a, times, row) for row in self.values]
+            yield Signal(shared.name, "shared", SECONDS, times / DAY, np.array(delays))
+        times = self._times(np.inf)
         for event in own.events:
             delays = [event.course(times, np.full(len(times), DM_REFERENCE_MHZ), row) for row in self.values]
             yield Signal(own_name(event.name), "event", SECONDS, times / DAY, np.array(delays))
+
+    def _times(self, frequency: float) -> Array:
+        """Enough to follow a signal up to this frequency, in Hz."""
+        count = np.clip(TIMES_PER_CYCLE * np.ptp(self.toas) * frequency, FEWEST_TIMES, MOST_TIMES)
+        return np.linspace(self.toas[0], self.toas[-1], round(count))
 
     def _summed(self, parts: Sequence[tuple[Process, Array]]) -> tuple[Array, Array]:
         spectrum = self.model.spectrum
@@ -126,9 +135,7 @@ class PulsarDraws:
                 np.sum([coefficients.T for _, coefficients in parts], axis=0),
             )
         else:
-            cycles = np.ptp(self.toas) * max(process.frequencies[-1] for process, _ in parts)
-            count = int(np.clip(round(TIMES_PER_CYCLE * cycles), FEWEST_TIMES, MOST_TIMES))
-            times = np.linspace(self.toas[0], self.toas[-1], count)
+            times = self._times(max(process.frequencies[-1] for process, _ in parts))
             series = np.sum(
                 [spectrum.basis(self.a, times, own.frequencies) @ c.T for own, c in parts], axis=0
             )
@@ -157,7 +164,7 @@ def write_draws(
                 entry["quantiles"] = bands = signal.quantile(BANDS)
                 rms, sd = np.sqrt([np.mean(bands[2] ** 2), signal.draws.var(axis=0).mean()])
                 sizes[name][signal.name] = Size(
-                    common=signal.kind == "common", unit=signal.unit, rms=rms, sd=sd
+                    common=signal.kind in ("common", "shared"), unit=signal.unit, rms=rms, sd=sd
                 )
                 if number < len(own.processes) and isinstance(model.spectrum, Fourier):
                     process, entry["coefficients"] = own.processes[number]

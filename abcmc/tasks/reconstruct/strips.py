@@ -12,7 +12,7 @@ from abcmc.conventions import Array
 from abcmc.plots.style import ALERT, COLOURS, literal
 from abcmc.tasks.reconstruct.signals import SECONDS, Curves, Whitened
 
-KINDS = {"common": COLOURS[0], "noise": COLOURS[2], "sum": "0.3", "event": COLOURS[3]}
+KINDS = {"common": COLOURS[0], "noise": COLOURS[2], "sum": "0.3", "event": COLOURS[3], "shared": COLOURS[4]}
 # Of a panel's height, from its foot. Its title is above them.
 BOTTOM, TOP = 0.06, 0.78
 SHADES = 0.2, 0.45

@@ -24,6 +24,7 @@ from abcmc.progress import Report, silent
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.setup.definition import Setup
 from abcmc.setup.reduction import arranged_pulsars, reduced_pulsars
+from abcmc.setup.shared import shared_solver
 from abcmc.solvers.coefficients import ExactPulsars, draw_coefficients
 from abcmc.store.stored import FORMAT
 from abcmc.tasks.reconstruct import checks, costs
@@ -106,14 +107,13 @@ def draw_signals(
 ) -> tuple[Array, list[PulsarDraws]]:
     """The parameters (draws, parameters) that were used, of a chain (steps, walkers, parameters), and each pulsar's
     coefficients at those."""
-    setup = setup.without_loss()
-    model, reduced = setup.model, reduced_pulsars(setup)
-    count = draws or costs.signal_draws(model, reduced)
+    model, pulsars = setup.model, exact_pulsars(setup)
+    count = draws or costs.signal_draws(model, pulsars.reduced)
     thetas = _repeated(spread_evenly(chain, count), count)
     setup.workspace.memory.require(
         costs.held_numbers(model, count), "these draws", "Ask for fewer with --draws."
     )
-    task = partial(_draw, ExactPulsars(model, reduced, arranged_pulsars(setup)))
+    task = partial(_draw, pulsars)
     seeded = list(zip(thetas, np.random.SeedSequence([seed, SIGNALS]).spawn(count), strict=True))
     found = list(setup.workspace.spread("Drawing the signals", task, seeded, costs.draw_numbers(model)))
     thetas = thetas[_usable([own is not None for own in found])]
@@ -122,6 +122,14 @@ def draw_signals(
         PulsarDraws(model, a, source.toas, values, list(map(np.array, zip(*own, strict=True))))
         for a, (source, own) in enumerate(zip(setup.sources, by_pulsar, strict=True))
     ]
+
+
+def exact_pulsars(setup: Setup) -> ExactPulsars:
+    if setup.model.shared:
+        solver = shared_solver(setup)
+        return ExactPulsars(setup.model, solver.pulsars, {}, solver)
+    setup = setup.without_loss()
+    return ExactPulsars(setup.model, reduced_pulsars(setup), arranged_pulsars(setup))
 
 
 def _repeated(thetas: Array, count: int) -> Array:
