@@ -134,7 +134,7 @@ def test_a_binary_is_subtracted_and_drawn(tmp_path, undrawn):
     wave |= {"costheta": 0.3, "phi": 1, "cosinc": 0.5, "psi": 1, "phase0": 2}
     shared = {"spectrum": "fourier", "gwb": FEW | {"log10_A": -14.5, "gamma": 4}, "red_noise": "off"}
     model = shared | {"binaries": {"cw": wave | {"log10_h": [-14, -12]}}}
-    config = tiny(shared | {"binaries": {"cw": wave}}, model=model, sampler=BRIEF)
+    config = tiny(shared | {"binaries": {"cw": wave}}, model=model)
     found = abcmc.reconstruct(abcmc.sample(config, tmp_path), draws=20)
     sizes = max((own["cw"] for own in found.summary["signals"].values()), key=lambda size: size["rms"])
     assert found.fits and sizes["rms"] > 1e-7 > 3 * sizes["sd"]
