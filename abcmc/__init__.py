@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         Reconstruction,
         Run,
     )
+    from abcmc.api.search import BinarySearch  # noqa: F401
     from abcmc.data.in_memory import Pulsar  # noqa: F401
     from abcmc.signals.parameter import Parameter  # noqa: F401
     from abcmc.tasks.likelihood import Likelihood  # noqa: F401
@@ -35,7 +36,7 @@ _HOMES = {
     "api.calls": (
         *("sample", "check", "verify", "open_run", "summary", "read_pulsars", "simulate", "load_likelihood"),
         *("noise", "correlations", "reconstruct", "analyse", "compare", "sweep", "fidelity"),
-        *("Written", "init", "convert", "plot", "export"),
+        *("binaries", "Written", "init", "convert", "plot", "export"),
     ),
     "api.comparisons": ("evidence", "rank", "dropout"),
     "api.compared": ("Dropout", "Ranking"),
@@ -50,6 +51,7 @@ _HOMES = {
         "Run",
     ),
     "tasks.reconstruct.signals": ("Signal",),
+    "api.search": ("BinarySearch",),
     "data.in_memory": ("Pulsar",),
     "signals.parameter": ("Parameter",),
     "tasks.likelihood": ("Likelihood",),

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         Reconstruction,
         Run,
     )
+    from abcmc.api.search import BinarySearch
     from abcmc.data.in_memory import Pulsar
     from abcmc.data.pulsar import Source
     from abcmc.posterior import run as posterior
@@ -134,20 +135,21 @@ def open_run(path: RunOrPath) -> Run:
 
 def summary(
     path: RunOrPath,
-) -> Run | Noise | Evidence | Ranking | Dropout | Analysis | Correlations | Reconstruction:
+) -> Run | Noise | Evidence | Ranking | Dropout | Analysis | Correlations | Reconstruction | BinarySearch:
     """Open any stored result. Printed, it is what `abcmc summary` shows.
 
     Args:
-        path: The folder of `sample`, `noise`, `evidence`, `rank` or `analyse`, or the output of `correlations`,
-            `dropout` or `reconstruct`.
+        path: The folder of `sample`, `noise`, `evidence`, `rank`, `binaries` or `analyse`, or the output of
+            `correlations`, `dropout` or `reconstruct`.
 
     Returns:
         What the call that made the folder returned, as it is now.
     """
     from abcmc.api.compared import compared_in
     from abcmc.api.results import stored_in
+    from abcmc.api.search import search_in
 
-    return stored_in(folder := folder_of(path)) or compared_in(folder) or open_run(path)
+    return stored_in(folder := folder_of(path)) or compared_in(folder) or search_in(folder) or open_run(path)
 
 
 def read_pulsars(
@@ -249,6 +251,40 @@ def noise(
     from abcmc.tasks.noise import task
 
     return Noise(job.folder, task.noise(job))
+
+
+@collective
+def binaries(
+    config: Config,
+    output: PathLike | None = None,
+    *,
+    error: float = 0.1,
+    limits: bool = True,
+    pulsars: Pulsars = None,
+    noise: NoiseValues = None,
+    resume: bool = False,
+    force: bool = False,
+) -> BinarySearch:
+    """Search for the config's one binary, and set upper limits on its strain, as `abcmc binaries` does.
+
+    Args:
+        config: The path of a YAML file, or a mapping of the same form. It has one entry in `model.binaries`.
+        output: The folder. By default `runs/<config name>-binaries`, or for a mapping a temporary one.
+        error: The standard error that ln of the Bayes factor is to reach, or 3% of it if that is more.
+        limits: Whether to find the upper limits, which take about as long as all the rest.
+        pulsars: In place of the config's files or simulation: a list of `Pulsar`, or of enterprise's or discovery's.
+        noise: In place of `data.noise`: a file, a folder, a mapping by enterprise's keys, or a `Noise`.
+        resume: Go on with the work in the folder, if there is any.
+        force: Replace the work in the folder.
+
+    Returns:
+        The search, also if it stopped at a limit: see `converged`.
+    """
+    job = job_of(config, output_folder(config, output, "-binaries"), pulsars, noise, resume, force)
+    from abcmc.api.search import BinarySearch
+    from abcmc.tasks.binaries.task import search
+
+    return BinarySearch(job.folder, search(job, error, limits))
 
 
 @collective

@@ -365,6 +365,22 @@ def dropout(
 
 
 @command
+def binaries(
+    config: Config,
+    output: Results = None,
+    error: Annotated[float, Option(metavar="SD", help="Stop when ln BF has this error, or 3% of it.")] = 0.1,
+    limits: Annotated[bool, Option(help="Find the upper limits on the strain.")] = True,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    force: Force = False,
+    verbose: Verbose = False,
+) -> None:
+    """Search for one black-hole binary, and set upper limits on its strain."""
+    call = partial(abcmc.binaries, Overridden(config, overrides), output, error=error, limits=limits)
+    perform(lambda: call(resume=resume, force=force), config, verbose, RESUME)
+
+
+@command
 def convert(
     pars: Annotated[
         list[Path],

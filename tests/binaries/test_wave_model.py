@@ -193,3 +193,12 @@ def test_no_command_ignores_a_binary(tmp_path, command):
     config = write_config(tmp_path / "a.yaml", with_binary({}, model={"gwb": {"log10_A": [-18, -11]}}))
     name, *options = command.split()
     assert "model.binaries.cw: " in refused(name, config, "-o", tmp_path / "out", *options)
+
+
+def test_no_comparison_ignores_a_binary(tmp_path, short_pilot):
+    free = {"gwb": {"log10_A": [-18, -11]}}
+    plain, wave = (
+        write_config(tmp_path / f"{own}.yaml", with_binary(own, model=free)) for own in ("off", "on")
+    )
+    for arguments in (("rank", plain, wave), ("evidence", plain, "--against", wave)):
+        assert "model.binaries.cw: " in refused(*arguments, "-o", tmp_path / arguments[0])

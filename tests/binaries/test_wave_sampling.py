@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from quadrature import assert_same_moments, mean_of, misses, quadrature
-from support import analysis_of, assert_same_chain, merged, sample_undrawn
+from support import analysis_of, assert_same_chain, merged, refused, sample_undrawn
 from waves import BURST, SOURCE, with_binary
 
 import abcmc
@@ -78,6 +78,8 @@ def test_a_resumed_run_is_the_run_that_was_stopped(tmp_path):
     abcmc.sample(config, tmp_path / "whole")
     abcmc.sample(merged(config, {"sampler": {"max_steps": 21}}), tmp_path / "parts")
     abcmc.sample(config, tmp_path / "parts", resume=True)
+    for command in ("correlations", "dropout", "reconstruct"):
+        assert "model.binaries.cw: " in refused(command, tmp_path / "whole")
     assert_same_chain(tmp_path / "whole", tmp_path / "parts")
 
 

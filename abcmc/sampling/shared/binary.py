@@ -19,7 +19,8 @@ from abcmc.solvers.shared.products import Products, filter_products
 from abcmc.solvers.shared.series import Series, Waves, pulsar_filters, strengths
 
 # Of the moves, the shares that work the filters out again: for the source, and for each pulsar's distance.
-SOURCE_SHARE, DISTANCE_SHARE = 0.17, 0.03
+SOURCE_SHARE, DISTANCE_SHARE = 0.3, 0.07
+FOLLOWING = 0.7  # the share of the former in which the distances follow the source
 # A phase is summed over as many of these points as its peak needs. They start from its present value, so a peak
 # that is too narrow for all of them slows the chain, but does not bias it.
 POINTS = 512
@@ -155,6 +156,7 @@ def walk(
     for a in range(len(own)):
         _filter(target, products, a, source, own[a, 1], room, filters[a])
     point, height = shifted(target, source, 1.0), _height(target, filters, source, turns, -np.inf, weights)
+    shares, p_dists = _measured_shares(target, products, space, room, spare, rng), np.empty(len(own))
     for _ in range(moves):
         chance = rng.random()
         if chance < DISTANCE_SHARE:
@@ -168,8 +170,12 @@ def walk(
         values, again = shifted(target, new, -1.0), False
         for i in range(FREQUENCY, SKY + 2):
             again |= new[i] != point[i]
+        if again:
+            ratio += _follow(target, source, values, shares, own, p_dists, rng.random() < FOLLOWING)
+            if ratio == -np.inf:
+                continue
         for a in range(len(own) * again):
-            _filter(target, products, a, values, own[a, 1], room, spare[a])
+            _filter(target, products, a, values, p_dists[a], room, spare[a])
         least = height - ratio - rng.standard_exponential()
         proposed = _height(target, spare if again else filters, values, turns, least, weights)
         if proposed > least:
@@ -178,10 +184,68 @@ def walk(
                 source[i] = values[i]
             if again:
                 filters, spare = spare, filters
+                for a in range(len(own)):
+                    own[a, 1] = p_dists[a]
     strength = strengths(target.waves, source)
     for a in range(len(own) * target.free_phases):
         own[a, 0] = 0.5 * np.angle(_drawn_turn(filters[a], strength, turns[a], weights, rng))
     return height
+
+
+@compiled(error_model="numpy")
+def _measured_shares(
+    target: Target, products: Products, space: Space, room: Array, spare: Array, rng: np.random.Generator
+) -> Array:
+    """How much of the precision of each pulsar's distance comes from the frequency of its term, and not the prior.
+
+    It is a rough figure for some landmark. One for the present point would make the moves irreversible.
+    """
+    waves, shares = target.waves, np.zeros(len(spare))
+    if not (waves.pulsar_term and len(space.landmarks)):
+        return shares
+    source = space.landmarks[int(rng.random() * len(space.landmarks))]
+    lifetime, strength = binary.time_to_merger(source[1], source[2]), strengths(waves, source)
+    for a in range(len(shares) * (lifetime > target.last)):
+        value, error, own = waves.distances[a, 0], waves.distances[a, 1], spare[a]
+        _filter(target, products, a, source, 0.0, room, own)
+        behind = binary.antenna(waves.positions[a], source[SKY], source[SKY + 1])[2]
+        age = (
+            binary.kiloparsecs(value, error, waves.distances[a, 2], 0.0)
+            * binary.KILOPARSEC
+            * behind
+            / lifetime
+        )
+        # The rms phase over the span, for a change of one error in the distance.
+        phase = 10.0 ** source[1] * target.series.halves[a] * age * (1 + age) ** -1.375 * error / value
+        heard = _size(strength[0] * own[5, 0] + strength[1] * own[5, 1]) ** 2 * (own[2, 2] + own[3, 3]) / 2
+        if target.distance_priors[a, 1] > target.distance_priors[a, 0] and heard > 0:
+            shares[a] = 1 - 1 / (1 + heard * phase**2)
+    return shares
+
+
+@compiled(error_model="numpy")
+def _follow(
+    target: Target, old: Array, new: Array, shares: Array, own: Array, p_dists: Array, follow: bool
+) -> float:
+    """The p_dists that make up for these shares of the change in each pulsar term's age, over the time to merger.
+
+    Gives ln of their priors' ratio and of the Jacobian.
+    """
+    waves, ratio = target.waves, 0.0
+    slower = binary.time_to_merger(new[1], new[2]) / binary.time_to_merger(old[1], old[2])
+    for a in range(len(own)):
+        p_dists[a], prior = own[a, 1], target.distance_priors[a]
+        if follow and shares[a] > 0.05:
+            before = binary.antenna(waves.positions[a], old[SKY], old[SKY + 1])[2]
+            after = binary.antenna(waves.positions[a], new[SKY], new[SKY + 1])[2]
+            sign = -1.0 if waves.distances[a, 2] else 1.0  # a parallax goes the other way
+            stretch = sign * shares[a] * np.log(slower * before / after)
+            zero = -sign * waves.distances[a, 0] / waves.distances[a, 1]
+            p_dists[a] = zero + (own[a, 1] - zero) * np.exp(stretch)
+            if not prior[0] <= p_dists[a] <= prior[1]:
+                return -np.inf
+            ratio += stretch + _log_prior(prior, p_dists[a]) - _log_prior(prior, own[a, 1])
+    return ratio
 
 
 @compiled()

@@ -18,7 +18,7 @@ from abcmc.solvers.shared.products import Gain
 from abcmc.solvers.shared.solver import SharedDelays
 
 # In a step, the lengths of a binary's runs of moves. Short ones pass where the correlations matter much.
-RUNS = (40, 40, 10) * 3
+RUNS = (70, 70, 15) * 3
 PLAIN_PROPOSALS = 10  # in a step, for each parameter of a user's delay
 
 
@@ -75,17 +75,11 @@ class BinaryMoves(DelayMoves):
     def __init__(self, solver: SharedDelays, binary: Binary) -> None:
         model, series = solver.model, solver.series
         start, end = np.min(series.middles - series.halves), np.max(series.middles + series.halves)
-        priors, self.span, self._own_slots = (
-            prior_rows(model, binary.slots),
-            float(end - start),
-            binary.own_slots,
-        )
+        priors, self.span = prior_rows(model, binary.slots), float(end - start)
         distances, self._phases = np.zeros((len(binary.own_slots), 5)), (0.0, 0.0)
         if binary.pulsar_term:
-            distances, self._phases = (
-                prior_rows(model, binary.own_slots[:, 1]),
-                model.slot_range(binary.own_slots[0, 0]),
-            )
+            distances = prior_rows(model, binary.own_slots[:, 1])
+            self._phases = model.slot_range(binary.own_slots[0, 0])
         # The phase is best measured in the middle of the data, and there it does not go with the frequency.
         whole = abs(priors[PHASE, 1] - priors[PHASE, 0] - 2 * np.pi) < 0.01
         middle = float(np.average(series.middles, weights=series.halves**2) - binary.epoch) * whole
@@ -115,7 +109,7 @@ class BinaryMoves(DelayMoves):
         self, target: Target, space: Space, values: Array, gain: Gain, moves: int, rng: np.random.Generator
     ) -> tuple[Array, float]:
         """The values after some moves without the correlations, and ln of the density there."""
-        new, source, slots = values.copy(), values[self.delay.slots], self._own_slots
+        new, source, slots = values.copy(), values[self.delay.slots], self.delay.own_slots
         own = values[slots] if slots.size else np.zeros((len(slots), 2))
         height = walk(target, gain.products, space, source, own, moves, rng)
         if target.free_phases:

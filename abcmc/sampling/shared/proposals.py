@@ -45,11 +45,11 @@ def propose(space: Space, point: Array, anything: bool, rng: np.random.Generator
     Without `anything`, the frequency, the chirp mass and the sky stay as they are.
     """
     new, kind, count = point.copy(), rng.random(), len(space.landmarks)
-    if anything and kind < 0.4:
+    if anything and kind < 0.3:
         if not _jump(space, new, rng):
             return new, -np.inf
         return new, np.log(_jump_density(space, point) / _jump_density(space, new))
-    if count > 1 and kind > 0.7:
+    if count > 1 and kind > 0.6:
         first, second = space.landmarks[int(rng.random() * count)], space.landmarks[int(rng.random() * count)]
         factor = 0.1 ** rng.random()
         for i in range(len(point)):

@@ -20,8 +20,8 @@ from abcmc.solvers.shared.products import Gain
 from abcmc.solvers.shared.solver import SharedDelays
 
 PRIOR_DRAWS = 2000
-BAND_MOVES = 400  # of the first climb in each band of frequencies
-BEST_BANDS, CLIMBS, CLIMB_MOVES = 3, 6, 1200  # the best bands get more climbs, from other places on the sky
+BAND_MOVES = 300  # of the first climb in each band of frequencies
+BEST_BANDS, CLIMBS, CLIMB_MOVES = 3, 6, 800  # the best bands get more climbs, from other places on the sky
 MOST_BANDS, MOST_PEAKS = 300, 48
 PLAIN_CLIMBS, PLAIN_STEPS = 6, 3
 
@@ -53,7 +53,10 @@ def shared_chain(
         starts[::2, slots] = found[np.arange(len(starts[::2])) * (len(found) // 3) % len(found)][:, slots]
         for row in starts[1::2]:
             row[slots] = _quietest(solver, rng.choice(draws, 10))[slots]
-    theta, state = starts[:, model.free_slots], dict(rest.state if rest else _nothing_to_tune())
+    theta, state = (
+        starts[:, model.free_slots],
+        dict(rest.state if rest else nothing_to_tune().state() | {"adapt_from": np.array(0)}),
+    )
     if rest:
         theta[:, : len(typical)] = rest.state["start"]
     slots = np.concatenate([delay.slots for delay in model.shared])
@@ -67,10 +70,11 @@ def shared_chain(
     return Chain.empty(model, walkers, state)
 
 
-def _nothing_to_tune() -> dict[str, np.ndarray]:
+def nothing_to_tune() -> Tuning:
+    """For a model in which only shared delays are free."""
     none, mixtures = np.empty(0, dtype=np.int64), unfitted(np.empty((0, 1), dtype=np.int64))
     trades = Trades(none, none.reshape(0, 1, 2), np.empty((0, 1)), np.empty(0))
-    return Tuning(mixtures, mixtures, trades).state() | {"adapt_from": np.array(0)}
+    return Tuning(mixtures, mixtures, trades)
 
 
 def _prior_draws(model: Model, rng: np.random.Generator) -> Array:

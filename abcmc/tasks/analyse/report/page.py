@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from abcmc.disk.outputs import make_folder, readable, write_text
@@ -21,15 +21,7 @@ def write_report(contents: Contents, config: str) -> None:
     made = tables(contents)
     for table in made.values():
         table.write(contents.folder / TABLES)
-    environment = Environment(
-        loader=PackageLoader("abcmc.tasks.analyse.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        finalize=_visible,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("report.html").render(
+    page = template("abcmc.tasks.analyse.report", "report.html").render(
         name=contents.folder.resolve().name,
         array=array_sentence(contents),
         record=contents.record,
@@ -46,6 +38,18 @@ def write_report(contents: Contents, config: str) -> None:
         versions=_versions(contents),
     )
     write_text(contents.folder / REPORT, page)
+
+
+def template(package: str, name: str) -> Template:
+    """One of a package's own. It can include the style of this report."""
+    return Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("abcmc.tasks.analyse.report")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    ).get_template(name)
 
 
 def _visible(value: Any) -> Any:

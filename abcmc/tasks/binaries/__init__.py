@@ -1,0 +1,1 @@
+"""`abcmc binaries`: the search for one binary."""

@@ -1,0 +1,122 @@
+"""`abcmc binaries`: the Bayes factor and the limits against quadrature, the doubts, and its folder."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from quadrature import quadrature
+from scipy.special import logsumexp
+from support import analysis_of, cli, merged, refused, write_config, write_pulsars
+from waves import SOURCE, with_binary
+
+import abcmc
+from abcmc.config import load_settings
+from abcmc.conventions import YEAR
+from abcmc.setup.shared import shared_solver
+from abcmc.simulation import simulate
+from abcmc.tasks.binaries.candidate import find_candidate
+from abcmc.tasks.binaries.work import Work
+
+pytestmark = pytest.mark.usefixtures("short_pilot", "undrawn_runs", "blank_figures")
+
+EARTH = SOURCE | {"pulsar_term": "off"}
+
+
+@pytest.mark.parametrize(
+    ("free", "log10_h"),
+    [({"log10_h": [-16, -13]}, -17), ({"log10_h": [-16, -13]}, -13.4), ({"log10_dist": [1, 4]}, -14)],
+)
+def test_the_bayes_factor_is_that_of_quadrature(free, log10_h):
+    config = with_binary(EARTH | free, EARTH | {"log10_h": log10_h}, sampler={"max_steps": 60, "ess": 30})
+    search, solver = abcmc.binaries(config, error=0.3, limits=False), shared_solver(analysis_of(config))
+    none = solver.without(solver.rest.template)
+    assert search.ln_bayes_factor == pytest.approx(
+        logsumexp(quadrature(solver, 300)[1]) - none, abs=4 * search.error
+    )
+    assert (len(search.summary["rungs"]) > 2) == (search.ln_bayes_factor > 5)
+    assert ("show no binary" in search.findings[0]) == (log10_h == -17)
+
+
+def test_a_limit_is_that_of_quadrature_with_a_prior_uniform_in_the_strain():
+    search = abcmc.binaries(with_binary(EARTH, sampler={"max_steps": 30, "ess": 400}), error=1)
+    flat = with_binary(EARTH | {"log10_h": {"uniform_amplitude": [-18, -13]}})
+    solver, strains = shared_solver(analysis_of(flat)), np.linspace(1e-17, 1e-13, 1000)
+    gain = solver.gain(solver.model.template)
+    heights = np.exp([gain(solver.all_coefficients(solver.model.values(np.log10([h])))) for h in strains])
+    (limit,) = search.limits
+    assert limit.strain == pytest.approx(
+        np.interp(0.95, np.cumsum(heights) / heights.sum(), strains), abs=4 * limit.error
+    )
+    assert limit.error < 0.1 * limit.strain
+    # D = 2 (G M)^(5/3) (π f)^(2/3) / (c⁴ h), in SI units
+    metres = 2 * 1.3271244e29 ** (5 / 3) * (np.pi * 10**-7.8) ** (2 / 3) / (299792458.0**4 * limit.strain)
+    assert limit.distance == pytest.approx(metres / 3.0856776e22)
+    assert search.sky_limits == []
+
+
+def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("abcmc.tasks.binaries.work.RINGS", 2)
+    monkeypatch.setattr("abcmc.tasks.binaries.work.SECTORS", 2)
+    config = with_binary({"log10_fgw": [-8.1, -8]}, sampler={"max_steps": 30, "ess": 10})
+    whole, find = abcmc.binaries(config, tmp_path / "whole", error=1), Work._find
+
+    def interrupted(*arguments):
+        yield next(find(*arguments))
+        raise KeyboardInterrupt
+
+    arguments = "binaries", write_config(tmp_path / "a.yaml", config), "-o", tmp_path / "parts", "--error", 1
+    with monkeypatch.context() as patch:
+        patch.setattr(Work, "_find", interrupted)
+        assert cli(*arguments).status == 130
+    assert "NOT CONVERGED" in cli("summary", tmp_path / "parts").out
+    assert "already holds a search" in refused(*arguments)
+    assert "has changed" in refused(*arguments, "--resume", "--set", "model.binaries.cw.epoch=54000")
+    ended = cli(*arguments, "--resume")
+    assert ended.status == 3  # its posterior is cut short
+    assert "The lowest 95% upper limit" in ended.out
+    stored = json.loads((tmp_path / "parts/binaries.json").read_text())
+    for key in ("ln_bayes_factor", "error", "parameters", "limits", "sky_limits"):
+        assert stored[key] == whole.summary[key]
+    assert (len(whole.limits), len(whole.sky_limits), whole.status) == (2, 4, "step limit")
+    assert whole.report.read_text().count("<img") == 3
+    assert all(figure.axes for figure in (whole.sky(), whole.limit_curve(), whole.limit_map()))
+    pyplot.close("all")
+
+
+def candidate_in(folder, frequency, change=lambda pulsar: pulsar, **source):
+    """For a loud binary, whose posterior is its true value."""
+    binary = EARTH | {"log10_h": -12.5, "log10_fgw": float(np.log10(frequency)), "log10_Mc": 7} | source
+    config = with_binary(binary | {"log10_h": [-18, -11]}, binary, {"pulsars": 8, "toas": 120})
+    first, *others = simulate(load_settings(config).data.simulate)
+    write_pulsars(folder, [change(first), *others])
+    solver = shared_solver(
+        analysis_of(merged(config, {"data": {"simulate": None, "files": folder / "*.feather"}}))
+    )
+    return first.name, find_candidate(solver, np.full((1, 1), -12.5), np.array([[100.0, 100.0, 0.0]]))
+
+
+def test_a_candidate_is_doubted_only_with_cause(tmp_path):
+    def with_orbit(pulsar):
+        phases = 2 * np.pi * 5e-8 * pulsar.toas
+        return replace(
+            pulsar, design_matrix=np.column_stack([pulsar.design_matrix, np.sin(phases), np.cos(phases)])
+        )
+
+    def precise(pulsar):
+        return replace(pulsar, errors=pulsar.errors / 30)
+
+    assert candidate_in(tmp_path / "a", 5e-8)[1].doubts == []
+    name, found = candidate_in(tmp_path / "b", 5e-8, with_orbit)
+    assert [doubt.partition(",")[0] for doubt in found.doubts] == [
+        f"It lies at an orbital frequency of {name}"
+    ]
+    assert any("at 1/yr" in doubt for doubt in candidate_in(tmp_path / "c", 1.05 / YEAR)[1].doubts)
+    name, found = candidate_in(tmp_path / "d", 5e-8, precise)
+    assert f"It rests on one pulsar: {name}" in found.doubts[0]
+
+
+def test_the_search_is_for_one_binary(tmp_path):
+    config = write_config(tmp_path / "a.yaml", with_binary("off"))
+    assert "binaries: {cw: on}" in refused("binaries", config, "-o", tmp_path / "out")
