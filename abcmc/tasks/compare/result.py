@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -10,7 +11,7 @@ from typing import Any
 from abcmc.config import differences, model_of
 from abcmc.errors import InputError
 from abcmc.model.remarks import some
-from abcmc.posterior.captions import data_differences, labels_of
+from abcmc.posterior.captions import data_differences, labels_of, names_processes
 from abcmc.posterior.caveats import inexactness
 from abcmc.posterior.cuts import CUT_OFF, listed
 from abcmc.posterior.draws import Posterior
@@ -44,8 +45,12 @@ class Comparison:
 
     @property
     def spectra(self) -> dict[str, list[Bin]]:
-        """The bins of the runs that have a free spectrum."""
-        return {label: run.stored.bins for label, run in self.runs.items() if run.stored.spectrum}
+        """The bins of each free spectrum, by its run's label and, unless all runs have only `gwb`, its process."""
+        named, found = any(names_processes(run.stored) for run in self.runs.values()), defaultdict(list)
+        for label, run in self.runs.items():
+            for entry in run.stored.spectrum:
+                found[label + f": {run.stored.roles[entry.parameter].signal}" * named].append(entry)
+        return dict(found)
 
     def rows(self) -> list[dict[str, Any]]:
         return [self._row(label, run) for label, run in self.runs.items()]
