@@ -109,6 +109,15 @@ def test_it_goes_on_and_is_drawn_exported_and_compared(
     assert abcmc.compare([free, folder]).text().count("sky_orf_b_1_0 ") == 2
 
 
+def test_a_comparison_says_whose_each_free_spectrum_is(tmp_path, short_pilot, undrawn_runs):
+    bins = {"shape": "free", "frequencies": 1}
+    model = {"gwb": bins, "common": {"clock": bins | {"correlation": "monopole"}}}
+    run = abcmc.sample(config(model, sampler={"max_steps": 4}), tmp_path / "a")
+    text = abcmc.compare([run, shutil.copytree(run.path, tmp_path / "b")]).text()
+    assert all(f"log10 rho, {label}" in text for label in ("a: gw", "a: clock", "b: clock"))
+    assert "(gw, clock)" in refused("export", run.path, "--format", "ceffyl", "-o", tmp_path / "out")
+
+
 def test_a_crowded_corner_plot_leaves_the_correlations_to_their_figures(free):
     names = list(free.samples)
     assert few_of(names, free.stored) == names

@@ -107,8 +107,8 @@ def _pattern(run: Run, signal: str) -> str:
         return ""
     names = [name for name in free.parameters if name in run.samples]
     found = Posterior.of(run, names).estimates.values()
-    idle = sum(own.kind == "unconstrained" for own in found)
-    text = f" Of its correlation's free parameters, the data leave {idle or 'none'} of {len(names)} unconstrained."
+    held = sum(own.kind != "unconstrained" for own in found)
+    text = f" Of its correlation's free parameters, the data constrain {held} of {len(names)}."
     return f"{text} {allowed_share(signal, free)}"
 
 
