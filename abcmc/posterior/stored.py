@@ -255,16 +255,6 @@ class Summary(Stored):
         return {name: role for signal in signals for name, role in signal.roles.items()}
 
     @property
-    def background(self) -> Common | None:
-        """The first common process, which is `gwb` unless that is off. A run may have none."""
-        return next(iter(self.common.values()), None)
-
-    @property
-    def amplitude(self) -> str:
-        """The name of the background's log10_A, free or fixed, or ""."""
-        return self.background.named("log10_A") if self.background else ""
-
-    @property
     def bins(self) -> list[Bin]:
         """Those of the first free spectrum."""
         first = self.process_of(self.spectrum[0].parameter).roles if self.spectrum else {}

@@ -1,5 +1,6 @@
 """What the Bayes factor and the optimal statistic say together of the correlations."""
 
+from abcmc.config.model import GWB
 from abcmc.posterior.captions import title_of
 from abcmc.posterior.caveats import LEANING, STRONG
 from abcmc.posterior.cuts import listed, split
@@ -41,11 +42,12 @@ def verdict(contents: Contents) -> str:
 def _amplitude_kind(contents: Contents) -> str:
     """Beside another common process, a limit on gwb does not say that there is no background."""
     run = contents.runs.get(BACKGROUND)
-    if run is None or len(run.stored.common) > 1:
+    if run is None or list(run.stored.common) != [GWB]:
         return ""
-    if contents.doubts(BACKGROUND) or run.stored.amplitude not in run.stored.parameters:
+    name = run.stored.common[GWB].named("log10_A")
+    if contents.doubts(BACKGROUND) or name not in run.stored.parameters:
         return ""
-    return Posterior.of(run, [run.stored.amplitude]).estimates[run.stored.amplitude].kind
+    return Posterior.of(run, [name]).estimates[name].kind
 
 
 def judged(evidence: BayesFactor | None, statistic: OptimalStatistic | None, unproven: str = UNPROVEN) -> str:
