@@ -70,10 +70,9 @@ def _only(mask: Array) -> Any:
     return selections.Selection(chosen)
 
 
-def _signals(pulsar: Any, noise: dict[str, float], array_span: float) -> Any:
+def _signals(pulsar: Any, noise: dict[str, float], background: Any) -> Any:
     span, mhz, group, wind = np.ptp(pulsar.toas), pulsar.freqs, pulsar.flags["group"], _wind(pulsar)
     by_group, uwl = selections.Selection(selections.by_backend), np.char.find(group.astype(str), "UWL") >= 0
-    common = utils.powerlaw(log10_A=_free()("gw_log10_A"), gamma=_free()("gw_gamma"))
 
     @signal_base.function
     def steady(toas: Array, n_earth: float = 0) -> Array:
@@ -88,7 +87,7 @@ def _signals(pulsar: Any, noise: dict[str, float], array_span: float) -> Any:
         gp_signals.TimingModel(use_svd=True)
         + white_signals.MeasurementNoise(parameter.Constant(), selection=by_group)
         + white_signals.TNEquadNoise(parameter.Constant(), selection=by_group)
-        + gp_signals.FourierBasisCommonGP(common, utils.hd_orf(), components=27, Tspan=array_span, name="gw")
+        + background
         + _process(pulsar, "red_noise", 240, 1.0, span)
         + _process(pulsar, "dm_gp", 60, (1400 / mhz) ** 2, span)
         + _process(pulsar, "band_noise_low", 60, mhz < 960, span)
@@ -139,12 +138,17 @@ def check(ephemeris: str) -> bool:
     config = settings_to_mapping(settings)
     config["model"]["pulsars"] = {name: config["model"]["pulsars"][name] for name in GROUPS}
     like, pulsars = abcmc.load_likelihood(config), for_enterprise(settings.data)
+    for pulsar in pulsars:
+        # enterprise takes the SVD of the columns as they are, and their sizes differ by 1e20.
+        pulsar.Mmat = pulsar.Mmat / np.linalg.norm(pulsar.Mmat, axis=0)
     noise: dict[str, float] = {}
     for name in GROUPS:
         (path,) = Path(os.environ["ABCMC_DATA"], "ppta-dr3/noiseFiles_maxlike").glob(f"{name}*.json")
         noise |= json.loads(path.read_text())
     span = float(np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars])))
-    array = signal_base.PTA([_signals(pulsar, noise, span)(pulsar) for pulsar in pulsars])
+    law = utils.powerlaw(log10_A=_free()("gw_log10_A"), gamma=_free()("gw_gamma"))
+    background = gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), components=27, Tspan=span, name="gw")
+    array = signal_base.PTA([_signals(pulsar, noise, background)(pulsar) for pulsar in pulsars])
     array.set_default_params(noise)
     assert set(array.param_names) == set(like.parameter_names)
     return agree(
