@@ -26,8 +26,11 @@ def with_common(
         f"{section}.{key_of_common(name)}", signals.common_processes()[name], spectrum, times, rng
     )
     model, _ = true_model({"common": {name: process}}, pulsars, spectrum, section)
-    truth = {name: value for name, value in model.fixed.items() if model.roles[name].common}
-    (series,) = model.draw_common(model.template, pulsars, rng).values()
+    values = model.values(model.priors.draw(rng, 1)[0])
+    truth = {
+        name: float(values[slot]) for slot, (name, role) in enumerate(model.roles.items()) if role.common
+    }
+    (series,) = model.draw_common(values, pulsars, rng).values()
     return [
         replace(p, residuals=p.residuals + own, injected={**p.injected, **truth})
         for p, own in zip(pulsars, series, strict=True)

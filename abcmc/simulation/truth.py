@@ -8,7 +8,7 @@ import numpy as np
 
 from abcmc.config import model as settings
 from abcmc.config.settings import Data
-from abcmc.config.signals import Background, Cadence, Shaped, Signal
+from abcmc.config.signals import Cadence, Shaped, Signal
 from abcmc.config.values import Prior
 from abcmc.conventions import DAY, Array
 from abcmc.data.array import source_of
@@ -59,7 +59,8 @@ def drawn(
 ) -> tuple[AnySignal, dict[str, float]]:
     """The signal with a number for each range, and its parameters by the ends of their names.
 
-    `toas` are sorted, and are those that its span and its dates refer to.
+    `toas` are sorted, and are those that its span and its dates refer to. A correlation keeps its ranges, since only
+    the model knows where it is a covariance.
     """
     count = _frequencies(key, signal, spectrum, toas)
     changes: dict[str, Any] = {"frequencies": count} if count else {}
@@ -75,9 +76,6 @@ def drawn(
         later = deepcopy(rng)
         later.standard_normal(2 * count)
         changes["index"] = truth[INDEX.name] = _number(signal.chromatic_index, toas, later)
-    if isinstance(signal, Background) and not isinstance(correlation := signal.correlation, str):
-        chosen = {p.name: _number(value, toas, rng) for p, value in correlation.parameters.items()}
-        changes["correlation"], truth = correlation.model_copy(update=chosen), truth | chosen
     return signal.model_copy(update=changes), truth
 
 
@@ -103,7 +101,7 @@ def _frequencies(key: str, signal: Signal, spectrum: Spectrum, toas: Array) -> i
 def true_model(
     signals: dict[str, Any], pulsars: Sequence[Pulsar], spectrum: Spectrum, section: str = "data.simulate"
 ) -> tuple[Model, Remarks]:
-    """`signals` are validated sections of `model`, with no ranges but those of shared delays."""
+    """`signals` are validated sections of `model`, with no ranges but those of correlations and shared delays."""
     defaults: dict[str, Any] = {"white_noise": settings.WhiteNoise(efac=1.0)}
     config = settings.Model.model_construct(**defaults | signals)
     sources = [source_of(p, "data.simulate", "", lambda p=p, **_: p) for p in pulsars]

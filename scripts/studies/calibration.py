@@ -83,8 +83,10 @@ STUDIES = {
         SMALL,
         NOISY
         | {
-            "gwb": HEARD | {"correlation": {"kind": "anisotropic", "lmax": 2}},
-            "common": {"other": HEARD | {"correlation": {"kind": "bins", "edges": [0, 70, 180]}}},
+            "gwb": HEARD | {"correlation": {"kind": "anisotropic", "lmax": 2, "orf_b": [-3, 3]}},
+            "common": {
+                "other": HEARD | {"correlation": {"kind": "bins", "edges": [0, 70, 180], "orf_bin": [-1, 1]}}
+            },
         },
         {"default": {}},
         ("gw_log10_A", "gw_orf_b_1_0", "gw_orf_b_1_1", "other_log10_A", "other_orf_bin_0", "other_orf_bin_1"),

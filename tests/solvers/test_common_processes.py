@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, null_space
 from scipy.stats import multivariate_normal
-from support import analysis_of, changes_of, merged, tiny
+from support import analysis_of, changes_of, merged, mock_pulsars, tiny
 
 import abcmc
 from abcmc.conventions import YEAR
@@ -113,3 +113,12 @@ def test_a_correlation_that_is_no_covariance_is_refused(monkeypatch):
 def test_a_released_runs_roles_follow_from_its_names(name, role):
     assert Role.of_released(name) == role
     assert Role(*role).name == name
+
+
+def test_a_simulation_draws_a_correlation_only_where_it_is_a_covariance():
+    correlation = {"kind": "bins", "edges": [0, 180], "orf_bin": [-1, 0.1]}
+    drawn = [
+        mock_pulsars(pulsars=6, seed=seed, gwb={"correlation": correlation})[0].injected["gw_orf_bin_0"]
+        for seed in range(4)
+    ]
+    assert -1 / 5 < min(drawn) < max(drawn) < 0.1
