@@ -19,6 +19,7 @@ from abcmc.data.checks import check_pulsar
 from abcmc.data.feather import write_feather
 from abcmc.data.flags import backends_from_flags
 from abcmc.data.noise_files import entries, numbers
+from abcmc.data.noise_keys import DM_KEY
 from abcmc.data.positions import EARTH, known
 from abcmc.data.wideband import without_dm_rows
 from abcmc.disk.atomic import atomically
@@ -98,7 +99,8 @@ def published(pulsar: internal.Pulsar, noise: Mapping[str, float | None]) -> Pul
         pos=pulsar.position,
         backend_flags=pulsar.backends,
         flags=dict(pulsar.flags),
-        noisedict=dict(noise),
+        # The DMs go with it even where they were not in use, and so must their values.
+        noisedict={key: value for key, value in pulsar.noise.items() if DM_KEY.fullmatch(key)} | dict(noise),
         sunssb=pulsar.sun,
         planetssb=planets,
         pos_t=pulsar.directions,

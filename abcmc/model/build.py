@@ -18,12 +18,12 @@ from abcmc.model.model import Model
 from abcmc.model.priors import Priors
 from abcmc.model.process import CommonProcess
 from abcmc.model.pulsar_input import PulsarInput
-from abcmc.model.remarks import Remarks, some
+from abcmc.model.remarks import Remarks
 from abcmc.model.resolution import check_frequencies
 from abcmc.model.slots import Slots
 from abcmc.signals.nodes import automatic_days, choose_nodes
 from abcmc.signals.spectra import Continuous, Fourier, Spectrum
-from abcmc.text import suggestion
+from abcmc.text import some, suggestion
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from abcmc.config.values import Prior
 from abcmc.conventions import DAY, YEAR, Array, group_starts
 from abcmc.data.pulsar import UNKNOWN_DISTANCE, Source
 from abcmc.errors import InputError
-from abcmc.model.remarks import some
 from abcmc.model.shared import Binary, SharedDelay, Survives, UsersDelay
 from abcmc.model.slots import Slots, first_guess
 from abcmc.signals.binary import DISTANCE, OWN, time_to_merger
+from abcmc.text import some
 
 log = logging.getLogger(__name__)
 

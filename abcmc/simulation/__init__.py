@@ -18,7 +18,7 @@ from abcmc.data.pulsar import Pulsar
 from abcmc.data.wideband import without_dm_rows
 from abcmc.errors import InputError
 from abcmc.model.model import PulsarModel
-from abcmc.model.remarks import Remarks, some
+from abcmc.model.remarks import Remarks
 from abcmc.signals.spectra import Continuous, Fourier, Spectrum
 from abcmc.simulation.observations import (
     START,
@@ -31,7 +31,7 @@ from abcmc.simulation.observations import (
 )
 from abcmc.simulation.shared import with_common, with_shared_delays
 from abcmc.simulation.truth import drawn_noise, fault, prefix_of, true_model
-from abcmc.text import suggestion
+from abcmc.text import some, suggestion
 
 log = logging.getLogger(__name__)
 

@@ -181,6 +181,8 @@ def _load(
 ) -> Pulsar:
     """`stored` are its new noise values, where `series` takes the place of its residuals."""
     pulsar = load(flags, design)
+    if pulsar.dm_rows is None:  # DMs that are not in use lack the injection, and no longer go with the TOAs
+        pulsar = replace(pulsar, dms={})
     if stored is None:
         return replace(pulsar, residuals=pulsar.residuals + series, injected={**pulsar.injected, **truth})
     return replace(

@@ -15,7 +15,6 @@ from abcmc.data.partim.outdated import REVISION, REVISION_KEY, has_short_long_do
 from abcmc.errors import Conflict
 from abcmc.model.model import Model
 from abcmc.model.process import Process
-from abcmc.model.remarks import some
 from abcmc.model.shared import SharedDelay, UsersDelay
 from abcmc.posterior.stored import BINARY, Common, Record, Seconds, Shared
 from abcmc.posterior.tables import at_most
@@ -25,6 +24,7 @@ from abcmc.setup.workspace import Workspace
 from abcmc.store.stored import Input, Kept
 from abcmc.store.writer import CONFIG
 from abcmc.tasks.patterns import enter_patterns, natural_sides
+from abcmc.text import some
 from abcmc.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "h5py")

@@ -131,9 +131,13 @@ def test_the_likelihood_is_the_dense_one(release, white, caplog):
 
 
 @pytest.mark.parametrize("fit", [False, True])
-def test_converted_pulsars_keep_their_dms_and_take_other_jumps(release, fit):
+def test_pulsars_in_memory_keep_their_dms_and_take_other_jumps(release, fit):
     folder, _ = release
-    pulsars = abcmc.read_pulsars(folder / "converted/*.feather", wideband="on")
+    pulsars = (
+        abcmc.read_pulsars(folder / "converted/*.feather", wideband="on")
+        if fit
+        else abcmc.read_pulsars(**release[1])
+    )
     data, noise = {"wideband": {"dm_jumps": "fit" if fit else "given"}}, {f"{NAME}_Rcvr1_2_dmjump": 0.002}
     like, points, fixed = likelihood(data, {}, pulsars=pulsars, noise=noise)
     jumps = {"Rcvr1_2": 0.002, "Rcvr_800": 0}

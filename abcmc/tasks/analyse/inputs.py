@@ -12,7 +12,6 @@ from abcmc.data.noise_files import Entries, read_noise_files
 from abcmc.data.noise_keys import WHITE_KEY, meaning
 from abcmc.data.pulsar import Source
 from abcmc.logs import collected_warnings
-from abcmc.model.remarks import some
 from abcmc.parallel.base import Workers
 from abcmc.progress import Report
 from abcmc.setup.definition import input_of
@@ -21,6 +20,7 @@ from abcmc.store.stored import Input
 from abcmc.tasks.analyse.plan import NOISE, Stage
 from abcmc.tasks.noise.folder import PulsarEntry
 from abcmc.tasks.noise.plan import LEAST_ESS
+from abcmc.text import some
 
 
 class Inputs:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 from abcmc.conventions import DAY, DM_SUFFIX, Array
-from abcmc.model.remarks import some
 from abcmc.posterior.cuts import described
 from abcmc.posterior.stored import Cut, Flag
+from abcmc.text import some
 
 # The chances that a pulsar which the model describes is flagged.
 OUTLIER_CHANCE, GAUSSIAN_CHANCE = 0.01, 0.001

@@ -12,7 +12,7 @@ from abcmc.data.pulsar import Source
 from abcmc.errors import InputError
 from abcmc.model.alone import Alone, model_alone
 from abcmc.model.build import check_overrides, spectrum_of
-from abcmc.model.remarks import Remarks, some
+from abcmc.model.remarks import Remarks
 from abcmc.model.resolution import check_frequencies
 from abcmc.posterior.folder import PULSAR_KIND
 from abcmc.posterior.stored import Record, Seconds
@@ -26,6 +26,7 @@ from abcmc.tasks.noise.folder import pulsar_folder
 from abcmc.tasks.noise.pulsar import PulsarJob, PulsarResult, failure
 from abcmc.tasks.record import priors_of, versions
 from abcmc.tasks.run.check import BLOCK_WALKERS
+from abcmc.text import some
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from abcmc.model.remarks import some
 from abcmc.posterior.folder import CHAIN
 from abcmc.posterior.run import open_run
 from abcmc.posterior.stored import SignalNeed
@@ -15,6 +14,7 @@ from abcmc.posterior.text import matching, parameter_table
 from abcmc.store.chain_file import PULSARS
 from abcmc.tasks.noise.flags import with_cut_flags
 from abcmc.tasks.noise.folder import DICTIONARY, MODEL, NoiseSummary, PulsarEntry
+from abcmc.text import some
 
 
 def stated_factor(need: SignalNeed) -> str:
