@@ -31,7 +31,7 @@ class SharedDelay(ABC):
     @property
     @abstractmethod
     def amplitudes(self) -> list[int]:
-        """The slots of the parameters that are log10 of a factor of it."""
+        """The slots of the parameters that can make it vanish, as log10 of a factor of it does."""
 
     @property
     def all_slots(self) -> Indices:
@@ -51,7 +51,7 @@ class Binary(SharedDelay):
 
     @property
     def amplitudes(self) -> list[int]:
-        return [] if self.by_distance else [int(self.slots[0])]
+        return [int(self.slots[2 if self.by_distance else 0])]  # at a given distance the chirp mass sets it
 
     def source(self, values: Array) -> Array:
         """(..., 8) with log10 h first, for values (..., slots)."""

@@ -81,7 +81,7 @@ def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | 
     upper = _is_piled(flat, high, ess) or (
         kind == "lower limit" and (is_amplitude(name, prior) or is_held(high - sd / 2))
     )
-    if is_amplitude(name, prior):
+    if is_amplitude(name, prior) or name.endswith("log10_Mc"):  # a light enough binary shows no chirp
         lower = kind == "upper limit" and not _has_plateau(draws, ess, prior)
     elif name.endswith("n_earth") and low == 0:  # no density is negative
         lower = False

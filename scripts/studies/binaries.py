@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.special import logsumexp
@@ -62,6 +63,12 @@ def sampled(setup: Setup, walkers: int, ess: float, steps: int) -> Chain:
     return last.chain
 
 
+def undrawn_search(settings: Settings, error: float) -> abcmc.BinarySearch:
+    """The figures would take longer than the search."""
+    with mock.patch("abcmc.plots.run.plot_run"), mock.patch("abcmc.tasks.binaries.report.write_report"):
+        return abcmc.binaries(settings_to_mapping(settings), error=error, limits=False)
+
+
 def mdc2(seeds: range, overrides: list[str]) -> Iterator[str]:
     """The binary of the mock challenge, with the usual priors and no hint. Every walker must end at it."""
     setup, found = serial_setup(settings_of("mdc2-wave", *overrides)), 0
@@ -98,7 +105,7 @@ def ranks(seeds: range, overrides: list[str]) -> Iterator[str]:
     rows = []
     for seed in seeds:
         setup = serial_setup(load_settings(simulated(seed, BACKGROUND, BINARY, BINARY), overrides))
-        chain, truth = sampled(setup, 2, np.inf, 100), setup.sources[0].injected
+        chain, truth = sampled(setup, 2, np.inf, 80), setup.sources[0].injected
         rows.append([np.mean(chain.draws[:, :, chain.names.index(name)] < truth[name]) for name in names])
         yield f"seed {seed}: log10 h {truth['cw_log10_h']:.2f}, ranks {np.round(rows[-1], 2).tolist()}"
     for name, column in zip(names, np.transpose(rows), strict=True):
@@ -126,7 +133,7 @@ def false(seeds: range, overrides: list[str]) -> Iterator[str]:
     """A loud background alone, searched with the usual priors."""
     factors = []
     for seed in seeds:
-        config = simulated(seed, KNOWN | {"log10_A": -14.2}, "off", "on", ess=50, max_steps=80)
+        config = simulated(seed, KNOWN | {"log10_A": -14.2}, "off", "on", ess=50, max_steps=60)
         config["model"]["gwb"] = KNOWN | {"log10_A": [-18, -11]}
         search = abcmc.binaries(
             settings_to_mapping(load_settings(config, overrides)), error=0.3, limits=False
@@ -147,15 +154,15 @@ def quadrature(seeds: range, overrides: list[str]) -> Iterator[str]:
         "phase0": 4,
         "pulsar_term": "off",
     }
-    for seed, log10_h in zip(seeds, np.resize([-17, -14.1, -13.7, -13.2], len(seeds)), strict=True):
+    for seed, log10_h in zip(seeds, np.resize([-13.5, -14.0, -17, -13.2], len(seeds)), strict=True):
         free, true = (
             {"log10_h": [-15, -13], "log10_fgw": [-8.2, -7.9]},
             {"log10_h": float(log10_h), "log10_fgw": -8.0},
         )
-        config = simulated(seed, KNOWN, source | true, source | free, ess=100, max_steps=200)
+        config = simulated(seed, KNOWN, source | true, source | free, ess=100, max_steps=80)
         config["model"]["gwb"] = KNOWN | {"log10_A": [-15.5, -13]}
         settings = load_settings(config, overrides)
-        search = abcmc.binaries(settings_to_mapping(settings), limits=False)
+        search = undrawn_search(settings, 0.2)
         yield (
             f"seed {seed}: ln BF {search.ln_bayes_factor:.2f} ± {search.error:.2f} from {len(search.summary['rungs'])} "
             f"rungs, and {_on_grid(settings):.2f} on the grid"
@@ -167,7 +174,7 @@ def _on_grid(settings: Settings) -> float:
     model, heights, nones = solver.model, [], []
     amplitudes, strains, frequencies = (
         low + (high - low) * (np.arange(count) + 0.5) / count
-        for low, high, count in zip(model.priors.low, model.priors.high, (60, 400, 600), strict=True)
+        for low, high, count in zip(model.priors.low, model.priors.high, (40, 400, 300), strict=True)
     )
     for amplitude in amplitudes:
         rows = [model.values(np.array([amplitude, 0.0, frequency])) for frequency in frequencies]

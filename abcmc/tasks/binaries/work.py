@@ -37,7 +37,7 @@ from abcmc.tasks.binaries.result import LOG10_MASS, Limit, RungEntry, Search, he
 from abcmc.tasks.runner import Task
 
 POSTERIOR_DRAWS = 250  # of each walker
-WARMUP, FIRST_STEPS, LONGEST_BATCH = 10, 30, 100  # on a rung
+WARMUP, FIRST_STEPS, LONGEST_BATCH, MOST_STEPS = 10, 30, 100, 5000  # on a rung
 RELATIVE_ERROR = 0.03  # a large ln BF needs no smaller an error than this share of it
 LEAST_OVERLAP, MOST_RUNGS = 0.05, 300
 PER_DECADE, RINGS, SECTORS = 10, 6, 8
@@ -94,6 +94,7 @@ class Work(Task[Arrays]):
     def _climb(self, mapper: Mapper, rungs: list[Rung]) -> Iterator[None]:
         """Down to no binary, and then more steps wherever they lessen the error most."""
         amplitude, record = Amplitude.of(self.solver.model), self.record
+        least = max(self.error, 2 * INTEGRAL_ERROR)
         if not rungs:
             self.report("Bayes factor", None, "the posterior's draws")
             rungs.append(self._top(mapper))
@@ -114,22 +115,16 @@ class Work(Task[Arrays]):
                 entry.ln, entry.overlap = bridge.value, bridge.overlap
             self.report("Bayes factor", None, headline(record))
             if found[weakest].overlap < LEAST_OVERLAP:
-                between = rung_below(
-                    amplitude, rungs[weakest], rungs[weakest + 1].scale or 1e-12 * rungs[weakest].scale, 0.5
-                )
-                if (
-                    len(rungs) >= MOST_RUNGS
-                    or not rungs[weakest + 1].scale < between.scale < rungs[weakest].scale
-                ):
+                if len(rungs) >= MOST_RUNGS:
                     break
-                rungs.insert(weakest + 1, self._begun(mapper, between))
-            elif record.error <= max(
-                self.error, 2 * INTEGRAL_ERROR, RELATIVE_ERROR * abs(record.ln_bayes_factor)
-            ):
+                above, below = rungs[weakest], rungs[weakest + 1]
+                middle = float(np.sqrt(above.scale * below.scale)) or 0.01 * above.scale
+                rungs.insert(weakest + 1, self._begun(mapper, rung_below(amplitude, above, middle, 0.5)))
+            elif record.error <= max(least, RELATIVE_ERROR * abs(record.ln_bayes_factor)):
                 return
             else:
                 k = int(np.argmax(parts / [len(own.terms) for own in rungs]))
-                if rungs[k].steps >= self.setup.settings.sampler.max_steps:
+                if rungs[k].steps >= min(MOST_STEPS, self.setup.settings.sampler.max_steps):
                     self._fall_short("step limit", f"the error of ln BF is over {self.error:g}")
                     return
                 rungs[k] = self._extended(mapper, rungs[k], min(len(rungs[k].terms), LONGEST_BATCH))[0]
