@@ -36,7 +36,7 @@ def test_the_bayes_factor_is_that_of_quadrature(free, log10_h):
         logsumexp(quadrature(solver, 300)[1]) - none, abs=4 * search.error
     )
     assert (len(search.summary["rungs"]) > 2) == (search.ln_bayes_factor > 5)
-    assert ("show no binary" in search.findings[0]) == (log10_h == -17)
+    assert ("no evidence of a binary" in search.findings[0]) == (log10_h == -17)
 
 
 def test_a_limit_is_that_of_quadrature_with_a_prior_uniform_in_the_strain():

@@ -41,6 +41,12 @@ def test_the_samplers_likelihood_is_the_exact_one_beside_every_other_signal(tmp_
     exact = list(map(like.exact, points))
     assert np.ptp(exact) > 100
     np.testing.assert_allclose(list(map(like, points)), exact, rtol=0, atol=1e-3)
+    # The other parameters are moved by another solver, which must see each new delay.
+    solver, given = like._fast, []
+    for point in points:
+        solver.subtract(values := solver.model.values([point[name] for name in like.parameter_names]))
+        given.append(solver.without(values[: len(solver.rest.template)]))
+    np.testing.assert_allclose(np.diff(given), np.diff(exact), rtol=0, atol=1e-3)
 
 
 def test_a_wave_leaves_wideband_dms_alone():

@@ -62,7 +62,7 @@ def sky_map(record: Search, posterior: Run, stem: Path | None = None) -> Figure:
     heading = _heading(record, "The direction of the binary, by right ascension and declination")
     with figure(stem, 8.0, 4.5, heading=heading) as drawing:
         axes = _sky(drawing, record)
-        size, shade = (5, 0.35) if len(draws) > 1 else (60, 1.0)
+        size, shade = np.clip(4000 / len(draws), 5, 40), np.clip(500 / len(draws), 0.3, 0.8)
         axes.scatter(
             *_on_map(draws),
             size,
@@ -84,32 +84,41 @@ def sky_map(record: Search, posterior: Run, stem: Path | None = None) -> Figure:
 
 
 def limit_curve(record: Search, stem: Path | None = None) -> Figure:
-    if not record.limits:
+    if not record.best_limit:
         raise InputError("This search has no upper limits.")
-    frequencies, strains, errors, distances, cut = np.array(
-        [(own.frequency, own.strain, own.error, own.distance, own.cut_by_prior) for own in record.limits]
-    ).T
+    rows = [
+        (1e9 * own.frequency, own.strain, own.error, own.distance, own.cut_by_prior) for own in record.limits
+    ]
+    nanohertz, strains, errors, distances, cut = np.array(rows).T
     with figure(stem, 7.0, 6.0, heading=_heading(record, _PRIOR)) as drawing:
         upper, lower = drawing.subplots(2, sharex=True)
-        for axes, values in ((upper, strains), (lower, distances)):
-            good = np.where(cut, np.nan, values)
-            axes.errorbar(frequencies, good, good * errors / strains, color=COLOURS[0], marker="o", ms=3)
-            if cut.any():
-                axes.plot(
-                    frequencies[cut > 0],
-                    values[cut > 0],
-                    "x",
-                    color=COLOURS[1],
-                    label="cut off by the prior: no limit",
-                )
-            if frequencies.min() < 1 / YEAR < frequencies.max():
-                axes.axvline(1 / YEAR, color="0.5", ls=":", lw=1, label="1/yr")
+        for axes, values, edge in ((upper, strains, 0.97), (lower, distances, 0.03)):
+            good, beyond = np.where(cut, np.nan, values), nanohertz[cut > 0]
+            axes.errorbar(nanohertz, good, good * errors / strains, color=COLOURS[0], marker="o", ms=3)
+            if len(beyond):
+                style = {
+                    "color": COLOURS[1],
+                    "transform": axes.get_xaxis_transform(),
+                    "label": "no limit within the prior",
+                }
+                axes.plot(beyond, np.full(len(beyond), edge), "x", **style)
+            if nanohertz.min() < 1e9 / YEAR < nanohertz.max():
+                axes.axvline(1e9 / YEAR, color="0.5", ls=":", lw=1, label="1/yr")
             axes.set(xscale="log", yscale="log")
+        for axis, values in ((lower.xaxis, nanohertz), (lower.yaxis, distances[cut == 0])):
+            _plain_ticks(axis, (1, 2, 5) if values.max() < 1e3 * values.min() else (1,))
         upper.set_ylabel("limit on the strain $h$")
-        lower.set(xlabel="frequency of the wave (Hz)", ylabel=f"distance excluded (Mpc)\nfor {_MASS}")
+        lower.set(xlabel="frequency of the wave (nHz)", ylabel=f"distance excluded (Mpc)\nfor {_MASS}")
         if upper.get_legend_handles_labels()[0]:
             upper.legend()
     return drawing
+
+
+def _plain_ticks(axis: Any, digits: tuple[float, ...]) -> None:
+    """On a logarithmic axis, at these multiples of the powers of ten."""
+    axis.set_major_locator(LogLocator(subs=digits))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def limit_map(record: Search, stem: Path | None = None) -> Figure:
@@ -136,8 +145,6 @@ def limit_map(record: Search, stem: Path | None = None) -> Figure:
         above = bar.ax.secondary_xaxis("top", functions=(inverted, inverted))
         above.set_xlabel(f"distance excluded (Mpc) for {_MASS}")
         for axis in (bar.ax.xaxis, above.xaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
+            _plain_ticks(axis, (1, 1.5, 2, 3, 5, 7))
         axes.legend(loc="upper right", bbox_to_anchor=(1.02, 1.02))
     return drawing

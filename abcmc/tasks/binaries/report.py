@@ -27,7 +27,7 @@ def write_report(writer: Writer, record: Search, posterior: Run, config: str) ->
     folder = writer.path
     with writing_to(folder):
         sky_map(record, posterior, folder / SKY)
-        if record.limits:
+        if record.best_limit:
             limit_curve(record, folder / LIMITS)
         if not all(own.cut_by_prior for own in record.sky_limits):
             limit_map(record, folder / SKY_LIMITS)

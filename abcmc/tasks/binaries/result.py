@@ -80,8 +80,11 @@ class Search(Stored):
 
     @property
     def best_limit(self) -> Limit | None:
+        """The lowest, with its error added, so that a rough one does not win by chance."""
         return min(
-            (own for own in self.limits if not own.cut_by_prior), key=lambda own: own.strain, default=None
+            (own for own in self.limits if not own.cut_by_prior),
+            key=lambda own: own.strain + own.error,
+            default=None,
         )
 
 
@@ -135,19 +138,22 @@ def findings(record: Search) -> list[str]:
     ln, candidate, lines = record.ln_bayes_factor, record.candidate, []
     if ln is not None:
         sure = ln - 2 * record.error
-        verdict = "show no binary" if ln < LEANING else "lean towards a binary, which is no detection"
+        verdict = (
+            "give no evidence of a binary" if ln < LEANING else "lean towards a binary, which is no detection"
+        )
         verdict = "favour a binary" if sure > STRONG else verdict
         lines.append(f"The data {verdict}: {headline(record)} against the same model without one.")
     if candidate:
         lines.append(
-            f"The candidate is at {1e9 * candidate.frequency:.3g} nHz, with a signal-to-noise ratio of "
+            f"The best candidate is at {1e9 * candidate.frequency:.3g} nHz, with a signal-to-noise ratio of "
             f"{candidate.snr:.1f}, in {math.floor(100 * candidate.share)}% of the posterior."
         )
         lines += candidate.doubts
     if best := record.best_limit:
         lines.append(
-            f"The lowest 95% upper limit on the strain is {best.strain:.2g}, at {1e9 * best.frequency:.3g} nHz. "
-            f"There it excludes a chirp mass of 10^{LOG10_MASS:g} solar masses within {best.distance:.3g} Mpc."
+            f"The lowest 95% upper limit on the strain is {best.strain:.2g} ± {best.error / best.strain:.0%}, at "
+            f"{1e9 * best.frequency:.3g} nHz. There it excludes a "
+            f"chirp mass of 10^{LOG10_MASS:g} solar masses within {best.distance:.3g} Mpc."
         )
     if patches := [own for own in record.sky_limits if not own.cut_by_prior]:
         strains, distances = [own.strain for own in patches], [own.distance for own in patches]
