@@ -17,6 +17,7 @@ from abcmc.api.inputs import (
     RunOrPath,
     folder_of,
     output_folder,
+    run_to_set_up,
     settings_of,
 )
 from abcmc.errors import InputError
@@ -138,7 +139,8 @@ def dropout(
     from abcmc.tasks.dropout.task import dropout
     from abcmc.tasks.job import Job
 
-    model, folder = _of_run("", run), folder_of(output or run)
+    source = run_to_set_up(run)
+    model, folder = _of_run("", source), folder_of(output or source)
     assert model.run
     job = Job(model.settings, folder, not force, force, reporter.get())
     return Dropout(folder, dropout(job, model.run, error))

@@ -21,6 +21,7 @@ from abcmc.posterior.tables import at_most
 from abcmc.progress import Report
 from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.workspace import Workspace
+from abcmc.signals.shapes import POWER_LAW
 from abcmc.store.stored import Input, Kept
 from abcmc.store.writer import CONFIG
 from abcmc.tasks.patterns import enter_patterns, natural_sides
@@ -73,7 +74,6 @@ def _users_amplitudes(model: Model) -> Iterator[int]:
 
 def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list[str]) -> Record:
     settings, model = setup.settings, setup.model
-    injected = {name: value for source in setup.sources for name, value in source.injected.items()}
     record = Record(
         status="running",
         versions=versions(),
@@ -83,7 +83,7 @@ def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list
         inputs=setup.inputs,
         priors=priors_of(model),
         fixed=model.fixed,
-        injected={name: value for name, value in injected.items() if name in model.names},
+        injected=_injected(setup),
         common={own.process.name: _common(setup, own.process) for own in model.common},
         delays={own.name: _delay(model, own) for own in model.shared},
         compression=compression,
@@ -92,6 +92,23 @@ def new_record(setup: Setup, compression: Kept, seconds: Seconds, warnings: list
     )
     enter_patterns(record, model)
     return record
+
+
+def _injected(setup: Setup) -> dict[str, float]:
+    """The true values of its parameters. A power law's say nothing of a log10_A or a gamma that means another thing."""
+    found = {name: value for source in setup.sources for name, value in source.injected.items()}
+    made = setup.settings.data.simulate or setup.settings.data.inject
+    for name, process in setup.settings.model.common_processes().items():
+        mine, standard = process.spectral_shape, {parameter.name for parameter in POWER_LAW.parameters}
+        if made and name in made.common_processes():
+            theirs = made.common_processes()[name].spectral_shape
+        else:  # files tell only the names
+            others = [f"{name}_{p.name}" in found for p in mine.parameters if p.name not in standard]
+            theirs = mine if any(others) else POWER_LAW
+        if (not mine.origin, mine.pivot) != (not theirs.origin, theirs.pivot):
+            for key in standard:
+                found.pop(f"{name}_{key}", None)
+    return {name: value for name, value in found.items() if name in setup.model.names}
 
 
 def _delay(model: Model, delay: SharedDelay) -> Shared:

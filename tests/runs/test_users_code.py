@@ -97,6 +97,11 @@ def test_a_folder_that_has_lost_the_original_serves_when_its_config_is_named(con
     assert abcmc.verify(run / "config.yaml", samples=100).efficiency > 0.5
 
 
+def test_a_power_laws_true_values_are_not_taken_for_its_own(config, tmp_path, short_pilot):
+    write_config(config, CONFIG | {"data": tiny()["data"], "sampler": {"max_steps": 10}})
+    assert abcmc.sample(config, tmp_path / "run").summary["injected"] == {}
+
+
 def test_it_resumes_unless_it_was_edited(finished, config, tmp_path):
     command = "run", config, "-o", tmp_path / "run", "--resume"
     assert cli(*command, "--set", "sampler.max_steps=20").status == 3
