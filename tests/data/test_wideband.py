@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from dense import YEAR, waves
 from scipy.linalg import null_space
-from support import changes_of, cli, on_files, sources_of, tiny, write_config
+from support import changes_of, cli, merged, on_files, sources_of, tiny, write_config
 
 import abcmc
 from abcmc.config import load_settings
@@ -186,3 +186,18 @@ def test_noise_recovers_the_white_noise_of_simulated_dms(tmp_path, blank_figures
     assert found.keys() == {"efac", "dmefac", "dm_gp_log10_A", "dm_gp_gamma"}
     for key, truth in (("efac", 1), ("dmefac", 2.5)):
         assert found[key]["mean"] == pytest.approx(truth, abs=3 * truth / np.sqrt(2 * 150))
+    (pulsar,) = abcmc.simulate(merged(config, {"data": {"inject": {"noise_from": tmp_path / "noise"}}}))
+    dmefac = pulsar.injected[f"{pulsar.name}_dmefac"]
+    assert dmefac == pytest.approx(found["dmefac"]["mean"], abs=4 * found["dmefac"]["sd"])
+    steps = np.diff(pulsar.dms["residuals"]) / np.sqrt(2)  # which the DM noise hardly reaches
+    assert steps.std() == pytest.approx(dmefac * 3e-5, rel=0.3)
+
+
+def test_a_tim_file_in_two_parts_gives_the_same_pulsar(release, tmp_path):
+    folder, data = release
+    head, *toas = (folder / "x.tim").read_text().splitlines()
+    for name, part in (("a.tim", toas[:50]), ("b.tim", toas[50:])):
+        (tmp_path / name).write_text("\n".join([head, *part]))
+    (whole,), (parts,) = (sources_of({"data": data | given}) for given in ({}, {"tim": tmp_path / "*.tim"}))
+    assert whole.digest == parts.digest
+    assert np.array_equal(whole.load().residuals, parts.load().residuals)
