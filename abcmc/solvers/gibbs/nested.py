@@ -10,7 +10,7 @@ Free white noise comes before them all, and is worked out from the TOAs (see `ar
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -223,11 +223,11 @@ class Nested:
         """With its stages from `first` up to `stop` done again, and no later ones."""
         if old is None or first < 0:
             old, first = self._unfactorised(a, None if first == RESPONSE else old, values), 0
-        new, edges = replace(old, stages=old.stages[:first]), self._edges[a]
+        stages, edges = list(old.stages[:first]), self._edges[a]
         for stage in range(first, stop):
-            left = panels.eliminate(new.after(stage), variances[edges[stage] : edges[stage + 1]])
-            new = replace(new, stages=(*new.stages, left))
-        return new
+            matrix = stages[-1] if stages else old.after(0)
+            stages.append(panels.eliminate(matrix, variances[edges[stage] : edges[stage + 1]]))
+        return _Outer(old.gram, old.border, tuple(stages), old.moments)
 
     def sweep(
         self,
