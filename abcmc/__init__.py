@@ -14,9 +14,9 @@ from abcmc.places import make_room_for_kernels as _make_room_for_kernels
 from abcmc.version import __version__
 
 if TYPE_CHECKING:
+    from abcmc.api.analysed import Analysis  # noqa: F401
     from abcmc.api.compared import Dropout, Ranking  # noqa: F401
     from abcmc.api.results import (  # noqa: F401
-        Analysis,
         Comparison,
         Correlations,
         Evidence,
@@ -39,9 +39,9 @@ _HOMES = {
         *("binaries", "Written", "init", "convert", "plot", "export"),
     ),
     "api.comparisons": ("evidence", "rank", "dropout"),
+    "api.analysed": ("Analysis",),
     "api.compared": ("Dropout", "Ranking"),
     "api.results": (
-        "Analysis",
         "Comparison",
         "Correlations",
         "Evidence",

@@ -5,6 +5,10 @@ import json
 
 from support import merged, on_files, tiny
 
+from abcmc.config.analysis import OPTIONAL_STAGES
+from abcmc.optimal_statistic import costs
+from abcmc.tasks.reconstruct import costs as check_costs
+
 BARE = "J1_$\\frac$&%#"  # matplotlib fails on this, if it reads it as maths
 NAMES = (BARE, '=HYPERLINK("x")', "<img src=x><b>", "../up\\input{x}~")
 QUIET = {"log10_A": -19}
@@ -14,7 +18,15 @@ SMALL = {
     "sampler": {"ess": 50, "verify_samples": 0},
     "analysis": {"frequencies": 2},
 }
-OPTIONAL = ("noise", "fixed-gamma", "free-spectrum", "correlations", "evidence")
+OPTIONAL = OPTIONAL_STAGES
+
+
+def few_trials(patch):
+    patch.setattr(costs, "TRIALS", 100)
+    patch.setattr(costs, "default_shifts", lambda model: 100)
+    patch.setattr(costs, "default_draws", lambda *_: 40)
+    patch.setattr(check_costs, "signal_draws", lambda *_: 20)
+    patch.setattr(check_costs, "checked_draws", lambda *_: 4)
 
 
 def config_on(folder):

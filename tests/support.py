@@ -10,6 +10,8 @@ from unittest import mock
 
 import numpy as np
 import yaml
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
 from PIL import Image
 
 import abcmc
@@ -74,9 +76,15 @@ def write_config(path, config):
     return path
 
 
+_SAVE = Figure.savefig
+
+
 def save_blank(figure, path, **options):
     """Rendering is most of a small job's time, and the figures have their own tests."""
-    Image.new("1", (900, 600)).save(path, options["format"])
+    if isinstance(path, PdfPages):
+        _SAVE(Figure((1, 1)), path, **options)
+    else:
+        Image.new("1", (900, 600)).save(path, options["format"])
 
 
 def sample_undrawn(config, folder):

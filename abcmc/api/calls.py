@@ -28,9 +28,9 @@ from abcmc.parallel.team import collective, local_workers
 from abcmc.progress import reporter
 
 if TYPE_CHECKING:
+    from abcmc.api.analysed import Analysis
     from abcmc.api.compared import Dropout, Ranking
     from abcmc.api.results import (
-        Analysis,
         Comparison,
         Correlations,
         Evidence,
@@ -145,11 +145,15 @@ def summary(
     Returns:
         What the call that made the folder returned, as it is now.
     """
+    from abcmc.api.analysed import analysis_in
     from abcmc.api.compared import compared_in
     from abcmc.api.results import stored_in
     from abcmc.api.search import search_in
 
-    return stored_in(folder := folder_of(path)) or compared_in(folder) or search_in(folder) or open_run(path)
+    folder = folder_of(path)
+    return (
+        analysis_in(folder) or stored_in(folder) or compared_in(folder) or search_in(folder) or open_run(path)
+    )
 
 
 def read_pulsars(
@@ -343,11 +347,12 @@ def reconstruct(
         The signals, and whether the model fits.
     """
     from abcmc.api.results import Reconstruction
-    from abcmc.tasks.reconstruct.task import reconstruct_run
+    from abcmc.tasks.reconstruct.task import claim_results, reconstruct_run
 
     source = run_to_set_up(run)
     folder = folder_of(output or source)
-    found = reconstruct_run(source, folder, reporter.get(), draws=draws, bins=bins, force=force)
+    claim_results(folder, force)
+    found = reconstruct_run(source, folder, reporter.get(), draws=draws, bins=bins)
     return Reconstruction(folder, found)
 
 
@@ -373,7 +378,7 @@ def analyse(
         The findings, and each stage's result. A stage that fails does not stop the others: see `statuses`.
     """
     job = job_of(config, output_folder(config, output, "-analysis"), pulsars, noise, not force, force)
-    from abcmc.api.results import Analysis
+    from abcmc.api.analysed import Analysis
     from abcmc.tasks.analyse.task import analyse
 
     return Analysis(job.folder, analyse(job))

@@ -19,11 +19,6 @@ from abcmc.posterior import run as posterior
 from abcmc.posterior import text as run_text
 from abcmc.posterior.folder import CHAIN, is_noise
 from abcmc.posterior.stored import Common
-from abcmc.tasks.analyse import plan
-from abcmc.tasks.analyse import result as analysis
-from abcmc.tasks.analyse.report.contents import Contents
-from abcmc.tasks.analyse.report.findings import current_findings
-from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry
 from abcmc.tasks.correlations import result as statistic
 from abcmc.tasks.correlations.stored import OptimalStatistic
 from abcmc.tasks.evidence import result as bayes_factor
@@ -31,7 +26,7 @@ from abcmc.tasks.evidence.folder import saved_record
 from abcmc.tasks.evidence.result import BayesFactor
 from abcmc.tasks.noise import folder as noise_folder
 from abcmc.tasks.noise import text as noise_text
-from abcmc.tasks.noise.folder import NoiseSummary, PulsarEntry
+from abcmc.tasks.noise.folder import NoiseSummary
 from abcmc.tasks.reconstruct import result as reconstructed
 from abcmc.tasks.reconstruct.stored import Reconstructed
 from abcmc.text import suggestion
@@ -376,64 +371,6 @@ class Reconstruction(_Result):
         return DrawsFile(self.path / reconstructed.DRAWS)
 
 
-class Analysis(_Result):
-    """The standard analysis. A stage that has no result is None, or missing from `runs`.
-
-    Attributes:
-        path: Its folder.
-        report: The path of report.html.
-        findings: The result in sentences, the verdict first.
-        converged: Whether every stage has, or is skipped.
-        statuses: Each stage's, by name: that of its result, or "skipped", "not run" or "some pulsars failed".
-        runs: By stage: "background", "fixed-gamma", "free-spectrum", and "correlations" for the run without any.
-        noise: The noise stage's `Noise`.
-        correlations: The `Correlations`.
-        evidence: The `Evidence`.
-        warnings: What to read before quoting it, from all stages.
-        summary: What analysis.json holds, as a dict.
-    """
-
-    def __init__(self, path: Path, stored: AnalysisRecord) -> None:
-        self.path, self._stored, self.summary = path, stored, stored.as_json()
-        self.report, self._contents = readable(path / analysis.REPORT), Contents(path, stored)
-        self.findings, self.converged = stored.findings, stored.converged
-        self.statuses = {name: stage.status for name, stage in stored.stages.items()}
-
-    def __repr__(self) -> str:
-        return self._shown(self.path, converged=self.converged)
-
-    def text(self) -> str:
-        """What `abcmc analyse` prints."""
-        return analysis.text(self._stored, self.path)
-
-    @cached_property
-    def runs(self) -> dict[str, Run]:
-        return {stage: public_run(run) for stage, run in self._contents.runs.items()}
-
-    @property
-    def noise(self) -> Noise | None:
-        return Noise(self._contents.place(plan.NOISE), found) if (found := self._contents.noise) else None
-
-    @property
-    def correlations(self) -> Correlations | None:
-        return run.correlations if (run := self.runs.get(plan.CORRELATIONS)) else None
-
-    @property
-    def evidence(self) -> Evidence | None:
-        found = self._contents.evidence
-        return Evidence(self._contents.place(plan.EVIDENCE), found) if found else None
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(self._contents.warnings)
-
-    def figure(self, name: str) -> Figure:
-        """One of the report's as it was saved, by its name in the folder `figures`, such as "sky" or "spectrum"."""
-        from abcmc.plots.style import saved_figure
-
-        return saved_figure(self.path / analysis.FIGURES / name)
-
-
 class Comparison(_Result):
     """Runs side by side. `compare` and `sweep` return one.
 
@@ -499,16 +436,12 @@ class Fidelity(_Result):
         return plot_basis(self._study.vectors, None)
 
 
-def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | Reconstruction | None:
+def stored_in(folder: Path) -> Noise | Evidence | Correlations | Reconstruction | None:
     """None for a run, and for a folder of no result."""
     if is_noise(folder):
         return Noise(folder, noise_folder.read_summary(folder))
     if (folder / CHAIN).exists():
         return None
-    if (folder / analysis.RECORD).exists():
-        record = analysis.read_record(folder)
-        record.findings = current_findings(folder, record)
-        return Analysis(folder, record)
     if saved := saved_record(folder):
         return Evidence(folder, saved)
     if found := statistic.read_results(folder):
@@ -518,11 +451,3 @@ def stored_in(folder: Path) -> Noise | Analysis | Evidence | Correlations | Reco
 
 def public_run(run: posterior.Run) -> Run:
     return Run(run.path, posterior.Checkpoint(run.chain, run.record.as_json(), run.summary))
-
-
-def failures(result: object) -> Mapping[str, PulsarEntry | StageEntry]:
-    """The pulsars or the stages that have failed, each alone, by name."""
-    if not isinstance(result, Noise | Analysis):
-        return {}
-    parts = result._stored.pulsars if isinstance(result, Noise) else result._stored.stages
-    return {name: part for name, part in parts.items() if part.status == "failed"}

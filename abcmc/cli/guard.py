@@ -40,7 +40,7 @@ def perform(
 
 def _exit_status(result: Any, display: Display, go_on: str) -> int:
     """Pulsars and stages each fail alone."""
-    from abcmc.api.results import failures
+    from abcmc.api.analysed import failures
     from abcmc.tasks.noise.folder import PulsarEntry
 
     if failed := failures(result):

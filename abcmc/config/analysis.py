@@ -7,7 +7,10 @@ from pydantic import PlainValidator
 from abcmc.config.section import Section
 from abcmc.config.values import choice, frequency_count, is_list
 
-OPTIONAL_STAGES = ("noise", "fixed-gamma", "free-spectrum", "correlations", "evidence")
+OPTIONAL_STAGES = (
+    *("noise", "fixed-gamma", "free-spectrum", "correlations", "evidence"),
+    *("common-signal", "dropout", "fit"),
+)
 
 
 def _stages(value: Any) -> tuple[str, ...]:

@@ -54,6 +54,11 @@ class Chain:
         return tuple(role.name for role in self.roles)
 
     @property
+    def stream(self) -> int:
+        """Chains of one seed are independent if they differ in this."""
+        return int(self.state.get("stream", 0))
+
+    @property
     def warm(self) -> bool:
         """Whether there is any step after the warm-up."""
         return self.warmup is not None and self.warmup < len(self.coords)

@@ -19,7 +19,7 @@ from abcmc.sampling.mixtures import fit_mixtures, members_of
 from abcmc.sampling.moves import Moving
 from abcmc.sampling.shared.walker import landmarks_after
 from abcmc.sampling.steppers import stepper
-from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.tuning import Tuning, pooled
 from abcmc.sampling.walker import Steps
 from abcmc.solvers.base import Conditional, Solver
 from abcmc.status import Status
@@ -133,10 +133,8 @@ def _end_round(like: Conditional, chain: Chain) -> Chain:
     if "landmarks" in state:
         state["landmarks"] = landmarks_after(state, chain.draws)
     if size and done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable
-        state |= fit_mixtures(
-            members_of(model.blocks),
-            to_normal(model.priors, chain.coords[done // (2 if warm else 3) :, :, :size]),
-        )._asdict()
+        stable = to_normal(model.priors, chain.coords[done // (2 if warm else 3) :, :, :size])
+        state |= fit_mixtures(members_of(model.blocks), pooled(stable, state.get("earlier")))._asdict()
     return replace(chain, state=state, warmup=done if warm or done >= LONGEST_WARMUP else None)
 
 

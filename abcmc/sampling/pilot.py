@@ -11,23 +11,32 @@ from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.model.process import Process
 from abcmc.parallel.base import Workers
-from abcmc.sampling.coordinates import to_normal
+from abcmc.sampling.coordinates import from_normal, to_normal
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.mixtures import Mixtures, either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.moves import Moving
 from abcmc.sampling.start import Pilot, empty_chain
 from abcmc.sampling.trades import Trades
-from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.tuning import Tuning, pooled
 from abcmc.solvers.base import Solver
 
 PILOT_WALKERS = 4
 # In rounds: of the noise with no GWB, of the GWB with no red noise, and at most of both.
 NOISE_ROUNDS, GWB_ROUNDS, PILOT_ROUNDS = 80, 40, 320
+TUNED_ROUNDS = 80  # of both, where an earlier run has tuned the noise's proposals
 _MOVING = {"noise": "noise", "common": "background", "all": "both"}
 QUIET, LOUD = -2.0, 0.7  # in normal coordinates
 
 
-def sample_pilot(like: Solver, trades: Trades, workers: Workers, report: Callable[[str], None]) -> Pilot:
+def sample_pilot(
+    like: Solver,
+    trades: Trades,
+    workers: Workers,
+    report: Callable[[str], None],
+    loud: Array | None = None,
+    earlier: Array | None = None,
+) -> Pilot:
+    """A like run shortens it. `loud` is its pilot's `alone`, and `earlier` its draws, as `pooled` takes them."""
     model, members, rounds = like.model, members_of(like.model.blocks), like.conditional().rounds
     shared, prior = model.common_blocks, unfitted(members)
 
@@ -56,7 +65,10 @@ def sample_pilot(like: Solver, trades: Trades, workers: Workers, report: Callabl
         return Pilot(draws, draws, trades)
 
     starts[:, amplitudes_of(model, [common.process for common in model.common])] = QUIET
-    noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
+    if loud is None:
+        noise_only = run("noise", NOISE_ROUNDS, starts, prior, prior)
+    else:
+        noise_only = from_normal(model.priors, np.where(np.isnan(loud), starts[0], loud))
     loud = to_normal(model.priors, noise_only)
     alone = either(shared, prior, fit_mixtures(members, loud))
     red = amplitudes_of(
@@ -64,8 +76,11 @@ def sample_pilot(like: Solver, trades: Trades, workers: Workers, report: Callabl
     )
     common = to_normal(model.priors, run("common", GWB_ROUNDS, np.where(red, QUIET, loud[-1]), prior, prior))
     starts = np.resize([common[-1, 0], loud[-1, 0], common[-1, 1], loud[-1, 1]], (PILOT_WALKERS, len(guess)))
-    draws = run("all", PILOT_ROUNDS, starts, either(shared, fit_mixtures(members, common), prior), alone)
-    return Pilot(draws, noise_only, trades)
+    noise, length = prior, PILOT_ROUNDS
+    if earlier is not None:
+        noise, length = fit_mixtures(members, pooled(loud, earlier)), min(length, TUNED_ROUNDS)
+    draws = run("all", length, starts, either(shared, fit_mixtures(members, common), noise), alone)
+    return Pilot(draws, noise_only, trades, earlier)
 
 
 def amplitudes_of(model: Model, processes: list[Process]) -> np.ndarray:

@@ -13,7 +13,7 @@ from abcmc.sampling.coordinates import from_normal, to_normal
 from abcmc.sampling.driver import FIRST_ROUND
 from abcmc.sampling.mixtures import either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.trades import Trades
-from abcmc.sampling.tuning import Tuning
+from abcmc.sampling.tuning import Tuning, pooled
 from abcmc.sampling.walker import random_stream
 from abcmc.solvers.base import Solver
 
@@ -28,6 +28,7 @@ class Pilot(NamedTuple):
     draws: Array
     alone: Array  # of the noise, with the GWB held quiet
     trades: Trades
+    earlier: Array | None = None  # a like run's draws in normal coordinates, as `pooled` takes them
 
     @property
     def typical(self) -> Array:
@@ -45,9 +46,8 @@ class Pilot(NamedTuple):
 
     def tuning(self, model: Model) -> Tuning:
         members, shared = members_of(model.blocks), model.common_blocks
-        fitted, alone = (
-            fit_mixtures(members, to_normal(model.priors, draws)) for draws in (self.draws, self.alone)
-        )
+        fitted = fit_mixtures(members, pooled(to_normal(model.priors, self.draws), self.earlier))
+        alone = fit_mixtures(members, to_normal(model.priors, self.alone))
         return Tuning(fitted, either(shared, unfitted(members), alone), self.trades, FIRST_EXPENSIVE_EVERY)
 
 
@@ -68,7 +68,10 @@ def start_chain(like: Solver, pilot: Pilot, walkers: int, seed: int, move: str =
         starts[attempt, walker] = np.clip(theta, *from_normal(priors, np.array([[-5.0], [5.0]])))
     scatter = 0.1 * to_normal(priors, draws).std(axis=0) + 1e-6
     adapt_from = max(2 * FIRST_ROUND, 4 * FIRST_ROUND // like.conditional().rounds)
-    return empty_chain(like, to_normal(priors, starts), scatter, seed, pilot.tuning(like.model), adapt_from)
+    chain = empty_chain(like, to_normal(priors, starts), scatter, seed, pilot.tuning(like.model), adapt_from)
+    if pilot.earlier is not None:
+        chain.state["earlier"] = pilot.earlier
+    return chain
 
 
 def empty_chain(

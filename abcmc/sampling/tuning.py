@@ -36,3 +36,15 @@ class Tuning(NamedTuple):
             state.get("lags", np.ones(1)),
             state.get("landmarks", np.empty((0, 0))),
         )
+
+
+def pooled(draws: Array, earlier: Array | None) -> Array:
+    """Draws (steps, walkers, parameters), and an earlier run's (draws, parameters) as further steps.
+
+    Where those are NaN, for the parameters that it lacked, the first draws serve again.
+    """
+    if earlier is None:
+        return draws
+    shape = -(-len(earlier) // draws.shape[1]), *draws.shape[1:]
+    more = np.resize(earlier, shape)
+    return np.concatenate([np.where(np.isnan(more), np.resize(draws, shape), more), draws])

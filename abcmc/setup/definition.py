@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from abcmc.config import model_of, settings_to_mapping
 from abcmc.config.settings import Compression, Settings
@@ -18,6 +18,9 @@ from abcmc.setup.sources import open_array
 from abcmc.setup.workspace import Memo, Workspace
 from abcmc.signals.spectra import Fourier
 from abcmc.store.stored import Input
+
+if TYPE_CHECKING:
+    from abcmc.sampling.start import Pilot
 
 Result = TypeVar("Result")
 
@@ -43,6 +46,8 @@ class Setup:
     model_memo: Memo  # shared by those that differ only in their correlations
     # The draws (draws, slots) that the compression is designed for, where they are not the pilot run's.
     design_draws: Array | None = None
+    # In place of the pilot run, where a run of a like model has shown as much.
+    learnt: "Callable[[], Pilot] | None" = None
 
     @property
     def sources(self) -> list[Source]:

@@ -33,6 +33,8 @@ def pilot_run(setup: Setup) -> Pilot:
         trades = find_trades(setup.model, reduced_pulsars(setup))
         return sample_pilot(uncorrelated_solver(setup), trades, setup.workspace.workers, report).arrays()
 
+    if setup.learnt:
+        return setup.learnt()
     return setup.model_memo.in_memory(
         "pilot", lambda: Pilot.of(after_reduction(setup, "pilot", compute, correlated=False))
     )

@@ -1,23 +1,19 @@
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
-from analyses import BARE, MOCK, NAMES, config_on
+from analyses import BARE, MOCK, NAMES, config_on, few_trials
 from matplotlib.figure import Figure
 from support import cli, mock_pulsars, save_blank, write_config, write_pulsars
-
-from abcmc.optimal_statistic import costs
 
 SAVE = Figure.savefig
 
 
 def save_the_reports_own(figure, path, **options):
-    (SAVE if path.parent.name == "figures" else save_blank)(figure, path, **options)
-
-
-def few_trials(patch):
-    patch.setattr(costs, "TRIALS", 100)
-    patch.setattr(costs, "default_shifts", lambda model: 100)
+    (SAVE if isinstance(path, Path) and path.parent.name == "figures" else save_blank)(
+        figure, path, **options
+    )
 
 
 @pytest.fixture(scope="session")

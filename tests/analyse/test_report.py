@@ -18,12 +18,15 @@ import abcmc
 from abcmc.plots.array import coordinates
 from abcmc.plots.run import plot_run
 from abcmc.tasks.analyse.plan import FOLDERS
+from abcmc.tasks.analyse.report import support
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.figures import copy_figures
 from abcmc.tasks.analyse.report.findings import findings
 from abcmc.tasks.analyse.report.table import Number, Table, escaped
 from abcmc.tasks.analyse.report.tables import tables
 from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry, read_record
+from abcmc.tasks.dropout.result import DropoutFactors, PulsarFactor
+from abcmc.tasks.reconstruct.checks import TITLES
 
 QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 FIGURES = (
@@ -36,6 +39,9 @@ FIGURES = (
     "red-noise",
     "white-noise",
     "trace",
+    "dropout",
+    "fit",
+    "signals",
 )
 
 
@@ -108,9 +114,59 @@ def test_the_numbers_are_those_of_the_stages(finished):
     assert float(efac["fixed"]) == json.loads((folder / "noise/noise.json").read_text())[f"{BARE}_efac"]
 
 
+def test_the_support_and_the_fit_are_those_of_their_stages(finished):
+    folder, analysis = finished[1], abcmc.summary(finished[1])
+    off, on = (own["config"]["model"] for own in analysis.common_signal.summary["sources"].values())
+    assert (off["gwb"], on["gwb"]["correlation"], off | {"gwb": on["gwb"]}) == ("off", "none", on)
+    assert (
+        float(rows_of(folder, "common-signal")[0]["ln_bayes_factor"])
+        == analysis.common_signal.ln_bayes_factor
+    )
+    factors = {row["pulsar"].removeprefix("'"): float(row["ln_factor"]) for row in rows_of(folder, "dropout")}
+    assert factors == {name: own.ln_factor for name, own in analysis.dropout.pulsars.items()}
+    chances = {row["family"]: float(row["p_value"]) for row in rows_of(folder, "fit")}
+    assert chances == {kind: own.p_value for kind, own in analysis.fit.checks.items()}
+    assert analysis.fit.verdict in analysis.findings
+
+
+@pytest.mark.parametrize(
+    ("kind", "said", "unsaid"),
+    [
+        ("residuals", "of 1 of 4 pulsars. There is an outlier in {}. That points to bad TOAs", "may be off"),
+        ("power", "the amplitude and the index may be off", "bad TOAs"),
+        ("correlations", "the tests for correlations may mislead", "bad TOAs"),
+    ],
+)
+def test_a_misfit_is_named_and_qualifies_the_verdict(finished, kind, said, unsaid):
+    contents = contents_in(finished, finished[1])
+    fit, family = contents.fit, contents.fit.checks[kind]
+    test = next(own for own in family.tests if own.name == "outlier" or kind != "residuals")
+    fit.fits, family.fits, test.adjusted_p_value = False, False, 1e-5
+    sentences = findings(contents)
+    assert f"fails the check of its fit, in {TITLES[kind]}." in sentences[0]
+    (text,) = (own for own in sentences if "passes the tests of" in own)
+    assert said.format(test.pulsar) in text
+    assert unsaid not in text and TITLES[kind] not in text.partition("passes")[2]
+
+
+def test_an_unreliable_dropout_factor_is_not_counted():
+    logs = {"A": (3, 99), "B": (4, 2), "C": (0, 99), "D": (-2, 99), "E": (-3, 99)}
+    pulsars = {name: PulsarFactor(**PulsarFactor.fields_of(ln, 0.1, n)) for name, (ln, n) in logs.items()}
+    text = support.dropout(DropoutFactors.model_construct(pulsars=pulsars))
+    for words in (
+        "1 supports",
+        "over 3 (A)",
+        "2 speak",
+        "1/3 (E, D)",
+        "its own noise",
+        "no reliable factor for B",
+    ):
+        assert words in text
+
+
 def test_names_stay_text_in_the_tables(finished):
     folder = finished[1]
-    for table in ("pulsars", "noise"):
+    for table in ("pulsars", "noise", "dropout"):
         assert {row["pulsar"] for row in rows_of(folder, table)} == {"'" * (n[0] == "=") + n for n in NAMES}
         latex = (folder / f"tables/{table}.tex").read_text("utf-8")
         assert r"J1\_\$\textbackslash{}frac\$\&\%\# & " in latex

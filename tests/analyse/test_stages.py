@@ -26,12 +26,18 @@ from support import (
 
 import abcmc
 from abcmc.config import load_settings
+from abcmc.disk.outputs import write_text
 from abcmc.parallel.base import Serial
 from abcmc.progress import silent
+from abcmc.setup.choice import choose_solver
+from abcmc.setup.definition import set_up
+from abcmc.setup.workspace import Workspace
 from abcmc.tasks.analyse import work
 from abcmc.tasks.analyse.inputs import Inputs
-from abcmc.tasks.analyse.plan import array_stages
+from abcmc.tasks.analyse.plan import LATER_STAGES, array_stages
 from abcmc.tasks.analyse.progress import COSTS, StageProgress
+from abcmc.tasks.evidence.folder import FOLDER
+from abcmc.tasks.evidence.ladder import from_arrays, under
 from abcmc.tasks.job import Job
 from abcmc.tasks.noise.plan import pulsar_jobs
 
@@ -41,7 +47,8 @@ RUNS = ("background", "fixed-gamma", "free-spectrum", "uncorrelated")
 
 
 def results_in(folder):
-    files = (*folder.rglob("chain.h5"), *folder.glob("*/evidence.npz"), *folder.glob("*/correlations.json"))
+    names = "chain.h5", "*.npz", "correlations.json", "reconstruction.json"
+    files = [path for name in names for path in folder.rglob(name)]
     return {path: path.stat().st_mtime_ns for path in files}
 
 
@@ -55,22 +62,69 @@ def test_each_stage_has_its_model_and_is_an_ordinary_folder(finished):
     background = {name: load_settings(folder / name / "config.yaml").model.gwb for name in RUNS}
     assert [gwb.correlation for gwb in background.values()] == ["hd", "hd", "hd", "none"]
     assert (background["fixed-gamma"].gamma, background["free-spectrum"].shape) == (13 / 3, "free")
-    for name in (*RUNS, "noise", "evidence", "."):
+    for name in (*RUNS, "noise", "evidence", "common-signal", "dropout", "."):
         assert cli("summary", folder / name).status == 0
     assert cli("summary", folder).out == result.out
     assert f"{BARE}_red_noise_gamma" in json.loads((folder / "noise/noise.json").read_text())
     assert "red_noise" not in (folder / "noise-values.json").read_text()  # the config gives it none
-    assert "[6/6] Bayes factor" in result.err
+    assert "[6/9] Bayes factor" in result.err
     assert "left in all" in result.err
 
 
 def test_sharing_the_set_up_changes_no_result(finished, tmp_path):
     folder = finished[1]
-    assert finished[2].err.count("reducing 100%") == 1
+    assert finished[2].err.count("reducing 100%") == 2  # the model with no background has other columns
+    limits = "--set", "resources.cache=off", "--set", "sampler.max_steps=3"
+    assert cli("run", folder / "background/config.yaml", "-o", tmp_path, *limits).status == 3
+    np.testing.assert_array_equal(chain_of(folder / "background").coords[:3], chain_of(tmp_path).coords)
     for name in RUNS:
-        limits = "--set", "resources.cache=off", "--set", "sampler.max_steps=3"
-        assert cli("run", folder / name / "config.yaml", "-o", tmp_path / name, *limits).status == 3
-        np.testing.assert_array_equal(chain_of(folder / name).coords[:3], chain_of(tmp_path / name).coords)
+        settings, chain = load_settings(folder / name / "config.yaml"), chain_of(folder / name)
+        solver = choose_solver(set_up(settings, replace(Workspace.of(settings), cache=False))).solver
+        like, model = solver.conditional(), solver.model
+        for theta, stored in zip(chain.coords[-1], chain.log_prob[-1], strict=True):
+            values, prior = model.values(theta), model.priors.log_densities(theta).sum()
+            assert like.stored_log_likelihood(values, like.noise(values)) + prior == pytest.approx(
+                stored, abs=1e-8
+            )
+
+
+def test_later_runs_learn_the_noise_from_the_first_and_start_as_far_apart(finished):
+    first = chain_of(finished[1] / "background")
+    assert "earlier" not in first.state
+    for name in RUNS[1:]:
+        chain = chain_of(finished[1] / name)
+        lent = np.isfinite(chain.state["earlier"]).all(axis=0)
+        assert list(lent) == [name == "uncorrelated" or not role.common for role in chain.roles]
+        amplitude = next(k for k, role in enumerate(chain.roles) if role.common and "log10" in role.key)
+        quiet, loud = (chain.state["start"][side::2, amplitude] for side in (1, 0))
+        assert quiet.max() < chain.draws[:, :, amplitude].min() and quiet.max() < loud.min() - 1
+
+
+def test_no_chain_is_sampled_twice(finished):
+    folder = finished[1]
+    plain, correlated = chain_of(folder / "uncorrelated"), chain_of(folder / "background")
+    ladder = from_arrays(FOLDER.read(folder / "evidence")[1])
+    linked = from_arrays(under(FOLDER.read(folder / "common-signal")[1], "1/"))
+    for rung, chain in ((ladder[0], plain), (ladder[-1], correlated), (linked[-1], plain)):
+        np.testing.assert_array_equal(rung.chain.coords[: len(chain.coords)], chain.coords)
+    assert plain.stream != correlated.stream
+
+
+def test_a_finished_analysis_of_an_earlier_release_opens_and_gains_the_later_stages(analysis_copy, finished):
+    command, folder = analysis_copy
+    record = record_of(folder)
+    record["stages"] = {name: own for name, own in record["stages"].items() if name not in LATER_STAGES}
+    write_text(folder / "analysis.json", json.dumps(record))
+    old = abcmc.summary(folder)
+    assert (old.converged, old.common_signal, old.dropout, old.fit) == (True, None, None, None)
+    assert not any(words in old.text() for words in ("dropout factor", "not complete"))
+    (folder / "dropout/dropout.png").unlink()
+    (folder / "background/reconstruction.json").unlink()
+    (folder / "background/reconstruction-check.png").write_text("mine")
+    assert cli(*command).status == 0
+    assert record_of(folder)["findings"] == record_of(finished[1])["findings"]
+    assert (folder / "background/reconstruction-check.png").read_text() == "mine"
+    assert (folder / "figures/dropout.png").exists() and (folder / "figures/fit.png").exists()
 
 
 def test_noise_is_measured_only_where_there_are_no_values_and_then_used(finished):
@@ -136,7 +190,8 @@ def test_a_stage_that_fails_is_shown_as_that_and_the_rest_runs(analysis_copy, mo
     result = cli(*command, "--set", "analysis.frequencies=3")  # the folder's free spectrum has two
     assert result.status == 1
     failed = [name for name, status in statuses(folder).items() if status != "converged"]
-    assert failed == ["background", "free-spectrum", "correlations"]
+    assert failed == ["background", "free-spectrum", "correlations", "dropout", "fit"]
+    assert record_of(folder)["stages"]["fit"]["problems"] == ["it waits for the run in the folder background"]
     for text in (result.out, page_of(folder)):
         assert "ZeroDivisionError" in text
         assert "model.gwb.frequencies: 2 against 3" in text
@@ -211,21 +266,21 @@ def test_a_folder_of_other_things_and_a_bad_model_are_refused_at_once(finished, 
 
 
 def test_one_pulsar_has_no_correlations_and_shows_no_background(tmp_path):
-    assert (
-        cli(*command_for(simulated("correlations", "evidence", simulate={"pulsars": 1}), tmp_path)).status
-        == 0
-    )
-    assert statuses(tmp_path / "out")["evidence"] == statuses(tmp_path / "out")["correlations"] == "skipped"
+    stages = "correlations", "evidence", "dropout"
+    assert cli(*command_for(simulated(*stages, simulate={"pulsars": 1}), tmp_path)).status == 0
+    assert {statuses(tmp_path / "out")[name] for name in stages} == {"skipped"}
     assert record_of(tmp_path / "out")["findings"][0].startswith("One pulsar cannot")
 
 
 def test_data_without_a_background_give_an_upper_limit_and_no_index(tmp_path):
-    config = simulated(simulate={"gwb": QUIET, "red_noise": QUIET})
+    config = simulated("common-signal", simulate={"gwb": QUIET, "red_noise": QUIET})
     assert cli(*command_for(config, tmp_path)).status == 0
-    verdict, background, *_ = record_of(tmp_path / "out")["findings"]
+    verdict, background, common, *_ = record_of(tmp_path / "out")["findings"]
     limit = 10 ** abcmc.open_run(tmp_path / "out/background").summary["parameters"]["gw_log10_A"]["q95"]
     assert verdict.startswith("No background is detected")
     assert f"only an upper limit: A < {limit:.2g} at 95%" in background
+    assert abcmc.summary(tmp_path / "out").common_signal.ln_bayes_factor < 0
+    assert "for it" not in common
     assert "γ" not in background.partition("The simulation")[0]
 
 
@@ -242,7 +297,7 @@ def test_any_background_in_the_config_gives_the_standard_stages(gwb, shapes, bin
     stages = array_stages(load_settings(tiny(model={"spectrum": "fourier", "gwb": gwb})), 4)
     models = [stage.settings.model.gwb for stage in stages]
     assert [model.shape for model in models[:3]] == [*shapes, "free"]
-    assert [model.correlation for model in models] == ["hd", "hd", "hd", "none", "hd"]
+    assert [model.correlation for model in models] == ["hd", "hd", "hd", "none", "hd", "none", "none", "hd"]
     assert models[2].frequencies == bins
     assert [stage.name for stage in stages if stage.skipped] == skipped
 

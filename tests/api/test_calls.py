@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from analyses import OPTIONAL
 from matplotlib import pyplot
 from support import cli, merged, tiny
 
@@ -66,7 +67,7 @@ def test_measured_noise_is_used(pulsars):
 
 
 def test_an_analysis_has_its_stages_results(pulsars):
-    config = CONFIG | {"analysis": {"skip": ["noise", "fixed-gamma", "free-spectrum", "correlations"]}}
+    config = CONFIG | {"analysis": {"skip": [stage for stage in OPTIONAL if stage != "evidence"]}}
     analysis = abcmc.analyse(config, pulsars=pulsars)
     assert (list(analysis.runs), analysis.noise, analysis.correlations) == (["background"], None, None)
     assert analysis.report.exists() and analysis.findings[0][:40] in str(analysis)

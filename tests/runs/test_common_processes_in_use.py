@@ -5,6 +5,7 @@ import shutil
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from analyses import OPTIONAL
 from scipy.linalg import null_space
 from support import analysis_of, assert_same_chain, cli, merged, refused, sample_undrawn, tiny, write_config
 
@@ -245,13 +246,14 @@ def test_an_analysis_varies_only_the_background():
     stages = array_stages(load_settings(config({"gwb": spin, "common": {"clock": CLOCK, "spin": spin}})), 4)
     models = {stage.name: stage.settings.model for stage in stages}
     assert {model.gwb.span for model in models.values()} == {"array"}
+    assert {stage.uses for stage in stages[1:]} == {("background",)}  # the uncorrelated run lacks the clock
     assert list(models.pop("correlations").common) == ["spin"]
     assert all(list(model.common) == ["clock", "spin"] for model in models.values())
 
 
 def test_the_report_names_each_process(tmp_path, short_pilot, blank_figures):
     model = {"gwb": LAW | {"correlation": "general_transverse"}, "common": {"clock": CLOCK}}
-    skip = ["fixed-gamma", "free-spectrum", "correlations", "evidence"]
+    skip = list(OPTIONAL[1:])
     found = abcmc.analyse(config(model, sampler={"max_steps": 8}, analysis={"skip": skip}), tmp_path / "a")
     assert "gw: with general transverse correlations and γ fixed at 4, " in found.findings[1]
     assert "clock: with monopole correlations" in found.findings[1]

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import yaml
+from analyses import few_trials
 from matplotlib.figure import Figure
 from stored import STORED
 from support import chain_of, cli, write_config
@@ -53,7 +54,8 @@ def settings_of(folder):
         ("analyse", "analysis", "analysis"),
     ],
 )
-def test_unfinished_work_opens_and_goes_on(released, blank_figures, command, name, record):
+def test_unfinished_work_opens_and_goes_on(released, blank_figures, monkeypatch, command, name, record):
+    few_trials(monkeypatch)
     folder = released / name
     assert "NOT CONVERGED" in cli("summary", folder).out
     before = {

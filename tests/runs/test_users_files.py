@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from analyses import OPTIONAL
 from support import cli, contents, mock_pulsars, refused, tiny, write_config
 
 import abcmc
@@ -128,7 +129,7 @@ def test_edits_to_the_noise_values_stay(tmp_path):
 
 
 def test_an_edited_report_stays(tmp_path):
-    config = small(tmp_path, analysis={"skip": ["fixed-gamma", "free-spectrum", "correlations", "evidence"]})
+    config = small(tmp_path, analysis={"skip": list(OPTIONAL[1:])})
     assert cli("analyse", config, "-o", (out := tmp_path / "a")).status == 0
     intact = plant(out, "report.html", "tables/background.tex", "figures/sky.png", "background/corner.png")
     result = cli("analyse", config, "-o", out)

@@ -12,7 +12,7 @@ from abcmc.posterior.folder import CHAIN, RUN, adopt_run
 from abcmc.store.adoption import adopt, adopt_config, adopt_log, is_generated
 from abcmc.store.chain_file import PULSARS
 from abcmc.store.writer import CONFIG, ELSEWHERE, Layout, Writer, writing_to
-from abcmc.tasks.analyse.plan import EVIDENCE, FOLDERS, NOISE
+from abcmc.tasks.analyse.plan import COMMON_SIGNAL, DROPOUT, EVIDENCE, FOLDERS, NOISE
 from abcmc.tasks.analyse.result import (
     FIGURES,
     LOG,
@@ -23,12 +23,14 @@ from abcmc.tasks.analyse.result import (
     AnalysisRecord,
     read_record,
 )
+from abcmc.tasks.dropout import result as dropout
 from abcmc.tasks.evidence import folder as evidence
 from abcmc.tasks.noise import folder as noise
 
 # All that a report may leave beside itself. Other files in those folders are the user's.
 FIGURE_NAMES = "sky", "time", "corner", "fixed-gamma", "spectrum", "red-noise", "white-noise", "trace"
 STATISTIC_NAMES = "hd-curve", "snr", "snr-frequencies", "snr-pulsars"
+LATER_NAMES = "dropout", "fit", "signals"
 TABLE_NAMES = (
     "background",
     "spectrum",
@@ -36,18 +38,29 @@ TABLE_NAMES = (
     "optimal-statistic",
     "hd-curve",
     "evidence",
+    "common-signal",
+    "dropout",
+    "fit",
     "pulsars",
     "noise",
     "stages",
 )
 REPORT_FILES = (
     REPORT,
-    *(f"{FIGURES}/{name}" for name in with_figures(*FIGURE_NAMES, CURVE, SKY, *STATISTIC_NAMES)),
+    *(
+        f"{FIGURES}/{name}"
+        for name in with_figures(*FIGURE_NAMES, CURVE, SKY, *STATISTIC_NAMES, *LATER_NAMES)
+    ),
     *(f"{TABLES}/{name}.{kind}" for name in TABLE_NAMES for kind in ("csv", "tex")),
 )
 # The record is replaced, and never removed: it shows whose folder this is.
 OUTPUTS = (*REPORT_FILES, NOISE_VALUES)
-_STAGE_LAYOUTS = {NOISE: noise.layout(), EVIDENCE: evidence.LAYOUT}
+_STAGE_LAYOUTS = {
+    NOISE: noise.layout(),
+    EVIDENCE: evidence.LAYOUT,
+    COMMON_SIGNAL: evidence.LAYOUT,
+    DROPOUT: dropout.FOLDER.layout,
+}
 
 
 def previous(writer: Writer) -> AnalysisRecord | None:

@@ -11,8 +11,13 @@ from abcmc.posterior.spectrum import BINARIES
 
 NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM = "noise", "background", "fixed-gamma", "free-spectrum"
 CORRELATIONS, EVIDENCE = "correlations", "evidence"
-FOLDERS = {name: name for name in (NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, EVIDENCE)}
+COMMON_SIGNAL, DROPOUT, FIT = "common-signal", "dropout", "fit"
+LATER_STAGES = COMMON_SIGNAL, DROPOUT, FIT  # the record of an earlier release lacks them
+FOLDERS = {
+    name: name for name in (NOISE, BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, EVIDENCE, COMMON_SIGNAL, DROPOUT)
+}
 FOLDERS[CORRELATIONS] = "uncorrelated"  # it is a run, and must not pass for one with correlations
+FOLDERS[FIT] = BACKGROUND  # beside the run that it checks, which removes it on going on
 MOST_BINS = 30  # by default, unless the config's own shape has more frequencies
 
 
@@ -23,25 +28,42 @@ class Stage:
     settings: Settings
     notes: tuple[str, ...] = ()  # where it departs from the config, or from the standard analysis
     skipped: str = ""  # the reason
+    uses: tuple[
+        str, ...
+    ] = ()  # the earlier stages whose runs it builds on. The first is of its own model, if any is
 
 
 def array_stages(settings: Settings, pulsars: int) -> list[Stage]:
     """All but the noise, in order. The first has the model that the others vary."""
     first = _background(settings, pulsars)
+    uncorrelated = _uncorrelated(first.settings)
+    varied = _fixed_gamma(first.settings), _free_spectrum(settings, first.settings), uncorrelated
+    # A run that leaves out a process has its power in gwb, and cannot speak for the config's model.
+    alike = pulsars > 1 and uncorrelated.settings == _varied(first.settings, correlation="none")
+    plain = uncorrelated if alike else first
+    dropping = first if CORRELATIONS in settings.analysis.skip else plain
     stages = [
         first,
-        _fixed_gamma(first.settings),
-        _free_spectrum(settings, first.settings),
-        _uncorrelated(first.settings),
-        Stage(EVIDENCE, "Bayes factor", first.settings),
+        *(replace(stage, uses=(BACKGROUND,)) for stage in varied),
+        Stage(EVIDENCE, "Bayes factor", first.settings, uses=(BACKGROUND, CORRELATIONS)[: 1 + alike]),
+        Stage(COMMON_SIGNAL, "Common signal against none", plain.settings, uses=(plain.name,)),
+        Stage(DROPOUT, "Dropout factors", dropping.settings, uses=(dropping.name,)),
+        Stage(FIT, "Check of the fit", first.settings, uses=(BACKGROUND,)),
     ]
     reasons = dict.fromkeys(settings.analysis.skip, "it is in analysis.skip")
     if pulsars < 2:
         reasons |= dict.fromkeys((CORRELATIONS, EVIDENCE), "a correlation needs two pulsars")
+        reasons[DROPOUT] = "it sets a pulsar against the others"
     return [
         replace(stage, notes=(), skipped=reasons[stage.name]) if stage.name in reasons else stage
         for stage in stages
     ]
+
+
+def without_background(settings: Settings) -> Settings:
+    """Any other common processes stay. A compression that was chosen for the background does not."""
+    compression = settings.compression and Compression()
+    return _with_gwb(settings, None).model_copy(update={"compression": compression})
 
 
 def _background(settings: Settings, pulsars: int) -> Stage:
@@ -144,5 +166,5 @@ def _varied(settings: Settings, **changes: Any) -> Settings:
     return _with_gwb(settings, settings.model.background.model_copy(update=changes))
 
 
-def _with_gwb(settings: Settings, gwb: Background) -> Settings:
+def _with_gwb(settings: Settings, gwb: Background | None) -> Settings:
     return settings.model_copy(update={"model": settings.model.model_copy(update={"gwb": gwb})})

@@ -4,11 +4,21 @@ import time
 from collections.abc import Sequence
 
 from abcmc.progress import Report
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.plan import (
+    BACKGROUND,
+    COMMON_SIGNAL,
+    CORRELATIONS,
+    DROPOUT,
+    EVIDENCE,
+    FIT,
+    FIXED_GAMMA,
+    FREE_SPECTRUM,
+)
 from abcmc.tasks.analyse.result import AnalysisRecord
 
 # Typical times, against that of the background's run. The noise stage's bears no relation to it.
-COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.8, FREE_SPECTRUM: 2.5, CORRELATIONS: 1.4, EVIDENCE: 1.2}
+COSTS = {BACKGROUND: 1.0, FIXED_GAMMA: 0.7, FREE_SPECTRUM: 2.3, CORRELATIONS: 1.2, EVIDENCE: 0.2}
+COSTS |= {COMMON_SIGNAL: 1.2, DROPOUT: 0.7, FIT: 0.3}
 LEAST_LEFT = 0.1  # of the time spent on a stage that is late
 
 

@@ -9,7 +9,7 @@ from abcmc.errors import InputError
 from abcmc.posterior.tables import aligned, paragraphs
 from abcmc.status import COMPLETE, Status
 from abcmc.store.stored import Input, Stored
-from abcmc.tasks.analyse.plan import FOLDERS
+from abcmc.tasks.analyse.plan import FOLDERS, LATER_STAGES
 from abcmc.text import read_text
 
 RECORD, REPORT, LOG, NOISE_VALUES = "analysis.json", "report.html", "analysis.log", "noise-values.json"
@@ -46,7 +46,7 @@ class AnalysisRecord(Stored):
 def read_record(folder: Path) -> AnalysisRecord:
     path = readable(folder / RECORD)
     record = AnalysisRecord.read(path, read_text(path, "record of an analysis", 2**28))
-    if not record.stages.keys() >= FOLDERS.keys():
+    if not record.stages.keys() >= FOLDERS.keys() - LATER_STAGES:
         raise InputError(f"{path} is damaged, or was not written by abcmc.")
     return record
 

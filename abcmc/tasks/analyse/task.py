@@ -22,21 +22,20 @@ from abcmc.store.stored import FORMAT
 from abcmc.store.writer import Writer, writing_to
 from abcmc.tasks.analyse.folder import LAYOUT, REPORT_FILES, clear_stages, previous
 from abcmc.tasks.analyse.inputs import Inputs
-from abcmc.tasks.analyse.plan import CORRELATIONS, EVIDENCE, FOLDERS, NOISE, Stage, array_stages
+from abcmc.tasks.analyse.plan import FOLDERS, NOISE, Stage, array_stages
 from abcmc.tasks.analyse.progress import StageProgress
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.findings import findings
 from abcmc.tasks.analyse.report.page import write_report
 from abcmc.tasks.analyse.result import NOISE_VALUES, RECORD, AnalysisRecord, StageEntry
-from abcmc.tasks.analyse.work import Budget, CorrelationWork, EvidenceWork, NoiseWork, Outcome, RunWork, Work
+from abcmc.tasks.analyse.work import KINDS, Budget, NoiseWork, Outcome, Work
+from abcmc.tasks.evidence.models import Named
 from abcmc.tasks.interrupts import check_signals, status_after
 from abcmc.tasks.job import Job
 from abcmc.tasks.record import refuse_other_input, versions
 from abcmc.tasks.run.check import walkers_for
 
 log = logging.getLogger(__name__)
-
-KINDS = {CORRELATIONS: CorrelationWork, EVIDENCE: EvidenceWork}
 
 
 def analyse(job: Job) -> AnalysisRecord:
@@ -98,10 +97,15 @@ class _Analysis:
         self._writer.save_config(self._job.settings)
         if not self._noise.skipped:
             self._shared = self._measure_noise()
-        for stage in self._stages:
-            if self._shared and not stage.skipped:
-                settings = stage.settings.model_copy(update={"data": self._shared.settings.data})
-                self._attempt(stage.name, KINDS.get(stage.name, RunWork)(self._part(stage.name, settings)))
+        if self._shared:
+            data = {"data": self._shared.settings.data}
+            settings = {stage.name: stage.settings.model_copy(update=data) for stage in self._stages}
+            for stage in (stage for stage in self._stages if not stage.skipped):
+                contents = Contents(self._job.folder, self.record)
+                used = [Named(FOLDERS[name], settings[name], contents.run_of(name)) for name in stage.uses]
+                self._attempt(
+                    stage.name, KINDS[stage.name](self._part(stage.name, settings[stage.name]), used)
+                )
         self._conclude()
 
     def save_interrupted(self) -> None:
@@ -120,7 +124,7 @@ class _Analysis:
         self._writer.write(RECORD, self.record)
 
     def _entry(self, stage: Stage) -> StageEntry:
-        earlier = self._saved.stages[stage.name] if self._saved and not stage.skipped else None
+        earlier = self._saved.stages.get(stage.name) if self._saved and not stage.skipped else None
         return StageEntry(
             title=stage.title,
             folder=None if stage.skipped else FOLDERS[stage.name],
@@ -174,7 +178,8 @@ class _Analysis:
         try:
             outcome = work.finished()
             if outcome is None and not self._budget.spent:
-                outcome = self._do(name, work)
+                waiting = [f"it waits for the run in the folder {folder}" for folder in work.awaited]
+                outcome = Outcome("not run", waiting) if waiting else self._do(name, work)
         except OutOfTime:
             self._budget.worked = True
             outcome = Outcome("time limit", [STOPS["time limit"]])
@@ -191,7 +196,7 @@ class _Analysis:
 
     def _do(self, name: str, work: Work) -> Outcome:
         stages, began = self.record.stages, time.perf_counter()
-        earlier = self._saved.stages if self._saved else stages
+        earlier = stages | (self._saved.stages if self._saved else {})
         ahead = [
             key
             for key in list(stages)[list(stages).index(name) + 1 :]
@@ -214,7 +219,7 @@ class _Analysis:
     def _conclude(self) -> None:
         record, began = self.record, time.perf_counter()
         for entry in record.stages.values():
-            if entry.status == "not run":
+            if entry.status == "not run" and not entry.problems:
                 waits = self._shared is None
                 entry.problems = ["it waits for the noise" if waits else "sampler.max_minutes ran out first"]
             if entry.status in RESULT_LESS and entry.status != "failed":

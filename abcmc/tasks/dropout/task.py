@@ -52,7 +52,7 @@ def dropout(job: Job, run: Run, error: float = 0.1) -> DropoutFactors:
     with job.writing(FOLDER.layout) as (writer, warnings):
         setup = _set_up(job, run)
         warn_of_doubts(run)
-        digest = hashlib.sha256(run.chain.draws.tobytes()).hexdigest()
+        digest = chain_digest(run)
         saved, arrays = FOLDER.read(job.folder) if job.resume else (None, {})
         if not (saved and saved.chain_sha256 == digest):
             saved, arrays = None, {}
@@ -83,6 +83,10 @@ def dropout(job: Job, run: Run, error: float = 0.1) -> DropoutFactors:
         job.report("Drawing", None, "")
         plot_dropout(record, job.folder / FOLDER.command)
         return record
+
+
+def chain_digest(run: Run) -> str:
+    return hashlib.sha256(run.chain.draws.tobytes()).hexdigest()
 
 
 def _set_up(job: Job, run: Run) -> Setup:

@@ -74,8 +74,10 @@ class Comparison:
             if side.rungs and side.path.lossy:  # its compression must not follow another machine's pilot run
                 side.path.warn_if_uncorrected()
                 self._kept[f"fit {i}"] = design_draws(side.setup)
-        if models[0].setup.model.names and not models[0].chain:
-            warn_of_misfits(models[0].setup)
+        # A model that lacks a common process may well not fit, and that is no fault of the data.
+        checked = next((own for own in models if own.setup.model.common), models[0])
+        if checked.setup.model.names and not checked.chain:
+            warn_of_misfits(checked.setup)
         self._tuner = Tuner(self._sides, self._kept, seed)
 
     def arrays(self) -> Arrays:

@@ -18,6 +18,7 @@ from abcmc.posterior.run import Run
 from abcmc.posterior.stored import Cut
 from abcmc.posterior.summary import cuts_in
 from abcmc.progress import Report
+from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import measure
 from abcmc.setup.definition import Setup
 from abcmc.setup.misfits import warn_of_misfits
@@ -65,8 +66,17 @@ def evidence_between(job: Job, model: Named, against: Named, error: float = 0.1)
     return compare_models(job, [against, model], error, FOLDER, make)
 
 
-def evidence(job: Job, against: str = "none", error: float = 0.1, run: Run | None = None) -> BayesFactor:
-    """Of the background's correlation against another. `run` is of the job's settings, and its chain is used."""
+def evidence(
+    job: Job,
+    against: str = "none",
+    error: float = 0.1,
+    run: Run | None = None,
+    uncorrelated: Named | None = None,
+) -> BayesFactor:
+    """Of the background's correlation against another. `run` is of the job's settings, and its chain is used.
+
+    So is that of `uncorrelated`, which is the same model with `correlation: none`.
+    """
     folder, correlation = job.folder, job.settings.model.background.correlation_kind
     check_error(error)
     if against not in CORRELATIONS:
@@ -102,6 +112,8 @@ def evidence(job: Job, against: str = "none", error: float = 0.1, run: Run | Non
             )
         rungs, late = rungs or first_rungs(path), False
         rungs[-1].chain = rungs[-1].chain or (None if saved and rungs[0].fineness else given.chain)
+        if uncorrelated and against == "none" and not saved:
+            rungs[0].chain = _lowest_chain(setup, given.chain, uncorrelated)
         path.compress(rungs[0].fineness)
         try:
             path.warn_if_uncorrected()
@@ -119,6 +131,15 @@ def evidence(job: Job, against: str = "none", error: float = 0.1, run: Run | Non
         else:
             carry_out(task, to_arrays(rungs), job.clock)
         return record
+
+
+def _lowest_chain(setup: Setup, top: Chain | None, model: Named) -> Chain | None:
+    """None unless it is of the rung's own parameters and likelihood, and has other random numbers than the top one."""
+    if model.run is None or (top and top.stream == model.run.chain.stream):
+        return None
+    opened = with_chain(model, setup.with_settings(suited(model.settings)))
+    alike = opened.setup.model.names == setup.model.names and opened.setup.linearised == setup.linearised
+    return opened.chain if alike else None
 
 
 def _refuse_changes(folder: Path, saved: BayesFactor, setup: Setup, against: str) -> None:

@@ -60,7 +60,6 @@ def reconstruct_run(
     *,
     draws: int | None = None,
     bins: int | None = None,
-    force: bool = False,
 ) -> Reconstructed:
     """Write the results, and give what reconstruction.json holds. `setup` is the run's, if at hand."""
     for (name, (low, high)), value in zip(LIMITS.items(), (draws, bins), strict=True):
@@ -69,7 +68,6 @@ def reconstruct_run(
     output, run = output or folder, open_run(folder)
     require_array(run)
     require_samples(run)
-    claim([output / name for name in RECONSTRUCTION], force)
     setup = setup or set_up_again(folder, run.record, "reconstructed", report)
     if bins and bins > (pairs := len(setup.sources) * (len(setup.sources) - 1) // 2):
         raise InputError(f"--bins {bins} is more than the number of pairs, which is {pairs}.")
@@ -100,6 +98,10 @@ def reconstruct_run(
     plot_reconstruction(found, output)
     write_text(output / SUMMARY, found.as_text())
     return found
+
+
+def claim_results(folder: Path, force: bool) -> None:
+    claim([folder / name for name in RECONSTRUCTION], force)
 
 
 def draw_signals(

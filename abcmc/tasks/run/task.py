@@ -1,7 +1,10 @@
 """`abcmc run`: set up, sample with checkpoints, verify, plot."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from abcmc.config.dump import dump_settings
 from abcmc.config.settings import Settings
@@ -32,7 +35,8 @@ from abcmc.text import read_text
 log = logging.getLogger(__name__)
 
 
-def run(job: Job) -> Run:
+def run(job: Job, stream: int = 0) -> Run:
+    """`stream` is a new chain's."""
     settings, folder, clock, report = job.settings, job.folder, job.clock, job.report
     with job.writing(RUN) as (writer, warnings):
         files = RunFiles(folder)
@@ -53,6 +57,8 @@ def run(job: Job) -> Run:
             _begin(writer, settings)
             files.save(Chain.empty(setup.model, walkers, {}), _not_set_up(setup, clock, warnings))
             return open_run(folder)
+        if stream and not saved:
+            chain.state["stream"] = np.array(stream)
         setup = setup.reporting(report)
         seconds = saved[1].seconds if saved else _seconds(setup, level, clock)
         record = new_record(setup, level.description, seconds, warnings)
@@ -66,7 +72,7 @@ def run(job: Job) -> Run:
         check_signals()
         _begin(writer, settings)
         sampler = settings.sampler
-        plan = Plan(sampler.move, sampler.seed, sampler.ess, sampler.max_steps)
+        plan = Plan(sampler.move, sampler.seed + 2**80 * chain.stream, sampler.ess, sampler.max_steps)
         task = ChainTask(level.solver, plan, setup.workspace.workers, files, record, report)
         chain = carry_out(task, chain, clock)
         del level, task  # its tables and the exact likelihood's matrix would together double the memory
@@ -77,7 +83,9 @@ def run(job: Job) -> Run:
                 "cover the data, and the units of the TOA errors."
             )
         if record.status != "time limit" and not record.verify:
-            _verify(setup, chain, record, clock)
+            _verify(
+                replace(setup, learnt=None), chain, record, clock
+            )  # it may need draws of this model's pilot
             files.save(chain, record)
         return _plotted(folder, report)
 

@@ -12,8 +12,9 @@ import numpy as np
 
 import abcmc
 from abcmc.errors import InputError
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FOLDERS, FREE_SPECTRUM
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FOLDERS, FREE_SPECTRUM, LATER_STAGES
 from abcmc.tasks.analyse.result import REPORT, read_record
+from abcmc.tasks.dropout.result import CLEAR
 from scripts.studies.benchmark.processes import Row, run_python
 from scripts.studies.common import CONFIGS, settings_of
 
@@ -36,6 +37,7 @@ CENTRE_SD, TAIL_SD = 0.25, 0.4
 CDF_GAP = 0.08  # as far as independent code is from the published bins
 LN_GAP = 0.4  # twice the joint error of independent code's value and ours
 SNR_GAP = 0.5  # under half its sd over the draws
+RELEASED_SECONDS, SPEED_UP = 617, 3  # of commit 54c86c0, which lacks LATER_STAGES, and the target against it
 
 # The measure, our figures, the reference's, the gap between them, the most that it may be, and its unit.
 Check = tuple[str, str, str, float, float, str]
@@ -52,9 +54,19 @@ def analyse(scratch: Path) -> Iterator[Row]:
             "-m", "abcmc", "analyse", CONFIGS / "epta.yaml", "-o", folder, "--force", source=site
         )
     yield "the whole command, compiling included", f"{finished.seconds:.0f} s", "", "1200 s"
+    # The later stages' share of the report is left in.
+    stages = read_record(folder).stages
+    seconds = finished.seconds - sum(stages[name].seconds for name in LATER_STAGES)
+    yield (
+        f"the same without {', '.join(LATER_STAGES)}",
+        f"{seconds:.0f} s",
+        f"{RELEASED_SECONDS / seconds:.1f} times faster than {RELEASED_SECONDS} s",
+        f"{SPEED_UP} times, on the same machine",
+    )
     yield "memory, largest process", f"{finished.megabytes:.0f} MB", "", ""
     yield from times(folder)
     yield from results(folder)
+    yield from support(folder)
 
 
 def installed(scratch: Path) -> Path:
@@ -74,10 +86,33 @@ def installed(scratch: Path) -> Path:
 def times(folder: Path) -> Iterator[Row]:
     record = read_record(folder)
     yield "reading the data", f"{record.seconds['reading']:.0f} s", "", ""
-    for stage in record.stages.values():
-        yield stage.title, f"{stage.seconds:.0f} s, {stage.status}", "", ""
+    analysis = abcmc.Analysis(folder, record)
+    for name, stage in record.stages.items():
+        yield stage.title, f"{stage.seconds:.0f} s, {stage.status}", _steps(analysis.runs.get(name)), ""
     size = (folder / REPORT).stat().st_size / 1e6
     yield "the report", f"{record.seconds['report']:.0f} s, {size:.1f} MB", "", ""
+
+
+def _steps(run: abcmc.Run | None) -> str:
+    if run is None:
+        return ""
+    seconds, sampling = run.summary["seconds"], run.summary["sampling"]
+    return (
+        f"set-up {seconds['setup']:.0f} s; {sampling['steps']} steps in {seconds['sampling']:.0f} s, "
+        f"{sampling['warmup']} of them warm-up"
+    )
+
+
+def support(folder: Path) -> Iterator[Row]:
+    """The later stages' results, for which there are no reference values."""
+    analysis = abcmc.Analysis(folder, read_record(folder))
+    if (found := analysis.common_signal) and found.ln_bayes_factor is not None:
+        yield "ln BF of the common signal", f"{found.ln_bayes_factor:.2f} ± {found.error:.2f}", "", ""
+    for name, own in analysis.dropout.pulsars.items() if analysis.dropout else ():
+        if abs(own.ln_factor) > np.log(CLEAR):
+            yield f"dropout factor of {name}", own.shown(), "", ""
+    for kind, family in analysis.fit.checks.items() if analysis.fit else ():
+        yield f"the check of the {kind}", family.sentence, "", ""
 
 
 def results(folder: Path) -> Iterator[Row]:

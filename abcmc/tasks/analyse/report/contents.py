@@ -16,8 +16,11 @@ from abcmc.posterior.stored import Cut
 from abcmc.status import RESULT_LESS
 from abcmc.tasks.analyse.plan import (
     BACKGROUND,
+    COMMON_SIGNAL,
     CORRELATIONS,
+    DROPOUT,
     EVIDENCE,
+    FIT,
     FIXED_GAMMA,
     FOLDERS,
     FREE_SPECTRUM,
@@ -26,9 +29,12 @@ from abcmc.tasks.analyse.plan import (
 from abcmc.tasks.analyse.result import AnalysisRecord, StageEntry
 from abcmc.tasks.correlations.result import current_results
 from abcmc.tasks.correlations.stored import OptimalStatistic
+from abcmc.tasks.dropout import result as dropped
 from abcmc.tasks.evidence.folder import saved_record
 from abcmc.tasks.evidence.result import BayesFactor
 from abcmc.tasks.noise.folder import NoiseSummary, read_summary
+from abcmc.tasks.reconstruct import result as reconstructed
+from abcmc.tasks.reconstruct.stored import Reconstructed
 
 RUNS = (BACKGROUND, FIXED_GAMMA, FREE_SPECTRUM, CORRELATIONS)
 
@@ -50,6 +56,11 @@ class Contents:
     def place(self, stage: str) -> Path:
         return self.folder / FOLDERS[stage]
 
+    def run_of(self, stage: str) -> Run | None:
+        """That of one stage, if it has draws."""
+        run = open_run(self.place(stage)) if self._holds(stage, CHAIN) else None
+        return run if run and run.stored.parameters else None
+
     @cached_property
     def opened(self) -> dict[str, Run]:
         """By stage."""
@@ -68,6 +79,20 @@ class Contents:
     @cached_property
     def evidence(self) -> BayesFactor | None:
         return saved_record(self.place(EVIDENCE)) if self._holds(EVIDENCE) else None
+
+    @cached_property
+    def common_signal(self) -> BayesFactor | None:
+        return saved_record(self.place(COMMON_SIGNAL)) if self._holds(COMMON_SIGNAL) else None
+
+    @cached_property
+    def dropout(self) -> dropped.DropoutFactors | None:
+        found = dropped.FOLDER.saved_record(self.place(DROPOUT)) if self._holds(DROPOUT) else None
+        return found if found and found.pulsars else None
+
+    @cached_property
+    def fit(self) -> Reconstructed | None:
+        run = self.runs.get(BACKGROUND)
+        return reconstructed.current_results(run) if run and self._holds(FIT) else None
 
     @cached_property
     def noise(self) -> NoiseSummary | None:
@@ -105,6 +130,8 @@ class Contents:
     def doubts(self, stage: str) -> list[str]:
         """Why a stage's figures cannot be quoted as they are, in a few words."""
         found = alerts(self.runs[stage].stored) if stage in self.runs else []
+        if drawn_on := self.dropout if stage == DROPOUT else self.fit if stage == FIT else None:
+            found = drawn_on.alerts
         return list(dict.fromkeys(["NOT CONVERGED"] * (self.stages[stage].status != "converged") + found))
 
     def cuts(self, stage: str) -> dict[str, Cut]:
@@ -113,10 +140,12 @@ class Contents:
             # Where it has no list of its own, the runs of the same two models stand in.
             own = self.evidence.cut_by_prior if self.evidence else None
             return own if own is not None else self.cuts(BACKGROUND) | self.cuts(CORRELATIONS)
+        if stage == COMMON_SIGNAL:
+            return (self.common_signal.cut_by_prior if self.common_signal else None) or {}
         return self.runs[stage].stored.cuts if stage in self.runs else {}
 
     def test_doubts(self, stage: str) -> list[str]:
-        """The doubts of a test for correlations, which needs the background's amplitude to be the data's."""
+        """The doubts of a test, which needs the background's amplitude to be the data's."""
         return self.doubts(stage) + [f"Amplitude {CUT_OFF}"] * bool(background_amplitudes(self.cuts(stage)))
 
     @cached_property
@@ -135,10 +164,15 @@ class Contents:
             yield from self.correlations.notes
         if stage == EVIDENCE and self.evidence:
             yield from self.evidence.warnings
+        if stage == COMMON_SIGNAL and self.common_signal:
+            yield from self.common_signal.warnings
+        if stage == DROPOUT and self.dropout:
+            yield from self.dropout.warnings
         if stage == NOISE and self.noise:
             yield from self.noise.warnings
             for name, own in self.noise.pulsars.items():
                 yield from own.flag_texts(name)
 
     def _holds(self, stage: str, file: str = "") -> bool:
-        return self.stages[stage].status not in RESULT_LESS and (self.place(stage) / file).exists()
+        held = stage in self.stages and self.stages[stage].status not in RESULT_LESS
+        return held and (self.place(stage) / file).exists()

@@ -17,10 +17,11 @@ from abcmc.plots.spectrum import plot_spectra
 from abcmc.plots.style import Heading
 from abcmc.posterior.correlation import CURVE, SKY
 from abcmc.tasks.analyse.folder import STATISTIC_NAMES
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, DROPOUT, FIT, FIXED_GAMMA, FREE_SPECTRUM
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.result import FIGURES
 from abcmc.tasks.correlations.result import FIGURES as CORRELATION_FIGURES
+from abcmc.tasks.reconstruct.result import CHECK, OVERVIEW
 
 WIDTH, PAGE_WIDTH, LEAST_PAGE_WIDTH = 1400, 1200, 700  # pixels
 PAGES_BYTES = 2.4e6  # for all the pulsars' pages together
@@ -79,6 +80,10 @@ def copy_figures(contents: Contents) -> list[str]:
             names += _copy(RUN_FIGURES[stage], place, folder)
     if contents.correlations:
         names += _copy(STATISTIC_FIGURES, contents.place(CORRELATIONS), folder)
+    if contents.dropout:
+        names += _copy({"dropout": "dropout"}, contents.place(DROPOUT), folder)
+    if contents.fit:
+        names += _copy({"fit": CHECK, "signals": OVERVIEW}, contents.place(FIT), folder)
     return names
 
 

@@ -16,7 +16,17 @@ from abcmc.posterior.run import Run
 from abcmc.posterior.spectrum import BINARIES
 from abcmc.posterior.stored import Bin, Common, Cut
 from abcmc.status import COMPLETE, RESULT_LESS
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIXED_GAMMA, FREE_SPECTRUM
+from abcmc.tasks.analyse.plan import (
+    BACKGROUND,
+    COMMON_SIGNAL,
+    CORRELATIONS,
+    DROPOUT,
+    EVIDENCE,
+    FIT,
+    FIXED_GAMMA,
+    FREE_SPECTRUM,
+)
+from abcmc.tasks.analyse.report import support
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.verdict import rivalry, verdict
 from abcmc.tasks.analyse.result import AnalysisRecord, stated
@@ -37,6 +47,10 @@ def findings(contents: Contents) -> list[str]:
             sentences[BACKGROUND] += (
                 f" The model also has {' and '.join(delays)}: see the background's table."
             )
+    if (common := contents.common_signal) and common.ln_bayes_factor is not None:
+        sentences[COMMON_SIGNAL] = support.common_signal(common, common.ln_bayes_factor)
+    if contents.dropout:
+        sentences[DROPOUT] = support.dropout(contents.dropout)
     if FIXED_GAMMA in runs:
         found, whose = (
             _parameters(runs[FIXED_GAMMA], GWB),
@@ -51,8 +65,12 @@ def findings(contents: Contents) -> list[str]:
     if (evidence := contents.evidence) and evidence.ln_bayes_factor is not None:
         cautions = "".join(f" {text}." for text in rivalry(contents))
         sentences[EVIDENCE] = _bayes_factor(evidence, evidence.ln_bayes_factor) + cautions
+    if contents.fit:
+        sentences[FIT] = support.fit(contents.fit)
     for stage, text in sentences.items():
-        if doubts := (contents.test_doubts if stage in (CORRELATIONS, EVIDENCE) else contents.doubts)(stage):
+        if doubts := (
+            contents.test_doubts if stage in (COMMON_SIGNAL, CORRELATIONS, EVIDENCE) else contents.doubts
+        )(stage):
             sentences[stage] = f"{'; '.join(doubts)}, so not to be quoted: {text}"
     return [verdict(contents), *sentences.values(), *_noise_cuts(contents), *_gaps(contents)]
 

@@ -10,6 +10,7 @@ from abcmc.tasks.analyse.plan import EVIDENCE
 from abcmc.tasks.analyse.report.contents import Contents
 from abcmc.tasks.analyse.report.figures import draw_figures, pulsar_pages
 from abcmc.tasks.analyse.report.findings import array_sentence
+from abcmc.tasks.analyse.report.support import failed_tests
 from abcmc.tasks.analyse.report.tables import noise_table, tables
 from abcmc.tasks.analyse.result import REPORT, TABLES, stated
 from abcmc.text import printable
@@ -21,6 +22,9 @@ def write_report(contents: Contents, config: str) -> None:
     made = tables(contents)
     for table in made.values():
         table.write(contents.folder / TABLES)
+    misfits = [
+        test for own in (contents.fit.checks.values() if contents.fit else ()) for test in failed_tests(own)
+    ]
     page = template("abcmc.tasks.analyse.report", "report.html").render(
         name=contents.folder.resolve().name,
         array=array_sentence(contents),
@@ -33,6 +37,7 @@ def write_report(contents: Contents, config: str) -> None:
         noise={name: noise_table(entries) for name, entries in contents.pulsar_noise.items()},
         measured=contents.noise.pulsars if contents.noise else {},
         pages=pulsar_pages(contents),
+        misfits=misfits,
         warnings=contents.warnings,
         config=config,
         versions=_versions(contents),

@@ -14,12 +14,24 @@ from abcmc.posterior.estimates import CUT, Estimate
 from abcmc.posterior.stored import Marginal, Summary
 from abcmc.posterior.tables import decimals
 from abcmc.posterior.text import SKY_KEY, worst_rhat
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FREE_SPECTRUM, NOISE
+from abcmc.tasks.analyse.plan import (
+    BACKGROUND,
+    COMMON_SIGNAL,
+    CORRELATIONS,
+    DROPOUT,
+    EVIDENCE,
+    FIT,
+    FREE_SPECTRUM,
+    NOISE,
+)
 from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.support import common_model, failed_tests
 from abcmc.tasks.analyse.report.table import Cell, Number, Table
 from abcmc.tasks.analyse.report.verdict import rivalry
 from abcmc.tasks.analyse.result import stated
 from abcmc.tasks.correlations.result import STEM, TITLES
+from abcmc.tasks.evidence.result import prior_part
+from abcmc.tasks.reconstruct.stored import LEVEL
 
 QUANTILES = {"q05": "5%", "q50": "median", "q95": "95%"}
 NOISE_COLUMNS = {"parameter": "parameter", "origin": "from", "kind": "kind", **QUANTILES, "fixed": "fixed at"}
@@ -38,6 +50,9 @@ def tables(contents: Contents) -> dict[str, Table]:
         _statistic,
         _curve,
         _evidence,
+        _common_signal,
+        _dropout,
+        _fit,
         _pulsars,
         _noise,
         _stages,
@@ -141,6 +156,61 @@ def _evidence(contents: Contents) -> Iterator[Table]:
         caption = "The Bayes factor, with its Monte Carlo error."
         row: list[Cell] = [title_of(found.correlation), found.against, *numbers]
         yield Table("evidence", caption, columns, [row], contents.test_doubts(EVIDENCE) + rivalry(contents))
+
+
+def _common_signal(contents: Contents) -> Iterator[Table]:
+    if (found := contents.common_signal) and (value := found.ln_bayes_factor) is not None:
+        style = ".2f" if found.error >= 0.01 else ".4f"
+        columns = {"model": "model", "against": "against", "ln_bayes_factor": "ln BF", "error": "error"}
+        columns["prior_width"] = "prior width"
+        width = Number(prior_part(found, found.subject), ".1f")
+        row: list[Cell] = [
+            common_model(found),
+            "none",
+            Number(value, style),
+            Number(found.error, style),
+            width,
+        ]
+        caption = (
+            "The Bayes factor of the common signal, with its Monte Carlo error, and the part of ln BF that is the "
+            "width of its priors."
+        )
+        yield Table("common-signal", caption, columns, [row], contents.test_doubts(COMMON_SIGNAL))
+
+
+def _dropout(contents: Contents) -> Iterator[Table]:
+    if not (found := contents.dropout):
+        return
+    rows: list[list[Cell]] = [
+        [
+            name,
+            Number(own.factor, ".3g"),
+            *(Number(value, ".2f") for value in (own.ln_factor, own.ln_error)),
+            "yes" if own.reliable else "NO",
+        ]
+        for name, own in found.ranked
+    ]
+    columns = {"pulsar": "pulsar", "factor": "factor", "ln_factor": "ln factor", "ln_error": "its error"}
+    caption = f"The dropout factors, in the model with {found.correlations}."
+    yield Table("dropout", caption, columns | {"reliable": "reliable"}, rows, contents.doubts(DROPOUT))
+
+
+def _fit(contents: Contents) -> Iterator[Table]:
+    rows: list[list[Cell]] = [
+        [
+            kind,
+            Number(len(family.tests), "d"),
+            Number(len(failed_tests(family)), "d"),
+            Number(family.p_value, ".2g"),
+            "passed" if family.fits else "FAILED",
+        ]
+        for kind, family in (contents.fit.checks.items() if contents.fit else ())
+    ]
+    columns = {"family": "family", "tests": "tests", "failed": "failed", "p_value": "adjusted p"}
+    caption = (
+        f"The check of the fit. A test fails if its p-value, adjusted for their number, is under {LEVEL:g}."
+    )
+    yield Table("fit", caption, columns | {"outcome": "outcome"}, rows, contents.doubts(FIT) if rows else ())
 
 
 def _pulsars(contents: Contents) -> Iterator[Table]:

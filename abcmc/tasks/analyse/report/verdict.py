@@ -6,8 +6,9 @@ from abcmc.posterior.caveats import LEANING, STRONG
 from abcmc.posterior.cuts import listed, split
 from abcmc.posterior.draws import Posterior
 from abcmc.status import COMPLETE
-from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, NOISE
+from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FIT, NOISE
 from abcmc.tasks.analyse.report.contents import Contents
+from abcmc.tasks.analyse.report.support import misfit
 from abcmc.tasks.correlations.significance import EVIDENCE as EVIDENCE_SIGMAS
 from abcmc.tasks.correlations.significance import HINT, UNPROVEN, Assessment
 from abcmc.tasks.correlations.stored import OptimalStatistic
@@ -32,6 +33,8 @@ def verdict(contents: Contents) -> str:
         evidence = None if contents.test_doubts(EVIDENCE) else contents.evidence
         statistic = None if contents.test_doubts(CORRELATIONS) else contents.correlations
         text = judged(evidence, statistic, NO_SPECTRUM.get(_amplitude_kind(contents), UNPROVEN))
+    if contents.fit and not contents.fit.fits and not contents.doubts(FIT):
+        text = f"{text} {misfit(contents.fit)}"
     if cuts := split(contents.cuts(BACKGROUND))[0]:
         text = f"The result depends on a prior that cuts the posterior off: {listed(cuts)}. Widen it. {text}"
     if contents.stages[NOISE].status not in COMPLETE:
