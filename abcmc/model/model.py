@@ -54,6 +54,11 @@ class PulsarModel:
     def processes(self) -> tuple[Process, ...]:
         return *self.common, *self.noise
 
+    @property
+    def red_noise(self) -> Process | None:
+        """Its own process that is most like a common one: the achromatic one with the fewest frequencies."""
+        return min((p for p in self.noise if p.achromatic), key=lambda process: process.count, default=None)
+
     @cached_property
     def common_columns(self) -> Indices:
         """Those that any common process acts through."""

@@ -58,12 +58,10 @@ class HandOver:
         self._propose = proposer
         spectra = model.parameters_of([common.process for common in model.common])
         self._gwb = np.flatnonzero([spectra[block.parameters[0]] for block in model.blocks])
-        processes = [process for pulsar in model.pulsars for process in pulsar.noise]
+        red = [pulsar.red_noise for pulsar in model.pulsars if pulsar.red_noise]
         self._choices = [
-            _blocks_of(
-                model, {slot for p in processes if p.achromatic or not red for own in p.slots for slot in own}
-            )
-            for red in (True, False)
+            _blocks_of(model, {slot for process in processes for own in process.slots for slot in own})
+            for processes in (red, [process for pulsar in model.pulsars for process in pulsar.noise])
         ]
 
     def __call__(self, at: Position, mixtures: Mixtures) -> None:

@@ -32,6 +32,7 @@ WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
 BATCH_SECONDS = 2.0
+SLOW_BATCH = 4  # steps, in at most as many times BATCH_SECONDS
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def drive(like: Solver, chain: Chain, plan: Plan, workers: Workers) -> Generator
             steps = range(done, min(done + batch, _next_decision(chain), plan.max_steps))
             tuning, warming = Tuning.of(chain.state), chain.warmup is None
             chain = _extended(chain, sampler.advance(*_position(chain), steps, tuning, warming))
-            batch = max(1, min(4 * batch, int(BATCH_SECONDS * len(steps) / (time.perf_counter() - before))))
+            batch = _next_batch(batch, BATCH_SECONDS * len(steps) / (time.perf_counter() - before))
             if chain.warmup is None and steps.stop == _next_decision(update.chain):
                 chain = _end_round(conditional, chain)
             update = _review(replace(update, chain=chain), plan)
@@ -71,6 +72,11 @@ def drive(like: Solver, chain: Chain, plan: Plan, workers: Workers) -> Generator
             if update.status == "running":
                 yield update
     yield update
+
+
+def _next_batch(last: int, affordable: float) -> int:
+    """Each batch starts by factorising every pulsar, so even slow steps come a few at a time."""
+    return max(1, min(4 * last, int(max(affordable, min(SLOW_BATCH, SLOW_BATCH * affordable)))))
 
 
 def stuck_parameter(chain: Chain) -> str | None:

@@ -19,7 +19,7 @@ import numpy as np
 
 from abcmc.compression.reduced import Reduced
 from abcmc.conventions import Array, Indices
-from abcmc.model.model import Model, PulsarModel
+from abcmc.model.model import Model
 from abcmc.model.process import Process
 from abcmc.numerics import panels
 from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts, Shared
@@ -67,11 +67,6 @@ class Noise:
     fronts: Array
 
 
-def red_noise_of(pulsar: PulsarModel) -> Process | None:
-    """The process that is most like a common one, and so has to keep up with it."""
-    return min((p for p in pulsar.noise if p.achromatic), key=lambda process: process.count, default=None)
-
-
 class _Order:
     """The order in which one pulsar's columns are marginalised."""
 
@@ -93,7 +88,7 @@ class _Order:
         def turn(process: Process) -> tuple[bool, bool, int]:
             return bool(model.is_free[np.concatenate(process.slots)].any()), process is red, -process.count
 
-        red = red_noise_of(pulsar)
+        red = pulsar.red_noise
         inner = [p for p in noise if p.achromatic and p.count <= MOST_INNER]
         if len(noise) == 1 and noise[0].count <= MOST_INNER_ALONE and not pulsar.index_slots:
             inner = noise

@@ -23,7 +23,7 @@ from abcmc.signals.spectra import Fourier
 from abcmc.solvers.base import Conditional, Solver, Target
 from abcmc.solvers.gibbs.front import FrontVariances
 from abcmc.solvers.gibbs.loudest import Loudest, drawn_given
-from abcmc.solvers.gibbs.nested import RESPONSE, Nested, Noise, red_noise_of
+from abcmc.solvers.gibbs.nested import RESPONSE, Nested, Noise
 from abcmc.solvers.gibbs.split import Split, split_of
 
 # `marginal_log_likelihood` marginalises each group's ξ in the leading pulsars: as many as give a matrix of this side,
@@ -50,7 +50,8 @@ class Gibbs(Solver, Conditional):
         super().__init__(model)
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
-        red = [process for pulsar in model.pulsars if (process := red_noise_of(pulsar))]
+        # Red noise has to keep up with the common processes.
+        red = [pulsar.red_noise for pulsar in model.pulsars if pulsar.red_noise]
         self.expensive = np.isin(model.free_slots, pulsars.outer_slots) & ~model.parameters_of(red)
         self.swept = self._swept()
         groups = _groups(model)
