@@ -19,6 +19,9 @@ from abcmc.signals.correlations import ArrayCorrelation
 from abcmc.signals.spectra import Fourier, Spectrum
 
 MARGIN = 0.025  # of a prior's range: a fit starts no nearer to its ends
+# A user's free Γ may be singular, as any sum of a monopole and a dipole is. Without this on its diagonal, rounding
+# would decide at which values it counts as a covariance.
+JITTER = 1e-11
 
 
 class CommonBuilder:
@@ -52,6 +55,7 @@ def _correlation(name: str, config: Background, positions: Array, slots: Slots) 
     start = np.array([first_guess(parameter, value) for parameter, value in given.items()], dtype=float)
     priors = {i: value for i, value in enumerate(given.values()) if isinstance(value, Prior)}
     if priors:
+        matrix.jitter = JITTER if settings.correlation.origin else 0.0
         start = _allowed_start(matrix, start, priors)
     entries = {p.name: (value, guess) for (p, value), guess in zip(given.items(), start, strict=True)}
     own = slots.add(None, name, entries)

@@ -83,6 +83,7 @@ class ArrayCorrelation:
     kind: Correlation
     positions: Array
     options: Mapping[str, Any] = field(default_factory=dict)
+    jitter: float = 0.0  # added to the diagonal
 
     def __post_init__(self) -> None:
         if isinstance(self.kind.between, Expansion):
@@ -99,6 +100,8 @@ class ArrayCorrelation:
             matrix = np.array(np.broadcast_to(between(self.positions, **named), shape), dtype=float)
         if not self.kind.own_diagonal:
             np.fill_diagonal(matrix, 1.0)
+        if self.jitter:
+            matrix.flat[:: len(matrix) + 1] += self.jitter
         return matrix
 
     def least_eigenvalue(self, values: Array) -> float:

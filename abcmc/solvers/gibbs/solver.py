@@ -63,8 +63,8 @@ class Gibbs(Solver, Conditional):
             dtype=np.int64,
         )
         first = self._held_at(model.template)
-        for group, free, split in zip(groups, self._free, first.splits, strict=True):
-            if not free and split.shares.max() < LEAST_SHARE:
+        for group, split in zip(groups, first.splits, strict=True):  # a free Γ is judged at its first guess
+            if split.shares.max() < LEAST_SHARE:
                 self.pinned |= model.parameters_of([model.common[number].process for number in group])
         self._held, self.joint_side = first, len(first.groups) * self._fronts.common
         self._conjugate: conjugate.Conjugate | None = None
