@@ -44,9 +44,8 @@ class ArraysFolder(Generic[Record]):
     def layout(self) -> Layout:
         records = self.checkpoint, self.result
         files = self.figures + records
-        return Layout(
-            f"{self.command}.log", records, files, files, self._refuse_foreign, self._adopt, self.holds
-        )
+        checks = self._refuse_foreign, self._adopt
+        return Layout(f"{self.command}.log", records, files, files, *checks, self.holds, has_config=False)
 
     def save(self, writer: Writer, record: Record, arrays: Arrays) -> None:
         """`arrays` has all that resuming needs."""

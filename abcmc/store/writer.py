@@ -81,6 +81,8 @@ class Layout:
     adopt: Callable[[Path], None]
     # As "a run", for a command that goes on only with --resume.
     holds: str = ""
+    # Without a config of its own it may share a run's folder, whose copies of the user's files are then not its own.
+    has_config: bool = True
 
 
 class Writer:
@@ -132,11 +134,15 @@ class Writer:
         with writing_to(self.path):
             remove(self._paths(names))
 
+    def save_copies(self, settings: Settings) -> None:
+        """Of the user's files that these rest on."""
+        with writing_to(self.path):
+            save_copies(self.path, settings)
+
     def save_config(self, settings: Settings) -> None:
         """One that the user has edited, and runs with, stays. It needs no new version beside it."""
         path = self.path / CONFIG
-        with writing_to(self.path):
-            save_copies(self.path, settings)
+        self.save_copies(settings)
         with suppress(InputError):
             if standing(path) in (Standing.CHANGED, Standing.FOREIGN) and load_settings(path) == settings:
                 return
@@ -164,7 +170,8 @@ class Writer:
     def _remove_outputs(self) -> None:
         """Only with --force do those go that have changed since abcmc wrote them, and the log, which may have."""
         outputs = self._paths([*[self._layout.log] * self.force, *self._layout.outputs])
-        outputs += copies_in(self.path)
+        if self._layout.has_config or not (self.path / CONFIG).exists():
+            outputs += copies_in(self.path)
         remove(outputs, self.force)
         folders = {self.path / parent for path in outputs for parent in path.relative_to(self.path).parents}
         for folder in sorted(folders - {self.path}, reverse=True):

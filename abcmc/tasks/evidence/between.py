@@ -53,6 +53,8 @@ def compare_models(
         check_signals()
         writer.begin()
         writer.remove(folder.figures)
+        for model in models:
+            writer.save_copies(model.settings)
         waiting = ModelEntry(ln_bayes_factor=None, error=np.nan, status="running", problems=[])
         sources = {own.name: _source(own, model) for own, model in zip(opened, models, strict=True)}
         fields: dict[str, Any] = {"sources": sources, "target_error": error, "versions": versions()}

@@ -124,6 +124,7 @@ def evidence(
             late = True
         check_signals()
         writer.begin()
+        writer.save_copies(job.settings)
         record = _new_record(setup, against, error, saved)
         task = _Ladder(setup, path, rungs, record, writer, warnings, job.report, bool(given.chain))
         if late:
