@@ -64,6 +64,11 @@ class Columns:
             return given
         return np.hstack([given, self._marginalised(np.arange(len(given))) @ self._lacking])
 
+    def spans(self, other: "Columns", mine: Indices, theirs: Indices) -> bool:
+        """Whether its M can make what the spectrum has added to the other's, with the rows of each in these orders."""
+        added = other._marginalised(theirs) @ other._lacking
+        return not _lacking(self.design_matrix()[mine], added).size
+
     def timing_terms(self, parameters: Array) -> Array:
         """M · parameters."""
         pulsar, given = self.pulsar, self.pulsar.design_matrix.shape[1]

@@ -186,6 +186,13 @@ def test_other_data_are_refused_by_name(tmp_path):
     assert_matches(abcmc.rank([one, shuffled], tmp_path / "out").models["shuffled"], 0.0)
 
 
+def test_as_many_polynomials_of_other_processes_are_refused(tmp_path):
+    data = {"simulate": {"pulsars": 2, "toas": 160, "toas_per_epoch": 8}}
+    one, other = ({"data": data, "model": {"chromatic_noise": {"index": index}}} for index in (4, 6))
+    with pytest.raises(abcmc.InputError, match="adds other polynomials"):
+        abcmc.rank([one, other], tmp_path / "out")
+
+
 def test_a_run_that_was_changed_is_refused(run, tmp_path):
     copy = shutil.copytree(run.path, tmp_path / "run")
     assert "model.gwb.gamma" in refused(

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from abcmc.compression.reduction import Columns
 from abcmc.config.settings import Settings
+from abcmc.conventions import Indices
 from abcmc.data.pulsar import Pulsar
 from abcmc.errors import Conflict, InputError
 from abcmc.model.remarks import some
@@ -18,6 +20,7 @@ from abcmc.setup.definition import Setup, set_up
 from abcmc.setup.reduction import reduced_pulsars
 from abcmc.setup.starting_point import as_begun, resumed
 from abcmc.setup.workspace import Workspace
+from abcmc.signals.spectra import Fourier
 from abcmc.solvers.base import Solver
 from abcmc.tasks.evidence.path import suited
 from abcmc.tasks.job import Job
@@ -115,12 +118,26 @@ def _differences(first: Opened, other: Opened) -> Iterator[str]:
             }
             for s in (first.setup, other.setup)
         ]
-        for name, rank in ranks[0].items():
+        for a, (name, rank) in enumerate(ranks[0].items()):
             if rank != ranks[1][name]:
                 yield (
                     f"{name}: {rank} against {ranks[1][name]} timing parameters, with the polynomials that "
                     "`spectrum: continuous` adds for each process"
                 )
+            elif not _same_polynomials(first.setup, other.setup, a):
+                yield f"{name}: `spectrum: continuous` adds other polynomials to its timing model, for other processes"
+
+
+def _same_polynomials(first: Setup, other: Setup, a: int) -> bool:
+    fourier = all(isinstance(own.model.spectrum, Fourier) for own in (first, other))
+    if fourier or first.reduction_memo is other.reduction_memo:
+        return True
+    mine, theirs = (Columns(own.model, a, own.sources[a].load()) for own in (first, other))
+    return mine.spans(theirs, _order(mine.pulsar), _order(theirs.pulsar))
+
+
+def _order(pulsar: Pulsar) -> Indices:
+    return np.lexsort([getattr(pulsar, key) for key in reversed(_COMPARED)])
 
 
 def _difference(first: Pulsar, other: Pulsar) -> str:
@@ -129,7 +146,7 @@ def _difference(first: Pulsar, other: Pulsar) -> str:
         return "only one of them uses its wideband DMs (data.wideband)"
     if len(first.toas) != len(other.toas):
         return f"{first.is_toa.sum()} against {other.is_toa.sum()} TOAs"
-    mine, theirs = (np.lexsort([getattr(own, key) for key in reversed(_COMPARED)]) for own in (first, other))
+    mine, theirs = _order(first), _order(other)
     for key, words in _COMPARED.items():
         if not np.array_equal(getattr(first, key)[mine], getattr(other, key)[theirs]):
             return f"the TOAs' {words} differ"
