@@ -105,7 +105,12 @@ def settings_of(
     elif noise is not None:
         data["noise"] = noise
     overrides = config.overrides if isinstance(config, Overridden) else None
-    return load_settings(config, overrides or (), data, run_code=True)
+    settings = load_settings(config, overrides or (), data, run_code=True)
+    if settings.data.inject and settings.data.inject.noise_from:
+        from abcmc.setup.run_noise import run_named_code
+
+        run_named_code(settings.data.inject.noise_from)
+    return settings
 
 
 def job_of(

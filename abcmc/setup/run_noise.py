@@ -31,10 +31,13 @@ log = logging.getLogger(__name__)
 KEY = "data.inject.noise_from"
 # Of a stored config's data, only what says how its noise values are read matters here.
 _UNNEEDED = ("files", "tim", "ephemeris", "clock_dir", "inject")
+# Nor do its common signals, so any code of the user's in them need not run.
+_LEFT_OUT = ("model.gwb=on", "model.common={}", "model.binaries={}", "model.delays={}")
 
 
-def run_noises(folder: Path, sources: Sequence[Source], seed: int) -> list[Noise]:
-    """The run's common processes and shared delays are left out. The seed picks the draw."""
+def run_noises(given: Path, sources: Sequence[Source], seed: int) -> list[Noise]:
+    """Of a run's folder or its config. Its common processes and shared delays are left out. The seed picks the draw."""
+    folder = _folder(given)
     alone, settings = (folder / PULSARS).is_dir(), _settings(folder)
     data, config = settings.data, settings.model
     sources = with_noise(
@@ -72,13 +75,25 @@ def run_noises(folder: Path, sources: Sequence[Source], seed: int) -> list[Noise
     return noises
 
 
-def _settings(folder: Path) -> Settings:
+def run_named_code(given: Path) -> None:
+    """For a config that the user has named. If that names a run's config, the code of the run's noise may run."""
+    if _folder(given) != given:
+        _settings(given.parent, run_code=True)
+
+
+def _folder(given: Path) -> Path:
+    return given.parent if given.name == CONFIG and given.is_file() else given
+
+
+def _settings(folder: Path, run_code: bool = False) -> Settings:
     if not ((folder / CONFIG).is_file() and ((folder / CHAIN).exists() or (folder / PULSARS).is_dir())):
         within = sorted(path.parent for path in folder.glob(f"*/{CHAIN}"))
         hint = f" Name one of {some(list(map(str, within)), 4)}." if within else ""
         raise InputError(f"{KEY}: {folder} is not the folder of a run, or of abcmc noise.{hint}")
     try:
-        return load_settings(folder / CONFIG, data=dict.fromkeys(_UNNEEDED) | {"simulate": "on"})
+        return load_settings(
+            folder / CONFIG, _LEFT_OUT, dict.fromkeys(_UNNEEDED) | {"simulate": "on"}, run_code
+        )
     except InputError as error:
         raise InputError(f"{KEY}: {error}") from None
 

@@ -97,6 +97,52 @@ def test_a_folder_that_has_lost_the_original_serves_when_its_config_is_named(con
     assert abcmc.verify(run / "config.yaml", samples=100).efficiency > 0.5
 
 
+def test_other_commands_keep_their_own_copy_and_spare_the_runs(finished, config, tmp_path, blank_figures):
+    run = shutil.copytree(finished.path, tmp_path / "run")
+    abcmc.dropout(run / "config.yaml", error=5, force=True)
+    plain = write_config(tmp_path / "plain.yaml", merged(CONFIG, {"model": {"gwb": {"gamma": -0.6}}}))
+    none = write_config(tmp_path / "none.yaml", CONFIG | {"model": CONFIG["model"] | {"gwb": "off"}})
+    abcmc.rank([none, plain], tmp_path / "rank", error=5)
+    for folder in (run, tmp_path / "rank"):
+        assert [path.read_text() for path in folder.glob("code/*/mine.py")] == [MODEL]
+
+
+def test_noise_is_drawn_from_it_once_its_config_is_named(config, tmp_path, monkeypatch, short_pilot):
+    def drawn(source):
+        monkeypatch.setattr("abcmc.config.formulas._LOADED", {})
+        return abcmc.simulate(tiny(data={"inject": {"noise_from": source}}))
+
+    short, common, own = {"sampler": {"max_steps": 10}}, tmp_path / "common", tmp_path / "own"
+    abcmc.sample(write_config(config, merged(CONFIG, short | {"model": {"red_noise": "on"}})), common)
+    abcmc.sample(write_config(config, merged(CONFIG, short | {"model": {"red_noise": GWB}})), own)
+    for pulsar in drawn(own / "config.yaml"):
+        assert -3 < pulsar.injected[f"{pulsar.name}_red_noise_log10_A"] < 3
+    monkeypatch.setenv("FORBIDDEN", "1")
+    for pulsar in drawn(common):
+        assert pulsar.injected[f"{pulsar.name}_red_noise_log10_A"] < -10
+    with pytest.raises(abcmc.InputError, match=r"own/config\.yaml in place of its folder"):
+        drawn(own)
+
+
+def test_a_singular_free_correlation_is_allowed_throughout_and_sampled(tmp_path, undrawn_runs):
+    def matrix(positions, clock=(0, 1)):
+        return clock + (1 - clock) * positions @ positions.T
+
+    gwb = {"frequencies": 3, "gamma": 13 / 3, "correlation": matrix}
+    common = {"spectrum": "fourier", "red_noise": "off"}
+    truth = gwb | {"log10_A": -13, "correlation": {"kind": matrix, "clock": 0.3}}
+    config = tiny(common | {"pulsars": 7, "gwb": truth}, model=common | {"gwb": gwb})
+    like, grid = abcmc.load_likelihood(config), np.mgrid[-13.6:-12.2:30j, 0.01:0.99:30j].reshape(2, -1).T
+    assert like.log_allowed_share == pytest.approx(0, abs=1e-9)
+    heights = np.array([like(point) + like.log_prior(point) for point in grid])
+    assert np.isfinite(heights).all()
+    run = abcmc.sample(merged(config, {"sampler": {"max_steps": 400}}), tmp_path / "run")
+    assert run.converged
+    means = np.average(grid, axis=0, weights=np.exp(heights - heights.max()))
+    for name, mean in zip(("gw_log10_A", "gw_clock"), means, strict=True):
+        assert run.samples[name].mean() == pytest.approx(mean, abs=0.3 * run.samples[name].std())
+
+
 def test_a_power_laws_true_values_are_not_taken_for_its_own(config, tmp_path, short_pilot):
     write_config(config, CONFIG | {"data": tiny()["data"], "sampler": {"max_steps": 10}})
     assert abcmc.sample(config, tmp_path / "run").summary["injected"] == {}
