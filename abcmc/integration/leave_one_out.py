@@ -55,7 +55,7 @@ class FourierGains:
             for number, own in zip(self._numbers, shared.variances, strict=True)
         ]
         loud = shares >= np.minimum(FAINT, shares[:, -1:])
-        owners, matrix = np.nonzero(loud)[0], np.eye(np.count_nonzero(loud))
+        owners, matrix = np.nonzero(loud)[0], np.eye(int(loud.sum()))
         for between, weights in terms:
             scaled = rows[loud] * np.sqrt(weights)
             matrix += between[owners][:, owners] * (scaled @ scaled.T)
