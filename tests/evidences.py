@@ -7,6 +7,7 @@ from support import merged, tiny
 
 from abcmc.config import load_settings
 from abcmc.parallel.base import Serial
+from abcmc.setup.choice import choose_solver
 from abcmc.setup.definition import set_up
 from abcmc.setup.normalisation import normalisation
 from abcmc.setup.uncorrelated import dense_solver
@@ -37,9 +38,14 @@ def with_noise(config, name, **noise):
     return merged(config, {"model": {"pulsars": {name: noise or {"red_noise": RED}}}})
 
 
-def ln_evidence(config, points=48):
+def ln_evidence(config, points=None):
     setup = setup_of(config)
-    like, model = dense_solver(setup), setup.model
+    model = setup.model
+    quick = model.common and config["model"]["spectrum"] == "fourier" and not model.free_white
+    like, points = (
+        choose_solver(setup).solver if quick else dense_solver(setup),
+        points or (100, 48)[len(model.names) > 1],
+    )
     if not model.names:
         return like(model.template) + normalisation(setup)
     heights = np.nan_to_num(quadrature(like, points)[1], nan=-np.inf)

@@ -66,6 +66,7 @@ class Points(NamedTuple):
     drawn: (
         np.ndarray
     )  # (n,) whether each is a draw of the posterior. The noise of any other is yet to be picked
+    together: bool = False  # all rows have the noise of one draw, which is among the candidates of each
 
 
 class Weighed(NamedTuple):
@@ -98,7 +99,7 @@ def weigh(work: Sequence[Points], proposal: Proposal, count: int, rng: np.random
     tables = [np.empty((len(points.theta), count, len(first.model.pulsars))) for points in work]
     for start in range(0, count, AT_ONCE):
         noises = [first.pulsars.noise(first.model.values(row)) for row in thetas[start : start + AT_ONCE]]
-        for (integrand, theta, _), table in zip(work, tables, strict=True):
+        for (integrand, theta, *_), table in zip(work, tables, strict=True):
             slots = integrand.model.free_slots[integrand.noise.parameters]
             for values, rows in zip(map(integrand.model.values, theta), table, strict=True):
                 for m, noise in enumerate(noises, start):
@@ -126,18 +127,18 @@ def _picked(
     rng: np.random.Generator,
 ) -> Weighed:
     """`likelihoods` and `weights` are their logarithms (n, candidates, pulsars), and are used up."""
-    (integrand, theta, drawn), (n, count, size) = points, weights.shape
+    (integrand, theta, drawn, together), (n, count, size) = points, weights.shape
     mine, everyone, pulsars = integrand.noise.parameters, np.arange(size), integrand.pulsars
-    uniforms, strata = rng.random((n, 1, size)), np.zeros((n, size), dtype=np.int64)
-    if drawn.any():
+    uniforms, strata = rng.random((n, 1, size)), np.full((n, size), -1)
+    if len(rows := np.flatnonzero(drawn | together)):
         noisy, leading = integrand.first_blocks
-        shares = proposal.shares_of(theta[:, mine], rng)[:, leading]
-        strata[:, noisy] = np.minimum(shares * count, count - 1)
-        for row, ratios in zip(
-            np.flatnonzero(drawn), _log_ratios(integrand, proposal, theta[drawn]), strict=True
-        ):
+        shares = proposal.shares_of(theta[rows[: 1 if together else n]][:, mine], rng)[:, leading]
+        strata[rows], strata[np.ix_(rows, noisy)] = 0, np.minimum(shares * count, count - 1)
+        noise = None
+        for row, ratios in zip(rows, _log_ratios(integrand, proposal, theta[rows]), strict=True):
             values = integrand.model.values(theta[row])
-            own = pulsars.uncorrelated_log_likelihoods(values, pulsars.noise(values))
+            noise = noise if together and noise else pulsars.noise(values)
+            own = pulsars.uncorrelated_log_likelihoods(values, noise)
             likelihoods[row, strata[row], everyone], weights[row, strata[row], everyone] = own, own + ratios
     weights = np.where(np.isfinite(weights), weights, -1e300)
     top = weights.max(axis=1, keepdims=True)
@@ -145,6 +146,7 @@ def _picked(
     chances /= totals
     picks = np.sum(np.cumsum(chances, axis=1)[:, :-1] < uniforms, axis=1)
     picks[drawn], theta = strata[drawn], theta.copy()
-    theta[np.ix_(~drawn, mine)] = candidates[picks[~drawn][:, integrand.pulsar_of], np.arange(len(mine))]
+    picked = candidates[picks[:, integrand.pulsar_of], np.arange(len(mine))]
+    theta[:, mine] = np.where((picks == strata)[:, integrand.pulsar_of], theta[:, mine], picked)
     chosen = np.take_along_axis(likelihoods, picks[:, None], axis=1)[:, 0]
     return Weighed(theta, (top + np.log(totals / count))[:, 0], chosen, candidates, chances)

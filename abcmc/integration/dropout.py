@@ -4,7 +4,8 @@ Its reciprocal is the posterior's mean of r_a = Z_a(no common process) / Z_a(φ)
 evidence (see `candidates`), and G_a is what the correlations add to its likelihood (see `leave_one_out`).
 
 Without a pulsar that matters, the posterior of φ reaches where the chain never went. So new draws from a wide proposal
-join the chain's. Together they are of a mixture of the two, in which a draw has the weight W / (W + Z).
+join the chain's. Together they are of a mixture of the two, in which a draw has the weight W / (W + Z). Where
+noise is held at each draw, Z is unknown, and the draw shares its weight with a few new ones in proportion to their W.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit, logsumexp
 
-from abcmc.conventions import Array
+from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Integrand, Points, weigh
 from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
@@ -22,6 +23,7 @@ from abcmc.sampling.bridge import Bridge, variance_of_mean
 from abcmc.sampling.walker import random_stream
 
 STREAM = 2**29  # no walker has this number
+COMPANIONS = 3
 
 
 class Candidates(NamedTuple):
@@ -31,7 +33,7 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True)
 class Dropping:
-    """Call it with a batch's number and its draws. It gives (draws, 2, 1 + pulsars), with any new draws first.
+    """Call it with a batch's number and its draws. It gives (draws, 2, 1 + pulsars), the new ones included.
 
     A draw's first row is ln W and each ln r_a, and its second the same without the correlations.
     """
@@ -41,23 +43,34 @@ class Dropping:
     without: Integrand  # with no common process
     absent: Candidates
     gains: Callable[[Array], Array] | None  # of `leave_one_out`, where there are correlations
-    holds: bool  # whether any noise is held at the draws. There are then no new ones
+    holds: bool  # whether any noise is held at the draws
     seed: int
 
     def __call__(self, batch: tuple[int, Draws]) -> Array:
-        (number, draws), integrand = batch, self.weights.integrand
+        number, draws = batch
         rng = random_stream(self.seed, STREAM, number)
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             if not self.holds:
-                return self._rows(self.weights.beside(draws, rng), draws, rng)
-            each = (Points(integrand, theta[None], np.array([True])) for theta in draws.theta)
-            return np.concatenate([self._rows(points, draws, rng) for points in each])
+                return self._rows(self.weights.beside(draws, rng), draws.walkers, rng)
+            return np.concatenate(
+                [self._group(theta, walker, rng) for theta, walker in zip(*draws, strict=True)]
+            )
 
-    def _rows(self, points: Points, draws: Draws, rng: np.random.Generator) -> Array:
+    def _group(self, theta: Array, walker: int, rng: np.random.Generator) -> Array:
+        """A draw, and new values of φ at its held noise. Their weights add up to one."""
+        new = self.weights.points(walkers := np.full(COMPANIONS, walker), rng, theta)
+        points = Points(
+            new.integrand, np.vstack([new.theta, theta]), np.append(new.drawn, True), together=True
+        )
+        rows = self._rows(points, walkers, rng)
+        rows[:, :, 0] -= logsumexp(rows[:, 0, 0])
+        return rows
+
+    def _rows(self, points: Points, walkers: Indices, rng: np.random.Generator) -> Array:
         (weighed,) = weigh([points], *self.present, rng)
         (alone,) = weigh([Points(self.without, points.theta[-1:], np.array([False]))], *self.absent, rng)
         plain = np.column_stack(
-            [self.weights.uncorrelated(weighed, draws.walkers), alone.evidences - weighed.evidences]
+            [self.weights.uncorrelated(weighed, walkers), alone.evidences - weighed.evidences]
         )
         rows = np.stack([plain, plain], axis=1)
         for row, theta in zip(rows, weighed.theta, strict=True):
@@ -81,10 +94,10 @@ def factors(table: Array, holds: bool, correlations: bool = True) -> Factors:
     weights, rows, half = table[:, :, 0, 0], table[:, :, 0 if correlations else 1], table.shape[1] // 2
     valid, drift, slack = np.isfinite(weights), np.zeros(len(table)), np.zeros(weights.shape)
     with np.errstate(invalid="ignore"):
-        logs = rows[:, :, 0] - weights
+        logs = rows[:, :, 0].copy()
         if not holds:
             bridge = Bridge.of(weights[:, :half], -weights[:, half:])
-            logs += log_expit(weights - bridge.value)
+            logs += log_expit(weights - bridge.value) - weights
             drift, slack = (
                 (bridge.lower + bridge.upper).mean(axis=1),
                 np.exp(log_expit(bridge.value - weights)),

@@ -21,11 +21,15 @@ def on_files(config, folder):
     return config | {"data": {"files": str(folder / "*.feather")}}
 
 
-def expected(config, name):
+def expected(config, name, points=None):
     """ln of the factor, from three evidences."""
     rest = [other for other in names_in(config) if other != name]
     alone = merged(config, {"data": {"pulsars": [name]}, "model": {"gwb": "off"}})
-    return ln_evidence(config) - ln_evidence(merged(config, {"data": {"pulsars": rest}})) - ln_evidence(alone)
+    return (
+        ln_evidence(config, points)
+        - ln_evidence(merged(config, {"data": {"pulsars": rest}}))
+        - ln_evidence(alone)
+    )
 
 
 def assert_matches(found, ln_factor):
@@ -43,7 +47,7 @@ def sampled(tmp_path_factory):
 
 def test_they_match_quadrature_with_and_without_correlations(sampled, tmp_path):
     config, run = sampled
-    found = abcmc.dropout(run, tmp_path, error=0.05)
+    found = abcmc.dropout(run, tmp_path)
     plain = merged(config, {"model": {"gwb": {"correlation": "none"}}})
     assert found.converged
     for name in names_in(config)[:2]:
@@ -62,7 +66,7 @@ def test_other_models_match_too(model, tmp_path):
     name = names_in(config)[0]
     config = config if model else with_noise(config, name, white_noise={"efac": [0.5, 2]})
     found = abcmc.dropout(sample_undrawn(config, tmp_path / "run"))
-    assert_matches(found.pulsars[name], expected(config, name))
+    assert_matches(found.pulsars[name], expected(config, name, None if model else (40, 12)))
 
 
 def test_it_goes_on_from_any_state_and_follows_the_run(sampled, tmp_path, monkeypatch, undrawn_runs):

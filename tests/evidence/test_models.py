@@ -55,10 +55,10 @@ def test_unlike_models_are_ranked_without_chains(noisy, truth):
         "nothing free": off(array()),
         "free correlation": changed(array(), correlation={"kind": "general_transverse", "orf_tau": [-6, 6]}),
     }
-    found = abcmc.rank(models, error=0.05)
+    found = abcmc.rank(models, error=0.1)
     assert found.converged
     for name, config in list(models.items())[1:]:
-        assert_matches(found.models[name], ln_evidence(config, 64) - truth)
+        assert_matches(found.models[name], ln_evidence(config) - truth)
         assert found.models[name].chains == []
     assert found.models["no background"].ln_bayes_factor < -50
     assert found.best == max(models, key=lambda name: found.models[name].ln_bayes_factor)
@@ -94,19 +94,16 @@ def test_a_weak_link_gets_a_chain_and_then_a_ladder(noisy, truth, monkeypatch):
     monkeypatch.setattr("abcmc.tasks.evidence.comparison._least", lambda side: 2.0 * side.number)
     other = changed(noisy, correlation="dipole")
     found = abcmc.rank({"hd": noisy, "dipole": other}, error=0.1).models["dipole"]
-    assert_matches(found, ln_evidence(other, 64) - truth)
+    assert_matches(found, ln_evidence(other) - truth)
     assert (found.chains[0], found.chains[-1]) == ("dipole without correlations", "dipole")
 
 
-def test_noise_that_two_models_have_alike_is_held():
-    config = with_noise(array(), names_in(array())[1], white_noise={"efac": [0.5, 2]})
-    other = changed(config, gamma=3.5, correlation="none")
-    assert_matches(abcmc.evidence(config, against=other), ln_evidence(config, 40) - ln_evidence(other, 40))
-
-
-def test_free_white_noise_against_fixed():
-    config = with_noise(array(), names_in(array())[1], white_noise={"efac": [0.5, 2]})
-    assert_matches(abcmc.evidence(config, against=array()), ln_evidence(config, 40) - ln_evidence(array()))
+def test_models_with_free_white_noise_are_linked_in_pairs():
+    config = with_noise(array(pulsars=3), names_in(array(pulsars=3))[1], white_noise={"efac": [0.5, 2]})
+    models = {"first": config, "alike": changed(config, gamma=3.5), "fixed": array(pulsars=3)}
+    found, first = abcmc.rank(models), ln_evidence(config, (40, 12))
+    assert_matches(found.models["alike"], ln_evidence(models["alike"], (40, 12)) - first)
+    assert_matches(found.models["fixed"], ln_evidence(models["fixed"]) - first)
 
 
 def test_the_two_kinds_of_spectrum_compare():

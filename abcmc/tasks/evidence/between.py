@@ -49,7 +49,7 @@ def compare_models(
         opened = open_models(job, models)
         if saved:
             _refuse_changes(job, saved, opened)
-        comparison = Comparison(opened, arrays, error, all_sampled=finish is None)
+        comparison = Comparison(opened, arrays, error, job.settings.sampler.seed, all_sampled=finish is None)
         check_signals()
         writer.begin()
         writer.remove(folder.figures)
@@ -110,10 +110,11 @@ class _Comparing(Task[Arrays], Generic[Record]):
                         entry.status == "step limit" and entry.ln_bayes_factor is None
                     ):  # the last estimate stands
                         entry = self.fields["models"][name].model_copy(
-                            update=entry.model_dump(include=_VERDICT)
+                            update=entry.model_dump(include={"status", "problems"})
                         )
                     self.fields["models"][name] = entry
-                    log.info("%s: %s. %s", name, estimated(entry), "; ".join(entry.problems))
+                    if entry.batches or entry.problems:
+                        log.info("%s: %s. %s", name, estimated(entry), "; ".join(entry.problems))
                 self.report("Bayes factor", None, doing or status)
                 yield self.comparison.arrays(), status
 
@@ -126,6 +127,3 @@ class _Comparing(Task[Arrays], Generic[Record]):
             self.fields | verdict | {"warnings": list(dict.fromkeys(self.warnings + cuts))}
         )
         self.folder.save(self.writer, self.record, state)
-
-
-_VERDICT = {"status", "problems"}

@@ -58,9 +58,10 @@ class Review(NamedTuple):
 class Comparison:
     """`arrays()` is a state to resume from at each `Review`. With `all_sampled`, every model has a chain."""
 
-    def __init__(self, models: Sequence[Opened], saved: Arrays, error: float, all_sampled: bool) -> None:
+    def __init__(
+        self, models: Sequence[Opened], saved: Arrays, error: float, seed: int, all_sampled: bool
+    ) -> None:
         self._kept, self._error, self._sides = under(saved, "kept/"), error, []
-        seed = models[0].setup.settings.sampler.seed
         for i, opened in enumerate(models):
             opened = replace(opened, setup=replace(opened.setup, design_draws=self._kept.get(f"fit {i}")))
             opened = models[i] if opened.chain else opened

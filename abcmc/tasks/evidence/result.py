@@ -163,6 +163,15 @@ def closing_lines(record: Compared, warnings: Iterable[str], wrote: str) -> list
     return lines + ([_ADVICE[record.status]] if record.status in _ADVICE else [])
 
 
+def _correlations(record: BayesFactor) -> tuple[str, str]:
+    """Those of the two backgrounds. Both are empty where they are the same."""
+    if not record.sources:
+        return record.correlation, record.against
+    gwb = record.sources[record.against].config["model"]["gwb"]
+    other = str(gwb["correlation"]) if isinstance(gwb, dict) else "none"
+    return ("", "") if other == record.correlation else (record.correlation, other)
+
+
 def report(record: BayesFactor, folder: Path) -> str:
     first = f"{record.subject} against {record.against}: {headline(record)}"
     if (value := record.ln_bayes_factor) is not None:
@@ -171,10 +180,10 @@ def report(record: BayesFactor, folder: Path) -> str:
     cuts, wrote = record.cut_by_prior or {}, f"Wrote {folder / RESULT}."
     if any(cut.common for cut in cuts.values()):
         lines[0] += f". The background is {CUT_OFF}, and this depends on where"
+    if value is not None and (caution := two_models_only(*_correlations(record), value)):
+        lines.append(caution)
     if record.models:
         return "\n".join([*lines, "", *model_table(record), *closing_lines(record, record.warnings, wrote)])
-    if value is not None and (caution := two_models_only(record.correlation, record.against, value)):
-        lines.append(caution)
     if record.rungs:
         width = max(11, *(len(rung.name) for rung in record.rungs))
         lines += ["", f"{'correlation':{width}}    steps    draws   ln BF over the last   overlap"]
