@@ -17,7 +17,6 @@ from abcmc.api.inputs import (
     RunOrPath,
     folder_of,
     output_folder,
-    run_to_set_up,
     settings_of,
 )
 from abcmc.errors import InputError
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
 
 ConfigOrRun = Config | InFolder
 MOST_MODELS = 1000
+CONFIG, CHAIN = "config.yaml", "chain.h5"  # their own modules are slow to import
 
 
 @collective
@@ -71,7 +71,7 @@ def evidence(
 
     job = Job(model.settings, folder, resume, force, reporter.get())
     found = (
-        task.evidence(job, name, error, model.run)
+        task.evidence(job, name, error, model.run, may_differ=model.may_differ)
         if name
         else task.evidence_between(job, model, other[0], error)
     )
@@ -139,9 +139,9 @@ def dropout(
     from abcmc.tasks.dropout.task import dropout
     from abcmc.tasks.job import Job
 
-    source = run_to_set_up(run)
-    model, folder = _of_run("", source), folder_of(output or source)
+    model = _of_run("", run)
     assert model.run
+    folder = folder_of(output or model.run)
     job = Job(model.settings, folder, not force, force, reporter.get())
     return Dropout(folder, dropout(job, model.run, error))
 
@@ -173,29 +173,39 @@ def _models(
 ) -> list[Named]:
     places = list(map(_located, given))
     pulsars = list(pulsars) if isinstance(pulsars, Iterable) and iter(pulsars) is pulsars else pulsars
-    runs = [not isinstance(own, Mapping) and folder_of(own).is_dir() for own in places]
-    settings = [
-        None if run else settings_of(own, pulsars, noise, folder)
-        for own, run in zip(places, runs, strict=True)
-    ]
-    from abcmc.tasks.evidence.models import Named
+    found = []
+    for name, place in zip(names or _names(places), places, strict=True):
+        if not isinstance(place, Mapping) and folder_of(place).is_dir():
+            found.append(_of_run(name, place))
+            continue
+        settings, beside = settings_of(place, pulsars, noise, folder), _run_beside(place)
+        from abcmc.posterior.run import open_run
+        from abcmc.tasks.evidence.models import Named
 
-    return [
-        Named(name, own) if own else _of_run(name, place)  # type: ignore[arg-type]
-        for name, own, place in zip(names or _names(places), settings, places, strict=True)
-    ]
+        found.append(Named(name, settings, open_run(beside) if beside else None, may_differ=True))
+    return found
+
+
+def _run_beside(config: Config) -> Path | None:
+    """The folder, if this is a run's own config. To name that is to let the user's code in it run."""
+    if isinstance(config, Mapping) or (path := folder_of(config)).name != CONFIG:
+        return None
+    return path.parent if (path.parent / CHAIN).is_file() else None
 
 
 def _of_run(name: str, place: RunOrPath) -> Named:
     from abcmc.config import load_settings
     from abcmc.posterior.run import open_run
-    from abcmc.store.writer import CONFIG
     from abcmc.tasks.evidence.models import Named
 
-    run, overrides = open_run(folder_of(place)), place.overrides if isinstance(place, Overridden) else None
+    overrides, beside = (
+        place.overrides if isinstance(place, Overridden) else None,
+        _run_beside(folder_of(place)),
+    )
+    run = open_run(beside or folder_of(place))
     # The file comes first, so that a user can point it at data that has moved.
     config = run.path / CONFIG if (run.path / CONFIG).exists() else run.record.config
-    return Named(name, load_settings(config, overrides or ()), run)
+    return Named(name, load_settings(config, overrides or (), run_code=bool(beside)), run)
 
 
 def _names(places: Sequence[Config]) -> list[str]:
@@ -217,4 +227,5 @@ def _names(places: Sequence[Config]) -> list[str]:
 
 
 def _parts(path: Path) -> tuple[str, ...]:
+    path = _run_beside(path) or path
     return (*path.parts[1:-1], path.name if path.is_dir() else path.stem)

@@ -190,6 +190,14 @@ def test_as_many_polynomials_of_other_processes_are_refused(tmp_path):
         abcmc.rank([one, other], tmp_path / "out")
 
 
+def test_a_runs_own_config_stands_for_it_unless_changed(run, tmp_path):
+    config = run.path / "config.yaml"
+    for options, used in [((), str(run.path)), (("--set", "model.gwb.gamma=4"), None)]:
+        other = write_config(tmp_path / "none.yaml", array())
+        assert cli("rank", config, other, "-o", tmp_path, "--force", "--error", 1, *options).status == 0
+        assert json.loads((tmp_path / "rank.json").read_text())["sources"]["sampled"]["run"] == used
+
+
 def test_a_run_that_was_changed_is_refused(run, tmp_path):
     copy = shutil.copytree(run.path, tmp_path / "run")
     assert "model.gwb.gamma" in refused(

@@ -44,6 +44,7 @@ class Named:
     name: str
     settings: Settings
     run: Run | None = None  # of these settings
+    may_differ: bool = False  # the settings are what was asked for, and the run serves only if it is of them
 
 
 @dataclass(frozen=True)
@@ -74,14 +75,19 @@ def with_chain(model: Named, setup: Setup) -> Opened:
         raise refusal(delay.key)
     if (run := model.run) is None:
         return Opened(model.name, setup)
-    require_array(run)
-    require_samples(run)
-    sampler = model.settings.sampler.model_copy(update={"seed": run.record.seed})
     try:
+        require_array(run)
+        require_samples(run)
+        seed = model.settings.sampler.seed if model.may_differ else run.record.seed
+        sampler = model.settings.sampler.model_copy(update={"seed": seed})
         as_run = replace(setup, settings=model.settings.model_copy(update={"sampler": sampler}))
         refuse_changes(run.path, run.record, as_run, "compared")
-    except Conflict as error:
-        raise Conflict(error.cause, "Undo the change, or give a config in the run's place.") from None
+    except InputError as error:
+        if model.may_differ:
+            return Opened(model.name, setup)
+        if isinstance(error, Conflict):
+            raise Conflict(error.cause, "Undo the change, or give a config in the run's place.") from None
+        raise
     if setup.settings is not model.settings:
         log.warning("%s is therefore sampled again.", run.path)
         return Opened(model.name, setup)

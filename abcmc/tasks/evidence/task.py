@@ -72,10 +72,11 @@ def evidence(
     error: float = 0.1,
     run: Run | None = None,
     uncorrelated: Named | None = None,
+    may_differ: bool = False,
 ) -> BayesFactor:
     """Of the background's correlation against another. `run` is of the job's settings, and its chain is used.
 
-    So is that of `uncorrelated`, which is the same model with `correlation: none`.
+    So is that of `uncorrelated`, which is the same model with `correlation: none`. `may_differ` is as in `Named`.
     """
     folder, correlation = job.folder, job.settings.model.background.correlation_kind
     check_error(error)
@@ -99,7 +100,9 @@ def evidence(
         if saved:
             _refuse_changes(folder, saved, setup, against)
         # A ladder goes on as it began: with the run's chain, or with its own.
-        given = with_chain(Named("", job.settings, run if arrays.get("from_run", not saved) else None), setup)
+        given = with_chain(
+            Named("", job.settings, run if arrays.get("from_run", not saved) else None, may_differ), setup
+        )
         setup = given.setup
         if saved and ("linearised" not in arrays or arrays["linearised"]):
             setup = setup.for_lossy_level()  # the ladder's heights are of that likelihood

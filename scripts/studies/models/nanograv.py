@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from math import hypot
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import abcmc
 from abcmc.api.inputs import Overridden
@@ -13,6 +13,22 @@ from abcmc.api.inputs import Overridden
 Result = TypeVar("Result")
 
 GRID = 0.2  # what the quadrature's ln BF may be off by, beside its error
+SERIAL = "resources.processes=1"
+RUNS = {
+    "hd": [],
+    "none": ["model.gwb.correlation=none"],
+    "off": ["model.gwb=off"],
+    "transverse": ["model.gwb.correlation=scalar_transverse"],
+    "running": ["model.gwb.shape=running_power_law"],
+}
+# ln BF and its error, by the quadrature. The last is NANOGrav's, with our reading of its prior.
+FACTORS = {
+    ("hd", "none"): (4.94, 0.08),
+    ("none", "off"): (27.0, 0.0),
+    ("hd", "transverse"): (0.71, 0.11),
+    ("peak", "hd"): (1.66, 0.11),
+    ("running", "hd"): (-0.37, 0.0),
+}
 # Without correlations: by the quadrature, and as published.
 DROPOUT = {
     "J0613-0200": (4.69, 5.19),
@@ -41,49 +57,53 @@ def timed(title: str, call: Callable[[], Result]) -> tuple[Result, float]:
     return result, seconds
 
 
-def check(output: Path) -> bool:
-    """Any run in `output` is used as it is, but for the first, whose time is the measure."""
+def config(*overrides: str, name: str = "ng15-67") -> Overridden:
     configs = Path(os.environ["ABCMC_DATA"]).resolve().parent / "reference"
+    return Overridden(configs / f"{name}.yaml", [SERIAL, *overrides])
 
-    def config(*overrides: str, name: str = "ng15-67") -> Overridden:
-        return Overridden(configs / f"{name}.yaml", ["resources.processes=1", *overrides])
 
-    def sampled(name: str, given: Overridden) -> Overridden:
-        if not (output / name / "chain.h5").exists():
-            abcmc.sample(given, output / name)
-        return Overridden(output / name, ["resources.processes=1"])
+def sampled(output: Path, name: str) -> Overridden:
+    """A run that is there already is used as it is."""
+    if not (output / name / "chain.h5").exists():
+        abcmc.sample(config(name="ng15-67-peak") if name == "peak" else config(*RUNS[name]), output / name)
+    return Overridden(output / name / "config.yaml", [SERIAL])
 
-    _, run_seconds = timed("a run", lambda: abcmc.sample(config(), output / "hd", force=True))
-    hd, none = sampled("hd", config()), sampled("none", config("model.gwb.correlation=none"))
-    peak, off = sampled("peak", config(name="ng15-67-peak")), sampled("off", config("model.gwb=off"))
-    running = sampled("running", config("model.gwb.shape=running_power_law"))
-    transverse = sampled("transverse", config("model.gwb.correlation=scalar_transverse"))
-    pairs: dict[str, tuple[Any, Any, float, float]] = {
-        "hd over none": (hd, none, 4.94, 0.08),
-        "none over off": (none, off, 27.0, 0.0),
-        "hd over transverse": (hd, transverse, 0.71, 0.11),
-        "peak over power law": (peak, hd, 1.66, 0.11),
-        "running over power law": (running, hd, -0.37, 0.0),  # NANOGrav's, with our reading of its prior
-    }
-    passed = True
-    for name, (first, other, value, error) in pairs.items():
-        found, seconds = timed(name, lambda: abcmc.evidence(first, output / name, against=other, force=True))  # noqa: B023
-        print(f"  {found.ln_bayes_factor:.2f} ± {found.error:.2f}, against {value} ± {error}")
-        near = abs((found.ln_bayes_factor or 0) - value) < GRID + 2 * hypot(error, found.error)
-        passed &= found.converged and near and seconds < run_seconds
 
-    for name, run in (("without correlations", none), ("with Hellings-Downs", hd)):
-        factors, seconds = timed(f"dropout {name}", lambda: abcmc.dropout(run, force=True))  # noqa: B023
-        passed &= factors.converged and seconds < run_seconds
-        for pulsar, (value, published) in DROPOUT.items():
-            own = factors.pulsars[pulsar]
-            print(
-                f"  {pulsar}: {(own.uncorrelated or own).shown()}, against {value}, and {published} published"
-            )
-            passed &= run is hd or abs((own.factor or 0) / value - 1) < 0.2
+def bayes_factor(output: Path, first: str, other: str, run_seconds: float) -> bool:
+    (value, error), title = FACTORS[first, other], f"{first} over {other}"
+    runs = sampled(output, first), sampled(output, other)
+    found, seconds = timed(
+        title, lambda: abcmc.evidence(runs[0], output / title, against=runs[1], force=True)
+    )
+    print(f"  {found.ln_bayes_factor:.2f} ± {found.error:.2f}, against {value} ± {error}")
+    near = abs((found.ln_bayes_factor or 0) - value) < GRID + 2 * hypot(error, found.error)
+    return found.converged and near and seconds < run_seconds
 
+
+def dropout(output: Path, name: str, run_seconds: float) -> bool:
+    run = sampled(output, name)
+    factors, seconds = timed(f"dropout of {name}", lambda: abcmc.dropout(run, force=True))
+    passed = factors.converged and seconds < run_seconds
+    for pulsar, (value, published) in DROPOUT.items():
+        own = factors.pulsars[pulsar]
+        print(f"  {pulsar}: {(own.uncorrelated or own).shown()}, against {value}, and {published} published")
+        passed &= name != "none" or abs((own.factor or 0) / value - 1) < 0.2
+    return passed
+
+
+def ten_spectra(output: Path, run_seconds: float) -> bool:
     models = {"power law": config(), "peak": config(name="ng15-67-peak")}
     models |= {name: config(f"model.gwb={{frequencies: 14, {keys}}}") for name, keys in SPECTRA.items()}
     ranking, seconds = timed("ten spectra", lambda: abcmc.rank(models, output / "rank", force=True))
     print(ranking)
-    return passed and ranking.converged and seconds < 3 * run_seconds
+    return ranking.converged and seconds < 3 * run_seconds
+
+
+def check(output: Path) -> bool:
+    sampled(output, "none")  # so that the run which is timed compiles nothing
+    _, seconds = timed(
+        "a run", lambda: abcmc.sample(config("resources.cache=off"), output / "hd", force=True)
+    )
+    results = [bayes_factor(output, *pair, seconds) for pair in FACTORS]
+    results += [dropout(output, name, seconds) for name in ("none", "hd")]
+    return ten_spectra(output, seconds) and all(results)
