@@ -38,14 +38,44 @@ class FourierGains:
         return FourierGains, (self._model, self._pulsars)  # another rank's processor may have other lanes
 
     def __call__(self, values: Array) -> Array:
+        failed = np.full(1 + len(self._model.pulsars), np.nan)
+        if not (heard := self._heard(values)):
+            return failed
+        shares, rows, data, terms = heard
+        loud = shares >= np.minimum(FAINT, shares[:, -1:])
+        owners, matrix = np.nonzero(loud)[0], np.eye(int(loud.sum()))
+        for between, weights in terms:
+            scaled = rows[loud] * np.sqrt(weights)
+            matrix += between[owners][:, owners] * (scaled @ scaled.T)
+        factor, singular = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if singular:
+            return failed
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        pulled = _solved(rows, terms, loud, inverse, data)
+        given = _given_the_others(inverse, pulled[loud], loud.sum(axis=1))
+        given += 0.5 * np.sum(data**2 - pulled**2 * ~loud, axis=1)
+        return np.append(0.5 * (np.vdot(data, data - pulled) - log_determinant), given)
+
+    def means(self, values: Array) -> Array:
+        """(pulsars, k) what the others add to each pulsar's coefficients, over their rms. It takes no joint matrix."""
+        if not (heard := self._heard(values)):
+            return np.zeros((len(self._model.pulsars), self._pulsars.fronts.common))
+        shares, rows, data, terms = heard
+        return _means(rows, terms, _solved(rows, terms, np.zeros(shares.shape, bool), np.eye(0), data))
+
+    def _heard(self, values: Array) -> tuple[Array, Array, Array, list[tuple[Array, Array]]] | None:
+        """Of each direction: its share, its response to the coefficients over their rms, and its x.
+
+        And of each process: Γ - I, and its share of each coefficient's variance.
+        """
         fronts, shared, size = self._pulsars.fronts, self._variances(values), len(self._model.pulsars)
         total, whole = shared.variances.sum(axis=0), fronts.by_lane(np.ones((len(self._numbers), size)))
         matrices, vectors, _ = fronts.responses(
             self._pulsars.noise(values).fronts, shared, whole, np.sqrt(total)
         )
         if not np.isfinite(precisions := conjugate.dense(matrices, fronts.common)[fronts.lanes]).all():
-            return np.full(1 + size, np.nan)
-        # Each direction is a row of the response to the coefficients, in units of their rms.
+            return None
         shares, axes = np.linalg.eigh(precisions)
         roots = np.sqrt(np.maximum(shares, NOTHING))
         rows = axes.transpose(0, 2, 1) * (roots * (shares > NOTHING))[:, :, None]
@@ -54,20 +84,12 @@ class FourierGains:
             (self._model.common[number].correlation_at(values) - np.eye(size), own / (total + LEAST_VARIANCE))
             for number, own in zip(self._numbers, shared.variances, strict=True)
         ]
-        loud = shares >= np.minimum(FAINT, shares[:, -1:])
-        owners, matrix = np.nonzero(loud)[0], np.eye(int(loud.sum()))
-        for between, weights in terms:
-            scaled = rows[loud] * np.sqrt(weights)
-            matrix += between[owners][:, owners] * (scaled @ scaled.T)
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            return np.full(1 + size, np.nan)
-        log_determinant = 2 * np.log(factor.diagonal()).sum()
-        inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        pulled = _solved(rows, terms, loud, inverse, data)
-        given = _given_the_others(inverse, pulled[loud], loud.sum(axis=1))
-        given += 0.5 * np.sum(data**2 - pulled**2 * ~loud, axis=1)
-        return np.append(0.5 * (np.vdot(data, data - pulled) - log_determinant), given)
+        return shares, rows, data, terms
+
+
+def _means(rows: Array, terms: Sequence[tuple[Array, Array]], vector: Array) -> Array:
+    pulls = (vector.reshape(len(rows), 1, -1) @ rows)[:, 0]
+    return np.sum([between @ pulls * weights for between, weights in terms], axis=0)
 
 
 def _solved(
@@ -76,9 +98,7 @@ def _solved(
     """g, by conjugate gradients. `inverse` is that of the factor of the loud directions' C."""
 
     def covariance(vector: Array) -> Array:
-        pulls = (vector.reshape(len(rows), 1, -1) @ rows)[:, 0]
-        means = np.sum([between @ pulls * weights for between, weights in terms], axis=0)
-        return vector + (rows @ means[:, :, None]).ravel()
+        return vector + (rows @ _means(rows, terms, vector)[:, :, None]).ravel()
 
     def roughly(vector: Array) -> Array:
         result = vector.copy()

@@ -20,6 +20,7 @@ from abcmc.integration.adaptation import resampled
 from abcmc.integration.proposal import Part, Proposal
 from abcmc.posterior.cuts import find_cuts
 from abcmc.posterior.stored import Cut
+from abcmc.sampling.bridge import variance_of_mean
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.reweighting import efficiency
 from abcmc.setup.integrands import has_large_noise
@@ -144,15 +145,16 @@ class Comparison:
     def _review(self, links: list[Tuned]) -> Review:
         first, entries, weak = self._sides[0], {}, set[Side]()
         for tuned in links:
-            found = {
-                i: Measured.of(self._table(key), bool(self._sides[i].rungs))
-                for i, key in tuned.tables.items()
-            }
-            for i in filter(None, found):
-                side = self._sides[i]
-                own = {self._sides[j]: found[j] for j in (0, i) if j in found}
+            for i in filter(None, tuned.tables):
+                side, batches = self._sides[i], len(self._table(tuned.tables[i]))
+                # The first model's later batches would add errors that nothing cancels.
+                own = {
+                    s: Measured.of(self._table(tuned.tables[s.number])[:batches], bool(s.rungs))
+                    for s in (first, side)
+                    if s.number in tuned.tables
+                }
                 poor = [s for s, one in own.items() if one.bridge.overlap < _least(s)]
-                weak |= {first, side} if poor and 0 not in found else set(poor)
+                weak |= {first, side} if poor and first not in own else set(poor)
                 entries[side.name] = self._entry(side, tuned, own)
         if further := [side.name for side in self._sides if side in weak and side.go_further()]:
             log.info("The link of %s is too weak, so more is sampled.", ", ".join(further))
@@ -173,7 +175,10 @@ class Comparison:
             rest = hypot(
                 rest, own.estimate.error if own.estimate else 0.0, own.model.priors.log_allowed_share_error
             )
-        variance, batches = mine.variance(found.get(first)), len(mine.series)
+        variance, batches = (
+            variance_of_mean(mine.series - (found[first].series if first in found else 0.0)),
+            len(mine.series),
+        )
         error, target = sqrt(variance + rest**2), max(self._error, rest / AIM**2)
         doubts, problems, growth = [], [], 1.0
         for own, (bridge, _) in found.items():

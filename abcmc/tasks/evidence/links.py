@@ -18,7 +18,7 @@ from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Points, weigh
 from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
-from abcmc.sampling.bridge import Bridge, variance_of_mean
+from abcmc.sampling.bridge import Bridge
 from abcmc.sampling.walker import random_stream
 
 DRAWS, UNSAMPLED_DRAWS = 4, 8  # in a batch: of each chain; and new ones, of a model that has no chain
@@ -105,10 +105,3 @@ class Measured(NamedTuple):
         bridge = Bridge.of(logs[:, :DRAWS], -logs[:, DRAWS:]) if sampled else Bridge.of(logs)
         # Within a batch the weights share their candidates, and so their errors.
         return cls(bridge, bridge.lower.mean(axis=1) + (bridge.upper.mean(axis=1) if sampled else 0.0))
-
-    def variance(self, less: "Measured | None" = None) -> float:
-        """Of its value, less another's. Batches of the same number have the same random numbers."""
-        both = [self.series, *([-less.series] if less else [])]
-        length = max(map(len, both))
-        padded = [np.pad(own * length / len(own), (0, length - len(own))) for own in both]
-        return variance_of_mean(np.sum(padded, axis=0))

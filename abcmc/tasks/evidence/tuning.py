@@ -5,6 +5,7 @@ model gets a chain or a further rung, just what rested on the old one is done ag
 """
 
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 from zlib import crc32
@@ -13,8 +14,15 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.disk.cache import Arrays
-from abcmc.integration.adaptation import candidates_needed, common_draws, noise_draws, uncorrelated
-from abcmc.integration.candidates import Integrand, Points
+from abcmc.integration.adaptation import (
+    ROUGH_CANDIDATES,
+    candidates_needed,
+    common_draws,
+    noise_draws,
+    uncorrelated,
+)
+from abcmc.integration.candidates import Integrand, Points, weigh
+from abcmc.integration.expecting import Expecting, typical_means
 from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Weights
 from abcmc.model.model import Block
@@ -23,6 +31,7 @@ from abcmc.sampling.reweighting import spread_evenly
 from abcmc.sampling.walker import random_stream
 from abcmc.setup.integrands import has_large_noise, holdable, integrand_of
 from abcmc.setup.pilot import pilot_run
+from abcmc.solvers.gibbs.solver import Gibbs
 from abcmc.tasks.evidence.links import BATCH_STREAM, Family, Link
 from abcmc.tasks.evidence.side import Side
 
@@ -33,7 +42,7 @@ FIRST_ROUNDS, LATER_ROUNDS = (
     20,
     3,
 )  # at most, of the search for φ: from the prior, and then with the correlations
-FITTED_DRAWS, TRIALS = 1200, 3
+FITTED_DRAWS, TRIALS, TYPICAL = 1200, 3, 6
 # Noise is held if its means in the two chains are within so many sd, and its sd within this factor.
 LIKE_MEANS, LIKE_SPREADS = 0.6, 1.6
 
@@ -130,6 +139,18 @@ class Tuner:
                 pairs.append(key)
         return [[own[key] for key in pairs] for own in found]
 
+    def _expecting(
+        self, side: Side, own: Integrand, typical: Callable[[np.random.Generator], Array]
+    ) -> Steps[Integrand]:
+        if not (isinstance(solver := own.solver, Gibbs) and own.noise.blocks):
+            return own
+        means = yield from self._once(
+            f"means {side.key}",
+            side.name,
+            lambda rng: typical_means(solver.model, solver.nested, typical(rng)),
+        )
+        return replace(own, pulsars=Expecting(solver.model, solver.nested, means))
+
     def _fit_to_chains(
         self, key: str, members: list[Side], integrands: dict[int, Integrand], weights: dict[int, Weights]
     ) -> Steps[tuple[Proposal, list[list[Points]]]]:
@@ -137,11 +158,11 @@ class Tuner:
         pooled, trials = [], []
         for side in members:
             own, draws = integrands[side.number], self._draws(side)
+            own = yield from self._expecting(side, own, partial(_spread, draws))
             weights[side.number] = Weights.fitted(own, draws[:, :, own.common.parameters])
             each = min(FITTED_DRAWS // len(members), *(self._draws(s)[:, :, 0].size for s in members))
             pooled.append(spread_evenly(draws, each)[:, own.noise.parameters])
             trials += [[Points(own, theta[None], np.array([True]))] for theta in spread_evenly(draws, TRIALS)]
-        yield from ()
         return Proposal(own.noise, np.vstack(pooled)), trials
 
     def _adapt(
@@ -159,8 +180,9 @@ class Tuner:
         if first.noise.blocks:
             refit = partial(noise_draws, work, start)
             noise = Proposal(first.noise, (yield from self._once(f"noise {key}", "the noise", refit)))
-        for side in members:
-            own, draws = integrands[side.number], self._kept[f"uncorrelated {side.key}"]
+        for side, points in zip(members, work, strict=True):
+            own = yield from self._expecting(side, points.integrand, partial(_with_noise, points, noise))
+            draws = self._kept[f"uncorrelated {side.key}"]
             search = partial(common_draws, own, draws, noise, LATER_ROUNDS)
             draws = yield from self._once(f"common {side.key}", side.name, search)
             weights[side.number] = Weights.fitted(own, draws[:, None])
@@ -174,6 +196,15 @@ def _are_paired(first: Side, other: Side) -> bool:
 
 def _parameters(blocks: Sequence[Block]) -> Indices:
     return np.array([p for block in blocks for p in block.parameters], dtype=np.int64)
+
+
+def _spread(draws: Array, rng: np.random.Generator) -> Array:
+    return spread_evenly(draws, TYPICAL)
+
+
+def _with_noise(points: Points, noise: Proposal, rng: np.random.Generator) -> Array:
+    twice = Points(points.integrand, np.tile(points.theta, (2, 1)), np.tile(points.drawn, 2))
+    return weigh([twice], noise, ROUGH_CANDIDATES, rng)[0].theta
 
 
 def _counted(trials: list[list[Points]], proposal: Proposal, rng: np.random.Generator) -> Array:

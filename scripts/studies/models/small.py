@@ -21,8 +21,8 @@ FREE = {"shape": "free", "log10_rho": [-9, -5], "frequencies": 3}
 CLOCK = {"clock": BINARIES | {"correlation": "monopole"}}
 # The injected log10 A, and two models. `red` is how many pulsars have red noise in the model, or else "all".
 CASES: dict[str, tuple[float, dict[str, Any], dict[str, Any]]] = {
-    "a silent background against none": (-17, {"gwb": LAW, "red": 1}, {"gwb": "off", "red": 1}),
-    "a faint one against none": (-14.7, {"gwb": BINARIES, "red": 2}, {"gwb": "off", "red": 2}),
+    "no injected background, against none": (-17, {"gwb": LAW, "red": 1}, {"gwb": "off", "red": 1}),
+    "a clear one against none": (-14.7, {"gwb": BINARIES, "red": 2}, {"gwb": "off", "red": 2}),
     "a loud one against none": (-14.3, {"gwb": LAW, "red": 1}, {"gwb": "off", "red": 3}),
     "Hellings-Downs against a monopole": (
         -14.2,
