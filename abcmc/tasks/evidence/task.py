@@ -72,6 +72,7 @@ def evidence(
     error: float = 0.1,
     run: Run | None = None,
     uncorrelated: Named | None = None,
+    *,
     may_differ: bool = False,
 ) -> BayesFactor:
     """Of the background's correlation against another. `run` is of the job's settings, and its chain is used.
