@@ -1,5 +1,6 @@
 """A run of a user's own spectrum: what its folder keeps, and when their code runs."""
 
+import json
 import shutil
 
 import matplotlib.pyplot as plt
@@ -105,6 +106,15 @@ def test_other_commands_keep_their_own_copy_and_spare_the_runs(finished, config,
     abcmc.rank([none, plain], tmp_path / "rank", error=5)
     for folder in (run, tmp_path / "rank"):
         assert [path.read_text() for path in folder.glob("code/*/mine.py")] == [MODEL]
+
+
+def test_its_config_stands_for_the_run_in_a_bayes_factor(finished, config, tmp_path):
+    none = write_config(tmp_path / "none.yaml", CONFIG | {"model": CONFIG["model"] | {"gwb": "off"}})
+    rest = "--against", none, "--error", 5, "-o", tmp_path / "out"
+    assert "config.yaml in place of its folder" in refused("evidence", finished.path, "-o", tmp_path / "out")
+    assert cli("evidence", finished.path / "config.yaml", *rest).status == 0
+    sources = json.loads((tmp_path / "out" / "evidence.json").read_text())["sources"]
+    assert [own["run"] for own in sources.values()] == [None, str(finished.path)]
 
 
 def test_noise_is_drawn_from_it_once_its_config_is_named(config, tmp_path, monkeypatch, short_pilot):
