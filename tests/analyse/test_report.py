@@ -152,7 +152,8 @@ def test_a_misfit_is_named_and_qualifies_the_verdict(finished, kind, said, unsai
 def test_an_unreliable_dropout_factor_is_not_counted():
     logs = {"A": (3, 99), "B": (4, 2), "C": (0, 99), "D": (-2, 99), "E": (-3, 99)}
     pulsars = {name: PulsarFactor(**PulsarFactor.fields_of(ln, 0.1, n)) for name, (ln, n) in logs.items()}
-    text = support.dropout(DropoutFactors.model_construct(pulsars=pulsars))
+    text = support.dropout(DropoutFactors.model_construct(pulsars=pulsars), ["gw", "clock"])
+    assert "for gw and clock together" in text
     for words in (
         "1 supports",
         "over 3 (A)",

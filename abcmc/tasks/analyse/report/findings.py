@@ -50,7 +50,8 @@ def findings(contents: Contents) -> list[str]:
     if (common := contents.common_signal) and common.ln_bayes_factor is not None:
         sentences[COMMON_SIGNAL] = support.common_signal(common, common.ln_bayes_factor)
     if contents.dropout:
-        sentences[DROPOUT] = support.dropout(contents.dropout)
+        processes = list(runs[BACKGROUND].stored.common) if BACKGROUND in runs else []
+        sentences[DROPOUT] = support.dropout(contents.dropout, processes)
     if FIXED_GAMMA in runs:
         found, whose = (
             _parameters(runs[FIXED_GAMMA], GWB),

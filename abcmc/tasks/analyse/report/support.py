@@ -1,6 +1,6 @@
 """In words: how far the data and each pulsar support a common signal, and whether the model fits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import log
 
 from abcmc.config.model import GWB
@@ -51,7 +51,7 @@ def common_signal(record: BayesFactor, value: float) -> str:
     )
 
 
-def dropout(record: DropoutFactors) -> str:
+def dropout(record: DropoutFactors, processes: Sequence[str] = ()) -> str:
     """The unreliable factors are named, and not counted."""
     logs = {name: own.ln_factor for name, own in record.ranked if own.reliable}
     over = [name for name, value in logs.items() if value > log(CLEAR)]
@@ -60,6 +60,8 @@ def dropout(record: DropoutFactors) -> str:
         f"Of {len(record.pulsars)} pulsars, {_counted(over, 'support')} the common signal with a dropout factor over "
         f"{CLEAR:g}{_named(over)}, and {_counted(under, 'speak')} against it with one under 1/{CLEAR:g}{_named(under)}."
     )
+    if len(processes) > 1:
+        text += f" The factors are for {' and '.join(processes)} together."
     if len(over) == 1:
         text += " A signal that one pulsar alone supports may be its own noise."
     if unreliable := [name for name in record.pulsars if name not in logs]:
