@@ -118,9 +118,11 @@ def test_a_finished_analysis_of_an_earlier_release_opens_and_gains_the_later_sta
     old = abcmc.summary(folder)
     assert (old.converged, old.common_signal, old.dropout, old.fit) == (True, None, None, None)
     assert not any(words in old.text() for words in ("dropout factor", "not complete"))
-    (folder / "dropout/dropout.png").unlink()
+    shutil.rmtree(folder / "dropout")
     (folder / "background/reconstruction.json").unlink()
     (folder / "background/reconstruction-check.png").write_text("mine")
+    assert cli(*command, "--set", "sampler.max_minutes=1e-9").status == 3
+    assert statuses(folder)["fit"] == "not run"
     assert cli(*command).status == 0
     assert record_of(folder)["findings"] == record_of(finished[1])["findings"]
     assert (folder / "background/reconstruction-check.png").read_text() == "mine"

@@ -112,7 +112,7 @@ def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture
         image, dpi = opened.convert("RGB"), opened.info.get("dpi", [PAGE_DPI])[0]
     if most_bytes is None:
         kind = "png"
-        content = _encoded(_narrowed(image, WIDTH).quantize(128, dither=Image.Dither.NONE), kind)
+        content = _encoded(_few_colours(_narrowed(image, WIDTH)), kind)
     else:
         kind, width = "webp", PAGE_WIDTH
         while len(content := _encoded(_narrowed(image, width), kind, quality=60)) > most_bytes:
@@ -122,6 +122,13 @@ def _picture(path: Path, root: Path, most_bytes: float | None = None) -> Picture
     width, height = (round(side * PAGE_DPI / dpi) for side in image.size)
     address = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     return Picture(address, width, height, readable(path.with_suffix(".pdf")).relative_to(root))
+
+
+def _few_colours(image: Image.Image) -> Image.Image:
+    """An octree is quick, and keeps the hues of small marks. It leaves white a little grey."""
+    reduced = image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    reduced.putpalette([255 if level > 252 else level for level in reduced.getpalette() or ()])
+    return reduced
 
 
 def _narrowed(image: Image.Image, width: int) -> Image.Image:

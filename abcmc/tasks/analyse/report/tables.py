@@ -268,6 +268,7 @@ def _stages(contents: Contents) -> Iterator[Table]:
     columns = {"stage": "stage", "status": "status", "gwb_ess": "GWB's ESS", "noise_ess": "noise's ESS"}
     columns |= {"rhat": "R-hat", "likelihood": "likelihood", "seconds": "seconds"}
     caption = "The stages, with the least ESS and the greatest R-hat of their parameters."
+    caption += " The status of the check is not its outcome." * bool(contents.fit)
     yield Table("stages", caption, columns, rows)
 
 
