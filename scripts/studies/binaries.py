@@ -115,9 +115,9 @@ def ranks(seeds: range, overrides: list[str]) -> Iterator[str]:
 
 def coverage(seeds: range, overrides: list[str]) -> Iterator[str]:
     """With a strain drawn uniformly, as a limit's prior has it, the limit must be above it 95% of the time."""
-    covered, binary = 0, BINARY | {"log10_h": [-18, np.log10(1.5e-14)], "log10_fgw": -8.0}
+    covered, binary = 0, BINARY | {"log10_h": [-18, np.log10(6e-14)], "log10_fgw": -8.0}
     for seed in seeds:
-        strain = np.random.default_rng(seed).uniform(1e-18, 1.5e-14)
+        strain = np.random.default_rng(seed).uniform(1e-18, 6e-14)
         setup = serial_setup(
             load_settings(simulated(seed, KNOWN, binary | {"log10_h": np.log10(strain)}, binary), overrides)
         )
