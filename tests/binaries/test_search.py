@@ -26,7 +26,12 @@ EARTH = SOURCE | {"pulsar_term": "off"}
 
 @pytest.mark.parametrize(
     ("free", "log10_h"),
-    [({"log10_h": [-16, -13]}, -17), ({"log10_h": [-16, -13]}, -13.4), ({"log10_dist": [1, 4]}, -14)],
+    [
+        ({"log10_h": [-16, -13]}, -17),
+        ({"log10_h": [-16, -13]}, -13.4),
+        ({"log10_dist": [1, 4]}, -14),
+        ({"log10_h": -13.4, "phase0": [0, 2 * np.pi]}, -13.4),
+    ],
 )
 def test_the_bayes_factor_is_that_of_quadrature(free, log10_h):
     config = with_binary(EARTH | free, EARTH | {"log10_h": log10_h}, sampler={"max_steps": 60, "ess": 30})
@@ -35,7 +40,9 @@ def test_the_bayes_factor_is_that_of_quadrature(free, log10_h):
     assert search.ln_bayes_factor == pytest.approx(
         logsumexp(quadrature(solver, 300)[1]) - none, abs=4 * search.error
     )
-    assert (len(search.summary["rungs"]) > 2) == (search.ln_bayes_factor > 5)
+    assert (len(search.summary["rungs"]) > 2) == (
+        "phase0" in free
+    )  # an amplitude alone is integrated, with no rung between
     assert ("no evidence of a binary" in search.findings[0]) == (log10_h == -17)
 
 
