@@ -11,8 +11,8 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Integrand, Points, weigh
-from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Weights
+from abcmc.sampling.importance import Proposal
 
 POWERS = 0.7 ** np.arange(60)
 # For each common parameter: the draws of a round, and the effective ones that a fit needs.

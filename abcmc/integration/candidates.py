@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.integration.proposal import Part, Proposal
 from abcmc.model.model import Model
+from abcmc.sampling.importance import Part, Proposal
 from abcmc.solvers.base import Solver
 
 AT_ONCE = 8  # candidates whose factorisations are held

@@ -17,9 +17,9 @@ from scipy.special import log_expit, logsumexp
 
 from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Integrand, Points, weigh
-from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
 from abcmc.sampling.bridge import Bridge, variance_of_mean
+from abcmc.sampling.importance import Proposal
 from abcmc.sampling.walker import random_stream
 
 STREAM = 2**29  # no walker has this number

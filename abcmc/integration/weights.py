@@ -13,7 +13,7 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Integrand, Points, Weighed
-from abcmc.integration.proposal import Proposal
+from abcmc.sampling.importance import Proposal
 
 FOLDS = 4
 FEW_BLOCKS = 3  # with more, each block's proposal is less cautious, since the losses multiply

@@ -10,10 +10,10 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.integration.candidates import Integrand, Pulsars
 from abcmc.integration.leave_one_out import DenseGains, FourierGains
-from abcmc.integration.proposal import Part
 from abcmc.model.model import Block, Model
 from abcmc.model.pulsar_input import FAINTEST
 from abcmc.numerics.fronts import Shared
+from abcmc.sampling.importance import Part
 from abcmc.setup.definition import Setup
 from abcmc.setup.normalisation import normalisation
 from abcmc.setup.uncorrelated import dense_solver, own_likelihoods, uncorrelated_solver

@@ -14,12 +14,12 @@ from abcmc.errors import Conflict, InputError
 from abcmc.integration.adaptation import candidates_needed, noise_draws
 from abcmc.integration.candidates import Points
 from abcmc.integration.dropout import STREAM, Candidates, Dropping, factors
-from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
 from abcmc.posterior import captions
 from abcmc.posterior.caveats import alerts
 from abcmc.posterior.cuts import cut_alerts
 from abcmc.posterior.run import Run, require_array, require_samples, warn_of_doubts
+from abcmc.sampling.importance import Proposal
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.sampling.walker import random_stream
 from abcmc.setup.definition import Setup

@@ -17,11 +17,11 @@ import numpy as np
 from abcmc.conventions import Array
 from abcmc.disk.cache import Arrays
 from abcmc.integration.adaptation import resampled
-from abcmc.integration.proposal import Part, Proposal
 from abcmc.posterior.cuts import find_cuts
 from abcmc.posterior.stored import Cut
 from abcmc.sampling.bridge import variance_of_mean
 from abcmc.sampling.diagnostics import measure
+from abcmc.sampling.importance import Part, Proposal
 from abcmc.sampling.reweighting import efficiency
 from abcmc.setup.integrands import has_large_noise
 from abcmc.setup.misfits import warn_of_misfits

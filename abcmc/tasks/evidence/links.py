@@ -16,9 +16,9 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.integration.candidates import Points, weigh
-from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Draws, Weights
 from abcmc.sampling.bridge import Bridge
+from abcmc.sampling.importance import Proposal
 from abcmc.sampling.walker import random_stream
 
 DRAWS, UNSAMPLED_DRAWS = 4, 8  # in a batch: of each chain; and new ones, of a model that has no chain

@@ -7,9 +7,9 @@ from math import ceil
 import numpy as np
 
 from abcmc.conventions import Array
-from abcmc.integration.proposal import MOST_JOINT, Part
 from abcmc.integration.weights import Draws
 from abcmc.sampling.diagnostics import leading, measure
+from abcmc.sampling.importance import MOST_JOINT, Part
 from abcmc.setup.definition import asks_for_no_loss
 from abcmc.setup.integrands import has_large_noise
 from abcmc.solvers.base import Solver

@@ -23,10 +23,10 @@ from abcmc.integration.adaptation import (
 )
 from abcmc.integration.candidates import Integrand, Points, weigh
 from abcmc.integration.expecting import Expecting, typical_means
-from abcmc.integration.proposal import Proposal
 from abcmc.integration.weights import Weights
 from abcmc.model.model import Block
 from abcmc.sampling.coordinates import to_normal
+from abcmc.sampling.importance import Proposal
 from abcmc.sampling.reweighting import spread_evenly
 from abcmc.sampling.walker import random_stream
 from abcmc.setup.integrands import has_large_noise, holdable, integrand_of

@@ -1,4 +1,4 @@
-"""A normalised density that resembles a posterior: one Gaussian mixture for each block of parameters."""
+"""A proposal for importance sampling: one Gaussian mixture for each block of parameters, fitted to a posterior."""
 
 from collections.abc import Sequence
 from typing import Self
