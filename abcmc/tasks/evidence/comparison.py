@@ -102,6 +102,8 @@ class Comparison:
                     yield Review(next(tuning))
             except StopIteration as stop:
                 links: list[Tuned] = stop.value
+            if [side for side in sides if self._tuner.is_misguided(side) and side.go_further()]:
+                continue
             wanted = [(sides[i], self._wanted(link, i)) for link in links for i in link.link.weights]
             if [s for s, count in wanted if s.rungs and not s.has_draws_for(count, self._tuner.stride(s))]:
                 continue

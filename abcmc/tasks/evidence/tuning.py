@@ -45,6 +45,8 @@ FIRST_ROUNDS, LATER_ROUNDS = (
 FITTED_DRAWS, TRIALS, TYPICAL = 1200, 3, 6
 # Noise is held if its means in the two chains are within so many sd, and its sd within this factor.
 LIKE_MEANS, LIKE_SPREADS = 0.6, 1.6
+# What the correlations may add to ln L, at the posterior without them, for that to be a guide to the one with them.
+MILD_GAINS = -5.0, 15.0
 
 
 class Tuned(NamedTuple):
@@ -70,6 +72,11 @@ class Tuner:
             key = tuple(side.key for side in team)
             self._links[key] = earlier.get(key) or (yield from self._link(team, team[-1] in pairs))
         return list(self._links.values())
+
+    def is_misguided(self, side: Side) -> bool:
+        """Whether it has no chain, and correlations that can make modes of which no weight would give a sign."""
+        gain = self._kept.get(f"gain {side.key}", 0.0)
+        return not side.rungs and not MILD_GAINS[0] < gain < MILD_GAINS[1]
 
     def stride(self, side: Side) -> int:
         return int(self._thinning(side)[1])
@@ -181,6 +188,8 @@ class Tuner:
             refit = partial(noise_draws, work, start)
             noise = Proposal(first.noise, (yield from self._once(f"noise {key}", "the noise", refit)))
         for side, points in zip(members, work, strict=True):
+            if points.integrand.solver:
+                yield from self._once(f"gain {side.key}", side.name, partial(_gain, points, noise))
             own = yield from self._expecting(side, points.integrand, partial(_with_noise, points, noise))
             draws = self._kept[f"uncorrelated {side.key}"]
             search = partial(common_draws, own, draws, noise, LATER_ROUNDS)
@@ -205,6 +214,16 @@ def _spread(draws: Array, rng: np.random.Generator) -> Array:
 def _with_noise(points: Points, noise: Proposal, rng: np.random.Generator) -> Array:
     twice = Points(points.integrand, np.tile(points.theta, (2, 1)), np.tile(points.drawn, 2))
     return weigh([twice], noise, ROUGH_CANDIDATES, rng)[0].theta
+
+
+def _gain(points: Points, noise: Proposal, rng: np.random.Generator) -> Array:
+    """The mean of what the correlations add to ln L at these points."""
+    own, gains = points.integrand, []
+    assert own.solver
+    for values in map(own.model.values, _with_noise(points, noise, rng)):
+        plain = own.pulsars.uncorrelated_log_likelihoods(values, own.pulsars.noise(values)).sum()
+        gains.append(own.solver.estimated_log_likelihood(values) - plain)
+    return np.array(np.mean(gains))
 
 
 def _counted(trials: list[list[Points]], proposal: Proposal, rng: np.random.Generator) -> Array:
