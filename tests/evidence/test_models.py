@@ -66,6 +66,14 @@ def test_unlike_models_are_ranked_without_chains(noisy, truth):
     assert len(found.figure().axes[0].get_yticklabels()) == len(models)
 
 
+def test_correlations_that_do_not_fit_get_a_chain(noisy, truth):
+    """A pulsar's noise can then take up the misfit, in a mode that the model without correlations lacks."""
+    other = changed(noisy, correlation="monopole")
+    found = abcmc.rank({"hd": noisy, "monopole": other}, error=0.1).models
+    assert (found["hd"].chains, found["monopole"].chains) == ([], ["monopole"])
+    assert_matches(found["monopole"], ln_evidence(other) - truth)
+
+
 def test_a_wider_prior_costs_its_occam_factor_and_no_fit():
     found = abcmc.rank([array(), changed(array(), log10_A=[-18, -11])], error=0.03)
     first, wide = found.models.values()

@@ -46,7 +46,7 @@ FITTED_DRAWS, TRIALS, TYPICAL = 1200, 3, 6
 # Noise is held if its means in the two chains are within so many sd, and its sd within this factor.
 LIKE_MEANS, LIKE_SPREADS = 0.6, 1.6
 # What the correlations may add to ln L, at the posterior without them, for that to be a guide to the one with them.
-MILD_GAINS = -5.0, 15.0
+MILD_GAINS = -3.0, 20.0
 
 
 class Tuned(NamedTuple):
@@ -217,13 +217,13 @@ def _with_noise(points: Points, noise: Proposal, rng: np.random.Generator) -> Ar
 
 
 def _gain(points: Points, noise: Proposal, rng: np.random.Generator) -> Array:
-    """The mean of what the correlations add to ln L at these points."""
+    """The most that the correlations add to ln L at these points. A free one need fit at only some."""
     own, gains = points.integrand, []
     assert own.solver
     for values in map(own.model.values, _with_noise(points, noise, rng)):
         plain = own.pulsars.uncorrelated_log_likelihoods(values, own.pulsars.noise(values)).sum()
         gains.append(own.solver.estimated_log_likelihood(values) - plain)
-    return np.array(np.mean(gains))
+    return np.array(np.max(gains))
 
 
 def _counted(trials: list[list[Points]], proposal: Proposal, rng: np.random.Generator) -> Array:
