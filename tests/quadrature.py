@@ -42,11 +42,6 @@ def misses(drawn, expected):
 
 
 def assert_same_moments(chain, grid, heights):
-    """Each first and second moment, within four of its Monte Carlo errors.
-
-    Those follow from the posterior's own variance of each. A chain's is too low if it saw too little of a small mode.
-    """
+    """Each first and second moment, within four of its Monte Carlo errors."""
     moments = moments_about(mean_of(grid, heights))
-    drawn, expected = moments(chain.draws), mean_of(moments(grid), heights)
-    errors = np.sqrt(mean_of((moments(grid) - expected) ** 2, heights) / measure(drawn)[0])
-    np.testing.assert_array_less(np.abs(drawn.mean(axis=(0, 1)) - expected), 4 * errors)
+    np.testing.assert_array_less(misses(moments(chain.draws), mean_of(moments(grid), heights)), 4)

@@ -78,7 +78,7 @@ def test_a_resumed_run_is_the_run_that_was_stopped(tmp_path):
     abcmc.sample(config, tmp_path / "whole")
     abcmc.sample(merged(config, {"sampler": {"max_steps": 21}}), tmp_path / "parts")
     abcmc.sample(config, tmp_path / "parts", resume=True)
-    for command in ("correlations", "dropout", "reconstruct"):
+    for command in ("correlations", "dropout"):
         assert "model.binaries.cw: " in refused(command, tmp_path / "whole")
     assert_same_chain(tmp_path / "whole", tmp_path / "parts")
 

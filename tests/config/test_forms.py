@@ -69,7 +69,7 @@ model:
     settings = load(tmp_path, text)
     first, second = settings.model.pulsars["0437"], settings.model.pulsars["B"]
     assert (first.red_noise.log10_A, first.red_noise.gamma) == (Prior(low=-17, high=-12), 3)
-    assert list(dict(first.white_noise).values()) == [None, None, -8, None]
+    assert {kind: value for kind, value in first.white_noise if value is not None} == {"log10_tnequad": -8}
     assert (second.red_noise, second.dm_noise.log10_A.low, second.white_noise.efac) == (None, -17, None)
     assert settings.model.gwb.gamma == Prior(kind="normal", low=1.09, high=6.91, mean=4, sd=1)
     assert load(tmp_path, dump_settings(settings)) == load_settings(settings_to_mapping(settings)) == settings

@@ -61,7 +61,7 @@ def test_a_free_correlation_is_sampled_up_to_where_it_stops_being_a_covariance()
 def test_an_anisotropic_sky_beside_a_clock():
     sky = {"kind": "anisotropic", "lmax": 2, "orf_b": 0.2, "orf_b_1_0": [-3, 3]}
     model = {"gwb": FIXED | {"correlation": sky}, "common": {"clock": FREE | {"correlation": "monopole"}}}
-    like, chain = sampled(model, 600)
+    like, chain = sampled(model, 1500)  # the mirror image of the sky is a mode of 3%, which needs many visits
     assert_same_moments(chain, *quadrature(like, 26))
 
 
