@@ -14,6 +14,18 @@ from abcmc.errors import InputError
 _EMPTY = (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
+def limited_bytes(path: Path, what: str, max_bytes: int) -> bytes:
+    """The content of a file, which is refused if it is larger."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this {what} ({error.strerror}).") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"{path}: this {what} is larger than the limit of {max_bytes / 2**20:g} MiB.")
+    return raw
+
+
 def read_text(path: Path, what: str, max_bytes: int) -> str:
     """The text of a file, with plain newlines."""
     return decoded_text(path, what, max_bytes).replace("\r\n", "\n").replace("\r", "\n")
@@ -23,13 +35,7 @@ def decoded_text(path: Path, what: str, max_bytes: int) -> str:
     """The text of a file in Unicode or Windows' Latin encoding, with its own line ends."""
     from bs4.dammit import UnicodeDammit
 
-    try:
-        with path.open("rb") as stream:
-            raw = stream.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this {what} ({error.strerror}).") from None
-    if len(raw) > max_bytes:
-        raise InputError(f"{path}: this {what} is larger than the limit of {max_bytes / 2**20:g} MiB.")
+    raw = limited_bytes(path, what, max_bytes)
     if raw in _EMPTY:  # the library logs these as faults
         return ""
     # The encodings are tried in order. Statistical detectors misread some files that are mostly numbers.

@@ -72,9 +72,6 @@ class Correlation:
         """Γ of one that has no parameters."""
         return ArrayCorrelation(self, positions)(np.empty(0))
 
-    def checked_matrix(self, positions: Array) -> Array:
-        return ArrayCorrelation(self, positions).checked(np.empty(0))
-
 
 @dataclass(eq=False)
 class ArrayCorrelation:

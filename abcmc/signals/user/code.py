@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from abcmc.errors import InputError
-from abcmc.text import printable
+from abcmc.text import limited_bytes, printable
 
 MOST_BYTES = 2**24
 _IN_WORKER: dict[tuple[Path, bytes], "File"] = {}
@@ -30,14 +30,7 @@ def short_hash(*parts: bytes, digits: int = 12) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file ({error.strerror}).") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path}: this file is larger than the limit of {MOST_BYTES // 2**20} MiB.")
-    return content
+    return limited_bytes(path, "file", MOST_BYTES)
 
 
 class File:

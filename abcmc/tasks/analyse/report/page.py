@@ -46,7 +46,7 @@ def write_report(contents: Contents, config: str) -> None:
 
 
 def template(package: str, name: str) -> Template:
-    """One of a package's own. It can include the style of this report."""
+    """One of a package's own. It can include the head of this report, with its style."""
     return Environment(
         loader=ChoiceLoader([PackageLoader(package), PackageLoader("abcmc.tasks.analyse.report")]),
         autoescape=True,
