@@ -10,7 +10,7 @@ from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, aligned_zeros, factorise, multiply, position, strip_start
 from abcmc.numerics.simd import load, plus_product, reciprocal, splat, store, times
 from abcmc.numerics.target import LANES, compiled
-from abcmc.numerics.threads import spread
+from abcmc.parallel.crew import spread
 
 # The rms error of a draw is under this many of its own standard deviations.
 TOLERANCE = 1e-6
@@ -210,9 +210,8 @@ class RightFactor:
 
     def __call__(self, rows: Array) -> Array:
         result = np.empty((len(rows), self.columns))
-        spread(
-            multiply_panels, len(self.panels), len(rows) * self.panels.size / LANES, rows, self.panels, result
-        )
+        cost = len(rows) * self.panels.size / LANES
+        spread(multiply_panels, len(self.panels), cost, rows, self.panels, results=(result,))
         return result
 
 

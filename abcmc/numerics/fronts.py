@@ -15,7 +15,7 @@ from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, plan_groups, position, solve, strip_start
 from abcmc.numerics.simd import load, minus_product, plus, plus_product, splat, store, times
 from abcmc.numerics.target import LANES, compiled
-from abcmc.numerics.threads import spread
+from abcmc.parallel.crew import spread
 
 # Stands in for a variance of zero, whose reciprocal is needed.
 LEAST_VARIANCE = 1e-100
@@ -75,7 +75,7 @@ class Fronts:
         _put(batch[self._starts[group] :], lane, self._strips[group], self.front, self._own[member], bordered)
 
     def reduce(self, batch: Array, variances: Array, index: Indices) -> Array:
-        """The fronts, with each member's own columns marginalised."""
+        """The fronts, with each member's own columns marginalised. In a crew, a rank has only its own groups'."""
         fronts = aligned_empty(len(self.members) * (_rows.py_func(self.front) + 4 * self.front))
         fronts = fronts.reshape(len(self.members), -1, LANES)
         plan = self._starts, self._columns, self._strips, self.front
@@ -89,9 +89,8 @@ class Fronts:
         √φ · means. `shares` is (rows, by lane), and `means` (rows, 4 · front, by lane).
         """
         result = np.empty(self.members.shape)
-        spread(
-            _log_likelihoods, len(fronts), self._costs[1], fronts, self.front, *shared, shares, means, result
-        )
+        given = fronts, self.front, *shared, shares, means
+        spread(_log_likelihoods, len(fronts), self._costs[1], *given, results=(result,))
         return result.ravel()[self.lanes]
 
     def responses(
@@ -104,8 +103,8 @@ class Fronts:
         groups = len(fronts)
         matrices = aligned_empty(groups * strip_start.py_func(self.front)).reshape(groups, -1, LANES)
         vectors, constants = np.empty((4 * self.front, groups * LANES)), np.empty((groups, LANES))
-        results = matrices, vectors, constants
-        spread(_responses, groups, 7 * self._costs[1], fronts, self.front, *shared, shares, units, *results)
+        given = fronts, self.front, *shared, shares, units
+        spread(_responses, groups, 7 * self._costs[1], *given, results=(matrices, vectors, constants))
         return matrices, vectors, constants.ravel()
 
     def restore(self, new: Array, old: Array, members: np.ndarray) -> None:

@@ -17,10 +17,11 @@ Attempted = tuple[Any, Exception | None, list[logging.LogRecord]]
 class Workers(Protocol):
     size: int
 
-    def running(self, task: Callable[[Any], Any]) -> AbstractContextManager[Mapper]:
+    def running(self, task: Callable[[Any], Any], most: int = 0) -> AbstractContextManager[Mapper]:
         """Hand `task` to the workers once, and give a function that maps it over items, in order.
 
         The task, the items and the results must be picklable. An exception in a task is raised here.
+        `most` promises no more items than that at a time, so that spare workers can join the others (see `crew`).
         """
 
 
@@ -28,7 +29,7 @@ class Serial:
     size = 1
 
     @contextmanager
-    def running(self, task: Callable[[Any], Any]) -> Iterator[Mapper]:
+    def running(self, task: Callable[[Any], Any], most: int = 0) -> Iterator[Mapper]:
         yield lambda items: map(task, items)
 
 

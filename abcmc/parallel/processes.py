@@ -14,11 +14,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from abcmc.errors import RunError
 from abcmc.parallel.base import Attempted, Mapper, attempt, outcome
+from abcmc.parallel.crew import with_threads
 
 PR_SET_PDEATHSIG = 1
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
@@ -54,18 +56,20 @@ class Worker:
 
 
 # Called with a number, it gives at least that many workers that have the task.
-Crew = Callable[[int], Sequence[Worker]]
+Hire = Callable[[int], Sequence[Worker]]
 
 
 @dataclass
 class Processes:
     size: int
-    start: Callable[[Callable[[Any], Any]], AbstractContextManager[Crew]]
+    start: Callable[[Callable[[Any], Any]], AbstractContextManager[Hire]]
 
     @contextmanager
-    def running(self, task: Callable[[Any], Any]) -> Iterator[Mapper]:
-        with self.start(task) as crew:
-            yield lambda items: _spread(crew(min(self.size, len(items))), items)
+    def running(self, task: Callable[[Any], Any], most: int = 0) -> Iterator[Mapper]:
+        if 0 < most < self.size:
+            task = partial(with_threads, -(-self.size // most), task)
+        with self.start(task) as hire:
+            yield lambda items: _spread(hire(min(self.size, len(items))), items)
 
 
 def _spread(workers: Sequence[Worker], items: Sequence[Any]) -> Iterator[Any]:
@@ -115,18 +119,18 @@ def _watch(parent: int) -> None:
 
 
 @contextmanager
-def forked(task: Callable[[Any], Any]) -> Iterator[Crew]:
+def forked(task: Callable[[Any], Any]) -> Iterator[Hire]:
     """Workers that are forked with the task in place. They start at once, and share the covariance tables."""
     workers: list[Worker] = []
 
-    def crew(count: int) -> list[Worker]:
+    def hire(count: int) -> list[Worker]:
         while len(workers) < count:
             with signals_held():
                 workers.append(_fork(task))
         return workers
 
     try:
-        yield crew
+        yield hire
     finally:
         for worker in workers:
             worker.kill()

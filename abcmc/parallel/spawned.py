@@ -26,7 +26,7 @@ from typing import Any
 
 from abcmc.errors import RunError
 from abcmc.parallel.base import attempt
-from abcmc.parallel.processes import Crew, Worker, become_worker, signals_held
+from abcmc.parallel.processes import Hire, Worker, become_worker, signals_held
 
 # Each BLAS reads its own variable as it loads. Apple's can be told in no other way.
 ONE_THREAD = {
@@ -72,12 +72,12 @@ def keeping_workers() -> Iterator[None]:
 
 
 @contextmanager
-def spawned(task: Callable[[Any], Any]) -> Iterator[Crew]:
+def spawned(task: Callable[[Any], Any]) -> Iterator[Hire]:
     workers: list[Worker] = []
     with ExitStack() as stack:
         store = cache(lambda: stack.enter_context(stored(task)))  # a task that is never mapped costs nothing
 
-        def crew(count: int) -> list[Worker]:
+        def hire(count: int) -> list[Worker]:
             had = len(workers)
             while len(workers) < count:
                 with signals_held():
@@ -88,7 +88,7 @@ def spawned(task: Callable[[Any], Any]) -> Iterator[Crew]:
             return workers
 
         try:
-            yield crew
+            yield hire
         finally:
             for worker in workers:
                 _release(worker)

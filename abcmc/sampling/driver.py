@@ -19,15 +19,15 @@ from abcmc.sampling.mixtures import fit_mixtures, members_of
 from abcmc.sampling.moves import Moving
 from abcmc.sampling.shared.walker import landmarks_after
 from abcmc.sampling.steppers import stepper
-from abcmc.sampling.tuning import Tuning, pooled
+from abcmc.sampling.tuning import Tuning, coupled_blocks, pooled
 from abcmc.sampling.walker import Steps
 from abcmc.solvers.base import Conditional, Solver
 from abcmc.status import Status
 
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
-SHORTEST_STEPS, SHORTEST_ROUNDS = 80, 160  # of the warm-up, where any noise is free
-RAREST_EXPENSIVE = 8  # rounds
+SHORTEST_STEPS, SHORTEST_ROUNDS = 80, 160  # before the warm-up can end, where any noise is free
+RAREST_EXPENSIVE = 4  # rounds. Together, even weakly coupled blocks would hold the common parameters back
 WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
@@ -66,7 +66,7 @@ def drive(like: Solver, chain: Chain, plan: Plan, workers: Workers) -> Generator
             chain = _extended(chain, sampler.advance(*_position(chain), steps, tuning, warming))
             batch = _next_batch(batch, BATCH_SECONDS * len(steps) / (time.perf_counter() - before))
             if chain.warmup is None and steps.stop == _next_decision(update.chain):
-                chain = _end_round(conditional, chain)
+                chain = _end_round(conditional, chain, keep=np.isfinite(plan.ess))
             update = _review(replace(update, chain=chain), plan)
             update = replace(update, chain=replace(chain, seconds=time.perf_counter() - began))
             if update.status == "running":
@@ -117,8 +117,11 @@ def _next_decision(chain: Chain) -> int:
     return _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
 
 
-def _end_round(like: Conditional, chain: Chain) -> Chain:
-    """Refit the proposals, and end the warm-up if its later half looks like the posterior."""
+def _end_round(like: Conditional, chain: Chain, keep: bool) -> Chain:
+    """Refit the proposals, and end the warm-up if its later half looks like the posterior.
+
+    That half had fixed proposals too, and with `keep` it counts among the draws.
+    """
     model, done, lead, state = like.model, len(chain.coords), leading(chain.roles), dict(chain.state)
     size = len(model.names)  # any further parameters are of shared delays
     ess, rhat = measure(chain.draws[:, :, lead])
@@ -130,9 +133,9 @@ def _end_round(like: Conditional, chain: Chain) -> Chain:
             spare = noise_ess[np.pad(like.expensive, (0, len(lead) - size))[~lead]].min() / (
                 NOISE_ESS_SHARE * ess.min()
             )
-            state["dear_every"] = np.array(
-                int(np.clip(spare * Tuning.of(state).expensive_every, 1, RAREST_EXPENSIVE))
-            )
+            state["dear_every"] = np.array(int(np.clip(spare * state["dear_every"], 1, RAREST_EXPENSIVE)))
+    if like.expensive.any() and done >= SHORTEST_STEPS:
+        state["coupled"] = coupled_blocks(model, chain.draws[:, :, :size])
     if like.white:
         draws = chain.draws
         state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
@@ -141,6 +144,8 @@ def _end_round(like: Conditional, chain: Chain) -> Chain:
     if size and done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable
         stable = to_normal(model.priors, chain.coords[done // (2 if warm else 3) :, :, :size])
         state |= fit_mixtures(members_of(model.blocks), pooled(stable, state.get("earlier")))._asdict()
+    if warm and keep:
+        return replace(chain, state=state, warmup=done // 2)
     return replace(chain, state=state, warmup=done if warm or done >= LONGEST_WARMUP else None)
 
 

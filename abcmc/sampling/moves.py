@@ -17,7 +17,6 @@ from abcmc.sampling.white import WhiteMoves
 from abcmc.solvers.base import Solver, Target
 
 JUMP_SHARE = 0.75
-MARGINAL_PROPOSALS = 2  # in a step, for each pinned block
 CORRELATION_PROPOSALS = 5  # in a step, for each parameter of a free correlation
 SWEPT_PROPOSALS = 3  # in a sweep, for each parameter of a block that has its own target
 
@@ -45,8 +44,7 @@ class Moves:
         own[[block for blocks in self.like.swept.values() for block in blocks]] = False
         self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
         self._plan_common()
-        self.quick_turns = _turns(model, own & ~expensive, repeat=True)
-        self.expensive_turns = _turns(model, own & expensive, repeat=False)
+        self._own, self._expensive, self._coupled = own, expensive, np.empty(0, bool)
 
     def _plan_common(self) -> None:
         model, blocks = self.model, self.common_blocks
@@ -59,9 +57,16 @@ class Moves:
         ]
         self._correlations = among(~model.parameters_of([common.process for common in model.common]))
         self.pinned = among(self.like.pinned)
+        # A proposal for each parameter, or two where the noise makes a step expensive anyway.
+        each = [block for block in self.pinned for _ in model.blocks[block[0]].parameters]
+        self._marginal = each * (2 if self.like.expensive.any() else 1)
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
         self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
+        if not np.array_equal(tuning.coupled, self._coupled):
+            waiting, self._coupled = self._expensive & ~tuning.coupled, tuning.coupled
+            self.quick_turns = _turns(self.model, self._own & ~waiting, repeat=True)
+            self.expensive_turns = _turns(self.model, self._own & waiting, repeat=False)
         return Position(self.like, self._owners, theta)
 
     def update_white_noise(self, at: Position) -> None:
@@ -87,7 +92,7 @@ class Moves:
             self._update_on(at, [np.array([block])] * count, target)
             return at.values
 
-        at.noise = self.like.sweep(at.values, at.noise, update)
+        at.noise = self.like.sweep(at.values, at.noise, self.like.swept, update)
 
     def settle(self, at: Position, before: tuple[Array, Array, Array, Any]) -> float:
         """After a sweep, the common parameters' ln L. Where that fails, the walker goes back to where it was before."""
@@ -116,7 +121,7 @@ class Moves:
 
     def update_marginally(self, at: Position) -> None:
         """The pinned blocks, and then two common processes at once, so that one can take over from the other."""
-        proposals = self.pinned * MARGINAL_PROPOSALS
+        proposals = list(self._marginal)
         if len(self.spectra) > 1:
             pair = (self.spectra[n] for n in at.rng.choice(len(self.spectra), 2, replace=False))
             proposals.append(np.concatenate([blocks[at.rng.integers(len(blocks))] for blocks in pair]))

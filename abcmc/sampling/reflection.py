@@ -18,7 +18,7 @@ from abcmc.sampling.position import Position
 # Of the distance from the peak. 0 is a fresh draw; near -1, a direction that nothing follows would only flip.
 MEMORY = -0.8
 # A peak further than this from the middle of the stencil, in its units, is looked for again from there.
-TRUSTED, FURTHEST, MOST_FITS = 1.0, 2.0, 3
+FURTHEST, MOST_FITS = 2.0, 3
 SHARPEST = 30.0  # so is one with this curvature, which is far narrower than the stencil
 
 
@@ -67,7 +67,7 @@ class Reflection:
             shift = axes @ (terms[:size] @ axes)
             distance = np.sqrt(shift @ shift)
             centre, root = centre + root @ shift * (FURTHEST / max(distance, FURTHEST)), root @ axes
-            if distance < TRUSTED and curvatures[-1] < SHARPEST:
+            if distance < FURTHEST and curvatures[-1] < SHARPEST:
                 break
         return centre, root
 

@@ -13,7 +13,7 @@ from abcmc.sampling.coordinates import from_normal, to_normal
 from abcmc.sampling.driver import FIRST_ROUND
 from abcmc.sampling.mixtures import either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.trades import Trades
-from abcmc.sampling.tuning import Tuning, pooled
+from abcmc.sampling.tuning import Tuning, coupled_blocks, pooled
 from abcmc.sampling.walker import random_stream
 from abcmc.solvers.base import Solver
 
@@ -46,9 +46,16 @@ class Pilot(NamedTuple):
 
     def tuning(self, model: Model) -> Tuning:
         members, shared = members_of(model.blocks), model.common_blocks
-        fitted = fit_mixtures(members, pooled(to_normal(model.priors, self.draws), self.earlier))
+        draws = pooled(to_normal(model.priors, self.draws), self.earlier)
+        fitted, coupled = fit_mixtures(members, draws), coupled_blocks(model, draws)
         alone = fit_mixtures(members, to_normal(model.priors, self.alone))
-        return Tuning(fitted, either(shared, unfitted(members), alone), self.trades, FIRST_EXPENSIVE_EVERY)
+        return Tuning(
+            fitted,
+            either(shared, unfitted(members), alone),
+            self.trades,
+            FIRST_EXPENSIVE_EVERY,
+            coupled=coupled,
+        )
 
 
 def start_chain(like: Solver, pilot: Pilot, walkers: int, seed: int, move: str = "block") -> Chain:

@@ -110,7 +110,7 @@ def stepper(
         with workers.running(SharedWalker(like)) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)
     elif move == "block":
-        with workers.running(Walker(like, moving, -(-workers.size // walkers))) as mapper:
+        with workers.running(Walker(like, moving), walkers) as mapper:
             yield BlockStepper(like, mapper, walkers, seed)
     else:
         with workers.running(LogPosterior(like)) as mapper:

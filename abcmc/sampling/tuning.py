@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from abcmc.conventions import Array
+from abcmc.model.model import Model
 from abcmc.sampling.mixtures import Mixtures
 from abcmc.sampling.trades import Trades
+
+# The share of a common parameter's variance past which a block of noise has to keep up with it.
+COUPLED = 0.07
 
 
 class Tuning(NamedTuple):
@@ -17,11 +21,16 @@ class Tuning(NamedTuple):
     expensive_every: int = 1  # rounds between proposals for the parameters that are expensive to change
     lags: Array = np.ones(1)  # each parameter's autocorrelation time, once measured and if any move needs it
     landmarks: Array = np.empty((0, 0))  # of the shared delays. Only a chain that has those keeps them
+    coupled: np.ndarray = np.zeros(1, bool)  # the mask of the blocks that do not wait, however expensive
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
         arrays = {prefix + name: array for prefix, part in parts.items() for name, array in part.items()}
-        return arrays | {"dear_every": np.array(self.expensive_every), "lags": self.lags}
+        return arrays | {
+            "dear_every": np.array(self.expensive_every),
+            "lags": self.lags,
+            "coupled": self.coupled,
+        }
 
     @classmethod
     def of(cls, state: Mapping[str, np.ndarray]) -> "Tuning":
@@ -35,7 +44,23 @@ class Tuning(NamedTuple):
             int(state["dear_every"]),
             state.get("lags", np.ones(1)),
             state.get("landmarks", np.empty((0, 0))),
+            state.get("coupled", np.zeros(1, bool)),
         )
+
+
+def coupled_blocks(model: Model, draws: Array) -> np.ndarray:
+    """The mask of those that go with the common parameters, in draws (steps, walkers, parameters)."""
+    ranks = draws.reshape(-1, draws.shape[2]).argsort(axis=0).argsort(axis=0)
+    points = np.sqrt(3) * (2 * (ranks + 0.5) / len(ranks) - 1)  # of mean 0 and variance 1
+    common = points[:, [model.roles[name].common for name in model.names]]
+
+    def share(mine: Array) -> float:
+        terms = np.hstack([mine, mine**2 - 1])
+        explained = terms @ np.linalg.lstsq(terms, common, rcond=None)[0]
+        by_chance = (terms.shape[1] + 2 * np.log(max(1, common.shape[1]))) / len(draws)
+        return float(explained.var(axis=0).max(initial=0.0) - by_chance / 2)
+
+    return np.array([share(points[:, block.parameters]) > COUPLED for block in model.blocks])
 
 
 def pooled(draws: Array, earlier: Array | None) -> Array:

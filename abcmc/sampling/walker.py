@@ -10,7 +10,6 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import keep_freed_memory
-from abcmc.numerics.threads import threads
 from abcmc.sampling.moves import Moves, Moving
 from abcmc.sampling.position import Position
 from abcmc.sampling.reflection import Reflection
@@ -49,8 +48,8 @@ def random_stream(seed: int, *key: int) -> np.random.Generator:
 class Walker:
     """Call it with an `Order`. Nothing carries over from one call to the next."""
 
-    def __init__(self, solver: Solver, moving: Moving = "all", threads: int = 1) -> None:
-        self._moves, self._threads = Moves(solver, moving), threads
+    def __init__(self, solver: Solver, moving: Moving = "all") -> None:
+        self._moves = Moves(solver, moving)
 
     def __call__(self, order: Order) -> Steps:
         moves, like, mixtures = self._moves, self._moves.like, order.tuning.mixtures
@@ -61,7 +60,7 @@ class Walker:
             for (block,), *others in moves.spectra
             if like.cheap_common and not others and mixtures.weights[block, 1] and block not in moves.pinned
         }
-        with threads(self._threads), np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             at = moves.start(order.theta, order.tuning)
             for row, step in enumerate(order.steps):
                 at.begin(random_stream(order.seed, order.walker, step))

@@ -61,7 +61,7 @@ class Conditional(ABC):
         self.expensive = np.zeros(len(model.names), dtype=bool)
         # By pulsar, the blocks of those that `sweep` gives targets of their own.
         self.swept: Mapping[int, Sequence[int]] = {}
-        # The mask of the common parameters that the draw all but fixes, which are moved on the marginal ln L too.
+        # The mask of the common parameters that the draw holds back, which are moved on the marginal ln L too.
         self.pinned = np.zeros(len(model.names), dtype=bool)
         # The pulsars, by number, whose white noise has moves of its own.
         self.white: Mapping[int, Arranged] = {}
@@ -90,8 +90,14 @@ class Conditional(ABC):
         """For each of `white`, its white noise's likelihood given that draw and one of its own slow signals."""
         return []
 
-    def sweep(self, values: Array, noise: Any, update: Callable[[int, Target], Array]) -> Any:
-        """Call `update` with each block of `swept` and its target given that draw, and give the noise after all.
+    def sweep(
+        self,
+        values: Array,
+        noise: Any,
+        blocks: Mapping[int, Sequence[int]],
+        update: Callable[[int, Target], Array],
+    ) -> Any:
+        """Call `update` with these blocks of `swept`, each with its target given that draw. Gives the noise after.
 
         `update` gives the values that it has moved to: the same array if it has not moved.
         """

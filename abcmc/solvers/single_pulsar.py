@@ -29,7 +29,7 @@ class _Fourier(Gibbs):
 
     def __init__(self, model: Model, pulsar: Arranged) -> None:
         super().__init__(model, Nested(model, [], {0: pulsar}))
-        self.expensive, self.swept = np.zeros(len(model.names), dtype=bool), {}
+        self.swept, self.expensive = self._swept(self.expensive), np.zeros(len(model.names), dtype=bool)
 
 
 def likelihood_alone(model: Model, pulsar: Arranged) -> Solver:

@@ -201,7 +201,7 @@ def test_each_signal_of_a_sweep_has_the_pulsars_own_target(tmp_path, red, white)
     at = [draw()]
     like.draw_common_coefficients(at[0], noise := like.noise(at[0]), rng)
     for _ in range(3):
-        noise = like.sweep(at[-1], noise, update)
+        noise = like.sweep(at[-1], noise, like.swept, update)
         fresh = type(like.nested)(model, like.nested.reduced, like.white)
         np.testing.assert_array_equal(like.nested.alone(at[-1], noise), fresh.log_likelihoods(at[-1]))
     assert len(set(seen)) == 2 * 7

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 
 from abcmc.numerics import conjugate, panels
 from abcmc.numerics.fronts import Fronts, Shared
-from abcmc.numerics.threads import threads
+from abcmc.parallel.crew import threads
 
 
 def marginal(response, data, variances, mean=0):
@@ -130,7 +130,7 @@ def test_threads_change_no_digit(monkeypatch):
         mixing = np.linalg.qr(batch.rng.normal(size=(40, 40)))[0]
         return conjugate.Conjugate(mixing).draw(matrices, vectors, batch.rng)
 
-    monkeypatch.setattr("abcmc.numerics.threads.WORTH_A_THREAD", 1)
+    monkeypatch.setattr("abcmc.parallel.crew.WORTH_A_THREAD", 1)
     monkeypatch.setattr(conjugate, "MANY_MODES", 1)
     with threads(2):
         shared = results()

@@ -24,8 +24,8 @@ from abcmc.model.process import Process
 from abcmc.numerics import panels
 from abcmc.numerics.fronts import LEAST_VARIANCE, Fronts, Shared
 from abcmc.numerics.target import LANES
-from abcmc.numerics.threads import spread
 from abcmc.numerics.white_sweep import Sums
+from abcmc.parallel.crew import in_threads
 from abcmc.signals.jitter import JITTER
 from abcmc.solvers.arranged import Arranged, Moments, drawn_coefficients
 from abcmc.solvers.base import Target
@@ -197,7 +197,7 @@ class Nested:
                 for a, stage in work[first:stop]:
                     outer[a] = self._redo(a, stage, outer[a], values, variances, inner)
 
-            spread(redo, len(work), sum(len(self._orders[a].columns) ** 3 for a, _ in work) / (6 * LANES))
+            in_threads(redo, len(work), sum(len(self._orders[a].columns) ** 3 for a, _ in work) / (6 * LANES))
         noise = Noise(
             values, outer, inner, self.fronts.reduce(inner, self._inner_variances(values), self._index)
         )

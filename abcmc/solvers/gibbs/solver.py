@@ -9,7 +9,7 @@ changes only between draws of ξ, on a target of its own (see `loudest`).
 """
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,7 @@ LARGEST_FACTORISED = 400  # the side past which an estimate of ln L is quicker t
 class Gibbs(Solver, Conditional):
     """Its `log_likelihood` has ξ marginalised. It is its own conditional, given ξ."""
 
-    rounds, sweeps, proposals = 4, 2, 3
+    rounds, sweeps, proposals = 2, 2, 3
     exact = cheap_common = True
 
     @staticmethod
@@ -50,10 +50,10 @@ class Gibbs(Solver, Conditional):
         super().__init__(model)
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
-        # Red noise has to keep up with the common processes.
+        self.expensive = np.isin(model.free_slots, pulsars.outer_slots)
+        # A sweep comes once a step, and red noise may have to keep up with the common processes.
         red = [pulsar.red_noise for pulsar in model.pulsars if pulsar.red_noise]
-        self.expensive = np.isin(model.free_slots, pulsars.outer_slots) & ~model.parameters_of(red)
-        self.swept = self._swept()
+        self.swept = self._swept(self.expensive & ~model.parameters_of(red))
         groups = _groups(model)
         self._shared = FrontVariances(model, self._fronts, groups)
         self._splits = [self._split(group[0]) for group in groups]
@@ -64,7 +64,8 @@ class Gibbs(Solver, Conditional):
         )
         first = self._held_at(model.template)
         for group, split in zip(groups, first.splits, strict=True):  # a free Γ is judged at its first guess
-            if split.shares.max() < LEAST_SHARE:
+            # Beside expensive noise, the marginal ln L costs little more than the other.
+            if split.shares.max() < LEAST_SHARE or (split.mixing.size and self.expensive.any()):
                 self.pinned |= model.parameters_of([model.common[number].process for number in group])
         self._held, self.joint_side = first, len(first.groups) * self._fronts.common
         self._conjugate: conjugate.Conjugate | None = None
@@ -72,13 +73,13 @@ class Gibbs(Solver, Conditional):
     def __reduce__(self) -> tuple[type, tuple[Model, Nested]]:
         return Gibbs, (self.model, self.nested)  # another rank's processor may have other lanes
 
-    def _swept(self) -> dict[int, list[int]]:
+    def _swept(self, parameters: np.ndarray) -> dict[int, list[int]]:
         """With only one or two expensive signals in a pulsar, their own targets would cost more than they save."""
         found: dict[int, list[int]] = {}
         for number, block in enumerate(self.model.blocks):
             mine = list(block.parameters)
             reweighs = RESPONSE in map(self.nested.reach.get, self.model.free_slots[mine].tolist())
-            if block.pulsar is not None and self.expensive[mine].all() and not reweighs:
+            if block.pulsar is not None and parameters[mine].all() and not reweighs:
                 found.setdefault(block.pulsar, []).append(number)
         return {a: blocks for a, blocks in found.items() if len(blocks) > 2}
 
@@ -147,10 +148,16 @@ class Gibbs(Solver, Conditional):
         held = self._at(values)
         return self.nested.given(values, noise, (self._shared(values), held.shares, held.means), rng)
 
-    def sweep(self, values: Array, noise: Noise, update: Callable[[int, Target], Array]) -> Noise:
+    def sweep(
+        self,
+        values: Array,
+        noise: Noise,
+        blocks: Mapping[int, Sequence[int]],
+        update: Callable[[int, Target], Array],
+    ) -> Noise:
         held = self._at(values)
         return self.nested.sweep(
-            values, noise, self.swept, (self._shared(values), held.shares, held.means), update
+            values, noise, blocks, (self._shared(values), held.shares, held.means), update
         )
 
     def conditional_log_likelihoods(self, values: Array, noise: Noise) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from abcmc.conventions import YEAR, Array
+from abcmc.model.model import Model
 from abcmc.model.remarks import some
 from abcmc.sampling.shared.proposals import FREQUENCY
 from abcmc.solvers.shared.solver import SharedDelays
@@ -40,7 +41,11 @@ def find_candidate(solver: SharedDelays, draws: Array, terms: Array) -> Candidat
         share=len(inside) / len(draws),
         snr=float(np.sqrt(np.median(terms[inside, 1]))),
         gains=gains,
-        doubts=[*_one_pulsar(gains), *_periodic_terms(solver, frequency, span)],
+        doubts=[
+            *_one_pulsar(gains),
+            *_beyond_noise(model, gains, frequency),
+            *_periodic_terms(solver, frequency, span),
+        ],
     )
 
 
@@ -50,6 +55,22 @@ def _one_pulsar(gains: dict[str, float]) -> Iterator[str]:
         yield (
             f"It rests on one pulsar: {name} gains {most:.1f} in ln L, and all the others {total - most:.1f}. It "
             f"may be that pulsar's own noise. Search again without {name}."
+        )
+
+
+def _beyond_noise(model: Model, gains: dict[str, float], frequency: float) -> Iterator[str]:
+    """A pulsar's term has a free phase, so it can fit whatever its noise model leaves there."""
+    reaches = {
+        own.name: max(
+            (process.frequencies.max() for process in own.processes if process.achromatic), default=0.0
+        )
+        for own in model.pulsars
+    }
+    bare = [name for name, gain in gains.items() if gain > 0 and reaches[name] < frequency]
+    if sum(gains[name] for name in bare) > ONE_PULSAR * sum(gain for gain in gains.values() if gain > 0):
+        yield (
+            f"It lies above the frequencies of any red noise in the pulsars that it rests on: {some(bare)}. Noise that "
+            "the model lacks can add up to a binary there. Search again with model.red_noise on more frequencies."
         )
 
 

@@ -11,7 +11,6 @@ from abcmc.compression.reduction import Columns
 from abcmc.conventions import Array
 from abcmc.data.pulsar import Pulsar
 from abcmc.model.alone import Alone
-from abcmc.model.model import Model
 from abcmc.parallel.base import Serial
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
@@ -19,7 +18,15 @@ from abcmc.sampling.diagnostics import RHAT_NOISE, measure
 from abcmc.sampling.driver import WARM_NOISE_RHAT, WARM_RHAT, Plan, drive
 from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of, unfitted
 from abcmc.sampling.pilot import LOUD, QUIET, amplitudes_of
-from abcmc.sampling.presence import Factor, against_absence
+from abcmc.sampling.presence import (
+    Factor,
+    Presence,
+    from_one_chain,
+    from_two_chains,
+    gains,
+    resampled,
+    thinned,
+)
 from abcmc.sampling.start import START_STREAM, TRIES, empty_chain
 from abcmc.sampling.trades import find_trades
 from abcmc.sampling.tuning import Tuning
@@ -31,6 +38,8 @@ from abcmc.solvers.single_pulsar import likelihood_alone
 NEEDED = 1.0  # ln of the Bayes factor
 # A chain without a signal starts from draws with it, and stops at the first of these where it has settled.
 ABSENT_STEPS = 40, 80, 160, 320
+# Of the draws that stand for a chain without some signals, the share that must be distinct. With fewer it is sampled.
+LEAST_DISTINCT = 0.4
 # In normal coordinates: where EQUAD and ECORR start, for even and odd walkers.
 WHITE_STARTS = (-1.0, 0.0)
 
@@ -73,38 +82,56 @@ class PulsarAnalysis:
 
     def needs(self, draws: Array, check: Callable[[], None] = lambda: None) -> dict[str, Need]:
         """Signals that can stand in for each other all look needless. So they go one at a time, the weakest first."""
-        found: dict[str, Need] = {}
-        like, doubtful = self.likelihood, list(self._absences)
-        while doubtful:
-            tried = {}
-            for key in doubtful:
-                check()
-                tried[key] = self._against_absence(like, draws, key)
-                found[key] = replace(found[key], later=tried[key][0]) if key in found else Need(tried[key][0])
-            # A mere lower bound is no reason to drop a signal.
-            doubtful = [
-                key for key, (factor, *_) in tried.items() if factor.error is not None and factor.ln < NEEDED
-            ]
-            if doubtful:
-                doubtful.remove(weakest := min(doubtful, key=lambda key: tried[key][0].ln))
-                found[weakest], (_, like, draws) = replace(found[weakest], needed=False), tried[weakest]
+        like, first = self.likelihood, self._tested(self.likelihood, draws, list(self._absences), check)
+        found = {key: Need(factor) for key, (factor, _) in first.items()}
+        doubtful = [key for key, need in found.items() if _weak(need.factor)]
+        for key in sorted(doubtful, key=lambda key: found[key].factor.ln):
+            if like is self.likelihood:
+                factor, others = first[key]
+            else:
+                factor, others = self._tested(like, draws, [key], check)[key]
+                found[key] = replace(found[key], later=factor)
+            if _weak(factor):
+                found[key], draws = replace(found[key], needed=False), others
+                like = likelihood_alone(like.model.fixing(self._absences[key]), self.arranged)
         return found
 
-    def _against_absence(self, like: Solver, draws: Array, key: str) -> tuple[Factor, Solver, Array]:
-        """The factor, and the likelihood and draws without the signal."""
-        model: Model = like.model.fixing(self._absences[key])
-        other = likelihood_alone(model, self.arranged)
-        others = draws[:, :, np.isin(like.model.names, model.names)]
+    def _tested(
+        self, like: Solver, draws: Array, keys: list[str], check: Callable[[], None]
+    ) -> dict[str, tuple[Factor, Array]]:
+        """Each signal's factor, and draws without it."""
+        check()
+        signals, few = [Presence(like.model, self._absences[key], draws) for key in keys], thinned(draws)
+        rng, found = random_stream(self.seed, START_STREAM, 1, *" ".join(keys).encode()), {}
+        for key, signal, down in zip(keys, signals, gains(like, signals, few, True, rng), strict=True):
+            check()
+            factor, others = from_one_chain(down), resampled(few, -down)[:, :, signal.kept]
+            distinct = len(np.unique(others.reshape(down.size, -1), axis=0)) / down.size
+            if not (factor and _weak(factor) and distinct >= LEAST_DISTINCT):
+                others = self._without(signal, draws)
+                whole = np.tile(draws[-1, 0], (*others.shape[:2], 1))
+                whole[:, :, signal.kept] = others
+                factor = from_two_chains(gains(like, [signal], thinned(whole), False, rng)[0], down)
+            found[key] = factor, others
+        return found
+
+    def _without(self, signal: Presence, draws: Array) -> Array:
+        """Draws of a chain without the signal, which starts from these with it."""
+        model, others = signal.without, draws[:, :, signal.kept]
         if model.names:
-            v = to_normal(model.priors, others)
-            chain = self._chain(other, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
+            like, v = likelihood_alone(model, self.arranged), to_normal(model.priors, others)
+            chain = self._chain(like, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
             for steps in ABSENT_STEPS:
-                *_, last = drive(other, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
+                *_, last = drive(like, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
                 chain, others = last.chain, last.chain.coords[steps // 2 :]
                 if _settled(chain):
                     break
-        rng = random_stream(self.seed, START_STREAM, 1, *key.encode())
-        return against_absence(like, draws, model, others, rng), other, others
+        return others
+
+
+def _weak(factor: Factor) -> bool:
+    """A mere lower bound is no reason to drop a signal."""
+    return factor.error is not None and factor.ln < NEEDED
 
 
 def _settled(chain: Chain) -> bool:

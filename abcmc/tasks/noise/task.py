@@ -12,6 +12,7 @@ from abcmc.data.array import Faults
 from abcmc.data.pulsar import Source
 from abcmc.disk.outputs import json_text
 from abcmc.errors import RunError
+from abcmc.parallel.mpi import Ranks
 from abcmc.parallel.team import separate_workers, workers_for
 from abcmc.posterior.folder import SUMMARY, is_noise
 from abcmc.progress import time_left
@@ -82,23 +83,27 @@ def noise(job: Job, array: Sequence[Source] | None = None) -> NoiseSummary:
 
 
 def _results(jobs: Sequence[PulsarJob], processes: int) -> Generator[PulsarResult, None, None]:
-    """In order. Once a worker has died, as for lack of memory, the rest go one at a time, each in its own process."""
-    done = 0
+    """In order. Once a worker has died, as for lack of memory, the rest go one at a time."""
+    done, workers = 0, workers_for(processes)
     try:
-        with workers_for(processes).running(attempt) as mapper:
+        # MPI ends the whole job with any rank, so there the work is always done apart.
+        with workers.running(_apart if isinstance(workers, Ranks) else attempt) as mapper:
             for result in mapper(jobs):
                 done += 1
                 yield result
     except RunError as error:
         check_signals()
         log.warning("%s The other pulsars go on one at a time.", error)
-    for job in jobs[done:]:
-        try:
-            with separate_workers(1).running(attempt) as mapper:
-                result = job.finished() or next(mapper([job]))
-        except RunError as error:
-            result = failure(error)
-        yield result
+    yield from (job.finished() or _apart(job) for job in jobs[done:])
+
+
+def _apart(job: PulsarJob) -> PulsarResult:
+    """In a process of its own, whose death is only this pulsar's failure."""
+    try:
+        with separate_workers(1).running(attempt) as mapper:
+            return next(mapper([job]))
+    except RunError as error:
+        return failure(error)
 
 
 def _cost(job: PulsarJob) -> float:

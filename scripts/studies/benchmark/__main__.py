@@ -15,6 +15,8 @@ PARTS = {
     "ng15": releases.nanograv,
     "common": releases.common_signals,
     "epta": releases.epta,
+    "ppta": releases.ppta,
+    "binary": releases.binary,
     "analyse": stages.analyse,
     "noise": noise.release,
     "mock": mock_challenge.measure,

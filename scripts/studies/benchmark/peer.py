@@ -19,6 +19,7 @@ from enterprise.signals import (
     utils,
     white_signals,
 )
+from enterprise_extensions.deterministic import cw_delay
 from pyarrow import ipc
 from threadpoolctl import threadpool_limits
 
@@ -28,6 +29,7 @@ from abcmc.config.settings import Data
 from abcmc.conventions import DAY
 from abcmc.data.readers import read_pulsar
 from abcmc.parallel.limits import cores
+from scripts.studies.likelihoods.ppta import in_enterprise
 
 BY_BACKEND = selections.Selection(selections.by_backend)
 EDGES = (30, 50, 80, 100, 120, 150)  # degrees
@@ -42,6 +44,7 @@ def _pulsar(path: Path) -> Any:
         "Mmat": pulsar.design_matrix,
         "backend_flags": pulsar.backends,
     }
+    columns["pdist"] = np.array(pulsar.distance or (1.0, 0.2))
     return SimpleNamespace(name=pulsar.name, pos=pulsar.position, flags={"f": pulsar.backends}, **columns)
 
 
@@ -83,6 +86,15 @@ def _common(pulsars: list[Any], frequencies: int, variant: str = "") -> tuple[An
     return model, span
 
 
+def _binary() -> Any:
+    ours = {"cos_gwtheta": "costheta", "gwphi": "phi", "cos_inc": "cosinc", "log10_mc": "log10_Mc"}
+    keys = *ours, "log10_h", "log10_fgw", "psi", "phase0"
+    source = {key: Uniform(-20, 20)(f"cw_{ours.get(key, key)}") for key in keys}
+    own = {"p_phase": Uniform(0, np.pi), "p_dist": parameter.Normal(0, 1)}
+    wave = cw_delay(**source, **own, psrTerm=True, evolve=True, tref=53000 * DAY)
+    return deterministic_signals.Deterministic(wave, name="cw")
+
+
 def _nanograv(data: Data, variant: str) -> Any:
     assert data.noise is not None
     pulsars = list(map(_pulsar, data.files))
@@ -90,6 +102,8 @@ def _nanograv(data: Data, variant: str) -> Any:
     model += white_signals.MeasurementNoise(efac=fixed(), log10_t2equad=fixed(), selection=BY_BACKEND)
     model += white_signals.EcorrKernelNoise(log10_ecorr=fixed(), selection=BY_BACKEND)
     model += gp_signals.FourierBasisGP(_power_law(), components=30, Tspan=span)
+    if variant == "binary":
+        model += _binary()
     array = signal_base.PTA(list(map(model, pulsars)), lnlikelihood=signal_base.LogLikelihoodDenseCholesky)
     array.set_default_params(json.loads(as_paths(data.noise)[0].read_text()))
     return array
@@ -146,8 +160,12 @@ def _with_vectors(point: dict[str, float]) -> dict[str, Any]:
 
 def main(config: str, points_file: str, pulsar_file: str = "", variant: str = "") -> None:
     points, began = list(map(_with_vectors, json.loads(Path(points_file).read_text()))), time.perf_counter()
-    build = {"ng15": _nanograv, "epta": _epta}[Path(config).stem]
-    array = pulsar_alone(Path(pulsar_file)) if pulsar_file else build(load_settings(config).data, variant)
+    if pulsar_file:
+        array = pulsar_alone(Path(pulsar_file))
+    elif variant == "ppta":
+        array = in_enterprise(load_settings(config).data, list(points[0]))
+    else:
+        array = (_epta if variant == "epta" else _nanograv)(load_settings(config).data, variant)
     array.get_lnlikelihood(points[-1])  # its first call does the set-up
     setup, medians = time.perf_counter() - began, []
     for threads in {1, cores()}:

@@ -1,11 +1,11 @@
-"""configs/ppta.yaml on three pulsars, which between them have every kind of its signals but two kinds of event.
+"""The PPTA's model in enterprise, and its ln L on three pulsars, which have all of its signals but two kinds of event.
 
-enterprise's model is written from the PPTA's description, and reads nothing of abcmc's but the pulsars and the points.
+It is written from the PPTA's description. Of abcmc's it reads only the pulsars, and the parameters' names.
 """
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +19,16 @@ from enterprise.signals import (
     utils,
     white_signals,
 )
+from enterprise_extensions.chromatic.solar_wind import solar_wind
 
 import abcmc
 from abcmc.config import settings_to_mapping
+from abcmc.config.settings import Data
 from abcmc.conventions import DAY, Array
 from scripts.studies.common import settings_of
 from scripts.studies.likelihoods.shared import agree, for_enterprise
 
-GROUPS = {
-    "J1643-1224": [],
-    "J1713+0747": ["UWL_sbA", "UWL_sbE", "UWL_sbF", "WBCORR_10CM"],
-    "J1909-3744": ["CPSR2_50CM"],
-}
-DIPS = {"J1643-1224": 1, "J1713+0747": 2, "J1909-3744": 0}
+THREE = "J1643-1224", "J1713+0747", "J1909-3744"
 BANDS = {"40CM": (0, 960), "20CM": (960, 2048), "10CM": (2048, 4032), "all": (0, np.inf)}
 POINTS = 4
 
@@ -42,16 +39,6 @@ def _free() -> Any:
 
 def _law() -> Any:
     return utils.powerlaw(log10_A=_free(), gamma=_free(), components=2)
-
-
-def _wind(pulsar: Any) -> Array:
-    """The delay for n_earth = 1, as enterprise_extensions has it."""
-    sunward = pulsar.sunssb[:, :3] - pulsar.planetssb[:, 2, :3]
-    distance = np.linalg.norm(sunward, axis=1)
-    angle = np.arccos(np.sum(sunward * pulsar.pos_t, axis=1) / distance)
-    return (
-        4148.808 / pulsar.freqs**2 * (np.pi - angle) / (distance * np.sin(angle)) * 499.00478 * 4.8481368e-6
-    )
 
 
 def _process(pulsar: Any, name: str, days: float, scale: Any, span: float, logf: bool = False) -> Any:
@@ -70,41 +57,58 @@ def _only(mask: Array) -> Any:
     return selections.Selection(chosen)
 
 
-def _signals(pulsar: Any, noise: dict[str, float], background: Any) -> Any:
-    span, mhz, group, wind = np.ptp(pulsar.toas), pulsar.freqs, pulsar.flags["group"], _wind(pulsar)
+@signal_base.function
+def _dip(toas: Array, freqs: Array, log10_Amp: float, log10_tau: float, t0: float, idx: float) -> Array:
+    days = toas / DAY - t0
+    return -(10**log10_Amp) * (days >= 0) * np.exp(-np.abs(days) / 10**log10_tau) * (1400 / freqs) ** idx
+
+
+@signal_base.function
+def _annual(toas: Array, freqs: Array, log10_Amp: float, phase: float) -> Array:
+    return 10**log10_Amp * np.sin(2 * np.pi * toas / (365.25 * DAY) + phase) * (1400 / freqs) ** 2
+
+
+@signal_base.function
+def _bump(toas: Array, freqs: Array, log10_Amp: float, log10_sigma: float, epoch: float) -> Array:
+    return 10**log10_Amp * np.exp(-0.5 * ((toas / DAY - epoch) / 10**log10_sigma) ** 2) * (1400 / freqs) ** 2
+
+
+EVENTS = {"dmexp_1": _dip, "dmexp_2": _dip, "dm1yr": _annual, "dmgauss": _bump}
+
+
+def _signals(pulsar: Any, names: Sequence[str], noise: dict[str, float], background: Any) -> Any:
+    """`names` are its free parameters, without its own name."""
+    span, mhz, group = np.ptp(pulsar.toas), pulsar.freqs, pulsar.flags["group"]
     by_group, uwl = selections.Selection(selections.by_backend), np.char.find(group.astype(str), "UWL") >= 0
+    wind = solar_wind(pulsar.toas, mhz, pulsar.planetssb, pulsar.sunssb, pulsar.pos_t, n_earth=1)
 
     @signal_base.function
-    def steady(toas: Array, n_earth: float = 0) -> Array:
+    def steady(toas: Array, n_earth: float = 4) -> Array:
         return n_earth * wind
 
-    @signal_base.function
-    def dip(toas: Array, log10_Amp: float = 0, log10_tau: float = 0, t0: float = 0, idx: float = 0) -> Array:
-        days = toas / DAY - t0
-        return -(10**log10_Amp) * (days >= 0) * np.exp(-np.abs(days) / 10**log10_tau) * (1400 / mhz) ** idx
-
+    density = {"n_earth": _free()(f"{pulsar.name}_n_earth")} if "n_earth" in names else {}
     signals = (
         gp_signals.TimingModel(use_svd=True)
         + white_signals.MeasurementNoise(parameter.Constant(), selection=by_group)
         + white_signals.TNEquadNoise(parameter.Constant(), selection=by_group)
         + background
-        + _process(pulsar, "red_noise", 240, 1.0, span)
-        + _process(pulsar, "dm_gp", 60, (1400 / mhz) ** 2, span)
-        + _process(pulsar, "band_noise_low", 60, mhz < 960, span)
-        + _process(pulsar, "gp_sw", 60, wind, span, logf=True)
-        + deterministic_signals.Deterministic(steady(n_earth=_free()(f"{pulsar.name}_n_earth")), name="wind")
+        + deterministic_signals.Deterministic(steady(**density), name="wind")
     )
-    if pulsar.name == "J1643-1224":
-        signals += _process(pulsar, "chrom_gp", 240, (1400 / mhz) ** 4, span)
-    else:
-        signals += _process(pulsar, "hf_noise", 30, 1.0, span)
-    for name in GROUPS[pulsar.name]:
-        signals += _process(
-            pulsar, f"group_noise_{name}", 30, group == name, np.ptp(pulsar.toas[group == name])
-        )
-    for number in range(1, DIPS[pulsar.name] + 1):
-        free = {key: _free() for key in ("log10_Amp", "log10_tau", "t0", "idx")}
-        signals += deterministic_signals.Deterministic(dip(**free), name=f"dmexp_{number}")
+    processes = {
+        "red_noise": (240, 1.0, span),
+        "dm_gp": (60, (1400 / mhz) ** 2, span),
+        "chrom_gp": (240, (1400 / mhz) ** 4, span),
+        "hf_noise": (30, 1.0, span),
+        "band_noise_low": (60, mhz < 960, span),
+        "gp_sw": (60, wind, span, True),
+        **{f"group_noise_{own}": (30, group == own, np.ptp(pulsar.toas[group == own])) for own in set(group)},
+    }
+    for name, arguments in processes.items():
+        if f"{name}_gamma" in names:
+            signals += _process(pulsar, name, *arguments)
+    for name, delay in EVENTS.items():
+        if free := {key.removeprefix(f"{name}_"): _free() for key in names if key.startswith(name)}:
+            signals += deterministic_signals.Deterministic(delay(**free), name=name)
     ecorrs = {name: group == name for name in set(group)}
     for band, (low, high) in BANDS.items():
         within = (mhz >= low) & (mhz < high)
@@ -115,6 +119,30 @@ def _signals(pulsar: Any, noise: dict[str, float], background: Any) -> Any:
                 parameter.Constant(), selection=_only(mask), name=f"basis_ecorr_{label}"
             )
     return signals
+
+
+def _noise(names: Sequence[str]) -> dict[str, float]:
+    folder = Path(os.environ["ABCMC_DATA"], "ppta-dr3/noiseFiles_maxlike")
+    files = (path for name in names for path in folder.glob(f"{name}*.json"))
+    return {key: value for path in files for key, value in json.loads(path.read_text()).items()}
+
+
+def in_enterprise(data: Data, names: Sequence[str]) -> Any:
+    """`names` are those of the free parameters, which say what signals each pulsar has."""
+    pulsars = for_enterprise(data)
+    noise, span = _noise([own.name for own in pulsars]), np.ptp(np.concatenate([own.toas for own in pulsars]))
+    law = utils.powerlaw(log10_A=_free()("gw_log10_A"), gamma=_free()("gw_gamma"))
+    background = gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), components=27, Tspan=span, name="gw")
+    models = []
+    for pulsar in pulsars:
+        # enterprise takes the SVD of the columns as they are, and their sizes differ by 1e20.
+        pulsar.Mmat = pulsar.Mmat / np.linalg.norm(pulsar.Mmat, axis=0)
+        own = [name.removeprefix(f"{pulsar.name}_") for name in names if name.startswith(pulsar.name)]
+        models.append(_signals(pulsar, own, noise, background)(pulsar))
+    array = signal_base.PTA(models)
+    array.set_default_params(noise)
+    assert set(array.param_names) == set(names)
+    return array
 
 
 def _points(like: Any, noise: dict[str, float]) -> list[dict[str, float]]:
@@ -133,24 +161,10 @@ def _points(like: Any, noise: dict[str, float]) -> list[dict[str, float]]:
 
 def check(ephemeris: str) -> bool:
     settings = settings_of(
-        "ppta", "resources.processes=1", f"data.ephemeris={ephemeris}", f"data.pulsars=[{', '.join(GROUPS)}]"
+        "ppta", "resources.processes=1", f"data.ephemeris={ephemeris}", f"data.pulsars=[{', '.join(THREE)}]"
     )
     config = settings_to_mapping(settings)
-    config["model"]["pulsars"] = {name: config["model"]["pulsars"][name] for name in GROUPS}
-    like, pulsars = abcmc.load_likelihood(config), for_enterprise(settings.data)
-    for pulsar in pulsars:
-        # enterprise takes the SVD of the columns as they are, and their sizes differ by 1e20.
-        pulsar.Mmat = pulsar.Mmat / np.linalg.norm(pulsar.Mmat, axis=0)
-    noise: dict[str, float] = {}
-    for name in GROUPS:
-        (path,) = Path(os.environ["ABCMC_DATA"], "ppta-dr3/noiseFiles_maxlike").glob(f"{name}*.json")
-        noise |= json.loads(path.read_text())
-    span = float(np.ptp(np.concatenate([pulsar.toas for pulsar in pulsars])))
-    law = utils.powerlaw(log10_A=_free()("gw_log10_A"), gamma=_free()("gw_gamma"))
-    background = gp_signals.FourierBasisCommonGP(law, utils.hd_orf(), components=27, Tspan=span, name="gw")
-    array = signal_base.PTA([_signals(pulsar, noise, background)(pulsar) for pulsar in pulsars])
-    array.set_default_params(noise)
-    assert set(array.param_names) == set(like.parameter_names)
-    return agree(
-        f"PPTA, {len(array.param_names)} parameters", like.exact, array.get_lnlikelihood, _points(like, noise)
-    )
+    config["model"]["pulsars"] = {name: config["model"]["pulsars"][name] for name in THREE}
+    like = abcmc.load_likelihood(config)
+    array, points = in_enterprise(settings.data, like.parameter_names), _points(like, _noise(THREE))
+    return agree(f"PPTA, {len(array.param_names)} parameters", like.exact, array.get_lnlikelihood, points)
