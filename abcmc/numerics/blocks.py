@@ -142,7 +142,7 @@ def _one_by_one(
         result[block] = total
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _correlate(packed: Array, normals: Array, rows: Indices, starts: Indices) -> Array:
     result = np.zeros_like(normals)
     for block in range(len(rows) - 1):

@@ -29,7 +29,7 @@ def cell(row: int, column: int) -> np.uint64:
     return np.uint64(row * (row + 1) // 2 + column)
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def eliminate(matrix: Array, size: int, pivots: int, work: Array) -> float:
     """The first steps of a Cholesky factorisation, in place. Gives ln det of the pivots' block, or NaN."""
     total, product = 0.0, 1.0
@@ -51,7 +51,7 @@ def eliminate(matrix: Array, size: int, pivots: int, work: Array) -> float:
     return total + math.log(product)
 
 
-@compiled(nogil=True, error_model="numpy", fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def marginalise(
     clusters: Clusters, entries: Array, scales: Array, weights: Array, dense: Array
 ) -> tuple[Array, Array, float]:
@@ -97,7 +97,7 @@ def marginalise(
     return matrices, cross, total
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def project(clusters: Clusters, entries: Array, scales: Array, matrices: Array, weighted: Array) -> Array:
     """One more column of `marginalise`'s second result, given that column times the weights."""
     result = np.zeros(clusters.columns[-1])
@@ -116,7 +116,7 @@ def project(clusters: Clusters, entries: Array, scales: Array, matrices: Array, 
     return result
 
 
-@compiled(nogil=True)
+@compiled()
 def combined(clusters: Clusters, entries: Array, coefficients: Array) -> Array:
     """X · coefficients."""
     result = np.zeros(clusters.rows[-1])
@@ -128,7 +128,7 @@ def combined(clusters: Clusters, entries: Array, coefficients: Array) -> Array:
     return result
 
 
-@compiled(nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def coupled(matrices: Array, links: Indices, rows: int, right: Array) -> Array:
     """A part of the clusters' matrices times `right`. Each link is a row, a row of `right`, and a cell."""
     result = np.zeros((rows, right.shape[1]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.numerics.lanes import aligned_empty, aligned_zeros, factorise, multiply, position, strip_start
-from abcmc.numerics.simd import load, plus_product, reciprocal, splat, store, times
+from abcmc.numerics.simd import load, plus, plus_product, reciprocal, splat, store, times
 from abcmc.numerics.target import LANES, compiled
 from abcmc.parallel.crew import spread
 
@@ -63,7 +63,16 @@ class Conjugate:
         else:
             scale = 1 / (1 + self._squares(diagonal) * weights**2)
             panels = self._to_members.panels, self._to_modes.panels
-            error = _iterate(matrices, *panels, weights, scale, residual, scale * residual, result)
+            error = _iterate(
+                matrices,
+                *panels,
+                weights,
+                scale,
+                residual,
+                first := scale * residual,
+                weights * first,
+                result,
+            )
         return result[:, : self._modes] * (1.0 if error <= TOLERANCE else np.nan)
 
     def _repaid(self, normals: Array, weights: Array) -> Array:
@@ -95,7 +104,7 @@ class Conjugate:
         return float(error)
 
 
-@compiled(nogil=True)
+@compiled()
 def _iterate(
     matrices: Array,
     to_members: Array,
@@ -104,22 +113,23 @@ def _iterate(
     scale: Array,
     residual: Array,
     direction: Array,
+    weighted: Array,
     result: Array,
 ) -> float:
     """With the diagonal as the preconditioner. For few members, Python would take longer than the work."""
     mixed = np.empty((len(result), len(matrices) * LANES))
-    pulls, back, weighted, error = np.empty_like(mixed), np.empty_like(residual), weights * direction, np.nan
+    pulls, back, error = np.empty(mixed.shape), np.empty(residual.shape), np.nan
     for _ in range(MOST_ITERATIONS):
-        multiply_panels(0, len(to_members), weighted, to_members, mixed)
+        multiply_panels(np.int64(0), len(to_members), weighted, to_members, mixed)
         apply(matrices, mixed, pulls)
-        multiply_panels(0, len(to_modes), pulls, to_modes, back)
+        multiply_panels(np.int64(0), len(to_modes), pulls, to_modes, back)
         error = _step(back, weights, scale, residual, direction, weighted, result)
         if not error > TOLERANCE:
             break
     return error
 
 
-@compiled(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _step(
     back: Array,
     weights: Array,
@@ -148,7 +158,7 @@ def _step(
     return np.sqrt(squares / len(p))
 
 
-@compiled(nogil=True)
+@compiled()
 def apply(matrices: Array, vectors: Array, out: Array) -> None:
     """out = Y · vectors."""
     size, groups = len(vectors), len(matrices)
@@ -161,14 +171,15 @@ def apply(matrices: Array, vectors: Array, out: Array) -> None:
             store(out, i * groups + group, load(product, i))
 
 
-@compiled(nogil=True)
+@compiled()
 def _perturbed(
     matrices: Array, vectors: Array, loan: float, normals: Array, out: Array, diagonal: Array
 ) -> None:
     """out = vectors + a draw from N(0, Y + loan · I), and Y's diagonal."""
     size, groups = len(vectors), len(matrices)
     work, inverse, variances = aligned_empty(strip_start(size // 4)), aligned_empty(size), aligned_empty(size)
-    variances[:] = 1 / loan
+    for i in range(size):
+        store(variances, i, splat(1 / loan))
     for group in range(groups):
         factorise(matrices[group], variances, work, size // 4, size // 4, inverse)
         for i in range(size):
@@ -176,12 +187,11 @@ def _perturbed(
             total = times(reciprocal(load(inverse, i)), load(normals, at))
             for j in range(i):
                 total = plus_product(total, load(work, position(i, j)), load(normals, j * groups + group))
-            store(out, at, total)
+            store(out, at, plus(total, load(vectors, at)))
             store(diagonal, at, load(matrices[group], position(i, i)))
-    out += vectors
 
 
-@compiled(nogil=True)
+@compiled()
 def dense(matrices: Array, size: int) -> Array:
     """Y as (by lane, size, size)."""
     result = np.empty((len(matrices) * LANES, size, size))
@@ -215,7 +225,7 @@ class RightFactor:
         return result
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def multiply_panels(first: int, stop: int, rows: Array, panels: Array, result: Array) -> None:
     vectors, zero = result.shape[1] // LANES, splat(0.0)
     for number in range(first, stop):

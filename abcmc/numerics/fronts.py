@@ -9,12 +9,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty, factorise, multiply, plan_groups, position, solve, strip_start
 from abcmc.numerics.simd import load, minus_product, plus, plus_product, splat, store, times
-from abcmc.numerics.target import LANES, compiled
+from abcmc.numerics.target import LANES, compiled, inlined
 from abcmc.parallel.crew import spread
 
 # Stands in for a variance of zero, whose reciprocal is needed.
@@ -103,22 +102,23 @@ class Fronts:
         groups = len(fronts)
         matrices = aligned_empty(groups * strip_start.py_func(self.front)).reshape(groups, -1, LANES)
         vectors, constants = np.empty((4 * self.front, groups * LANES)), np.empty((groups, LANES))
-        given = fronts, self.front, *shared, shares, units
+        given = fronts, self.front, *shared, shares, np.append(units, np.zeros(-len(units) % 4))
         spread(_responses, groups, 7 * self._costs[1], *given, results=(matrices, vectors, constants))
         return matrices, vectors, constants.ravel()
 
     def restore(self, new: Array, old: Array, members: np.ndarray) -> None:
         """Put the old state of the members in this mask back, in a batch or in fronts."""
         starts = self._starts if new.ndim == 2 else np.arange(len(new) + 1) * new.shape[1]
-        _restore(new.reshape(-1, LANES), old.reshape(-1, LANES), starts, self.members, members)
+        chosen = members[self.members] & (self.members >= 0)
+        _restore(new.reshape(-1, LANES), old.reshape(-1, LANES), starts, chosen, chosen.any(axis=1))
 
 
-@njit(inline="always")
+@inlined
 def _rows(strips: Any) -> Any:
     return 8 * strips * (strips + 1) + 4 * strips + 1
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def _put(group: Array, lane: int, strips: int, front: int, own: int, bordered: Array) -> None:
     last, gap = len(bordered) - 1, 4 * (strips - front) - own
     for j in range(last):
@@ -129,20 +129,16 @@ def _put(group: Array, lane: int, strips: int, front: int, own: int, bordered: A
     group[_rows(strips) - 1, lane] = -0.5 * bordered[last, last]
 
 
-@compiled(nogil=True)
-def _restore(new: Array, old: Array, starts: Indices, members: Indices, mask: np.ndarray) -> None:
-    chosen = np.empty(LANES, np.bool_)
-    for group in range(len(members)):
-        for lane in range(LANES):
-            chosen[lane] = members[group, lane] >= 0 and mask[members[group, lane]]
-        if chosen.any():
-            mine, theirs = new[starts[group] : starts[group + 1]], old[starts[group] : starts[group + 1]]
-            for row in range(len(mine)):
-                for lane in range(LANES):
-                    mine[row, lane] = theirs[row, lane] if chosen[lane] else mine[row, lane]
+@compiled(makes_arrays=False)
+def _restore(new: Array, old: Array, starts: Indices, chosen: np.ndarray, needed: np.ndarray) -> None:
+    for group in range(len(chosen)):
+        mine, theirs = new[starts[group] : starts[group + 1]], old[starts[group] : starts[group + 1]]
+        for row in range(len(mine) * needed[group]):
+            for lane in range(LANES):
+                mine[row, lane] = theirs[row, lane] if chosen[group, lane] else mine[row, lane]
 
 
-@compiled(nogil=True)
+@compiled()
 def _reduce(
     first: int,
     stop: int,
@@ -175,7 +171,7 @@ def _reduce(
             store(out, _rows(front) + i, load(prior, 4 * own + i))
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def _add_variances(fronts: Array, group: int, shared: Array, own: Array, shares: Array, prior: Array) -> None:
     """All the variances of one group's fronts, into `prior`."""
     groups, mine = len(fronts), fronts[group]
@@ -187,7 +183,7 @@ def _add_variances(fronts: Array, group: int, shared: Array, own: Array, shares:
             store(prior, i, plus_product(load(prior, i), share, splat(shared[row, i])))
 
 
-@compiled(nogil=True)
+@compiled()
 def _log_likelihoods(
     first: int,
     stop: int,
@@ -207,7 +203,7 @@ def _log_likelihoods(
         room[2 * size : 3 * size],
         room[3 * size :],
     )
-    work, roots = room[4 * size :], np.sqrt(shared)
+    work = room[4 * size :]
     for group in range(first, stop):
         mine, total = fronts[group], load(fronts[group], _rows(front) - 1)
         _add_variances(fronts, group, shared, own, shares, prior)
@@ -216,7 +212,7 @@ def _log_likelihoods(
         for row in range(len(shared)):
             for i in range(shared.shape[1]):
                 unit = load(means, (row * size + i) * groups + group)
-                store(mean, i, plus_product(load(mean, i), unit, splat(roots[row, i])))
+                store(mean, i, plus_product(load(mean, i), unit, splat(np.sqrt(shared[row, i]))))
         multiply(mine, front, mean, vector)
         for i in range(size):
             data, pulled = load(mine, strip_start(front) + i), load(vector, i)
@@ -227,7 +223,7 @@ def _log_likelihoods(
         solve(work, prior, front, front, inverse, vector, result[group:])
 
 
-@compiled(nogil=True)
+@compiled()
 def _responses(
     first: int,
     stop: int,
@@ -236,7 +232,7 @@ def _responses(
     shared: Array,
     own: Array,
     shares: Array,
-    units: Array,
+    roots: Array,
     matrices: Array,
     vectors: Array,
     constants: Array,
@@ -244,8 +240,7 @@ def _responses(
     """u is one more set of columns, the front's scaled by its units, so Y is a Schur complement as well."""
     size, groups = 4 * front, len(fronts)
     work, inverse = aligned_empty(strip_start(2 * front)), aligned_empty(size)
-    vector, prior, roots = aligned_empty(2 * size), aligned_empty(size), np.zeros(size)
-    roots[: len(units)] = units
+    vector, prior = aligned_empty(2 * size), aligned_empty(size)
     for group in range(first, stop):
         mine = fronts[group]
         for i in range(strip_start(front)):

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.simd import (
@@ -23,12 +22,10 @@ from abcmc.numerics.simd import (
     store,
     times,
 )
-from abcmc.numerics.target import LANES, compiled
-
-_inlined = njit(inline="always")
+from abcmc.numerics.target import LANES, compiled, inlined
 
 
-@compiled(nogil=True)
+@compiled()
 def aligned_empty(rows: int) -> Array:
     """(rows, LANES) on a cache-line boundary: a load across two lines costs double."""
     raw = np.empty(rows * LANES + 8)
@@ -54,22 +51,22 @@ def plan_groups(sizes: Indices, members: Sequence[int]) -> tuple[Indices, Indice
     return groups, (sizes[groups[:, 0]] + 3) // 4
 
 
-@_inlined
+@inlined
 def strip_start(strip: Any) -> Any:
     return 8 * strip * (strip + 1)
 
 
-@_inlined
+@inlined
 def position(row: Any, column: Any) -> Any:
     return strip_start(row >> 2) + 4 * column + (row & 3)
 
 
-@_inlined
+@inlined
 def _load4(array: Array, at: int) -> Any:
     return load(array, at), load(array, at + 1), load(array, at + 2), load(array, at + 3)
 
 
-@_inlined
+@inlined
 def _store4(array: Array, at: int, v: Any) -> None:
     store(array, at, v[0])
     store(array, at + 1, v[1])
@@ -77,7 +74,7 @@ def _store4(array: Array, at: int, v: Any) -> None:
     store(array, at + 3, v[3])
 
 
-@_inlined
+@inlined
 def _less(c: Any, a: Any, b: Any) -> Any:
     return (
         minus_product(c[0], a[0], b),
@@ -87,17 +84,17 @@ def _less(c: Any, a: Any, b: Any) -> Any:
     )
 
 
-@_inlined
+@inlined
 def _scaled(c: Any, b: Any) -> Any:
     return times(c[0], b), times(c[1], b), times(c[2], b), times(c[3], b)
 
 
-@_inlined
+@inlined
 def _pivot(diagonal: Any, variances: Array, inverse: Array, row: int) -> None:
     store(inverse, row, inverse_root(plus(diagonal, reciprocal(load(variances, row)))))
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def factorise(source: Array, variances: Array, work: Array, strips: int, pivots: int, inverse: Array) -> None:
     """Eliminate the first `pivots` strips of source + diag(1 / variances), into `work`, which may be `source`.
 
@@ -145,7 +142,7 @@ def factorise(source: Array, variances: Array, work: Array, strips: int, pivots:
             _store4(work, tile + 12, _scaled(c3, load(inverse, row + 3)))
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def solve(
     work: Array, variances: Array, strips: int, pivots: int, inverse: Array, vector: Array, out: Array
 ) -> None:
@@ -180,7 +177,7 @@ def solve(
     store(out, 0, plus_product(load(out, 0), splat(0.5), plus(squares, load(logs, 1))))
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def multiply(matrix: Array, strips: int, vector: Array, out: Array) -> None:
     """out = matrix · vector, for the symmetric matrix of which this is the lower triangle."""
     for i in range(strips):

@@ -8,50 +8,48 @@ that a HEIGHT x 4 tile of sums stays in registers. Whatever lies above the diago
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array, Indices
 from abcmc.numerics.lanes import aligned_empty
 from abcmc.numerics.simd import load_from, minus_product, splat, store_to, times
-from abcmc.numerics.target import LANES, compiled
+from abcmc.numerics.target import LANES, compiled, inlined
 
 HEIGHT = 2 * LANES
-_inlined = njit(inline="always")
 MARGIN = HEIGHT
 
 
 # The steps on one column of a panel, HEIGHT rows held in two vectors. `tiles` takes the same.
-@_inlined
+@inlined
 def read(array: Array, at: int) -> Any:
     return load_from(array, at), load_from(array, at + LANES)
 
 
-@_inlined
+@inlined
 def write(array: Array, at: int, c: Any) -> None:
     store_to(array, at, c[0])
     store_to(array, at + LANES, c[1])
 
 
-@_inlined
+@inlined
 def less(c: Any, a: Any, work: Array, at: int) -> Any:
     """c - a · work[at]."""
     b = splat(work[np.uint64(at)])
     return minus_product(c[0], a[0], b), minus_product(c[1], a[1], b)
 
 
-@_inlined
-def finished(c: Any, work: Array, at: int, pivot: int, shift: float, inverse: Array, column: int) -> Any:
-    """Scale a column by its pivot and store it. The pivot, plus `shift`, is found here if it lies in this panel."""
+@inlined
+def finished(c: Any, work: Array, at: int, pivot: int, variance: float, inverse: Array, column: int) -> Any:
+    """Scale a column by its pivot and store it. The pivot, plus 1 / `variance`, is found here if it lies in this panel."""
     if at <= pivot < at + HEIGHT:
         write(work, at, c)
-        inverse[column] = 1 / np.sqrt(work[pivot] + shift)
+        inverse[column] = 1 / np.sqrt(work[pivot] + 1 / variance)
     scale = splat(inverse[column])
     c = times(c[0], scale), times(c[1], scale)
     write(work, at, c)
     return c
 
 
-@compiled(nogil=True)
+@compiled()
 def room_for(size: int) -> Array:
     return np.zeros((size + 4, MARGIN + size + HEIGHT))
 
@@ -61,7 +59,7 @@ def inside(matrix: Array) -> Array:
     return matrix[:-4, MARGIN:-HEIGHT]
 
 
-@compiled(nogil=True)
+@compiled()
 def permuted(matrix: Array, order: Indices) -> Array:
     """With its rows and columns in this order. -1 is one of zeros."""
     result = room_for(len(order))
@@ -73,7 +71,7 @@ def permuted(matrix: Array, order: Indices) -> Array:
     return result
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def eliminate(matrix: Array, variances: Array) -> Array:
     """What is left of matrix + diag(1 / variances) once those leading rows, a multiple of four, are eliminated.
 
@@ -83,7 +81,7 @@ def eliminate(matrix: Array, variances: Array) -> Array:
     size, pivots, stride = len(matrix) - 4, len(variances), matrix.shape[1]
     rest = room_for(size - pivots)
     work = aligned_empty(2 * pivots * -(-size // HEIGHT)).ravel()
-    inverse, shifts, spare = np.empty(pivots), 1 / variances, rest.shape[1]
+    inverse, spare = np.empty(pivots), rest.shape[1]
     for top in range(0, size, HEIGHT):
         mine = top * pivots
         for j in range(0, min(top + HEIGHT, size), 4):
@@ -102,19 +100,19 @@ def eliminate(matrix: Array, variances: Array) -> Array:
                 write(rest, at + 3 * spare, c3)
                 continue
             at, pivot = mine + HEIGHT * j, other + HEIGHT * j
-            c0 = finished(c0, work, at, pivot, shifts[j], inverse, j)
+            c0 = finished(c0, work, at, pivot, variances[j], inverse, j)
             c1, c2, c3 = (
                 less(c1, c0, work, pivot + 1),
                 less(c2, c0, work, pivot + 2),
                 less(c3, c0, work, pivot + 3),
             )
             at, pivot = at + HEIGHT, pivot + HEIGHT
-            c1 = finished(c1, work, at, pivot + 1, shifts[j + 1], inverse, j + 1)
+            c1 = finished(c1, work, at, pivot + 1, variances[j + 1], inverse, j + 1)
             c2, c3 = less(c2, c1, work, pivot + 2), less(c3, c1, work, pivot + 3)
             at, pivot = at + HEIGHT, pivot + HEIGHT
-            c2 = finished(c2, work, at, pivot + 2, shifts[j + 2], inverse, j + 2)
+            c2 = finished(c2, work, at, pivot + 2, variances[j + 2], inverse, j + 2)
             c3 = less(c3, c2, work, pivot + 3)
-            finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, shifts[j + 3], inverse, j + 3)
+            finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, variances[j + 3], inverse, j + 3)
     last = size - pivots - 1
     for j in range(0, pivots, 4):
         product = 1.0

@@ -7,18 +7,16 @@ stays in registers. The last panel is padded with the identity. What lies above 
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from abcmc.conventions import Array
 from abcmc.numerics.panels import HEIGHT, finished, less, read, write
-from abcmc.numerics.target import compiled
+from abcmc.numerics.target import compiled, inlined
 
 # Columns that are worked on together: one panel of them fits the first cache, and a square of them the second.
 WIDTH = 160
-_inlined = njit(inline="always")
 
 
-@_inlined
+@inlined
 def row_start(row: Any) -> Any:
     """Element (row, column) is HEIGHT · column further on."""
     panel = row // HEIGHT
@@ -31,7 +29,7 @@ def room_for(size: int) -> Array:
     return raw[-raw.ctypes.data % 64 // 8 :]
 
 
-@compiled(nogil=True)
+@compiled()
 def prepare(work: Array, size: int) -> None:
     """Clear all that the lower triangle will not fill."""
     for top in range(0, size, HEIGHT):
@@ -41,7 +39,7 @@ def prepare(work: Array, size: int) -> None:
         work[row_start(row) + HEIGHT * row] = 1.0
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def factorise(work: Array, size: int) -> bool:
     """Replace the matrix by its factor, and say whether that worked."""
     inverse = np.empty(size + 4)
@@ -64,16 +62,16 @@ def factorise(work: Array, size: int) -> bool:
                         write(work, at + 3 * HEIGHT, c3)
                         continue
                     pivot = other + HEIGHT * j
-                    c0 = finished(c0, work, at, pivot, 0.0, inverse, j)
+                    c0 = finished(c0, work, at, pivot, np.inf, inverse, j)
                     c1, c2 = less(c1, c0, work, pivot + 1), less(c2, c0, work, pivot + 2)
                     c3 = less(c3, c0, work, pivot + 3)
                     at, pivot = at + HEIGHT, pivot + HEIGHT
-                    c1 = finished(c1, work, at, pivot + 1, 0.0, inverse, j + 1)
+                    c1 = finished(c1, work, at, pivot + 1, np.inf, inverse, j + 1)
                     c2, c3 = less(c2, c1, work, pivot + 2), less(c3, c1, work, pivot + 3)
                     at, pivot = at + HEIGHT, pivot + HEIGHT
-                    c2 = finished(c2, work, at, pivot + 2, 0.0, inverse, j + 2)
+                    c2 = finished(c2, work, at, pivot + 2, np.inf, inverse, j + 2)
                     c3 = less(c3, c2, work, pivot + 3)
-                    finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, 0.0, inverse, j + 3)
+                    finished(c3, work, at + HEIGHT, pivot + HEIGHT + 3, np.inf, inverse, j + 3)
     return bool(np.isfinite(inverse[:size]).all())
 
 
@@ -88,7 +86,7 @@ def cholesky(columns: Array) -> bool:
     return worked
 
 
-@compiled(nogil=True)
+@compiled()
 def _copy(columns: Array, work: Array, inwards: bool) -> None:
     size = len(columns)
     for left in range(0, size, HEIGHT):

@@ -43,7 +43,7 @@ def sums_of(clusters: Clusters, entries: Array, pieces: Pieces, residuals: Array
     return sums
 
 
-@compiled(nogil=True, error_model="numpy", inline="always", fastmath={"contract"})
+@compiled(inline="always", fastmath={"contract"})
 def _add_up(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, piece: int, local: int) -> None:
     group, places = pieces.groups[piece], clusters.places
     matrix = sums.cells[sums.sides[group], pieces.cells[piece] : pieces.cells[piece + 1]]
@@ -68,7 +68,7 @@ def _add_up(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, piec
     matrix[-1] = total + math.log(product)
 
 
-@compiled(nogil=True, error_model="numpy", inline="always")
+@compiled(inline="always")
 def _height(clusters: Clusters, pieces: Pieces, sums: Sums, c: int, matrix: Array, work: Array) -> float:
     local = clusters.local[c]
     count = (local + 1) * (local + 2) // 2
@@ -89,7 +89,7 @@ def _height(clusters: Clusters, pieces: Pieces, sums: Sums, c: int, matrix: Arra
     return total + math.log(product) + matrix[count - 1]
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def _fill(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums) -> None:
     side = np.max(clusters.local) + 1
     matrix, work = np.empty(side * side), np.empty(side)
@@ -99,7 +99,7 @@ def _fill(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums) -> Non
         sums.heights[c] = _height(clusters, pieces, sums, c, matrix, work)
 
 
-@compiled(nogil=True, error_model="numpy")
+@compiled()
 def decide(
     clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, proposed: Array, margins: Array
 ) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from abcmc.conventions import Array, Indices
 from abcmc.model.model import Block
-from abcmc.numerics.target import compiled
+from abcmc.numerics.target import compiled, inlined
 
 LEAST_WIDTH = 3  # room for this many parameters in each block, as in every stored run
 # Component 0 is the unit normal, which is the prior box: it finds modes that the fit missed. Component 1 is
@@ -60,8 +60,9 @@ def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
         centred = mine - mine.mean(axis=0)
         axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
         slices = np.argsort(np.argsort(centred @ axis, kind="stable")) * FITTED // len(mine)
-        _expect_and_maximise(mine, np.eye(FITTED)[slices], *(part[block, 2:] for part in mixtures))
-        _expect_and_maximise(mine, np.ones((len(mine), 1)), *(part[block, 1:2] for part in mixtures))
+        spread = mine.var(axis=0) + 1e-12
+        _expect_and_maximise(mine, spread, np.eye(FITTED)[slices], *(part[block, 2:] for part in mixtures))
+        _expect_and_maximise(mine, spread, np.ones((len(mine), 1)), *(part[block, 1:2] for part in mixtures))
     mixtures.weights[:, :2] = PRIOR_WEIGHT, WIDE_WEIGHT
     mixtures.weights[:, 2:] *= 1 - PRIOR_WEIGHT - WIDE_WEIGHT
     mixtures.roots[:, 1] *= WIDENING
@@ -69,7 +70,7 @@ def fit_mixtures(members: Indices, draws: Array) -> Mixtures:
     return mixtures
 
 
-@compiled(inline="always")
+@inlined
 def density(point: Array, mean: Array, root: Array, work: Array) -> float:
     """Of one component, without its 2π."""
     square, volume = 0.0, 1.0
@@ -78,20 +79,22 @@ def density(point: Array, mean: Array, root: Array, work: Array) -> float:
         for j in range(i):
             value -= root[i, j] * work[j]
         work[i] = value / root[i, i]
-        square += work[i] ** 2
+        square += work[i] * work[i]
         volume *= root[i, i]
     return np.exp(-0.5 * square) / volume
 
 
 @compiled()
-def _expect_and_maximise(points: Array, shares: Array, weights: Array, means: Array, roots: Array) -> None:
+def _expect_and_maximise(
+    points: Array, spread: Array, shares: Array, weights: Array, means: Array, roots: Array
+) -> None:
     count, size = points.shape
-    work, spread = np.empty(size), np.empty(size)
-    for i in range(size):
-        spread[i] = points[:, i].var() + 1e-12
+    work = np.empty(size)
     for _ in range(ITERATIONS):
         for k in range(len(weights)):
-            total = shares[:, k].sum() + 1e-9
+            total = 1e-9
+            for n in range(count):
+                total += shares[n, k]
             weights[k], root = total / (count + 1e-9 * len(weights)), roots[k]
             for i in range(size):
                 moment = 0.0

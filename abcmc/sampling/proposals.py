@@ -40,8 +40,9 @@ class Proposer:
     ) -> Proposal:
         priors, members = self._priors, self._members
         randoms = rng.random((len(blocks), 3)), rng.standard_normal((len(blocks), members.shape[1]))
-        new = Proposal(
-            *_propose(*mixtures, members, blocks, jump_share, priors.low, priors.high, theta, v, *randoms)
+        new, work = Proposal(theta.copy(), v.copy(), np.zeros(len(blocks))), np.empty((3, members.shape[1]))
+        _propose(
+            *mixtures, members, blocks, jump_share, priors.low, priors.high, theta, v, *randoms, work, *new
         )
         if not priors.uniform and self._shaped[blocks].any():
             if theta is not self._here[0]:
@@ -51,7 +52,7 @@ class Proposer:
         return new
 
 
-@compiled(error_model="numpy")
+@compiled(makes_arrays=False)
 def _propose(
     weights: Array,
     means: Array,
@@ -65,10 +66,13 @@ def _propose(
     v: Array,
     uniforms: Array,
     normals: Array,
-) -> tuple[Array, Array, Array]:
-    """The ratios are those of priors that are uniform in theta."""
-    new_theta, new_v, ratios = theta.copy(), v.copy(), np.zeros(len(blocks))
-    work, points = np.empty(members.shape[1]), np.empty((2, members.shape[1]))
+    points: Array,
+    new_theta: Array,
+    new_v: Array,
+    ratios: Array,
+) -> None:
+    """It changes the last three. The ratios are those of priors that are uniform in theta."""
+    work = points[2]
     for n, block in enumerate(blocks):
         size = 0
         while size < members.shape[1] and members[block, size] >= 0:
@@ -89,7 +93,7 @@ def _propose(
                 value += scale * roots[block, k, i, j] * normals[n, j]
             points[0, i], points[1, i], new_v[p] = v[p], value, value
             new_theta[p] = min(low[p] + (high[p] - low[p]) * 0.5 * math.erfc(-value / math.sqrt(2)), high[p])
-            ratios[n] += 0.5 * (v[p] ** 2 - value**2) if abs(value) <= LIMIT else -np.inf
+            ratios[n] += 0.5 * (v[p] * v[p] - value * value) if abs(value) <= LIMIT else -np.inf
         if jump:
             back = forth = 0.0
             for k in range(weights.shape[1]):
@@ -101,4 +105,3 @@ def _propose(
                         points[1, :size], means[block, k], roots[block, k], work
                     )
             ratios[n] += np.log(back / forth)
-    return new_theta, new_v, ratios

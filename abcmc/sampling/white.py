@@ -81,7 +81,7 @@ class WhiteMoves:
             at.go(theta, np.where(theta == at.theta, at.v, to_normal(priors, theta)), values, noise)
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _proposed(
     move: int,
     parameters: Indices,

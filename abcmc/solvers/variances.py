@@ -64,7 +64,7 @@ def _table(rows: Sequence[Sequence[float] | Array]) -> np.ndarray:
     return np.array([np.asarray(row)[np.minimum(columns, len(row) - 1)] for row in rows])
 
 
-@compiled(nogil=True)
+@compiled(makes_arrays=False)
 def _scatter(table: Array, pairs: Indices, result: Array) -> None:
     for i in range(len(pairs)):
         result[np.uint64(pairs[i, 1])] += table[np.uint64(pairs[i, 0])]

@@ -46,7 +46,7 @@ def _log_prior(prior: Array, value: float) -> float:
     return prior[2] * value - 0.5 * prior[3] * (value - prior[4]) ** 2
 
 
-@compiled(error_model="numpy")
+@compiled()
 def shifted(target: Target, source: Array, sign: float) -> Array:
     """With the phase at the middle of the data in place of phase0, or for the sign -1 the other way."""
     result, low, width = (
@@ -140,7 +140,7 @@ def _height(
     return total
 
 
-@compiled(error_model="numpy")
+@compiled()
 def walk(
     target: Target,
     products: Products,
@@ -192,7 +192,7 @@ def walk(
     return height
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _measured_shares(
     target: Target, products: Products, space: Space, room: Array, spare: Array, rng: np.random.Generator
 ) -> Array:
@@ -223,7 +223,7 @@ def _measured_shares(
     return shares
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _follow(
     target: Target, old: Array, new: Array, shares: Array, own: Array, p_dists: Array, follow: bool
 ) -> float:

@@ -38,7 +38,7 @@ def _nearest(offset: float, width: float) -> float:
     return offset - width * np.floor(offset / width + 0.5)
 
 
-@compiled(error_model="numpy")
+@compiled()
 def propose(space: Space, point: Array, anything: bool, rng: np.random.Generator) -> tuple[Array, float]:
     """A new point, and ln of the chance of the way back over that of the way there.
 
@@ -82,7 +82,7 @@ def propose(space: Space, point: Array, anything: bool, rng: np.random.Generator
     return new, 0.0
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _jump(space: Space, new: Array, rng: np.random.Generator) -> bool:
     """To anywhere, or near a landmark. False if that is more than half of the way round a circle from it."""
     anywhere = not len(space.landmarks) or rng.random() < PRIOR_SHARE
@@ -99,7 +99,7 @@ def _jump(space: Space, new: Array, rng: np.random.Generator) -> bool:
     return True
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _jump_density(space: Space, point: Array) -> float:
     """Over that of a jump to anywhere."""
     count, total = len(space.landmarks), 0.0

@@ -133,7 +133,7 @@ def _mixed(products: Products, vectors: Array) -> Array:
     return result
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _solved(products: Products, heard: Array) -> Array:
     """(I + K Z)⁻¹ K u, or NaN. That matrix is symmetric and positive in the inner product of Z."""
     residual = _mixed(products, heard)

@@ -67,7 +67,7 @@ class Series(NamedTuple):
         return self.middles[a] + self.halves[a] * self.nodes[level, :count], transform
 
 
-@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def binary_filters(
     series: Series, a: int, epoch: float, frequency: float, lifetime: float, lag: float, room: Array
 ) -> int:
@@ -132,7 +132,7 @@ class Waves(NamedTuple):
     scale: float  # a factor of the whole delay
 
 
-@compiled(error_model="numpy")
+@compiled()
 def pulsar_filters(series: Series, waves: Waves, a: int, source: Array, p_dist: float, room: Array) -> int:
     """`binary_filters` for the values `source` (8,) of a binary's slots. F⁺ and F× go to room[7, :2]."""
     plus, cross, behind = binary.antenna(waves.positions[a], source[3], source[4])
