@@ -16,6 +16,7 @@ from abcmc.parallel.limits import cores
 
 # Multiply-adds of SIMD vectors: less work than this is done before a sleeping thread has woken.
 WORTH_A_THREAD = 2e5
+FEWEST_SHARED = 16  # items: with fewer, the ranks' messages take longer than the work that they save
 
 _pool: ThreadPoolExecutor | None = None
 _count = 1
@@ -81,7 +82,7 @@ def spread(
     In a crew of ranks, each has its own range, which depends only on `items`. All get the whole of the `results`. What
     the task writes elsewhere stays with the rank.
     """
-    if _ranks is None:
+    if _ranks is None or items < FEWEST_SHARED:
         in_threads(task, items, cost, *arguments, *results)
         return
     from mpi4py import MPI

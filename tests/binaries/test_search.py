@@ -92,14 +92,16 @@ def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch)
     pyplot.close("all")
 
 
-def candidate_in(folder, frequency, change=lambda pulsar: pulsar, **source):
+def candidate_in(folder, frequency, change=lambda pulsar: pulsar, model=None, **source):
     """For a loud binary, whose posterior is its true value."""
     binary = EARTH | {"log10_h": -12.5, "log10_fgw": float(np.log10(frequency)), "log10_Mc": 7} | source
     config = with_binary(binary | {"log10_h": [-18, -11]}, binary, {"pulsars": 8, "toas": 120})
     first, *others = simulate(load_settings(config).data.simulate)
     write_pulsars(folder, [change(first), *others])
     solver = shared_solver(
-        analysis_of(merged(config, {"data": {"simulate": None, "files": folder / "*.feather"}}))
+        analysis_of(
+            merged(config, {"data": {"simulate": None, "files": folder / "*.feather"}, "model": model or {}})
+        )
     )
     return first.name, find_candidate(solver, np.full((1, 1), -12.5), np.array([[100.0, 100.0, 0.0]]))
 
@@ -122,6 +124,10 @@ def test_a_candidate_is_doubted_only_with_cause(tmp_path):
     assert any("at 1/yr" in doubt for doubt in candidate_in(tmp_path / "c", 1.05 / YEAR)[1].doubts)
     name, found = candidate_in(tmp_path / "d", 5e-8, precise)
     assert f"It rests on one pulsar: {name}" in found.doubts[0]
+    for frequencies, doubted in ((5, True), (40, False)):
+        model = {"red_noise": {"log10_A": -15, "gamma": 3, "frequencies": frequencies}}
+        doubts = candidate_in(tmp_path / f"e{frequencies}", 5e-8, model=model)[1].doubts
+        assert any("above the frequencies of any red noise" in doubt for doubt in doubts) == doubted
 
 
 def test_the_search_is_for_one_binary(tmp_path):

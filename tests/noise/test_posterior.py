@@ -17,6 +17,7 @@ from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import arranged_pulsars
 from abcmc.setup.uncorrelated import dense_solver
+from abcmc.solvers.single_pulsar import likelihood_alone
 
 EPOCHS = {"pulsars": 1, "toas": 60, "toas_per_epoch": 3, "spectrum": "fourier", "gwb": "off"}
 TRUTH = {"efac": 1.2, "log10_t2equad": -7.2, "log10_ecorr": -7.0}
@@ -74,6 +75,41 @@ def test_an_ecorr_that_trades_with_red_noise(tmp_path, spectrum):
     factor = analysis.needs(chain.draws)["red_noise"].factor
     assert factor.error < 0.2
     assert factor.ln == pytest.approx(expected, abs=4 * factor.error)
+
+
+def test_faint_signals_are_judged_from_one_chain_and_dropped_in_turn(tmp_path, monkeypatch):
+    (pulsar,) = mock_pulsars(**EPOCHS, white_noise=TRUTH, red_noise="off")
+    wide = {"log10_A": [-16, -12.5], "frequencies": 50}
+    model = {
+        "white_noise": TRUTH,
+        "red_noise": wide | {"gamma": 4},
+        "dm_noise": wide | {"gamma": 2},
+        "extra_noise": {"flat": wide | {"gamma": 0.5, "frequencies": 52}},
+    }
+    analysis = alone(tmp_path, pulsar, model)
+    like, draws = analysis.likelihood, sampled(analysis, 200).draws
+    assert like.swept
+    without, chains = analysis._without, []
+    monkeypatch.setattr(analysis, "_without", lambda *given: chains.append(given) or without(*given))
+    needs = analysis.needs(draws)
+    assert all(not signal.without.names for signal, _ in chains)
+
+    def evidence(*absent):
+        slots = {slot: value for key in absent for slot, value in analysis._absences[key].items()}
+        if not (rest := like.model.fixing(slots)).names:
+            return like(rest.template)
+        return logsumexp(quadrature(likelihood_alone(rest, analysis.arranged), 16)[1])
+
+    whole, dropped = evidence(), []
+    for key, need in sorted(needs.items(), key=lambda item: item[1].factor.ln):
+        assert need.factor.error < 0.1
+        assert need.factor.ln == pytest.approx(whole - evidence(key), abs=4 * need.factor.error)
+        if dropped:
+            expected = evidence(*dropped) - evidence(*dropped, key)
+            assert need.later.ln == pytest.approx(expected, abs=4 * need.later.error)
+        assert not need.needed
+        dropped.append(key)
+    assert len(dropped) == 3
 
 
 def test_free_white_noise_beside_a_correlated_background(tmp_path):

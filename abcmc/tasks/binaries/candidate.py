@@ -61,12 +61,11 @@ def _one_pulsar(gains: dict[str, float]) -> Iterator[str]:
 def _beyond_noise(model: Model, gains: dict[str, float], frequency: float) -> Iterator[str]:
     """A pulsar's term has a free phase, so it can fit whatever its noise model leaves there."""
     reaches = {
-        own.name: max(
-            (process.frequencies.max() for process in own.processes if process.achromatic), default=0.0
-        )
+        own.name: max(process.frequencies.max() for process in own.processes if process.achromatic)
         for own in model.pulsars
+        if own.red_noise
     }
-    bare = [name for name, gain in gains.items() if gain > 0 and reaches[name] < frequency]
+    bare = [name for name, gain in gains.items() if gain > 0 and reaches.get(name, np.inf) < frequency]
     if sum(gains[name] for name in bare) > ONE_PULSAR * sum(gain for gain in gains.values() if gain > 0):
         yield (
             f"It lies above the frequencies of any red noise in the pulsars that it rests on: {some(bare)}. Noise that "

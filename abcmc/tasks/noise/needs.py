@@ -105,9 +105,11 @@ class PulsarAnalysis:
         rng, found = random_stream(self.seed, START_STREAM, 1, *" ".join(keys).encode()), {}
         for key, signal, down in zip(keys, signals, gains(like, signals, few, True, rng), strict=True):
             check()
-            factor, others = from_one_chain(down), resampled(few, -down)[:, :, signal.kept]
+            factor, others = from_one_chain(down), resampled(few, -down)
             distinct = len(np.unique(others.reshape(down.size, -1), axis=0)) / down.size
-            if not (factor and _weak(factor) and distinct >= LEAST_DISTINCT):
+            if factor and _weak(factor) and distinct >= LEAST_DISTINCT:
+                others = others[:, :, signal.kept]
+            else:
                 others = self._without(signal, draws)
                 whole = np.tile(draws[-1, 0], (*others.shape[:2], 1))
                 whole[:, :, signal.kept] = others
