@@ -1,5 +1,7 @@
 """The command line. It makes the public calls and prints; it holds no science."""
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -13,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Apple's BLAS can be told in no other way.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    atexit.register(gc.freeze)  # collecting numba's and matplotlib's objects would add most of a second
     from abcmc.cli.commands import app
 
     app(_spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="abcmc")

@@ -39,7 +39,7 @@ def less(c: Any, a: Any, work: Array, at: int) -> Any:
 
 @inlined
 def finished(c: Any, work: Array, at: int, pivot: int, variance: float, inverse: Array, column: int) -> Any:
-    """Scale a column by its pivot and store it. The pivot, plus 1 / `variance`, is found here if it lies in this panel."""
+    """Scale a column by its pivot and store it. The pivot, plus 1 / `variance`, is found here if this panel has it."""
     if at <= pivot < at + HEIGHT:
         write(work, at, c)
         inverse[column] = 1 / np.sqrt(work[pivot] + 1 / variance)

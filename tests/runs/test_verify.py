@@ -179,7 +179,7 @@ def test_weights_in_doubt_are_met_by_the_pilots_draws(exact_run, monkeypatch):
     doubter = type("Doubter", (), {"of": lambda _: SimpleNamespace(doubt="a heavy tail")})
     monkeypatch.setattr(weights, "Bridge", doubter)
     analysis, (chain, record) = analysis_of(LIMIT), saved(exact_run)
-    (leg,) = weights.Weigher(analysis, chain, job.Clock(None)).for_exact_chain(4000, 200)
+    leg = weights.Weigher(analysis, chain, job.Clock(None)).for_exact_chain(4000)
     assert len(leg.down) == pilot_run(analysis).draws[:, :, 0].size
     factor = verify.verification(analysis, record, chain, None, verify.SHORT).as_json()["bayes_factor"]
     right = logsumexp(on_grid("hd")) - logsumexp(on_grid("none"))

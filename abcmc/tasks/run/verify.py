@@ -5,7 +5,7 @@ The weights are against the ln posterior that the chain stored, so they test wha
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +43,7 @@ class Effort:
     operations: float
     fewest: int
     most: int
-    largest_side: int  # of a joint matrix that is factorised for the sake of a Bayes factor alone
+    largest_side: int  # of the joint matrix, for the sake of a Bayes factor alone
 
     def draws(self, cost: float) -> int:
         return int(np.clip(self.operations / cost, self.fewest, self.most))
@@ -150,10 +150,13 @@ def _without_loss(weigher: Weigher, record: Record, samples: int | None, effort:
         count, side = samples or effort.draws(2 * weigher.cost), weigher.side
         if record.log_prob == POSTERIOR:
             factor = _bayes_factor(setup, weigher.to_no_correlation(CHEAP_DRAWS * count))
-        elif side > (FULL if samples else effort).largest_side or not setup.workspace.memory.copies(side**2):
-            factor = _no_factor(setup, 0, f"the joint matrix, of side {side}, is too large to factorise")
+        elif side > (FULL if samples else effort).largest_side:
+            factor = _no_factor(setup, 0, f"the joint matrix, of side {side}, is too large for this check")
         else:
-            factor = _bayes_factor(setup, *weigher.for_exact_chain(CHEAP_DRAWS * count, count))
+            estimates = replace(effort, most=CHEAP_DRAWS * effort.most).draws(2 * weigher.estimate_cost)
+            factor = _bayes_factor(
+                setup, weigher.for_exact_chain(CHEAP_DRAWS * samples if samples else estimates)
+            )
         if not factor.samples and weigher.clock.over:
             raise OutOfTime(f"{OUT_OF_TIME}. Run abcmc verify.")
     return Verification(

@@ -56,6 +56,11 @@ class Weigher:
         toa = 2e5 if setup.linearised else 3e3
         return self.side**3 / 3 + sum(10 * p.size**3 + p.toas * toa * own.white.free for p, own in pairs)
 
+    @property
+    def estimate_cost(self) -> float:
+        """The same for `estimated_log_likelihood`, which spares the joint matrix."""
+        return self.cost - max(0.0, self.side**3 / 3 - 50 * self.side**2)
+
     def to_exact(self, count: int) -> tuple[Array, Array]:
         """The draws, and their ln weights."""
         return self._weigh(EXACT, self._spread(count), dense_solver(self.setup), None, self.side)
@@ -64,32 +69,20 @@ class Weigher:
         none = uncorrelated_solver(self.setup)
         return Leg(NONE, -1, self._weigh(NONE, self._spread(count), none, None, 0)[1])
 
-    def for_exact_chain(self, cheap_count: int, count: int) -> list[Leg]:
-        """For a chain that did not store its own ln posterior.
+    def for_exact_chain(self, count: int) -> Leg:
+        """For a chain that did not store its own ln posterior. The exact one is estimated, with no joint matrix.
 
-        The first leg is to no correlation from the likelihood of `like(params)`, which is cheap. If that is lossy, a
-        second takes `count` of the draws, chosen by their first weights, from it to the exact one. Where the first
-        weights are in doubt, the pilot's uncorrelated draws come to meet the chain's.
+        Where the weights are in doubt, the pilot's uncorrelated draws come to meet the chain's.
         """
-        setup, cheap = self.setup, choose_solver(self.setup, for_calls=True).solver
-        none, exact = uncorrelated_solver(setup), dense_solver(setup)
-        rows = self._spread(count if cheap.exact else cheap_count)
-        draws, first = self._weigh(NONE, rows, none, cheap, self.side * cheap.exact)
-        if not np.isfinite(first).any():
-            return [Leg(NONE, -1, first)]
-        if Bridge.of(first).doubt:
+        setup, none = self.setup, uncorrelated_solver(self.setup)
+        exact = choose_solver(setup).solver.estimated_log_likelihood
+        first = self._weigh(NONE, self._spread(count), none, exact, 0)[1]
+        if np.isfinite(first).any() and Bridge.of(first).doubt:
             pilot = pilot_run(setup).draws
             if measure(pilot[:, :, leading(self.chain.roles)])[1].max() <= WARM_RHAT:
-                if not cheap.exact:
-                    first = self._weigh(NONE, self._spread(count), none, exact, self.side)[1]
-                rows = np.pad(spread_evenly(pilot, cheap_count), ((0, 0), (0, 1)))
-                return [Leg(NONE, -1, first, self._weigh(EXACT, rows, exact, none, self.side)[1])]
-        if cheap.exact:
-            return [Leg(NONE, -1, first)]
-        shares = np.cumsum(np.exp(np.nan_to_num(first - np.nanmax(first), nan=-np.inf)))
-        chosen = np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1])
-        rows = np.pad(draws[chosen], ((0, 0), (0, 1)))
-        return [Leg(NONE, -1, first), Leg(EXACT, -1, self._weigh(EXACT, rows, cheap, exact, self.side)[1])]
+                rows = np.pad(spread_evenly(pilot, count), ((0, 0), (0, 1)))
+                return Leg(NONE, -1, first, self._weigh(EXACT, rows, exact, none, 0)[1])
+        return Leg(NONE, -1, first)
 
     def _spread(self, count: int) -> Array:
         """Rows of a draw and its stored ln posterior."""
