@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcmc.conventions import Array, Indices
-from abcmc.numerics.target import compiled
+from abcmc.numerics.target import compiled, inlined
 
 
 class Clusters(NamedTuple):
@@ -24,12 +24,12 @@ class Clusters(NamedTuple):
     places: Indices  # (entries,) the column within its cluster, rising along a row
 
 
-@compiled()
+@inlined
 def cell(row: int, column: int) -> np.uint64:
     return np.uint64(row * (row + 1) // 2 + column)
 
 
-@compiled()
+@compiled(makes_arrays=False)
 def eliminate(matrix: Array, size: int, pivots: int, work: Array) -> float:
     """The first steps of a Cholesky factorisation, in place. Gives ln det of the pivots' block, or NaN."""
     total, product = 0.0, 1.0

@@ -43,7 +43,7 @@ def sums_of(clusters: Clusters, entries: Array, pieces: Pieces, residuals: Array
     return sums
 
 
-@compiled(inline="always", fastmath={"contract"})
+@compiled(makes_arrays=False, forceinline=True, fastmath={"contract"})
 def _add_up(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, piece: int, local: int) -> None:
     group, places = pieces.groups[piece], clusters.places
     matrix = sums.cells[sums.sides[group], pieces.cells[piece] : pieces.cells[piece + 1]]
@@ -68,7 +68,7 @@ def _add_up(clusters: Clusters, entries: Array, pieces: Pieces, sums: Sums, piec
     matrix[-1] = total + math.log(product)
 
 
-@compiled(inline="always")
+@compiled(makes_arrays=False, forceinline=True)
 def _height(clusters: Clusters, pieces: Pieces, sums: Sums, c: int, matrix: Array, work: Array) -> float:
     local = clusters.local[c]
     count = (local + 1) * (local + 2) // 2
@@ -111,11 +111,12 @@ def decide(
         if not margins[group] > -np.inf:
             continue
         before, reach = (
-            sums.amplitudes[group].copy(),
+            (sums.amplitudes[group, 0], sums.amplitudes[group, 1], sums.amplitudes[group, 2]),
             pieces.reach[pieces.starts[group] : pieces.starts[group + 1]],
         )
         moved = int(proposed[group, 0] != before[0] or proposed[group, 1] != before[1])
-        sums.amplitudes[group] = proposed[group]
+        for k in range(3):
+            sums.amplitudes[group, k] = proposed[group, k]
         sums.sides[group] ^= moved
         rise = 0.0
         for n in range(len(reach)):
@@ -129,6 +130,7 @@ def decide(
             for n in range(len(reach)):
                 sums.heights[reach[n, 0]] = trial[n]
         else:
-            sums.amplitudes[group] = before
+            for k in range(3):
+                sums.amplitudes[group, k] = before[k]
             sums.sides[group] ^= moved
     return accepted

@@ -19,6 +19,9 @@ from abcmc.posterior.tables import at_most
 FEWEST_DRAWS = 10  # effective ones
 # A flat posterior has this share within a quarter of an sd of its edge, and a Gaussian that peaks there 0.12.
 FLAT_SHARE, PILED_SHARE = 0.072, 0.095
+REACHING = (
+    1 / 32
+)  # a quarter of what a level pile has within a quarter of its median's distance from the edge
 # A posterior's sd as a share of a flat prior's. Under the first, any open side is cut off. Under the second, a
 # broad tail often just reaches an edge, so the density there must be this share of the peak's.
 SHARP, MEASURED, HIGH = 0.3, 0.6, 0.5
@@ -97,7 +100,9 @@ def _cut(name: str, draws: Array, ess: float, prior: Prior, kind: str) -> Cut | 
 def _is_piled(draws: Array, edge: float, ess: float, errors: float = 3) -> bool:
     """Whether the edge has more than a flat posterior's share of the draws, by so many Monte Carlo errors."""
     threshold = max(PILED_SHARE, FLAT_SHARE + errors * math.sqrt(FLAT_SHARE / ess))
-    return bool(np.mean(np.abs(draws - edge) < draws.std() / 4) > threshold)
+    near = (gaps := np.abs(draws - edge))[gaps < draws.std() / 4]
+    # Another mode, far away, can widen the sd until a sharp peak lies within that. A pile reaches the edge itself.
+    return bool(len(near) > threshold * len(draws) and np.mean(near <= np.median(near) / 4) > REACHING)
 
 
 def _has_plateau(draws: Array, ess: float, prior: Prior) -> bool:

@@ -14,6 +14,7 @@ from abcmc.sampling.proposals import Proposer
 from abcmc.sampling.tuning import Tuning
 
 WITH_PROCESS = False, True  # for each turn of a step
+MANY_COLUMNS = 500
 
 
 class MarginalMoves:
@@ -22,6 +23,8 @@ class MarginalMoves:
         self._propose, self._members, self._count = propose, members_of(model.blocks), len(model.names)
         self._owners = np.array([-1 if block.pulsar is None else block.pulsar for block in model.blocks])
         self._movers, self._white = np.unique(self._owners[white]), white
+        # With many columns a turn costs as much as all the rest of a step.
+        self._first_turn = int(max(pulsar.columns for pulsar in model.pulsars) > MANY_COLUMNS)
         self._others = np.setdiff1d(np.flatnonzero(np.isin(self._owners, self._movers)), white)
 
     def __call__(self, at: Position, tuning: Tuning) -> None:
@@ -29,7 +32,7 @@ class MarginalMoves:
             return
         lags = np.append(np.broadcast_to(tuning.lags, self._count), 0.0)[self._members].max(axis=1)
         current = at.like.conditional_log_likelihoods(at.values, at.noise)
-        for with_process in WITH_PROCESS:
+        for with_process in WITH_PROCESS[self._first_turn :]:
             kinds = [self._white, self._others][: 1 + with_process]
             blocks = np.concatenate([self._one_each(kind, lags**2, at.rng) for kind in kinds])
             new = self._propose(tuning.mixtures, blocks, 1.0, at.theta, at.v, at.rng)

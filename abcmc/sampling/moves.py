@@ -71,8 +71,8 @@ class Moves:
 
     def update_white_noise(self, at: Position) -> None:
         if self._white:
-            self._white[0](at, self.tuning.mixtures)
-            self._white[1](at, self.tuning)
+            for move in self._white:
+                move(at, self.tuning)
 
     def sweep(self, at: Position, turns: Sequence[Turn | None]) -> None:
         """Update the pulsars' noise, given the common coefficients. None exchanges two processes in each pulsar."""

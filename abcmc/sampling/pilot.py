@@ -15,7 +15,7 @@ from abcmc.sampling.coordinates import from_normal, to_normal
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.mixtures import Mixtures, either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.moves import Moving
-from abcmc.sampling.start import Pilot, empty_chain
+from abcmc.sampling.start import FIRST_EXPENSIVE_EVERY, Pilot, empty_chain
 from abcmc.sampling.trades import Trades
 from abcmc.sampling.tuning import Tuning, pooled
 from abcmc.solvers.base import Solver
@@ -39,6 +39,10 @@ def sample_pilot(
     """A like run shortens it. `loud` is its pilot's `alone`, and `earlier` its draws, as `pooled` takes them."""
     model, members, rounds = like.model, members_of(like.model.blocks), like.conditional().rounds
     shared, prior = model.common_blocks, unfitted(members)
+    # A sweep gives each signal many proposals, so far fewer of them will do.
+    every, longest = (
+        (FIRST_EXPENSIVE_EVERY, PILOT_ROUNDS // 2) if like.conditional().swept else (1, PILOT_ROUNDS)
+    )
 
     def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
         chain = empty_chain(
@@ -46,7 +50,7 @@ def sample_pilot(
             np.array([starts, 0 * starts + guess]),
             0.02,
             0,
-            Tuning(mixtures, alone, trades),
+            Tuning(mixtures, alone, trades, every),
             adapt_from=0,
         )
         for update in drive(like, chain, Plan("block", 0, np.inf, length // rounds, moving), workers):
@@ -61,7 +65,7 @@ def sample_pilot(
     kinds = [amplitudes_of(model, [p for p in rivals if p.achromatic == red]) for red in (True, False)]
     starts = np.where(kinds, LOUD, guess)
     if shared.all() or not shared.any():
-        draws = run("all", PILOT_ROUNDS, np.resize(starts, (PILOT_WALKERS, len(guess))), prior, prior)
+        draws = run("all", longest, np.resize(starts, (PILOT_WALKERS, len(guess))), prior, prior)
         return Pilot(draws, draws, trades)
 
     starts[:, amplitudes_of(model, [common.process for common in model.common])] = QUIET
@@ -76,7 +80,7 @@ def sample_pilot(
     )
     common = to_normal(model.priors, run("common", GWB_ROUNDS, np.where(red, QUIET, loud[-1]), prior, prior))
     starts = np.resize([common[-1, 0], loud[-1, 0], common[-1, 1], loud[-1, 1]], (PILOT_WALKERS, len(guess)))
-    noise, length = prior, PILOT_ROUNDS
+    noise, length = prior, longest
     if earlier is not None:
         noise, length = fit_mixtures(members, pooled(loud, earlier)), min(length, TUNED_ROUNDS)
     draws = run("all", length, starts, either(shared, fit_mixtures(members, common), noise), alone)

@@ -5,30 +5,36 @@ DMX is among those, since it trades with ECORR. The draw is forgotten afterwards
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
 
 from abcmc.conventions import Array, Indices
+from abcmc.model.model import Model
 from abcmc.model.white import white_amplitudes
 from abcmc.numerics.target import compiled
-from abcmc.numerics.white_sweep import decide
+from abcmc.numerics.white_sweep import Sums, decide, sums_of
 from abcmc.sampling.coordinates import to_normal
-from abcmc.sampling.mixtures import Mixtures
+from abcmc.sampling.ecorr_trades import Family, families_of
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposer
+from abcmc.sampling.tuning import Tuning
+from abcmc.solvers.arranged import Arranged
 from abcmc.solvers.base import Conditional
 
 # MIXTURE draws all of a group's parameters afresh. RIDGE trades EQUAD for EFAC at the same total variance, which is a
 # thin curve where a backend's errors are alike. LEVEL changes that total, and ECORR only itself.
 MIXTURE, RIDGE, LEVEL, ECORR = range(4)
 SWEEPS = (MIXTURE, ECORR, RIDGE, MIXTURE, LEVEL, ECORR, RIDGE, MIXTURE)
+TRADES = 2  # in a step, for each family of overlapping ECORRs, though most go to those that mix worst
 
 
 class WhiteMoves:
     def __init__(self, like: Conditional, propose: Proposer) -> None:
         model, self._propose, pulsars = like.model, propose, list(like.white.values())
         self._toas = [pulsar.toas for pulsar in pulsars]
+        self._families = [families_of(model, pulsar) for pulsar in pulsars]
         self._edges = np.cumsum([0, *(len(pulsar.slots) for pulsar in pulsars)])
         self._slots = np.vstack([pulsar.slots for pulsar in pulsars])
         self._scaled = np.concatenate([pulsar.scaled for pulsar in pulsars])
@@ -51,14 +57,16 @@ class WhiteMoves:
         self._groups = np.full(len(model.names), len(self._slots))  # one more for all other parameters
         self._groups[self._parameters[self._parameters >= 0]] = np.nonzero(self._parameters >= 0)[0]
 
-    def __call__(self, at: Position, mixtures: Mixtures) -> None:
+    def __call__(self, at: Position, tuning: Tuning) -> None:
         if not len(self._moving):
             return
         model, rng, theta, count = at.like.model, at.rng, at.theta, len(self._slots)
         given, priors = at.like.conditional_white_noise(at.values, at.noise, rng), model.priors
         for move in SWEEPS:
             if move == MIXTURE:
-                new, _, own = self._propose(mixtures, self.blocks, 1.0, theta, to_normal(priors, theta), rng)
+                new, _, own = self._propose(
+                    tuning.mixtures, self.blocks, 1.0, theta, to_normal(priors, theta), rng
+                )
                 margins = np.full(count, -np.inf)
                 margins[self._moving] = own
             else:
@@ -75,10 +83,41 @@ class WhiteMoves:
                 plan_of_toas = toas.clusters, toas.entries, toas.pieces
                 accepted[low:high] = decide(*plan_of_toas, sums, amplitudes[low:high], margins[low:high])
             theta = np.where(accepted[self._groups], new, theta)
+        lags = np.broadcast_to(tuning.lags, len(theta))
+        for pulsar, families, sums in zip(at.like.white.values(), self._families, given, strict=True):
+            theta = _traded(model, pulsar, families, lags, sums, theta, rng)
         values = model.values(theta)
         noise = at.like.noise(values, at.noise)
         if np.isfinite(at.counted(at.like.conditional_log_likelihoods(values, noise).sum())):
             at.go(theta, np.where(theta == at.theta, at.v, to_normal(priors, theta)), values, noise)
+
+
+def _traded(
+    model: Model,
+    pulsar: Arranged,
+    families: Sequence[Family],
+    lags: Array,
+    sums: Sums,
+    theta: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """θ after some proposals that pass jitter between this pulsar's overlapping ECORRs."""
+    if not families:
+        return theta
+    toas, priors = pulsar.toas, model.priors
+    current = priors.log_densities(theta).sum() - sums.heights.sum() / 2
+    # Two of a family must lag for it to be their trade that holds them back.
+    weights = np.array([lags[own.parameters[0]] * lags[own.parameters[1:]].max() for own in families])
+    for number in rng.choice(len(families), TRADES * len(families), p=weights / weights.sum()):
+        new = theta.copy()
+        new[families[number].parameters], ratio = families[number].proposed(theta, rng)
+        tried = sums_of(
+            toas.clusters, toas.entries, toas.pieces, sums.residuals, pulsar.amplitudes(model.values(new))
+        )
+        proposed = priors.log_densities(new).sum() - tried.heights.sum() / 2
+        if proposed - current + ratio + rng.standard_exponential() > 0:
+            theta, current = new, proposed
+    return theta
 
 
 @compiled()

@@ -9,6 +9,7 @@ from support import analysis_of, mock_pulsars, on_files, write_pulsars
 
 from abcmc.parallel.base import Serial
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.ecorr_trades import families_of
 from abcmc.sampling.maximum import PULL, highest_point
 from abcmc.sampling.presence import _lower_bound
 from abcmc.sampling.start import start_chain
@@ -75,6 +76,20 @@ def test_an_ecorr_that_trades_with_red_noise(tmp_path, spectrum):
     factor = analysis.needs(chain.draws)["red_noise"].factor
     assert factor.error < 0.2
     assert factor.ln == pytest.approx(expected, abs=4 * factor.error)
+
+
+def test_jitter_passes_between_overlapping_ecorrs(tmp_path, monkeypatch):
+    """With no other move beside it, a wrong ratio would show."""
+    monkeypatch.setattr("abcmc.sampling.white.SWEEPS", ())
+    monkeypatch.setattr("abcmc.sampling.marginal_white.WITH_PROCESS", ())
+    (pulsar,) = mock_pulsars(**EPOCHS, backends=2, white_noise=TRUTH, red_noise="off")
+    model = {
+        "white_noise": TRUTH | {"log10_ecorr": [-8, -6.4]},
+        "extra_ecorr": {"wide": {"log10_ecorr": {"normal": [-7.2, 0.5], "range": [-8.2, -6.5]}}},
+    }
+    analysis = alone(tmp_path, pulsar, model)
+    assert [len(own.parameters) for own in families_of(analysis.model, analysis.arranged)] == [3]
+    assert_matches(sampled(analysis, 400), *quadrature(analysis.likelihood, 16))
 
 
 def test_faint_signals_are_judged_from_one_chain_and_dropped_in_turn(tmp_path, monkeypatch):

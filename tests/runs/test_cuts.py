@@ -153,3 +153,14 @@ def test_every_command_says_so_also_of_a_summary_stored_without_cuts(tmp_path, m
             command
         )
     assert "gw_log10_A" in json.loads((tmp_path / "evidence/evidence.json").read_text())["cut_by_prior"]
+
+
+@pytest.mark.parametrize(("centre", "cut"), [(-7.033, False), (-7.0, True)])
+def test_a_sharp_peak_is_piled_only_if_it_reaches_the_edge(centre, cut):
+    """The few draws of another mode widen the sd to many times the peak's distance from the edge."""
+    rng = np.random.default_rng(0)
+    draws = np.append(centre - np.abs(rng.normal(0, 0.003, 1940)), rng.uniform(-9, -7, 60))
+    found = find_cuts(
+        {"cw_log10_fgw": draws}, {"cw_log10_fgw": 500}, {"cw_log10_fgw": Prior(low=-9, high=-7)}
+    )
+    assert bool(found) == cut

@@ -36,6 +36,7 @@ from abcmc.solvers.variances import Variances
 # Past this, a group of matrices no longer fits the cache, and one wide pulsar would set the cost of its neighbours.
 MOST_INNER = 96
 MOST_INNER_ALONE = 64  # for a pulsar's only process, of whatever kind
+SLIGHT = 0.06  # a pulsar that costs less than this share of the mean is never expensive
 # Stages before the first: a parameter that changes the response, and one that changes the data.
 RESPONSE, DATA = -2, -1
 
@@ -165,6 +166,9 @@ class Nested:
         self.outer_slots = np.array(ordered, dtype=np.int64)
         self._reach = np.array([(self._owners[slot], reach[slot]) for slot in ordered]).reshape(-1, 2)
         self.reach = dict(zip(ordered, self._reach[:, 1].tolist(), strict=True))
+        costs = np.array([len(order.columns) ** 3 for order in orders])
+        slight = SLIGHT * costs.mean()
+        self.expensive_slots = self.outer_slots[costs[self._owners[self.outer_slots]] > slight]
         self._changing = np.unique(self._reach[:, 0]).astype(int)
 
     def take(self, pulsars: Sequence[Reduced], values: Array) -> None:

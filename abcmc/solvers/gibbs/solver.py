@@ -50,7 +50,7 @@ class Gibbs(Solver, Conditional):
         super().__init__(model)
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
-        self.expensive = np.isin(model.free_slots, pulsars.outer_slots)
+        self.expensive = np.isin(model.free_slots, pulsars.expensive_slots)
         # A sweep comes once a step, and red noise may have to keep up with the common processes.
         red = [pulsar.red_noise for pulsar in model.pulsars if pulsar.red_noise]
         self.swept = self._swept(self.expensive & ~model.parameters_of(red))

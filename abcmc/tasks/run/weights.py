@@ -59,7 +59,7 @@ class Weigher:
     @property
     def estimate_cost(self) -> float:
         """The same for `estimated_log_likelihood`, which spares the joint matrix."""
-        return self.cost - max(0.0, self.side**3 / 3 - 50 * self.side**2)
+        return self.cost - max(0.0, self.side**3 / 3 - 100 * self.side**2)
 
     def to_exact(self, count: int) -> tuple[Array, Array]:
         """The draws, and their ln weights."""
