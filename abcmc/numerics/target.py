@@ -16,6 +16,7 @@ LANES = 8 if "+avx512f" in _FEATURES.split(",") else 4
 _TARGET = hashlib.sha256(f"{_CPU} {_FEATURES} {LANES}".encode()).hexdigest()[:8]
 # The same for all, since numba compiles its own `min` or `np.empty` anew for each set of options.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_jit: Any = njit  # its annotations lack several of its options
 
 
 def compiled(makes_arrays: bool = True, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -29,10 +30,10 @@ def compiled(makes_arrays: bool = True, **options: Any) -> Callable[[Callable[..
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_TARGET}"
-        return njit(cache=True, _nrt=makes_arrays, **_OPTIONS, **options)(function)
+        return _jit(cache=True, _nrt=makes_arrays, **_OPTIONS, **options)(function)
 
     return decorate
 
 
 # For a kernel's small helpers, which make no arrays. LLVM inlines them in far less time than numba would.
-inlined = njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+inlined = _jit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)

@@ -75,7 +75,7 @@ def gains(
             found[n] = signals[n].gain(like, theta, drawn, rng)
         return found
 
-    return np.moveaxis([[at(theta) for theta in step] for step in draws], 2, 0)
+    return np.array([[at(theta) for theta in step] for step in draws]).transpose(2, 0, 1)
 
 
 def from_one_chain(down: Array) -> Factor | None:

@@ -94,7 +94,7 @@ def _signals(pulsar: Any, names: Sequence[str], noise: dict[str, float], backgro
         + background
         + deterministic_signals.Deterministic(steady(**density), name="wind")
     )
-    processes = {
+    processes: dict[str, Any] = {
         "red_noise": (240, 1.0, span),
         "dm_gp": (60, (1400 / mhz) ** 2, span),
         "chrom_gp": (240, (1400 / mhz) ** 4, span),
