@@ -3,6 +3,7 @@
 The prior is uniform in the strain. The noise and the common processes are sampled too, as in any run.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from abcmc.sampling.walker import Order, Steps
 from abcmc.solvers.shared.solver import SharedDelays
 
 CREDIBILITY = 0.95
-WARMUP, BATCH, MOST_STEPS = 12, 24, 2400
+WARMUP, BATCH = 12, 24
+MOST_STEPS = 3  # for each effective draw that is wanted. A limit that falls short has a larger error
 
 
 class Patch(NamedTuple):
@@ -68,19 +70,19 @@ class Limiter:
         if not np.isfinite(model.priors.log_densities(theta).sum()):  # it would merge at this frequency
             theta[model.free_slots == slots[MASS]] = model.slot_range(slots[MASS])[0]
         seen: list[Array] = []
-        tuning, steps = self.tuning, range(WARMUP)
+        tuning, steps, longest = self.tuning, range(WARMUP), MOST_STEPS * max(patch.ess, 100)
         while True:
             order = Order(self.seed, patch.number, steps, theta, tuning, False)
-            *_, (values, _) = walker.steps(
-                order, Steps(np.empty(0), np.empty(0)), lambda at: seen.append(at[slots])
-            )
+            # Each step's gain is large, so only the last is held.
+            taken = walker.steps(order, Steps(np.empty(0), np.empty(0)), lambda at: seen.append(at[slots]))
+            ((values, _),) = deque(taken, maxlen=1)
             theta, draws = values[model.free_slots], np.array(seen)
             if not steps.start:
                 landmarks = tuning.landmarks[:: 1 + len(tuning.landmarks) // len(draws)][: len(draws)].copy()
                 landmarks[:, : len(slots)] = draws[-len(landmarks) :]
                 tuning = tuning._replace(landmarks=landmarks)
                 seen.clear()
-            elif (found := upper_limit(10 ** draws[:, STRAIN])).ess >= patch.ess or steps.stop >= MOST_STEPS:
+            elif (found := upper_limit(10 ** draws[:, STRAIN])).ess >= patch.ess or steps.stop >= longest:
                 return found
             steps = range(steps.stop, steps.stop + max(BATCH, steps.stop // 3))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from abcmc.errors import InputError
 from abcmc.parallel.limits import cores
 from abcmc.posterior.tables import aligned
-from scripts.studies.benchmark import first_release, mock_challenge, noise, releases, scale, stages
+from scripts.studies.benchmark import crew, first_release, mock_challenge, noise, releases, scale, stages
 
 PARTS = {
     "ng15": releases.nanograv,
@@ -23,6 +23,8 @@ PARTS = {
     "toas": scale.more_toas,
     "pulsars": first_release.large_array,
     "thousand": first_release.thousand,
+    "ranks": crew.scaling,
+    "compile": first_release.compiling,
     "continuous": first_release.continuous,
 }
 

@@ -1,28 +1,49 @@
-"""Large arrays and the continuous spectrum, beside the first release, which is taken from the checkout's history."""
+"""Large arrays, the continuous spectrum and compiling, beside earlier releases from the checkout's history."""
 
+import os
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from abcmc.posterior.stored import Moments
 from abcmc.posterior.tables import mean_and_sd
 from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
 from scripts.studies.common import CONFIGS, GWB
 
-COMMIT = "8ee7473"
+COMMIT, SECOND = "8ee7473", "54c86c0"
 CONTINUOUS = "model={gwb: {gamma: [1.09, 6.91]}, red_noise: on}", "sampler.ess=400"
 
 
-def _source(scratch: Path) -> Path:
-    if not (folder := scratch / COMMIT).exists():
+def _source(scratch: Path, commit: str = COMMIT) -> Path:
+    if not (folder := scratch / commit).exists():
         folder.mkdir()
         archive = subprocess.run(
-            ["git", "archive", COMMIT, "abcmc"], cwd=CONFIGS.parent, check=True, capture_output=True
+            ["git", "archive", commit, "abcmc"], cwd=CONFIGS.parent, check=True, capture_output=True
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        compile_kernels(scratch, folder)
     return folder
+
+
+def compiling(scratch: Path) -> Iterator[Row]:
+    """How much longer a small run takes with no kernels kept than with them."""
+    small, extra = ("data.simulate.pulsars=5", "sampler.ess=20", "resources.cache=off"), []
+    for name, source in (("this", None), (SECOND, _source(scratch, SECOND))):
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(scratch / f"kernels-{name}")):
+            first, second = (
+                run_abcmc(CONFIGS / "quickstart.yaml", scratch / f"{name}-{turn}", *small, source=source)[
+                    0
+                ].seconds
+                for turn in range(2)
+            )
+        extra.append(first - second)
+    yield (
+        "compiling, in a first run",
+        f"{extra[0]:.1f} s against {extra[1]:.1f} s",
+        f"{extra[1] / extra[0]:.1f}x",
+        "2x",
+    )
 
 
 def _cost(summary: dict[str, Any]) -> float:
@@ -61,6 +82,7 @@ def _rows(
 def _both(scratch: Path, name: str, label: str, target: str, *overrides: str) -> Iterator[Row]:
     config = CONFIGS / f"{name}.yaml"
     compile_kernels(scratch)
+    compile_kernels(scratch, _source(scratch))
     old = run_abcmc(
         config, scratch / f"{label}-old", *overrides, "sampler.verify_samples=0", source=_source(scratch)
     )
