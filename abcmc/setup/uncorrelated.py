@@ -38,6 +38,13 @@ def own_likelihoods(setup: Setup) -> Nested | PulsarBlocks:
     return setup.model_memo.in_memory(f"own {variant(model, correlated=False)}", compute)
 
 
+def estimating_solver(setup: Setup) -> Solver:
+    """An exact one, whatever the compression, whose `estimated_log_likelihood` is as quick as any."""
+    if Gibbs.declines(setup.model) or not isinstance(own := own_likelihoods(setup), Nested):
+        return dense_solver(setup)
+    return Gibbs(setup.model, own)
+
+
 def uncorrelated_solver(setup: Setup) -> Solver:
     model = setup.model.without_correlations()
     if Compressed.declines(model) and (Gibbs.declines(model) or setup.linearised):

@@ -28,7 +28,7 @@ def whole(tmp_path_factory):
 
 
 def test_it_resumes_to_the_same_chain_with_any_number_of_processes(whole, tmp_path, monkeypatch):
-    monkeypatch.setattr("abcmc.numerics.threads.WORTH_A_THREAD", 1)
+    monkeypatch.setattr("abcmc.parallel.crew.WORTH_A_THREAD", 1)
     monkeypatch.setattr("abcmc.tasks.run.task._plotted", lambda *arguments: None)
     for steps, processes in ((7, 4), (45, 2), (10**5, 1)):
         changes = {"sampler": {"max_steps": steps}, "resources": {"processes": processes}}

@@ -64,7 +64,7 @@ class Job:
     def assert_resumes(self, to_the_end=False):
         """Or else for some steps, and past the warm-up."""
         whole = chain_of(self._undisturbed)
-        steps = max(self.steps(), whole.warmup) + 20
+        steps = max(self.steps(), 2 * whole.warmup) + 20
         if to_the_end or steps >= len(whole.coords):
             assert cli(*self.command).status == 0
             assert_same_chain(self.folder, self._undisturbed)

@@ -14,11 +14,10 @@ from abcmc.sampling.chain import Chain
 from abcmc.sampling.diagnostics import leading, measure
 from abcmc.sampling.driver import WARM_RHAT
 from abcmc.sampling.reweighting import spread_evenly
-from abcmc.setup.choice import choose_solver
 from abcmc.setup.definition import Setup
 from abcmc.setup.pilot import pilot_run
 from abcmc.setup.reduction import reduced_pulsars
-from abcmc.setup.uncorrelated import dense_solver, uncorrelated_solver
+from abcmc.setup.uncorrelated import dense_solver, estimating_solver, uncorrelated_solver
 from abcmc.tasks.job import Clock
 
 Target = Callable[[Array], float]  # ln L, of the model's values by slot
@@ -75,7 +74,7 @@ class Weigher:
         Where the weights are in doubt, the pilot's uncorrelated draws come to meet the chain's.
         """
         setup, none = self.setup, uncorrelated_solver(self.setup)
-        exact = choose_solver(setup).solver.estimated_log_likelihood
+        exact = estimating_solver(setup).estimated_log_likelihood
         first = self._weigh(NONE, self._spread(count), none, exact, 0)[1]
         if np.isfinite(first).any() and Bridge.of(first).doubt:
             pilot = pilot_run(setup).draws
