@@ -143,7 +143,7 @@ def summary(
         Option(metavar="F", help="Also quote a power law's amplitude there, as in 0.1/yr or 3nHz."),
     ] = None,
 ) -> None:
-    """Print a run's result, also while it is going."""
+    """Print the result of a run, also while it is going, or that in another command's folder."""
 
     def job() -> str:
         if reference_frequency is not None:
@@ -177,7 +177,10 @@ def plot(
 def verify(
     run: RunFolder,
     samples: Annotated[
-        int | None, Option(metavar="N", help="Draws to reweight. Default: up to 1000.")
+        int | None,
+        Option(
+            metavar="N", help="Draws to reweight. Default: up to 1000. An exact run takes 20 times as many."
+        ),
     ] = None,
 ) -> None:
     """Reweight a run to the exact likelihood."""
@@ -263,8 +266,8 @@ def analyse(
     """Do the standard analysis, and write report.html.
 
     Its stages are the noise of pulsars that have no white-noise values, the Hellings-Downs run, the amplitude at
-    gamma = 13/3, the free spectrum, the correlations and the Bayes factor. A second call goes on where the first
-    stopped.
+    gamma = 13/3, the free spectrum, the correlations, the Bayes factors of those and of the common signal, the
+    dropout factors and a check of the fit. A second call goes on where the first stopped.
     """
     given = Overridden(config, overrides)
     perform(lambda: abcmc.analyse(given, output, force=force), config, verbose, again(resume, force))

@@ -160,7 +160,5 @@ def test_a_sharp_peak_is_piled_only_if_it_reaches_the_edge(centre, cut):
     """The few draws of another mode widen the sd to many times the peak's distance from the edge."""
     rng = np.random.default_rng(0)
     draws = np.append(centre - np.abs(rng.normal(0, 0.003, 1940)), rng.uniform(-9, -7, 60))
-    found = find_cuts(
-        {"cw_log10_fgw": draws}, {"cw_log10_fgw": 500}, {"cw_log10_fgw": uniform(-9, -7)}
-    )
+    found = find_cuts({"cw_log10_fgw": draws}, {"cw_log10_fgw": 500}, {"cw_log10_fgw": uniform(-9, -7)})
     assert bool(found) == cut

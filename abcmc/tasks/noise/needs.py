@@ -82,14 +82,19 @@ class PulsarAnalysis:
 
     def needs(self, draws: Array, check: Callable[[], None] = lambda: None) -> dict[str, Need]:
         """Signals that can stand in for each other all look needless. So they go one at a time, the weakest first."""
-        like, first = self.likelihood, self._tested(self.likelihood, draws, list(self._absences), check)
+        like, chain = self.likelihood, draws
+        first = self._tested(like, draws, chain, list(self._absences), check)
         found = {key: Need(factor) for key, (factor, _) in first.items()}
         doubtful = [key for key, need in found.items() if _weak(need.factor)]
         for key in sorted(doubtful, key=lambda key: found[key].factor.ln):
             if like is self.likelihood:
                 factor, others = first[key]
             else:
-                factor, others = self._tested(like, draws, [key], check)[key]
+                # Proposals fitted to these few draws alone would be too dense at them, which biases the factor.
+                pooled = np.concatenate(
+                    [chain[:, :, np.isin(self.model.names, like.model.names)], draws[::4]]
+                )
+                factor, others = self._tested(like, draws, pooled, [key], check)[key]
                 found[key] = replace(found[key], later=factor)
             if _weak(factor):
                 found[key], draws = replace(found[key], needed=False), others
@@ -97,11 +102,11 @@ class PulsarAnalysis:
         return found
 
     def _tested(
-        self, like: Solver, draws: Array, keys: list[str], check: Callable[[], None]
+        self, like: Solver, draws: Array, fitted: Array, keys: list[str], check: Callable[[], None]
     ) -> dict[str, tuple[Factor, Array]]:
-        """Each signal's factor, and draws without it."""
+        """Each signal's factor, and draws without it. The proposals are fitted to the draws `fitted`."""
         check()
-        signals, few = [Presence(like.model, self._absences[key], draws) for key in keys], thinned(draws)
+        signals, few = [Presence(like.model, self._absences[key], fitted) for key in keys], thinned(draws)
         rng, found = random_stream(self.seed, START_STREAM, 1, *" ".join(keys).encode()), {}
         for key, signal, down in zip(keys, signals, gains(like, signals, few, True, rng), strict=True):
             check()
