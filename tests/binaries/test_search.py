@@ -14,6 +14,8 @@ from waves import SOURCE, with_binary
 import abcmc
 from abcmc.config import load_settings
 from abcmc.conventions import YEAR
+from abcmc.sampling.shared.limits import Limiter, Patch
+from abcmc.sampling.shared.start import nothing_to_tune
 from abcmc.setup.shared import shared_solver
 from abcmc.simulation import simulate
 from abcmc.tasks.binaries.candidate import find_candidate
@@ -61,6 +63,24 @@ def test_a_limit_is_that_of_quadrature_with_a_prior_uniform_in_the_strain():
     metres = 2 * 1.3271244e29 ** (5 / 3) * (np.pi * 10**-7.8) ** (2 / 3) / (299792458.0**4 * limit.strain)
     assert limit.distance == pytest.approx(metres / 3.0856776e22)
     assert search.sky_limits == []
+
+
+@pytest.mark.parametrize("log10_h", [-17.0, -12.5])
+def test_a_limit_forgets_a_start_that_the_correlated_background_could_hold(log10_h):
+    """Its start is a draw of the posterior, which may be of a loud binary at another frequency."""
+    loud = {"log10_A": -13.7, "frequencies": 10}
+    solver = shared_solver(
+        analysis_of(with_binary(EARTH, simulate={"gwb": loud, "pulsars": 12}, model={"gwb": loud}))
+    )
+    gain, strains = solver.gain(solver.model.template), np.linspace(1e-17, 1e-12, 2000)
+    heights = np.exp([gain(solver.all_coefficients(solver.model.values(np.log10([h])))) for h in strains])
+    start = solver.model.values(np.array([log10_h]))
+    tuning = nothing_to_tune()._replace(landmarks=start[None, solver.model.shared[0].slots])
+    found = Limiter(solver, tuning, 1)(Patch(0, SOURCE["log10_fgw"], None, 300, start))
+    assert found.ess >= 300
+    assert found.strain == pytest.approx(
+        np.interp(0.95, np.cumsum(heights) / heights.sum(), strains), abs=4 * found.error
+    )
 
 
 def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch):

@@ -72,7 +72,7 @@ class Limiter:
         seen: list[Array] = []
         tuning, steps, longest = self.tuning, range(WARMUP), MOST_STEPS * max(patch.ess, 100)
         while True:
-            order = Order(self.seed, patch.number, steps, theta, tuning, False)
+            order = Order(self.seed, patch.number, steps, theta, tuning, not steps.start)
             # Each step's gain is large, so only the last is held.
             taken = walker.steps(order, Steps(np.empty(0), np.empty(0)), lambda at: seen.append(at[slots]))
             ((values, _),) = deque(taken, maxlen=1)

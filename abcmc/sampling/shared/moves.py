@@ -13,12 +13,13 @@ from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.model.shared import Binary, SharedDelay
 from abcmc.sampling.shared.binary import Target, shifted, walk
-from abcmc.sampling.shared.proposals import PHASE, Space
+from abcmc.sampling.shared.proposals import PHASE, STRAIN, Space
 from abcmc.solvers.shared.products import Gain
 from abcmc.solvers.shared.solver import SharedDelays
 
 # In a step, the lengths of a binary's runs of moves. Short ones pass where the correlations matter much.
-RUNS = (70, 70, 15) * 3
+RUNS = (15, 70, 70) * 3
+STRAIN_PROPOSALS = 16  # before each short run
 PLAIN_PROPOSALS = 10  # in a step, for each parameter of a user's delay
 
 
@@ -70,7 +71,11 @@ class PlainMoves(DelayMoves):
 
 
 class BinaryMoves(DelayMoves):
-    """Runs of moves without the correlations, each then decided on what those add (Christen and Fox 2005)."""
+    """Runs of moves without the correlations, each then decided on what those add (Christen and Fox 2005).
+
+    That alone would hold a loud wave that the correlated background can absorb. So the strain also moves on the
+    exact ln L.
+    """
 
     def __init__(self, solver: SharedDelays, binary: Binary) -> None:
         model, series = solver.model, solver.series
@@ -95,15 +100,39 @@ class BinaryMoves(DelayMoves):
         self.space = Space.of(self.target.priors, rows[np.isfinite(rows).all(axis=1)], self.span)
 
     def step(self, values: Array, gain: Gain, rng: np.random.Generator) -> Iterator[None]:
-        def correction(at: Array) -> float:
-            return gain.terms(self.solver.coefficients(self.delay, at))[2] if gain.correlated else 0.0
+        def terms(at: Array) -> tuple[float, float, float]:
+            return (
+                gain.terms(self.solver.coefficients(self.delay, at)) if gain.correlated else (0.0, 0.0, 0.0)
+            )
 
-        current = correction(values)
+        current = terms(values)
         for moves in RUNS:
+            if moves == min(RUNS) and gain.correlated and self._rescaled(values, *current[:2], rng):
+                current = terms(values)
             new, _ = self.run(self.target, self.space, values, gain, moves, rng)
-            if (proposed := correction(new)) + rng.standard_exponential() > current:
+            if (proposed := terms(new))[2] + rng.standard_exponential() > current[2]:
                 values[:], current = new, proposed
             yield
+
+    def _rescaled(self, values: Array, linear: float, square: float, rng: np.random.Generator) -> bool:
+        """Move the strain or the distance, given (d|r) and (d|d). Says whether it has moved."""
+        (low, high, slope, precision, centre), slot = self.target.priors[STRAIN], self.delay.slots[STRAIN]
+        sign, first = -1 if self.target.waves.by_distance else 1, values[slot]
+
+        def height(value: float) -> float:
+            factor = 10 ** (sign * (value - first))
+            return (
+                factor * (linear - 0.5 * factor * square)
+                + slope * value
+                - 0.5 * precision * (value - centre) ** 2
+            )
+
+        count = STRAIN_PROPOSALS * (high > low)
+        steps = (high - low) * 3e-3 ** rng.random(count) * rng.standard_normal(count)
+        for step, margin in zip(steps, rng.standard_exponential(count), strict=True):
+            if low <= (new := values[slot] + step) <= high and height(new) + margin > height(values[slot]):
+                values[slot] = new
+        return bool(values[slot] != first)
 
     def run(
         self, target: Target, space: Space, values: Array, gain: Gain, moves: int, rng: np.random.Generator

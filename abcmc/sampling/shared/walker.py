@@ -43,7 +43,8 @@ class SharedWalker:
             moves.take(landmarks)
         values, others = model.values(order.theta), solver.rest.free_slots
         for step in order.steps:
-            if self._others:
+            # A start's delay may fit badly, and the noise must not be the first to answer it.
+            if self._others and (step or not order.warming):
                 solver.subtract(values)
                 taken = self._others(replace(order, steps=range(step, step + 1), theta=values[others]))
                 values[others] = taken.coords[0]

@@ -42,6 +42,7 @@ RELATIVE_ERROR = 0.03  # a large ln BF needs no smaller an error than this share
 LEAST_OVERLAP, MOST_RUNGS = 0.05, 300
 PER_DECADE, RINGS, SECTORS = 10, 6, 8
 LIMIT_ESS, PATCH_ESS = 400, 150  # at most
+FEWEST_DRAWS = 20  # effective ones, without which a 95% point means nothing
 NEAR_EDGE = 0.5  # a limit above this share of the prior's greatest strain is the prior's
 LADDER_STREAM, LIMIT_STREAM = 2**29, 2**30  # no walker has such a number
 
@@ -221,5 +222,11 @@ class Work(Task[Arrays]):
             )
             self.report(stage, len(done) / len(patches), f"{len(done)} of {len(patches)}")
             yield
-        if short := sum(own.ess < patch.ess for own, patch in zip(done, patches, strict=True)):
+        if stuck := sum(
+            own.ess < min(FEWEST_DRAWS, patch.ess) for own, patch in zip(done, patches, strict=True)
+        ):
+            self._fall_short(
+                "step limit", f"{stage.lower()}: {stuck} rest on under {FEWEST_DRAWS} effective draws"
+            )
+        elif short := sum(own.ess < patch.ess for own, patch in zip(done, patches, strict=True)):
             self.record.warnings.append(f"{stage}: {short} of them have an ESS under {patches[0].ess:.0f}.")
