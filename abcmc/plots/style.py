@@ -44,6 +44,7 @@ _STYLE: Any = {
 # A PDF holds glyphs that are already placed, and so needs none of a font's tables for placing them.
 _SHAPING_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
 MARGIN = 0.1  # inches
+MOST_PIXELS = 8e7  # of four bytes
 
 # A process's name in a parameter, and its subscript.
 _PROCESSES = {"red_noise": "red", "dm_gp": "DM", "chrom_gp": "chrom", "gp_sw": "SW"}
@@ -242,6 +243,9 @@ def figure(
         with replacing(stem.with_name(f"{stem.name}.png")) as partial:
             drawing.savefig(partial, format="png", dpi=dpi, metadata={"Comment": comment}, **crop)
         drawing.set_layout_engine(None)  # the PDF keeps that layout, which is dearer than the drawing
+        # Until a PDF is written, matplotlib holds an image of the whole page for each artist that it rasterises.
+        images = sum(bool(artist.get_rasterized()) for axes in drawing.axes for artist in axes.get_children())
+        dpi = min(dpi, (MOST_PIXELS / (max(images, 1) * width * whole)) ** 0.5)
         with replacing(stem.with_name(f"{stem.name}.pdf")) as partial, lean_fonts():
             drawing.savefig(partial, format="pdf", dpi=dpi, bbox_inches=drawing.cropped)
 
