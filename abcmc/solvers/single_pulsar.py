@@ -29,7 +29,8 @@ class _Fourier(Gibbs):
 
     def __init__(self, model: Model, pulsar: Arranged) -> None:
         super().__init__(model, Nested(model, [], {0: pulsar}))
-        self.swept, self.expensive = self._swept(self.expensive), np.zeros(len(model.names), dtype=bool)
+        self.swept = self._swept(np.isin(model.free_slots, self.nested.outer_slots))
+        self.expensive = np.zeros(len(model.names), dtype=bool)
 
 
 def likelihood_alone(model: Model, pulsar: Arranged) -> Solver:

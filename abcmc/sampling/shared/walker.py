@@ -42,6 +42,7 @@ class SharedWalker:
         for moves, landmarks in zip(self._moves, np.hsplit(order.tuning.landmarks, edges[:-1]), strict=True):
             moves.take(landmarks)
         values, others = model.values(order.theta), solver.rest.free_slots
+        order = replace(order, tuning=order.tuning._replace(expensive_every=1))  # the delays cost far more
         for step in order.steps:
             # A start's delay may fit badly, and the noise must not be the first to answer it.
             if self._others and (step or not order.warming):

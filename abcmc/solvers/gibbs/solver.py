@@ -33,6 +33,7 @@ LEADING_SIDE, FEWEST_LEADERS = 170, 4
 LEAST_SHARE = 0.3
 # Within a step ξ is overrelaxed (Adler 1981): it keeps this much of its distance from its conditional mean.
 MEMORY = -0.8
+WAITING_RED = 0.25  # the share of the pulsars, at most, whose red noise counts as expensive
 LARGEST_FACTORISED = 400  # the side past which an estimate of ln L is quicker than the joint matrix
 
 
@@ -51,9 +52,12 @@ class Gibbs(Solver, Conditional):
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
         self.expensive = np.isin(model.free_slots, pulsars.expensive_slots)
-        # A sweep comes once a step, and red noise may have to keep up with the common processes.
-        red = [pulsar.red_noise for pulsar in model.pulsars if pulsar.red_noise]
-        self.swept = self._swept(self.expensive & ~model.parameters_of(red))
+        # Red noise has to keep up with the common processes. So it is in no sweep, and only a few pulsars' can wait.
+        red = [model.parameters_of([pulsar.red_noise]) for pulsar in model.pulsars if pulsar.red_noise]
+        others = self.expensive & ~np.any(red, axis=0)
+        if sum((self.expensive & own).any() for own in red) > WAITING_RED * len(model.pulsars):
+            self.expensive = others
+        self.swept = self._swept(others)
         groups = _groups(model)
         self._shared = FrontVariances(model, self._fronts, groups)
         self._splits = [self._split(group[0]) for group in groups]
