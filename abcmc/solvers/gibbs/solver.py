@@ -78,14 +78,19 @@ class Gibbs(Solver, Conditional):
         return Gibbs, (self.model, self.nested)  # another rank's processor may have other lanes
 
     def _swept(self, parameters: np.ndarray) -> dict[int, list[int]]:
-        """With only one or two expensive signals in a pulsar, their own targets would cost more than they save."""
+        """With only one or two expensive signals in a pulsar, their own targets would cost more than they save.
+
+        Beside a pulsar with more they cost little, and two that trade would otherwise lag behind all the rest.
+        """
         found: dict[int, list[int]] = {}
         for number, block in enumerate(self.model.blocks):
             mine = list(block.parameters)
             reweighs = RESPONSE in map(self.nested.reach.get, self.model.free_slots[mine].tolist())
             if block.pulsar is not None and parameters[mine].all() and not reweighs:
                 found.setdefault(block.pulsar, []).append(number)
-        return {a: blocks for a, blocks in found.items() if len(blocks) > 2}
+        if max(map(len, found.values()), default=0) <= 2:
+            return {}
+        return {a: blocks for a, blocks in found.items() if len(blocks) > 1}
 
     def _split(self, number: int) -> Split | Callable[[Array], Split]:
         common, order = self.model.common[number], np.arange(len(self.model.pulsars))

@@ -9,7 +9,7 @@ from pathlib import Path
 from abcmc.errors import InputError
 from abcmc.parallel.limits import cores
 from abcmc.posterior.tables import aligned
-from scripts.studies.benchmark import crew, first_release, mock_challenge, noise, releases, scale, stages
+from scripts.studies.benchmark import crew, earlier, mock_challenge, noise, releases, scale, stages
 
 PARTS = {
     "ng15": releases.nanograv,
@@ -21,11 +21,11 @@ PARTS = {
     "noise": noise.release,
     "mock": mock_challenge.measure,
     "toas": scale.more_toas,
-    "pulsars": first_release.large_array,
-    "thousand": first_release.thousand,
+    "pulsars": earlier.large_array,
+    "thousand": earlier.thousand,
     "ranks": crew.scaling,
-    "compile": first_release.compiling,
-    "continuous": first_release.continuous,
+    "compile": earlier.compiling,
+    "continuous": earlier.continuous,
 }
 
 

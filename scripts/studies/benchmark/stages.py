@@ -15,7 +15,8 @@ from abcmc.errors import InputError
 from abcmc.tasks.analyse.plan import BACKGROUND, CORRELATIONS, EVIDENCE, FOLDERS, FREE_SPECTRUM, LATER_STAGES
 from abcmc.tasks.analyse.result import REPORT, read_record
 from abcmc.tasks.dropout.result import CLEAR
-from scripts.studies.benchmark.processes import Row, run_python
+from scripts.studies.benchmark.earlier import SECOND, source_of
+from scripts.studies.benchmark.processes import Finished, Row, run_python
 from scripts.studies.common import CONFIGS, settings_of
 
 # The set DR2new+ of arXiv:2306.16214. docs/validation.md says where these come from.
@@ -37,7 +38,6 @@ CENTRE_SD, TAIL_SD = 0.25, 0.4
 CDF_GAP = 0.08  # as far as independent code is from the published bins
 LN_GAP = 0.4  # twice the joint error of independent code's value and ours
 SNR_GAP = 0.5  # under half its sd over the draws
-RELEASED_SECONDS, SPEED_UP = 617, 3  # of commit 54c86c0, which lacks LATER_STAGES, and the target against it
 
 # The measure, our figures, the reference's, the gap between them, the most that it may be, and its unit.
 Check = tuple[str, str, str, float, float, str]
@@ -47,26 +47,26 @@ def analyse(scratch: Path) -> Iterator[Row]:
     """It leaves the analysis in runs/benchmark-analysis."""
     settings_of("epta")  # so that missing data is told before the wheel is built
     folder, site = CONFIGS.parent / "runs" / "benchmark-analysis", installed(scratch)
-    with patch.dict(
-        os.environ, ABCMC_CACHE=str(scratch / "analysis-cache")
-    ):  # other parts fill the usual one
-        finished = run_python(
-            "-m", "abcmc", "analyse", CONFIGS / "epta.yaml", "-o", folder, "--force", source=site
-        )
+    released = _analysed(source_of(scratch, SECOND), scratch / "released-analysis", scratch).seconds
+    finished = _analysed(site, folder, scratch)
     yield "the whole command, compiling included", f"{finished.seconds:.0f} s", "", "1200 s"
     # The later stages' share of the report is left in.
     stages = read_record(folder).stages
     seconds = finished.seconds - sum(stages[name].seconds for name in LATER_STAGES)
-    yield (
-        f"the same without {', '.join(LATER_STAGES)}",
-        f"{seconds:.0f} s",
-        f"{RELEASED_SECONDS / seconds:.1f} times faster than {RELEASED_SECONDS} s",
-        f"{SPEED_UP} times, on the same machine",
-    )
+    figures = f"{seconds:.0f} s against {released:.0f} s"
+    yield f"the stages that {SECOND} has too", figures, f"{released / seconds:.1f}x", "3x"
     yield "memory, largest process", f"{finished.megabytes:.0f} MB", "", ""
     yield from times(folder)
     yield from results(folder)
     yield from support(folder)
+
+
+def _analysed(source: Path, folder: Path, scratch: Path) -> Finished:
+    """With nothing cached and nothing compiled."""
+    empty = scratch / f"{folder.name}-cache"
+    with patch.dict(os.environ, ABCMC_CACHE=str(empty), NUMBA_CACHE_DIR=str(empty / "kernels")):
+        config = CONFIGS / "epta.yaml"
+        return run_python("-m", "abcmc", "analyse", config, "-o", folder, "--force", source=source)
 
 
 def installed(scratch: Path) -> Path:

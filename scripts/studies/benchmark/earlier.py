@@ -12,11 +12,11 @@ from abcmc.posterior.tables import mean_and_sd
 from scripts.studies.benchmark.processes import Finished, Row, compile_kernels, run_abcmc, worse_ess
 from scripts.studies.common import CONFIGS, GWB
 
-COMMIT, SECOND = "8ee7473", "54c86c0"
+FIRST, SECOND = "8ee7473", "54c86c0"
 CONTINUOUS = "model={gwb: {gamma: [1.09, 6.91]}, red_noise: on}", "sampler.ess=400"
 
 
-def _source(scratch: Path, commit: str = COMMIT) -> Path:
+def source_of(scratch: Path, commit: str = FIRST) -> Path:
     if not (folder := scratch / commit).exists():
         folder.mkdir()
         archive = subprocess.run(
@@ -29,7 +29,7 @@ def _source(scratch: Path, commit: str = COMMIT) -> Path:
 def compiling(scratch: Path) -> Iterator[Row]:
     """How much longer a small run takes with no kernels kept than with them."""
     small, extra = ("data.simulate.pulsars=5", "sampler.ess=20", "resources.cache=off"), []
-    for name, source in (("this", None), (SECOND, _source(scratch, SECOND))):
+    for name, source in (("this", None), (SECOND, source_of(scratch, SECOND))):
         with patch.dict(os.environ, NUMBA_CACHE_DIR=str(scratch / f"kernels-{name}")):
             first, second = (
                 run_abcmc(CONFIGS / "quickstart.yaml", scratch / f"{name}-{turn}", *small, source=source)[
@@ -82,11 +82,11 @@ def _rows(
 def _both(scratch: Path, name: str, label: str, target: str, *overrides: str) -> Iterator[Row]:
     config = CONFIGS / f"{name}.yaml"
     compile_kernels(scratch)
-    compile_kernels(scratch, _source(scratch))
+    compile_kernels(scratch, source_of(scratch))
     old = run_abcmc(
-        config, scratch / f"{label}-old", *overrides, "sampler.verify_samples=0", source=_source(scratch)
+        config, scratch / f"{label}-old", *overrides, "sampler.verify_samples=0", source=source_of(scratch)
     )
-    yield from _rows(f"{label}, {COMMIT}", *old)
+    yield from _rows(f"{label}, {FIRST}", *old)
     new = run_abcmc(config, scratch / label, *overrides)
     yield from _rows(label, *new, f"{_cost(old[1]) / _cost(new[1]):.1f}x faster", target)
 
