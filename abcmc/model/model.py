@@ -138,6 +138,11 @@ class Model:
         """(blocks,) whether each belongs to a common process."""
         return np.array([block.pulsar is None for block in self.blocks], dtype=bool)
 
+    @cached_property
+    def red_parameters(self) -> np.ndarray:
+        """(free parameters,) whether each belongs to a pulsar's red noise."""
+        return self.parameters_of([pulsar.red_noise for pulsar in self.pulsars if pulsar.red_noise])
+
     def parameters_of(self, processes: Sequence[Process]) -> np.ndarray:
         """(free parameters,) whether each belongs to the shape of one of these."""
         return np.isin(

@@ -64,15 +64,15 @@ class HandOver:
             for processes in (red, [process for pulsar in model.pulsars for process in pulsar.noise])
         ]
 
-    def __call__(self, at: Position, mixtures: Mixtures) -> None:
+    def __call__(self, at: Position, mixtures: Mixtures, efforts: Array) -> None:
+        """The blocks' `efforts` say how often each of the GWB's is the one that changes."""
         like, rng = at.like, at.rng
         movers, starts, counts, numbers = self._choices[rng.random() < ANY_PROCESS]
         if not len(movers) or not len(self._gwb):
             return
         blocks = numbers[starts + rng.integers(counts)]
-        new = self._propose(
-            mixtures, self._gwb[rng.integers(len(self._gwb), size=1)], 1.0, at.theta, at.v, rng
-        )
+        first = np.argmin(rng.standard_exponential(len(self._gwb)) / efforts[self._gwb])
+        new = self._propose(mixtures, self._gwb[[first]], 1.0, at.theta, at.v, rng)
         others = [self._propose(mixtures, blocks, 1.0, at.theta, at.v, rng) for _ in range(CANDIDATES)]
         candidates = [Proposal(at.theta, at.v, np.zeros(len(movers))), *others]
 

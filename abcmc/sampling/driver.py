@@ -14,12 +14,12 @@ from abcmc.conventions import Array
 from abcmc.parallel.base import Workers
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
-from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, RHAT_LEADING, diagnose, leading, measure, targets
+from abcmc.sampling.diagnostics import RHAT_LEADING, diagnose, leading, measure, targets
 from abcmc.sampling.mixtures import fit_mixtures, members_of
-from abcmc.sampling.moves import Moving
+from abcmc.sampling.moves import Moving, bins_of
 from abcmc.sampling.shared.walker import landmarks_after
 from abcmc.sampling.steppers import stepper
-from abcmc.sampling.tuning import Tuning, coupled_blocks, pooled
+from abcmc.sampling.tuning import Tuning, coupled_blocks, efforts_after, pooled
 from abcmc.sampling.walker import Steps
 from abcmc.solvers.base import Conditional, Solver
 from abcmc.status import Status
@@ -27,7 +27,6 @@ from abcmc.status import Status
 FIRST_ROUND = 20  # warm-up rounds end at this step and at each doubling of it
 LONGEST_WARMUP = 2560
 SHORTEST_STEPS, SHORTEST_ROUNDS = 80, 160  # before the warm-up can end, where any noise is free
-RAREST_EXPENSIVE = 4  # rounds. Together, even weakly coupled blocks would hold the common parameters back
 WARM_ESS, WARM_RHAT, WARM_NOISE_RHAT = 50, 1.1, 1.2
 FIRST_CHECK, CHECK_GROWTH = 40, 1.12
 STUCK_STEPS = 500
@@ -65,8 +64,10 @@ def drive(like: Solver, chain: Chain, plan: Plan, workers: Workers) -> Generator
             tuning, warming = Tuning.of(chain.state), chain.warmup is None
             chain = _extended(chain, sampler.advance(*_position(chain), steps, tuning, warming))
             batch = _next_batch(batch, BATCH_SECONDS * len(steps) / (time.perf_counter() - before))
-            if chain.warmup is None and steps.stop == _next_decision(update.chain):
-                chain = _end_round(conditional, chain, keep=np.isfinite(plan.ess))
+            if steps.stop == _next_doubling(update.chain):
+                chain = _with_efforts(conditional, chain)
+                if chain.warmup is None:
+                    chain = _end_round(conditional, chain, keep=np.isfinite(plan.ess))
             update = _review(replace(update, chain=chain), plan)
             update = replace(update, chain=replace(chain, seconds=time.perf_counter() - began))
             if update.status == "running":
@@ -111,10 +112,27 @@ def _first_at_least(step: int, origin: int, first: int, growth: float) -> int:
     return origin + first
 
 
+def _next_doubling(chain: Chain) -> int:
+    return _first_at_least(len(chain.coords) + 1, 0, FIRST_ROUND, 2)
+
+
 def _next_decision(chain: Chain) -> int:
     if chain.warmup is None:
-        return _first_at_least(len(chain.coords) + 1, 0, FIRST_ROUND, 2)
-    return _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
+        return _next_doubling(chain)
+    check = _first_at_least(len(chain.coords) + 1, chain.warmup, FIRST_CHECK, CHECK_GROWTH)
+    return min(check, _next_doubling(chain))
+
+
+def _with_efforts(like: Conditional, chain: Chain) -> Chain:
+    """This goes on after the warm-up, ever more rarely. It changes only how often each proposal is made."""
+    model, done = like.model, len(chain.coords)
+    if done == FIRST_ROUND or not (adapting := like.expensive | bins_of(model)).any():
+        return chain
+    latest, state = chain.coords[done // 2 :, :, : len(model.names)], dict(chain.state)
+    state["efforts"] = efforts_after(model, adapting, Tuning.of(state).efforts, latest)
+    if like.expensive.any() and done >= SHORTEST_STEPS:
+        state["coupled"] = coupled_blocks(model, latest)
+    return replace(chain, state=state)
 
 
 def _end_round(like: Conditional, chain: Chain, keep: bool) -> Chain:
@@ -127,15 +145,7 @@ def _end_round(like: Conditional, chain: Chain, keep: bool) -> Chain:
     ess, rhat = measure(chain.draws[:, :, lead])
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
     if not lead.all() and (warm := warm and done >= max(SHORTEST_STEPS, SHORTEST_ROUNDS // like.rounds)):
-        noise_ess, noise_rhat = measure(chain.draws[:, :, ~lead])
-        if (warm := noise_rhat.max() <= WARM_NOISE_RHAT) and like.expensive.any():
-            # The noise needs fewer effective samples than the GWB, so what is expensive can wait while it keeps up.
-            spare = noise_ess[np.pad(like.expensive, (0, len(lead) - size))[~lead]].min() / (
-                NOISE_ESS_SHARE * ess.min()
-            )
-            state["dear_every"] = np.array(int(np.clip(spare * state["dear_every"], 1, RAREST_EXPENSIVE)))
-    if like.expensive.any() and done >= SHORTEST_STEPS:
-        state["coupled"] = coupled_blocks(model, chain.draws[:, :, :size])
+        warm = measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
     if like.white:
         draws = chain.draws
         state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])

@@ -1,6 +1,6 @@
 """The Metropolis updates that the block move is made of."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -40,11 +40,13 @@ class Moves:
         if self.like.white and moving != "common":
             white = WhiteMoves(self.like, self._propose)
             self._white, own[white.blocks] = (white, MarginalMoves(model, self._propose, white.blocks)), False
-        self.swept = moving != "common" and bool(self.like.swept)
+        self._swept = self.like.swept if moving != "common" else {}
         own[[block for blocks in self.like.swept.values() for block in blocks]] = False
         self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
         self._plan_common()
-        self._own, self._expensive, self._coupled = own, expensive, np.empty(0, bool)
+        self._own, self._expensive = own, expensive
+        self._red = model.red_parameters[[block.parameters[0] for block in model.blocks]]
+        self._planned: tuple[object, ...] = ()
 
     def _plan_common(self) -> None:
         model, blocks = self.model, self.common_blocks
@@ -59,15 +61,42 @@ class Moves:
         self.pinned = among(self.like.pinned)
         # A proposal for each parameter, or two where the noise makes a step expensive anyway.
         each = [block for block in self.pinned for _ in model.blocks[block[0]].parameters]
-        self._marginal = each * (2 if self.like.expensive.any() else 1)
+        self._pinned_proposals = each * (2 if self.like.expensive.any() else 1)
+        self._bins = [int(block) for (block,) in among(bins_of(model))]
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
         self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
-        if not np.array_equal(tuning.coupled, self._coupled):
-            waiting, self._coupled = self._expensive & ~tuning.coupled, tuning.coupled
-            self.quick_turns = _turns(self.model, self._own & ~waiting, repeat=True)
-            self.expensive_turns = _turns(self.model, self._own & waiting, repeat=False)
+        if (
+            key := (tuning.expensive_every, tuning.coupled.tobytes(), tuning.efforts.tobytes())
+        ) != self._planned:
+            self._planned, efforts = key, np.broadcast_to(tuning.efforts, len(self._own))
+            self._plan_noise(efforts)
+            self._plan_bins(efforts)
         return Position(self.like, self._owners, theta)
+
+    def _plan_noise(self, efforts: Array) -> None:
+        """`expensive_turns` and `sweeps` have an entry for each round of a cycle."""
+        model, every, rounds = self.model, self.tuning.expensive_every, self.like.rounds
+        waiting = self._expensive & ~self.tuning.coupled
+        periods = np.maximum(1, every // 2 ** np.round(np.log2(np.maximum(efforts, 1))))
+        periods[self._red] = 1  # it has to keep up with the common processes
+        self.quick_turns = _turns(model, self._own & ~waiting, repeat=True)
+        self.expensive_turns, self.sweeps = [], []
+        for number in range(max(every, rounds)):
+            due = number % periods == 0
+            self.expensive_turns.append(_turns(model, self._own & waiting & due, repeat=False))
+            swept = {a: [n for n in blocks if due[n]] for a, blocks in self._swept.items()}
+            self.sweeps.append({a: blocks for a, blocks in swept.items() if blocks and number % rounds == 0})
+
+    def _plan_bins(self, efforts: Array) -> None:
+        """A bin that lags gets more proposals, and some of them on the marginal likelihood."""
+        self._efforts = np.ones(len(efforts))
+        self._efforts[self._bins] = efforts[self._bins]
+        self.proposals = np.maximum(1, np.round(self.like.proposals * self._efforts)).astype(int)
+        further = self.like.cheap_common and self.model.correlated
+        self._marginal = self._pinned_proposals + [
+            np.array([n]) for n in self._bins for _ in range(further * int(efforts[n] - 0.75))
+        ]
 
     def update_white_noise(self, at: Position) -> None:
         if self._white:
@@ -84,7 +113,7 @@ class Moves:
                 new = self._propose(self.tuning.mixtures, turn[0], JUMP_SHARE, at.theta, at.v, at.rng)
                 current = at.update_pulsars(new, turn[1], current)
 
-    def sweep_signals(self, at: Position) -> None:
+    def sweep_signals(self, at: Position, blocks: Mapping[int, Sequence[int]]) -> None:
         """Update the expensive signals that have targets of their own, given the common coefficients."""
 
         def update(block: int, target: Target) -> Array:
@@ -92,7 +121,7 @@ class Moves:
             self._update_on(at, [np.array([block])] * count, target)
             return at.values
 
-        at.noise = self.like.sweep(at.values, at.noise, self.like.swept, update)
+        at.noise = self.like.sweep(at.values, at.noise, blocks, update)
 
     def settle(self, at: Position, before: tuple[Array, Array, Array, Any]) -> float:
         """After a sweep, the common parameters' ln L. Where that fails, the walker goes back to where it was before."""
@@ -148,7 +177,16 @@ class Moves:
         swap(at, self.tuning.trades)
 
     def hand_over(self, at: Position) -> None:
-        self._hand_over(at, self._blended)
+        self._hand_over(at, self._blended, self._efforts)
+
+
+def bins_of(model: Model) -> np.ndarray:
+    """The mask of the parameters of the common spectra that move in several blocks, as a free one does."""
+    firsts = [block.parameters[0] for block in model.blocks]
+    spectra = (model.parameters_of([common.process]) for common in model.common)
+    return np.any(
+        [np.zeros(len(model.names), bool), *(own for own in spectra if own[firsts].sum() > 1)], axis=0
+    )
 
 
 def _turns(model: Model, chosen: np.ndarray, repeat: bool) -> list[Turn]:

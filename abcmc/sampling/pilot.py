@@ -15,7 +15,7 @@ from abcmc.sampling.coordinates import from_normal, to_normal
 from abcmc.sampling.driver import Plan, drive
 from abcmc.sampling.mixtures import Mixtures, either, fit_mixtures, members_of, unfitted
 from abcmc.sampling.moves import Moving
-from abcmc.sampling.start import FIRST_EXPENSIVE_EVERY, Pilot, empty_chain
+from abcmc.sampling.start import EXPENSIVE_EVERY, Pilot, empty_chain
 from abcmc.sampling.trades import Trades
 from abcmc.sampling.tuning import Tuning, pooled
 from abcmc.solvers.base import Solver
@@ -40,9 +40,7 @@ def sample_pilot(
     model, members, rounds = like.model, members_of(like.model.blocks), like.conditional().rounds
     shared, prior = model.common_blocks, unfitted(members)
     # A sweep gives each signal many proposals, so far fewer of them will do.
-    every, longest = (
-        (FIRST_EXPENSIVE_EVERY, PILOT_ROUNDS // 2) if like.conditional().swept else (1, PILOT_ROUNDS)
-    )
+    every, longest = (EXPENSIVE_EVERY, PILOT_ROUNDS // 2) if like.conditional().swept else (1, PILOT_ROUNDS)
 
     def run(moving: Moving, length: int, starts: Array, mixtures: Mixtures, alone: Mixtures) -> Array:
         chain = empty_chain(

@@ -19,7 +19,7 @@ from abcmc.solvers.base import Solver
 
 START_STREAM = 2**31  # no walker has this number
 TRIES = 20
-FIRST_EXPENSIVE_EVERY = 4  # rounds, until the warm-up has shown how often they are needed
+EXPENSIVE_EVERY = 4  # rounds, at the usual effort
 
 
 class Pilot(NamedTuple):
@@ -53,7 +53,7 @@ class Pilot(NamedTuple):
             fitted,
             either(shared, unfitted(members), alone),
             self.trades,
-            FIRST_EXPENSIVE_EVERY,
+            EXPENSIVE_EVERY,
             coupled=coupled,
         )
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from abcmc.conventions import Array
 from abcmc.model.model import Model
-from abcmc.sampling.mixtures import Mixtures
+from abcmc.sampling.diagnostics import NOISE_ESS_SHARE, leading, measure
+from abcmc.sampling.mixtures import Mixtures, members_of
 from abcmc.sampling.trades import Trades
 
 # The share of a common parameter's variance past which a block of noise has to keep up with it.
 COUPLED = 0.07
+# A block's effort grows while its ESS is under this many times its share of the worst leading parameter's.
+MARGIN, LEAST_EFFORT, MOST_EFFORT = 1.5, 1 / 3, 4.0
 
 
 class Tuning(NamedTuple):
@@ -22,6 +25,7 @@ class Tuning(NamedTuple):
     lags: Array = np.ones(1)  # each parameter's autocorrelation time, once measured and if any move needs it
     landmarks: Array = np.empty((0, 0))  # of the shared delays. Only a chain that has those keeps them
     coupled: np.ndarray = np.zeros(1, bool)  # the mask of the blocks that do not wait, however expensive
+    efforts: Array = np.ones(1)  # by block, as a multiple of the usual. Only expensive noise and bins heed it
 
     def state(self) -> dict[str, np.ndarray]:
         parts = {"": self.mixtures._asdict(), "alone_": self.alone._asdict(), "trade_": self.trades._asdict()}
@@ -30,6 +34,7 @@ class Tuning(NamedTuple):
             "dear_every": np.array(self.expensive_every),
             "lags": self.lags,
             "coupled": self.coupled,
+            "efforts": self.efforts,
         }
 
     @classmethod
@@ -45,6 +50,7 @@ class Tuning(NamedTuple):
             state.get("lags", np.ones(1)),
             state.get("landmarks", np.empty((0, 0))),
             state.get("coupled", np.zeros(1, bool)),
+            state.get("efforts", np.ones(1)),
         )
 
 
@@ -61,6 +67,20 @@ def coupled_blocks(model: Model, draws: Array) -> np.ndarray:
         return float(explained.var(axis=0).max(initial=0.0) - by_chance / 2)
 
     return np.array([share(points[:, block.parameters]) > COUPLED for block in model.blocks])
+
+
+def efforts_after(model: Model, adapting: np.ndarray, efforts: Array, draws: Array) -> Array:
+    """More for the blocks that lagged in these draws, and less for those that were ahead.
+
+    `adapting` is the mask of the parameters whose blocks heed it. Noise never gets less than the usual: together,
+    even weakly coupled blocks would hold the common parameters back.
+    """
+    lead, ess = leading([model.roles[name] for name in model.names]), np.full(len(adapting), np.inf)
+    ess[lead | adapting] = np.maximum(measure(draws[:, :, lead | adapting])[0], 1.0)
+    wanted = MARGIN * ess[lead].min() * np.where(lead, 1.0, NOISE_ESS_SHARE)
+    lacking = np.append(wanted / ess, 0.0)[members_of(model.blocks)].max(axis=1)
+    least = np.where(model.common_blocks, LEAST_EFFORT, 1.0)
+    return np.clip(efforts * np.clip(lacking, 0.5, 2.0), least, MOST_EFFORT)
 
 
 def pooled(draws: Array, earlier: Array | None) -> Array:

@@ -93,18 +93,22 @@ class Walker:
 
     def _update_noise(self, at: Position, number: int) -> None:
         moves, every = self._moves, self._moves.tuning.expensive_every
-        if moves.swept and number % max(every, moves.like.rounds) == 0:
-            moves.sweep_signals(at)
-        if turns := moves.expensive_turns * (number % every == 0) + moves.quick_turns * moves.like.sweeps:
+        if blocks := moves.sweeps[turn := number % len(moves.sweeps)]:
+            moves.sweep_signals(at, blocks)
+        if turns := moves.expensive_turns[turn] + moves.quick_turns * moves.like.sweeps:
             exchange = number % (TRADE_EVERY * every if moves.like.expensive.any() else TRADE_EVERY) == 0
             moves.sweep(at, [None] * exchange + turns)
 
     def _update_common(self, at: Position, current: float, number: int) -> None:
         moves, like = self._moves, self._moves.like
         for blocks in moves.spectra:
-            proposals, reflection = like.proposals, self._reflections.get(blocks[0][0])
+            reflection = self._reflections.get(blocks[0][0])
             if reflection and (reflected := reflection(at, current)) is not None:
-                # Fresh draws would undo a reflection, but are needed where the parabola is a poor one.
-                current, proposals = reflected, proposals * (number % like.rounds == 0)
-            for block in blocks * proposals:
-                current = moves.update_common(at, block, current)
+                current = reflected
+                if (
+                    number % like.rounds
+                ):  # fresh draws undo a reflection, but are needed where the parabola is poor
+                    continue
+            for block in blocks:
+                for _ in range(moves.proposals[block[0]]):
+                    current = moves.update_common(at, block, current)

@@ -6,9 +6,10 @@ from support import analysis_of
 
 from abcmc.parallel.base import Serial
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.moves import Moves, bins_of
 from abcmc.sampling.presence import resampled
 from abcmc.sampling.start import start_chain
-from abcmc.sampling.tuning import coupled_blocks
+from abcmc.sampling.tuning import LEAST_EFFORT, MOST_EFFORT, coupled_blocks, efforts_after
 from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
 
@@ -26,6 +27,38 @@ def test_only_the_noise_that_goes_with_the_background_is_coupled():
     draws[..., common] += 0.7 * draws[..., first.parameters[0]] + 0.7 * draws[..., second.parameters[1]] ** 2
     found = coupled_blocks(model, draws)[~model.common_blocks]
     assert found.tolist() == [True, True, False]
+
+
+def _free_spectrum(**noise):
+    return analysis_of(
+        CONFIG | {"model": CONFIG["model"] | {"gwb": {"shape": "free", "frequencies": 3}} | noise}
+    )
+
+
+def test_effort_goes_to_the_bins_and_the_noise_that_lag():
+    model = _free_spectrum().model
+    draws = np.random.default_rng(0).normal(size=(800, 4, len(model.names)))
+    for block, lag in ((0, 4), (3, 80)):
+        mine = model.blocks[block].parameters[0]
+        draws[:, :, mine] = draws[::lag, :, mine].repeat(lag, axis=0)
+    everything, efforts = np.ones(len(model.names), bool), np.ones(1)
+    for _ in range(5):
+        efforts = efforts_after(model, everything, efforts, draws)
+    assert efforts.tolist() == [MOST_EFFORT, LEAST_EFFORT, LEAST_EFFORT, MOST_EFFORT, 1, 1]
+    assert bins_of(model).sum() == 3 and not bins_of(analysis_of(CONFIG).model).any()
+
+
+@pytest.mark.usefixtures("short_pilot")
+def test_effort_sets_how_often_a_block_is_proposed():
+    setup = _free_spectrum(dm_noise={"frequencies": 60})
+    model, pilot, moves = setup.model, pilot_run(setup), Moves(choose_solver(setup).solver)
+    dm = [n for n, block in enumerate(model.blocks) if "dm_gp" in model.names[block.parameters[0]]]
+    efforts = np.ones(len(model.blocks))
+    efforts[:3] = efforts[dm] = LEAST_EFFORT, 2, MOST_EFFORT
+    moves.start(pilot.typical, pilot.tuning(model)._replace(efforts=efforts, coupled=np.zeros(1, bool)))
+    proposed = np.concatenate([blocks for turns in moves.expensive_turns for blocks, _ in turns])
+    assert np.bincount(proposed)[dm].tolist() == [1, 2, 4]
+    assert moves.proposals[:3].tolist() == [1, 6, 12]
 
 
 @pytest.mark.usefixtures("short_pilot")

@@ -33,7 +33,7 @@ LEADING_SIDE, FEWEST_LEADERS = 170, 4
 LEAST_SHARE = 0.3
 # Within a step ξ is overrelaxed (Adler 1981): it keeps this much of its distance from its conditional mean.
 MEMORY = -0.8
-WAITING_RED = 0.25  # the share of the pulsars, at most, whose red noise counts as expensive
+FEW_PARAMETERS = 4
 LARGEST_FACTORISED = 400  # the side past which an estimate of ln L is quicker than the joint matrix
 
 
@@ -52,12 +52,7 @@ class Gibbs(Solver, Conditional):
         self.nested, self._fronts, self.stores_correlations = pulsars, pulsars.fronts, not model.correlated
         self.white = pulsars.white
         self.expensive = np.isin(model.free_slots, pulsars.expensive_slots)
-        # Red noise has to keep up with the common processes. So it is in no sweep, and only a few pulsars' can wait.
-        red = [model.parameters_of([pulsar.red_noise]) for pulsar in model.pulsars if pulsar.red_noise]
-        others = self.expensive & ~np.any(red, axis=0)
-        if sum((self.expensive & own).any() for own in red) > WAITING_RED * len(model.pulsars):
-            self.expensive = others
-        self.swept = self._swept(others)
+        self.swept = self._swept(self.expensive & ~model.red_parameters)
         groups = _groups(model)
         self._shared = FrontVariances(model, self._fronts, groups)
         self._splits = [self._split(group[0]) for group in groups]
@@ -68,9 +63,11 @@ class Gibbs(Solver, Conditional):
         )
         first = self._held_at(model.template)
         for group, split in zip(groups, first.splits, strict=True):  # a free Γ is judged at its first guess
-            # Beside expensive noise, the marginal ln L costs little more than the other.
-            if split.shares.max() < LEAST_SHARE or (split.mixing.size and self.expensive.any()):
-                self.pinned |= model.parameters_of([model.common[number].process for number in group])
+            mine = model.parameters_of([model.common[number].process for number in group])
+            # Beside expensive noise, a few calls of the marginal ln L cost little.
+            affordable = split.mixing.size and self.expensive.any() and mine.sum() <= FEW_PARAMETERS
+            if split.shares.max() < LEAST_SHARE or affordable:
+                self.pinned |= mine
         self._held, self.joint_side = first, len(first.groups) * self._fronts.common
         self._conjugate: conjugate.Conjugate | None = None
 
@@ -234,11 +231,13 @@ class Gibbs(Solver, Conditional):
         mixing, size = np.hstack(mixings), self._fronts.common
         scale = np.repeat(weights[:, :size], [own.shape[1] for own in mixings], axis=0)  # (modes, size)
         blocks, joint = conjugate.dense(matrices, size), bordered.bordered_matrix(scale.size)
+        columns = joint.T[:-1, :-1].reshape(*scale.shape, *scale.shape)  # a view
         for i in range(len(scale)):  # the blocks of one column, from the diagonal down
             below = (mixing[:, i:].T * mixing[:, i]) @ blocks.reshape(len(blocks), -1)
-            joint[i * size : -1, i * size : (i + 1) * size] = (
-                below.reshape(-1, size) * scale[i:].reshape(-1, 1) * scale[i]
-            )
+            columns[i, :, i:] = below.reshape(-1, size, size).swapaxes(0, 1)
+        if len(held.correlated) > 1:  # else every weight is 1
+            columns *= scale
+            columns *= scale[:, :, None, None]
         np.einsum("ii->i", joint)[:] += 1.0
         density = bordered.log_density(joint, (((vectors - pulled)[:size] @ mixing).T * scale).ravel())
         # The exponent of a Gaussian integral has the other sign than that of a density.
