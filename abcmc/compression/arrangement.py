@@ -67,7 +67,7 @@ def arrange(model: Model, a: int, columns: Columns) -> Arrangement:
     amplitudes = own.white.amplitudes(model.template)
     weights = 1 / (amplitudes[backends, 0] * pulsar.errors**2 + amplitudes[backends, 1])
     bursts = _bursts(pulsar.toas)
-    extras = [process for process in own.noise if process.shape is JITTER]
+    extras = [process for process in own.noise if process.shape == JITTER]
     jitter, groups = _jitter(own, toas, amplitudes[:, 2] > 0, [process.first for process in extras])
     timing = split_design(columns.design_matrix(), weights, bursts, jitter)
     if len(bursts) <= (rank := timing.flat.shape[1] + timing.dense.shape[1]):
@@ -100,6 +100,9 @@ def arrange(model: Model, a: int, columns: Columns) -> Arrangement:
         for kind, ((first, basis), mine) in enumerate(zip(bases.items(), features, strict=True), FEATURES)
     )
     count = len(own.white.backends) + len(extras)
+    by_size = sorted(
+        range(len(slow)), key=lambda i: len(slow[i].features)
+    )  # the first of a pair sets its cost
     return Arrangement(
         order=order,
         times=pulsar.toas[order],
@@ -114,7 +117,7 @@ def arrange(model: Model, a: int, columns: Columns) -> Arrangement:
         slow=slow,
         links={
             (i, j): _links(clusters, slow[i].features, slow[j].features)
-            for i, j in combinations_with_replacement(range(len(slow)), 2)
+            for i, j in combinations_with_replacement(by_size, 2)
         },
         extra_slots=np.array([process.amplitude for process in extras], dtype=np.int64),
         white_log_determinant=toas.whitener(amplitudes).log_determinant,

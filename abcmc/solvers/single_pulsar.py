@@ -48,7 +48,7 @@ class _Continuous(Independent):
         super().__init__(model)
         self.white, own = {0: pulsar}, pulsar.pulsar
         self._weighing = [*pulsar.slots.ravel(), *own.index_slots]
-        self._processes = [process for process in own.noise if process.shape is not JITTER]
+        self._processes = [process for process in own.noise if process.shape != JITTER]
         self._kept: dict[object, dict[bytes, Any]] = {}
 
     def log_likelihoods(self, values: Array) -> Array:

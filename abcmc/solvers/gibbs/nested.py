@@ -74,7 +74,7 @@ class _Order:
     def __init__(self, model: Model, a: int, arranged: bool) -> None:
         pulsar = model.pulsars[a]
         self.processes = noise = [
-            process for process in pulsar.noise if not (arranged and process.shape is JITTER)
+            process for process in pulsar.noise if not (arranged and process.shape == JITTER)
         ]
         self.front = pulsar.common_columns
         left = ~np.isin(np.arange(pulsar.columns), self.front)
@@ -289,9 +289,9 @@ class Nested:
             moments = self.white[a].moments(values, old.moments.weighted if old and old.moments else None)
             border = np.append(moments.projection[columns] * real, moments.height)
             if old is None:
-                panels.inside(gram)[:-1, :-1] = moments.weighted.gram[columns][:, columns] * (
-                    real & real[:, None]
-                )
+                block = panels.inside(gram)[:-1, :-1]
+                block[:] = moments.weighted.gram.take(columns, 0).take(columns, 1)
+                block[~real] = block[:, ~real] = 0.0
         else:
             reduced = self.reduced[a].at(self.model, a, values)
             border = np.append((reduced.data @ reduced.response)[columns] * real, reduced.data @ reduced.data)

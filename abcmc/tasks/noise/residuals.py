@@ -57,7 +57,7 @@ class Fit:
         """A process is given less its best quadratic, which the timing model could as well have taken."""
         model, own, reduced = self._model, self._pulsar.pulsar, self._whitening.reduced
         first, last = self._pulsar.toas.times.min(), self._pulsar.toas.times.max()
-        for process in (process for process in own.noise if process.shape is not JITTER):
+        for process in (process for process in own.noise if process.shape != JITTER):
             basis = own.placed_bases[process.first]
             count = np.clip(4 * process.count, FEWEST_TIMES, MOST_TIMES)
             assert isinstance(basis, Waves)

@@ -90,7 +90,7 @@ class PulsarDraws:
         """Each with its coefficients, in its signal's unit at 1400 MHz. An ECORR has no course in time."""
         own, found = self.model.pulsars[self.a], []
         for process, coefficients in zip(own.processes, self.coefficients, strict=True):
-            if process.shape is not JITTER:
+            if process.shape != JITTER:
                 basis = own.placed_bases[process.first]
                 assert isinstance(basis, Waves)
                 found.append((process, basis.factor * coefficients))
