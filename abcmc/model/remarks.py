@@ -33,9 +33,14 @@ class Remarks:
         self.unused: list[str] = []
         self.overridden: list[str] = []
 
-    def refuse(self) -> None:
+    def refuse(self, some_left_out: bool) -> None:
+        """A selection may be meant for the pulsars that the config leaves out."""
         for key, hint in self.unmatched.items():
-            if key not in self.given:
+            if key not in self.given and some_left_out:
+                log.warning(
+                    "model.%s.toas matches no TOA of the chosen pulsars, and is left out.%s", key, hint
+                )
+            elif key not in self.given:
                 raise InputError(f"model.{key}.toas matches no TOA of any pulsar.{hint}")
         for flag, key in self.flags_wanted.items():
             if flag not in self.flags_seen and key in self.given:

@@ -5,7 +5,8 @@ posterior has modes with a thin ridge between. A proposal redraws the wide one a
 which each sum stays about as it is.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -22,12 +23,19 @@ INSIDE, LEAST_PART = (
 )  # a part has this share of its TOAs in the wide one, and that share of the wide one's
 
 
-class Family(NamedTuple):
+@dataclass(frozen=True)
+class Family:
     parameters: Indices  # the wide ECORR, and then its parts
     epochs: Array  # (parts,) how many each has
     floors: Array  # (parts,) the variance of a typical epoch's mean from the TOAs' errors
     low: Array  # (parameters,)
     steps: Array  # (parameters,) the widths of the cells
+
+    @cached_property
+    def _log_sums(self) -> Array:
+        """(parts, the wide one's cells, their cells)."""
+        grid = 100.0 ** (self.low[:, None] + self.steps[:, None] * (np.arange(CELLS) + 0.5))
+        return np.log(grid[0][:, None] + (grid[1:] + self.floors[:, None])[:, None])
 
     def proposed(self, theta: Array, rng: np.random.Generator) -> tuple[Array, float]:
         """New values of its parameters, and ln of the chance of the way back over that of the way there."""
@@ -40,12 +48,10 @@ class Family(NamedTuple):
 
     def _chances(self, values: Array) -> tuple[Array, Array]:
         """Of the wide one's cells, and (parts, its cells, their cells) of each part's given that."""
-        grid = 100.0 ** (self.low[:, None] + self.steps[:, None] * (np.arange(CELLS) + 0.5))
-        sums = grid[0][:, None] + (grid[1:] + self.floors[:, None])[:, None]
         present = 100.0 ** values[0] + 100.0 ** values[1:] + self.floors
         # n epochs measure ln of a variance to √(2 / n), and no grid resolves less than a cell.
         precisions = 1 / (2 / self.epochs + (0.5 * np.log(100) * self.steps[1:]) ** 2)
-        squares = precisions[:, None, None] * np.log(sums / present[:, None, None]) ** 2
+        squares = precisions[:, None, None] * (self._log_sums - np.log(present)[:, None, None]) ** 2
         weights = np.exp(-0.5 * np.minimum(squares, 100.0))
         totals = weights.sum(axis=2)
         wide = np.exp(np.log(totals).sum(axis=0))

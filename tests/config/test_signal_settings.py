@@ -146,6 +146,13 @@ def test_refusals_name_their_cause(tmp_path, pulsars, model):
         built(tmp_path, pulsars, model)
 
 
+@pytest.mark.parametrize("data", [{"pulsars": ["SECOND"]}, {"exclude": ["FIRST"]}])
+def test_a_selection_may_be_for_pulsars_that_are_left_out(tmp_path, pulsars, caplog, data):
+    model = built(tmp_path, pulsars, "extra_ecorr: {x: {toas: {mhz: [0, 10]}}}", data=data).model
+    assert model.names == ("gw_log10_A", "gw_gamma")
+    assert "extra_ecorr.x.toas matches no TOA of the chosen pulsars" in caplog.text
+
+
 def test_the_solar_wind_needs_positions(tmp_path, pulsars):
     bare = [replace(p, sun=None, earth=None, directions=None) for p in pulsars]
     with pytest.raises(InputError, match=r"0\.feather: solar_wind needs the positions of the Sun"):

@@ -28,6 +28,7 @@ from abcmc.sampling.presence import (
     thinned,
 )
 from abcmc.sampling.start import START_STREAM, TRIES, empty_chain
+from abcmc.sampling.steppers import LogPosterior
 from abcmc.sampling.trades import find_trades
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.walker import random_stream
@@ -37,7 +38,9 @@ from abcmc.solvers.single_pulsar import likelihood_alone
 
 NEEDED = 1.0  # ln of the Bayes factor
 # A chain without a signal starts from draws with it, and stops at the first of these where it has settled.
-ABSENT_STEPS = 40, 80, 160, 320
+ABSENT_STEPS = 20, 40, 80, 160, 320
+# It has also settled once its ln posterior is this far below that with the signal, and so many times its own changes.
+FAR_BELOW, TIMES_ITS_CHANGES = 30.0, 8.0
 # Of the draws that stand for a chain without some signals, the share that must be distinct. With fewer it is sampled.
 LEAST_DISTINCT = 0.4
 # In normal coordinates: where EQUAD and ECORR start, for even and odd walkers.
@@ -115,23 +118,27 @@ class PulsarAnalysis:
             if factor and _weak(factor) and distinct >= LEAST_DISTINCT:
                 others = others[:, :, signal.kept]
             else:
-                others = self._without(signal, draws)
+                others = self._without(like, signal, draws)
                 whole = np.tile(draws[-1, 0], (*others.shape[:2], 1))
                 whole[:, :, signal.kept] = others
                 factor = from_two_chains(gains(like, [signal], thinned(whole), False, rng)[0], down)
             found[key] = factor, others
         return found
 
-    def _without(self, signal: Presence, draws: Array) -> Array:
+    def _without(self, whole: Solver, signal: Presence, draws: Array) -> Array:
         """Draws of a chain without the signal, which starts from these with it."""
         model, others = signal.without, draws[:, :, signal.kept]
         if model.names:
             like, v = likelihood_alone(model, self.arranged), to_normal(model.priors, others)
             chain = self._chain(like, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
+            height, white = (
+                LogPosterior(whole)(draws[-1]).mean(),
+                np.isin(model.free_slots, self.arranged.slots),
+            )
             for steps in ABSENT_STEPS:
                 *_, last = drive(like, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
                 chain, others = last.chain, last.chain.coords[steps // 2 :]
-                if _settled(chain):
+                if _far_below(chain, height) or (steps > ABSENT_STEPS[0] and _settled(chain, white)):
                     break
         return others
 
@@ -141,7 +148,17 @@ def _weak(factor: Factor) -> bool:
     return factor.error is not None and factor.ln < NEEDED
 
 
-def _settled(chain: Chain) -> bool:
-    """Whether its later half is stable: closely in ln posterior, and roughly in each of its many parameters."""
-    rhat = measure(np.dstack([chain.log_prob, chain.coords])[len(chain.coords) // 2 :])[1]
-    return bool(rhat[0] <= WARM_RHAT and rhat.max() <= WARM_NOISE_RHAT)
+def _far_below(chain: Chain, height: float) -> bool:
+    """Its changes are those between the walkers, and between the two last quarters of each."""
+    quarters = [own.mean(axis=0) for own in np.array_split(chain.log_prob, 4)[2:]]
+    return bool(height - np.max(quarters) > max(FAR_BELOW, TIMES_ITS_CHANGES * np.ptp(quarters)))
+
+
+def _settled(chain: Chain, white: np.ndarray) -> bool:
+    """Whether its later half is stable: closely in ln posterior, and roughly in its parameters.
+
+    Of the white noise's many, a few would fail by chance in any short chain.
+    """
+    rhat = measure(np.dstack([chain.coords, chain.log_prob])[len(chain.coords) // 2 :])[1]
+    failing = rhat[:-1] > WARM_NOISE_RHAT
+    return bool(rhat[-1] <= WARM_RHAT and not failing[~white].any() and failing.sum() <= white.sum() // 15)
