@@ -1,6 +1,5 @@
 """A worker that is spawned, or on another MPI rank, has a copy of the model. No result may depend on that."""
 
-import numpy as np
 import pytest
 from support import assert_same_chain
 from wide import wide_config, wide_pulsars
