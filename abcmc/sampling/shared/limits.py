@@ -1,6 +1,7 @@
 """Upper limits on a binary's strain. Each is from a short chain of its own, at one frequency and over some of the sky.
 
-The prior is uniform in the strain. The noise and the common processes are sampled too, as in any run.
+The prior is uniform in the strain. The noise and the common processes are sampled too, as in any run. A chain starts
+at the highest peak that a search finds: a loud binary has lesser ones, where it would stay and give too low a limit.
 """
 
 from collections import deque
@@ -15,9 +16,11 @@ from abcmc.model.model import Model
 from abcmc.model.priors import Priors
 from abcmc.sampling.bridge import effective_size
 from abcmc.sampling.shared.proposals import FREQUENCY, MASS, SKY, STRAIN
+from abcmc.sampling.shared.start import peaks_beside
 from abcmc.sampling.shared.walker import SharedWalker
+from abcmc.sampling.start import START_STREAM
 from abcmc.sampling.tuning import Tuning
-from abcmc.sampling.walker import Order, Steps
+from abcmc.sampling.walker import Order, Steps, random_stream
 from abcmc.solvers.shared.solver import SharedDelays
 
 CREDIBILITY = 0.95
@@ -65,12 +68,17 @@ class Limiter:
         slots, values = model.shared[0].slots, patch.start.copy()
         fastest = max([2 * 10**patch.log10_fgw, *(own.highest_frequency for own in model.shared[1:])])
         series = whole.series.up_to(fastest)
-        walker = SharedWalker(SharedDelays(model, whole.pulsars, whole.responses, series))
+        walker = SharedWalker(solver := SharedDelays(model, whole.pulsars, whole.responses, series))
         theta = np.clip(values[model.free_slots], model.priors.low, model.priors.high)
         if not np.isfinite(model.priors.log_densities(theta).sum()):  # it would merge at this frequency
             theta[model.free_slots == slots[MASS]] = model.slot_range(slots[MASS])[0]
+        peaks = peaks_beside(
+            solver, model.values(theta), random_stream(self.seed, START_STREAM, 3, patch.number)
+        )
+        theta, every = peaks[0, model.free_slots], np.concatenate([delay.slots for delay in model.shared])
+        tuning = self.tuning._replace(landmarks=np.vstack([self.tuning.landmarks, peaks[:, every]]))
         seen: list[Array] = []
-        tuning, steps, longest = self.tuning, range(WARMUP), MOST_STEPS * max(patch.ess, 100)
+        steps, longest = range(WARMUP), MOST_STEPS * max(patch.ess, 100)
         while True:
             order = Order(self.seed, patch.number, steps, theta, tuning, not steps.start)
             # Each step's gain is large, so only the last is held.
@@ -80,7 +88,7 @@ class Limiter:
             if not steps.start:
                 landmarks = tuning.landmarks[:: 1 + len(tuning.landmarks) // len(draws)][: len(draws)].copy()
                 landmarks[:, : len(slots)] = draws[-len(landmarks) :]
-                tuning = tuning._replace(landmarks=landmarks)
+                tuning = tuning._replace(landmarks=np.vstack([landmarks, peaks[:, every]]))
                 seen.clear()
             elif (found := upper_limit(10 ** draws[:, STRAIN])).ess >= patch.ess or steps.stop >= longest:
                 return found

@@ -70,6 +70,17 @@ def shared_chain(
     return Chain.empty(model, walkers, state)
 
 
+def peaks_beside(solver: SharedDelays, values: Array, rng: np.random.Generator) -> Array:
+    """(peaks, slots) of the first delay, with all else as in these values. The highest comes first, and may be they."""
+    delay, draws = solver.model.shared[0], np.tile(values, (PRIOR_DRAWS, 1))
+    draws[:, delay.all_slots] = _prior_draws(solver.model, rng)[:, delay.all_slots]
+    gain = solver.gain_of(delay, solver.gain(values), values)
+    peaks = [*_search(DelayMoves.of(solver, delay), gain, draws, rng, lambda _: None), values]
+    return np.array(
+        sorted(peaks, key=lambda at: -np.nan_to_num(gain(solver.coefficients(delay, at)), nan=-np.inf))
+    )
+
+
 def nothing_to_tune() -> Tuning:
     """For a model in which only shared delays are free."""
     none, mixtures = np.empty(0, dtype=np.int64), unfitted(np.empty((0, 1), dtype=np.int64))
@@ -133,7 +144,7 @@ def _binary_peaks(
     for band in range(len(edges) - 1):
         found.append(climb(band, BAND_MOVES))
         report(band / len(edges))
-    best = sorted(found, key=lambda peak: -peak[0])[:BEST_BANDS]
+    best = (sorted(found, key=lambda peak: -peak[0]) * BEST_BANDS)[:BEST_BANDS]
     found += [climb(band, CLIMB_MOVES) for _, band, _ in best for _ in range(CLIMBS)]
     found.sort(key=lambda peak: -peak[0])
     return np.array([values for height, _, values in found[:MOST_PEAKS] if height > -np.inf] or draws[:1])
