@@ -83,6 +83,29 @@ def test_a_limit_forgets_a_start_that_the_correlated_background_could_hold(log10
     )
 
 
+@pytest.mark.parametrize(("seed", "log10_h"), [(535, -13.229), (550, -13.715), (567, -13.407)])
+def test_a_limit_does_not_stay_at_a_lesser_peak_of_a_loud_binary(seed, log10_h):
+    """In these arrays, a chain that climbs from a faint start can end at a fifth of the true strain."""
+    free = {"log10_fgw": -8.0, "log10_h": [-18, -13.2], "log10_Mc": [8, 9.7], "p_dist": [-2, 2]}
+    background = {"log10_A": -14.5, "gamma": 13 / 3, "frequencies": 6}
+    array = {
+        "seed": seed,
+        "pulsars": 5,
+        "toas": 60,
+        "years": 10,
+        "toa_error": [1e-7, 4e-7],
+        "sampling": "uneven",
+    }
+    config = with_binary(
+        free, free | {"log10_h": log10_h}, array | {"gwb": background}, model={"gwb": background}
+    )
+    solver = shared_solver(analysis_of(config))
+    start = solver.model.template
+    tuning = nothing_to_tune()._replace(landmarks=start[None, solver.model.shared[0].slots])
+    limits = [Limiter(solver, tuning, seed)(Patch(n, -8.0, None, 20, start)) for n in range(3)]
+    assert min(found.strain for found in limits) > 0.8 * 10**log10_h
+
+
 def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch):
     monkeypatch.setattr("abcmc.tasks.binaries.work.RINGS", 2)
     monkeypatch.setattr("abcmc.tasks.binaries.work.SECTORS", 2)
