@@ -14,7 +14,7 @@ from waves import SOURCE, with_binary
 import abcmc
 from abcmc.config import load_settings
 from abcmc.conventions import YEAR
-from abcmc.sampling.shared.limits import Limiter, Patch
+from abcmc.sampling.shared.limits import Found, Limiter, Patch
 from abcmc.sampling.shared.start import nothing_to_tune
 from abcmc.setup.shared import shared_solver
 from abcmc.simulation import simulate
@@ -133,6 +133,21 @@ def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch)
     assert whole.report.read_text().count("<img") == 3
     assert all(figure.axes for figure in (whole.sky(), whole.limit_curve(), whole.limit_map()))
     pyplot.close("all")
+
+
+def test_a_limit_that_was_stuck_is_found_again_on_going_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("abcmc.tasks.binaries.work.RINGS", 1)
+    monkeypatch.setattr("abcmc.tasks.binaries.work.SECTORS", 2)
+    config = with_binary({"log10_fgw": [-8.1, -8]}, sampler={"max_steps": 30, "ess": 10})
+    monkeypatch.setattr(
+        Limiter, "__call__", lambda _, patch: Found(1e-14, 0, 2 if patch.log10_fgw < -8.05 else 50)
+    )
+    first = abcmc.binaries(config, tmp_path / "search", error=1)
+    assert any("1 rest on under 20" in problem for problem in first.summary["problems"])
+    monkeypatch.setattr(Limiter, "__call__", lambda _, patch: Found(2e-14, 0, 50))
+    second = abcmc.binaries(config, tmp_path / "search", error=1, resume=True)
+    assert [own["strain"] for own in second.summary["limits"]] == [2e-14, 1e-14]
+    assert not any("rest on under" in problem for problem in second.summary["problems"])
 
 
 def candidate_in(folder, frequency, change=lambda pulsar: pulsar, model=None, **source):

@@ -207,26 +207,30 @@ class Work(Task[Arrays]):
         ]
 
     def _find(self, mapper: Mapper, stage: str, patches: list[Patch], done: list[Limit]) -> Iterator[None]:
-        model, left = self.solver.model, patches[len(done) :]
+        """A limit that was stuck is tried again, since a higher `sampler.ess` allows it a longer chain."""
+
+        def stuck(n: int) -> bool:
+            return done[n].ess < min(FEWEST_DRAWS, patches[n].ess)
+
+        model, left = self.solver.model, [n for n in range(len(patches)) if n >= len(done) or stuck(n)]
         loudest = 10 ** model.slot_range(model.shared[0].slots[STRAIN])[1]
-        for patch, found in zip(left, mapper(left), strict=True):
-            done.append(
-                Limit(
-                    frequency=10**patch.log10_fgw,
-                    **found._asdict(),
-                    distance=10 ** log10_strain_at_one_mpc(patch.log10_fgw, LOG10_MASS) / found.strain,
-                    cut_by_prior=found.strain > NEAR_EDGE * loudest,
-                    costheta=patch.sky[0] if patch.sky else None,
-                    phi=patch.sky[1] if patch.sky else None,
-                )
+        for n, found in zip(left, mapper([patches[n] for n in left]), strict=True):
+            patch = patches[n]
+            limit = Limit(
+                frequency=10**patch.log10_fgw,
+                **found._asdict(),
+                distance=10 ** log10_strain_at_one_mpc(patch.log10_fgw, LOG10_MASS) / found.strain,
+                cut_by_prior=found.strain > NEAR_EDGE * loudest,
+                costheta=patch.sky[0] if patch.sky else None,
+                phi=patch.sky[1] if patch.sky else None,
             )
+            done[n : n + 1] = [limit]
             self.report(stage, len(done) / len(patches), f"{len(done)} of {len(patches)}")
             yield
-        if stuck := sum(
-            own.ess < min(FEWEST_DRAWS, patch.ess) for own, patch in zip(done, patches, strict=True)
-        ):
+        if count := sum(map(stuck, range(len(done)))):
+            cause = f"{count} rest on under {FEWEST_DRAWS} effective draws"
             self._fall_short(
-                "step limit", f"{stage.lower()}: {stuck} rest on under {FEWEST_DRAWS} effective draws"
+                "step limit", f"{stage.lower()}: {cause}, and a higher sampler.ess gives them more"
             )
         elif short := sum(own.ess < patch.ess for own, patch in zip(done, patches, strict=True)):
             self.record.warnings.append(f"{stage}: {short} of them have an ESS under {patches[0].ess:.0f}.")
