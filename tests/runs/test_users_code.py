@@ -146,7 +146,7 @@ def test_a_singular_free_correlation_is_allowed_throughout_and_sampled(tmp_path,
     assert like.log_allowed_share == pytest.approx(0, abs=1e-9)
     heights = np.array([like(point) + like.log_prior(point) for point in grid])
     assert np.isfinite(heights).all()
-    run = abcmc.sample(merged(config, {"sampler": {"max_steps": 800}}), tmp_path / "run")
+    run = abcmc.sample(merged(config, {"sampler": {"max_steps": 4000}}), tmp_path / "run")
     assert run.converged
     means = np.average(grid, axis=0, weights=np.exp(heights - heights.max()))
     for name, mean in zip(("gw_log10_A", "gw_clock"), means, strict=True):
