@@ -100,9 +100,8 @@ def arrange(model: Model, a: int, columns: Columns) -> Arrangement:
         for kind, ((first, basis), mine) in enumerate(zip(bases.items(), features, strict=True), FEATURES)
     )
     count = len(own.white.backends) + len(extras)
-    by_size = sorted(
-        range(len(slow)), key=lambda i: len(slow[i].features)
-    )  # the first of a pair sets its cost
+    # The first basis of a pair sets the cost of its link.
+    by_size = sorted(range(len(slow)), key=lambda i: len(slow[i].features))
     return Arrangement(
         order=order,
         times=pulsar.toas[order],

@@ -41,7 +41,7 @@ def build_model(
     relied_on = [given.noise.relied_on() for given in inputs]
     for given in inputs:
         given.remark_on_unused()
-    remarks.refuse(bool(data.pulsars or data.exclude))
+    remarks.refuse(data)
     if not (model.names or may_be_fixed):
         raise InputError("model: nothing is left free; give at least one parameter a range, as [low, high].")
     check_frequencies(config, list(zip(model.pulsars, sources, strict=True)))

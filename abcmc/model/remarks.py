@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 
+from abcmc.config.settings import Data
 from abcmc.errors import InputError
 from abcmc.text import some
 
@@ -33,15 +34,14 @@ class Remarks:
         self.unused: list[str] = []
         self.overridden: list[str] = []
 
-    def refuse(self, some_left_out: bool) -> None:
+    def refuse(self, data: Data) -> None:
         """A selection may be meant for the pulsars that the config leaves out."""
         for key, hint in self.unmatched.items():
-            if key not in self.given and some_left_out:
-                log.warning(
-                    "model.%s.toas matches no TOA of the chosen pulsars, and is left out.%s", key, hint
-                )
-            elif key not in self.given:
+            if key in self.given:
+                continue
+            if not (data.pulsars or data.exclude):
                 raise InputError(f"model.{key}.toas matches no TOA of any pulsar.{hint}")
+            log.warning("model.%s.toas matches no TOA of the chosen pulsars, and is left out.%s", key, hint)
         for flag, key in self.flags_wanted.items():
             if flag not in self.flags_seen and key in self.given:
                 raise InputError(f"{key}.toas: no pulsar that it is for has the TOA flag {flag!r}.")

@@ -66,9 +66,8 @@ class Moves:
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
         self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
-        if (
-            key := (tuning.expensive_every, tuning.coupled.tobytes(), tuning.efforts.tobytes())
-        ) != self._planned:
+        key = tuning.expensive_every, tuning.coupled.tobytes(), tuning.efforts.tobytes()
+        if key != self._planned:
             self._planned, efforts = key, np.broadcast_to(tuning.efforts, len(self._own))
             self._plan_noise(efforts)
             self._plan_bins(efforts)

@@ -105,9 +105,8 @@ class Walker:
             reflection = self._reflections.get(blocks[0][0])
             if reflection and (reflected := reflection(at, current)) is not None:
                 current = reflected
-                if (
-                    number % like.rounds
-                ):  # fresh draws undo a reflection, but are needed where the parabola is poor
+                # Fresh draws undo a reflection, but are needed where the parabola is a poor one.
+                if number % like.rounds:
                     continue
             for block in blocks:
                 for _ in range(moves.proposals[block[0]]):

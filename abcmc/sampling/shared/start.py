@@ -1,6 +1,6 @@
 """Where the shared delays start: far apart, some at the peaks that a search finds, and some anywhere in the prior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -75,10 +75,8 @@ def peaks_beside(solver: SharedDelays, values: Array, rng: np.random.Generator) 
     delay, draws = solver.model.shared[0], np.tile(values, (PRIOR_DRAWS, 1))
     draws[:, delay.all_slots] = _prior_draws(solver.model, rng)[:, delay.all_slots]
     gain = solver.gain_of(delay, solver.gain(values), values)
-    peaks = [*_search(DelayMoves.of(solver, delay), gain, draws, rng, lambda _: None), values]
-    return np.array(
-        sorted(peaks, key=lambda at: -np.nan_to_num(gain(solver.coefficients(delay, at)), nan=-np.inf))
-    )
+    moves = DelayMoves.of(solver, delay)
+    return _highest_first(moves, gain, [*_search(moves, gain, draws, rng, lambda _: None), values])
 
 
 def nothing_to_tune() -> Tuning:
@@ -105,14 +103,17 @@ def _search(
     """(peaks, slots), the highest first."""
     if isinstance(moves, BinaryMoves):
         return _binary_peaks(moves, gain, draws, rng, report)
+    found = _highest_first(moves, gain, draws[: PRIOR_DRAWS // 10])[:PLAIN_CLIMBS]
+    for values in [*found] * PLAIN_STEPS:
+        list(moves.step(values, gain, rng))
+    return _highest_first(moves, gain, found)
 
+
+def _highest_first(moves: DelayMoves, gain: Gain, points: Iterable[Array]) -> Array:
     def height(values: Array) -> float:
         return np.nan_to_num(gain(moves.solver.coefficients(moves.delay, values)), nan=-np.inf)
 
-    found = np.array(sorted(draws[: PRIOR_DRAWS // 10], key=height, reverse=True)[:PLAIN_CLIMBS])
-    for values in [*found] * PLAIN_STEPS:
-        list(moves.step(values, gain, rng))
-    return np.array(sorted(found, key=height, reverse=True))
+    return np.array(sorted(points, key=height, reverse=True))
 
 
 def _binary_peaks(

@@ -67,7 +67,8 @@ def _beyond_noise(model: Model, gains: dict[str, float], frequency: float) -> It
     }
     bare = [name for name, gain in gains.items() if gain > 0 and reaches.get(name, np.inf) < frequency]
     if sum(gains[name] for name in bare) > ONE_PULSAR * sum(gain for gain in gains.values() if gain > 0):
-        bare = [name for name in bare if gains[name] > 0.2 * max(gains[other] for other in bare)]
+        least = 0.2 * max(gains[name] for name in bare)  # that is worth naming
+        bare = [name for name in bare if gains[name] > least]
         yield (
             f"It lies above the frequencies of any red noise in the pulsars that it rests on: {some(bare)}. Noise that "
             "the model lacks can add up to a binary there. Search again with model.red_noise on more frequencies."

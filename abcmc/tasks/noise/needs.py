@@ -131,10 +131,8 @@ class PulsarAnalysis:
         if model.names:
             like, v = likelihood_alone(model, self.arranged), to_normal(model.priors, others)
             chain = self._chain(like, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
-            height, white = (
-                LogPosterior(whole)(draws[-1]).mean(),
-                np.isin(model.free_slots, self.arranged.slots),
-            )
+            height = LogPosterior(whole)(draws[-1]).mean()
+            white = np.isin(model.free_slots, self.arranged.slots)
             for steps in ABSENT_STEPS:
                 *_, last = drive(like, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
                 chain, others = last.chain, last.chain.coords[steps // 2 :]

@@ -65,7 +65,7 @@ def pulsar_jobs(
     if not jobs:
         raise next(iter(errors.values()))
     if whole and not errors:
-        remarks.refuse(bool(chosen or settings.data.exclude))
+        remarks.refuse(settings.data)
     pulsars = [(own.alone.model.pulsars[0], own.source) for own in jobs.values()]
     check_frequencies(config, pulsars, background=False)
     remarks.log()
