@@ -125,10 +125,13 @@ def _next_decision(chain: Chain) -> int:
 
 def _with_efforts(like: Conditional, chain: Chain) -> Chain:
     """This goes on after the warm-up, ever more rarely. It changes only how often each proposal is made."""
-    model, done = like.model, len(chain.coords)
+    model, done, state = like.model, len(chain.coords), dict(chain.state)
+    if like.white:
+        draws = chain.draws
+        state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
     if done == FIRST_ROUND or not (adapting := like.expensive | bins_of(model)).any():
-        return chain
-    latest, state = chain.coords[done // 2 :, :, : len(model.names)], dict(chain.state)
+        return replace(chain, state=state)
+    latest = chain.coords[done // 2 :, :, : len(model.names)]
     state["efforts"] = efforts_after(model, adapting, Tuning.of(state).efforts, latest)
     if like.expensive.any() and done >= SHORTEST_STEPS:
         state["coupled"] = coupled_blocks(model, latest)
@@ -146,9 +149,6 @@ def _end_round(like: Conditional, chain: Chain, keep: bool) -> Chain:
     warm = ess.min() >= WARM_ESS and rhat.max() <= WARM_RHAT
     if not lead.all() and (warm := warm and done >= max(SHORTEST_STEPS, SHORTEST_ROUNDS // like.rounds)):
         warm = measure(chain.draws[:, :, ~lead])[1].max() <= WARM_NOISE_RHAT
-    if like.white:
-        draws = chain.draws
-        state["lags"] = draws[:, :, 0].size / np.maximum(measure(draws)[0], draws.shape[1])
     if "landmarks" in state:
         state["landmarks"] = landmarks_after(state, chain.draws)
     if size and done >= state["adapt_from"]:  # the last fit takes only the draws that were found stable

@@ -6,7 +6,6 @@ which each sum stays about as it is.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +16,8 @@ from abcmc.model.model import Model
 from abcmc.solvers.arranged import Arranged
 
 CELLS = 80  # over each prior's range
-INSIDE, LEAST_PART = (
-    0.9,
-    0.03,
-)  # a part has this share of its TOAs in the wide one, and that share of the wide one's
+# A part has this share of its TOAs in the wide one, and that share of the wide one's.
+INSIDE, LEAST_PART = 0.9, 0.03
 
 
 @dataclass(frozen=True)
@@ -28,30 +25,32 @@ class Family:
     parameters: Indices  # the wide ECORR, and then its parts
     epochs: Array  # (parts,) how many each has
     floors: Array  # (parts,) the variance of a typical epoch's mean from the TOAs' errors
+    others: Array  # (parts, groups) the share of its TOAs in each ECORR outside the family
     low: Array  # (parameters,)
     steps: Array  # (parameters,) the widths of the cells
 
-    @cached_property
-    def _log_sums(self) -> Array:
-        """(parts, the wide one's cells, their cells)."""
+    def proposed(self, theta: Array, jitters: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        """New values of its parameters, and ln of the chance of the way back over that of the way there.
+
+        `jitters` (groups,) has the present variances of all the pulsar's ECORRs.
+        """
+        old, floors = theta[self.parameters], self.floors + self.others @ jitters
         grid = 100.0 ** (self.low[:, None] + self.steps[:, None] * (np.arange(CELLS) + 0.5))
-        return np.log(grid[0][:, None] + (grid[1:] + self.floors[:, None])[:, None])
-
-    def proposed(self, theta: Array, rng: np.random.Generator) -> tuple[Array, float]:
-        """New values of its parameters, and ln of the chance of the way back over that of the way there."""
-        old = theta[self.parameters]
-        wide, parts = chances = self._chances(old)
-        first = rng.choice(CELLS, p=wide)
-        cells = np.array([first, *(rng.choice(CELLS, p=own[first]) for own in parts)])
+        log_sums = np.log(grid[0][:, None] + (grid[1:] + floors[:, None])[:, None])
+        wide, parts = there = self._chances(log_sums, floors, old)
+        first = _drawn(wide, rng)
+        cells = np.append(first, _drawn(parts[:, first], rng))
         new = self.low + self.steps * (cells + rng.random(len(cells)))
-        return new, self._log_chance(self._chances(new), old) - self._log_chance(chances, new)
+        back = self._chances(log_sums, floors, new)
+        return new, self._log_chance(back, old) - self._log_chance(there, new)
 
-    def _chances(self, values: Array) -> tuple[Array, Array]:
-        """Of the wide one's cells, and (parts, its cells, their cells) of each part's given that."""
-        present = 100.0 ** values[0] + 100.0 ** values[1:] + self.floors
-        # n epochs measure ln of a variance to √(2 / n), and no grid resolves less than a cell.
-        precisions = 1 / (2 / self.epochs + (0.5 * np.log(100) * self.steps[1:]) ** 2)
-        squares = precisions[:, None, None] * (self._log_sums - np.log(present)[:, None, None]) ** 2
+    def _chances(self, log_sums: Array, floors: Array, values: Array) -> tuple[Array, Array]:
+        """Of the wide one's cells, and of each part's given that: (parts, its cells, their cells), as `log_sums`."""
+        present = 100.0 ** values[0] + 100.0 ** values[1:] + floors
+        # n epochs measure ln of a variance to √(2 / n). Several sums move at once, so each moves by less than that,
+        # though by no less than the grid resolves.
+        precisions = 1 / (0.8 / self.epochs + (0.25 * np.log(100) * self.steps[1:]) ** 2)
+        squares = precisions[:, None, None] * (log_sums - np.log(present)[:, None, None]) ** 2
         weights = np.exp(-0.5 * np.minimum(squares, 100.0))
         totals = weights.sum(axis=2)
         wide = np.exp(np.log(totals).sum(axis=0))
@@ -60,6 +59,11 @@ class Family:
     def _log_chance(self, chances: tuple[Array, Array], values: Array) -> float:
         first, *others = np.clip((values - self.low) // self.steps, 0, CELLS - 1).astype(int)
         return float(np.log([chances[0][first], *chances[1][np.arange(len(others)), first, others]]).sum())
+
+
+def _drawn(chances: Array, rng: np.random.Generator) -> Indices:
+    """One cell for each row."""
+    return np.argmax(chances / rng.standard_exponential(chances.shape), axis=-1)
 
 
 def families_of(model: Model, pulsar: Arranged) -> list[Family]:
@@ -83,5 +87,7 @@ def families_of(model: Model, pulsar: Arranged) -> list[Family]:
             mine = np.searchsorted(model.free_slots, slots[[wide, *parts]])
             low, high = model.priors.low[mine], model.priors.high[mine]
             floors = np.array([1 / np.median(own) for own in epochs])
-            found.append(Family(mine, np.array(list(map(len, epochs))), floors, low, (high - low) / CELLS))
+            counts, others = np.array(list(map(len, epochs))), shared[parts] / sizes[parts, None]
+            others[:, [wide, *parts]] = 0.0
+            found.append(Family(mine, counts, floors, others, low, (high - low) / CELLS))
     return found

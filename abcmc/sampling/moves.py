@@ -9,16 +9,18 @@ from abcmc.conventions import Array, Indices
 from abcmc.model.model import Model
 from abcmc.sampling.crossing import HandOver, swap, trade
 from abcmc.sampling.marginal_white import MarginalMoves
-from abcmc.sampling.mixtures import blend
+from abcmc.sampling.mixtures import blend, members_of
+from abcmc.sampling.pairs import Pairs
 from abcmc.sampling.position import Position
 from abcmc.sampling.proposals import Proposal, Proposer
 from abcmc.sampling.tuning import Tuning
 from abcmc.sampling.white import WhiteMoves
-from abcmc.solvers.base import Solver, Target
+from abcmc.solvers.base import Group, Solver, Target
 
 JUMP_SHARE = 0.75
 CORRELATION_PROPOSALS = 5  # in a step, for each parameter of a free correlation
 SWEPT_PROPOSALS = 3  # in a sweep, for each parameter of a block that has its own target
+PAIR_PROPOSALS = 12  # and before those, for a pair at once
 
 Moving = Literal["all", "noise", "common"]
 Turn = tuple[Indices, Indices]  # one block of each of some pulsars, and those pulsars
@@ -40,6 +42,7 @@ class Moves:
         if self.like.white and moving != "common":
             white = WhiteMoves(self.like, self._propose)
             self._white, own[white.blocks] = (white, MarginalMoves(model, self._propose, white.blocks)), False
+        self._pairs, self._members = Pairs(model, own), members_of(model.blocks)
         self._swept = self.like.swept if moving != "common" else {}
         own[[block for blocks in self.like.swept.values() for block in blocks]] = False
         self.common_blocks = np.flatnonzero(model.common_blocks & (moving != "noise"))[:, None]
@@ -66,6 +69,7 @@ class Moves:
 
     def start(self, theta: Array, tuning: Tuning) -> Position:
         self.tuning, self._blended = tuning, blend(tuning.mixtures, tuning.alone)
+        self._lags = np.append(np.broadcast_to(tuning.lags, len(theta)), 0.0)[self._members].max(axis=1)
         key = tuning.expensive_every, tuning.coupled.tobytes(), tuning.efforts.tobytes()
         if key != self._planned:
             self._planned, efforts = key, np.broadcast_to(tuning.efforts, len(self._own))
@@ -99,8 +103,9 @@ class Moves:
 
     def update_white_noise(self, at: Position) -> None:
         if self._white:
-            for move in self._white:
-                move(at, self.tuning)
+            given, marginal = self._white
+            given(at, self.tuning)
+            marginal(at, self.tuning, self._lags)
 
     def sweep(self, at: Position, turns: Sequence[Turn | None]) -> None:
         """Update the pulsars' noise, given the common coefficients. None exchanges two processes in each pulsar."""
@@ -112,15 +117,19 @@ class Moves:
                 new = self._propose(self.tuning.mixtures, turn[0], JUMP_SHARE, at.theta, at.v, at.rng)
                 current = at.update_pulsars(new, turn[1], current)
 
-    def sweep_signals(self, at: Position, blocks: Mapping[int, Sequence[int]]) -> None:
+    def sweep_signals(self, at: Position, blocks: Mapping[int, list[int]]) -> None:
         """Update the expensive signals that have targets of their own, given the common coefficients."""
 
-        def update(block: int, target: Target) -> Array:
-            count = SWEPT_PROPOSALS * len(self.model.blocks[block].parameters)
-            self._update_on(at, [np.array([block])] * count, target)
+        def update(group: Group, target: Target) -> Array:
+            proposals = [np.array([n]) for n in group for _ in self.model.blocks[n].parameters]
+            together = [np.array(group)] * PAIR_PROPOSALS if len(group) > 1 else []
+            current = self._update_on(at, together + proposals * SWEPT_PROPOSALS, target)
+            if together and len(chosen := self._pairs.trade_of(group, trades := self.tuning.trades)):
+                self._decide(at, at.exchange(trades.exchanged(at.theta, chosen)), current, target)
             return at.values
 
-        at.noise = self.like.sweep(at.values, at.noise, blocks, update)
+        groups = {a: self._pairs.grouped(a, mine, self._lags, at.rng) for a, mine in blocks.items()}
+        at.noise = self.like.sweep(at.values, at.noise, groups, update)
 
     def settle(self, at: Position, before: tuple[Array, Array, Array, Any]) -> float:
         """After a sweep, the common parameters' ln L. Where that fails, the walker goes back to where it was before."""

@@ -15,7 +15,7 @@ from abcmc.conventions import Array
 from abcmc.model.model import Model
 from abcmc.sampling.bridge import Bridge, effective_size
 from abcmc.sampling.importance import Part, Proposal
-from abcmc.solvers.base import Solver, Target
+from abcmc.solvers.base import Group, Solver, Target
 
 DRAWS, CANDIDATES = 128, 6
 FEWEST_SHARED = 4  # effective draws that could be of either chain
@@ -60,13 +60,13 @@ def gains(
     swept = [block for blocks in conditional.swept.values() for block in blocks]
     own = {signal.blocks[0]: n for n, signal in enumerate(signals) if set(signal.blocks) <= set(swept)}
     owners = [(model.blocks[block].pulsar or 0, block) for block in own]
-    blocks = {a: [block for b, block in owners if a == b] for a, _ in owners}
+    blocks = {a: [(block,) for b, block in owners if a == b] for a, _ in owners}
 
     def at(theta: Array) -> Array:
         values, found = model.values(theta), np.empty(len(signals))
 
-        def measure(block: int, target: Target) -> Array:
-            found[own[block]] = signals[own[block]].gain(target, theta, drawn, rng)
+        def measure(group: Group, target: Target) -> Array:
+            found[own[group[0]]] = signals[own[group[0]]].gain(target, theta, drawn, rng)
             return values
 
         if own:

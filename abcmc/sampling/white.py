@@ -27,7 +27,8 @@ from abcmc.solvers.base import Conditional
 # thin curve where a backend's errors are alike. LEVEL changes that total, and ECORR only itself.
 MIXTURE, RIDGE, LEVEL, ECORR = range(4)
 SWEEPS = (MIXTURE, ECORR, RIDGE, MIXTURE, LEVEL, ECORR, RIDGE, MIXTURE)
-TRADES = 2  # in a step, for each family of overlapping ECORRs, though most go to those that mix worst
+# In a step, a family of overlapping ECORRs gets as many trades as its autocorrelation time has steps, within these.
+FEWEST_TRADES, MOST_TRADES = 2, 16
 
 
 class WhiteMoves:
@@ -107,16 +108,18 @@ def _traded(
     toas, priors = pulsar.toas, model.priors
     current = priors.log_densities(theta).sum() - sums.heights.sum() / 2
     # Two of a family must lag for it to be their trade that holds them back.
-    weights = np.array([lags[own.parameters[0]] * lags[own.parameters[1:]].max() for own in families])
-    for number in rng.choice(len(families), TRADES * len(families), p=weights / weights.sum()):
+    counts = np.sqrt([lags[own.parameters[0]] * lags[own.parameters[1:]].max() for own in families])
+    numbers = np.repeat(np.arange(len(families)), np.clip(counts, FEWEST_TRADES, MOST_TRADES).astype(int))
+    amplitudes = pulsar.amplitudes(model.values(theta))
+    for number in rng.permutation(numbers):
         new = theta.copy()
-        new[families[number].parameters], ratio = families[number].proposed(theta, rng)
+        new[families[number].parameters], ratio = families[number].proposed(theta, amplitudes[:-1, 2], rng)
         tried = sums_of(
             toas.clusters, toas.entries, toas.pieces, sums.residuals, pulsar.amplitudes(model.values(new))
         )
         proposed = priors.log_densities(new).sum() - tried.heights.sum() / 2
         if proposed - current + ratio + rng.standard_exponential() > 0:
-            theta, current = new, proposed
+            theta, current, amplitudes = new, proposed, tried.amplitudes
     return theta
 
 

@@ -15,6 +15,7 @@ from abcmc.numerics.white_sweep import Sums
 from abcmc.solvers.arranged import Arranged
 
 Target = Callable[[Array], float]  # from the values (slots,) to ln L, up to a constant
+Group = tuple[int, ...]  # blocks that move on one target: one of `swept`, or those of two processes
 
 
 class Solver(ABC):
@@ -94,10 +95,10 @@ class Conditional(ABC):
         self,
         values: Array,
         noise: Any,
-        blocks: Mapping[int, Sequence[int]],
-        update: Callable[[int, Target], Array],
+        groups: Mapping[int, Sequence[Group]],
+        update: Callable[[Group, Target], Array],
     ) -> Any:
-        """Call `update` with these blocks of `swept`, each with its target given that draw. Gives the noise after.
+        """Call `update` with each pulsar's groups, each with its target given that draw. Gives the noise after.
 
         `update` gives the values that it has moved to: the same array if it has not moved.
         """

@@ -92,6 +92,23 @@ def test_jitter_passes_between_overlapping_ecorrs(tmp_path, monkeypatch):
     assert_matches(sampled(analysis, 400), *quadrature(analysis.likelihood, 16))
 
 
+def test_two_processes_that_trade_move_as_a_pair(tmp_path, monkeypatch):
+    """With no proposals for either alone, a wrong target or ratio would show."""
+    monkeypatch.setattr("abcmc.sampling.pairs.LAGGING", 0.0)
+    monkeypatch.setattr("abcmc.sampling.moves.SWEPT_PROPOSALS", 0)
+    (pulsar,) = mock_pulsars(**EPOCHS, white_noise=TRUTH, red_noise=RED | {"log10_A": -13.3})
+    wide = {"log10_A": [-15, -12.5], "gamma": 2, "frequencies": 50}
+    model = {
+        "white_noise": TRUTH,
+        "red_noise": wide,
+        "dm_noise": wide,
+        "extra_noise": {"fast": wide | {"gamma": 1.5, "frequencies": 52}},
+    }
+    analysis = alone(tmp_path, pulsar, model)
+    assert analysis.likelihood.swept
+    assert_matches(sampled(analysis, 700), *quadrature(analysis.likelihood, 24))
+
+
 def test_faint_signals_are_judged_from_one_chain_and_dropped_in_turn(tmp_path, monkeypatch):
     (pulsar,) = mock_pulsars(**EPOCHS, white_noise=TRUTH, red_noise="off")
     wide = {"log10_A": [-16, -12.5], "frequencies": 50}
@@ -107,7 +124,7 @@ def test_faint_signals_are_judged_from_one_chain_and_dropped_in_turn(tmp_path, m
     without, chains = analysis._without, []
     monkeypatch.setattr(analysis, "_without", lambda *given: chains.append(given) or without(*given))
     needs = analysis.needs(draws)
-    assert all(not signal.without.names for signal, _ in chains)
+    assert all(not signal.without.names for _, signal, *_ in chains)
 
     def evidence(*absent):
         slots = {slot: value for key in absent for slot, value in analysis._absences[key].items()}

@@ -10,6 +10,7 @@ from wide import wide_config, wide_pulsars
 from abcmc.parallel.base import Serial
 from abcmc.sampling.diagnostics import measure
 from abcmc.sampling.driver import Plan, drive
+from abcmc.sampling.pairs import Pairs
 from abcmc.sampling.start import start_chain
 from abcmc.setup.choice import choose_solver
 from abcmc.setup.pilot import pilot_run
@@ -188,20 +189,24 @@ def test_each_signal_of_a_sweep_has_the_pulsars_own_target(tmp_path, red, white)
     def draw():
         return model.values(model.priors.quantiles(rng.uniform(0.3, 0.7, len(model.names))))
 
-    def update(block, target):
-        slots, new = model.free_slots[list(model.blocks[block].parameters)], at[-1].copy()
+    def update(group, target):
+        slots, new = model.free_slots[[p for n in group for p in model.blocks[n].parameters]], at[-1].copy()
         new[slots] = draw()[slots]
         gain = target(new) - target(at[-1])
         after, before = (like.common_log_likelihood(own, like.noise(own)) for own in (new, at[-1]))
         assert gain == pytest.approx(after - before, abs=1e-6, rel=1e-7)
-        seen.append(block)
+        seen.append(group)
         at.extend([new] * (rng.random() < 0.5))
         return at[-1]
 
     at = [draw()]
     like.draw_common_coefficients(at[0], noise := like.noise(at[0]), rng)
-    for _ in range(3):
-        noise = like.sweep(at[-1], noise, like.swept, update)
+    pairs, lags = Pairs(model, ~model.common_blocks), np.ones(len(model.blocks))
+    for lag in [1] * 3 + [9] * 20:
+        groups = {a: pairs.grouped(a, blocks, lag * lags, rng) for a, blocks in like.swept.items()}
+        noise = like.sweep(at[-1], noise, groups, update)
         fresh = type(like.nested)(model, like.nested.reduced, like.white)
         np.testing.assert_array_equal(like.nested.alone(at[-1], noise), fresh.log_likelihoods(at[-1]))
-    assert len(set(seen)) == 2 * 7
+    assert len({group for group in seen if len(group) == 1}) == 2 * 7
+    paired = {n for group in seen if len(group) == 2 for n in group}
+    assert any(model.red_parameters[model.blocks[n].parameters[0]] for n in paired)

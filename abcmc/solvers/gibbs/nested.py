@@ -28,7 +28,7 @@ from abcmc.numerics.white_sweep import Sums
 from abcmc.parallel.crew import in_threads
 from abcmc.signals.jitter import JITTER
 from abcmc.solvers.arranged import Arranged, Moments, drawn_coefficients
-from abcmc.solvers.base import Target
+from abcmc.solvers.base import Group, Target
 from abcmc.solvers.gibbs.front import FrontVariances
 from abcmc.solvers.gibbs.one_signal import Columns, delay_target, process_target
 from abcmc.solvers.variances import Variances
@@ -232,19 +232,19 @@ class Nested:
         self,
         values: Array,
         noise: Noise,
-        blocks: Mapping[int, Sequence[int]],
+        groups: Mapping[int, Sequence[Group]],
         common: CommonPrior,
-        update: Callable[[int, Target], Array],
+        update: Callable[[Group, Target], Array],
     ) -> Noise:
-        """Call `update` with each of these blocks, which are by pulsar, and its target. It gives the values after it.
+        """Call `update` with each of these groups, which are by pulsar, and its target. It gives the values after it.
 
         The signals go from the outside in, so that each stage is done again only once.
         """
         outer, inner = list(noise.outer), self.fronts.batch(noise.inner)
-        for a, mine in blocks.items():
+        for a, mine in groups.items():
             order, state, prior = self._orders[a], outer[a], self._front_prior(a, *common)
             stale = len(order.stages)  # the first stage that is out of date
-            for (stage, number), group in groupby(sorted(mine, key=self._signal_of), self._signal_of):
+            for (stage, numbers), alike in groupby(sorted(mine, key=self._signals_of), self._signals_of):
                 first = max(stage, 0)
                 if stale < first or stale == DATA:
                     state = self._redone(a, stale, first, state, values, self._outer_variances(values))
@@ -256,21 +256,21 @@ class Nested:
                     border = partial(self._border, a, state)
                     target = delay_target(columns, order.processes, values, border)
                 else:
-                    others = order.processes[:number] + order.processes[number + 1 :]
-                    target = process_target(columns, order.processes[number], others, values)
-                for block in group:
-                    values, before = update(block, target), values
+                    moving = [order.processes[n] for n in numbers]
+                    others = [process for n, process in enumerate(order.processes) if n not in numbers]
+                    target = process_target(columns, moving, others, values)
+                for group in alike:
+                    values, before = update(group, target), values
                     stale = stale if values is before else min(stale, stage)
             outer[a] = self._redo(a, stale, state, values, self._outer_variances(values), inner)
         return self.noise(values, Noise(values, outer, inner, np.empty(0)))
 
-    def _signal_of(self, block: int) -> tuple[int, int]:
-        """The first stage that it reaches, and the number of its process if it has one."""
-        slot = int(self.model.free_slots[self.model.blocks[block].parameters[0]])
-        processes = self._orders[self._owners[slot]].processes
-        return self.reach[slot], next(
-            (n for n, p in enumerate(processes) if any(slot in own for own in p.slots)), -1
-        )
+    def _signals_of(self, group: Group) -> tuple[int, list[int]]:
+        """The first stage that it reaches, and the numbers of its processes."""
+        slots = {int(self.model.free_slots[self.model.blocks[block].parameters[0]]) for block in group}
+        order = self._orders[self._owners[min(slots)]]
+        numbers = [n for n, p in enumerate(order.processes) if any(slots & set(own) for own in p.slots)]
+        return min(self.reach.get(slot, len(order.stages)) for slot in slots), numbers
 
     def _border(self, a: int, old: _Outer, values: Array) -> Array:
         return self._unfactorised(a, old, values).border

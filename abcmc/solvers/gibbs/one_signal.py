@@ -1,6 +1,6 @@
-"""One pulsar's ln L as a function of one process, or of its delays, with everything else marginalised.
+"""One pulsar's ln L as a function of one or two processes, or of its delays, with everything else marginalised.
 
-Making such a target costs one factorisation of the pulsar. A call then costs only one of that process's own columns,
+Making such a target costs one factorisation of the pulsar. A call then costs only one of those processes' own columns,
 or a triangular solve for the delays. So a large noise model can afford several proposals for each signal.
 """
 
@@ -51,20 +51,28 @@ class Columns(NamedTuple):
         return np.append(block[: size - count] @ self.means, (corner + np.triu(corner, 1).T) @ self.means)
 
 
-def process_target(columns: Columns, process: Process, others: Sequence[Process], values: Array) -> Target:
-    mine, within = columns.of(process)
+def process_target(
+    columns: Columns, moving: Sequence[Process], others: Sequence[Process], values: Array
+) -> Target:
+    places = [columns.of(process) for process in moving]
+    mine = np.unique(np.concatenate([own for own, _ in places]))
     rest, size = np.setdiff1d(np.flatnonzero(columns.numbers >= 0), mine), len(columns.numbers)
     # `panels` eliminates four columns at a time, and -1 picks a column of zeros with the variance 1.
     rest, padded = (np.append(own, np.full(-len(own) % 4, -1)) for own in (rest, mine))
     order = np.concatenate([rest, padded])
     matrix = panels.permuted(columns.matrix, np.append(order, size))
     panels.inside(matrix)[:-1, -1] -= np.append(columns.pull_of_means(), 0.0)[order]
-    prior, variances = np.append(columns.prior(others, values), 1.0), variances_of(process)
+    prior = np.append(columns.prior(others, values), 1.0)
+    terms = [
+        (variances_of(process), np.searchsorted(mine, own), within)
+        for process, (own, within) in zip(moving, places, strict=True)
+    ]
     left, floor = panels.eliminate(matrix, prior[rest]) if len(rest) else matrix, prior[padded]
 
     def target(values: Array) -> float:
         total = floor.copy()
-        total[: len(mine)] += variances(values)[within]
+        for variances, own, within in terms:
+            total[own] += variances(values)[within]
         return -0.5 * panels.inside(panels.eliminate(left, total))[0, 0]
 
     return target

@@ -20,7 +20,7 @@ from abcmc.numerics import bordered, conjugate, lanczos
 from abcmc.numerics.fronts import LEAST_VARIANCE, Shared
 from abcmc.numerics.white_sweep import Sums
 from abcmc.signals.spectra import Fourier
-from abcmc.solvers.base import Conditional, Solver, Target
+from abcmc.solvers.base import Conditional, Group, Solver, Target
 from abcmc.solvers.gibbs.front import FrontVariances
 from abcmc.solvers.gibbs.loudest import Loudest, drawn_given
 from abcmc.solvers.gibbs.nested import RESPONSE, Nested, Noise
@@ -158,12 +158,12 @@ class Gibbs(Solver, Conditional):
         self,
         values: Array,
         noise: Noise,
-        blocks: Mapping[int, Sequence[int]],
-        update: Callable[[int, Target], Array],
+        groups: Mapping[int, Sequence[Group]],
+        update: Callable[[Group, Target], Array],
     ) -> Noise:
         held = self._at(values)
         return self.nested.sweep(
-            values, noise, blocks, (self._shared(values), held.shares, held.means), update
+            values, noise, groups, (self._shared(values), held.shares, held.means), update
         )
 
     def conditional_log_likelihoods(self, values: Array, noise: Noise) -> Array:

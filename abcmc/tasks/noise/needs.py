@@ -15,7 +15,7 @@ from abcmc.parallel.base import Serial
 from abcmc.sampling.chain import Chain
 from abcmc.sampling.coordinates import to_normal
 from abcmc.sampling.diagnostics import RHAT_NOISE, measure
-from abcmc.sampling.driver import WARM_NOISE_RHAT, WARM_RHAT, Plan, drive
+from abcmc.sampling.driver import WARM_RHAT, Plan, drive
 from abcmc.sampling.mixtures import Mixtures, fit_mixtures, members_of, unfitted
 from abcmc.sampling.pilot import LOUD, QUIET, amplitudes_of
 from abcmc.sampling.presence import (
@@ -37,9 +37,9 @@ from abcmc.solvers.base import Solver
 from abcmc.solvers.single_pulsar import likelihood_alone
 
 NEEDED = 1.0  # ln of the Bayes factor
-# A chain without a signal starts from draws with it, and stops at the first of these where it has settled.
+# A chain without a signal stops at the first of these where its ln posterior and the signal's gain are both stable.
 ABSENT_STEPS = 20, 40, 80, 160, 320
-# It has also settled once its ln posterior is this far below that with the signal, and so many times its own changes.
+# It also stops once its ln posterior is this far below that with the signal, and so many times its own changes.
 FAR_BELOW, TIMES_ITS_CHANGES = 30.0, 8.0
 # Of the draws that stand for a chain without some signals, the share that must be distinct. With fewer it is sampled.
 LEAST_DISTINCT = 0.4
@@ -118,27 +118,35 @@ class PulsarAnalysis:
             if factor and _weak(factor) and distinct >= LEAST_DISTINCT:
                 others = others[:, :, signal.kept]
             else:
-                others = self._without(like, signal, draws)
-                whole = np.tile(draws[-1, 0], (*others.shape[:2], 1))
-                whole[:, :, signal.kept] = others
-                factor = from_two_chains(gains(like, [signal], thinned(whole), False, rng)[0], down)
+                up, others = self._without(like, signal, draws, rng)
+                factor = from_two_chains(up, down)
             found[key] = factor, others
         return found
 
-    def _without(self, whole: Solver, signal: Presence, draws: Array) -> Array:
-        """Draws of a chain without the signal, which starts from these with it."""
+    def _without(
+        self, whole: Solver, signal: Presence, draws: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """The signal's gains in a chain without it, and that chain's draws. It starts from these draws with it."""
+
+        def gains_at(others: Array) -> Array:
+            filled = np.tile(draws[-1, 0], (*others.shape[:2], 1))
+            filled[:, :, signal.kept] = others
+            return gains(whole, [signal], thinned(filled), False, rng)[0]
+
         model, others = signal.without, draws[:, :, signal.kept]
         if model.names:
             like, v = likelihood_alone(model, self.arranged), to_normal(model.priors, others)
             chain = self._chain(like, v[::-1], 0.0, fit_mixtures(members_of(model.blocks), v))
             height = LogPosterior(whole)(draws[-1]).mean()
-            white = np.isin(model.free_slots, self.arranged.slots)
             for steps in ABSENT_STEPS:
                 *_, last = drive(like, chain, Plan("block", self.seed + 1, np.inf, steps), Serial())
                 chain, others = last.chain, last.chain.coords[steps // 2 :]
-                if _far_below(chain, height) or (steps > ABSENT_STEPS[0] and _settled(chain, white)):
+                if _far_below(chain, height):
                     break
-        return others
+                settled = steps > ABSENT_STEPS[0] and _stable(chain.log_prob[steps // 2 :])
+                if settled and _stable(up := gains_at(others)):
+                    return up, others
+        return gains_at(others), others
 
 
 def _weak(factor: Factor) -> bool:
@@ -152,11 +160,6 @@ def _far_below(chain: Chain, height: float) -> bool:
     return bool(height - np.max(quarters) > max(FAR_BELOW, TIMES_ITS_CHANGES * np.ptp(quarters)))
 
 
-def _settled(chain: Chain, white: np.ndarray) -> bool:
-    """Whether its later half is stable: closely in ln posterior, and roughly in its parameters.
-
-    Of the white noise's many, a few would fail by chance in any short chain.
-    """
-    rhat = measure(np.dstack([chain.coords, chain.log_prob])[len(chain.coords) // 2 :])[1]
-    failing = rhat[:-1] > WARM_NOISE_RHAT
-    return bool(rhat[-1] <= WARM_RHAT and not failing[~white].any() and failing.sum() <= white.sum() // 15)
+def _stable(series: Array) -> bool:
+    """Whether its walkers agree, and each with itself."""
+    return bool(measure(series[:, :, None])[1][0] <= WARM_RHAT)
