@@ -142,7 +142,9 @@ def test_a_limit_that_was_stuck_is_found_again_on_going_on(tmp_path, monkeypatch
     monkeypatch.setattr("abcmc.tasks.binaries.work.SECTORS", 2)
     config = with_binary({"log10_fgw": [-8.1, -8]}, sampler={"max_steps": 30, "ess": 10})
     monkeypatch.setattr(
-        Limiter, "__call__", lambda _, patch: Found(1e-14, 0, 2 if patch.log10_fgw < -8.05 else 50)
+        Limiter,
+        "__call__",
+        lambda _, patch: Found(1e-14, 0, 50 if patch.sky or patch.log10_fgw > -8.05 else 2),
     )
     first = abcmc.binaries(config, tmp_path / "search", error=1)
     assert any("1 rest on under 20" in problem for problem in first.summary["problems"])
@@ -150,6 +152,10 @@ def test_a_limit_that_was_stuck_is_found_again_on_going_on(tmp_path, monkeypatch
     second = abcmc.binaries(config, tmp_path / "search", error=1, resume=True)
     assert [own["strain"] for own in second.summary["limits"]] == [2e-14, 1e-14]
     assert not any("rest on under" in problem for problem in second.summary["problems"])
+    for search, best in ((first, 10**-8.1), (second, 1e-8)):
+        assert [own["frequency"] for own in search.summary["sky_limits"]] == pytest.approx(
+            [best] * 2, abs=0, rel=1e-9
+        )
 
 
 def candidate_in(folder, frequency, change=lambda pulsar: pulsar, model=None, **source):

@@ -1,5 +1,6 @@
 """What a search does once it has the posterior: the ladder for the Bayes factor, and then the upper limits."""
 
+import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
@@ -207,7 +208,12 @@ class Work(Task[Arrays]):
         ]
 
     def _find(self, mapper: Mapper, stage: str, patches: list[Patch], done: list[Limit]) -> Iterator[None]:
-        """A limit that was stuck is tried again, since a higher `sampler.ess` allows it a longer chain."""
+        """A limit that was stuck is tried again, since a higher `sampler.ess` allows it a longer chain.
+
+        That can make another frequency the most sensitive, and the sky is then done afresh.
+        """
+        if done and not (patches and math.isclose(done[0].frequency, 10 ** patches[0].log10_fgw)):
+            done.clear()
 
         def stuck(n: int) -> bool:
             return done[n].ess < min(FEWEST_DRAWS, patches[n].ess)
