@@ -13,7 +13,7 @@ from abcmc.config import load_settings
 from abcmc.simulation import simulate
 from scripts.studies.models.grid import Grid
 
-SEEDS, DROPOUT_SEEDS, CHANCE = 6, 3, 0.002
+SEEDS, DROPOUT_SEEDS, CHANCE = 6, 36, 0.002
 LAW = {"log10_A": [-17, -12.5], "gamma": [1, 7], "frequencies": 4}
 BINARIES = LAW | {"gamma": 13 / 3}
 RED = {"log10_A": [-16, -12.5], "gamma": 3, "frequencies": 6}
@@ -69,6 +69,7 @@ def _line(title: str, found: list[Any], truth: Any) -> np.ndarray:
 
 
 @mock.patch("abcmc.tasks.rank.figure.plot_ranking", mock.Mock())  # a figure takes as long as a ranking
+@mock.patch("abcmc.tasks.dropout.figure.plot_dropout", mock.Mock())
 @mock.patch("abcmc.plots.run.plot_run", mock.Mock())
 def check(output: Path) -> bool:
     print(f"{'':54}     grid     mean  scatter    error  rms z")
@@ -93,16 +94,19 @@ def check(output: Path) -> bool:
             found["evidence"].append((pair.ln_bayes_factor, pair.error))
             found["rank"].append((ranked.models["first"].ln_bayes_factor, ranked.models["first"].error))
             converged &= pair.converged and ranked.converged
-            if nested and seed < DROPOUT_SEEDS:
-                factors = abcmc.dropout(abcmc.sample(first, output / "run", force=True))
-                each = (factors.pulsars[pulsar.name] for pulsar in pulsars)
-                found["dropout"].append(np.transpose([(own.ln_factor, own.ln_error) for own in each]))
-                converged &= factors.converged
         for name in ("evidence", "rank"):
             deviations[name].append(_line(f"{name:9}{title}", found[name], truth))
         if nested:
             truths = whole - logsumexp(present.sum(axis=0) - present, axis=1) - absent
-            deviations["dropout"].append(_line("dropout  its 12 factors", found["dropout"], truths))
+            for seed in range(DROPOUT_SEEDS):
+                run = abcmc.sample(first | {"sampler": {"seed": seed}}, output / "run", force=True)
+                factors = abcmc.dropout(run)
+                each = (factors.pulsars[pulsar.name] for pulsar in pulsars)
+                found["dropout"].append(np.transpose([(own.ln_factor, own.ln_error) for own in each]))
+                converged &= factors.converged
+            z = _line("dropout  its 12 factors", found["dropout"], truths)
+            # The factors of one seed share its draws, and err together. So χ² takes one of each, by turns.
+            deviations["dropout"].append(z[np.arange(len(z)), np.arange(len(z)) % z.shape[1]])
     for name, own in deviations.items():
         z = np.concatenate(own, axis=None)
         print(
