@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from abcmc.errors import RunError
-from abcmc.parallel.base import Attempted, Mapper, attempt, outcome
+from abcmc.parallel.base import Attempted, Mapper, Serial, Workers, attempt, outcome
 from abcmc.parallel.crew import with_threads
 
 PR_SET_PDEATHSIG = 1
@@ -136,6 +136,17 @@ def forked(task: Callable[[Any], Any]) -> Iterator[Hire]:
             worker.kill()
         for worker in workers:
             worker.end()
+
+
+def side_by_side(jobs: Sequence[Callable[[], object]], workers: Workers | None) -> None:
+    """A few short jobs that write files, such as figures. Only forked workers start soon enough to be of use."""
+
+    def do(number: int) -> None:
+        jobs[number]()
+
+    forking = workers if isinstance(workers, Processes) and workers.start is forked else Serial()
+    with forking.running(do) as mapper:
+        list(mapper(range(len(jobs))))
 
 
 def _fork(task: Callable[[Any], Any]) -> Worker:

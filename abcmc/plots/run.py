@@ -1,6 +1,7 @@
 """A run's pictures: its corner plot, its traces, its free correlations, and its spectrum unless that is a power law."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from PIL import Image
 
 from abcmc.disk.outputs import readable
 from abcmc.errors import InputError
+from abcmc.parallel.base import Workers
+from abcmc.parallel.processes import side_by_side
 from abcmc.plots.corner import add_legend, draw_corner, draw_posterior, finish, mark_estimates
 from abcmc.plots.correlation import curve_figure, sky_figure
 from abcmc.plots.grid import Grid, label_letters, natural_size, text_size
@@ -51,18 +54,24 @@ def plot_run(
     folder: Path | None = None,
     band: Run | None = None,
     units: Sequence[str] = (),
+    workers: Workers | None = None,
 ) -> list[Path]:
     """Gives the paths of the pictures."""
     posterior, folder = _chosen(run, patterns), folder or run.path
-    if spectrum := bool(run.stored.shows_spectrum or band or units):
-        spectrum_figure(run, band, units, folder / "spectrum")
     heading, comment = _heading(run, posterior), CHOSEN if patterns else None
-    with figure(folder / "corner", *_size(posterior, heading), layout=None, comment=comment) as drawing:
-        _draw(drawing, run, posterior, heading, {})
-    trace_figure(run, patterns, folder / "trace")
-    for stem in (stems := pattern_figures(run)):
-        {CURVE: curve_figure, SKY: sky_figure}[stem](run, folder / stem)
-    return [folder / f"{name}.png" for name in (*["spectrum"] * spectrum, *stems, "corner", "trace")]
+
+    def corner(stem: Path) -> None:
+        with figure(stem, *_size(posterior, heading), layout=None, comment=comment) as drawing:
+            _draw(drawing, run, posterior, heading, {})
+
+    drawn: dict[str, Callable[[Path], object]] = {}
+    if run.stored.shows_spectrum or band or units:
+        drawn["spectrum"] = partial(spectrum_figure, run, band, units)
+    for stem in pattern_figures(run):
+        drawn[stem] = partial({CURVE: curve_figure, SKY: sky_figure}[stem], run)
+    drawn |= {"corner": corner, "trace": partial(trace_figure, run, patterns)}
+    side_by_side([partial(draw, folder / stem) for stem, draw in drawn.items()], workers)
+    return [folder / f"{stem}.png" for stem in drawn]
 
 
 def pattern_figures(run: Run) -> list[str]:

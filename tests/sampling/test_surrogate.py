@@ -82,7 +82,7 @@ def test_a_run_with_a_surrogate_is_the_same_when_cut_and_on_other_processes(tmp_
     config = tiny(sampler={"max_steps": 24, "verify_samples": 0})
     climbed = automatic_level.find_level(analysis_of(config))._replace(shares=(0.5, 0.999), surrogate=1)
     monkeypatch.setattr("abcmc.setup.starting_point.find_level", lambda analysis: climbed)
-    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run: None)
+    monkeypatch.setattr("abcmc.plots.run.plot_run", lambda run, workers: None)
     whole = abcmc.sample(config, tmp_path / "whole")
     abcmc.sample(merged(config, {"sampler": {"max_steps": 7}}), tmp_path / "cut")
     monkeypatch.setattr("abcmc.setup.starting_point.find_level", None)

@@ -1,6 +1,7 @@
 """The Hellings-Downs curve, the S/N against its null distribution, and where the S/N comes from."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from scipy.special import log_ndtr
 from abcmc.conventions import YEAR, Array
 from abcmc.optimal_statistic.findings import Findings, Fit
 from abcmc.optimal_statistic.null import log_tails
+from abcmc.parallel.base import Workers
+from abcmc.parallel.processes import side_by_side
 from abcmc.plots.style import COLOURS, Heading, figure, line, literal
 from abcmc.posterior.captions import caption, correlation, findings
 from abcmc.posterior.cuts import cut_alerts
@@ -31,9 +34,10 @@ RANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_correlations(found: Findings, summary: OptimalStatistic, folder: Path, run: Run) -> None:
-    for name in FIGURES:
-        draw(name, found, summary, run, folder / name)
+def plot_correlations(
+    found: Findings, summary: OptimalStatistic, folder: Path, run: Run, workers: Workers | None = None
+) -> None:
+    side_by_side([partial(draw, name, found, summary, run, folder / name) for name in FIGURES], workers)
 
 
 def draw(name: str, found: Findings, summary: OptimalStatistic, run: Run, stem: Path | None) -> Figure:

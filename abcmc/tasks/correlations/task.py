@@ -66,7 +66,7 @@ def correlate_run(
     summary.verdict = verdict_of(summary)
     write_results(found, summary, output)
     report("Drawing", None, "")
-    plot_correlations(found, summary, output, run)
+    plot_correlations(found, summary, output, run, setup.workspace.workers)
     return summary, found
 
 

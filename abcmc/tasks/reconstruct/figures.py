@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from abcmc.conventions import YEAR
 from abcmc.disk.outputs import replacing
+from abcmc.parallel.base import Workers
+from abcmc.parallel.processes import side_by_side
 from abcmc.plots.style import ALERT, COLOURS, Heading, figure, lean_fonts, literal, styled
 from abcmc.tasks.reconstruct.checks import OUTLIER, SCATTER, STRETCH
 from abcmc.tasks.reconstruct.result import CHECK, DRAWS, OVERVIEW, PAGES
@@ -29,14 +31,21 @@ MARKERS = {
 }
 
 
-def plot_reconstruction(found: Reconstructed, folder: Path) -> None:
+def plot_reconstruction(found: Reconstructed, folder: Path, workers: Workers | None = None) -> None:
     file = DrawsFile(folder / DRAWS)
-    overview(found, file, folder / OVERVIEW)
-    check(found, folder / CHECK)
+    jobs = [
+        lambda: _pages(found, file, folder / PAGES),
+        lambda: overview(found, file, folder / OVERVIEW),
+        lambda: check(found, folder / CHECK),
+    ]
+    side_by_side(jobs, workers)
+
+
+def _pages(found: Reconstructed, file: DrawsFile, path: Path) -> None:
     columns = list(_columns([_strips_of(found, file, pulsar) for pulsar in found.signals]))
     heading, span = _heading(found, "Each pulsar's signals"), _span([s for column in columns for s in column])
     rows = max(map(len, columns))
-    with styled(), lean_fonts(), replacing(folder / PAGES) as partial, PdfPages(partial) as pages:
+    with styled(), lean_fonts(), replacing(path) as partial, PdfPages(partial) as pages:
         for first in range(0, len(columns), 2):
             heading.draw(page := Figure((WIDTH, _height(rows) + heading.height(WIDTH))))
             _fill(page, columns[first : first + 2], rows, span, min(2, len(columns)))

@@ -95,7 +95,7 @@ def reconstruct_run(
         alerts=alerts(run.stored),
         cuts=cut_alerts(run.stored),
     )
-    plot_reconstruction(found, output)
+    plot_reconstruction(found, output, setup.workspace.workers)
     write_text(output / SUMMARY, found.as_text())
     return found
 

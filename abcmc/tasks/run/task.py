@@ -9,6 +9,7 @@ import numpy as np
 from abcmc.config.dump import dump_settings
 from abcmc.config.settings import Settings
 from abcmc.errors import Conflict, InputError, OutOfTime
+from abcmc.parallel.base import Workers
 from abcmc.posterior.folder import CHAIN, RUN, RunFiles
 from abcmc.posterior.run import Run, open_run
 from abcmc.posterior.stored import POSTERIOR, Record, Seconds, Unverified
@@ -87,7 +88,7 @@ def run(job: Job, stream: int = 0) -> Run:
                 replace(setup, learnt=None), chain, record, clock
             )  # it may need draws of this model's pilot
             files.save(chain, record)
-        return _plotted(folder, report)
+        return _plotted(folder, report, setup.workspace.workers)
 
 
 def _begin(writer: Writer, settings: Settings) -> None:
@@ -126,13 +127,13 @@ def _verify(setup: Setup, chain: Chain, record: Record, clock: Clock) -> None:
         log.warning("%s", text)
 
 
-def _plotted(folder: Path, report: Report) -> Run:
+def _plotted(folder: Path, report: Report, workers: Workers) -> Run:
     from abcmc.plots.run import plot_run
 
     report("Plotting", None, "")
     finished = open_run(folder)
     try:
-        plot_run(finished)
+        plot_run(finished, workers=workers)
     except InputError as error:  # too few steps to draw
         log.warning("No plots were made. %s", error)
     return finished
