@@ -15,7 +15,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Apple's BLAS can be told in no other way.
     for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    atexit.register(gc.freeze)  # collecting numba's and matplotlib's objects would add most of a second
+    # numba and matplotlib make many objects that last, and each search through them for garbage takes 0.1 s.
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
     from abcmc.cli.commands import app
 
     app(_spread_lists(sys.argv[1:] if arguments is None else arguments), prog_name="abcmc")
