@@ -1,5 +1,6 @@
 """One pulsar of `abcmc noise`, from its model to its own folder. It runs in a worker."""
 
+import gc
 import time
 import traceback
 from collections.abc import Sequence
@@ -99,6 +100,8 @@ def attempt(job: PulsarJob) -> PulsarResult:
         return PulsarResult(PulsarEntry(status="time limit", problems=[str(error)]))
     except Exception as error:
         return failure(error)
+    finally:
+        gc.collect(1)  # a figure's pixels are held in cycles, and would pile up over the pulsars
 
 
 def failure(error: Exception) -> PulsarResult:
