@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 import abcmc
 from abcmc.config.paths import as_paths
+from abcmc.parallel.team import collective
 from abcmc.posterior.tables import aligned, mean_and_sd
 from abcmc.tasks.job import Job
 from abcmc.tasks.noise.folder import DICTIONARY, PulsarEntry
@@ -42,6 +43,7 @@ def _placed(folder: Path, pulsars: dict[str, PulsarEntry], published: dict[str, 
                 yield Placed(name, published[name], (low, high), float(np.mean(draws < published[name])))
 
 
+@collective
 def check(folder: Path) -> bool:
     settings = settings_of("ng15")
     assert settings.data.noise is not None
