@@ -110,16 +110,15 @@ def _traded(
     # Two of a family must lag for it to be their trade that holds them back.
     counts = np.sqrt([lags[own.parameters[0]] * lags[own.parameters[1:]].max() for own in families])
     numbers = np.repeat(np.arange(len(families)), np.clip(counts, FEWEST_TRADES, MOST_TRADES).astype(int))
-    amplitudes = pulsar.amplitudes(model.values(theta))
     for number in rng.permutation(numbers):
-        new = theta.copy()
-        new[families[number].parameters], ratio = families[number].proposed(theta, amplitudes[:-1, 2], rng)
+        new, family = theta.copy(), families[number]
+        new[family.parameters], ratio = family.proposed(theta, sums.amplitudes[:-1, 2], rng)
         tried = sums_of(
             toas.clusters, toas.entries, toas.pieces, sums.residuals, pulsar.amplitudes(model.values(new))
         )
         proposed = priors.log_densities(new).sum() - tried.heights.sum() / 2
         if proposed - current + ratio + rng.standard_exponential() > 0:
-            theta, current, amplitudes = new, proposed, tried.amplitudes
+            theta, current, sums = new, proposed, tried
     return theta
 
 
