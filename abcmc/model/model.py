@@ -10,7 +10,7 @@ A signal refers to each of its parameters by a slot, which is an index into `val
 parameters θ and the fixed ones alike, so the numerical code never asks which is which.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -148,6 +148,14 @@ class Model:
         return np.isin(
             self.free_slots, [slot for process in processes for own in process.slots for slot in own]
         )
+
+    def by_pulsar(self, blocks: Iterable[int]) -> dict[int, list[int]]:
+        """These numbers of blocks, under that of their pulsar. Common ones are left out."""
+        found: dict[int, list[int]] = {}
+        for number in blocks:
+            if (a := self.blocks[number].pulsar) is not None:
+                found.setdefault(a, []).append(int(number))
+        return found
 
     def fixing(self, values: Mapping[int, float]) -> "Model":
         """With these slots held at these values, which no config need allow. They do not join `fixed`."""

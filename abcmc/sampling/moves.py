@@ -199,10 +199,7 @@ def bins_of(model: Model) -> np.ndarray:
 
 def _turns(model: Model, chosen: np.ndarray, repeat: bool) -> list[Turn]:
     """Turns that take in all the chosen blocks. With `repeat`, a pulsar that has run out of blocks starts again."""
-    by_pulsar: dict[int | None, list[int]] = {}
-    for number in np.flatnonzero(chosen):
-        by_pulsar.setdefault(model.blocks[number].pulsar, []).append(int(number))
-    turns = []
+    by_pulsar, turns = model.by_pulsar(np.flatnonzero(chosen)), []
     for turn in range(max(map(len, by_pulsar.values()), default=0)):
         mine = {
             a: numbers[turn % len(numbers)]

@@ -17,10 +17,8 @@ class Pairs:
     def __init__(self, model: Model, moving: np.ndarray) -> None:
         """`moving` is the mask of the blocks that may be paired, if they are of processes."""
         spectral = model.parameters_of([process for pulsar in model.pulsars for process in pulsar.noise])
-        self._blocks, self._candidates = model.blocks, dict[int | None, list[int]]()
-        for number, block in enumerate(model.blocks):
-            if moving[number] and spectral[list(block.parameters)].all():
-                self._candidates.setdefault(block.pulsar, []).append(number)
+        chosen = moving & [spectral[list(block.parameters)].all() for block in model.blocks]
+        self._blocks, self._candidates = model.blocks, model.by_pulsar(np.flatnonzero(chosen))
 
     def grouped(self, a: int, blocks: list[int], lags: Array, rng: np.random.Generator) -> list[Group]:
         """These blocks of a pulsar each alone, but for one pair, which is drawn by the blocks' `lags`."""

@@ -59,8 +59,7 @@ def gains(
     model, conditional = like.model, like.conditional()
     swept = [block for blocks in conditional.swept.values() for block in blocks]
     own = {signal.blocks[0]: n for n, signal in enumerate(signals) if set(signal.blocks) <= set(swept)}
-    owners = [(model.blocks[block].pulsar or 0, block) for block in own]
-    blocks = {a: [(block,) for b, block in owners if a == b] for a, _ in owners}
+    groups = {a: [(block,) for block in blocks] for a, blocks in model.by_pulsar(own).items()}
 
     def at(theta: Array) -> Array:
         values, found = model.values(theta), np.empty(len(signals))
@@ -70,7 +69,7 @@ def gains(
             return values
 
         if own:
-            conditional.sweep(values, conditional.noise(values), blocks, measure)
+            conditional.sweep(values, conditional.noise(values), groups, measure)
         for n in set(range(len(signals))) - set(own.values()):
             found[n] = signals[n].gain(like, theta, drawn, rng)
         return found

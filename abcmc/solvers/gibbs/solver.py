@@ -79,12 +79,13 @@ class Gibbs(Solver, Conditional):
 
         Beside a pulsar with more they cost little, and two that trade would otherwise lag behind all the rest.
         """
-        found: dict[int, list[int]] = {}
+        chosen = []
         for number, block in enumerate(self.model.blocks):
             mine = list(block.parameters)
             reweighs = RESPONSE in map(self.nested.reach.get, self.model.free_slots[mine].tolist())
-            if block.pulsar is not None and parameters[mine].all() and not reweighs:
-                found.setdefault(block.pulsar, []).append(number)
+            if parameters[mine].all() and not reweighs:
+                chosen.append(number)
+        found = self.model.by_pulsar(chosen)
         if max(map(len, found.values()), default=0) <= 2:
             return {}
         return {a: blocks for a, blocks in found.items() if len(blocks) > 1}
